@@ -1,0 +1,1 @@
+"""The commands, a module per concern. Each imports its libraries only when it runs."""

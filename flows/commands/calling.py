@@ -1,0 +1,35 @@
+"""What all commands share: the project options, and one way to print a result."""
+
+import json
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The project file.")]
+WorkspaceOption = Annotated[
+    Path | None, typer.Option("--workspace", metavar="DIR", help="Default: .scorecard beside the project file.")
+]
+AsOf = Annotated[
+    str | None,
+    typer.Option("--as-of", metavar="YYYY-MM", help="Use only what was known then. Default: the latest data."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON value on stdout, and all else on stderr.")]
+PROJECT_FILE = Path("scorecard.yaml")
+
+
+def show(result: Mapping[str, Any], summary: str, as_json: bool) -> None:
+    """End a command: the summary for a person, or with ``--json`` the result on stdout and the summary on stderr."""
+    print(summary, file=sys.stderr if as_json else sys.stdout)
+    if as_json:
+        print(json.dumps(result, indent=2, default=str, allow_nan=False))
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """While the work goes on, whatever a library prints goes to stderr, so that stdout holds the result alone."""
+    with redirect_stdout(sys.stderr):
+        yield

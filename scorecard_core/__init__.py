@@ -1,0 +1,14 @@
+"""The statistics of credit scorecards, usable alone in a notebook."""
+
+from typing import TYPE_CHECKING
+
+from scorecard_core.errors import DataError, FitError, ScorecardError, SettingsError
+from scorecard_core.lazy import exports
+
+if TYPE_CHECKING:
+    from scorecard_core.card import Card
+    from scorecard_core.fitting import ScorecardClassifier
+
+__version__ = "0.1.0"
+__all__ = ["Card", "DataError", "FitError", "ScorecardClassifier", "ScorecardError", "SettingsError"]
+__getattr__ = exports(__name__, {"card": ["Card"], "fitting": ["ScorecardClassifier"]})

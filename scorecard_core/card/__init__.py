@@ -1,0 +1,20 @@
+"""The card: one immutable document from which tables, scores, reasons and exports all derive."""
+
+from scorecard_core.card.axes import Axis, ClusterAxis, NumberAxis, TextAxis
+from scorecard_core.card.card import Card, Grade, ScoreBands, Verdict
+from scorecard_core.card.characteristic import Bin, Characteristic
+from scorecard_core.card.scaling import Scaling
+
+__all__ = [
+    "Axis",
+    "Bin",
+    "Card",
+    "Characteristic",
+    "ClusterAxis",
+    "Grade",
+    "NumberAxis",
+    "Scaling",
+    "ScoreBands",
+    "TextAxis",
+    "Verdict",
+]

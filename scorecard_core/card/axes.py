@@ -1,0 +1,160 @@
+"""The one way into a bin. An axis numbers its bins: ordinary ones, each special, missing, then unseen (text only)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scorecard_core.card.values import as_categories, as_numbers, column_of, number_text
+from scorecard_core.errors import SettingsError
+
+BinKind = Literal["ordinary", "special", "missing", "unseen"]
+Codes = NDArray[np.int32]
+
+
+def _kinds(ordinary: int, specials: int) -> tuple[BinKind, ...]:
+    kinds: list[BinKind] = ["ordinary"] * ordinary
+    kinds += ["special"] * specials
+    return (*kinds, "missing")
+
+
+@dataclass(frozen=True)
+class NumberAxis:
+    """Intervals ``[low, high)`` between rising cuts. Specials match by value, before the intervals."""
+
+    kind: ClassVar[str] = "number"
+    column: str
+    cuts: tuple[float, ...]
+    specials: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cuts", tuple(float(cut) + 0.0 for cut in self.cuts))
+        object.__setattr__(self, "specials", tuple(float(value) + 0.0 for value in self.specials))
+        if not all(map(math.isfinite, self.cuts + self.specials)) or any(a >= b for a, b in pairwise(self.cuts)):
+            raise SettingsError(f"'{self.column}': cuts must rise, and cuts and special values must be finite.")
+        if len(set(self.specials)) < len(self.specials):
+            raise SettingsError(f"'{self.column}': a special value is listed twice.")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.column,)
+
+    @property
+    def kinds(self) -> tuple[BinKind, ...]:
+        return _kinds(len(self.cuts) + 1, len(self.specials))
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        edges = ["-inf", *map(number_text, self.cuts), "inf"]
+        intervals = (f"[{low}, {high})" for low, high in pairwise(edges))
+        return (*intervals, *(f"Special: {number_text(value)}" for value in self.specials), "Missing")
+
+    def codes(self, frame: pd.DataFrame) -> Codes:
+        numbers = np.ascontiguousarray(as_numbers(column_of(frame, self.column)))
+        # For a handful of cuts, counting the cuts passed is several times quicker than a binary search.
+        passed = np.zeros(len(numbers), dtype=np.uint8 if len(self.kinds) < 256 else np.int32)
+        for cut in self.cuts:
+            passed += (numbers >= cut).view(np.uint8)
+        passed += np.isnan(numbers) * passed.dtype.type(len(self.kinds) - 1)
+        for place, value in enumerate(self.specials, start=len(self.cuts) + 1):
+            passed[numbers == value] = place
+        return passed.astype(np.int32)
+
+
+@dataclass(frozen=True)
+class TextAxis:
+    """Groups of categories, in the spelling of ``values.category_of``. Any other category is unseen."""
+
+    kind: ClassVar[str] = "text"
+    column: str
+    groups: tuple[tuple[str, ...], ...]
+    specials: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "groups", tuple(tuple(group) for group in self.groups))
+        object.__setattr__(self, "specials", tuple(self.specials))
+        listed = [category for group in (*self.groups, self.specials) for category in group]
+        if len(set(listed)) < len(listed):
+            raise SettingsError(f"'{self.column}': a category stands in more than one bin.")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.column,)
+
+    @property
+    def kinds(self) -> tuple[BinKind, ...]:
+        return (*_kinds(len(self.groups), len(self.specials)), "unseen")
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        def shown(category: str) -> str:
+            reserved = category in ("Missing", "Unseen") or category.startswith("Special: ")
+            return f'"{category}"' if reserved or ", " in category else category
+
+        groups = (", ".join(map(shown, group)) for group in self.groups)
+        return (*groups, *(f"Special: {value}" for value in self.specials), "Missing", "Unseen")
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """The bin of every known category. A yes/no column also answers to 1 and 0, as databases store it."""
+        bins = (*self.groups, *((value,) for value in self.specials))
+        places = {category: place for place, group in enumerate(bins) for category in group}
+        if set(places) <= {"True", "False"}:
+            places |= {str(int(category == "True")): place for category, place in places.items()}
+        return places
+
+    def codes(self, frame: pd.DataFrame) -> Codes:
+        rows, categories = as_categories(column_of(frame, self.column))
+        missing = len(self.groups) + len(self.specials)
+        bins = [missing if category is None else self.places.get(category, missing + 1) for category in categories]
+        return np.array(bins, dtype=np.int32)[rows]
+
+
+@dataclass(frozen=True)
+class ClusterAxis:
+    """The nearest stored centroid, the first on a tie; missing when any column is missing or infinite.
+
+    Distance is the sum, in column order, of ``((value - centroid) / scale) ** 2``; centroids are in the columns' units.
+    """
+
+    kind: ClassVar[str] = "cluster"
+    columns: tuple[str, ...]
+    scales: tuple[float, ...]
+    centroids: tuple[tuple[float, ...], ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", tuple(self.columns))
+        object.__setattr__(self, "scales", tuple(map(float, self.scales)))
+        object.__setattr__(self, "centroids", tuple(tuple(map(float, centre)) for centre in self.centroids))
+        widths = {len(self.columns), len(self.scales), *map(len, self.centroids)}
+        if len(widths) > 1 or not self.centroids or not all(scale > 0 for scale in self.scales):
+            raise SettingsError(f"Clusters on {self.columns} need a positive scale and a centroid value per column.")
+
+    @property
+    def kinds(self) -> tuple[BinKind, ...]:
+        return _kinds(len(self.centroids), 0)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return (*(f"Cluster {place + 1}" for place in range(len(self.centroids))), "Missing")
+
+    def codes(self, frame: pd.DataFrame) -> Codes:
+        values = [as_numbers(column_of(frame, column)) for column in self.columns]
+        codes, least = np.zeros(len(frame), dtype=np.int32), np.full(len(frame), np.inf)
+        with np.errstate(over="ignore"):
+            for place, centroid in enumerate(self.centroids):
+                distance = np.zeros(len(frame))
+                for numbers, centre, scale in zip(values, centroid, self.scales, strict=True):
+                    distance += ((numbers - centre) / scale) ** 2
+                nearer = distance < least
+                codes[nearer], least[nearer] = place, distance[nearer]
+        codes[~np.isfinite(values).all(axis=0)] = len(self.centroids)
+        return codes
+
+
+Axis = NumberAxis | TextAxis | ClusterAxis

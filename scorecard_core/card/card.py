@@ -1,0 +1,186 @@
+"""The points card and what it gives: a table and scores."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from scorecard_core.card.axes import Codes
+from scorecard_core.card.characteristic import Characteristic
+from scorecard_core.card.reasons import ReasonMethod, rank_reasons
+from scorecard_core.card.scaling import Scaling
+from scorecard_core.errors import DataError, SettingsError
+from scorecard_core.files import write_text
+
+
+@dataclass(frozen=True)
+class Grade:
+    """A grade of the master scale: scores from ``low`` up to the next better grade. The worst has no ``low``."""
+
+    name: str
+    low: float | None
+
+
+@dataclass(frozen=True)
+class ScoreBands:
+    """Bands ``[low, high)`` between ``cuts``, fixed at training, with the training loans in each: PSI's baseline."""
+
+    cuts: tuple[float, ...]
+    counts: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What became of a candidate variable, and why. ``constant`` is its value if it had only one."""
+
+    variable: str
+    kept: bool
+    reason: str
+    iv: float | None = None
+    constant: str | None = None
+
+
+@dataclass(frozen=True)
+class Card:
+    """Points add up to the score, the PD follows from the score, and a score at or above ``cutoff`` is accepted.
+
+    ``grades`` run from best to worst. ``reading`` records how the training file's columns were typed, so that later
+    files are read the same way.
+    """
+
+    characteristics: tuple[Characteristic, ...]
+    scaling: Scaling = field(default_factory=Scaling)
+    method: str = ""
+    cutoff: float | None = None
+    grades: tuple[Grade, ...] = ()
+    score_bands: ScoreBands | None = None
+    verdicts: tuple[Verdict, ...] = ()
+    reading: Mapping[str, Any] | None = field(default=None, hash=False)
+
+    def __post_init__(self) -> None:
+        for name in ("characteristics", "grades", "verdicts"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        names = [each.name for each in self.characteristics]
+        if not names or len(set(names)) < len(names):
+            raise SettingsError("A card needs at least one characteristic, and each needs a name of its own.")
+        if self.scaling.whole_points and any((each.points % 1).any() for each in self.characteristics):
+            raise SettingsError("The card's scaling asks for whole points, but some bins have fractions.")
+        lows = [-np.inf if grade.low is None else grade.low for grade in self.grades]
+        if lows and (lows[-1] != -np.inf or any(a <= b for a, b in pairwise(lows))):
+            raise SettingsError("Grades must run from best to worst, and only the worst has no lowest score.")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The input columns that scoring needs."""
+        return tuple(dict.fromkeys(column for each in self.characteristics for column in each.columns))
+
+    def table(self) -> pd.DataFrame:
+        """A row per bin: characteristic, bin, count, bads, bad_rate, woe, points."""
+        rows = [
+            (each.name, label, b.count, b.bads, b.bads / b.count if b.count else np.nan, b.woe, b.points)
+            for each in self.characteristics
+            for label, b in zip(each.labels, each.bins, strict=True)
+        ]
+        table = pd.DataFrame(rows, columns=["characteristic", "bin", "count", "bads", "bad_rate", "woe", "points"])
+        whole = {name: "int64" for name in ("count", "bads") if not (table[name] % 1).any()}
+        return table.astype({**whole, "points": self._points_type})
+
+    def bin_codes(self, X: pd.DataFrame) -> dict[str, Codes]:
+        """For each characteristic, every row's place in its ``bins``."""
+        self._check_columns(X)
+        return {each.name: each.codes(X) for each in self.characteristics}
+
+    def total(self, X: pd.DataFrame) -> NDArray[np.float64]:
+        """The score alone."""
+        self._check_columns(X)
+        total = np.zeros(len(X))
+        for each in self.characteristics:
+            total += each.points[each.codes(X)]
+        return total
+
+    def pd_of(self, score: ArrayLike) -> NDArray[np.float64]:
+        return self.scaling.pd_of(score)
+
+    def grade_codes(self, score: ArrayLike) -> NDArray[np.intp]:
+        """Each score's place in ``grades``."""
+        lows = np.array([grade.low for grade in self.grades[:-1]], dtype=float)[::-1]
+        return len(lows) - np.searchsorted(lows, np.asarray(score, dtype=float), side="right")
+
+    def score(self, X: pd.DataFrame, reasons: int = 0, reason_method: ReasonMethod = "mean") -> pd.DataFrame:
+        """score, pd, grade and decision (if the card has them), points_<characteristic>..., reason_1...
+
+        The result has the index of ``X``. A row scores the same alone as in any batch.
+        """
+        self._check_columns(X)
+        points = {each.name: each.points.astype(self._points_type)[each.codes(X)] for each in self.characteristics}
+        score = np.zeros(len(X), dtype=self._points_type)
+        for column in points.values():
+            score += column
+        result: dict[str, Any] = {"score": score, "pd": self.pd_of(score)}
+        if self.grades:
+            result["grade"] = pd.array([each.name for each in self.grades], dtype="str").take(self.grade_codes(score))
+        if self.cutoff is not None:
+            result["decision"] = pd.array(["decline", "accept"], dtype="str").take((score >= self.cutoff).astype(int))
+        result |= {f"points_{name}": column for name, column in points.items()}
+        if reasons:
+            result |= rank_reasons(self.characteristics, list(points.values()), reasons, reason_method)
+        return pd.DataFrame(result, index=X.index, copy=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        from scorecard_core.card.document import to_document
+
+        return to_document(self)
+
+    @classmethod
+    def from_dict(cls, document: Any, where: str = "The card") -> "Card":
+        from scorecard_core.card.document import from_document
+
+        return from_document(document, where)
+
+    def to_json(self) -> str:
+        """The same card always gives the same text."""
+        return json.dumps(self.to_dict(), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(path, self.to_json())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Card":
+        try:
+            document = json.loads(Path(path).read_bytes())
+        except OSError as error:
+            raise SettingsError(f"Cannot open the card {path}: {error.strerror}.") from None
+        except ValueError as error:
+            raise SettingsError(f"{path} is not a card: it is not valid JSON ({error}).") from None
+        return cls.from_dict(document, str(path))
+
+    def to_sql(self, table: str = "applications", dialect: str = "duckdb") -> str:
+        """A SELECT over ``table`` that gives the columns of ``score``."""
+        from scorecard_core.exports import to_sql
+
+        return to_sql(self, table, dialect)
+
+    def to_pmml(self) -> str:
+        """A PMML 4.4 Scorecard with reason codes."""
+        from scorecard_core.exports import to_pmml
+
+        return to_pmml(self)
+
+    @property
+    def _points_type(self) -> str:
+        return "int64" if self.scaling.whole_points else "float64"
+
+    def _check_columns(self, X: pd.DataFrame) -> None:
+        if not isinstance(X, pd.DataFrame):
+            raise DataError(f"A card scores a pandas DataFrame with named columns, not a {type(X).__name__}.")
+        present = set(map(str, X.columns))
+        absent = [column for column in self.columns if column not in present]
+        if len(absent) > 1:
+            raise DataError(f"The card needs columns that are not in the data: {', '.join(absent)}.")

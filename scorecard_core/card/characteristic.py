@@ -1,0 +1,104 @@
+"""A characteristic: one axis of bins, or a grid of several, with the points of each."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scorecard_core.card.axes import Axis, BinKind, Codes
+from scorecard_core.errors import SettingsError
+
+_MOST_TELLING: tuple[BinKind, ...] = ("unseen", "missing", "special", "ordinary")
+
+
+@dataclass(frozen=True)
+class Bin:
+    """The points of a bin, and the (weighted) training loans that fell into it."""
+
+    points: float
+    count: float = 0.0
+    bads: float = 0.0
+    woe: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("points", "count", "bads", "woe"):
+            object.__setattr__(self, name, float(getattr(self, name)) + 0.0)
+            if not math.isfinite(getattr(self, name)):
+                raise SettingsError(f"A bin's {name} must be a finite number.")
+
+
+def grid_codes(axes: tuple[Axis, ...], frame: pd.DataFrame) -> Codes:
+    """Each row's bin in the grid of these axes; the last axis varies fastest."""
+    codes = axes[0].codes(frame)
+    for axis in axes[1:]:
+        codes = codes * np.int32(len(axis.kinds)) + axis.codes(frame)
+    return codes
+
+
+@dataclass(frozen=True)
+class Characteristic:
+    """``bins`` follows the order of ``grid_codes``.
+
+    ``source`` tags where the data comes from, ``reason`` words a decline, and ``coefficient`` is the weight on WoE in
+    a classic fit. ``near_cutoff_points`` is the mean of training loans that scored just above the cut-off.
+    """
+
+    name: str
+    axes: tuple[Axis, ...]
+    bins: tuple[Bin, ...]
+    source: str | None = None
+    reason: str | None = None
+    coefficient: float | None = None
+    near_cutoff_points: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "axes", tuple(self.axes))
+        object.__setattr__(self, "bins", tuple(self.bins))
+        expected = math.prod(len(axis.kinds) for axis in self.axes)
+        if not self.axes or len(self.bins) != expected:
+            raise SettingsError(f"'{self.name}' has points for {len(self.bins)} bins, but its axes make {expected}.")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(column for axis in self.axes for column in axis.columns))
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(" & ".join(cell) for cell in product(*(axis.labels for axis in self.axes)))
+
+    @cached_property
+    def kinds(self) -> tuple[BinKind, ...]:
+        """A grid's cell is unseen, missing or special (in that order) when any of its sides is."""
+        return tuple(min(cell, key=_MOST_TELLING.index) for cell in product(*(axis.kinds for axis in self.axes)))
+
+    @property
+    def points(self) -> NDArray[np.float64]:
+        return np.array([each.points for each in self.bins])
+
+    @property
+    def counts(self) -> NDArray[np.float64]:
+        return np.array([each.count for each in self.bins])
+
+    @property
+    def bads(self) -> NDArray[np.float64]:
+        return np.array([each.bads for each in self.bins])
+
+    @property
+    def mean_points(self) -> float:
+        """Over the training loans; over the bins for a card that was written without counts."""
+        return float(np.average(self.points, weights=self.counts if self.counts.any() else None))
+
+    @property
+    def iv(self) -> float:
+        """Information value: the sum of (share of goods - share of bads) x WoE."""
+        goods, bads = self.counts - self.bads, self.bads
+        if not (goods.any() and bads.any()):
+            return 0.0
+        return float((goods / goods.sum() - bads / bads.sum()) @ [each.woe for each in self.bins])
+
+    def codes(self, frame: pd.DataFrame) -> Codes:
+        return grid_codes(self.axes, frame)

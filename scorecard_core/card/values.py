@@ -1,0 +1,101 @@
+"""How a raw value becomes a number or a category. Fitting and scoring both go through here, a value at a time."""
+
+import math
+import re
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scorecard_core.errors import DataError, suggestion
+
+_WHOLE_WITH_ZEROS = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0+")
+_NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
+_TRUTH = {"true": True, "false": False}
+
+
+def column_of(frame: pd.DataFrame, name: str) -> pd.Series:
+    """The one column with this name (labels that are not text match by their spelling)."""
+    places = [place for place, label in enumerate(frame.columns) if str(label) == name]
+    if not places:
+        raise DataError(
+            f"Column '{name}' is needed by the card but is not in the data.{suggestion(name, frame.columns)}"
+        )
+    if len(places) > 1:
+        raise DataError(f"Column '{name}' is in the data {len(places)} times. Keep one.")
+    return frame.iloc[:, places[0]]
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as exactly this number."""
+    return str(int(value)) if float(value).is_integer() and abs(value) < 1e16 else repr(float(value))
+
+
+def category_of(value: object) -> str | None:
+    """The category's one spelling, or ``None`` for a gap: 1, 1.0 and " 1.0" are "1"; True and "TRUE" are "True"."""
+    if isinstance(value, str):
+        text = value.strip(" ")
+        if text.lower() in _TRUTH:
+            return text.capitalize()
+        whole = _WHOLE_WITH_ZEROS.fullmatch(text)
+        return whole[1] if whole else text or None
+    if isinstance(value, bool | np.bool_ | int | np.integer):
+        return str(value)
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, Real | Decimal):
+        return None if math.isnan(value) else number_text(float(value))
+    return category_of(str(value))
+
+
+def number_of(value: object) -> float | None:
+    """The value as a number: NaN for a gap, ``None`` for what is no number."""
+    if isinstance(value, Real | Decimal | np.bool_):
+        return float(value)
+    if value is None or value is pd.NA:
+        return math.nan
+    if not isinstance(value, str):
+        return None
+    text = value.strip()
+    if text.lower() in _TRUTH:
+        return float(_TRUTH[text.lower()])
+    if not text:
+        return math.nan
+    return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def distinct(values: pd.Series) -> tuple[NDArray[np.integer], list[object]]:
+    """A code for each row (-1 for a gap) and the values that the codes stand for."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.codes.to_numpy(), list(values.cat.categories)
+    try:
+        codes, found = pd.factorize(values)
+    except TypeError:
+        raise DataError(f"Column '{values.name}' holds lists or objects. Give one plain value in each row.") from None
+    # True == 1 in a hash table, so which of the two stood for both would depend on the other rows.
+    if values.dtype == object and any(not isinstance(each, str) and each in (0, 1) for each in found):
+        codes, found = pd.factorize(values.map(category_of))
+    return codes, found.tolist()
+
+
+def as_categories(values: pd.Series) -> tuple[NDArray[np.integer], list[str | None]]:
+    """A code for each row into the returned list. It may repeat a category; code -1 picks its closing ``None``."""
+    codes, found = distinct(values)
+    return codes, [*map(category_of, found), None]
+
+
+def as_numbers(values: pd.Series) -> NDArray[np.float64]:
+    """The column as floats, NaN for gaps. What is no number is refused, never taken as missing."""
+    if values.dtype.kind in "fiub":
+        return values.to_numpy(dtype=np.float64, na_value=np.nan)
+    codes, found = distinct(values)
+    numbers = [*map(number_of, found), math.nan]
+    refused = np.array([number is None for number in numbers])[codes]
+    if refused.any():
+        raise DataError(
+            f"Column '{values.name}', row {int(refused.argmax()) + 1}: not a number ({int(refused.sum()):,} of "
+            f"{len(values):,} rows). Correct it, or leave it empty if it marks a gap."
+        )
+    return np.array(numbers, dtype=np.float64)[codes]

@@ -1,0 +1,111 @@
+"""What a stage found, in the one form that reports, workbooks, MLflow and Prefect all render."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+Status = Literal["pass", "warn", "fail", "not_evaluated"]
+
+
+@dataclass(frozen=True)
+class Check:
+    """A figure held against a limit. ``detail`` is a sentence for the reader, and says why when not evaluated."""
+
+    name: str
+    status: Status
+    detail: str = ""
+    value: float | None = None
+    limit: float | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    """How to draw one table: columns ``y`` against ``x``, a line for each value of column ``by``.
+
+    ``low`` and ``high`` name the columns of an interval. Kind ``interval`` draws a dot with whiskers for each ``x``.
+    """
+
+    title: str
+    kind: Literal["line", "step", "bar", "scatter", "interval"]
+    table: str
+    x: str
+    y: tuple[str, ...]
+    by: str | None = None
+    low: str | None = None
+    high: str | None = None
+    x_label: str = ""
+    y_label: str = ""
+    percent: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Aggregates only, never a borrower's row. Tables have plain columns and no meaningful index.
+
+    ``series`` maps a metric's name to its value by month (``"2024-03"``), for MLflow to chart.
+    """
+
+    title: str
+    summary: str = ""
+    figures: Mapping[str, float] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    checks: tuple[Check, ...] = ()
+    charts: tuple[Chart, ...] = ()
+    series: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+    @property
+    def failed(self) -> tuple[Check, ...]:
+        return tuple(check for check in self.checks if check.status == "fail")
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(
+            {
+                "title": self.title,
+                "summary": self.summary,
+                "figures": self.figures,
+                "tables": {name: table_document(table) for name, table in self.tables.items()},
+                "checks": [asdict(check) for check in self.checks],
+                "charts": [asdict(chart) for chart in self.charts],
+                "series": self.series,
+            }
+        )
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Findings":
+        return cls(
+            stored["title"],
+            stored["summary"],
+            _numbers(stored["figures"]),
+            {name: pd.DataFrame(table["data"], columns=table["columns"]) for name, table in stored["tables"].items()},
+            tuple(Check(**check) for check in stored["checks"]),
+            tuple(Chart(**{**chart, "y": tuple(chart["y"])}) for chart in stored["charts"]),
+            {name: _numbers(values) for name, values in stored["series"].items()},
+        )
+
+
+def table_document(table: pd.DataFrame) -> dict[str, Any]:
+    """A table as ``columns`` and ``data``, which is also the form that MLflow shows as a table."""
+    return plain({"columns": [str(name) for name in table.columns], "data": table.astype(object).to_numpy().tolist()})
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types; what is missing or not finite becomes ``None``."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(each) for each in value]
+    return None if value is pd.NA or value is pd.NaT else str(value)
+
+
+def _numbers(stored: Mapping[str, float | None]) -> dict[str, float]:
+    return {name: math.nan if value is None else value for name, value in stored.items()}

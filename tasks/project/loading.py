@@ -1,0 +1,62 @@
+"""Reading the project file."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from scorecard_core.errors import SettingsError, check_format
+from tasks.project.settings import FORMAT, Project
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML without its traps: a repeated key is an error; ``no``, ``on``, ``007``, ``1:30`` and dates stay text."""
+
+    yaml_implicit_resolvers = {
+        first: [(tag, rule) for tag, rule in rules if not tag.endswith((":bool", ":int", ":timestamp", ":value"))]
+        for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
+            if key.value in seen:
+                raise yaml.MarkedYAMLError(problem=f"the key '{key.value}' is given twice", problem_mark=key.start_mark)
+            seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_implicit_resolver("tag:yaml.org,2002:bool", re.compile(r"(?i)^(?:true|false)$"), list("tTfF"))
+_Loader.add_implicit_resolver("tag:yaml.org,2002:int", re.compile(r"^[-+]?(?:0|[1-9][0-9_]*)$"), list("-+0123456789"))
+
+
+def load_project(path: str | os.PathLike[str], workspace: str | os.PathLike[str] | None = None) -> Project:
+    """Load and check a project file. Nothing is written: ``project.workspace.create(name)`` makes the workspace."""
+    file = Path(path)
+    document = _read(file)
+    check_format(f"The project file {file}", document.get("format", FORMAT), FORMAT)
+    project = Project.at(document, file, Path(workspace) if workspace else None)
+    project.workspace.check(project.name)
+    return project
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        document = yaml.load(file.read_bytes(), _Loader)
+    except FileNotFoundError:
+        raise SettingsError(
+            f"There is no project file {file}. Name one with -c FILE, or write one with: "
+            "scorecard init DATA --target COLUMN --bad VALUE"
+        ) from None
+    except OSError as error:
+        raise SettingsError(f"Cannot open the project file {file}: {error.strerror}.") from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise SettingsError(f"{file}{line}: not valid YAML: {error.problem}.") from None
+    except yaml.YAMLError:
+        raise SettingsError(f"{file} is not text in UTF-8 or UTF-16. Save it as UTF-8.") from None
+    if not isinstance(document, dict):
+        raise SettingsError(f"{file} is not a project file: it needs at least the keys name, data and outcome.")
+    return document

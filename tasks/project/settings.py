@@ -1,0 +1,105 @@
+"""Every key of the project file. Each stage defines its own section; this puts them together."""
+
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+from scorecard_core.outcomes import HoldoutSettings, Outcome, SampleSettings
+
+from scorecard_core.fitting import CardSettings
+from scorecard_core.governance import PromotionSettings
+from scorecard_core.models import ModelsSettings
+from scorecard_core.monitoring import MonitoringSettings
+from scorecard_core.settings import Settings
+from scorecard_core.validation import CutoffSettings, ValidationSettings
+from tasks.notify import NotifySettings
+from tasks.project.workspace import Workspace
+from tasks.quality import QualitySettings
+from tasks.reading import ReadingSettings
+from tasks.runtime import ScaleOutSettings, ScheduleSettings
+from tasks.scoring import ScoringSettings
+
+FORMAT = 1
+
+
+class DataSettings(ReadingSettings):
+    """Where the loans come from, and how to read them."""
+
+    source: str = Field(min_length=1, description="A file, folder or glob relative to the project file, or a SQL URL.")
+    query: str | None = Field(None, description="The SELECT to run when `source` is a connection URL.")
+    id: str | None = Field(None, description="The column that names a loan. A panel needs one.")
+    originated: str | None = Field(None, description="The column with the date on which each loan began.")
+    as_of: str | None = Field(None, description="For a panel of snapshots: the column with each snapshot's date.")
+
+
+class FeatureSettings(Settings):
+    """Which columns may enter a model."""
+
+    include: tuple[str, ...] | None = Field(
+        None, description="The candidate columns. Default: all but the id, dates and the outcome's columns."
+    )
+    exclude: tuple[str, ...] = Field((), description="Columns that are never candidates.")
+    protected: tuple[str, ...] = Field((), description="Columns that enter no model and serve only fairness checks.")
+
+    @model_validator(mode="after")
+    def _protected_stay_out(self) -> Self:
+        if both := sorted(set(self.include or ()) & set(self.protected)):
+            raise ValueError(f"{', '.join(both)} cannot be both included and protected. Take it out of `include`.")
+        return self
+
+
+class Project(Settings):
+    """A project file, with the place it was loaded from."""
+
+    format: int = Field(FORMAT, description="The version of the project file's format.")
+    name: str = Field(
+        pattern=r"^\w[\w .-]*$", max_length=100, description="Names the MLflow experiment and the registered model."
+    )
+    workspace_folder: str = Field(
+        ".scorecard", alias="workspace", description="The workspace, relative to this file; --workspace overrides it."
+    )
+    data: DataSettings = Field(description="Where the loans come from, and how to read them.")
+    outcome: Outcome = Field(description="What makes a loan bad.")
+    features: FeatureSettings = Field(default_factory=FeatureSettings, description="Which columns may enter a model.")
+    holdout: HoldoutSettings = Field(default_factory=HoldoutSettings, description="The loans that judge a card.")
+    sample: SampleSettings = Field(default_factory=SampleSettings, description="The loans that a card learns from.")
+    quality: QualitySettings = Field(default_factory=QualitySettings, description="The data gate.")
+    card: CardSettings = Field(default_factory=CardSettings, description="Binning, fitting and scaling.")
+    validation: ValidationSettings = Field(default_factory=ValidationSettings, description="The checks on a new card.")
+    cutoff: CutoffSettings = Field(default_factory=CutoffSettings, description="How the cut-off is chosen.")
+    monitoring: MonitoringSettings = Field(default_factory=MonitoringSettings, description="The champion's lights.")
+    models: ModelsSettings = Field(default_factory=ModelsSettings, description="Other models to fit beside the card.")
+    promotion: PromotionSettings = Field(default_factory=PromotionSettings, description="When a challenger takes over.")
+    scoring: ScoringSettings = Field(default_factory=ScoringSettings, description="Batch scoring and reasons.")
+    schedule: ScheduleSettings = Field(default_factory=ScheduleSettings, description="When the monthly flow runs.")
+    notify: NotifySettings = Field(default_factory=NotifySettings, description="The webhook.")
+    scale_out: ScaleOutSettings = Field(default_factory=ScaleOutSettings, description="Spreading work over Dask.")
+
+    _file: Path = PrivateAttr()
+    _workspace: Workspace = PrivateAttr()
+
+    @classmethod
+    def at(cls, document: Any, file: Path, workspace: Path | None = None) -> Self:
+        """The project that this document would describe if it stood in ``file``."""
+        project = cls.parse(document, file.name)
+        project._file = file.absolute()
+        project._workspace = Workspace((workspace or project.folder / project.workspace_folder).resolve())
+        return project
+
+    @property
+    def file(self) -> Path:
+        return self._file
+
+    @property
+    def folder(self) -> Path:
+        """What relative paths in the project file start from."""
+        return self._file.parent
+
+    @property
+    def workspace(self) -> Workspace:
+        return self._workspace
+
+    @property
+    def extra_columns(self) -> tuple[str, ...]:
+        """Columns that a run needs beside the features."""
+        return tuple(dict.fromkeys((*self.features.protected, *self.validation.columns, *self.models.columns)))

@@ -1,0 +1,1 @@
+"""Prefect tasks: thin, named wrappers around the other packages of ``tasks``."""
