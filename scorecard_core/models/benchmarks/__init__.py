@@ -1,0 +1,1 @@
+"""Models that are not points cards, to measure the card against."""

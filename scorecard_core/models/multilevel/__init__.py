@@ -1,0 +1,1 @@
+"""Multilevel logits: applicants within groups."""

@@ -1,0 +1,1 @@
+"""Reject inference: cards for all applicants, from the outcomes of those accepted."""

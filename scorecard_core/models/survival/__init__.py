@@ -1,0 +1,1 @@
+"""Time to default and to cure, with censoring."""
