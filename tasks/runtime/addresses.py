@@ -1,0 +1,63 @@
+"""Loopback ports, and finding the server that ``scorecard ui`` or ``scorecard serve`` keeps for a workspace."""
+
+import errno
+import json
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+from scorecard_core.errors import SettingsError, check_format
+from tasks.runtime.lock import open_lock, try_lock
+
+if TYPE_CHECKING:
+    from tasks.project import Project
+
+FORMAT = 1
+PASSING_SERVER = "SCORECARD_PASSING_SERVER"  # Set while Prefect is a server that ends with the command.
+
+
+def listen(port: int = 0, option: str = "") -> socket.socket:
+    """A socket listening on loopback; port 0 takes a free one. ``option`` is how the user would name another."""
+    try:
+        return socket.create_server(("127.0.0.1", port), backlog=512)
+    except OSError as error:
+        why = "another program is using it" if error.errno == errno.EADDRINUSE else error.strerror
+        remedy = f" Choose another with {option} PORT; 0 takes any free port." if option else ""
+        raise SettingsError(f"Cannot listen on port {port} of 127.0.0.1: {why}.{remedy}") from None
+
+
+def without_secrets(url: str) -> str:
+    """The URL less its user, password and query."""
+    parts = urlsplit(url)
+    return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()
+
+
+@contextmanager
+def announcing(project: "Project", addresses: dict[str, str]) -> Iterator[None]:
+    """Let this workspace's other commands find these servers, for as long as this process holds the notice."""
+    with open_lock(_notice(project)) as file:
+        if not try_lock(file):
+            raise SettingsError(f"Another scorecard ui or serve is just starting on {project.workspace.root}.")
+        file.truncate(0)
+        file.write(json.dumps({"format": FORMAT, **addresses}).encode())
+        try:
+            yield
+        finally:
+            file.truncate(0)
+
+
+def announced(project: "Project") -> dict[str, str] | None:
+    """What a live ``announcing`` gave. A notice left by a killed process, or copied with the workspace, is void."""
+    with suppress(FileNotFoundError, json.JSONDecodeError), _notice(project).open("rb") as file:
+        if not try_lock(file, shared=True):
+            notice = json.load(file)
+            check_format(f"The running servers' notice {file.name}", notice.pop("format", None), FORMAT)
+            return notice
+    return None
+
+
+def _notice(project: "Project") -> Path:
+    return project.workspace.prefect / "servers.json"

@@ -1,0 +1,107 @@
+"""Prefect's own server, started so that it stays on loopback, off the internet and inside one folder."""
+
+import asyncio
+import fcntl
+import gc
+import json
+import os
+import socket
+import sqlite3
+import zlib
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+
+from tasks.runtime.child import Child
+from tasks.runtime.lock import open_lock
+
+DATABASE = "prefect.db"
+
+# A server that lives for one command only records: it schedules nothing, and nobody browses it.
+_RECORDING_ONLY = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_EVENTS_STREAM_OUT_ENABLED": "false",
+}
+
+
+def start_prefect(folder: Path, listener: socket.socket, *, full: bool, database_url: str | None = None) -> Child:
+    """Start a server on this listening socket, and return at once: requests wait there until it is ready.
+
+    A ``full`` server has the UI and the scheduler. The database is SQLite in ``folder``, unless one is named.
+    """
+    address = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    env = {name: value for name, value in os.environ.items() if not _is_foreign(name)} | {
+        "PREFECT_HOME": str(folder),
+        "PREFECT_API_URL": f"{address}/api",
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": database_url or f"sqlite+aiosqlite:///{DATABASE}",
+        "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
+        # By default any web page open in the same browser could call the API.
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
+        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "15",
+        **({} if full else _RECORDING_ONLY),
+    }
+    arguments = {"fd": listener.fileno(), "full": full, "own_database": database_url is None}
+    with listener:
+        return Child("The Prefect server", __name__, arguments, folder / "server.log", env, [listener.fileno()])
+
+
+def _is_foreign(name: str) -> bool:
+    """Whether this variable would point the server at another installation's database or profile."""
+    return name.startswith(("PREFECT_API_DATABASE_", "PREFECT_SERVER_DATABASE_", "PREFECT_PROFILE"))
+
+
+def main(fd: int, full: bool, own_database: bool) -> None:
+    """The server's process."""
+    gc.disable()  # Start-up makes a million objects that all live on; looking them over is wasted time.
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    keep_off_the_internet()
+    if own_database:
+        _migrate_once()
+    else:
+        _migrate()
+    app = create_app(ephemeral=not full)
+    gc.freeze()
+    gc.enable()
+    config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3, timeout_keep_alive=60)
+    uvicorn.Server(config).run([socket.socket(fileno=fd)])
+
+
+def keep_off_the_internet() -> None:
+    """Prefect fetches its catalogue of workers from GitHub, and has no setting against it: serve its bundled copy."""
+    from prefect.server.api import collections
+
+    bundled = Path(collections.__file__).parent / "collections_data" / "views"
+    collections.KNOWN_VIEWS.clear()
+    collections.GLOBAL_COLLECTIONS_VIEW_CACHE = {  # type: ignore[assignment]  # one that never expires
+        path.stem: json.loads(path.read_bytes()) for path in bundled.glob("*.json")
+    }
+
+
+def _migrate_once() -> None:
+    """Migrate only when Prefect's version has changed. A first migration that was cut short is begun afresh."""
+    stamp = zlib.crc32(version("prefect").encode()) >> 1
+    unfinished = Path("creating")
+    with open_lock(Path("migration.lock")) as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if unfinished.exists() or not Path(DATABASE).exists():
+            unfinished.touch()
+            for leftover in Path().glob(f"{DATABASE}*"):
+                leftover.unlink()
+        with closing(sqlite3.connect(DATABASE, timeout=60)) as database:
+            if database.execute("PRAGMA user_version").fetchone()[0] != stamp:
+                _migrate()
+                database.execute(f"PRAGMA user_version = {stamp}")
+        unfinished.unlink(missing_ok=True)
+
+
+def _migrate() -> None:
+    from prefect.server.database import provide_database_interface
+
+    asyncio.run(provide_database_interface().create_db())

@@ -1,0 +1,141 @@
+"""The Prefect server behind one command."""
+
+import os
+import shutil
+import socket
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+from uuid import uuid4
+
+from scorecard_core.errors import ScorecardError, SettingsError
+from tasks.runtime.addresses import PASSING_SERVER, announced, listen, without_secrets
+from tasks.runtime.attendance import attending
+from tasks.runtime.child import Child
+from tasks.runtime.disk import explaining_full_disk
+from tasks.runtime.prefect_server import DATABASE, start_prefect
+from tasks.runtime.progress import say, warn
+from tasks.runtime.recording import forget_steps, log_expected_errors_plainly, wait_until_recorded
+from tasks.runtime.spreading import keeping_clusters
+
+if TYPE_CHECKING:
+    from tasks.project import Project
+
+# Prefect's own lines stay off the terminal; they still reach its UI.
+QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL"}
+
+
+@contextmanager
+def prefect_session(project: "Project") -> Iterator[None]:
+    """Give the flows called inside a Prefect server, and leave their records complete.
+
+    The server is the one at ``PREFECT_API_URL``, else the workspace's running ``ui`` or ``serve``, else one started
+    for the block. Enter it before importing the flows: that server then starts while they load.
+    """
+    project.workspace.create(project.name)
+    with explaining_full_disk(project), ExitStack() as stack:
+        url = os.environ.get("PREFECT_API_URL") or (announced(project) or {}).get("api")
+        server, is_new = None, not url and not (project.workspace.prefect / DATABASE).exists()
+        if url:
+            _check_reachable(url)
+        else:
+            say("Set up the workspace (first run only)" if is_new else "Start Prefect")
+            listener = listen()
+            url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+            server = stack.enter_context(start_prefect(project.workspace.prefect, listener, full=False))
+            stack.enter_context(_environment({PASSING_SERVER: "1"}))
+        stack.enter_context(talking_to(url, str(project.workspace.prefect)))
+        if is_new:
+            # Creating Prefect's database takes about as long as these imports, which a first run needs anyway.
+            import_module("mlflow")
+            import_module("great_expectations")
+        stack.enter_context(attending(project))
+        stack.enter_context(_recording(url, server))
+        stack.enter_context(keeping_clusters())
+        yield
+
+
+@contextmanager
+def talking_to(url: str, home: str) -> Iterator[None]:
+    """Point Prefect, in this process and its children, at this API; ``home`` stands in for its home folder."""
+    defaults = {"PREFECT_HOME": home, **({} if os.environ.get("PREFECT_DEBUG_MODE") else QUIET)}
+    # A first request waits for the server to start, which on a busy machine can take longer than the usual minute.
+    defaults["PREFECT_API_REQUEST_TIMEOUT"] = "300"
+    chosen = {name: os.environ.get(name) or value for name, value in defaults.items()} | {"PREFECT_API_URL": url}
+    # Prefect pickles a failed flow's exception, which may quote a row, whatever it is told. Nobody needs it afterwards.
+    chosen["PREFECT_LOCAL_STORAGE_PATH"] = os.path.join(chosen["PREFECT_HOME"], "failures", uuid4().hex)
+    if _is_local(url):  # A company proxy cannot reach this machine's loopback.
+        exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+        chosen["no_proxy"] = ",".join(filter(None, [exempt, "127.0.0.1", "localhost"]))
+    os.makedirs(chosen["PREFECT_HOME"], exist_ok=True)
+    with _environment(chosen):
+        from prefect import settings
+
+        log_expected_errors_plainly()
+        # Prefect reads the environment once, at its import, which may have come before this.
+        late = ("PREFECT_API_URL", "PREFECT_API_REQUEST_TIMEOUT", "PREFECT_LOCAL_STORAGE_PATH")
+        try:
+            with settings.temporary_settings({getattr(settings, name): chosen[name] for name in late}):
+                yield
+        finally:
+            shutil.rmtree(chosen["PREFECT_LOCAL_STORAGE_PATH"], ignore_errors=True)
+
+
+@contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def _recording(url: str, server: Child | None) -> Iterator[None]:
+    """Blame a failure on the server if that has gone; and let one that is about to be stopped catch up first."""
+    if server:
+        forget_steps()
+    try:
+        yield
+    except ScorecardError:
+        raise
+    except Exception:
+        if server:
+            server.check()
+        _check_reachable(url)
+        raise
+    finally:
+        if server:
+            with suppress(Exception):  # The run's own outcome is what the caller must hear.
+                server.check()
+                if not wait_until_recorded():
+                    warn(f"Prefect did not record the end of every step; see {server.log}")
+
+
+def _check_reachable(url: str) -> None:
+    """Fail at once, and plainly, where Prefect's client would retry for a minute and print a traceback."""
+    try:
+        parts = urlsplit(url)
+        port = parts.port or {"http": 80, "https": 443}[parts.scheme]
+    except (KeyError, ValueError):
+        raise SettingsError("PREFECT_API_URL is not a URL such as http://127.0.0.1:4200/api.") from None
+    if any(name.lower() in ("http_proxy", "https_proxy", "all_proxy") for name in os.environ) and not _is_local(url):
+        return  # Only the proxy can say.
+    try:
+        socket.create_connection((parts.hostname or "", port), timeout=15).close()
+    except OSError as error:
+        raise SettingsError(
+            f"The Prefect server at {without_secrets(url)} does not answer ({error.strerror or 'timed out'}). "
+            "Start it and run again, or unset PREFECT_API_URL to use the workspace's own."
+        ) from None
+
+
+def _is_local(url: str) -> bool:
+    return urlsplit(url).hostname in ("127.0.0.1", "localhost", "::1")

@@ -1,0 +1,114 @@
+"""Fixtures that are real servers, each private to the test run and on loopback."""
+
+import glob
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+
+def pytest_configure(config):
+    """Before any test module can import Prefect: keep it out of the home folder and off the developer's own servers."""
+    home = tempfile.mkdtemp(prefix="scorecard-prefect-home-")
+    config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
+    for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "SCORECARD_WEBHOOK_URL"):
+        os.environ.pop(name, None)
+    os.environ.update(PREFECT_HOME=home, PREFECT_SERVER_EPHEMERAL_ENABLED="false")
+
+
+def _absent(what):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{what} is not installed")
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    """The API URL of one Prefect server, which flows called in this process and in its children then use."""
+    from tasks.runtime.addresses import listen
+    from tasks.runtime.prefect_server import start_prefect
+    from tasks.runtime.recording import wait_until_recorded
+    from tasks.runtime.session import talking_to
+
+    listener = listen()
+    url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+    with (
+        start_prefect(tmp_path_factory.mktemp("prefect"), listener, full=False),
+        talking_to(url, os.environ["PREFECT_HOME"]),
+    ):
+        yield url
+        wait_until_recorded(5)
+
+
+@pytest.fixture(scope="session")
+def postgres_url():
+    """The SQLAlchemy URL of a new PostgreSQL server. Its user may create further databases."""
+    import psycopg
+
+    from tasks.runtime.addresses import listen
+
+    initdb = shutil.which("initdb") or max(glob.glob("/usr/lib/postgresql/*/bin/initdb"), default=None)
+    if not initdb:
+        _absent("PostgreSQL")
+    binaries = Path(initdb).resolve().parent
+    with listen() as listener:
+        port = listener.getsockname()[1]
+    user = "nobody" if os.geteuid() == 0 else None  # PostgreSQL refuses to run as root.
+    with tempfile.TemporaryDirectory(prefix="scorecard-postgres-") as folder:
+        if user:
+            shutil.chown(folder, user)
+        inside = {"user": user, "cwd": folder, "stdout": subprocess.DEVNULL}
+        create = [
+            binaries / "initdb",
+            "-D",
+            "data",
+            "-U",
+            "scorecard",
+            "-A",
+            "trust",
+            "-E",
+            "UTF8",
+            "--no-locale",
+            "-N",
+        ]
+        subprocess.run(create, check=True, **inside)
+        start = [binaries / "postgres", "-D", "data", "-h", "127.0.0.1", "-p", str(port), "-k", "", "-F"]
+        with subprocess.Popen(start, stderr=subprocess.DEVNULL, **inside) as server:
+            try:
+                address = f"scorecard@127.0.0.1:{port}/postgres"
+                deadline = time.monotonic() + 60
+                while True:
+                    try:
+                        psycopg.connect(f"postgresql://{address}").close()
+                        break
+                    except psycopg.OperationalError:
+                        assert server.poll() is None and time.monotonic() < deadline, "PostgreSQL did not start"
+                        time.sleep(0.1)
+                yield f"postgresql+psycopg://{address}"
+            finally:
+                server.send_signal(2)  # "fast" shutdown: it does not wait for clients to leave
+
+
+@pytest.fixture
+def browser():
+    """A Playwright browser, on the Chromium that is installed, in which no name but loopback's resolves.
+
+    It lasts one test: Playwright keeps an event loop running in this thread, under which Prefect's calls turn async.
+    """
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not chromium:
+        _absent("Chromium")
+    from playwright.sync_api import sync_playwright
+
+    offline = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--no-proxy-server",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]
+    with tempfile.TemporaryDirectory(prefix="scorecard-browser-") as home, sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=chromium, args=offline, env={**os.environ, "HOME": home})
+        yield launched
+        launched.close()
