@@ -1,0 +1,5 @@
+"""Scoring a batch of applicants."""
+
+from tasks.scoring.settings import ScoringSettings
+
+__all__ = ["ScoringSettings"]

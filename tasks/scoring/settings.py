@@ -1,0 +1,59 @@
+"""The ``scoring:`` section of the project file."""
+
+from pathlib import PurePath
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StringConstraints, model_validator
+
+from scorecard_core.settings import Settings
+
+WAREHOUSE = "warehouse"
+OUTPUT_ENDINGS = (".csv", ".csv.gz", ".parquet")
+
+Wording = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+
+
+class ScoringSettings(Settings):
+    """Reasons for a decline, and the batch that the schedule scores."""
+
+    reasons: int = Field(4, ge=0, le=4, description="How many reasons each row gets, at most.")
+    reason_method: Literal["mean", "cutoff"] = Field(
+        "mean",
+        description="Points lost are measured against the training `mean`, or against loans just above the `cutoff`.",
+    )
+    wording: dict[str, Wording] = Field(
+        default_factory=dict,
+        description="A reason's text for each characteristic; default: its name. Those worded alike count as one.",
+    )
+    source: str | None = Field(
+        None,
+        min_length=1,
+        description="What the schedule scores: a file, folder or glob relative to the project file, or `warehouse` for "
+        "the run's month. `{month}` stands for YYYY-MM.",
+    )
+    output: str | None = Field(
+        None, description="The scored file: .csv, .csv.gz or .parquet. `{month}` stands for YYYY-MM."
+    )
+    table: str | None = Field(
+        None, pattern=r"^[A-Za-z]\w*$", description="A warehouse table to hold the scores, in place of `output`."
+    )
+    rejects: str | None = Field(
+        None, description="A file for the rows that cannot be scored, with the cause. Without it they stop the run."
+    )
+    keep: tuple[str, ...] = Field((), description="Input columns to copy to the output, beside the id.")
+
+    @model_validator(mode="after")
+    def _one_batch(self) -> Self:
+        if self.output and self.table:
+            raise ValueError("give `output` or `table`, not both.")
+        if bool(self.source) != bool(self.output or self.table):
+            raise ValueError("a scheduled batch needs both a `source` and an `output` (or `table`).")
+        for path in filter(None, (self.output, self.rejects)):
+            if not path.lower().endswith(OUTPUT_ENDINGS):
+                raise ValueError(f"'{PurePath(path).name}' must end in {', '.join(OUTPUT_ENDINGS)}.")
+        return self
+
+    @property
+    def scheduled(self) -> bool:
+        """Whether the schedule scores a batch after each monthly run."""
+        return self.source is not None
