@@ -1,0 +1,47 @@
+"""One reader for every command: files as people save them, SQL queries and rows in memory all become one kind of table.
+
+A frame holds only ``float64``, ``str`` and ``datetime64[us]`` columns. No message or note quotes a cell.
+"""
+
+from typing import TYPE_CHECKING
+
+from scorecard_core.lazy import exports
+
+if TYPE_CHECKING:
+    from tasks.reading.locations import is_url, list_files, redact
+    from tasks.reading.names import match_names
+    from tasks.reading.queries import read_query
+    from tasks.reading.results import Batch, Problem, Table
+    from tasks.reading.schema import Column, Schema
+    from tasks.reading.settings import ReadingSettings
+    from tasks.reading.tables import column_names, read_batches, read_frame, read_table
+
+__all__ = [
+    "Batch",
+    "Column",
+    "Problem",
+    "ReadingSettings",
+    "Schema",
+    "Table",
+    "column_names",
+    "is_url",
+    "list_files",
+    "match_names",
+    "read_batches",
+    "read_frame",
+    "read_query",
+    "read_table",
+    "redact",
+]
+__getattr__ = exports(
+    __name__,
+    {
+        "locations": ["is_url", "list_files", "redact"],
+        "names": ["match_names"],
+        "queries": ["read_query"],
+        "results": ["Batch", "Problem", "Table"],
+        "schema": ["Column", "Schema"],
+        "settings": ["ReadingSettings"],
+        "tables": ["column_names", "read_batches", "read_frame", "read_table"],
+    },
+)

@@ -1,0 +1,91 @@
+"""What is known about a table before it is opened: the user's settings and the stored schema."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+from scorecard_core.errors import DataError
+from tasks.reading.cells import Source
+from tasks.reading.columns import Typist
+from tasks.reading.limits import check_columns
+from tasks.reading.names import match_names, tidy_name
+from tasks.reading.results import Notes
+from tasks.reading.schema import Column, Schema
+from tasks.reading.settings import ReadingSettings
+from tasks.reading.spellings import Gaps
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that is known before a table is opened."""
+
+    label: str
+    settings: ReadingSettings
+    schema: Schema
+    text_columns: Collection[str] = ()
+    date_columns: Collection[str] = ()
+    expected: Collection[str] = ()
+
+    @classmethod
+    def of(
+        cls, label: str, settings: ReadingSettings | None, schema: Schema | None, *names: Collection[str]
+    ) -> "Request":
+        """Settings that were stored with the schema hold on, beside the given ones."""
+        settings, schema = settings or ReadingSettings(), schema or Schema()
+        schema = replace(
+            schema,
+            missing_values=tuple(dict.fromkeys([*schema.missing_values, *map(str, settings.missing_values)])),
+            not_missing=tuple(dict.fromkeys([*schema.not_missing, *settings.not_missing])),
+            encoding=settings.encoding or schema.encoding,
+        )
+        return cls(label, settings.model_copy(update={"encoding": schema.encoding}), schema, *names)
+
+    @property
+    def names(self) -> list[str]:
+        """The names that headers are matched to."""
+        return list(dict.fromkeys([*self.schema.kinds, *self.text_columns, *self.date_columns, *self.expected]))
+
+    def header(self, source: Source, notes: Notes) -> list[str]:
+        """The source's column names, in the project's spelling."""
+        check_columns(len(source.names), self.settings, self.label)
+        found = [tidy_name(name) or f"column_{place}" for place, name in enumerate(source.names, start=1)]
+        known = match_names(found, self.names)
+        for name in (name for name in known if name != known[name]):
+            notes.add("Matched headers to the names in use", f"{name} as {known[name]}")
+        return [known.get(name, name) for name in found]
+
+    def columns(self, names: Sequence[str], source: Source) -> list[Column]:
+        """What is settled about each of these columns."""
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            raise DataError(f"{self.label} has more than one column named {', '.join(repeated)}. Rename or remove one.")
+        settings, stored = self.settings, {column.name: column for column in self.schema.columns}
+        types, formats = (
+            {name: given[key] for name, key in match_names(names, given).items()}
+            for given in (settings.types, settings.date_formats)
+        )
+        cased = match_names(names, settings.keep_case)
+        # Semicolons and decimal commas come and go together, so after such a change the stored mark proves nothing.
+        new_dialect = source.delimiter in (",", ";") and source.semicolons != self.schema.semicolons
+        columns = []
+        for name in names:
+            column = stored.get(name, Column(name))
+            is_key, is_date = name in self.text_columns, name in self.date_columns or name in formats
+            kind = "text" if is_key else "date" if is_date else types.get(name, column.kind)
+            if kind != column.kind:
+                column = Column(name, kind)  # type: ignore[arg-type]
+            if new_dialect and kind == "number":
+                column = replace(column, convention=None)
+            columns.append(
+                replace(
+                    column,
+                    identifier=is_key or column.identifier,
+                    keep_case=name in cased or column.keep_case,
+                    date_format=formats.get(name, column.date_format),
+                )
+            )
+        return columns
+
+    def typist(self, source: Source, notes: Notes, *, learn: bool = False, alone: bool = False) -> Typist:
+        return Typist(
+            source, self.settings, Gaps(self.schema.missing_values, self.schema.not_missing), notes, learn, alone
+        )

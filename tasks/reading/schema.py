@@ -1,0 +1,105 @@
+"""How a table was read, stored with the project and the card so that a later file or one row is read the same way."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+from scorecard_core.errors import SettingsError, check_format
+
+if TYPE_CHECKING:
+    from scorecard_core.card import Card
+
+FORMAT = 1
+Kind = Literal["number", "text", "date", "empty"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column's type and spelling. An ``empty`` column has had no value yet, so a later file decides its type.
+
+    ``convention`` settles ambiguous cells: the decimal mark of a number, or ``day`` or ``month`` first for a date.
+    ``percent`` says whether 13.5% is 0.135 (``fraction``) or 13.5 (``points``) here. In a column that was written
+    with percent signs, a bare number above ``bare_limit`` is taken to have lost its sign, and is refused.
+    An ``identifier`` is text that is never re-cased; ``width`` is its length, if it is padded with zeros.
+    """
+
+    name: str
+    kind: Kind = "empty"
+    convention: str | None = None
+    percent: Literal["fraction", "points"] | None = None
+    bare_limit: float | None = None
+    currency: str | None = None
+    date_format: str | None = None
+    identifier: bool = False
+    width: int | None = None
+    keep_case: bool = False
+    categories: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The columns, and those reading settings that hold for any file from the same source."""
+
+    columns: tuple[Column, ...] = ()
+    missing_values: tuple[str, ...] = ()
+    not_missing: tuple[str, ...] = ()
+    encoding: str | None = None
+    semicolons: bool = False
+
+    @classmethod
+    def of(cls, kinds: Mapping[str, Kind]) -> "Schema":
+        """A schema from types alone, with a decimal point."""
+        return cls(tuple(Column(name, kind, "." if kind == "number" else None) for name, kind in kinds.items()))
+
+    @classmethod
+    def for_card(cls, card: "Card") -> "Schema":
+        """How to read rows for this card: as its training file was read, else (from a notebook) as its bins say."""
+        stored = cls.from_dict(card.reading) if card.reading else cls()
+        columns = {column.name: column for column in stored.columns}
+        for axis in (axis for each in card.characteristics for axis in each.axes):
+            for name in axis.columns:
+                if axis.kind == "text":
+                    known = columns.get(name, Column(name))
+                    on_card = (
+                        value
+                        for group in (*getattr(axis, "groups", ()), getattr(axis, "specials", ()))
+                        for value in group
+                    )
+                    columns[name] = replace(known, kind="text", categories=tuple(sorted({*known.categories, *on_card})))
+                elif name not in columns or columns[name].kind != "number":
+                    columns[name] = Column(name, "number", ".")
+        return replace(stored, columns=tuple(columns.values()))
+
+    @property
+    def kinds(self) -> dict[str, Kind]:
+        return {column.name: column.kind for column in self.columns}
+
+    def only(self, names: Iterable[str | None]) -> "Schema":
+        """These columns alone, in order of name: what a card carries."""
+        wanted = set(names)
+        kept = sorted((column for column in self.columns if column.name in wanted), key=lambda column: column.name)
+        return replace(self, columns=tuple(kept))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, **_stated(self), "columns": [_stated(column) for column in self.columns]}
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> "Schema":
+        check_format("The stored reading schema", document.get("format"), FORMAT)
+        try:
+            columns = tuple(Column(**_frozen(column)) for column in document["columns"])
+            return cls(**{**_frozen(document), "columns": columns})
+        except (KeyError, TypeError, AttributeError):
+            raise SettingsError("The stored reading schema is damaged.") from None
+
+
+def _stated(record: Column | Schema) -> dict[str, Any]:
+    """The fields that differ from their defaults, as JSON values."""
+    stated = {f.name: getattr(record, f.name) for f in fields(record) if getattr(record, f.name) != f.default}
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in stated.items()}
+
+
+def _frozen(document: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: tuple(value) if isinstance(value, list) else value for key, value in document.items() if key != "format"
+    }

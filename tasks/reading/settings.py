@@ -1,0 +1,80 @@
+"""What a user can tell the reader. None of it is needed unless a file is ambiguous or past a limit."""
+
+import codecs
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from scorecard_core.settings import Settings
+
+
+class ReadingSettings(Settings):
+    """The keys of ``data:`` in the project file that say how to read, and of ``--read KEY=VALUE``."""
+
+    types: dict[str, Literal["number", "text", "date"]] = Field(
+        default={}, description="The type of a column, where it should not be decided from its values."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark, which settles numbers such as 1.500. Default: as the file shows."
+    )
+    day_first: bool | None = Field(
+        default=None, description="Whether 01/02/2024 is 1 February. Default: as the file's other dates show."
+    )
+    date_formats: dict[str, str] = Field(
+        default={}, description="A strptime pattern, such as %y-%m-%d, for each column of unusually written dates."
+    )
+    missing_values: tuple[str | int | float, ...] = Field(
+        default=(), description="Values that mark a gap in any column, besides the usual ones such as n/a and NULL."
+    )
+    not_missing: tuple[str, ...] = Field(
+        default=(), description="Usual gap markers that are real categories here, such as NA for Namibia."
+    )
+    keep_case: tuple[str, ...] = Field(
+        default=(), description="Columns in which categories that differ only in letter case are different."
+    )
+    encoding: str | None = Field(
+        default=None, description="The code page of files that are not Unicode, such as cp1250. Default: cp1252."
+    )
+    delimiter: str | None = Field(
+        default=None, description="The character between fields, or 'tab'. Default: comma, semicolon, tab or bar."
+    )
+    header_row: int | None = Field(
+        default=None, ge=1, description="The line that holds the column names, from 1. Default: found."
+    )
+    sheet: str | None = Field(
+        default=None, description="The sheet of a workbook, or the file inside a zip archive. Default: the only table."
+    )
+    pad_short_rows: bool = Field(
+        default=False, description="Take the fields that a short line lacks as gaps, and do not refuse the line."
+    )
+    retries: int = Field(default=3, ge=0, description="Further attempts when a database cannot be reached.")
+    retry_seconds: float = Field(default=2, ge=0, description="The wait before the first retry; it doubles each time.")
+    max_columns: int = Field(default=5_000, ge=1, description="The most columns in a file.")
+    max_cell_bytes: int = Field(default=100_000, ge=1, description="The largest cell.")
+    max_unpacked_mb: float = Field(
+        default=16_000, gt=0, description="The most that a compressed file or a workbook may unpack to."
+    )
+    max_packing_ratio: float = Field(
+        default=200, gt=1, description="The most that a file may grow by unpacking, once it is past 100 MB."
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and "".encode(name).decode(name) + codecs.lookup(name).name
+        except (LookupError, UnicodeError):
+            raise ValueError(f"'{name}' is not a known encoding. Examples: cp1250, cp1251, shift_jis.") from None
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        mark = "\t" if given in ("tab", "\\t") else given
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n'):
+            raise ValueError("give one ASCII character other than a quote, or 'tab'.")
+        return mark
+
+    @field_validator("sheet", mode="before")
+    @classmethod
+    def _named_by_number(cls, given: object) -> object:
+        return str(given) if isinstance(given, int) else given

@@ -1,0 +1,204 @@
+"""Reading a whole table, a stream of batches, or rows in memory."""
+
+import os
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from scorecard_core.errors import DataError, suggestion
+from tasks.reading.cells import Chunk, Source, as_text, from_series, join, matches
+from tasks.reading.columns import Fault
+from tasks.reading.limits import check_cells
+from tasks.reading.request import Request
+from tasks.reading.results import Batch, Notes, Problem, Table
+from tasks.reading.schema import Column, Schema
+from tasks.reading.settings import ReadingSettings
+
+FilePath = str | os.PathLike[str]
+
+
+def read_table(
+    path: FilePath,
+    settings: ReadingSettings | None = None,
+    schema: Schema | None = None,
+    *,
+    text_columns: Collection[str] = (),
+    date_columns: Collection[str] = (),
+    expected: Collection[str] = (),
+    until: tuple[str, int] | None = None,
+) -> Table:
+    """Read a whole file, deciding on all rows the types that ``schema`` does not give. Any fault is a ``DataError``.
+
+    ``text_columns`` are identifiers, kept as written. Headers that differ only in case or separators from these names,
+    the schema's or the ``expected`` ones take that name. The returned schema is the given one with what was learnt.
+    ``until`` is a date column and a month: later rows are set aside first, so they neither fail nor type the rest.
+    """
+    from tasks.reading.files import open_file
+
+    request, notes = Request.of(Path(path).name, settings, schema, text_columns, date_columns, expected), Notes()
+    with open_file(Path(path), request.settings, request.names, notes) as source:
+        return whole_table(source, request, notes, until)
+
+
+def whole_table(source: Source, request: Request, notes: Notes, until: tuple[str, int] | None = None) -> Table:
+    names, rows = request.header(source, notes), _all_rows(source, request)
+    kept = [place for place, name in enumerate(source.names) if name.strip() or _has_values(rows.arrays[place])]
+    for place in (place for place in kept if not source.names[place].strip()):
+        notes.add("Named columns that had no name", names[place])
+    names, rows = [names[place] for place in kept], replace(rows, arrays=[rows.arrays[place] for place in kept])
+    planned = request.columns(names, source)
+    later: dict[int, int] = {}
+    if until and until[0] in names:
+        place = names.index(until[0])
+        months, planned[place] = _months(rows, place, planned, source, request)
+        after = np.flatnonzero(months > until[1])
+        later, rows = dict(sorted(Counter(months[after].tolist()).items())), rows.without(after) if len(after) else rows
+    # Shifted fields would make every other message misleading.
+    _batch(pd.DataFrame(index=range(len(rows))), [], rows, source, request.label).refuse()
+    # Each column's text is let go as soon as it is typed.
+    arrays = (rows.arrays.pop(0) for _ in names)
+    values, columns, faults = request.typist(source, notes, learn=True).read(arrays, planned)
+    frame = _frame(values, len(rows))
+    _batch(frame, faults, rows, source, request.label).refuse()
+    known = {column.name: column for column in (*request.schema.columns, *columns)}
+    schema = replace(request.schema, columns=tuple(known.values()), semicolons=source.semicolons)
+    return Table(frame, schema, notes.take(), later)
+
+
+def _all_rows(source: Source, request: Request) -> Chunk:
+    parts: list[list[pa.Array]] = [[] for _ in source.names]
+    lines, malformed = [], {}
+    for chunk in source.chunks:
+        check_cells(chunk, source, request.settings, request.label)
+        for column, array in zip(parts, chunk.arrays, strict=True):
+            column.append(array)
+        lines.append(chunk.lines)
+        malformed |= chunk.malformed
+    if not sum(map(len, lines)):
+        raise DataError(f"{request.label} has column names but no rows. Check the export that made it.")
+    return Chunk([join(parts.pop(0)) for _ in source.names], np.concatenate(lines), malformed)
+
+
+def _has_values(array: pa.Array) -> bool:
+    return array.null_count < len(array) and not matches(as_text(array).drop_null(), r"\s*").all()
+
+
+def _months(
+    rows: Chunk, place: int, planned: list[Column], source: Source, request: Request
+) -> tuple[NDArray[np.int64], Column]:
+    """The month of each row in this column (very early where it has none), and the column with its convention."""
+    column = planned[place] if planned[place].kind == "date" else Column(planned[place].name, "date")
+    values, (found,), faults = request.typist(source, Notes()).read([rows.arrays[place]], [column])
+    if faults:
+        # Other columns may show whether the day comes first.
+        values, typed, _ = request.typist(source, Notes()).read(
+            rows.arrays, [*planned[:place], column, *planned[place + 1 :]]
+        )
+        found = typed[place]
+    return np.asarray(values[column.name]).astype("datetime64[M]").astype(np.int64) + 1970 * 12, found
+
+
+def column_names(
+    path: FilePath,
+    settings: ReadingSettings | None = None,
+    schema: Schema | None = None,
+    *,
+    expected: Collection[str] = (),
+) -> list[str]:
+    """The names that ``read_batches`` would give, from the top of the file alone."""
+    from tasks.reading.files import open_file
+
+    request, notes = Request.of(Path(path).name, settings, schema, (), (), expected), Notes()
+    with open_file(Path(path), request.settings, request.names, notes) as source:
+        return request.header(source, notes)
+
+
+def read_batches(
+    path: FilePath,
+    settings: ReadingSettings | None = None,
+    schema: Schema | None = None,
+    *,
+    columns: Sequence[str] | None = None,
+    optional: Sequence[str] = (),
+    text_columns: Collection[str] = (),
+    rows: int = 100_000,
+) -> Iterator[Batch]:
+    """Stream a file in at least one batch, each of at most ``rows``. A faulty row is a problem, not an error.
+
+    Gives the needed ``columns`` (default: all) and those of ``optional`` that are there. A column whose type neither
+    the schema nor the settings give is text as written, since a type decided on one batch could change in the next.
+    """
+    from tasks.reading.files import open_file
+
+    asked = [*(columns or ()), *optional]
+    request, notes = Request.of(Path(path).name, settings, schema, text_columns, (), asked), Notes()
+    with open_file(Path(path), request.settings, request.names, notes, None if columns is None else asked) as source:
+        names = request.header(source, notes)
+        if absent := [name for name in columns or () if name not in names]:
+            hint = suggestion(absent[0], set(names) - set(request.names))
+            raise DataError(f"{request.label} lacks columns that are needed: {', '.join(absent)}.{hint}")
+        places = [p for p, name in enumerate(names) if (source.names[p].strip() if columns is None else name in asked)]
+        planned = request.columns([names[place] for place in places], source)
+        planned = [Column(each.name, "text", identifier=True) if each.kind == "empty" else each for each in planned]
+        typist, nothing = request.typist(source, notes), Chunk([join([]) for _ in names], np.zeros(0, np.int64))
+        for chunk in _pieces(source, request, rows, nothing):
+            values, _, faults = typist.read((chunk.arrays[place] for place in places), planned)
+            yield replace(_batch(_frame(values, len(chunk)), faults, chunk, source, request.label), notes=notes.take())
+
+
+def _pieces(source: Source, request: Request, rows: int, nothing: Chunk) -> Iterator[Chunk]:
+    empty = True
+    for chunk in source.chunks:
+        check_cells(chunk, source, request.settings, request.label)
+        for start in range(0, len(chunk), rows):
+            empty = False
+            yield chunk.slice(start, start + rows)
+    if empty:
+        yield nothing
+
+
+def read_frame(frame: pd.DataFrame, schema: Schema) -> Batch:
+    """Type the schema's columns in rows held in memory, each row as it would be alone. Other columns pass through."""
+    request, notes = Request.of("The data", None, schema), Notes()
+    source = Source([str(name) for name in frame.columns], iter(()))
+    names, kinds = request.header(source, notes), schema.kinds
+    places = [place for place, name in enumerate(names) if kinds.get(name, "empty") != "empty"]
+    planned = request.columns([names[place] for place in places], source)
+    arrays = (from_series(frame.iloc[:, place]) for place in places)
+    values, _, faults = request.typist(source, notes, alone=True).read(arrays, planned)
+    typed = _frame(
+        {name: values[name] if name in values else frame.iloc[:, p].array for p, name in enumerate(names)}, len(frame)
+    )
+    batch = _batch(typed, faults, Chunk([], np.arange(1, len(frame) + 1)), source, request.label)
+    return replace(batch, notes=notes.take())
+
+
+def _frame(values: dict[str, object], rows: int) -> pd.DataFrame:
+    # Arrow's memory is read-only, and users of a frame expect to be able to write to it.
+    own = {
+        name: each.copy() if isinstance(each, np.ndarray) and not each.flags.writeable else each
+        for name, each in values.items()
+    }
+    return pd.DataFrame(own, index=pd.RangeIndex(rows), copy=False)
+
+
+def _batch(frame: pd.DataFrame, faults: list[Fault], chunk: Chunk, source: Source, label: str) -> Batch:
+    lines = chunk.lines
+    broken = np.isin(lines, list(chunk.malformed))
+    problems = [
+        Problem(row, int(lines[row]), None, *chunk.malformed[int(lines[row])])
+        for row in np.flatnonzero(broken).tolist()
+    ]
+    for fault in faults:
+        rows = fault.rows[~broken[fault.rows]]
+        problems += (
+            Problem(row, line, fault.column, fault.cause, fault.remedy)
+            for row, line in zip(rows.tolist(), lines[rows].tolist(), strict=True)
+        )
+    return Batch(frame, tuple(problems), lines, source=label, line_word=source.line_word)
