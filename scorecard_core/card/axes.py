@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scorecard_core.card.values import as_categories, as_numbers, column_of, number_text
+from scorecard_core.card.values import as_categories, as_numbers, category_of, column_of, number_text
 from scorecard_core.errors import SettingsError
 
 BinKind = Literal["ordinary", "special", "missing", "unseen"]
@@ -76,15 +76,24 @@ class TextAxis:
     specials: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "groups", tuple(tuple(group) for group in self.groups))
-        object.__setattr__(self, "specials", tuple(self.specials))
-        listed = [category for group in (*self.groups, self.specials) for category in group]
-        if len(set(listed)) < len(listed):
+        object.__setattr__(self, "groups", tuple(tuple(map(self._spelt, group)) for group in self.groups))
+        object.__setattr__(self, "specials", tuple(map(self._spelt, self.specials)))
+        if len(set(self.categories)) < len(self.categories):
             raise SettingsError(f"'{self.column}': a category stands in more than one bin.")
+
+    def _spelt(self, value: object) -> str:
+        category = category_of(value)
+        if category is None:
+            raise SettingsError(f"'{self.column}': an empty category cannot stand in a bin, for it counts as missing.")
+        return category
 
     @property
     def columns(self) -> tuple[str, ...]:
         return (self.column,)
+
+    @property
+    def categories(self) -> tuple[str, ...]:
+        return tuple(category for group in (*self.groups, self.specials) for category in group)
 
     @property
     def kinds(self) -> tuple[BinKind, ...]:
@@ -107,6 +116,14 @@ class TextAxis:
         if set(places) <= {"True", "False"}:
             places |= {str(int(category == "True")): place for category, place in places.items()}
         return places
+
+    @property
+    def members(self) -> dict[int, list[str]]:
+        """``places`` the other way round: the categories of each bin that has any."""
+        members: dict[int, list[str]] = {}
+        for category, place in self.places.items():
+            members.setdefault(place, []).append(category)
+        return members
 
     def codes(self, frame: pd.DataFrame) -> Codes:
         rows, categories = as_categories(column_of(frame, self.column))
@@ -132,7 +149,8 @@ class ClusterAxis:
         object.__setattr__(self, "scales", tuple(map(float, self.scales)))
         object.__setattr__(self, "centroids", tuple(tuple(map(float, centre)) for centre in self.centroids))
         widths = {len(self.columns), len(self.scales), *map(len, self.centroids)}
-        if len(widths) > 1 or not self.centroids or not all(scale > 0 for scale in self.scales):
+        finite = all(math.isfinite(value) for values in (self.scales, *self.centroids) for value in values)
+        if len(widths) > 1 or not (self.columns and self.centroids and finite and min(self.scales) > 0):
             raise SettingsError(f"Clusters on {self.columns} need a positive scale and a centroid value per column.")
 
     @property

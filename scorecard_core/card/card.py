@@ -1,8 +1,10 @@
 """The points card and what it gives: a table and scores."""
 
+import hashlib
 import json
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -14,10 +16,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from scorecard_core.card.axes import Codes
 from scorecard_core.card.characteristic import Characteristic
-from scorecard_core.card.reasons import ReasonMethod, rank_reasons
+from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons
 from scorecard_core.card.scaling import Scaling
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.files import write_text
+
+
+def _finite(value: float | None, what: str) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise SettingsError(f"{what} must be a finite number.")
+    return None if value is None else float(value)
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,9 @@ class Grade:
     name: str
     low: float | None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "low", _finite(self.low, f"The lowest score of grade {self.name}"))
+
 
 @dataclass(frozen=True)
 class ScoreBands:
@@ -34,6 +45,12 @@ class ScoreBands:
 
     cuts: tuple[float, ...]
     counts: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cuts", tuple(map(float, self.cuts)))
+        object.__setattr__(self, "counts", tuple(map(float, self.counts)))
+        if len(self.counts) != len(self.cuts) + 1:
+            raise SettingsError("Score bands need one count more than they have cuts.")
 
 
 @dataclass(frozen=True)
@@ -67,6 +84,7 @@ class Card:
     def __post_init__(self) -> None:
         for name in ("characteristics", "grades", "verdicts"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
+        object.__setattr__(self, "cutoff", _finite(self.cutoff, "The cut-off"))
         names = [each.name for each in self.characteristics]
         if not names or len(set(names)) < len(names):
             raise SettingsError("A card needs at least one characteristic, and each needs a name of its own.")
@@ -80,6 +98,20 @@ class Card:
     def columns(self) -> tuple[str, ...]:
         """The input columns that scoring needs."""
         return tuple(dict.fromkeys(column for each in self.characteristics for column in each.columns))
+
+    @property
+    def points_columns(self) -> tuple[str, ...]:
+        return tuple(f"points_{each.name}" for each in self.characteristics)
+
+    @property
+    def digest(self) -> str:
+        """A short name for exactly this card: the start of the SHA-256 of its JSON."""
+        return hashlib.sha256(self.to_json().encode()).hexdigest()[:12]
+
+    def copied_name(self, column: str) -> str:
+        """What an input column is called beside the results: a lender's own ``grade`` becomes ``input_grade``."""
+        taken = ("score", "pd", "grade", "decision", "model_version", *self.points_columns, *REASON_COLUMNS)
+        return f"input_{column}" if column.lower() in map(str.lower, taken) else column
 
     def table(self) -> pd.DataFrame:
         """A row per bin: characteristic, bin, count, bads, bad_rate, woe, points."""
@@ -118,20 +150,25 @@ class Card:
 
         The result has the index of ``X``. A row scores the same alone as in any batch.
         """
-        self._check_columns(X)
-        points = {each.name: each.points.astype(self._points_type)[each.codes(X)] for each in self.characteristics}
-        score = np.zeros(len(X), dtype=self._points_type)
-        for column in points.values():
+        return self.score_bins(self.bin_codes(X), reasons, reason_method).set_axis(X.index)
+
+    def score_bins(
+        self, codes: Mapping[str, Codes], reasons: int = 0, reason_method: ReasonMethod = "mean"
+    ) -> pd.DataFrame:
+        """``score`` for rows whose ``bin_codes`` are at hand."""
+        points = [each.points.astype(self._points_type).take(codes[each.name]) for each in self.characteristics]
+        score = np.zeros_like(points[0])
+        for column in points:
             score += column
         result: dict[str, Any] = {"score": score, "pd": self.pd_of(score)}
         if self.grades:
             result["grade"] = pd.array([each.name for each in self.grades], dtype="str").take(self.grade_codes(score))
         if self.cutoff is not None:
             result["decision"] = pd.array(["decline", "accept"], dtype="str").take((score >= self.cutoff).astype(int))
-        result |= {f"points_{name}": column for name, column in points.items()}
+        result |= dict(zip(self.points_columns, points, strict=True))
         if reasons:
-            result |= rank_reasons(self.characteristics, list(points.values()), reasons, reason_method)
-        return pd.DataFrame(result, index=X.index, copy=False)
+            result |= rank_reasons(self.characteristics, points, reasons, reason_method)
+        return pd.DataFrame(result, copy=False)
 
     def to_dict(self) -> dict[str, Any]:
         from scorecard_core.card.document import to_document
@@ -157,21 +194,21 @@ class Card:
             document = json.loads(Path(path).read_bytes())
         except OSError as error:
             raise SettingsError(f"Cannot open the card {path}: {error.strerror}.") from None
-        except ValueError as error:
+        except (ValueError, RecursionError) as error:
             raise SettingsError(f"{path} is not a card: it is not valid JSON ({error}).") from None
         return cls.from_dict(document, str(path))
 
-    def to_sql(self, table: str = "applications", dialect: str = "duckdb") -> str:
-        """A SELECT over ``table`` that gives the columns of ``score``."""
+    def to_sql(self, table: str = "applications", dialect: str = "duckdb", keep: Sequence[str] = ()) -> str:
+        """A SELECT over ``table`` that gives its columns ``keep`` (an id, say) and those of ``score``."""
         from scorecard_core.exports import to_sql
 
-        return to_sql(self, table, dialect)
+        return to_sql(self, table, dialect, keep)
 
-    def to_pmml(self) -> str:
+    def to_pmml(self, reason_method: ReasonMethod = "mean") -> str:
         """A PMML 4.4 Scorecard with reason codes."""
         from scorecard_core.exports import to_pmml
 
-        return to_pmml(self)
+        return to_pmml(self, reason_method)
 
     @property
     def _points_type(self) -> str:

@@ -66,6 +66,11 @@ class Characteristic:
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(column for axis in self.axes for column in axis.columns))
 
+    @property
+    def wording(self) -> str:
+        """The reason that an applicant is given."""
+        return self.reason or self.name
+
     @cached_property
     def labels(self) -> tuple[str, ...]:
         return tuple(" & ".join(cell) for cell in product(*(axis.labels for axis in self.axes)))

@@ -1,17 +1,27 @@
 """The card's stored form: versioned JSON, with nothing in it that differs between two fits of the same data."""
 
-from dataclasses import asdict
-from typing import Any
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, fields, is_dataclass
+from functools import cache
+from types import UnionType
+from typing import Any, Union, get_args, get_origin
 
-from scorecard_core.card.axes import ClusterAxis, NumberAxis, TextAxis
-from scorecard_core.card.card import Card, Grade, ScoreBands, Verdict
-from scorecard_core.card.characteristic import Bin, Characteristic
-from scorecard_core.card.scaling import Scaling
+from scorecard_core.card.axes import Axis, ClusterAxis, NumberAxis, TextAxis
+from scorecard_core.card.card import Card
 from scorecard_core.errors import SettingsError, check_format
 from scorecard_core.findings import plain
 
 FORMAT = 1
 _AXES: dict[str, Any] = {axis.kind: axis for axis in (NumberAxis, TextAxis, ClusterAxis)}
+_JSON: dict[Any, tuple[tuple[type, ...], str]] = {
+    float: ((float, int), "a number"),
+    str: ((str,), "text"),
+    bool: ((bool,), "true or false"),
+    tuple: ((list, tuple), "a list"),
+    dict: ((dict,), "an object"),
+    Mapping: ((dict,), "an object"),
+}
 
 
 def to_document(card: Card) -> dict[str, Any]:
@@ -26,23 +36,39 @@ def from_document(document: Any, where: str) -> Card:
         raise SettingsError(f"{where} is not a card written by scorecard.")
     check_format(where, document.get("format"), FORMAT)
     try:
-        bands = document["score_bands"]
-        return Card(
-            characteristics=tuple(map(_characteristic, document["characteristics"])),
-            scaling=Scaling(**document["scaling"]),
-            method=document["method"],
-            cutoff=document["cutoff"],
-            grades=tuple(Grade(**grade) for grade in document["grades"]),
-            score_bands=bands and ScoreBands(tuple(bands["cuts"]), tuple(bands["counts"])),
-            verdicts=tuple(Verdict(**verdict) for verdict in document["verdicts"]),
-            reading=document["reading"],
-        )
-    except KeyError as error:
-        raise SettingsError(f"{where} is damaged: {error} is absent or unknown.") from None
-    except (TypeError, ValueError, AttributeError) as error:
-        raise SettingsError(f"{where} is damaged: {error}") from None
+        return _built(Card, {key: value for key, value in document.items() if key not in ("document", "format")}, "")
+    except (SettingsError, OverflowError) as error:
+        raise SettingsError(f"{where} is damaged: {str(error).rstrip('.')}. Use an intact copy.") from None
 
 
-def _characteristic(stored: dict[str, Any]) -> Characteristic:
-    axes = tuple(_AXES[axis["kind"]](**{k: v for k, v in axis.items() if k != "kind"}) for axis in stored["axes"])
-    return Characteristic(**{**stored, "axes": axes, "bins": tuple(Bin(**each) for each in stored["bins"])})
+def _read(kind: Any, stored: Any, place: str) -> Any:
+    """The stored value as the declared type. Nothing is guessed: a card that loads scores as it was written."""
+    if kind == Axis:
+        name = _read(dict, stored, place).get("kind")
+        if not isinstance(name, str) or name not in _AXES:
+            raise SettingsError(f"{place} is no known kind of axis")
+        return _built(_AXES[name], {key: value for key, value in stored.items() if key != "kind"}, place)
+    origin, parts = get_origin(kind) or kind, get_args(kind)
+    if origin in (UnionType, Union):
+        return None if stored is None else _read(parts[0], stored, place)
+    if is_dataclass(kind):
+        return _built(kind, _read(dict, stored, place), place)
+    json_types, said = _JSON[origin]
+    if type(stored) not in json_types or (origin is float and not math.isfinite(stored)):
+        raise SettingsError(f"{place} should be {said}")
+    if origin is tuple:
+        return tuple(_read(parts[0], each, f"{place}[{at}]") for at, each in enumerate(stored))
+    return stored
+
+
+def _built(kind: Any, stored: dict[str, Any], place: str) -> Any:
+    declared, prefix = _fields(kind), f"{place}." if place else ""
+    if odd := declared.keys() ^ stored.keys():
+        key = min(odd)
+        raise SettingsError(f"{prefix}{key} is {'absent' if key in declared else 'unknown'}")
+    return kind(**{name: _read(declared[name], value, prefix + name) for name, value in stored.items()})
+
+
+@cache
+def _fields(kind: Any) -> dict[str, Any]:
+    return {each.name: each.type for each in fields(kind)}

@@ -12,6 +12,7 @@ from scorecard_core.errors import SettingsError
 
 ReasonMethod = Literal["mean", "cutoff"]
 MOST_REASONS = 4
+REASON_COLUMNS = tuple(f"reason_{rank}" for rank in range(1, MOST_REASONS + 1))
 
 
 def baseline(characteristic: Characteristic, method: ReasonMethod) -> float:
@@ -28,14 +29,20 @@ def baseline(characteristic: Characteristic, method: ReasonMethod) -> float:
 def rank_reasons(
     characteristics: Sequence[Characteristic], points: Sequence[NDArray[np.number]], count: int, method: ReasonMethod
 ) -> dict[str, pd.api.extensions.ExtensionArray]:
-    """Columns ``reason_1``...: largest loss first, card order on a tie, and empty where no more points were lost."""
+    """Columns ``reason_1``...: largest loss first, card order on a tie, and empty where no more points were lost.
+
+    Characteristics that are worded alike make one reason and their losses add up, as in PMML.
+    """
     if not 0 <= count <= MOST_REASONS:
         raise SettingsError(f"Ask for 0 to {MOST_REASONS} reasons, not {count}.")
-    lost = np.column_stack([baseline(each, method) - got for each, got in zip(characteristics, points, strict=True)])
-    wording = pd.array([each.reason or each.name for each in characteristics], dtype="str")
+    losses: dict[str, NDArray[np.floating]] = {}
+    for each, got in zip(characteristics, points, strict=True):
+        loss = baseline(each, method) - got
+        losses[each.wording] = losses[each.wording] + loss if each.wording in losses else loss
+    lost, wording = np.column_stack(list(losses.values())), pd.array(list(losses), dtype="str")
     rows, columns = np.arange(len(lost)), {}
-    for rank in range(1, count + 1):
+    for name in REASON_COLUMNS[:count]:
         worst = lost.argmax(axis=1)
-        columns[f"reason_{rank}"] = wording.take(np.where(lost[rows, worst] > 1e-9, worst, -1), allow_fill=True)
+        columns[name] = wording.take(np.where(lost[rows, worst] > 1e-9, worst, -1), allow_fill=True)
         lost[rows, worst] = 0
     return columns

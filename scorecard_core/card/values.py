@@ -50,10 +50,18 @@ def category_of(value: object) -> str | None:
     return category_of(str(value))
 
 
+def is_whole_text(category: str) -> bool:
+    """Whether this category also answers to its spelling with ``.0``."""
+    return _WHOLE_WITH_ZEROS.fullmatch(f"{category}.0") is not None
+
+
 def number_of(value: object) -> float | None:
     """The value as a number: NaN for a gap, ``None`` for what is no number."""
     if isinstance(value, Real | Decimal | np.bool_):
-        return float(value)
+        try:
+            return float(value)
+        except (OverflowError, ValueError):
+            return None
     if value is None or value is pd.NA:
         return math.nan
     if not isinstance(value, str):

@@ -1,0 +1,160 @@
+"""What changed between two cards."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card.axes import Axis, NumberAxis, TextAxis
+from scorecard_core.card.card import Card
+from scorecard_core.card.characteristic import Characteristic
+from scorecard_core.card.values import number_text
+from scorecard_core.findings import Findings
+
+CHANGES = ("added", "removed", "new bins", "new points", "same")
+
+# A stretch of values that each card keeps in one bin: its label, its place before, and its place after.
+Piece = tuple[str, int, int]
+
+
+def diff_cards(before: Card, after: Card, applicants: pd.DataFrame | None = None) -> Findings:
+    """Tables ``characteristics``, ``points`` (only values whose points changed) and ``settings`` (only changes).
+
+    Bins are compared on the values they hold, so a moved cut shows as the interval that changed sides. With
+    ``applicants``, the table ``effect`` says how their scores and decisions move.
+    """
+    old, new = ({each.name: each for each in card.characteristics} for card in (before, after))
+    pairs = [(name, old.get(name), new.get(name)) for name in dict.fromkeys([*new, *old])]
+    characteristics = pd.DataFrame(
+        [(name, _change(a, b), _span(a), _span(b), _iv(a), _iv(b)) for name, a, b in pairs],
+        columns=["characteristic", "change", "span_before", "span_after", "iv_before", "iv_after"],
+    )
+    points = pd.DataFrame(
+        [(name, label, a, b, b - a) for name, *pair in pairs for label, a, b in _points(*pair) if a != b],
+        columns=["characteristic", "values", "points_before", "points_after", "shift"],
+    )
+    settings = pd.DataFrame(_changed_settings(before, after), columns=["setting", "before", "after"])
+    tables = {"characteristics": characteristics, "points": points, "settings": settings}
+    if applicants is not None and len(applicants):
+        tables["effect"] = _effect(before, after, applicants)
+    counts = {change: int((characteristics["change"] == change).sum()) for change in CHANGES}
+    return Findings(
+        "What changed in the card",
+        _summary(counts, len(settings)),
+        {change.replace(" ", "_"): count for change, count in counts.items()},
+        {name: table for name, table in tables.items() if len(table)},
+    )
+
+
+def _summary(counts: dict[str, int], settings: int) -> str:
+    if counts["same"] == sum(counts.values()):
+        return f"The two cards give the same points{', but differ in their settings' if settings else ''}."
+    said = {"new bins": "with new bins", "new points": "with new points on the same bins", "same": "unchanged"}
+    return f"Characteristics: {', '.join(f'{n} {said.get(change, change)}' for change, n in counts.items() if n)}."
+
+
+def _change(before: Characteristic | None, after: Characteristic | None) -> str:
+    if before is None or after is None:
+        return "added" if before is None else "removed"
+    if len(before.axes) != len(after.axes) or not all(map(_same_bins, before.axes, after.axes)):
+        return "new bins"
+    return "same" if all(a == b for _, a, b in _points(before, after)) else "new points"
+
+
+def _same_bins(before: Axis, after: Axis) -> bool:
+    """Groups of categories may be listed in another order."""
+    if isinstance(before, TextAxis) and isinstance(after, TextAxis):
+        a, b = ((axis.column, set(map(frozenset, axis.groups)), set(axis.specials)) for axis in (before, after))
+        return a == b
+    return before == after
+
+
+def _span(characteristic: Characteristic | None) -> float:
+    return float(np.ptp(characteristic.points)) if characteristic else math.nan
+
+
+def _iv(characteristic: Characteristic | None) -> float:
+    return characteristic.iv if characteristic else math.nan
+
+
+def _points(before: Characteristic | None, after: Characteristic | None) -> Iterator[tuple[str, float, float]]:
+    """Points before and after for every stretch of values; each card's own bins where they cannot be lined up."""
+    if before and after and len(before.axes) == len(after.axes):
+        sides = list(map(_pieces, before.axes, after.axes))
+        if all(sides):
+            old, new = (each.points.reshape([len(axis.kinds) for axis in each.axes]) for each in (before, after))
+            for cell in product(*sides):
+                labels, old_place, new_place = zip(*cell, strict=True)
+                yield " & ".join(labels), old[old_place], new[new_place]
+            return
+    if before:
+        yield from ((label, points, math.nan) for label, points in zip(before.labels, before.points, strict=True))
+    if after:
+        yield from ((label, math.nan, points) for label, points in zip(after.labels, after.points, strict=True))
+
+
+def _pieces(before: Axis, after: Axis) -> list[Piece]:
+    if before.columns != after.columns:
+        return []
+    if isinstance(before, NumberAxis) and isinstance(after, NumberAxis):
+        return _number_pieces(before, after)
+    if isinstance(before, TextAxis) and isinstance(after, TextAxis):
+        return _text_pieces(before, after)
+    return [(label, place, place) for place, label in enumerate(before.labels)] if before == after else []
+
+
+def _number_pieces(before: NumberAxis, after: NumberAxis) -> list[Piece]:
+    cuts, specials = sorted({*before.cuts, *after.cuts}), sorted({*before.specials, *after.specials})
+    both = NumberAxis(before.column, tuple(cuts), tuple(specials))
+    exact = pd.DataFrame({both.column: [*specials, math.nan]})
+    old, new = (
+        [*np.searchsorted(axis.cuts, [-math.inf, *cuts], side="right"), *axis.codes(exact)] for axis in (before, after)
+    )
+    return list(zip(both.labels, old, new, strict=True))
+
+
+def _text_pieces(before: TextAxis, after: TextAxis) -> list[Piece]:
+    old_unseen, new_unseen = len(before.kinds) - 1, len(after.kinds) - 1
+    together: dict[tuple[int, int], list[str]] = {}
+    for category in dict.fromkeys(after.categories + before.categories):
+        places = before.places.get(category, old_unseen), after.places.get(category, new_unseen)
+        together.setdefault(places, []).append(category)
+    both = TextAxis(before.column, tuple(map(tuple, together.values())))
+    pairs = [*together, (old_unseen - 1, new_unseen - 1), (old_unseen, new_unseen)]
+    return [(label, old, new) for label, (old, new) in zip(both.labels, pairs, strict=True)]
+
+
+def _settings(card: Card) -> dict[str, str]:
+    settings = {name: str(value).removesuffix(".0") for name, value in asdict(card.scaling).items()}
+    settings |= {"method": card.method, "cut-off": "" if card.cutoff is None else number_text(card.cutoff)}
+    for grade in card.grades:
+        settings[f"grade {grade.name}"] = "the rest" if grade.low is None else f"from {number_text(grade.low)}"
+    return settings | {f"reason for {each.name}": each.reason for each in card.characteristics if each.reason}
+
+
+def _changed_settings(before: Card, after: Card) -> list[tuple[str, str, str]]:
+    old, new = _settings(before), _settings(after)
+    rows = ((name, old.get(name) or "none", new.get(name) or "none") for name in new | old)
+    return [row for row in rows if row[1] != row[2]]
+
+
+def _effect(before: Card, after: Card, applicants: pd.DataFrame) -> pd.DataFrame:
+    old, new = before.total(applicants), after.total(applicants)
+    effect = {
+        "applicants": len(old),
+        "with another score": (old != new).sum(),
+        "mean score before": old.mean(),
+        "mean score after": new.mean(),
+        "largest fall": max(0, (old - new).max()),
+        "largest rise": max(0, (new - old).max()),
+    }
+    if before.cutoff is not None and after.cutoff is not None:
+        was, now = old >= before.cutoff, new >= after.cutoff
+        effect |= {
+            "accepted before, now declined": (was & ~now).sum(),
+            "declined before, now accepted": (now & ~was).sum(),
+        }
+    return pd.DataFrame({"figure": list(effect), "value": np.array(list(effect.values()), dtype=float)})
