@@ -1,0 +1,178 @@
+"""The `card:` section of the project file: how the card is fitted, and the analyst's hand in it."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, FiniteFloat, field_validator, model_validator
+
+from scorecard_core.settings import Settings
+
+Trend = Literal["auto", "rising", "falling", "peak", "valley", "none"]
+Value = bool | int | FiniteFloat | str
+
+
+class BinSettings(Settings):
+    """Limits on the ordinary bins of a characteristic. Cuts and groups fixed by the analyst are exempt."""
+
+    max_bins: int = Field(8, ge=2, le=50, description="Most ordinary bins; missing, special and unseen come on top.")
+    min_share: float | None = Field(
+        None,
+        ge=0,
+        le=0.5,
+        description="Least share of training loans in a bin. By default 1% in the joint fit (up to 10% in a small "
+        "sample, so that a bin holds 20 loans) and 5% in the WoE fit.",
+    )
+    min_bads: float | None = Field(
+        None, ge=0, description="Least bads in a bin. By default 0 in the joint fit and 1 in the WoE fit."
+    )
+    min_gap: float = Field(0.0, ge=0, lt=1, description="Least difference in bad rate between neighbouring bins.")
+    max_p_value: float = Field(
+        1.0, gt=0, le=1, description="Neighbouring bins' bad rates must differ at this level (two-sided z-test)."
+    )
+    trend: Trend = Field(
+        "auto",
+        description="How the bad rate moves as a number grows: rising, falling, peak, valley, none (any shape), or "
+        "auto (the best with at most one turn).",
+    )
+
+
+class VariableSettings(Settings):
+    """The analyst's hand on one variable. A limit that is not given here is the card's."""
+
+    trend: Trend | None = Field(None, description="This variable's trend.")
+    max_bins: int | None = Field(None, ge=2, le=50, description="This variable's max_bins.")
+    min_share: float | None = Field(None, ge=0, le=0.5, description="This variable's min_share.")
+    min_bads: float | None = Field(None, ge=0, description="This variable's min_bads.")
+    min_gap: float | None = Field(None, ge=0, lt=1, description="This variable's min_gap.")
+    max_p_value: float | None = Field(None, gt=0, le=1, description="This variable's max_p_value.")
+    min_bins: int = Field(1, ge=1, le=50, description="Fewest ordinary bins; an error if the data cannot give them.")
+    type: Literal["number", "text"] | None = Field(
+        None, description="Bin as intervals or as categories. By default a column that holds only numbers is a number."
+    )
+    cuts: tuple[FiniteFloat, ...] | None = Field(
+        None, max_length=100, description="Fixed, rising cuts: the bins are [low, high) between them."
+    )
+    groups: tuple[Annotated[tuple[Value, ...], Field(min_length=1)], ...] | None = Field(
+        None, max_length=100, description="Fixed groups of categories. Those not listed form one more group."
+    )
+    special_values: tuple[Value, ...] | None = Field(
+        None, max_length=50, description="Codes with a bin of their own, in place of the card's special_values."
+    )
+    missing: Literal["own_bin", "neutral", "riskiest"] = Field(
+        "own_bin", description="Missing values earn points by their own record, neutral points, or the riskiest bin's."
+    )
+    missing_as: Value | None = Field(None, description="Missing values get the points of this value.")
+    source: str | None = Field(None, description="Where the data comes from, such as form, bureau or internal.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.cuts is not None and any(low >= high for low, high in pairwise(self.cuts)):
+            raise ValueError("cuts must rise.")
+        if self.cuts is not None and (self.groups is not None or self.type == "text"):
+            raise ValueError("cuts are for numbers; they cannot go with groups or with type: text.")
+        if self.groups is not None and self.type == "number":
+            raise ValueError("groups are for categories; give cuts for a number.")
+        if self.missing_as is not None and self.missing != "own_bin":
+            raise ValueError("give either missing or missing_as, not both.")
+        return self
+
+
+class ScalingSettings(Settings):
+    """From odds to points."""
+
+    base_score: FiniteFloat = Field(600.0, description="The score at the base odds.")
+    base_odds: FiniteFloat = Field(50.0, gt=0, description="Goods per bad at the base score.")
+    pdo: FiniteFloat = Field(20.0, gt=0, description="Points that double the odds.")
+    whole_points: bool = Field(True, description="Round every bin's points to a whole number.")
+
+
+class SelectionSettings(Settings):
+    """How the WoE fit chooses its characteristics."""
+
+    direction: Literal["forward", "backward", "stepwise", "none"] = Field(
+        "stepwise", description="The search; none keeps all that pass the other rules."
+    )
+    criterion: Literal["aic", "bic", "p_value"] = Field("aic", description="What a step must improve.")
+    p_value: float = Field(0.05, gt=0, lt=1, description="Level of the likelihood-ratio test for criterion p_value.")
+    min_iv: float = Field(0.02, ge=0, description="Least information value.")
+    max_correlation: float = Field(
+        0.5, gt=0, le=1, description="Of two variables whose WoE correlate this much, the one with less IV is dropped."
+    )
+    max_vif: float = Field(4.0, ge=1, description="Largest variance inflation factor.")
+    check_signs: bool = Field(True, description="Drop a variable whose coefficient runs against its WoE.")
+
+
+class InteractionSettings(Settings):
+    """Two-way characteristics: a grid of points over two variables. They count towards max_characteristics."""
+
+    find: int = Field(0, ge=0, le=20, description="Most grids to find automatically.")
+    pairs: tuple[tuple[str, str], ...] = Field((), description="Pairs of variables that always get a grid.")
+    max_bins: int = Field(4, ge=2, le=6, description="Most ordinary bins on each side of a grid.")
+
+    @field_validator("pairs")
+    @classmethod
+    def _distinct(cls, pairs: tuple[tuple[str, str], ...]) -> tuple[tuple[str, str], ...]:
+        if any(first == second for first, second in pairs) or len(set(map(frozenset, pairs))) < len(pairs):
+            raise ValueError("a pair needs two different variables, and is listed once.")
+        return pairs
+
+
+class CardSettings(BinSettings):
+    """How the card is fitted."""
+
+    method: Literal["joint", "woe"] = Field(
+        "joint", description="joint fits the points of all bins together; woe is the classic logit on WoE."
+    )
+    max_characteristics: int = Field(20, ge=1, le=200, description="Most characteristics in the card.")
+    special_values: tuple[Value, ...] = Field(
+        (), max_length=50, description="Codes, such as -9, that get a bin of their own in every variable."
+    )
+    min_category_loans: float = Field(10.0, ge=0, description="Categories with fewer training loans are pooled.")
+    stable_periods: int = Field(
+        1, ge=1, le=120, description="Split the training months into this many periods; the trend must hold in each."
+    )
+    force: tuple[str, ...] = Field((), description="Variables that must be in the card.")
+    bar: tuple[str, ...] = Field((), description="Variables that must not be in the card.")
+    variables: dict[str, VariableSettings] = Field(default_factory=dict, description="Settings for single variables.")
+    interactions: InteractionSettings = Field(
+        default_factory=InteractionSettings, description="Two-way grids; off by default. A number means find: number."
+    )
+    selection: SelectionSettings = Field(default_factory=SelectionSettings, description="Selection in the WoE fit.")
+    scaling: ScalingSettings = Field(default_factory=ScalingSettings, description="From odds to points.")
+    retrain: Literal["fresh", "keep_bins", "recalibrate"] = Field(
+        "fresh", description="A retrain starts afresh, refits points on the champion's bins, or moves its intercept."
+    )
+    threads: int | None = Field(
+        None, ge=1, description="Threads for a large fit; by default one per core, up to 8. The card is the same."
+    )
+
+    @field_validator("interactions", mode="before")
+    @classmethod
+    def _short_form(cls, given: object) -> object:
+        if isinstance(given, bool):
+            return {"find": 5 if given else 0}
+        if isinstance(given, int):
+            return {"find": given}
+        return {"pairs": given} if isinstance(given, list | tuple) else given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        paired = {name for pair in self.interactions.pairs for name in pair}
+        if both := sorted((set(self.force) | paired) & set(self.bar)):
+            raise ValueError(f"'{both[0]}' is barred, but also forced or in an interaction. Remove one of the two.")
+        if len(set(self.force)) + len(self.interactions.pairs) > self.max_characteristics:
+            raise ValueError("more characteristics are forced than max_characteristics allows.")
+        for name, own in self.variables.items():
+            if own.min_bins > (own.max_bins or self.max_bins):
+                raise ValueError(f"'{name}' has min_bins above max_bins.")
+        return self
+
+    def hand_on(self, variable: str) -> VariableSettings:
+        """What the analyst has set for this variable."""
+        return self.variables.get(variable) or VariableSettings()
+
+    def bins_for(self, variable: str) -> BinSettings:
+        """The variable's own limits, and the card's where it gives none."""
+        names = set(BinSettings.model_fields)
+        own = self.hand_on(variable).model_dump(include=names, exclude_none=True)
+        return BinSettings(**(self.model_dump(include=names) | own))
