@@ -1,0 +1,16 @@
+"""The card in the forms that other systems take, and made-up rows to test them on."""
+
+from typing import TYPE_CHECKING
+
+from scorecard_core.lazy import exports
+
+if TYPE_CHECKING:
+    from scorecard_core.exports.pack import made_up_rows
+    from scorecard_core.exports.pmml import to_pmml
+    from scorecard_core.exports.sql import to_sql
+    from scorecard_core.exports.workbook import to_xlsx
+
+__all__ = ["made_up_rows", "to_pmml", "to_sql", "to_xlsx"]
+__getattr__ = exports(
+    __name__, {"pack": ["made_up_rows"], "pmml": ["to_pmml"], "sql": ["to_sql"], "workbook": ["to_xlsx"]}
+)

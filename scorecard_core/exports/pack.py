@@ -1,0 +1,98 @@
+"""Made-up applicants who reach every bin of a card, and stand on and beside every edge between bins."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberAxis, TextAxis
+from scorecard_core.card.values import number_of, number_text
+
+Row = dict[str, Any]
+
+
+def made_up_rows(card: Card) -> tuple[pd.DataFrame, list[str]]:
+    """The rows, and for each what it tests. A row varies one characteristic of an applicant near the card's mean.
+
+    Number columns are floats and the others text. No borrower's values are used, only the card's own.
+    """
+    axes = [axis for each in card.characteristics for axis in each.axes]
+    text = {axis.column for axis in axes if isinstance(axis, TextAxis)}
+    numeric = {column for axis in axes if not isinstance(axis, TextAxis) for column in axis.columns}
+    cases = [("every value missing", dict.fromkeys(card.columns))]
+    typical: Row = dict(cases[0][1])
+    for each in card.characteristics:
+        rows = _scorable(_probes(each, numeric), numeric)
+        codes = each.codes(pd.DataFrame(rows, dtype=object))
+        cases += [(f"{each.name}: {each.labels[code]}", row) for code, row in zip(codes, rows, strict=True)]
+        ordinary = np.array([each.kinds[code] == "ordinary" for code in codes])
+        typical |= rows[np.where(ordinary, abs(each.points[codes] - each.mean_points), np.inf).argmin()]
+    frame = pd.DataFrame([typical | row for _, row in cases], columns=list(card.columns), dtype=object)
+    for column in card.columns:
+        as_text = pd.array([_text(value) for value in frame[column]], dtype="str")
+        frame[column] = as_text if column in text else frame[column].astype(float)
+    return frame, [purpose for purpose, _ in cases]
+
+
+def _text(value: Any) -> str | None:
+    return number_text(value) if isinstance(value, float) else value
+
+
+def _scorable(rows: Iterator[Row], numeric: set[str]) -> list[Row]:
+    """Without repeats; and a column that is binned both as text and as a number can hold numbers only."""
+    distinct = {tuple(sorted(row.items())): row for row in rows}.values()
+    return [row for row in distinct if all(number_of(row[column]) is not None for column in numeric & row.keys())]
+
+
+def _probes(characteristic: Characteristic, numeric: set[str]) -> Iterator[Row]:
+    """Every probe of each axis, against one value from every bin of the others."""
+    probes = [_scorable(_axis_probes(axis), numeric) for axis in characteristic.axes]
+    one_per_bin = [
+        list(dict(zip(axis.codes(pd.DataFrame(rows, dtype=object)), rows, strict=True)).values())
+        for axis, rows in zip(characteristic.axes, probes, strict=True)
+    ]
+    for place, rows in enumerate(probes):
+        for *others, probe in product(*one_per_bin[:place], *one_per_bin[place + 1 :], rows):
+            yield {column: value for part in (*others, probe) for column, value in part.items()}
+
+
+def _axis_probes(axis: Axis) -> Iterator[Row]:
+    if isinstance(axis, ClusterAxis):
+        return (dict(zip(axis.columns, point, strict=True)) for point in _cluster_probes(axis))
+    values = _number_probes(axis) if isinstance(axis, NumberAxis) else _text_probes(axis)
+    return ({axis.column: value} for value in (*values, None))
+
+
+def _number_probes(axis: NumberAxis) -> list[Any]:
+    edges = sorted({*axis.cuts, *axis.specials}) or [0.0]
+    beside = [
+        value for edge in edges for value in (math.nextafter(edge, -math.inf), edge, math.nextafter(edge, math.inf))
+    ]
+    return [edges[0] - max(1, abs(edges[0])), *beside, edges[-1] + max(1, abs(edges[-1]))]
+
+
+def _text_probes(axis: TextAxis) -> list[Any]:
+    """Every category, one with spaces around it, and one that the card has not seen."""
+    known = {category.casefold() for category in axis.places}
+    digits = all(category.lstrip("-").isdecimal() for category in known)
+    unseen = "987654" if digits else "never seen"
+    while unseen in known:
+        unseen += "1"
+    return [*(f" {category} " for category in axis.categories[:1]), *axis.categories, unseen]
+
+
+def _cluster_probes(axis: ClusterAxis) -> Iterator[list[float | None]]:
+    """Each centroid; the border with its nearest neighbour and the doubles beside it; a gap in each column."""
+    centroids = np.array(axis.centroids)
+    apart = np.full((len(centroids), len(centroids)), np.inf)
+    for a, b in combinations(range(len(centroids)), 2):
+        apart[a, b] = apart[b, a] = (((centroids[a] - centroids[b]) / axis.scales) ** 2).sum()
+    for centroid, neighbour in zip(centroids, centroids[apart.argmin(axis=1)], strict=True):
+        border = (centroid + neighbour) / 2
+        for point in (np.nextafter(border, neighbour), border, np.nextafter(border, centroid), centroid):
+            yield point.tolist()
+    for gap in range(len(axis.columns)):
+        yield [None if place == gap else value for place, value in enumerate(axis.centroids[0])]

@@ -1,0 +1,119 @@
+"""The points table as a workbook for a credit committee."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Any
+
+import xlsxwriter
+
+from scorecard_core.card import Card, Characteristic
+from scorecard_core.card.values import number_text
+from scorecard_core.files import replacing
+
+_CELL_LIMIT = 32_767
+_COUNT, _SHARE, _RATE = "#,##0", "0.0%", "0.00%"
+
+# A column's heading, width and number format; text has no format.
+Column = tuple[str, int, str]
+Rows = Sequence[Sequence[Any]]
+
+
+def to_xlsx(card: Card, path: str | os.PathLike[str]) -> None:
+    """Sheets Points, Characteristics, Grades (if the card has any) and Scale. Text is never written as a formula."""
+    points = "0" if card.scaling.whole_points else "0.00"
+    with replacing(path) as scratch, scratch.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        # With a fixed date, the same card gives the same file.
+        book.set_properties({"title": f"Scorecard {card.digest}", "created": datetime(2000, 1, 1)})
+        columns = [("Characteristic", 30, ""), ("Bin", 48, ""), ("Points", 9, points), ("Loans", 11, _COUNT)]
+        columns += [("Share", 9, _SHARE), ("Bads", 9, _COUNT), ("Bad rate", 10, _RATE), ("WoE", 9, "0.000")]
+        _sheet(book, "Points", columns, [list(_bins(each)) for each in card.characteristics])
+        columns = [("Characteristic", 30, ""), ("Fewest points", 14, points), ("Most points", 13, points)]
+        columns += [("Mean points", 13, "0.0"), ("IV", 8, "0.000"), ("Source", 14, ""), ("Reason given", 48, "")]
+        _sheet(book, "Characteristics", columns, [[_overview(each) for each in card.characteristics]])
+        if card.grades:
+            columns = [("Grade", 12, ""), ("From score", 12, points), ("Below score", 13, points)]
+            _sheet(book, "Grades", [*columns, ("PD at most", 12, _RATE)], [list(_grades(card))])
+        _sheet(book, "Scale", [("Item", 30, ""), ("Value", 80, "")], [_scale(card)])
+
+
+def _bins(each: Characteristic) -> Iterator[tuple[Any, ...]]:
+    loans = each.counts.sum()
+    for label, b in zip(each.labels, each.bins, strict=True):
+        share, bad_rate = b.count / loans if loans else None, b.bads / b.count if b.count else None
+        # A bin of thousands of categories is too long for a cell, and runs on in the rows below.
+        yield each.name, label[:_CELL_LIMIT], b.points, b.count, share, b.bads, bad_rate, b.woe
+        for start in range(_CELL_LIMIT, len(label), _CELL_LIMIT):
+            yield each.name, label[start : start + _CELL_LIMIT]
+
+
+def _overview(each: Characteristic) -> tuple[Any, ...]:
+    return each.name, each.points.min(), each.points.max(), each.mean_points, each.iv, each.source, each.wording
+
+
+def _grades(card: Card) -> Iterator[tuple[Any, ...]]:
+    high = None
+    for grade in card.grades:
+        yield grade.name, grade.low, high, None if grade.low is None else float(card.pd_of(grade.low))
+        high = grade.low
+
+
+def _scale(card: Card) -> Rows:
+    scaling, cutoff = card.scaling, card.cutoff
+    lowest, highest = (sum(end(each.points) for each in card.characteristics) for end in (min, max))
+    decision = "No cut-off is set."
+    if cutoff is not None:
+        decision = f"Accept from {number_text(cutoff)} points, where the PD is {card.pd_of(cutoff):.2%}."
+    return [
+        ("Card", card.digest),
+        ("Score", "The sum of one bin's points for each characteristic. Higher is safer."),
+        ("Range", f"{lowest:g} to {highest:g} points"),
+        ("Decision", decision),
+        (
+            "Odds",
+            f"{scaling.base_odds:g} goods to 1 bad at {scaling.base_score:g} points; doubled by {scaling.pdo:g} more.",
+        ),
+        ("Probability of default (PD)", f"1 / (1 + exp((score - {scaling.offset:.6f}) / {scaling.factor:.6f}))"),
+        ("[low, high)", "From low, up to but not including high. Special values are matched first."),
+        ("Missing", "No value was given."),
+        ("Unseen", "A category that is in none of the other bins."),
+        ("Loans, bads, WoE and IV", "Of the training loans, with their weights."),
+    ]
+
+
+def _sheet(book: Any, name: str, columns: Sequence[Column], blocks: Sequence[Rows]) -> None:
+    """One table, ready to print; every second block is shaded."""
+    sheet = book.add_worksheet(name)
+    sheet.freeze_panes(1, 0)
+    sheet.repeat_rows(0)
+    sheet.fit_to_pages(1, 0)
+    sheet.set_footer("&L&A&RPage &P of &N")
+    shades = []
+    for at, (heading, width, number) in enumerate(columns):
+        style = (
+            {"num_format": number, "align": "right"} if number else {"num_format": "@", "align": "left", "indent": 1}
+        )
+        style |= {"valign": "top", "text_wrap": True, "bold": heading == "Points"}
+        shades.append([book.add_format(style), book.add_format(style | {"bg_color": "#EAF0F6"})])
+        sheet.set_column(at, at, width)
+        sheet.write_string(
+            0, at, heading, book.add_format(style | {"bold": True, "bg_color": "#1F3A5F", "font_color": "white"})
+        )
+    rows = ((row, place % 2) for place, block in enumerate(blocks) for row in block)
+    for line, (row, shade) in enumerate(rows, start=1):
+        for at, value in enumerate(row):
+            _write(sheet, line, at, value, shades[at][shade])
+
+
+def _write(sheet: Any, line: int, at: int, value: Any, style: Any) -> None:
+    if isinstance(value, str):
+        # xlsxwriter takes text between <r> and </r> for its own markup; in several runs it is escaped like any other.
+        if value.startswith("<r>") and value.endswith("</r>"):
+            sheet.write_rich_string(line, at, value[0], value[1], value[2:], style)
+        else:
+            sheet.write_string(line, at, value, style)
+    elif value is None or math.isnan(value):
+        sheet.write_blank(line, at, None, style)
+    else:
+        sheet.write_number(line, at, value, style)
