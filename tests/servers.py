@@ -1,10 +1,13 @@
 """Fixtures that are real servers, each private to the test run and on loopback."""
 
 import glob
+import http.server
+import json
 import os
 import shutil
 import subprocess
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -112,3 +115,40 @@ def browser():
         launched = playwright.chromium.launch(executable_path=chromium, args=offline, env={**os.environ, "HOME": home})
         yield launched
         launched.close()
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    """A webhook on loopback, named in the environment. It keeps ``posts`` and answers from ``statuses``, then 200."""
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            server.authorization = self.headers["Authorization"]
+            self.send_response(server.statuses.pop(0) if server.statuses else 200)
+            self.send_header("Location", "/elsewhere")
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.posts, server.statuses = [], []
+        monkeypatch.setenv("SCORECARD_WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/hooks/s3cr3t")
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def bare_project(tmp_path):
+    """Makes a project with no data, in this test's folder, from the sections given."""
+    from tasks.project import Project
+
+    def make(**sections):
+        outcome = {"kind": "flag", "column": "bad", "bad": [1]}
+        document = {"name": "bare", "data": {"source": "loans.csv"}, "outcome": outcome, **sections}
+        (tmp_path / "scorecard.yaml").write_text(json.dumps(document))
+        return Project.at(document, tmp_path / "scorecard.yaml")
+
+    return make

@@ -1,10 +1,13 @@
 """Loopback ports, and finding the server that ``scorecard ui`` or ``scorecard serve`` keeps for a workspace."""
 
 import errno
+import http.client
 import json
+import os
 import socket
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -29,17 +32,40 @@ def listen(port: int = 0, option: str = "") -> socket.socket:
         raise SettingsError(f"Cannot listen on port {port} of 127.0.0.1: {why}.{remedy}") from None
 
 
+def answers(port: int, path: str) -> bool:
+    """Whether the server on this loopback port answers 200, within a second."""
+    try:
+        with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=1)) as connection:
+            connection.request("GET", path)
+            return connection.getresponse().status == 200
+    except (OSError, http.client.HTTPException):
+        return False
+
+
 def without_secrets(url: str) -> str:
     """The URL less its user, password and query."""
     parts = urlsplit(url)
     return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()
 
 
+def ui_address() -> str:
+    """Where the UI of the Prefect server in use begins. Its first, deprecated UI still stands at the root."""
+    from prefect.settings import get_current_settings
+
+    settings = get_current_settings()
+    base = os.environ.get("PREFECT_UI_URL") or (settings.api.url or "").rstrip("/").removesuffix("/api")
+    return without_secrets(base).rstrip("/").removesuffix("/v2") + "/v2"
+
+
 @contextmanager
 def announcing(project: "Project", addresses: dict[str, str]) -> Iterator[None]:
     """Let this workspace's other commands find these servers, for as long as this process holds the notice."""
     with open_lock(_notice(project)) as file:
-        if not try_lock(file):
+        for _ in range(10):
+            if try_lock(file):
+                break
+            time.sleep(0.05)  # A reader holds it for an instant.
+        else:
             raise SettingsError(f"Another scorecard ui or serve is just starting on {project.workspace.root}.")
         file.truncate(0)
         file.write(json.dumps({"format": FORMAT, **addresses}).encode())

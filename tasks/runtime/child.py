@@ -11,7 +11,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -67,6 +67,15 @@ class Child:
         lines = self.log.read_bytes()[self._log_start :].decode(errors="replace").strip().splitlines()
         last = f" Its last words: {lines[-1][:300]}\n" if lines else " "
         raise ScorecardError(f"{self.title} stopped (status {self._process.returncode}).{last}See {self.log}.")
+
+    def wait_until(self, ready: Callable[[], object], seconds: float = 300) -> None:
+        """Return once ``ready()`` holds; raise if the process ends, or time runs out, first."""
+        deadline = time.monotonic() + seconds
+        while not ready():
+            self.check()
+            if time.monotonic() > deadline:
+                raise ScorecardError(f"{self.title} was not ready after {seconds:g} s. See {self.log}.")
+            time.sleep(0.2)
 
     def stop(self) -> None:
         """Ask the process to end, wait for it, and leave nothing of its group."""

@@ -120,7 +120,7 @@ def open_cluster(project: "Project") -> Iterator[Cluster]:
     with ExitStack() as stack:
         stack.enter_context(_quietly())
         if settings.scheduler:
-            cluster = Cluster(stack.enter_context(_join(settings.scheduler)), settings)
+            cluster = Cluster(stack.enter_context(_join(settings.scheduler, min(10, settings.wait_seconds))), settings)
             _check_workers(cluster)
         else:
             say(f"Start {settings.workers} Dask workers")
@@ -166,9 +166,9 @@ def _local_cluster(workers: int) -> Iterator[distributed.LocalCluster]:
         yield cluster
 
 
-def _join(address: str) -> distributed.Client:
+def _join(address: str, seconds: float) -> distributed.Client:
     try:
-        return PrefectDaskClient(address, set_as_default=False, timeout=10)
+        return PrefectDaskClient(address, set_as_default=False, timeout=seconds)
     except OSError:
         raise SettingsError(
             f"No Dask scheduler answers at {address}. Start one, or take scale_out.scheduler out of the project file."

@@ -7,6 +7,7 @@ import json
 import os
 import socket
 import sqlite3
+import sys
 import zlib
 from contextlib import closing
 from importlib.metadata import version
@@ -25,16 +26,16 @@ _RECORDING_ONLY = {
 }
 
 
-def start_prefect(folder: Path, listener: socket.socket, *, full: bool, database_url: str | None = None) -> Child:
+def start_prefect(folder: Path, listener: socket.socket, *, full: bool) -> Child:
     """Start a server on this listening socket, and return at once: requests wait there until it is ready.
 
-    A ``full`` server has the UI and the scheduler. The database is SQLite in ``folder``, unless one is named.
+    A ``full`` server has the UI and the scheduler. Its database is SQLite, in ``folder``.
     """
     address = f"http://127.0.0.1:{listener.getsockname()[1]}"
     env = {name: value for name, value in os.environ.items() if not _is_foreign(name)} | {
         "PREFECT_HOME": str(folder),
         "PREFECT_API_URL": f"{address}/api",
-        "PREFECT_SERVER_DATABASE_CONNECTION_URL": database_url or f"sqlite+aiosqlite:///{DATABASE}",
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{DATABASE}",
         "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
         "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
@@ -45,7 +46,7 @@ def start_prefect(folder: Path, listener: socket.socket, *, full: bool, database
         "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "15",
         **({} if full else _RECORDING_ONLY),
     }
-    arguments = {"fd": listener.fileno(), "full": full, "own_database": database_url is None}
+    arguments = {"fd": listener.fileno(), "full": full}
     with listener:
         return Child("The Prefect server", __name__, arguments, folder / "server.log", env, [listener.fileno()])
 
@@ -55,17 +56,14 @@ def _is_foreign(name: str) -> bool:
     return name.startswith(("PREFECT_API_DATABASE_", "PREFECT_SERVER_DATABASE_", "PREFECT_PROFILE"))
 
 
-def main(fd: int, full: bool, own_database: bool) -> None:
+def main(fd: int, full: bool) -> None:
     """The server's process."""
     gc.disable()  # Start-up makes a million objects that all live on; looking them over is wasted time.
     import uvicorn
     from prefect.server.api.server import create_app
 
     keep_off_the_internet()
-    if own_database:
-        _migrate_once()
-    else:
-        _migrate()
+    _migrate_once()
     app = create_app(ephemeral=not full)
     gc.freeze()
     gc.enable()
@@ -105,3 +103,18 @@ def _migrate() -> None:
     from prefect.server.database import provide_database_interface
 
     asyncio.run(provide_database_interface().create_db())
+
+
+def _shared_server(host: str, port: str) -> None:
+    """``prefect server start`` less its internet look-up, set up by Prefect's own environment variables."""
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    keep_off_the_internet()
+    uvicorn.run(create_app(), host=host, port=int(port), log_level="warning", timeout_keep_alive=60)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 3:
+        sys.exit("Usage: python -m tasks.runtime.prefect_server HOST PORT")
+    _shared_server(*sys.argv[1:])

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 from uuid import uuid4
 
 from scorecard_core.errors import ScorecardError, SettingsError
+from tasks.notify import notifying_failure
 from tasks.runtime.addresses import PASSING_SERVER, announced, listen, without_secrets
 from tasks.runtime.attendance import attending
 from tasks.runtime.child import Child
@@ -39,7 +40,7 @@ def prefect_session(project: "Project") -> Iterator[None]:
         url = os.environ.get("PREFECT_API_URL") or (announced(project) or {}).get("api")
         server, is_new = None, not url and not (project.workspace.prefect / DATABASE).exists()
         if url:
-            _check_reachable(url)
+            check_reachable(url)
         else:
             say("Set up the workspace (first run only)" if is_new else "Start Prefect")
             listener = listen()
@@ -54,6 +55,14 @@ def prefect_session(project: "Project") -> Iterator[None]:
         stack.enter_context(attending(project))
         stack.enter_context(_recording(url, server))
         stack.enter_context(keeping_clusters())
+        yield
+
+
+@contextmanager
+def unattended(project: "Project") -> Iterator[None]:
+    """What a session gives a command, for a flow that Prefect itself started; and any failure goes to the webhook."""
+    project.workspace.create(project.name)
+    with notifying_failure(project), explaining_full_disk(project), attending(project), keeping_clusters():
         yield
 
 
@@ -109,7 +118,7 @@ def _recording(url: str, server: Child | None) -> Iterator[None]:
     except Exception:
         if server:
             server.check()
-        _check_reachable(url)
+        check_reachable(url)
         raise
     finally:
         if server:
@@ -119,7 +128,7 @@ def _recording(url: str, server: Child | None) -> Iterator[None]:
                     warn(f"Prefect did not record the end of every step; see {server.log}")
 
 
-def _check_reachable(url: str) -> None:
+def check_reachable(url: str) -> None:
     """Fail at once, and plainly, where Prefect's client would retry for a minute and print a traceback."""
     try:
         parts = urlsplit(url)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
-from tasks.runtime.addresses import PASSING_SERVER, without_secrets
+from tasks.runtime.addresses import PASSING_SERVER, ui_address
 from tasks.runtime.attendance import current_flow_run, sign_in
 from tasks.runtime.progress import say
 from tasks.runtime.recording import expect_record, log_expected_errors_plainly
@@ -92,11 +92,7 @@ def run_url() -> str | None:
     """The current flow run's page in Prefect's UI; None outside a flow, or on a server that ends with the command."""
     if (run := current_flow_run()) is None or os.environ.get(PASSING_SERVER):
         return None
-    from prefect.settings import get_current_settings
-
-    settings = get_current_settings()
-    base = settings.ui_url or (settings.api.url or "").rstrip("/").removesuffix("/api")
-    return f"{without_secrets(base).rstrip('/')}/runs/flow-run/{run.id}"
+    return f"{ui_address()}/runs/flow-run/{run.id}"
 
 
 def log(text: str, warning: bool = False) -> None:

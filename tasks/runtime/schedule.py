@@ -1,0 +1,39 @@
+"""The schedule's calendar: when it fires, and which months a firing owes."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim
+
+from scorecard_core.months import parse_month
+from tasks.runtime.settings import ScheduleSettings
+
+
+def month_of(schedule: ScheduleSettings, scheduled: datetime) -> int:
+    """The month that a run scheduled for this moment is about, however late it starts."""
+    return parse_month(scheduled.astimezone(ZoneInfo(schedule.timezone))) - schedule.months_back
+
+
+def months_due(schedule: ScheduleSettings, month: int, last_run: int | None) -> list[int]:
+    """The months to run, in order, to arrive at ``month``.
+
+    A first run does not replay history. The last month is run again, which takes in a corrected file and otherwise
+    changes nothing; an earlier one is not.
+    """
+    if last_run is not None and month < last_run:
+        return []
+    if last_run is None or month == last_run or not schedule.catch_up:
+        return [month]
+    return list(range(last_run + 1, month + 1))
+
+
+def next_firing(schedule: ScheduleSettings, now: datetime) -> datetime:
+    return next(CronSim(schedule.cron, now.astimezone(ZoneInfo(schedule.timezone))))
+
+
+def missed_firing(schedule: ScheduleSettings, now: datetime, last_run: int | None) -> datetime | None:
+    """The latest firing before now, if its month was never run: the machine was off, or that run failed."""
+    if last_run is None or not schedule.catch_up:
+        return None
+    firing = next(CronSim(schedule.cron, now.astimezone(ZoneInfo(schedule.timezone)), reverse=True))
+    return firing if month_of(schedule, firing) > last_run else None

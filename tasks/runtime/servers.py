@@ -1,0 +1,156 @@
+"""The long-lived servers of ``scorecard ui`` and ``scorecard serve``: starting, watching and stopping them."""
+
+import os
+import signal
+import socket
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import partial
+from typing import NoReturn
+from urllib.parse import quote
+from uuid import UUID
+
+from scorecard_core.errors import SettingsError
+from tasks.project import Project
+from tasks.runtime.addresses import announcing, answers, listen, ui_address, without_secrets
+from tasks.runtime.attendance import close_killed_runs
+from tasks.runtime.child import Child
+from tasks.runtime.disk import explaining_full_disk
+from tasks.runtime.mlflow_server import start_mlflow
+from tasks.runtime.prefect_server import start_prefect
+from tasks.runtime.progress import say
+from tasks.runtime.runner import Runner
+from tasks.runtime.session import check_reachable, talking_to
+
+PREFECT_PORT, MLFLOW_PORT = 4200, 5000
+_SECONDS_BETWEEN_LOOKS = 5
+
+
+@dataclass
+class Servers:
+    """What is running: the pages to open, and the processes that this command started."""
+
+    links: dict[str, str] = field(default_factory=dict)
+    children: list[Child] = field(default_factory=list)
+    deployment: UUID | None = None
+
+    def watch(self, project: Project) -> NoReturn:
+        """Print each change in the scheduled runs' states, until interrupted or until a server stops."""
+        began, seen = datetime.now(UTC), dict[UUID, str | None]()
+        while True:
+            for child in self.children:
+                child.check()
+            with suppress(Exception):  # A shared server may be away for a while; the schedule outlasts that.
+                close_killed_runs(project)
+                if self.deployment:
+                    _tell_changes(self.deployment, began, seen)
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+
+@contextmanager
+def running_servers(
+    project: Project, prefect_port: int | None, mlflow_port: int | None, flow: str | None = None
+) -> Iterator[Servers]:
+    """Start whichever of Prefect and MLflow is not shared, and the schedule of ``flow`` if one is named.
+
+    A port of None is the usual one, or any free one if that is taken. Ctrl-C, SIGTERM and SIGHUP end the block
+    quietly, and everything is stopped in reverse order.
+    """
+    from tasks.registry import experiment_id, tracking_uri
+
+    project.workspace.create(project.name)
+    servers = Servers()
+    with _interruptible(), explaining_full_disk(project), ExitStack() as stack:
+        api, store = os.environ.get("PREFECT_API_URL"), tracking_uri(project)
+        for_prefect = None if api else stack.enter_context(_listen(prefect_port, PREFECT_PORT, "--prefect-port"))
+        shared_mlflow = store.startswith(("http://", "https://"))
+        for_mlflow = None if shared_mlflow else stack.enter_context(_listen(mlflow_port, MLFLOW_PORT, "--mlflow-port"))
+        starting = []
+        if for_prefect:
+            say("Start Prefect")
+            port = for_prefect.getsockname()[1]
+            api = f"http://127.0.0.1:{port}/api"
+            starting.append(
+                (
+                    stack.enter_context(start_prefect(project.workspace.prefect, for_prefect, full=True)),
+                    port,
+                    "/api/health",
+                )
+            )
+        assert api
+        check_reachable(api)
+        experiment = experiment_id(project)  # This creates MLflow's database, which two must not do at once.
+        if for_mlflow:
+            say("Start MLflow")
+            port = for_mlflow.getsockname()[1]
+            for_mlflow.close()
+            starting.append((stack.enter_context(start_mlflow(project.workspace.mlflow, store, port)), port, "/health"))
+            store = f"http://127.0.0.1:{port}"
+        stack.enter_context(talking_to(api, str(project.workspace.prefect)))
+        for child, port, path in starting:
+            child.wait_until(partial(answers, port, path))
+            servers.children.append(child)
+        mlflow = without_secrets(store).rstrip("/")
+        servers.links = {
+            "prefect": f"{ui_address()}/runs",
+            "mlflow": f"{mlflow}/#/experiments/{experiment}/runs?workflowType=machine_learning",
+            "registry": f"{mlflow}/#/models/{quote(project.name)}",
+        }
+        if servers.children or flow:
+            stack.enter_context(announcing(project, servers.links | ({"api": api} if for_prefect else {})))
+        if flow:
+            say("Start the schedule")
+            runner = stack.enter_context(Runner(project, flow))
+            servers.children.append(runner)
+            servers.deployment = runner.deployment()
+        yield servers
+
+
+def _listen(asked: int | None, usual: int, option: str) -> socket.socket:
+    if asked is not None:
+        return listen(asked, option)
+    try:
+        return listen(usual)
+    except SettingsError:
+        say(f"Port {usual} is in use, so a free one is taken instead (choose one with {option})")
+        return listen()
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    def interrupt(*_: object) -> None:
+        for number in before:
+            signal.signal(number, signal.SIG_IGN)  # A second signal must not cut the orderly stop short.
+        say("Stop")
+        raise KeyboardInterrupt
+
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # It is ignored under nohup, on purpose.
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, interrupt) for number in numbers}
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise SystemExit(0) from None
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _tell_changes(deployment: UUID, since: datetime, seen: dict[UUID, str | None]) -> None:
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import FlowRunFilter
+    from prefect.client.schemas.sorting import FlowRunSort
+
+    ours = FlowRunFilter.model_validate({"deployment_id": {"any_": [deployment]}, "start_time": {"after_": since}})
+    with get_client(sync_client=True) as client:
+        runs = client.read_flow_runs(flow_run_filter=ours, sort=FlowRunSort.START_TIME_DESC, limit=5)
+    for run in reversed(runs):
+        if run.state and run.state.timestamp and seen.get(run.id) != run.state_name:
+            seen[run.id] = run.state_name
+            why = f": {run.state.message}" if run.state.message else ""
+            print(f"{run.state.timestamp:%Y-%m-%d %H:%M:%S} UTC  {run.name}  {run.state_name}{why}", file=sys.stderr)

@@ -1,0 +1,64 @@
+from datetime import UTC, datetime
+
+import pytest
+
+from scorecard_core.errors import SettingsError
+from scorecard_core.months import month_label, parse_month
+from tasks.runtime import ScaleOutSettings, ScheduleSettings
+from tasks.runtime.schedule import missed_firing, month_of, months_due, next_firing
+
+
+@pytest.mark.parametrize(
+    ("timezone", "months_back", "month"),
+    [("UTC", 1, "2023-11"), ("Europe/Helsinki", 1, "2023-12"), ("Europe/Helsinki", 0, "2024-01")],
+)
+def test_the_month_comes_from_the_scheduled_time_in_the_projects_zone(timezone, months_back, month):
+    schedule = ScheduleSettings(timezone=timezone, months_back=months_back)
+    assert month_label(month_of(schedule, datetime(2023, 12, 31, 22, 30, tzinfo=UTC))) == month
+
+
+@pytest.mark.parametrize(
+    ("last_run", "catch_up", "due"),
+    [(None, True, [10]), (9, True, [10]), (7, True, [8, 9, 10]), (7, False, [10]), (10, True, [10]), (11, True, [])],
+)
+def test_months_due(last_run, catch_up, due):
+    assert months_due(ScheduleSettings(catch_up=catch_up), 10, last_run) == due
+
+
+def test_the_next_firing_keeps_local_time_across_summer_time():
+    schedule = ScheduleSettings(timezone="Europe/Helsinki")
+    assert next_firing(schedule, datetime(2024, 3, 1, tzinfo=UTC)) == datetime(2024, 3, 5, 4, tzinfo=UTC)
+    assert next_firing(schedule, datetime(2024, 4, 1, tzinfo=UTC)) == datetime(2024, 4, 5, 3, tzinfo=UTC)
+
+
+def test_a_firing_is_missed_only_when_its_month_was_never_run():
+    schedule, now = ScheduleSettings(), datetime(2024, 6, 2, tzinfo=UTC)
+    assert missed_firing(schedule, now, parse_month("2024-02")) == datetime(2024, 5, 5, 6, tzinfo=UTC)
+    assert missed_firing(schedule, now, parse_month("2024-04")) is None
+    assert missed_firing(schedule, now, None) is None
+
+
+@pytest.mark.parametrize(
+    ("model", "given", "words"),
+    [
+        (ScheduleSettings, {"cron": "monthly"}, "five fields"),
+        (ScheduleSettings, {"cron": "0 25 5 * *"}, "bad hour"),
+        (ScheduleSettings, {"cron": "0 6 31 2 *"}, "no schedule"),
+        (ScheduleSettings, {"timezone": "Europe/Helsinky"}, "Did you mean 'Europe/Helsinki'"),
+        (ScheduleSettings, {"timezone": "Europe"}, "not a time zone"),
+        (ScaleOutSettings, {"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "not both"),
+        (ScaleOutSettings, {"scheduler": "local"}, "scheduler"),
+    ],
+)
+def test_wrong_settings_are_explained(model, given, words):
+    with pytest.raises(SettingsError, match=words):
+        model.parse(given)
+
+
+@pytest.mark.parametrize("cron", ["0 6 5 * *", "30 2 L * *", "0 6 * * MON#1", "0 6 1,15 * 5", "0 0 1 */3 *"])
+def test_we_read_a_cron_as_prefects_scheduler_does(cron):
+    from prefect.server.schemas.schedules import CronSchedule
+
+    now = datetime(2024, 5, 17, 12, tzinfo=UTC)
+    theirs = next(CronSchedule(cron=cron, timezone="America/Chicago")._get_dates_generator(n=1, start=now))
+    assert next_firing(ScheduleSettings(cron=cron, timezone="America/Chicago"), now) == theirs
