@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,8 @@ def made_up_rows(card: Card) -> tuple[pd.DataFrame, list[str]]:
         codes = each.codes(pd.DataFrame(rows, dtype=object))
         cases += [(f"{each.name}: {each.labels[code]}", row) for code, row in zip(codes, rows, strict=True)]
         ordinary = np.array([each.kinds[code] == "ordinary" for code in codes])
-        typical |= rows[np.where(ordinary, abs(each.points[codes] - each.mean_points), np.inf).argmin()]
+        off_mean = np.where(ordinary, abs(each.points[codes] - each.mean_points), np.inf)
+        typical |= rows[np.flatnonzero(off_mean == off_mean.min())[-1]]
     frame = pd.DataFrame([typical | row for _, row in cases], columns=list(card.columns), dtype=object)
     for column in card.columns:
         as_text = pd.array([_text(value) for value in frame[column]], dtype="str")
@@ -71,7 +72,14 @@ def _number_probes(axis: NumberAxis) -> list[Any]:
     beside = [
         value for edge in edges for value in (math.nextafter(edge, -math.inf), edge, math.nextafter(edge, math.inf))
     ]
-    return [edges[0] - max(1, abs(edges[0])), *beside, edges[-1] + max(1, abs(edges[-1]))]
+    # Ordinary values come last, for the last probe of a bin stands for that bin in a grid.
+    cuts = axis.cuts or (0.0,)
+    inside = [
+        cuts[0] - (abs(cuts[0]) or 1),
+        *(low / 2 + high / 2 for low, high in pairwise(cuts)),
+        cuts[-1] + (abs(cuts[-1]) or 1),
+    ]
+    return [*beside, *inside]
 
 
 def _text_probes(axis: TextAxis) -> list[Any]:

@@ -123,13 +123,15 @@ def _category(axis: TextAxis, fields: _Fields) -> Element:
     The patterns do without brackets and empty text, both of which PMML4S misreads in a constant.
     """
     trim = _apply("replace", _ref(axis.column), r"(?s)\A *(.*?) *\z", "$1")
-    text = trimmed = _ref(fields.derive(f"trimmed({axis.column})", "string", trim))
+    given = _apply("if", _apply("isNotMissing", _ref(axis.column)), trim)
+    text = trimmed = _ref(fields.derive(f"trimmed({axis.column})", "string", given))
     if any(map(is_whole_text, axis.places)):
         text = _apply("replace", text, r"\A(-?(0|(?!0)\d+))\.0+\z", "$1")
     for word in ("True", "False"):
         if word in axis.places:
             text = _apply("replace", text, rf"(?i)\A{word}\z", word)
-    return _apply("if", _apply("greaterThan", _apply("stringLength", trimmed), 0), text)
+    filled = _apply("if", _apply("greaterThan", _apply("stringLength", trimmed), 0), text)
+    return _apply("if", _apply("isNotMissing", trimmed), filled)
 
 
 def _text_bin(axis: TextAxis, value: str, fields: _Fields) -> Element:

@@ -1,0 +1,93 @@
+"""What runs inside the MLflow model: a request in, the fields of a batch out."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mlflow.exceptions import MlflowException
+from mlflow.protos.databricks_pb2 import BAD_REQUEST
+
+from scorecard_core.card import Card
+from scorecard_core.errors import DataError, check_format, suggestion
+from tasks.reading import Batch, Schema, read_frame
+from tasks.scoring.decisions import Scorer
+
+FORMAT = 1
+CARD_FILE, SETTINGS_FILE = "card.json", "serving.json"
+_LISTED = 8
+_SHAPE = 'Send named fields, as in {"dataframe_records": [{"field": value, ...}]}.'
+
+
+class BadRequest(MlflowException):
+    """HTTP 400. MLflow's server puts the request's rows in front of an error's message; this one keeps its own."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message, BAD_REQUEST)
+
+    def serialize_as_json(self) -> str:
+        return json.dumps({"error_code": self.error_code, "message": str(self)})
+
+
+class ServedCard:
+    def __init__(self, folder: Path) -> None:
+        settings = json.loads((folder / SETTINGS_FILE).read_text(encoding="utf-8"))
+        check_format("This model", settings.get("format"), FORMAT)
+        card = Card.load(folder / CARD_FILE)
+        self._scorer = Scorer(card, settings["version"], settings["reasons"], settings["reason_method"])
+        self._copied: list[str] = settings["copied"]
+        self._schema = Schema.for_card(card).only(card.columns)
+
+    def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
+        """A row for each applicant. The id comes back as it was sent, if it was; other extra fields are ignored."""
+        try:
+            sent = _as_frame(model_input)
+            batch = read_frame(sent, self._schema)
+            self._check(batch)
+            rows = self._scorer.decide(batch.frame, [name for name in self._copied if name in batch.frame]).rows
+        except DataError as error:
+            raise BadRequest(str(error)) from None
+        # The server would write a gap as NaN, which is not JSON.
+        for name in rows.columns[rows.isna().any()]:
+            rows[name] = rows[name].astype(object).where(rows[name].notna(), None)
+        return rows.set_axis(sent.index)
+
+    def _check(self, batch: Batch) -> None:
+        needed = self._scorer.card.columns
+        if absent := [name for name in needed if name not in batch.frame]:
+            hint = suggestion(absent[0], set(batch.frame.columns) - set(needed))
+            raise DataError(f"The request lacks fields: {', '.join(absent)}.{hint} Send null for a missing value.")
+        faults = [f"Record {each.row + 1}, field {each.column}: {each.cause}." for each in batch.problems[:_LISTED]]
+        if faults:
+            raise DataError(f"{' '.join(faults)} Correct it, or send null for a missing value. Nothing was scored.")
+
+
+def _as_frame(sent: Any) -> pd.DataFrame:
+    """MLflow hands over a frame, a list of records, one record, or a mapping of columns, by the request's form."""
+    if isinstance(sent, pd.DataFrame):
+        return sent
+    if isinstance(sent, Mapping):
+        columns = {name: _plain(values) for name, values in sent.items()}
+        lengths = {len(values) if isinstance(values, list) else None for values in columns.values()}
+        if None in lengths:
+            return pd.DataFrame([columns], dtype=object)
+        if len(lengths) > 1:
+            raise DataError("The records do not all have the same fields. Send null for a missing value.")
+        return pd.DataFrame(columns, dtype=object)
+    if isinstance(sent, list) and all(isinstance(record, Mapping) for record in sent):
+        return pd.DataFrame([{name: _plain(value) for name, value in record.items()} for record in sent], dtype=object)
+    raise DataError(f"The request has no field names. {_SHAPE}")
+
+
+def _plain(value: Any) -> Any:
+    """Python's own values, out of the numpy arrays that MLflow wraps them in."""
+    if isinstance(value, np.ndarray | np.generic | pd.Series):
+        value = value.tolist()
+    return [_plain(each) for each in value] if isinstance(value, list) else value
+
+
+def _load_pyfunc(folder: str) -> ServedCard:
+    """MLflow's entry point."""
+    return ServedCard(Path(folder))

@@ -1,0 +1,52 @@
+"""The test pack: made-up rows and their scores, for whoever implements the card in another system."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import Card
+from scorecard_core.exports import made_up_rows
+from scorecard_core.files import replacing, write_text
+from tasks.reading import Schema, read_frame
+
+FORMAT = 1
+_README = """Test pack (format {format}) for scorecard {digest}
+
+card.json               the card
+applicants.csv          {rows:,} made-up applicants; none is a borrower
+applicants.parquet      the same, with types
+expected.csv            for each test_case: what it tests, and the right result
+
+The applicants reach every bin, including missing, special and unseen values, and stand on every cut and on the
+numbers just below and above it. Score them with your implementation and compare. Points, score, grade and decision
+must be equal; the PD should agree to 12 digits.
+
+Read numbers as 64-bit floats with every digit: a spreadsheet rounds them onto the cut, and so does pandas.read_csv
+without float_precision="round_trip". An empty cell is a missing value.
+"""
+
+
+def pack_rows(card: Card) -> tuple[pd.DataFrame, list[str]]:
+    """``made_up_rows``, less those with a number that this card's files cannot hold: a marker for a gap, say."""
+    rows, purposes = made_up_rows(card)
+    numbers = rows.select_dtypes(float)
+    usable = np.ones(len(rows), dtype=bool)
+    if len(numbers.columns):
+        read = read_frame(numbers, Schema.for_card(card).only(numbers.columns)).frame
+        usable = ~(read.isna().to_numpy() & numbers.notna().to_numpy()).any(axis=1)
+    return rows[usable].reset_index(drop=True), [purposes[place] for place in np.flatnonzero(usable)]
+
+
+def write_pack(card: Card, rows: pd.DataFrame, purposes: list[str], folder: Path) -> None:
+    key = "test_case"
+    while key in card.columns:
+        key += "_"
+    cases = pd.DataFrame({key: range(1, len(rows) + 1)})
+    applicants = pd.concat([cases, rows], axis=1)
+    card.save(folder / "card.json")
+    write_text(folder / "applicants.csv", applicants.to_csv(index=False))
+    with replacing(folder / "applicants.parquet") as scratch:
+        applicants.to_parquet(scratch, index=False)
+    write_text(folder / "expected.csv", cases.assign(tests=purposes).join(card.score(rows)).to_csv(index=False))
+    write_text(folder / "README.txt", _README.format(format=FORMAT, digest=card.digest, rows=len(rows)))
