@@ -16,6 +16,9 @@ class BenchmarkSettings(Settings):
         ("forest", "boosting", "discriminant", "logit", "network"), description="The benchmarks to fit."
     )
     interactions: tuple[tuple[str, str], ...] = Field((), description="Pairs of columns that the logit multiplies.")
+    trim: bool = Field(
+        True, description="Hold numbers within their 1st and 99th percentiles for discriminant, logit and network."
+    )
     hidden_units: int = Field(2, ge=1, le=20, description="Logistic units in the network's one hidden layer.")
     trees: int = Field(200, ge=10, description="Trees in the forest.")
     screen: int | None = Field(

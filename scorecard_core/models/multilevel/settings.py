@@ -43,7 +43,7 @@ class McmcSettings(Settings):
 
     chains: int = Field(2, ge=2, description="Chains, each from its own dispersed start.")
     warmup: int = Field(500, ge=20, description="Sweeps per chain that tune the sampler and are discarded.")
-    draws: int = Field(2000, ge=20, description="Sweeps per chain that are kept.")
+    draws: int = Field(3000, ge=20, description="Sweeps per chain that are kept.")
     prior: Literal["half_cauchy", "uniform"] = Field("half_cauchy", description="Prior of each standard deviation.")
     prior_scale: float = Field(25, gt=0, description="The half-Cauchy's scale, or the uniform's upper end.")
     seed: int = Field(0, ge=0, description="Seed of the chains.")

@@ -1,0 +1,49 @@
+"""A model with random intercepts as an ordinary card: the characteristics, and group points for each grouping."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from scorecard_core.card import Card, Verdict
+from scorecard_core.fitting import Effect, card_from_effects
+from scorecard_core.models.multilevel.structure import Level, Structure, log_odds_of
+from scorecard_core.models.newton import Floats
+
+
+def as_card(
+    base: Card,
+    structure: Structure,
+    coefficients: Mapping[str, float],
+    intercepts: Sequence[tuple[Level, Floats]],
+    rows: tuple[pd.DataFrame, Floats, Floats],
+) -> Card:
+    """A group's points hold its random intercept and what its group-level variables explain."""
+    effects = []
+    for each in structure.characteristics:
+        term = log_odds_of(each, base.scaling.factor)
+        if (coefficient := coefficients.get(term.source, 0.0)) > 0:
+            on_woe = None if each.coefficient is None else each.coefficient * coefficient
+            effects.append(Effect(each.name, each.axes, coefficient * term.table, each.source, each.reason, on_woe))
+    kept = {effect.name for effect in effects}
+    for level, random in intercepts:
+        explained = sum(coefficients.get(mean.source, 0.0) * mean.table for mean in level.means.values())
+        name = f"{level.name} group" if level.name in kept else level.name
+        effects.append(Effect(name, level.grouping.axes, random[:, 0] + explained))
+    dropped = {each.name for each in base.characteristics} - kept
+    verdicts = _verdicts(base.verdicts, dropped, structure.levels)
+    return card_from_effects(effects, *rows, scaling=base.scaling, method="multilevel", verdicts=verdicts)
+
+
+def _verdicts(earlier: Sequence[Verdict], dropped: set[str], levels: Sequence[Level]) -> list[Verdict]:
+    verdicts = {each.variable: each for each in earlier}
+    for name in dropped & set(verdicts):
+        verdicts[name] = replace(verdicts[name], kept=False, reason="Adds nothing beside the group points.")
+    for level in levels:
+        for column in level.grouping.columns:
+            verdict = verdicts.get(column, Verdict(column, False, ""))
+            if not verdict.kept:
+                verdicts[column] = replace(
+                    verdict, kept=True, reason=f"Places applicants in the groups '{level.name}'."
+                )
+    return list(verdicts.values())

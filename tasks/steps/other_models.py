@@ -1,0 +1,47 @@
+"""The other models of a retrain, a task each. One that fails is reported, and the run goes on."""
+
+from dataclasses import replace
+from functools import cache, partial
+from typing import TYPE_CHECKING
+
+from scorecard_core.card import Card
+from scorecard_core.loans import Sample
+from scorecard_core.models.candidates import Candidates
+from scorecard_core.models.comparison import Fitted, OtherModels, gather, run_job, run_timing, scoring_jobs, timing_jobs
+from scorecard_core.models.contest import hold_contest
+from scorecard_core.validation import complete_card
+from tasks.runtime import say, spread
+from tasks.steps.base import log, step
+from tasks.warehouse import read_histories
+
+if TYPE_CHECKING:
+    from tasks.project import Project
+
+_fit_model = step("{job.title}")(run_job)
+_time_event = step("{job.title}")(run_timing)
+_cross_validate = step("Cross-validate the competing cards")(hold_contest)
+_compare = step("Compare the models")(gather)
+
+
+def run_other_models(project: "Project", sample: Sample, card: Card) -> OtherModels:
+    """Fit the project's other models beside `card`. The card returned is the one that `choose_card` gives."""
+    settings = project.models
+    candidates = Candidates(sample, card, project.card, settings, project.features.protected)
+    fitted = spread(project, partial(_fit_model, candidates), scoring_jobs(settings), name="Model")
+    contest = _cross_validate(candidates) if len(settings.competitors) > 1 else hold_contest(candidates)
+    result = _compare(candidates, fitted, contest)
+    timed = _time_events(project, candidates, result.card) if settings.time_to_event else []
+    for each in (*fitted, *timed):
+        for check in each.findings.failed:
+            warning = f"{each.job.title} failed, and the run goes on. {check.detail}"
+            say(warning)
+            log(warning, warning=True)
+    return replace(result, findings=result.findings | {each.job.key: each.findings for each in timed})
+
+
+def _time_events(project: "Project", candidates: Candidates, card: Card) -> list[Fitted]:
+    sample, analyses = candidates.sample, project.models.time_to_event.values()
+    graded = complete_card(card, sample.train, project.validation, project.cutoff)
+    varying = list(dict.fromkeys(column for each in analyses for column in each.time_varying))
+    histories = cache(lambda: read_histories(project, sample.as_of, varying))
+    return [_time_event(candidates, job, graded, histories) for job in timing_jobs(project.models)]
