@@ -1,0 +1,129 @@
+"""Candidate cuts of a numeric column: short numbers near its quantiles, and on both sides of a point mass."""
+
+import math
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+_TAIL = (0.005, 0.011, 0.021, 0.035)  # risk often turns sharply in a tail, so the tails get finer prebins
+_BODY = np.linspace(0.053, 0.947, 23)
+_QUANTILES = np.array([*_TAIL, *_BODY, *(1 - share for share in reversed(_TAIL))])
+_SLACK = 0.2  # a cut may move by this part of a prebin to land on a rounder number
+_BLOCK = 1 << 15  # rows compared at a time, so that they stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class _Distribution:
+    """Sorted values and their running weight (`None`: each counts once)."""
+
+    values: Floats
+    running: Floats | None
+
+    def quantiles(self, shares: Floats) -> Floats:
+        if self.running is None:
+            positions = np.ceil(shares * len(self.values)).astype(np.intp) - 1
+        else:
+            positions = np.searchsorted(self.running, shares * self.running[-1])
+        return self.values[np.clip(positions, 0, len(self.values) - 1)]
+
+    def cuts_around(self, value: float) -> list[float]:
+        """The cuts that give `value` a bin to itself."""
+        first, last = self._span(value)
+        cuts = []
+        if first > 0:
+            cuts.append(short_number(self.values[first - 1], value, near=value))
+        if last < len(self.values):
+            cuts.append(short_number(value, self.values[last], near=self.values[last]))
+        return cuts
+
+    def stands_out(self, value: float) -> bool:
+        """Whether `value` is far more common than the values next to it, as 0 is among amounts."""
+        first, last = self._span(value)
+        beside = [self.values[place] for place in (first - 1, last) if 0 <= place < len(self.values)]
+        return self._weight(value) > 10 * sum(map(self._weight, beside))
+
+    def _span(self, value: float) -> tuple[int, int]:
+        return int(np.searchsorted(self.values, value, "left")), int(np.searchsorted(self.values, value, "right"))
+
+    def _weight(self, value: float) -> float:
+        first, last = self._span(value)
+        if self.running is None:
+            return last - first
+        return float(self.running[last - 1] - (self.running[first - 1] if first else 0.0))
+
+
+@dataclass(frozen=True)
+class CandidateCuts:
+    """Rising cuts, each with values on either side, and the point masses that they set apart."""
+
+    cuts: tuple[float, ...]
+    masses: tuple[float, ...] = ()
+
+
+def candidate_cuts(values: Floats, weight: Floats | None = None, extra: tuple[float, ...] = ()) -> CandidateCuts:
+    """About 30 cuts for `values`, which hold no NaN, and the `extra` ones.
+
+    The result depends on the weighted distribution alone: not on the order of rows, nor on how weight is split
+    among equal values.
+    """
+    if len(values) == 0:
+        return CandidateCuts(())
+    if weight is None:
+        spread = _Distribution(np.sort(values), None)
+    else:
+        order = np.argsort(values)
+        spread = _Distribution(values[order], np.cumsum(weight[order]))
+    slack = _SLACK * np.diff(_QUANTILES, prepend=0.0)
+    windows = list(zip(*(spread.quantiles(_QUANTILES + shift).tolist() for shift in (-slack, slack, 0.0)), strict=True))
+    percentiles = spread.quantiles(np.linspace(0, 1, 101))
+    masses = [
+        value
+        for value in np.unique(percentiles[2:][percentiles[2:] == percentiles[:-2]]).tolist()
+        if spread.stands_out(value)
+    ]
+
+    cuts = {short_number(low, high, middle) for low, high, middle in windows if low < high}
+    for value in {*masses, *(low for low, high, _ in windows if low == high)}:
+        cuts.update(spread.cuts_around(value))
+    # Of cuts that split the values alike, the shortest stays.
+    ranked = np.array(
+        sorted((cut for cut in {*cuts, *extra} if math.isfinite(cut)), key=lambda cut: (len(repr(cut)), cut))
+    )
+    _, distinct = np.unique(np.searchsorted(spread.values, ranked), return_index=True)
+    return CandidateCuts(tuple(ranked[distinct].tolist()), tuple(masses))
+
+
+def short_number(low: float, high: float, near: float) -> float:
+    """The number with the fewest digits in (low, high]; of several, the closest to `near`."""
+    low, high, near = float(low), float(high), float(near)
+    if low < 0 <= high:
+        return 0.0
+    if math.isinf(high):
+        high = near = min(2 * low + 1, sys.float_info.max)
+    if math.isinf(low):
+        low = max(2 * high - 1, -sys.float_info.max)
+    near = min(max(near, low), high)
+    largest = math.floor(math.log10(max(abs(low), abs(high))))
+    for exponent in range(largest, max(largest - 17, -300), -1):
+        for digits, power in ((1, exponent), (5, exponent - 1)):
+            step = digits * 10.0**power
+            nearest = round(near / step)
+            for multiple in (nearest, nearest + 1, nearest - 1):
+                if low < (number := float(f"{multiple * digits}e{power}")) <= high:
+                    return number
+    return high
+
+
+def interval_codes(values: Floats, cuts: tuple[float, ...]) -> NDArray[np.uint8]:
+    """How many of at most 255 cuts each value reaches: its `[low, high)` interval. NaN gets 0."""
+    codes = np.zeros(len(values), np.uint8)
+    column = np.array(cuts)[:, None]
+    for start in range(0, len(values) if cuts else 0, _BLOCK):
+        # Comparing with every cut has no branches, and is several times faster than a binary search.
+        reached = values[start : start + _BLOCK] >= column
+        np.add.reduce(reached.view(np.uint8), axis=0, out=codes[start : start + _BLOCK])
+    return codes

@@ -1,0 +1,42 @@
+"""What goes into a fit, and what comes out of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scorecard_core.binning.woe import Floats
+from scorecard_core.card import Verdict
+from scorecard_core.fitting.variable import Binned, Codes, Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A variable, and the prebin of each row of the book."""
+
+    variable: Variable
+    codes: Codes
+
+    def rebinned(self, binned: Binned) -> "Candidate":
+        return Candidate(binned.coarse, binned.bin_of.astype(np.min_scalar_type(binned.size)).take(self.codes))
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A characteristic with its final bins, and their log-odds of bad."""
+
+    candidate: Candidate
+    log_odds: Floats
+    reason: str
+    coefficient: float | None = None
+
+
+@dataclass(frozen=True)
+class Selection:
+    kept: Sequence[Fitted]
+    dropped: Sequence[Verdict]
+
+
+def dropped(variable: Variable, reason: str) -> Verdict:
+    """The verdict on a variable that is not kept, with the information value that it has binned alone."""
+    return Verdict(variable.name, False, reason, round(variable.binned_alone().coarse.iv, 6))

@@ -1,0 +1,114 @@
+"""The first half of the joint fit: one additive logit with a smooth curve over the prebins of every variable."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+
+from scorecard_core.binning.woe import Floats
+from scorecard_core.errors import FitError
+from scorecard_core.fitting.book import Book, Design, spans_of
+from scorecard_core.fitting.prior import Prior
+from scorecard_core.fitting.variable import Codes, Variable
+
+_TUNED_STEPS = 6
+_TUNINGS_PER_STEP = 2
+_MOST_STEPS = 60
+_SETTLED = 0.02  # root mean square change in log-odds at which the fit ends,
+_STALE = 0.1  # and above which the information matrix is computed again
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """`log_odds` runs over the book's rows; the other arrays run over the prebins of `design`.
+
+    `weight` is the variance of each prebin's bads, and `information` is X'WX with the intercept solved for: a change
+    d in the effects costs d' information d in chi-square.
+    """
+
+    variables: Sequence[Variable]
+    design: Design
+    effects: Floats
+    weight: Floats
+    information: Floats
+    log_odds: Floats
+
+    def strengths(self) -> Floats:
+        """The chi-square of each variable's curve by itself."""
+        return np.array(
+            [self.effects[span] @ self.information[span, span] @ self.effects[span] for span in self.design.spans]
+        )
+
+
+def fit_curves(
+    book: Book, variables: Sequence[Variable], codes: Sequence[Codes], offset: Floats | None = None
+) -> Curves:
+    """Damped Newton steps on the penalised likelihood. The first few also tune the penalty."""
+    design = Design(codes, [variable.size for variable in variables], len(book))
+    effects = np.zeros(sum(design.sizes))
+    log_odds = np.full(len(book), book.log_odds) if offset is None else offset + book.intercept(offset)
+    if not variables:
+        return Curves(variables, design, effects, effects, np.zeros((0, 0)), log_odds)
+    prior, likelihood, moved = Prior(variables), book.log_likelihood(log_odds), np.inf
+    for count in range(_MOST_STEPS):
+        excess, curvature = book.slopes(log_odds)
+        gradient, weight = design.sums(excess, curvature)
+        if moved > _STALE or count >= 2 * _TUNED_STEPS:
+            information = design.information(book, curvature, weight)
+        # The intercept is not penalised, so it is solved for and taken out of the other equations.
+        total, share = curvature.sum(), weight / curvature.sum()
+        target = gradient - share * excess.sum() + information @ effects
+        for _ in range(_TUNINGS_PER_STEP if count < _TUNED_STEPS else 0):
+            _Posterior(prior, information, target, design.spans).tune(prior)
+        step = _Posterior(prior, information, target, design.spans).mean - effects
+        change = design.total(step) + (excess.sum() / total - share @ step)
+        bend = float(curvature @ change**2)
+        length, likelihood = _step_length(book, log_odds, likelihood, change, float(excess @ change), bend)
+        effects, log_odds, moved = effects + length * step, log_odds + length * change, np.sqrt(bend / total)
+        if moved < _SETTLED:
+            return Curves(variables, design, effects, weight, information, log_odds)
+    restless = variables[int(np.argmax([np.abs(step[span]).max() for span in design.spans]))].name
+    raise FitError(f"The joint fit did not converge; '{restless}' moved most. Check it for leakage, or bar it.")
+
+
+class _Posterior:
+    """The penalised optimum of the quadratic model `target' e - e' information e / 2`."""
+
+    def __init__(self, prior: Prior, information: Floats, target: Floats, spans: Sequence[slice]) -> None:
+        self._information, self._target, self._spans = information, target, spans
+        bases = [(prior.basis(place, information[span, span]), span) for place, span in enumerate(spans)]
+        self._half = np.vstack([basis.T @ information[span] for basis, span in bases])
+        system = np.hstack([self._half[:, span] @ basis for basis, span in bases])
+        self._factor = cholesky(system + np.eye(len(system)), lower=True, check_finite=False)
+        weights = cho_solve((self._factor, True), np.concatenate([basis.T @ target[span] for basis, span in bases]))
+        parts = spans_of([basis.shape[1] for basis, _ in bases])
+        self.mean: Floats = np.concatenate(
+            [basis @ weights[part] for (basis, _), part in zip(bases, parts, strict=True)]
+        )
+
+    def tune(self, prior: Prior) -> None:
+        gradient = self._target - self._information @ self.mean
+        explained = solve_triangular(self._factor, self._half, lower=True, check_finite=False)
+        pulls, precisions = [], []
+        for patterns, span in zip(prior.patterns, self._spans, strict=True):
+            left = self._information[span, span] - explained[:, span].T @ explained[:, span]
+            pulls.append(patterns.T @ gradient[span])
+            precisions.append((left @ patterns * patterns).sum(axis=0))
+        prior.tune(np.concatenate(pulls), np.concatenate(precisions))
+
+
+def _step_length(
+    book: Book, log_odds: Floats, likelihood: float, change: Floats, slope: float, bend: float
+) -> tuple[float, float]:
+    """The share of the step to take, and the log-likelihood there.
+
+    The penalty is exactly quadratic, so a step gains if the likelihood falls short of its tangent by less than the
+    penalised tangent promises, which is at least `bend` per unit of length.
+    """
+    length = 1.0
+    while True:
+        reached = book.log_likelihood(log_odds + length * change)
+        if reached - likelihood >= length * (slope - 0.9 * bend) - 1e-9 or length < 0.01:
+            return length, reached
+        length *= 0.6

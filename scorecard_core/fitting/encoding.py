@@ -1,0 +1,251 @@
+"""From raw columns to prebins and small integer codes. Nothing later in a fit looks at a raw value."""
+
+import datetime
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from scorecard_core.binning.cuts import candidate_cuts, interval_codes, short_number
+from scorecard_core.binning.partition import Limits
+from scorecard_core.binning.woe import TINY_BIN, Floats
+from scorecard_core.card import NumberAxis, TextAxis, Verdict
+from scorecard_core.card.values import as_numbers, category_of, distinct, number_of, number_text
+from scorecard_core.errors import DataError, FitError, SettingsError, suggestion
+from scorecard_core.fitting.outcomes import Outcomes
+from scorecard_core.fitting.settings import CardSettings
+from scorecard_core.fitting.threads import each
+from scorecard_core.fitting.variable import Codes, Variable, host_of_missing
+
+_LEADING_ZERO = re.compile(r"\s*0[0-9]")
+_ISO_DATE = re.compile(r"\s*[0-9]{4}-[01][0-9]-[0-3][0-9]([ T][0-9:.+Z-]+)?\s*")
+_DATE = "a date or time: a card cannot carry it into later months. Derive an age or a duration from it"
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """The usable variables with each loan's prebin, and the verdicts on all other columns."""
+
+    variables: list[Variable]
+    codes: list[Codes]
+    dropped: list[Verdict]
+
+
+def encode(X: pd.DataFrame, outcomes: Outcomes, settings: CardSettings, period: ArrayLike | None) -> Encoded:
+    names = [str(label) for label in X.columns]
+    _check_names(names, settings)
+    encoder = _Encoder(outcomes, settings, _period_codes(period, len(X), outcomes, settings.stable_periods))
+    needed = {*settings.force, *(name for pair in settings.interactions.pairs for name in pair)}
+    encoded = Encoded([], [], [])
+    first_alike: dict[bytes, list[int]] = {}
+    columns = [(name, column) for name, (_, column) in zip(names, X.items(), strict=True)]
+    for result in each(lambda named: encoder.column(*named), columns):
+        if isinstance(result, Verdict):
+            if result.variable in needed:
+                raise FitError(f"'{result.variable}' is forced into the card, but it is {result.reason}.")
+            encoded.dropped.append(result)
+            continue
+        variable, codes = result
+        alike = first_alike.setdefault(variable.counts.tobytes(), [])
+        twins = [encoded.variables[place].name for place in alike if np.array_equal(encoded.codes[place], codes)]
+        if twins and variable.name not in needed and not {variable.name, twins[0]} & set(settings.variables):
+            encoded.dropped.append(Verdict(variable.name, False, f"a duplicate of {twins[0]}"))
+            continue
+        alike.append(len(encoded.variables))
+        encoded.variables.append(variable)
+        encoded.codes.append(codes)
+    return encoded
+
+
+def _check_names(names: list[str], settings: CardSettings) -> None:
+    if repeated := [name for name, times in Counter(names).items() if times > 1]:
+        raise DataError(f"Column '{repeated[0]}' is in the data more than once. Keep one, or rename the others.")
+    paired = [name for pair in settings.interactions.pairs for name in pair]
+    listed = {"force": settings.force, "bar": settings.bar, "variables": settings.variables, "interactions": paired}
+    for key, wanted in listed.items():
+        for name in wanted:
+            if name not in names:
+                raise SettingsError(f"card.{key} names '{name}', which is not a feature.{suggestion(name, names)}")
+
+
+def _period_codes(period: ArrayLike | None, rows: int, outcomes: Outcomes, periods: int) -> Codes | None:
+    """Each loan's period: consecutive months are joined into `periods` spans of about equal numbers of loans."""
+    if periods == 1:
+        return None
+    months = np.asarray(period if period is not None else [])
+    if months.shape != (rows,) or pd.isna(months[outcomes.used]).any():
+        raise SettingsError(
+            "card.stable_periods needs the month of every loan: set data.originated or data.as_of, or pass period=."
+        )
+    _, month_of = np.unique(months[outcomes.used], return_inverse=True)
+    loans = np.bincount(month_of, outcomes.weight)
+    if len(loans) < 2:
+        raise FitError("card.stable_periods needs loans of more than one month. Set it to 1.")
+    if len(loans) <= periods:
+        return month_of
+    return ((np.cumsum(loans) - loans / 2) * periods // loans.sum()).astype(np.intp)[month_of]
+
+
+@dataclass(frozen=True)
+class _Encoder:
+    outcomes: Outcomes
+    settings: CardSettings
+    period: Codes | None
+
+    def column(self, name: str, column: pd.Series) -> tuple[Variable, Codes] | Verdict:
+        if name in self.settings.bar:
+            return Verdict(name, False, "barred by the analyst")
+        if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
+            return Verdict(name, False, _DATE)
+        hand = self.settings.hand_on(name)
+        kind = "number" if hand.cuts is not None else "text" if hand.groups is not None else hand.type
+        if not isinstance(self.outcomes.used, slice):
+            column = column.iloc[self.outcomes.used]
+        if kind == "number" or (kind is None and column.dtype.kind in "fiu"):
+            return self._numbers(name, as_numbers(column))
+        rows, found = distinct(column)
+        if kind is None and found and all(map(_is_date, found)):
+            return Verdict(name, False, _DATE)
+        if kind is None and not isinstance(column.dtype, pd.CategoricalDtype) and all(map(_is_number, found)):
+            return self._numbers(name, np.array([*map(number_of, found), np.nan], dtype=float)[rows])
+        return self._categories(name, rows, [*map(category_of, found), None])
+
+    def _numbers(self, name: str, values: Floats) -> tuple[Variable, Codes] | Verdict:
+        hand, weight = self.settings.hand_on(name), self.outcomes.weight
+        values, specials = np.ascontiguousarray(values), self._number_specials(name)
+        gaps = np.isnan(values)
+        if gaps.all():
+            return Verdict(name, False, "empty: every value is missing")
+        if values[0] == values[-1] and (values == values[0]).all():
+            return _constant(name, number_text(values[0]))
+        marked = [values == special for special in specials]
+        apart = np.logical_or.reduce([gaps, *marked])
+        cuts, masses = hand.cuts, ()
+        if cuts is None:
+            plain = np.flatnonzero(~apart) if apart.any() else slice(None)
+            ordinary = values[plain]
+            border = _border(ordinary, self.outcomes.bad[plain])
+            found = candidate_cuts(ordinary, None if weight is None else weight[plain], border)
+            cuts, masses = found.cuts, tuple(interval_codes(np.array(found.masses), found.cuts).tolist())  # type: ignore[assignment]
+        codes = interval_codes(values, cuts)
+        for place, rows in enumerate(marked, start=len(cuts) + 1):
+            codes[rows] = place
+        codes += gaps * np.uint8(len(cuts) + 1 + len(specials))
+        return self._variable(NumberAxis(name, cuts, specials), codes, masses)
+
+    def _number_specials(self, name: str) -> tuple[float, ...]:
+        own = self.settings.hand_on(name).special_values
+        numbers = [number_of(value) for value in (self.settings.special_values if own is None else own)]
+        usable = [number for number in numbers if number is not None and np.isfinite(number)]
+        if own is not None and len(usable) < len(numbers):
+            raise SettingsError(f"'{name}' is a number, so its special_values must be finite numbers.")
+        return tuple(dict.fromkeys(usable))
+
+    def _categories(self, name: str, rows: Codes, categories: list[str | None]) -> tuple[Variable, Codes] | Verdict:
+        hand = self.settings.hand_on(name)
+        if hand.trend not in (None, "auto", "none"):
+            raise SettingsError(f"'{name}' holds categories, which have no order, so it cannot have a trend.")
+        loans: dict[str | None, float] = {}
+        tally = np.roll(np.bincount(rows.astype(np.intp) + 1, self.outcomes.weight, minlength=len(categories)), -1)
+        for category, count in zip(categories, tally.tolist(), strict=True):
+            if count:
+                loans[category] = loans.get(category, 0.0) + count
+        if len(loans) == 1:
+            (only,) = loans
+            return Verdict(name, False, "empty: every value is missing") if only is None else _constant(name, only)
+        specials = self._text_specials(name, loans)
+        seen = sorted(category for category in loans if category is not None and category not in specials)
+        if hand.groups is None:
+            least = min(self.settings.min_category_loans, 0.05 * sum(self.outcomes.totals))
+            groups = [(category,) for category in seen if loans[category] >= least]
+        else:
+            groups = [tuple(dict.fromkeys(category_of(value) or "" for value in group)) for group in hand.groups]
+        placed = {category for group in groups for category in group}
+        rest = tuple(category for category in seen if category not in placed)
+        if rest and not groups and not specials and None not in loans:
+            return Verdict(name, False, f"like an identifier: each of its {len(rest):,} categories is rare")
+        axis = TextAxis(name, (*groups, rest) if rest else tuple(groups), specials)
+        missing = len(axis.groups) + len(specials)
+        places = [missing if category is None else axis.places.get(category, missing + 1) for category in categories]
+        return self._variable(axis, np.array(places, np.min_scalar_type(missing + 1))[rows], ())
+
+    def _text_specials(self, name: str, seen: dict[str | None, float]) -> tuple[str, ...]:
+        """The card's numeric codes are meant for numbers; a text column takes one only if it occurs there."""
+        given = self.settings.hand_on(name).special_values
+        if given is None:
+            yes_or_no = set(seen) <= {"True", "False", None}
+            given = tuple(
+                value
+                for value in self.settings.special_values
+                if category_of(value) in seen or (number_of(value) is None and not yes_or_no)
+            )
+        return tuple(dict.fromkeys(category for value in given if (category := category_of(value))))
+
+    def _variable(self, axis: NumberAxis | TextAxis, codes: Codes, masses: tuple[int, ...]) -> tuple[Variable, Codes]:
+        name, size = axis.column, len(axis.kinds)
+        hand, bins = self.settings.hand_on(name), self.settings.bins_for(name)
+        variable = Variable(
+            name,
+            (axis,),
+            self.outcomes.counts(codes, size),
+            fixed=hand.cuts is not None or hand.groups is not None,
+            forced=name in self.settings.force,
+            trend=bins.trend if isinstance(axis, NumberAxis) else "rising",
+            limits=limits_for(name, self.settings, self.outcomes),
+            hand=hand,
+            masses=masses,
+        )
+        host_of_missing(variable)
+        if self.period is not None:
+            periods = int(self.period.max()) + 1
+            cells = self.outcomes.counts(self.period * size + codes, periods * size)
+            variable = replace(variable, periods=cells.reshape(2, periods, size).swapaxes(0, 1))
+        return variable, codes
+
+
+def limits_for(name: str, settings: CardSettings, outcomes: Outcomes) -> Limits:
+    """The limits on a variable's bins, with the defaults that depend on the method and the size of the sample."""
+    bins, classic = settings.bins_for(name), settings.method == "woe"
+    share = 0.05 if classic else float(np.clip(TINY_BIN / sum(outcomes.totals), 0.01, 0.1))
+    return Limits(
+        bins.max_bins,
+        settings.hand_on(name).min_bins,
+        share if bins.min_share is None else bins.min_share,
+        float(classic) if bins.min_bads is None else bins.min_bads * outcomes.scale,
+        bins.min_gap,
+        bins.max_p_value,
+    )
+
+
+def _border(values: Floats, bad: Codes) -> tuple[float, ...]:
+    """The cut that parts all goods from all bads, if there is one: no quantile would land on it."""
+    for rows in (slice(1000), slice(None)):  # the first rows are nearly always enough to rule it out
+        classes = [values[rows][bad[rows] == outcome] for outcome in (False, True)]
+        spans = sorted((float(found.min()), float(found.max())) for found in classes if len(found))
+        if len(spans) == 2 and spans[0][1] >= spans[1][0]:
+            return ()
+    return (short_number(spans[0][1], spans[1][0], spans[1][0]),) if len(spans) == 2 else ()
+
+
+def _constant(name: str, value: str) -> Verdict:
+    return Verdict(name, False, "constant: every loan has the same value", constant=value)
+
+
+def _is_date(value: object) -> bool:
+    return isinstance(value, datetime.date | datetime.time | np.datetime64) or (
+        isinstance(value, str) and bool(_ISO_DATE.fullmatch(value))
+    )
+
+
+def _is_number(value: object) -> bool:
+    """True and False are categories, and so are codes with leading zeros."""
+    if isinstance(value, str):
+        return (
+            number_of(value) is not None
+            and value.strip().lower() not in ("true", "false")
+            and not _LEADING_ZERO.match(value)
+        )
+    return not isinstance(value, bool | np.bool_) and number_of(value) is not None

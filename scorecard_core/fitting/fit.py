@@ -1,0 +1,77 @@
+"""One table of loans to one card."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from scorecard_core.card import Card, Characteristic, Scaling, Verdict
+from scorecard_core.errors import FitError
+from scorecard_core.fitting.assembly import Effect, characteristics_of
+from scorecard_core.fitting.book import Book, Design
+from scorecard_core.fitting.candidates import Candidate, Fitted
+from scorecard_core.fitting.classic import fit_classic
+from scorecard_core.fitting.encoding import encode
+from scorecard_core.fitting.joint import fit_jointly
+from scorecard_core.fitting.outcomes import Outcomes, read_outcomes
+from scorecard_core.fitting.settings import CardSettings
+from scorecard_core.fitting.threads import fitting_threads
+
+_REASONS_SHOWN = 5
+
+
+def fit_card(
+    X: pd.DataFrame,
+    y: ArrayLike,
+    weight: ArrayLike | None = None,
+    settings: CardSettings | None = None,
+    *,
+    period: ArrayLike | None = None,
+) -> Card:
+    """Fit a card to raw columns, with a verdict on each. In `y`, 1 is bad, 0 is good, and a gap is left out.
+
+    `period` is each loan's month, needed only for `settings.stable_periods`. The card does not depend on the order
+    of rows or the number of threads, and whole-number weights give the card that repeated rows would.
+    """
+    settings = settings or CardSettings()
+    outcomes = read_outcomes(X, y, weight)
+    with fitting_threads(len(X), settings.threads):
+        book, candidates, verdicts = _prepare(X, outcomes, settings, period)
+        selection = (fit_classic if settings.method == "woe" else fit_jointly)(book, candidates, settings)
+        verdicts += selection.dropped
+        if not selection.kept:
+            reasons = "; ".join(f"{each.variable}: {each.reason}" for each in verdicts[:_REASONS_SHOWN])
+            raise FitError(
+                f"No variable can enter the card ({reasons or 'there are no columns'}"
+                f"{'; ...' if len(verdicts) > _REASONS_SHOWN else ''}). Add features, or loosen the limits."
+            )
+        scaling = Scaling(**settings.scaling.model_dump())
+        characteristics = scaled(selection.kept, book, scaling, outcomes)
+    verdicts += kept_verdicts(selection.kept)
+    places = {str(label): place for place, label in enumerate(X.columns)}
+    verdicts.sort(key=lambda verdict: places.get(verdict.variable, len(places)))
+    return Card(characteristics, scaling, settings.method, verdicts=tuple(verdicts))
+
+
+def scaled(kept: Sequence[Fitted], book: Book, scaling: Scaling, outcomes: Outcomes) -> tuple[Characteristic, ...]:
+    variables = [each.candidate.variable for each in kept]
+    effects = [
+        Effect(variable.name, variable.axes, each.log_odds, variable.hand.source, coefficient=each.coefficient)
+        for variable, each in zip(variables, kept, strict=True)
+    ]
+    design = Design([each.candidate.codes for each in kept], [variable.size for variable in variables], len(book))
+    return characteristics_of(effects, book, design, scaling, outcomes.scale)
+
+
+def kept_verdicts(kept: Sequence[Fitted]) -> list[Verdict]:
+    return [
+        Verdict(each.candidate.variable.name, True, each.reason, round(each.candidate.variable.iv, 6)) for each in kept
+    ]
+
+
+def _prepare(
+    X: pd.DataFrame, outcomes: Outcomes, settings: CardSettings, period: ArrayLike | None
+) -> tuple[Book, list[Candidate], list[Verdict]]:
+    encoded = encode(X, outcomes, settings, period)
+    book, codes = Book.of(outcomes, [variable.name for variable in encoded.variables], encoded.codes)
+    return book, list(map(Candidate, encoded.variables, codes)), encoded.dropped

@@ -1,0 +1,141 @@
+"""Inference for a logit, from statsmodels: on any numeric table, or on the characteristics of a card."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc
+
+from scorecard_core.binning.woe import Floats
+from scorecard_core.card import Card, Characteristic
+from scorecard_core.card.values import as_numbers, column_of
+from scorecard_core.errors import DataError, TooFewLoans
+from scorecard_core.fitting.book import Book, probability
+from scorecard_core.fitting.newton import maximise
+from scorecard_core.fitting.outcomes import checked_inputs
+
+INTERCEPT = "(Intercept)"
+
+
+@dataclass(frozen=True, eq=False)
+class LogitFit:
+    """A logit for the probability of bad.
+
+    `terms` has a row for the intercept and for each predictor: term, coefficient, se, z, wald, p_value, odds_ratio
+    with its 95% interval (odds_ratio_low, odds_ratio_high), marginal_effect (the mean change in PD per unit) and vif.
+    """
+
+    terms: pd.DataFrame
+    correlations: pd.DataFrame
+    loans: float
+    log_likelihood: float
+    null_log_likelihood: float
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.terms) - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        return len(self.terms) * math.log(self.loans) - 2 * self.log_likelihood
+
+    @property
+    def mcfadden(self) -> float:
+        return 1 - self.log_likelihood / self.null_log_likelihood
+
+    @property
+    def lr_chi2(self) -> float:
+        return 2 * (self.log_likelihood - self.null_log_likelihood)
+
+    @property
+    def lr_p_value(self) -> float:
+        return float(chdtrc(len(self.terms) - 1, max(self.lr_chi2, 0.0))) if len(self.terms) > 1 else 1.0
+
+    def predict(self, X: pd.DataFrame) -> Floats:
+        """The PD of each row of a table with the same predictors."""
+        return probability(
+            self.terms["coefficient"].to_numpy() @ _predictors(X, list(self.terms["term"])[1:], slice(None))
+        )
+
+
+def fit_logit(X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None = None) -> LogitFit:
+    """Maximum likelihood on numeric columns with no gaps. Weights count loans.
+
+    A constant, collinear or separating column is a `FitError` that names it.
+    """
+    from statsmodels.genmod.families import Binomial
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    outcome, weights = checked_inputs(X, y, weight)
+    used, names = (weights > 0) & ~np.isnan(outcome), [str(label) for label in X.columns]
+    bad, weights, predictors = outcome[used], weights[used], _predictors(X, names, used)
+    if bad.all() or not bad.any():
+        raise TooFewLoans("A logit needs both goods and bads. Check the definition of bad.")
+    book = Book(bad, weights, lot=np.zeros(0))
+    # Our own Newton steps name a faulty column, and leave statsmodels one step instead of seconds of least squares.
+    maximum = maximise(book, lambda rows: predictors[:, rows], names)
+    model = GLM(bad, predictors.T, family=Binomial(), freq_weights=weights, hasconst=True)
+    result = model.fit(start_params=maximum.coefficients, method="newton", max_start_irls=0, tol=1e-6, disp=False)
+
+    correlations = np.atleast_2d(np.cov(predictors, aweights=weights, ddof=0))[1:, 1:]
+    correlations /= np.sqrt(np.outer(correlations.diagonal(), correlations.diagonal()))
+    with np.errstate(over="ignore"):
+        odds_ratio, low, high = np.exp([result.params, *result.conf_int().T])
+    slope = book.slopes(maximum.log_odds)[1].sum() / weights.sum()
+    terms = {
+        "term": [INTERCEPT, *names],
+        "coefficient": result.params,
+        "se": result.bse,
+        "z": result.tvalues,
+        "wald": result.tvalues**2,
+        "p_value": result.pvalues,
+        "odds_ratio": odds_ratio,
+        "odds_ratio_low": low,
+        "odds_ratio_high": high,
+        "marginal_effect": [np.nan, *(slope * result.params[1:])],
+        "vif": [np.nan, *np.linalg.inv(correlations).diagonal()],
+    }
+    return LogitFit(
+        pd.DataFrame(terms),
+        pd.DataFrame(correlations, index=names, columns=names),
+        float(weights.sum()),
+        maximum.log_likelihood,
+        book.log_likelihood(np.full(len(book), book.log_odds)),
+    )
+
+
+def card_inference(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None = None) -> LogitFit:
+    """The logit of bad on the card's characteristics, each coded so that higher is safer.
+
+    A classic characteristic enters as its WoE, which on the training loans gives back the card's coefficients. Any
+    other enters as its points in log-odds, so -1 means that these loans bear out its weight in the card. One that
+    does not vary in `X` is left out.
+    """
+    codes = card.bin_codes(X)
+    coded = {each.name: _coding(each, card.scaling.factor)[codes[each.name]] for each in card.characteristics}
+    varying = {name: values for name, values in coded.items() if len(values) and np.ptp(values) > 0}
+    return fit_logit(pd.DataFrame(varying, index=pd.RangeIndex(len(X)), copy=False), y, weight)
+
+
+def _coding(characteristic: Characteristic, factor: float) -> Floats:
+    points, woe = characteristic.points, np.array([each.woe for each in characteristic.bins])
+    if not characteristic.coefficient:
+        return (points - characteristic.mean_points) / factor
+    # Where the analyst has placed missing values, the WoE that was fitted is not the table's: read it off the points.
+    implied = points / (-characteristic.coefficient * factor)
+    implied += np.median(woe - implied)
+    return woe if np.ptp(points + characteristic.coefficient * factor * woe) <= 1 else implied
+
+
+def _predictors(X: pd.DataFrame, names: list[str], rows: np.ndarray | slice) -> Floats:
+    """A row of ones, then a row per named column."""
+    predictors = np.ones((len(names) + 1, len(np.empty(len(X))[rows])))
+    for line, name in zip(predictors[1:], names, strict=True):
+        line[:] = as_numbers(column_of(X, name))[rows]
+        if not np.isfinite(line).all():
+            raise DataError(
+                f"Column '{name}' has gaps or infinities, which a plain logit cannot take. Fill or bin them."
+            )
+    return predictors

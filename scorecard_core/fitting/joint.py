@@ -1,0 +1,158 @@
+"""The joint fit: smooth curves over all variables at once, then the closest card that an analyst can defend."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scorecard_core.binning.woe import Floats
+from scorecard_core.card import Verdict
+from scorecard_core.errors import FitError
+from scorecard_core.fitting.book import Book, Design
+from scorecard_core.fitting.candidates import Candidate, Fitted, Selection, dropped
+from scorecard_core.fitting.categories import banded, is_wide, random_effects
+from scorecard_core.fitting.curves import Curves
+from scorecard_core.fitting.interactions import find_grids
+from scorecard_core.fitting.projection import Draft, Projection
+from scorecard_core.fitting.pruning import Bar, choose, gains
+from scorecard_core.fitting.screening import curves_of, screen
+from scorecard_core.fitting.settings import CardSettings
+
+_LEAST_GAIN = 2.0  # chi-square that a characteristic must add,
+_LEAST_PART = 0.001  # and its least part of all that the curves explain
+
+
+def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings) -> Selection:
+    narrow = [each for each in candidates if not is_wide(each.variable)]
+    wide = [each for each in candidates if is_wide(each.variable)]
+    taken = screen(book, narrow, settings.max_characteristics)
+    verdicts = [
+        dropped(each.variable, f"not among the {len(taken)} most promising of {len(narrow)} variables")
+        for each in narrow
+        if each not in taken
+    ]
+    curves = curves_of(book, taken)
+    bands, effects, refused = _band_wide_text(book, wide, curves.log_odds)
+    if settings.interactions.find or settings.interactions.pairs:
+        ranked = [taken[place] for place in np.argsort(-curves.strengths(), kind="stable")]
+        known = _with_known_effects(book, curves, bands, effects)
+        others = (
+            [each for each in narrow if each not in taken]
+            + bands
+            + [each for each in wide if each.variable.name in refused]
+        )
+        taken = taken + find_grids(book, ranked, others, known.log_odds, settings.interactions)
+        curves = curves_of(book, taken)
+    verdicts += [Verdict(name, False, reason) for name, reason in refused.items()]
+    curves = _with_known_effects(book, curves, bands, effects)
+    if not curves.variables:
+        return Selection([], verdicts)
+
+    # The best of many noise columns looks stronger than one of a few, so screening raises the bar.
+    least_gain = _LEAST_GAIN + 2 * math.log(max(len(narrow) / max(len(taken), 1), 1))
+    bar = Bar(
+        settings.max_characteristics,
+        max(least_gain, _LEAST_PART * curves.effects @ curves.information @ curves.effects),
+    )
+    strengths = curves.strengths()
+    places = [
+        place
+        for place in np.argsort(-strengths, kind="stable").tolist()
+        if strengths[place] >= min(bar.least_gain / 4, strengths.max()) or curves.variables[place].forced
+    ]
+    projection = Projection(curves)
+    draft = choose(projection, places, bar)
+    kept = _fitted(draft, [*taken, *bands], bar)
+    return Selection(kept, verdicts + _verdicts(curves, projection, draft, bar))
+
+
+def refit_jointly(book: Book, candidates: list[Candidate]) -> list[Fitted]:
+    """New points for bins that are all fixed. Every characteristic stays."""
+    if large := [each.variable for each in candidates if each.variable.size > 1000]:
+        raise FitError(f"'{large[0].name}' has too many bins to refit. Set card.retrain to fresh or recalibrate.")
+    draft = Projection(curves_of(book, candidates)).first_draft(list(range(len(candidates))))
+    return [
+        Fitted(each, draft.effects[place], "the champion's bins, with new points")
+        for place, each in enumerate(candidates)
+    ]
+
+
+def _band_wide_text(
+    book: Book, wide: Sequence[Candidate], log_odds: Floats
+) -> tuple[list[Candidate], list[Floats], dict[str, str]]:
+    """Prebins and effects for the wide columns that add to `log_odds`, and why each other one is dropped."""
+    bands, effects, refused = [], [], {}
+    for candidate in wide:
+        found = random_effects(book, candidate, log_odds)
+        if found is None:
+            reason = f"its {candidate.variable.ordinary:,} categories differ no more than chance, given the others"
+            refused[candidate.variable.name] = reason
+            continue
+        band, effect = banded(candidate, found)
+        bands.append(band)
+        effects.append(effect)
+        log_odds = log_odds + effect.take(band.codes)
+        log_odds += book.intercept(log_odds)
+    return bands, effects, refused
+
+
+def _with_known_effects(book: Book, curves: Curves, bands: Sequence[Candidate], effects: Sequence[Floats]) -> Curves:
+    """Add banded columns as they are. The outcomes formed their bands, so a refit would undo the shrinkage."""
+    if not bands:
+        return curves
+    variables = [*curves.variables, *(each.variable for each in bands)]
+    codes = [*curves.design.codes, *(each.codes for each in bands)]
+    design, joined = (
+        Design(codes, [each.size for each in variables], len(book)),
+        np.concatenate([curves.effects, *effects]),
+    )
+    log_odds = design.total(joined)
+    log_odds += book.intercept(log_odds)
+    curvature = book.slopes(log_odds)[1]
+    (weight,) = design.sums(curvature)
+    return Curves(variables, design, joined, weight, design.information(book, curvature, weight), log_odds)
+
+
+def _fitted(draft: Draft, candidates: Sequence[Candidate], bar: Bar) -> list[Fitted]:
+    """The kept characteristics, the one that adds most first."""
+    kept = []
+    for place, gain in sorted(gains(draft).items(), key=lambda each: -round(each[1], 6)):
+        variable, reason = candidates[place].variable, f"adds a chi-square of {gain:,.1f} to the others"
+        if variable.forced:
+            reason = f"forced by the analyst; {reason}"
+        elif gain < bar.least_gain / 2:
+            reason = f"the strongest variable, though its chi-square of {gain:.1f} may be chance"
+        kept.append(Fitted(candidates[place].rebinned(draft.bins[place]), draft.effects[place], reason))
+    return kept
+
+
+def _verdicts(curves: Curves, projection: Projection, draft: Draft, bar: Bar) -> list[Verdict]:
+    """Why each variable that had a curve is not in the card."""
+    outside = [place for place in range(len(curves.variables)) if place not in draft.bins]
+    spans, information = curves.design.spans, curves.information
+    alone = {place: variable.binned_alone() for place, variable in enumerate(curves.variables)}
+    woe = {place: binned.coarse.woe[binned.bin_of] for place, binned in alone.items()}
+
+    def covariance(first: int, second: int) -> float:
+        return float(woe[first] @ information[spans[first], spans[second]] @ woe[second])
+
+    verdicts = []
+    for place, promise in zip(outside, projection.promise(draft, outside), strict=True):
+        variable, span, own = curves.variables[place], spans[place], covariance(place, place)
+        likeness = {
+            kept: covariance(place, kept) / math.sqrt(max(own * covariance(kept, kept), 1e-12)) for kept in draft.bins
+        }
+        nearest = max(likeness, key=likeness.__getitem__)
+        if not woe[place].any():
+            reason = "no two bins meet its trend and limits"
+        elif promise >= bar.least_gain and len(draft.bins) == bar.most:
+            reason = f"adds less than the {bar.most} kept (max_characteristics)"
+        elif (woe[place] @ information[span, span] @ curves.effects[span]) > math.sqrt(bar.least_gain * own):
+            reason = "given the others, its points would run against its own observed trend"
+        elif likeness[nearest] >= 0.5:
+            reason = f"adds too little to {curves.variables[nearest].name} (correlation {likeness[nearest]:.2f})"
+        else:
+            reason = "adds too little to the variables kept"
+        verdicts.append(replace(Verdict(variable.name, False, reason), iv=round(alone[place].coarse.iv, 6)))
+    return verdicts

@@ -1,0 +1,109 @@
+"""What the joint fit believes of a variable's curve before it sees an outcome, and how the data tunes that belief.
+
+A curve is a sum of simple patterns with independent normal weights: a slope, some bends, a step between each two
+prebins, and a level for each category, point mass, special and missing bin. The patterns of one kind in one variable
+share a variance. Each variance is estimated from the patterns' effective degrees of freedom (MacKay's rule), and
+drawn toward the variance of that kind over all variables. So a weak variable is smoothed and shrunk hard, and a strong
+one keeps its detail, with no folds and no random numbers.
+"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+from scipy.special import ndtri
+
+from scorecard_core.binning.woe import Floats
+from scorecard_core.fitting.book import spans_of
+from scorecard_core.fitting.variable import Variable
+
+
+class Kind(IntEnum):
+    SLOPE = 0
+    BEND = 1
+    STEP = 2
+    MASS = 3
+    APART = 4  # missing and special values
+    CATEGORY = 5
+    CELL = 6
+
+
+_USUAL_VARIANCE = np.array([0.04, 0.01, 0.03, 0.1, 0.2, 0.05, 0.05])  # of log-odds, by kind
+_USUAL_WEIGHT = 2.0  # the usual variances count as this many degrees of freedom in the pooled ones,
+_POOLED_WEIGHT = 1.0  # and the pooled ones as this many in a variable's own
+_LARGEST_VARIANCE = 25.0  # keeps a perfectly separating variable finite
+_BENDS = 5
+_NEGLIGIBLE = 0.03  # a direction with less prior variance x information than this would hardly leave zero
+
+
+class Prior:
+    """The patterns of each variable, and their present variances."""
+
+    def __init__(self, variables: Sequence[Variable]) -> None:
+        found = [_patterns(variable) for variable in variables]
+        self.patterns = [patterns for patterns, _ in found]
+        self._spans = spans_of([len(kinds) for _, kinds in found])
+        labels = [place * len(Kind) + kind for place, (_, kinds) in enumerate(found) for kind in kinds]
+        groups, self._group = np.unique(np.array(labels, dtype=int), return_inverse=True)
+        self._kind = groups % len(Kind)
+        self._pooled = _USUAL_VARIANCE
+        self._variance = self._pooled[self._kind]
+
+    def basis(self, place: int, information: Floats) -> Floats:
+        """Columns whose weights are standard normal under the prior, without those that the data cannot move."""
+        scaled = self.patterns[place] * np.sqrt(self._variance[self._group[self._spans[place]]])
+        strength, directions = np.linalg.eigh(scaled.T @ information @ scaled)
+        return scaled @ directions[:, strength >= min(_NEGLIGIBLE, strength[-1])]
+
+    def tune(self, pull: Floats, precision: Floats) -> None:
+        """Update the variances from each pattern's gradient at the fit, and the information left in it there."""
+        variance = self._variance[self._group]
+        squares = np.bincount(self._group, (variance * pull) ** 2)
+        freedom = np.bincount(self._group, np.clip(variance * precision, 0, 1))
+        say = _POOLED_WEIGHT / (freedom + _POOLED_WEIGHT)
+        for _ in range(3):
+            pooled = self._pooled[self._kind]
+            own = (squares + _POOLED_WEIGHT * pooled) / (freedom + _POOLED_WEIGHT)
+            vote = say * pooled / own  # a variable far above the rest has little say in what is usual
+            self._pooled = (np.bincount(self._kind, vote * squares, len(Kind)) + _USUAL_WEIGHT * _USUAL_VARIANCE) / (
+                np.bincount(self._kind, vote * freedom, len(Kind)) + _USUAL_WEIGHT
+            )
+        self._variance = np.minimum(own, _LARGEST_VARIANCE)
+
+
+def _patterns(variable: Variable) -> tuple[Floats, list[Kind]]:
+    """A column per pattern, centred on the training loans, and its kind."""
+    ordinary, single = variable.ordinary, np.eye(variable.size)
+    found = []
+    if variable.is_number and np.count_nonzero(variable.loans[:ordinary]) > 1:
+        along = _along_a_number(variable.loans[:ordinary])
+        found = [(np.pad(pattern, (0, variable.size - ordinary)), kind) for pattern, kind in along]
+        found += [(single[place], Kind.MASS) for place in variable.masses if ordinary > 2]
+    elif not variable.is_number:
+        found = [(single[place], Kind.CATEGORY) for place in range(ordinary)]
+    found += [
+        (single[place], Kind.CELL if variable.is_grid else Kind.APART) for place in range(ordinary, variable.size)
+    ]
+    patterns = np.column_stack([pattern for pattern, _ in found])
+    return patterns - variable.loans @ patterns / variable.loans.sum(), [kind for _, kind in found]
+
+
+def _along_a_number(loans: Floats) -> list[tuple[Floats, Kind]]:
+    """Patterns over the prebins' ranks, so that neither the unit nor an outlier matters."""
+    share = loans / loans.sum()
+    rank = np.clip(np.cumsum(share) - share / 2, 1e-6, 1 - 1e-6)
+    # Between the rank and its normal score, each with variance 1: the tails are stretched, though not fully.
+    position = 0.6 * ndtri(rank) + 0.4 * np.sqrt(12) * (rank - 0.5)
+    position -= position @ share
+    found = [(position, Kind.SLOPE)]
+    if len(loans) == 2:
+        return found
+    phase = np.pi * np.clip((position + 2.4) / 4.8, 0, 1)
+    for waves in range(1, min(len(loans) - 2, _BENDS) + 1):
+        bend = np.cos((waves + 1) * phase)
+        bend -= bend @ share + position * (bend * position @ share) / (position**2 @ share)
+        found.append((1.4 * bend / waves, Kind.BEND))
+    for place, width in enumerate(np.diff(position), start=1):
+        step = (np.arange(len(loans)) >= place).astype(float)
+        found.append(((step - step @ share) * np.sqrt(max(width, 0.0)), Kind.STEP))
+    return found

@@ -1,0 +1,164 @@
+"""The second half of the joint fit: the defensible card that comes closest to the smooth curves.
+
+Distance is the chi-square between the two models' log-odds, so it is computed from the information matrix alone, with
+no pass over the loans. Bins and points imitate the curves and not the outcomes: they keep the curves' shrinkage, and
+a variable that stays takes over what a correlated one that goes was saying.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag, cho_solve, cholesky, solve_triangular
+from scipy.optimize import nnls
+
+from scorecard_core.binning.partition import best_partition, run_sums
+from scorecard_core.binning.woe import Floats, neutral_weights
+from scorecard_core.errors import FitError
+from scorecard_core.fitting.book import spans_of
+from scorecard_core.fitting.constraints import constraints_of
+from scorecard_core.fitting.curves import Curves
+from scorecard_core.fitting.variable import Binned
+
+LEAST_STEP = 0.035  # log-odds between neighbouring bins: one point at the usual scaling
+_BIN_COST = 0.02  # chi-square that a further bin must gain,
+_TURN_COST = 1.0  # and a turn
+_ANCHOR = 2.0  # holds a small category or missing bin near its own curve, so that it cannot soak up others' errors
+_STIFF = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A card in the making: bins and effects by the variable's place in the curves, and its distance from them.
+
+    `covariance` is the inverse curvature of that distance over `free`, the effects that can move, cut by `spans`.
+    """
+
+    bins: Mapping[int, Binned]
+    effects: Mapping[int, Floats]
+    distance: float
+    free: Floats
+    covariance: Floats
+    spans: Mapping[int, slice]
+
+
+class Projection:
+    def __init__(self, curves: Curves) -> None:
+        self.variables, self._spans = curves.variables, curves.design.spans
+        self._metric, self._weight = curves.information.copy(), curves.weight.copy()
+        for variable, span in zip(self.variables, self._spans, strict=True):
+            anchor = _ANCHOR * (variable.loans > 0)
+            anchor[: variable.ordinary] *= 1e-3 if variable.is_number else 1
+            centring = np.eye(variable.size) - curves.weight[span] / curves.weight[span].sum()
+            self._metric[span, span] += centring.T @ (anchor[:, None] * centring)
+            self._weight[span] += anchor
+        self._curves = curves.effects
+        self._pull = self._metric @ curves.effects
+
+    def first_draft(self, places: list[int]) -> Draft:
+        """Each of these variables binned after its own curve."""
+        return self.settle({place: self._bin(place, self._curves[self._spans[place]])[0] for place in places})
+
+    def rebin(self, draft: Draft, places: list[int]) -> Draft:
+        """A draft of these variables, each binned in turn for what the others leave to it."""
+        effects = self._over_prebins(draft, places)
+        gap, bins = self._pull - self._metric @ effects, {}
+        for place in places:
+            span = self._spans[place]
+            bins[place], fitted = self._bin(place, effects[span] + self._per_weight(gap[span], span))
+            gap -= (fitted - effects[span]) @ self._metric[span]
+            effects[span] = fitted
+        return self.settle(bins)
+
+    def promise(self, draft: Draft, places: list[int]) -> Floats:
+        """The chi-square that each of these variables would gain if it alone were added to the draft."""
+        gap = self._pull - self._metric @ self._over_prebins(draft, list(draft.bins))
+        gains = []
+        for place in places:
+            span = self._spans[place]
+            fitted = self._bin(place, self._per_weight(gap[span], span))[1]
+            gains.append(2 * fitted @ gap[span] - fitted @ self._metric[span, span] @ fitted)
+        return np.array(gains)
+
+    def tidy(self, draft: Draft) -> Draft:
+        """Join the neighbouring bins whose points came out alike."""
+        for _ in range(4):
+            bins = {
+                place: self._bin(place, draft.effects[place][binned.bin_of], binned)[0]
+                for place, binned in draft.bins.items()
+            }
+            if all(bins[place].size == binned.size for place, binned in draft.bins.items()):
+                break
+            draft = self.settle(bins)
+        return draft
+
+    def settle(self, bins: Mapping[int, Binned]) -> Draft:
+        """The closest effects on these bins that meet their constraints: a quadratic programme, solved by its dual."""
+        held = [constraints_of(binned.coarse) for binned in bins.values()]
+        spreads = [
+            (each.spread[bins[place].bin_of], self._spans[place]) for place, each in zip(bins, held, strict=True)
+        ]
+        half = np.vstack([spread.T @ self._metric[span] for spread, span in spreads])
+        system = np.hstack([half[:, span] @ spread for spread, span in spreads])
+        pull = half @ self._curves
+        stiffness = _STIFF * max(system.diagonal().max(initial=0.0), 1.0)
+        pinned = system + stiffness * block_diag(*(np.outer(each.neutral, each.neutral) for each in held))
+        pinned += 1e-12 * stiffness * np.eye(len(pinned))
+        rules = block_diag(*(each.rules for each in held))
+        free, binding = _constrained_optimum(pinned, pull, rules)
+        spans = dict(zip(bins, spans_of([each.spread.shape[1] for each in held]), strict=True))
+        return Draft(
+            bins,
+            {place: each.spread @ free[spans[place]] for place, each in zip(bins, held, strict=True)},
+            float(self._curves @ self._pull - 2 * pull @ free + free @ system @ free),
+            free,
+            np.linalg.inv(pinned + stiffness * binding.T @ binding),
+            spans,
+        )
+
+    def _over_prebins(self, draft: Draft, places: list[int]) -> Floats:
+        effects = np.zeros(len(self._curves))
+        for place in set(places) & set(draft.bins):
+            effects[self._spans[place]] = draft.effects[place][draft.bins[place].bin_of]
+        return effects
+
+    def _per_weight(self, values: Floats, span: slice) -> Floats:
+        return values / np.maximum(self._weight[span], 1e-12)
+
+    def _bin(self, place: int, target: Floats, within: Binned | None = None) -> tuple[Binned, Floats]:
+        """The bins that best follow `target` where the observed bad rate follows it too, and their level per prebin."""
+        variable, weight = self.variables[place], np.maximum(self._weight[self._spans[place]], 1e-12)
+        binned = variable.as_it_is()
+        if not variable.fixed and variable.ordinary:
+            order = np.arange(variable.ordinary)
+            if not variable.is_number:
+                order = np.argsort(target[order] if within is None else within.bin_of[order], kind="stable")
+            sums, weights = run_sums((weight * target)[order]), run_sums(weight[order])
+            level = np.divide(sums, weights, out=np.zeros_like(sums), where=weights > 0)
+            moves = variable.moves(order).following(level, LEAST_STEP)
+            best = best_partition(sums * level - _BIN_COST, moves, variable.trend, variable.limits, _TURN_COST)
+            binned = variable.joined(order, best)
+            if binned.size - (variable.size - variable.ordinary) < _fewest_bins(binned):
+                binned = within or variable.binned_alone()
+        fitted = (binned.summed(weight * target) / binned.summed(weight))[binned.bin_of]
+        fitted -= neutral_weights(*variable.counts) @ fitted
+        fitted[variable.ordinary :] *= (fitted * variable.woe < 0)[variable.ordinary :]
+        return binned, fitted
+
+
+def _fewest_bins(binned: Binned) -> int:
+    """A forced variable shows its own bins even when the others leave it nothing to add."""
+    return max(binned.fine.limits.min_bins, 2 if binned.fine.forced else 1)
+
+
+def _constrained_optimum(system: Floats, pull: Floats, rules: Floats) -> tuple[Floats, Floats]:
+    """The x that minimises x' system x / 2 - pull' x with rules @ x >= 0, and the rules that bind there."""
+    factor = cholesky(system, lower=True, check_finite=False)
+    multipliers = np.zeros(len(rules))
+    if rules.size:
+        whitened = solve_triangular(factor, np.column_stack([rules.T, -pull]), lower=True, check_finite=False)
+        try:
+            multipliers = nnls(whitened[:, :-1], whitened[:, -1], maxiter=30 * len(rules))[0]
+        except RuntimeError:
+            raise FitError("The points did not settle under their trends. Bar near-duplicate variables.") from None
+    return cho_solve((factor, True), pull + multipliers @ rules), rules[multipliers > 0]

@@ -1,0 +1,131 @@
+"""A new card from the champion: the same bins with new points, or the same points with a new intercept."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from scorecard_core.card import Card, Characteristic, Scaling, Verdict
+from scorecard_core.errors import SettingsError
+from scorecard_core.fitting.assembly import binned_book, bins_of
+from scorecard_core.fitting.candidates import Candidate
+from scorecard_core.fitting.classic import refit_classic
+from scorecard_core.fitting.fit import fit_card, kept_verdicts, scaled
+from scorecard_core.fitting.joint import refit_jointly
+from scorecard_core.fitting.outcomes import read_outcomes
+from scorecard_core.fitting.settings import CardSettings
+from scorecard_core.fitting.threads import fitting_threads
+from scorecard_core.fitting.variable import Trend, Variable
+
+
+def retrain_card(
+    champion: Card | None,
+    X: pd.DataFrame,
+    y: ArrayLike,
+    weight: ArrayLike | None = None,
+    settings: CardSettings | None = None,
+    *,
+    period: ArrayLike | None = None,
+) -> Card:
+    """The challenger that `settings.retrain` asks for. With no champion yet, it is a fresh card."""
+    settings = settings or CardSettings()
+    if champion is None or settings.retrain == "fresh":
+        return fit_card(X, y, weight, settings, period=period)
+    features = set(map(str, X.columns))
+    for name in champion.columns:
+        if name in settings.bar or name not in features:
+            raise SettingsError(
+                f"The champion uses '{name}', which is barred or no longer a feature. Set card.retrain to fresh."
+            )
+    if added := [name for name in settings.force if name not in champion.columns]:
+        raise SettingsError(f"'{added[0]}' is forced, but the champion does not use it. Set card.retrain to fresh.")
+    if settings.retrain == "keep_bins":
+        return refit_points(champion, X, y, weight, settings)
+    return recalibrate(champion, X, y, weight)
+
+
+def refit_points(
+    card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None = None, settings: CardSettings | None = None
+) -> Card:
+    """The card's characteristics and bins, with points and counts from these loans, and no cut-off or grades yet.
+
+    In the joint method each trend stays as the card has it: bins whose bad rates now disagree get equal points.
+    """
+    settings = settings or CardSettings()
+    outcomes = read_outcomes(X, y, weight)
+    scaling = Scaling(**settings.scaling.model_dump())
+    with fitting_threads(len(X), settings.threads):
+        book, design = binned_book(card.characteristics, X, outcomes)
+        counts = design.sums(book.weight * (1 - book.bad), book.weight * book.bad)
+        candidates = [
+            Candidate(
+                Variable(
+                    each.name, each.axes, counts[:, span], True, trend=_trend_of(each), hand=settings.hand_on(each.name)
+                ),
+                codes,
+            )
+            for each, span, codes in zip(card.characteristics, design.spans, design.codes, strict=True)
+        ]
+        kept = (
+            refit_classic(book, candidates, settings) if settings.method == "woe" else refit_jointly(book, candidates)
+        )
+        characteristics = tuple(
+            replace(new, source=new.source or old.source, reason=old.reason)
+            for new, old in zip(scaled(kept, book, scaling, outcomes), card.characteristics, strict=True)
+        )
+    return Card(
+        characteristics,
+        scaling,
+        settings.method,
+        verdicts=_verdicts(kept_verdicts(kept), card, X),
+        reading=card.reading,
+    )
+
+
+def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None = None) -> Card:
+    """The card with every score moved alike, so that its mean PD is these loans' bad rate, and with their counts.
+
+    With whole points the move is a whole number, which leaves the odds within half a point.
+    """
+    outcomes, scaling = read_outcomes(X, y, weight), card.scaling
+    with fitting_threads(len(X), None):
+        book, design = binned_book(card.characteristics, X, outcomes)
+        score = design.total(np.concatenate([each.points for each in card.characteristics]))
+        shift = -scaling.factor * book.intercept((scaling.offset - score) / scaling.factor)
+        goods, bads = design.sums(book.weight * (1 - book.bad), book.weight * book.bad)
+    shares = np.diff(np.linspace(0, shift, len(card.characteristics) + 1).round(0 if scaling.whole_points else 6))
+    characteristics = tuple(
+        replace(
+            each,
+            bins=bins_of((each.points + share).round(6), goods[span], bads[span], outcomes.scale),
+            coefficient=None,  # the points no longer follow from the table's WoE
+            near_cutoff_points=None,
+        )
+        for each, share, span in zip(card.characteristics, shares, design.spans, strict=True)
+    )
+    kept = [
+        Verdict(each.name, True, "the champion's points, recalibrated", round(each.iv, 6)) for each in characteristics
+    ]
+    return Card(characteristics, scaling, card.method, verdicts=_verdicts(kept, card, X), reading=card.reading)
+
+
+def _trend_of(characteristic: Characteristic) -> Trend:
+    """The trend of the bad rate that the points express."""
+    filled = (np.array(characteristic.kinds) == "ordinary") & (characteristic.counts > 0)
+    ways = np.sign(-np.diff(characteristic.points[filled]))
+    ways = ways[ways != 0]
+    turns = np.count_nonzero(np.diff(ways))
+    if not len(ways) or turns > 1:
+        return "none"
+    if turns:
+        return "peak" if ways[0] > 0 else "valley"
+    return "rising" if ways[0] > 0 else "falling"
+
+
+def _verdicts(kept: list[Verdict], card: Card, X: pd.DataFrame) -> tuple[Verdict, ...]:
+    known = {verdict.variable for verdict in kept}
+    constants = {verdict.variable: verdict.constant for verdict in card.verdicts}
+    reason = "not a characteristic of the champion, whose bins are kept"
+    others = (name for name in map(str, X.columns) if name not in known)
+    return (*kept, *(Verdict(name, False, reason, constant=constants.get(name)) for name in others))

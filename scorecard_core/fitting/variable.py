@@ -1,0 +1,164 @@
+"""A candidate variable as the fit sees it: fine prebins with their counts, and the rules for joining them."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scorecard_core.binning.partition import Limits, Moves, Partition, Trend, allowed_moves, optimal_bins
+from scorecard_core.binning.woe import Floats, information, weight_of_evidence
+from scorecard_core.card import Axis, NumberAxis, TextAxis
+from scorecard_core.card.values import category_of, number_of
+from scorecard_core.errors import FitError, SettingsError
+from scorecard_core.fitting.settings import VariableSettings
+
+Codes = NDArray[Any]
+Places = NDArray[np.intp]
+
+_TURN_CHI2 = 10.0  # what a turn must gain in a variable binned alone; the search finds smaller ones in pure noise
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """`counts` has a row of goods and one of bads over the bins of `axes`; `periods` has the same for each period.
+
+    The bins of a `fixed` variable are final. `masses` are the prebins that hold one outstanding value.
+    """
+
+    name: str
+    axes: tuple[Axis, ...]
+    counts: Floats
+    fixed: bool = False
+    forced: bool = False
+    trend: Trend = "auto"
+    limits: Limits = field(default_factory=Limits)
+    hand: VariableSettings = field(default_factory=VariableSettings)
+    masses: tuple[int, ...] = ()
+    periods: Floats | None = None
+
+    @property
+    def size(self) -> int:
+        return self.counts.shape[1]
+
+    @property
+    def is_grid(self) -> bool:
+        return len(self.axes) > 1
+
+    @property
+    def is_number(self) -> bool:
+        return not self.is_grid and isinstance(self.axes[0], NumberAxis)
+
+    @cached_property
+    def ordinary(self) -> int:
+        """How many bins, from the first, are intervals or groups. A grid's cells are in no order, so it has none."""
+        return 0 if self.is_grid else self.axes[0].kinds.index("missing") - self.axes[0].kinds.count("special")
+
+    @cached_property
+    def loans(self) -> Floats:
+        return self.counts.sum(axis=0)
+
+    @cached_property
+    def totals(self) -> tuple[float, float]:
+        return float(self.counts[0].sum()), float(self.counts[1].sum())
+
+    @cached_property
+    def woe(self) -> Floats:
+        return weight_of_evidence(self.counts[0], self.counts[1])
+
+    @property
+    def iv(self) -> float:
+        return float(information(self.counts[0], self.counts[1]).sum())
+
+    @property
+    def missing_bin(self) -> int:
+        return self.axes[0].kinds.index("missing")
+
+    def moves(self, order: Places, limits: Limits | None = None) -> Moves:
+        """What the limits allow when the ordinary prebins stand in this order."""
+        goods, bads = self.counts[:, order]
+        periods = None if self.periods is None else self.periods[..., order]
+        return allowed_moves(goods, bads, limits or self.limits, self.totals, periods)
+
+    def joined(self, order: Places, partition: Partition | None) -> "Binned":
+        """The ordinary prebins, taken in `order`, joined as `partition` says (`None`: all in one)."""
+        inner = np.zeros(self.ordinary, np.intp)
+        if partition is not None:
+            inner[order] = partition.bin_of
+        bins = int(inner.max(initial=-1)) + 1
+        bin_of = np.concatenate([inner, bins + np.arange(self.size - self.ordinary)])
+        return Binned(self, bin_of)
+
+    def as_it_is(self) -> "Binned":
+        return Binned(self, np.arange(self.size))
+
+    def binned_alone(self) -> "Binned":
+        """The bins with the highest information value under the variable's trend and limits."""
+        if self.fixed or not self.ordinary:
+            return self.as_it_is()
+        goods, bads = self.counts[:, : self.ordinary]
+        order = np.arange(self.ordinary) if self.is_number else np.argsort(bads / (goods + bads), kind="stable")
+        partition = optimal_bins(
+            goods[order],
+            bads[order],
+            self.trend,
+            self.limits,
+            totals=self.totals,
+            periods=None if self.periods is None else self.periods[..., order],
+            turn_cost=_TURN_CHI2 * sum(1 / total for total in self.totals),  # IV is near chi2 x (1/goods + 1/bads)
+        )
+        if partition is None and self.limits.min_bins > 1:
+            raise FitError(
+                f"'{self.name}' cannot have {self.limits.min_bins} bins under its trend and limits. Lower its "
+                "min_bins, or loosen its trend, min_share, min_bads, min_gap or max_p_value."
+            )
+        return self.joined(order, partition)
+
+
+@dataclass(frozen=True, eq=False)
+class Binned:
+    """A variable with its final bins: `bin_of` gives each prebin's."""
+
+    fine: Variable
+    bin_of: Places
+
+    @property
+    def size(self) -> int:
+        return int(self.bin_of.max()) + 1
+
+    def summed(self, values: Floats) -> Floats:
+        """Values per prebin (the last dimension), added up per bin."""
+        return values @ (self.bin_of[:, None] == np.arange(self.size))
+
+    @cached_property
+    def coarse(self) -> Variable:
+        """The same variable with these bins as its own."""
+        fine, (axis, *_) = self.fine, self.fine.axes
+        if fine.fixed:
+            return fine
+        inner = self.bin_of[: fine.ordinary]
+        if isinstance(axis, NumberAxis):
+            axis = replace(axis, cuts=tuple(axis.cuts[place] for place in np.flatnonzero(np.diff(inner))))
+        elif isinstance(axis, TextAxis):
+            members = (np.flatnonzero(inner == place) for place in range(inner.max(initial=-1) + 1))
+            groups = (sorted(category for place in places for category in axis.groups[place]) for places in members)
+            axis = replace(axis, groups=tuple(map(tuple, groups)))
+        periods = None if fine.periods is None else self.summed(fine.periods)
+        return replace(fine, axes=(axis,), counts=self.summed(fine.counts), fixed=True, masses=(), periods=periods)
+
+
+def host_of_missing(variable: Variable) -> int | None:
+    """The bin whose points the analyst gives to missing values, if any."""
+    hand, axis = variable.hand, variable.axes[0]
+    if hand.missing == "riskiest" and variable.loans[: variable.ordinary].any():
+        return int(np.where(variable.loans > 0, variable.woe, np.inf)[: variable.ordinary].argmin())
+    if hand.missing_as is None:
+        return None
+    if isinstance(axis, NumberAxis) and (number := number_of(hand.missing_as)) is not None:
+        if number in axis.specials:
+            return variable.ordinary + axis.specials.index(number)
+        return sum(number >= cut for cut in axis.cuts)
+    if isinstance(axis, TextAxis) and (category := category_of(hand.missing_as)) in axis.places:
+        return axis.places[str(category)]
+    raise SettingsError(f"'{variable.name}': missing_as is '{hand.missing_as}', which is no value of this variable.")
