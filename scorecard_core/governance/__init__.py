@@ -1,5 +1,25 @@
-"""When a challenger may replace the champion."""
+"""When a challenger may replace the champion, and the record of every change."""
 
+from typing import TYPE_CHECKING
+
+from scorecard_core.governance.history import Change, History
 from scorecard_core.governance.settings import PromotionSettings
+from scorecard_core.lazy import exports
 
-__all__ = ["PromotionSettings"]
+if TYPE_CHECKING:
+    from scorecard_core.governance.policy import Champion, Decision, Policy, decide, recalibration, require_enough
+
+__all__ = [
+    "Champion",
+    "Change",
+    "Decision",
+    "History",
+    "Policy",
+    "PromotionSettings",
+    "decide",
+    "recalibration",
+    "require_enough",
+]
+__getattr__ = exports(
+    __name__, {"policy": ["Champion", "Decision", "Policy", "decide", "recalibration", "require_enough"]}
+)

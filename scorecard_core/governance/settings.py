@@ -32,7 +32,10 @@ class PromotionSettings(Settings):
     min_gain: float = Field(0.01, ge=0, description="The least Gini by which a challenger must beat the champion.")
     significance: float = Field(0.05, gt=0, lt=1, description="The level of the two-sided paired DeLong test.")
     cooling_off_months: int = Field(
-        3, ge=0, description="Months after a change of champion in which only a red champion is replaced."
+        0, ge=0, description="Months after a change of champion in which only a red champion is replaced."
+    )
+    approval_months_after_rollback: int = Field(
+        3, ge=1, description="For this many months after a rollback, a challenger that passes waits for approval."
     )
     when_red: Literal["replace_or_recalibrate", "replace", "keep"] = Field(
         "replace_or_recalibrate",

@@ -38,6 +38,7 @@ def load_project(path: str | os.PathLike[str], workspace: str | os.PathLike[str]
     document = _read(file)
     check_format(f"The project file {file}", document.get("format", FORMAT), FORMAT)
     project = Project.at(document, file, Path(workspace) if workspace else None)
+    project.models.refuse_protected(project.features.protected)
     project.workspace.check(project.name)
     return project
 

@@ -1,15 +1,16 @@
 """Every key of the project file. Each stage defines its own section; this puts them together."""
 
+import re
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, PrivateAttr, model_validator
-from scorecard_core.outcomes import HoldoutSettings, Outcome, SampleSettings
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from scorecard_core.fitting import CardSettings
 from scorecard_core.governance import PromotionSettings
 from scorecard_core.models import ModelsSettings
 from scorecard_core.monitoring import MonitoringSettings
+from scorecard_core.outcomes import HoldoutSettings, Outcome, SampleSettings
 from scorecard_core.settings import Settings
 from scorecard_core.validation import CutoffSettings, ValidationSettings
 from tasks.notify import NotifySettings
@@ -18,6 +19,7 @@ from tasks.quality import QualitySettings
 from tasks.reading import ReadingSettings
 from tasks.runtime import ScaleOutSettings, ScheduleSettings
 from tasks.scoring import ScoringSettings
+from tasks.warehouse import WarehouseSettings
 
 FORMAT = 1
 
@@ -52,9 +54,7 @@ class Project(Settings):
     """A project file, with the place it was loaded from."""
 
     format: int = Field(FORMAT, description="The version of the project file's format.")
-    name: str = Field(
-        pattern=r"^\w[\w .-]*$", max_length=100, description="Names the MLflow experiment and the registered model."
-    )
+    name: str = Field(description="Names the MLflow experiment and the registered model.")
     workspace_folder: str = Field(
         ".scorecard", alias="workspace", description="The workspace, relative to this file; --workspace overrides it."
     )
@@ -63,6 +63,7 @@ class Project(Settings):
     features: FeatureSettings = Field(default_factory=FeatureSettings, description="Which columns may enter a model.")
     holdout: HoldoutSettings = Field(default_factory=HoldoutSettings, description="The loans that judge a card.")
     sample: SampleSettings = Field(default_factory=SampleSettings, description="The loans that a card learns from.")
+    warehouse: WarehouseSettings = Field(default_factory=WarehouseSettings, description="Locks and memory.")
     quality: QualitySettings = Field(default_factory=QualitySettings, description="The data gate.")
     card: CardSettings = Field(default_factory=CardSettings, description="Binning, fitting and scaling.")
     validation: ValidationSettings = Field(default_factory=ValidationSettings, description="The checks on a new card.")
@@ -77,6 +78,13 @@ class Project(Settings):
 
     _file: Path = PrivateAttr()
     _workspace: Workspace = PrivateAttr()
+
+    @field_validator("name", mode="before")
+    @classmethod
+    def _safe_name(cls, name: object) -> str:
+        if not isinstance(name, str | int) or not re.fullmatch(r"\w[\w .-]{0,99}", str(name)):
+            raise ValueError("use letters, digits, spaces, dots, dashes and underscores, 100 at most.")
+        return str(name)
 
     @classmethod
     def at(cls, document: Any, file: Path, workspace: Path | None = None) -> Self:

@@ -1,0 +1,41 @@
+# Each target sets up what it needs, in .venv. It takes Python 3.11 or later: make PYTHON=python3.12 demo
+PYTHON ?= python3
+BIN := .venv/bin
+
+# uv is many times quicker; pip stands in where only pip is set up to reach a package index.
+install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.txt $(1) \
+	|| $(BIN)/python -m pip install --quiet --constraint requirements.txt $(1)
+
+.PHONY: install demo test lint pins
+
+install: .venv/.installed
+
+demo: .venv/.installed
+	@PATH="$(CURDIR)/$(BIN):$$PATH" scorecard demo
+	@echo "To have the scorecard command in this shell: . $(BIN)/activate"
+
+test: .venv/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+pins: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet --no-header --no-annotate --universal --python-version 3.11 --extra dev pyproject.toml --output-file requirements.txt
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "scorecard needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+.venv/.installed: pyproject.toml requirements.txt | $(BIN)/uv
+	@echo "Installing scorecard into .venv"
+	@$(call install,--editable .)
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml requirements.txt | $(BIN)/uv
+	@echo "Installing scorecard and its test tools into .venv"
+	@$(call install,--editable '.[dev]')
+	@touch $@ .venv/.installed

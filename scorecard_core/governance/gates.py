@@ -1,0 +1,131 @@
+"""The gates, each a figure against a limit. A limit is missed only when chance cannot explain the miss."""
+
+import math
+from dataclasses import dataclass, replace
+
+from scipy.special import ndtri
+
+from scorecard_core.card import Card
+from scorecard_core.findings import Check
+from scorecard_core.governance.settings import PromotionSettings
+from scorecard_core.loans import Sample
+from scorecard_core.metrics import PairedDeLong, gini_interval
+from scorecard_core.validation import GateFigures, ValidationSettings, gate_figures
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A card's figures on one sample, with the standard error of its holdout Gini."""
+
+    figures: GateFigures
+    gini_se: float
+
+    @classmethod
+    def of(cls, card: Card, sample: Sample, validation: ValidationSettings) -> "Measure":
+        holdout = sample.holdout
+        spread = gini_interval(holdout.bad, -card.total(holdout.columns), holdout.weight)
+        return cls(gate_figures(card, sample, validation), spread.se)
+
+    @property
+    def overfit_gap(self) -> float:
+        return self.figures.train_gini - self.figures.holdout_gini
+
+    @property
+    def calibration_error(self) -> float:
+        """By how much the larger of observed and predicted bads exceeds the smaller."""
+        ratio = self.figures.calibration_ratio
+        return max(ratio, 1 / ratio) - 1 if ratio else math.inf
+
+
+def gate(name: str, passed: bool, detail: str, value: float | None = None, limit: float | None = None) -> Check:
+    return Check(name, "pass" if passed else "fail", detail, value, limit)
+
+
+def least_gini(gini: float, settings: PromotionSettings) -> Check:
+    if settings.min_gini is None:
+        return Check("Least Gini", "not_evaluated", "Switched off.", gini)
+    detail = f"The holdout Gini is {gini:.3f}; it takes {settings.min_gini:g}."
+    return gate("Least Gini", gini >= settings.min_gini, detail, gini, settings.min_gini)
+
+
+def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSettings) -> list[Check]:
+    """What any champion must pass.
+
+    When the book changes, every card misses the limits on overfit, calibration and stability. So a miss only warns
+    where the champion (``old``) is even further off: else the worse card would stay.
+    """
+    figures, level = new.figures, settings.significance
+    noise = float(ndtri(1 - level / 2)) * new.gini_se
+    overfit = _ceiling(
+        "Overfit gap",
+        f"The Gini is {figures.train_gini:.3f} in training and {figures.holdout_gini:.3f} on the holdout",
+        new.overfit_gap,
+        settings.max_overfit_gap,
+        by_chance=new.overfit_gap - noise <= (settings.max_overfit_gap or 0),
+    )
+    calibration = _ceiling(
+        "Calibration",
+        f"The holdout has {figures.calibration_ratio:.2f} times the predicted bads",
+        new.calibration_error,
+        settings.max_calibration_error,
+        by_chance=figures.calibration_p > level,
+    )
+    stability = _ceiling(
+        "Stability",
+        f"The score PSI from training to holdout is {figures.score_psi:.3f}",
+        figures.score_psi,
+        settings.max_score_psi,
+        by_chance=figures.score_psi_p > level,
+    )
+    if old:
+        overfit = _excused(overfit, old.overfit_gap)
+        calibration = _excused(calibration, old.calibration_error)
+        stability = _excused(stability, old.figures.score_psi)
+    blocking = settings.policy_checks == "block"
+    policy = [replace(c, status="fail") if blocking and c.status == "warn" else c for c in figures.policy_checks]
+    return [least_gini(figures.holdout_gini, settings), overfit, calibration, stability, *policy]
+
+
+def _ceiling(name: str, found: str, value: float, limit: float | None, by_chance: bool) -> Check:
+    if limit is None:
+        return Check(name, "not_evaluated", f"Switched off. {found}.", value)
+    if value <= limit:
+        return Check(name, "pass", f"{found}.", value, limit)
+    if by_chance:
+        return Check(name, "warn", f"{found}: over the limit, but within chance for this many loans.", value, limit)
+    return Check(name, "fail", f"{found}: over the limit of {limit:g}.", value, limit)
+
+
+def _excused(check: Check, champions: float) -> Check:
+    if check.status != "fail" or check.value is None or not champions > check.value:
+        return check
+    return replace(check, status="warn", detail=f"{check.detail} The champion is further off ({champions:.3f}).")
+
+
+def gain_gates(test: PairedDeLong, loans: int, settings: PromotionSettings) -> list[Check]:
+    """The challenger (a) must beat the champion (b) by enough, and by more than chance."""
+    gain, ahead = test.difference, test.z > 0
+    compared = (
+        f"On {loans:,} loans that neither card was trained on, the challenger's Gini is {test.gini_a:.3f} and the "
+        f"champion's {test.gini_b:.3f}; it takes a gain of {settings.min_gain:g}."
+    )
+    significant = ahead and test.p_value <= settings.significance
+    tested = f"The challenger is {'significantly' if significant else 'not significantly'} better"
+    return [
+        gate("Least gain", gain >= settings.min_gain, compared, gain, settings.min_gain),
+        gate(
+            "Paired DeLong test",
+            significant,
+            f"{tested} (z = {test.z:.2f}, p = {test.p_value:.2g}).",
+            test.p_value,
+            settings.significance,
+        ),
+    ]
+
+
+def cooling_off(months_since_change: int | None, settings: PromotionSettings) -> Check:
+    wait = settings.cooling_off_months
+    if not wait or months_since_change is None:
+        return Check("Cooling-off", "not_evaluated", "The book has no months." if wait else "Switched off.")
+    detail = f"The champion has served {months_since_change} of the {wait} months in which it is left alone."
+    return gate("Cooling-off", months_since_change >= wait, detail, months_since_change, wait)

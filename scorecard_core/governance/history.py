@@ -1,0 +1,68 @@
+"""Who was champion when. The history is only added to; everything else follows from replaying it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from scorecard_core.months import parse_month
+
+
+@dataclass(frozen=True)
+class Change:
+    """``version`` became champion in the data month ``as_of``. ``run`` names the run that decided, if a run did."""
+
+    action: Literal["promote", "rollback"]
+    version: int
+    as_of: str | None
+    by: str
+    reason: str
+    time: str = ""
+    run: str | None = None
+
+    @property
+    def month(self) -> int | None:
+        return parse_month(self.as_of) if self.as_of else None
+
+
+@dataclass(frozen=True)
+class History:
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def champion(self) -> int | None:
+        return self.changes[-1].version if self.changes else None
+
+    @property
+    def previous(self) -> int | None:
+        """The version that a rollback would restore. Each rollback goes one promotion further back."""
+        line, _ = self._replay()
+        return line[-2] if len(line) > 1 else None
+
+    @property
+    def rolled_back(self) -> frozenset[int]:
+        """The versions that were withdrawn, and that nobody has promoted since."""
+        return frozenset(self._replay()[1])
+
+    def until(self, month: int | None) -> "History":
+        """The history as it stood at the end of that month."""
+        if month is None:
+            return self
+        return History(tuple(each for each in self.changes if each.month is None or each.month <= month))
+
+    def then(self, change: Change) -> "History":
+        return History((*self.changes, change))
+
+    def months_since_change(self, month: int | None) -> int | None:
+        """``None`` when there has been no change, or the book has no months."""
+        last = self.changes[-1].month if self.changes else None
+        return None if month is None or last is None else month - last
+
+    def _replay(self) -> tuple[list[int], set[int]]:
+        line: list[int] = []
+        withdrawn: set[int] = set()
+        for change in self.changes:
+            if change.action == "promote":
+                line.append(change.version)
+            else:
+                withdrawn.add(line.pop())
+            withdrawn.discard(change.version)
+        return line, withdrawn

@@ -1,0 +1,150 @@
+"""What a replayed policy would have achieved, against never retraining and against always replacing."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scorecard_core.card import Card
+from scorecard_core.findings import Chart, Check, Findings
+from scorecard_core.governance.replay import Replay
+from scorecard_core.loans import Loans
+from scorecard_core.metrics import gini, paired_delong
+from scorecard_core.months import month_label
+
+POLICY, NEVER, ALWAYS = STRATEGIES = ("This policy", "Never retrain", "Always replace")
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class _Served:
+    """One month's mature loans as one strategy's card saw them. ``accepted`` is each loan's chance of approval."""
+
+    month: int
+    strategy: str
+    card: Card
+    loans: Loans
+    pds: Floats
+    accepted: Floats
+
+
+def realised(replay: Replay, book: Loans) -> Findings:
+    """Each month's loans are scored by the card chosen the month before, and judged on how they turned out."""
+    title, served = "Does retraining pay?", list(_serve(replay, book))
+    by_strategy = {name: [each for each in served if each.strategy == name] for name in STRATEGIES}
+    if not served or len({bad for each in by_strategy[POLICY] for bad in np.unique(each.loans.bad)}) < 2:
+        return Findings(title, "Too few loans made under a champion had matured by the last month to say.")
+    totals = pd.DataFrame(
+        {"strategy": name, "cards": len({id(e.card) for e in part}), **_outcome(part)}
+        for name, part in by_strategy.items()
+    )
+    monthly = pd.DataFrame({"month": month_label(e.month), "strategy": e.strategy, **_outcome([e])} for e in served)
+    charts = [
+        Chart("Realised Gini by vintage", "line", "by_vintage", "month", ("gini",), "strategy"),
+        Chart("Bad rate of approved loans", "line", "by_vintage", "month", ("bad_rate",), "strategy", percent=True),
+    ]
+    if "surplus" in monthly:
+        never = monthly[monthly["strategy"] == NEVER].set_index("month")["surplus"]
+        monthly["surplus_gained"] = (
+            (monthly["surplus"] - monthly["month"].map(never)).groupby(monthly["strategy"]).cumsum()
+        )
+        charts.append(
+            Chart(
+                "Surplus gained over never retraining, to date",
+                "line",
+                "by_vintage",
+                "month",
+                ("surplus_gained",),
+                "strategy",
+            )
+        )
+    return Findings(
+        title,
+        "Each month's loans are scored by the card chosen the month before. All three strategies approve the share "
+        "that the policy's cut-off approved, so bad rate and surplus differ by ranking alone. Only loans that the "
+        "lender really made, and that had matured by the last month, can be counted.",
+        tables={"strategies": totals, "by_vintage": monthly},
+        checks=tuple(_against(by_strategy[POLICY], by_strategy[name], name) for name in (NEVER, ALWAYS)),
+        charts=tuple(charts),
+    )
+
+
+def timeline(replay: Replay) -> Findings:
+    """Who was champion when, and each month's decision."""
+    changes, last = replay.history.changes, month_label(replay.months[-1].as_of)
+    ends = [*(change.as_of for change in changes[1:]), last]
+    reigns = [(change.version, change.as_of, end, change.reason) for change, end in zip(changes, ends, strict=False)]
+    columns = ["month", "decision", "champion", "light", "challenger", "holdout_gini", "reason"]
+    months = pd.DataFrame(
+        [
+            (month_label(m.as_of), m.decision.replace("_", " "), m.champion, m.light, m.challenger, m.gini, m.reason)
+            for m in replay.months
+        ],
+        columns=columns,
+    ).astype({"champion": "Int64", "challenger": "Int64"})
+    return Findings(
+        "Who was champion when",
+        "Each month saw only what was known then. Versions are the backtest's own; approvals are taken as given.",
+        tables={"champions": pd.DataFrame(reigns, columns=["version", "from", "until", "why"]), "decisions": months},
+        charts=(Chart("The champion's version", "step", "decisions", "month", ("champion",)),) if changes else (),
+    )
+
+
+def _serve(replay: Replay, book: Loans) -> Iterator[_Served]:
+    first = latest = None
+    known, months = ~np.isnan(book.bad) & (book.weight > 0), book.month
+    for month in replay.months:
+        champion = replay.card_of(month.champion)
+        if champion is None:
+            continue
+        first, latest = first or champion, month.fitted or latest or champion
+        loans = book.where(known & (months == month.as_of + 1))
+        if not len(loans):
+            continue
+        approved = float(loans.weight[champion.total(loans.columns) >= (champion.cutoff or -math.inf)].sum())
+        for strategy, card in zip(STRATEGIES, (champion, first, latest), strict=True):
+            score = card.total(loans.columns)
+            yield _Served(
+                month.as_of + 1, strategy, card, loans, card.pd_of(score), _best(score, loans.weight, approved)
+            )
+
+
+def _best(score: Floats, weight: Floats, approved: float) -> Floats:
+    """Approve this much weight from the top score down. Loans tied at the margin share what is left."""
+    _, place = np.unique(-score, return_inverse=True)
+    at_score = np.bincount(place, weight)
+    return np.asarray(np.clip((approved - (at_score.cumsum() - at_score)) / at_score, 0, 1)[place])
+
+
+def _pooled(served: list[_Served]) -> tuple[pd.DataFrame, Floats, Floats]:
+    facts = pd.concat([each.loans.facts for each in served], ignore_index=True)
+    return facts, np.concatenate([each.pds for each in served]), np.concatenate([each.accepted for each in served])
+
+
+def _outcome(served: list[_Served]) -> dict[str, float]:
+    facts, pds, accepted = _pooled(served)
+    bad, weight = facts["bad"].to_numpy(dtype=float), facts["weight"].to_numpy(dtype=float)
+    taken = weight * accepted
+    outcome = {
+        "loans": len(facts),
+        "bads": int(bad.sum()),
+        "gini": gini(bad, pds, weight) if 0 < bad.sum() < len(bad) else math.nan,
+        "approval_rate": float(taken.sum() / weight.sum()),
+        "bad_rate": float(taken @ bad / taken.sum()) if taken.any() else math.nan,
+    }
+    return outcome | ({"surplus": float((facts["surplus"] * taken).sum())} if "surplus" in facts else {})
+
+
+def _against(policy: list[_Served], other: list[_Served], name: str) -> Check:
+    facts, pds, _ = _pooled(policy)
+    test = paired_delong(facts["bad"], pds, _pooled(other)[1], facts["weight"])
+    clear = test.p_value <= 0.05
+    verdict = "no clear difference" if not clear else "the policy is better" if test.z > 0 else "the policy is worse"
+    detail = (
+        f"Against '{name.lower()}': {verdict}. Realised Gini {test.gini_a:.3f} against {test.gini_b:.3f} "
+        f"(paired DeLong p = {test.p_value:.2g})."
+    )
+    return Check(f"Against '{name.lower()}'", "warn" if clear and test.z < 0 else "pass", detail, test.difference)

@@ -1,0 +1,1 @@
+"""Replaying the monthly flow over history, apart from the live registry."""

@@ -1,0 +1,1 @@
+"""The demo: a simulated lender that delivers a file a month."""

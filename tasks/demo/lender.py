@@ -1,0 +1,96 @@
+"""The demo's project file and its deliveries. All the data is simulated."""
+
+import json
+import shutil
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from scorecard_core.errors import SettingsError
+from scorecard_core.files import replacing, write_text
+from scorecard_core.simulation import known_at, simulate_loans
+
+CHANGE = "2024-07"
+_MARK = ".made-by-scorecard-demo"
+_PROJECT = """\
+# A simulated lender, written by `scorecard demo`.
+name: demo
+data:
+  source: deliveries          # a snapshot of the whole book each month, with the month in its name
+  id: loan_id
+  originated: originated
+outcome:
+  kind: event_date            # bad is a default within three months
+  column: default_date
+  window_months: 3
+  principal: amount
+  collected: repaid
+features:
+  protected: [sex, age]       # in no model; they serve the fairness checks
+holdout:
+  months: 2
+sample:
+  window_months: 9
+card:
+  special_values: [-9]        # no record at the credit bureau
+validation:
+  segments: [channel]
+"""
+
+
+@dataclass(frozen=True)
+class Lender:
+    folder: Path
+
+    @classmethod
+    def start(cls, folder: Path, workspace: Path | None = None) -> "Lender":
+        """Begin afresh. Only what an earlier demo wrote is ever removed."""
+        if folder.exists() and not (folder / _MARK).is_file() and (folder.is_file() or any(folder.iterdir())):
+            raise SettingsError(f"{folder} is not empty, and is not an earlier demo's. Name another with --folder DIR.")
+        if workspace and workspace.exists() and (workspace.is_file() or any(workspace.iterdir())):
+            raise SettingsError(f"The demo needs an empty workspace, and {workspace} is not. Name another.")
+        lender = cls(folder.resolve())
+        try:
+            write_text(lender.folder / _MARK, "")
+        except OSError as error:
+            raise SettingsError(
+                f"Cannot write to {folder}: {error.strerror}. Name another with --folder DIR."
+            ) from None
+        lender._clear()
+        elsewhere = f"workspace: {json.dumps(str(workspace.resolve()))}\n" if workspace else ""
+        write_text(lender.project_file, _PROJECT + elsewhere)
+        write_text(lender.folder / "applicants.csv", lender._applicants().to_csv(index=False))
+        return lender
+
+    @property
+    def project_file(self) -> Path:
+        return self.folder / "scorecard.yaml"
+
+    def deliver(self, month: str, broken: bool = False) -> None:
+        """Write that month's snapshot. A broken one has its incomes in cents."""
+        book = known_at(self._loans, month)
+        if broken:
+            book["income"] *= 100
+        with replacing(self.folder / "deliveries" / f"loans_{month}.csv") as scratch:
+            book.to_csv(scratch, index=False)
+
+    @cached_property
+    def _loans(self) -> pd.DataFrame:
+        return simulate_loans("2023-07", 18, 1000, window_months=3, change_from=CHANGE)
+
+    def _applicants(self) -> pd.DataFrame:
+        loans = simulate_loans("2025-01", 1, 200, change_from=CHANGE, seed=1)
+        return loans.drop(columns=["originated", "default_date", "repaid"])
+
+    def _clear(self) -> None:
+        from tasks.project import load_project
+        from tasks.runtime.addresses import announced
+
+        if self.project_file.is_file() and announced(load_project(self.project_file)):
+            raise SettingsError(
+                "The earlier demo is open in `scorecard ui`. Stop that first, or name another --folder."
+            )
+        for name in (".scorecard", "deliveries"):
+            shutil.rmtree(self.folder / name, ignore_errors=True)

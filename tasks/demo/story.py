@@ -1,0 +1,59 @@
+"""The months that the demo runs, and how it tells them."""
+
+import os
+import shlex
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tasks.retraining.summaries import headline
+
+
+@dataclass(frozen=True)
+class Scene:
+    """``delivered`` are the months whose files arrive before the run of the last of them."""
+
+    title: str
+    delivered: tuple[str, ...]
+    broken: bool = False
+
+    @property
+    def month(self) -> str:
+        return self.delivered[-1]
+
+
+SCENES = (
+    Scene("The first snapshot arrives, with a year of loans", ("2024-05",)),
+    Scene("An ordinary month", ("2024-06",)),
+    Scene("The feed breaks: incomes arrive in cents", ("2024-07",), broken=True),
+    Scene("The file is corrected; brokers have begun to bring other borrowers", ("2024-07",)),
+    Scene("Five months on, their loans have matured", ("2024-08", "2024-09", "2024-10", "2024-11", "2024-12")),
+)
+
+
+def told(result: Mapping[str, Any]) -> str:
+    """What came of a scene, from its run's real result."""
+    if "refused" in result:
+        lines = ["The delivery is refused, and the champion is untouched.", result["refused"].splitlines()[0]]
+        lines += result["refused"].splitlines()[1:2]
+    else:
+        watched = result["monitoring"]
+        lines = [headline(result), *result["reasons"][:1]]
+        if watched and watched["red"]:
+            lines.append(f"Version {watched['version']} is red: {watched['red'][0]}")
+    return "\n".join(
+        textwrap.fill(line.strip(), 110, initial_indent=" " * 9, subsequent_indent=" " * 9) for line in lines
+    )
+
+
+def what_to_open(project_file: Path, report: str) -> str:
+    config, applicants = (
+        shlex.quote(os.path.relpath(path)) for path in (project_file, project_file.with_name("applicants.csv"))
+    )
+    return (
+        f"\nOpen the last month's report:\n  {Path(report).as_uri()}\n"
+        f"Browse the runs in Prefect and MLflow:\n  scorecard ui -c {config}\n"
+        f"Score new applicants with the champion:\n  scorecard score {applicants} -c {config} -o scored.csv"
+    )

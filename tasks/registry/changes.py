@@ -1,0 +1,27 @@
+"""The history of champions on disk: a numbered file for each change, never rewritten."""
+
+from dataclasses import asdict, replace
+
+from scorecard_core.errors import SettingsError
+from scorecard_core.governance import Change, History
+from tasks.project import Project
+from tasks.registry.documents import now, read_document, write_document
+
+
+def read_history(project: Project) -> History:
+    folder = project.workspace.registry / "history"
+    files = sorted(folder.glob("[0-9]*.json"))
+    if [file.name for file in files] != [_name(place) for place in range(len(files))]:
+        raise SettingsError(f"The history in {folder} has a gap. Restore it from the workspace's backup.")
+    return History(tuple(Change(**read_document(file)) for file in files))
+
+
+def add_change(project: Project, change: Change) -> Change:
+    """This one atomic write is the change of champion. The caller holds the project's lock."""
+    change, place = replace(change, time=now()), len(read_history(project).changes)
+    write_document(project.workspace.registry / "history" / _name(place), asdict(change))
+    return change
+
+
+def _name(place: int) -> str:
+    return f"{place + 1:06d}.json"

@@ -1,0 +1,35 @@
+"""The registry's small JSON files, each with its format version."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from scorecard_core.errors import SettingsError, check_format
+from scorecard_core.files import write_text
+
+FORMAT = 1
+
+
+def write_document(path: Path, fields: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps({"format": FORMAT, **fields}, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    try:
+        fields = dict(json.loads(path.read_bytes()))
+    except (ValueError, TypeError):
+        raise SettingsError(f"{path} is damaged. Restore it from the workspace's backup.") from None
+    check_format(str(path), fields.pop("format", None), FORMAT)
+    return fields
+
+
+def digest(value: object) -> str:
+    """A short name that changes whenever the value does."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")

@@ -1,0 +1,112 @@
+"""Bringing MLflow into step with the workspace. Each function can be killed and called again."""
+
+from mlflow import MlflowClient
+from mlflow.entities.model_registry import ModelVersion
+
+from scorecard_core.errors import SettingsError
+from tasks.project import Project
+from tasks.registry.changes import read_history
+from tasks.registry.location import experiment_id, run_link, tracking
+from tasks.registry.logging_runs import log_run
+from tasks.registry.runs import Run, find_run
+from tasks.registry.versions import Version, all_versions, version_folder
+from tasks.runtime.progress import warn
+from tasks.steps.base import escape
+
+KEY_TAG = "scorecard.card"
+
+
+def next_number(project: Project) -> int:
+    """The number of a new version: the one that MLflow will give it, too."""
+    with tracking(project) as client:
+        published = _published(client, project)
+        _refuse_strange_champion(client, project, published)
+    numbers = [int(each.version) for each in published] + [each.number for each in all_versions(project)]
+    return max(numbers, default=0) + 1
+
+
+def publish_run(project: Project, run: Run) -> str | None:
+    """Log the run, and return its page if MLflow is a server."""
+    experiment = experiment_id(project)
+    with tracking(project) as client:
+        return run_link(experiment, log_run(client, experiment, project, run))
+
+
+def publish_versions(project: Project) -> dict[int, str]:
+    """Register the versions that MLflow lacks, in order, and return MLflow's number for each of ours.
+
+    A version that was deleted in MLflow stays deleted, unless it is the champion or the one before.
+    """
+    history, experiment = read_history(project), experiment_id(project)
+    with tracking(project) as client:
+        published = {each.tags.get(KEY_TAG): str(each.version) for each in _published(client, project)}
+        versions = all_versions(project)
+        newest = max((each.number for each in versions if each.key in published), default=0)
+        for version in versions:
+            wanted = version.number > newest or version.number in (history.champion, history.previous)
+            if wanted and version.key not in published:
+                published[version.key] = _register(client, experiment, project, version)
+    return {version.number: published[version.key] for version in versions if version.key in published}
+
+
+def publish_aliases(project: Project) -> None:
+    """Set ``champion``, ``previous`` for a rollback's target, and ``challenger`` for a newer version."""
+    history, numbers = read_history(project), publish_versions(project)
+    if not numbers:
+        return
+    newest = max(numbers)
+    fresh = newest not in {change.version for change in history.changes}
+    wanted = {"champion": history.champion, "previous": history.previous, "challenger": newest if fresh else None}
+    with tracking(project) as client:
+        _refuse_strange_champion(client, project, _published(client, project))
+        aliases = {name: str(number) for name, number in client.get_registered_model(project.name).aliases.items()}
+        recent = {numbers.get(change.version) for change in history.changes[-2:]}
+        if "champion" in aliases and aliases["champion"] not in recent:
+            warn("MLflow's champion alias was moved by hand, and is put back. Use `scorecard promote` to change it.")
+        for alias, number in wanted.items():
+            if number is not None and aliases.get(alias) != numbers[number]:
+                client.set_registered_model_alias(project.name, alias, numbers[number])
+            elif number is None and alias in aliases:
+                client.delete_registered_model_alias(project.name, alias)
+
+
+def _published(client: MlflowClient, project: Project) -> list[ModelVersion]:
+    return list(client.search_model_versions(f"name = '{project.name}'"))
+
+
+def _refuse_strange_champion(client: MlflowClient, project: Project, published: list[ModelVersion]) -> None:
+    """Two workspaces under one name on a shared server would overrule each other's champions."""
+    if not published:
+        return
+    serving = str(client.get_registered_model(project.name).aliases.get("champion"))
+    ours = {version.key for version in all_versions(project)}
+    if any(str(each.version) == serving and each.tags.get(KEY_TAG) not in ours for each in published):
+        raise SettingsError(
+            f"MLflow's model '{project.name}' has a champion (version {serving}) that this workspace does not hold. "
+            "Use the workspace that made it, or rename the project. After restoring an older backup, delete that "
+            "alias in MLflow first."
+        )
+
+
+def _register(client: MlflowClient, experiment: str, project: Project, version: Version) -> str:
+    if not client.search_registered_models(f"name = '{project.name}'"):
+        client.create_registered_model(project.name, description="A points card. Load it by the alias `champion`.")
+    run = find_run(project, version.run)
+    logged = log_run(client, experiment, project, run) if run else _bare_run(client, experiment, version)
+    client.log_artifacts(logged, str(version_folder(project, version.number)))
+    tags = {KEY_TAG: version.key, "scorecard.version": version.number, "as_of": version.recipe.as_of or "undated"}
+    registered = client.create_model_version(
+        project.name,
+        f"{client.get_run(logged).info.artifact_uri}/model",
+        logged,
+        tags | {"holdout_gini": f"{version.gini or 0:.4f}", "proved": version.proved},
+        description=escape(" ".join(run.reasons))[:4000] if run else None,
+    )
+    return str(registered.version)
+
+
+def _bare_run(client: MlflowClient, experiment: str, version: Version) -> str:
+    """A home for a version whose own run was killed, or was cleared out of the workspace."""
+    logged = client.create_run(experiment, run_name=f"version {version.number}").info.run_id
+    client.set_terminated(logged)
+    return str(logged)

@@ -1,0 +1,52 @@
+"""From a sample to a card that is ready to serve. Live runs, backtests and rebuilds all go through here."""
+
+from dataclasses import replace
+
+from scorecard_core.card import Card
+from scorecard_core.errors import SettingsError, suggestion
+from scorecard_core.fitting import retrain_card
+from scorecard_core.loans import Sample
+from scorecard_core.validation import complete_card
+from tasks.project import Project
+from tasks.reading import Schema
+
+
+def fit_card_of(project: Project, sample: Sample, champion: Card | None) -> Card:
+    """Bin, select and fit on the training loans; or keep the champion's bins, as ``card.retrain`` says."""
+    train = sample.train
+    features = train.columns[list(sample.features)]
+    if champion and project.card.retrain != "fresh" and (barred := set(champion.columns) - set(sample.features)):
+        raise SettingsError(
+            f"The champion uses {', '.join(sorted(barred))}, which may no longer enter a model, so its bins cannot be "
+            "kept. Set card.retrain to fresh."
+        )
+    return retrain_card(champion, features, train.bad, train.weight, project.card, period=train.facts["month"])
+
+
+def finish_card(project: Project, sample: Sample, card: Card) -> Card:
+    """Add the cut-off, grades, reason wording, and the column types that later files are read with."""
+    wording = project.scoring.wording
+    known = {*sample.book.columns, *(each.name for each in card.characteristics), *(v.variable for v in card.verdicts)}
+    for name in sorted(wording.keys() - known):
+        if not any(column in name for column in sample.features):  # A grid's name holds those of its columns.
+            raise SettingsError(f"scoring.wording: there is no characteristic '{name}'.{suggestion(name, known)}")
+    worded = tuple(replace(each, reason=wording.get(each.name, each.reason)) for each in card.characteristics)
+    card = complete_card(replace(card, characteristics=worded), sample.train, project.validation, project.cutoff)
+    return replace(card, reading=_reading(project, card))
+
+
+def build_card(project: Project, sample: Sample, champion: Card | None) -> Card:
+    """The month's challenger, without the reports on other models."""
+    card = fit_card_of(project, sample, champion)
+    if project.models.enabled:
+        from scorecard_core.models import choose_card
+
+        card = choose_card(sample, card, project.card, project.models, project.features.protected)
+    return finish_card(project, sample, card)
+
+
+def _reading(project: Project, card: Card) -> dict[str, object]:
+    from tasks.warehouse import stored_schema
+
+    schema = stored_schema(project) or Schema.for_card(card)
+    return schema.only([*card.columns, *filter(None, [project.data.id])]).to_dict()

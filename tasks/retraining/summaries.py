@@ -1,0 +1,48 @@
+"""A run's result in a few lines for the terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+VERDICTS = {
+    "promoted": "version {version} is promoted to champion",
+    "kept": "the champion is kept",
+    "awaiting_approval": "version {version} awaits approval (scorecard promote {version})",
+    "no_model": "no champion yet",
+}
+
+
+def headline(result: Mapping[str, Any]) -> str:
+    if "decision" in result:
+        verdict = VERDICTS[result["decision"]].format(**result["challenger"] or {})
+    else:
+        verdict = (
+            f"the champion's light is {_light(result)}" if result["monitoring"] else "there is no champion to monitor"
+        )
+    return f"As of {result['as_of']}, {verdict}." if result["as_of"] else f"{verdict[0].upper()}{verdict[1:]}."
+
+
+def summary(result: Mapping[str, Any]) -> str:
+    lines = [("Why", reason) for reason in result.get("reasons", ())]
+    if result.get("repeated"):
+        lines.append(("Repeated", "this month was run before with the same data and settings; nothing was added"))
+    if "ingest" in result:
+        lines.append(("Loaded", f"{result['ingest']['rows_added']:,} new rows"))
+    if "decision" in result:
+        counted = "{loans:,} loans, {bads:,} bad; holdout {holdout_loans:,} loans, {holdout_bads:,} bad"
+        lines.append(("Sample", counted.format(**result["sample"])))
+    if watched := result["monitoring"]:
+        lines.append(("Monitoring", f"version {watched['version']} is {_light(result)}"))
+        lines += [("Red", reason) for reason in watched["red"]]
+    if challenger := result.get("challenger"):
+        lines.append(("Challenger", f"version {challenger['version']}, holdout Gini {challenger['gini']:.3f}"))
+    if champion := result["champion"]:
+        lines.append(("Champion", f"version {champion['version']}, {champion['card']}"))
+    lines += [("Note", warning) for warning in result.get("warnings", ())]
+    if result["report"]:
+        lines.append(("Report", result["report"]))
+    return "\n".join([headline(result), *(f"  {label:<11}{text}" for label, text in lines)])
+
+
+def _light(result: Mapping[str, Any]) -> str:
+    light = result["monitoring"]["light"]
+    return "not judged (too few loans)" if light == "too_few_loans" else light

@@ -1,0 +1,59 @@
+"""The Prefect tasks that publish a stored run and carry out its decision."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from scorecard_core.findings import Check
+from scorecard_core.record import RunRecord
+from tasks.project import Project
+from tasks.registry.runs import Run, report_path, run_folder
+from tasks.retraining import concluding
+from tasks.retraining.summaries import headline
+from tasks.steps.base import escape, log, markdown_table, publish, step
+
+_GATES = {"pass": "passed", "warn": "warning", "fail": "FAILED", "not_evaluated": "not evaluated"}
+_LIGHTS = {"pass": "green", "warn": "amber", "fail": "RED", "not_evaluated": "too few loans"}
+
+
+@step("Log to MLflow")
+def log_to_mlflow(project: Project, run: Run) -> str | None:
+    from tasks.registry.publishing import publish_run
+
+    return publish_run(project, run)
+
+
+@step("Register and decide")
+def register_and_decide(project: Project, run: Run) -> None:
+    from tasks.registry.publishing import publish_aliases, publish_versions
+
+    publish_versions(project)
+    concluding.apply_decision(project, run)
+    publish_aliases(project)
+
+
+@step("Announce the result")
+def announce(project: Project, run: Run, link: str | None) -> dict[str, Any]:
+    result = concluding.result_of(project, run)
+    sections = RunRecord.load(run_folder(project, run.name) / "results.json").sections
+    report = report_path(project, run.name)
+    parts = [f"# {escape(headline(result))}", *map(escape, result.get("reasons", ()))]
+    parts.append(f"[Open the report in MLflow]({link}/artifacts/report.html)" if link else "")
+    parts.append(f"Report: {escape(report)} (also among the run's artifacts in MLflow)")
+    if "gates" in sections:
+        parts += ["## Promotion gates", _table("Gate", sections["gates"].checks, _GATES)]
+    if "lights" in sections:
+        parts += [f"## Lights of version {run.monitored}", _table("Light", sections["lights"].checks, _LIGHTS)]
+    publish(f"{project.name}-{'decision' if run.decision else 'lights'}", "\n\n".join(parts), headline(result))
+    log(headline(result))
+    for line in (*run.red, *run.warnings):
+        log(line, warning=True)
+    concluding.send_notices(project, run)
+    return result
+
+
+def _table(what: str, checks: Sequence[Check], words: dict[str, str]) -> str:
+    def figure(value: float | None) -> str | None:
+        return None if value is None else f"{value:.3g}" if abs(value) < 1000 else f"{value:,.0f}"
+
+    rows = [(each.name, words[each.status], figure(each.value), figure(each.limit), each.detail) for each in checks]
+    return markdown_table((what, "Result", "Figure", "Limit", "Detail"), rows)
