@@ -1,0 +1,84 @@
+"""Scoring a stream of batches: only a few are in memory at a time."""
+
+import time
+from collections.abc import Callable, Generator, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from scorecard_core.errors import DataError
+from tasks.reading import Batch
+from tasks.runtime import say
+from tasks.scoring.decisions import Decisions, Scorer
+from tasks.scoring.outputs import writing
+from tasks.scoring.sources import Applicants
+from tasks.scoring.tally import Tally
+
+_PROGRESS_SECONDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    decisions: Decisions
+    rejects: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+Mapper = Callable[[Callable[[Batch], Part], Iterable[Batch]], Iterable[Part]]
+
+
+def scored_frames(
+    scorer: Scorer, applicants: Applicants, rejects: Path | None, tally: Tally, mapper: Mapper = map
+) -> Generator[pd.DataFrame, None, None]:
+    """The output, a frame at a time and in the input's order, counted into ``tally``.
+
+    Rows that cannot be scored go to the file ``rejects``; without one they are a ``DataError``. So is a batch in
+    which every row is rejected, once that file is written: an empty output must not pass for a good one.
+    """
+    batches = applicants.batches if rejects else map(_faultless, applicants.batches)
+    tally.notes |= dict.fromkeys(applicants.notes)
+    told = time.monotonic()
+    with ExitStack() as closing:
+        reject = closing.enter_context(writing(rejects)) if rejects else None
+        for place, part in enumerate(mapper(partial(score_part, scorer, applicants.copied), batches)):
+            tally.add(part.decisions)
+            tally.rejected += len(part.rejects)
+            tally.notes |= dict.fromkeys(part.notes)
+            if reject and (len(part.rejects) or not place):
+                reject(part.rejects)
+            yield part.decisions.rows
+            if time.monotonic() - told > _PROGRESS_SECONDS:
+                say(f"Scored {tally.scored:,} rows")
+                told = time.monotonic()
+    if tally.rejected and not tally.scored:
+        raise DataError(f"None of the {tally.rejected:,} rows could be scored. The causes are in {rejects}.")
+
+
+def _faultless(batch: Batch) -> Batch:
+    try:
+        batch.refuse()
+    except DataError as error:
+        advice = "Nothing was written. To score the other rows, pass --rejects FILE or set scoring.rejects."
+        raise DataError(f"{error}\n{advice}") from None
+    return batch
+
+
+def score_part(scorer: Scorer, copied: tuple[str, ...], batch: Batch) -> Part:
+    """A reject has the row's copied columns, its file and line, and every cause."""
+    causes: dict[int, list[str]] = {}
+    for problem in sorted(batch.problems, key=lambda problem: problem.row):
+        causes.setdefault(problem.row, []).append(": ".join(filter(None, (problem.column, problem.cause))))
+    rows = list(causes)
+    where = {
+        "file": [batch.source] * len(rows),
+        "line": batch.lines[rows],
+        "cause": list(map("; ".join, causes.values())),
+    }
+    why = pd.DataFrame(where).astype({"file": "str", "cause": "str"})
+    whose = batch.frame[list(copied)].iloc[rows].reset_index(drop=True)
+    whose = whose.rename(columns=lambda name: f"input_{name}" if name in where else name)
+    good = batch.frame.drop(index=rows) if rows else batch.frame
+    return Part(scorer.decide(good, copied), pd.concat([whose, why], axis=1), batch.notes)

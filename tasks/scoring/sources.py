@@ -1,0 +1,117 @@
+"""Where a batch's applicants come from, and which of their columns are copied to the output."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import pyarrow as pa
+
+from scorecard_core.card import Card
+from scorecard_core.errors import SettingsError
+from tasks.reading import Batch, ReadingSettings, Schema, column_names, match_names, read_batches, read_frame
+
+if TYPE_CHECKING:
+    from tasks.project import Project
+
+ALL_COLUMNS = "*"
+_LIKE_AN_ID = re.compile(
+    r"(?i:(.*[ _.-])?(id|uuid|key|ref|reference))|.*[a-z](Id|ID)|(?i:id[ _.-].*"
+    r"|(loan|account|acct|application|app|applicant|customer|client|contract)[ _.-]?(id|no|nr|num|number))"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Applicants:
+    """A stream of at least one batch, in each of which the ``copied`` columns stand beside the card's."""
+
+    batches: Iterable[Batch]
+    copied: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+
+
+def from_files(
+    files: Sequence[Path], card: Card, reading: ReadingSettings, id_column: str | None, keep: Sequence[str]
+) -> Applicants:
+    """``id_column`` is used if the files have it. Else columns named like an id are copied, else a row number."""
+    schema = Schema.for_card(card)
+    asked = [name for name in (id_column, *keep) if name and name != ALL_COLUMNS]
+    header = column_names(files[0], reading, schema, expected=asked)
+    ids = [id_column] if id_column in header else _likely_ids(header, card, schema)
+    copied = list(dict.fromkeys([*filter(None, ids), *_kept(keep, header)]))
+    if len(set(map(card.copied_name, copied))) < len(copied):
+        raise SettingsError("Two kept columns would share a name in the output. Keep only one of them.")
+    as_written = [name for name in copied if name not in card.columns]
+    columns, schema = [*card.columns, *as_written], schema.only(card.columns)
+    batches: Iterable[Batch] = (
+        batch
+        for file in files
+        for batch in read_batches(file, reading, schema, columns=columns, text_columns=as_written)
+    )
+    if stored := _stored_numbers(files, as_written):
+        batches = (replace(batch, frame=_as_stored(batch.frame, stored)) for batch in batches)
+    if ids:
+        return Applicants(batches, tuple(copied))
+    return numbered(Applicants(batches, tuple(copied)), taken=header)
+
+
+def numbered(applicants: Applicants, taken: Sequence[str]) -> Applicants:
+    """With each row's number, from 1, in place of an id. Rejected rows count too."""
+    name = "row"
+    while name in taken:
+        name += "_"
+
+    def batches() -> Iterator[Batch]:
+        first = 1
+        for batch in applicants.batches:
+            yield replace(batch, frame=batch.frame.assign(**{name: range(first, first + len(batch.frame))}))
+            first += len(batch.frame)
+
+    note = f"Found no id column, so the column '{name}' numbers the rows. Name one with --id."
+    return Applicants(batches(), (name, *applicants.copied), (*applicants.notes, note))
+
+
+def _kept(keep: Sequence[str], columns: Sequence[str]) -> list[str]:
+    return [column for name in keep for column in (columns if name == ALL_COLUMNS else [name])]
+
+
+def _likely_ids(header: Sequence[str], card: Card, schema: Schema) -> list[str]:
+    """The id of the card's training file, if this file has it too."""
+    trained = [column.name for column in schema.columns if column.identifier and column.name in header]
+    return trained or [name for name in header if name not in card.columns and _LIKE_AN_ID.fullmatch(name)]
+
+
+def _stored_numbers(files: Sequence[Path], names: Sequence[str]) -> dict[str, pa.DataType]:
+    """The reader gives copied columns as text. A Parquet file's numbers get their type back, so that joins work."""
+    if not names or any(file.suffix.lower() not in (".parquet", ".pq") for file in files):
+        return {}
+    from pyarrow.parquet import read_schema
+
+    try:
+        schemas = [read_schema(file) for file in files]
+    except (pa.ArrowInvalid, OSError):
+        return {}  # The reader will say what is wrong with it.
+    kinds = (
+        {(own, schema.field(found).type) for found, own in match_names(schema.names, names).items()}
+        for schema in schemas
+    )
+    return {
+        name: kind for name, kind in set.intersection(*kinds) if pa.types.is_integer(kind) or pa.types.is_float64(kind)
+    }
+
+
+def _as_stored(frame: pd.DataFrame, kinds: dict[str, pa.DataType]) -> pd.DataFrame:
+    return frame.astype({name: pd.ArrowDtype(kind) for name, kind in kinds.items()})
+
+
+def from_warehouse(project: "Project", month: int | None, card: Card, keep: Sequence[str]) -> Applicants:
+    """That month's snapshot of a panel, else the loans that began in it."""
+    from tasks.warehouse import month_batches, stored_schema
+
+    everything = list(stored_schema(project).kinds)
+    copied = tuple(dict.fromkeys(filter(None, (project.data.id, *_kept(keep, everything)))))
+    schema, columns = Schema.for_card(card).only(card.columns), list(dict.fromkeys((*card.columns, *copied)))
+    applicants = Applicants((read_frame(frame, schema) for frame in month_batches(project, month, columns)), copied)
+    return applicants if project.data.id else numbered(applicants, taken=columns)

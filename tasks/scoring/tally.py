@@ -1,0 +1,76 @@
+"""What a batch came to, in counts only."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from tasks.scoring.decisions import COUNTED, Decisions
+
+
+@dataclass(frozen=True)
+class ScoringResult:
+    """``values`` counts the missing, special and unseen values of each characteristic that had any."""
+
+    model_version: int | str
+    output: str
+    rejects: str | None
+    scored: int
+    rejected: int
+    accepted: int | None
+    mean_score: float | None
+    mean_pd: float | None
+    values: dict[str, dict[str, int]]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {name: value for name, value in vars(self).items() if name != "values"}
+        return {"rows": self.scored + self.rejected} | plain | self.values
+
+    @property
+    def overview(self) -> list[str]:
+        model = f"version {self.model_version}" if isinstance(self.model_version, int) else self.model_version
+        lines = [*self.notes, f"Scored {self.scored:,} row{'s' * (self.scored != 1)} with {model}: {self.output}"]
+        if self.scored:
+            accepted = (
+                "" if self.accepted is None else f"; {self.accepted:,} accepted ({self.accepted / self.scored:.1%})"
+            )
+            lines.append(f"Mean score {self.mean_score:.0f}, mean PD {self.mean_pd:.2%}{accepted}.")
+        if self.rejected:
+            lines.append(f"Rejected {self.rejected:,} row{'s' * (self.rejected != 1)}: {self.rejects}")
+        return lines
+
+    @property
+    def summary(self) -> str:
+        lines = self.overview
+        for kind, counts in self.values.items():
+            if counts or kind != "special":
+                listed = ", ".join(f"{name} ({count:,})" for name, count in counts.items())
+                lines.append(f"{kind.capitalize()} values: {listed or 'none'}.")
+        return "\n".join(lines)
+
+
+@dataclass
+class Tally:
+    scored: int = 0
+    rejected: int = 0
+    accepted: int | None = None
+    score_sum: float = 0
+    pd_sum: float = 0
+    values: dict[str, Counter[str]] = field(default_factory=lambda: {kind: Counter() for kind in COUNTED})
+    notes: dict[str, None] = field(default_factory=dict)
+
+    def add(self, decisions: Decisions) -> None:
+        rows = decisions.rows
+        self.scored += len(rows)
+        self.score_sum += float(rows["score"].sum())
+        self.pd_sum += float(rows["pd"].sum())
+        if "decision" in rows:
+            self.accepted = (self.accepted or 0) + int((rows["decision"] == "accept").sum())
+        for kind, counts in self.values.items():
+            counts.update({str(name): int(count) for name, count in decisions.counts[kind].items() if count})
+
+    def result(self, version: int | str, output: str, rejects: str | None) -> ScoringResult:
+        mean_score, mean_pd = (total / self.scored if self.scored else None for total in (self.score_sum, self.pd_sum))
+        values = {kind: dict(counts.most_common()) for kind, counts in self.values.items()}
+        counts = self.scored, self.rejected, self.accepted
+        return ScoringResult(version, output, rejects, *counts, mean_score, mean_pd, values, tuple(self.notes))
