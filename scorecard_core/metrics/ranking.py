@@ -18,7 +18,7 @@ class Ranking:
     risks: Floats
     goods: Floats
     bads: Floats
-    positions: NDArray[np.intp]
+    positions: NDArray[np.integer]
     """For each loan of positive weight, its place in `risks`."""
 
     @classmethod

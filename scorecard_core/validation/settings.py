@@ -68,6 +68,7 @@ class ValidationSettings(Settings):
     partial_auc: tuple[float, float] = Field(
         default=(0.1, 0.3), description="The false-positive rates between which the partial AUC is taken."
     )
+    max_vif: float = Field(default=4, ge=1, description="Warn when a variance inflation factor is higher.")
     segments: tuple[str, ...] = Field(
         default=(), description="Columns by which results are also given, such as product or channel."
     )

@@ -1,0 +1,177 @@
+"""Has the population changed? Needs no outcomes, so it speaks in the month that a change arrives."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import Characteristic
+from scorecard_core.metrics import psi_p_value, psi_terms
+from scorecard_core.metrics.inputs import Floats, ratio
+from scorecard_core.monitoring.history import History
+from scorecard_core.monitoring.lights import Colour, Light, chance_note, colour_of, listing, worst
+from scorecard_core.monitoring.settings import MonitoringSettings, Thresholds
+from scorecard_core.validation.scored import Codes, Mask
+
+NEWEST = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """How loans fall into bins: in the baseline, and in each month (a row of ``counts``).
+
+    Counts are scaled to the evidence they hold, so that tests stay right under weights.
+    """
+
+    baseline: Floats
+    counts: Floats
+
+    @classmethod
+    def of(cls, history: History, codes: Codes, baseline: Floats) -> Self:
+        counts = history.table(codes, len(baseline), history.loans.weight) * history.precision[:, None]
+        return cls(baseline * history.training_precision, counts)
+
+    @classmethod
+    def of_score(cls, history: History) -> Self:
+        return cls.of(history, history.loans.bands, history.band_baseline())
+
+    @classmethod
+    def of_bins(cls, history: History, characteristic: Characteristic) -> Self:
+        return cls.of(history, history.loans.codes[characteristic.name], history.bin_baseline(characteristic))
+
+    def psi(self) -> Floats:
+        return np.asarray(psi_terms(self.baseline, self.counts).sum(axis=1))
+
+    def p_value(self, month: int = NEWEST) -> float:
+        return psi_p_value(self.baseline, self.counts[month])
+
+    def shares(self) -> tuple[Floats, Floats]:
+        """In the baseline, and in the newest month."""
+        return ratio(self.baseline, self.baseline.sum()), ratio(self.counts[NEWEST], self.counts[NEWEST].sum())
+
+    def part(self, bins: Mask) -> tuple[float, float, float]:
+        """The share of these bins in the baseline and in the newest month, and the p-value of the change."""
+        before, now = (float(shares[bins].sum()) for shares in self.shares())
+        pairs = ([counts[bins].sum(), counts[~bins].sum()] for counts in (self.baseline, self.counts[NEWEST]))
+        return before, now, psi_p_value(*pairs)
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """The newest month against training: the lights, a row per characteristic, and a row per bin."""
+
+    lights: tuple[Light, ...]
+    characteristics: pd.DataFrame
+    bins: pd.DataFrame
+
+
+def drift(history: History, settings: MonitoringSettings) -> Drift:
+    count = int(history.sums()[NEWEST]) if history.months else 0
+    if count < settings.min_loans:
+        where = f" in {history.months[NEWEST]}" if history.months and history.dated else ""
+        detail = f"There are {count:,} loans to judge{where}; monitoring.min_loans asks for {settings.min_loans:,}."
+        return Drift((Light("Score PSI", "too_few_loans", detail),), pd.DataFrame(), pd.DataFrame())
+    spreads = {each: Spread.of_bins(history, each) for each in history.card.characteristics}
+    # Characteristics share the level of the test, so that a longer card raises no more false alarms.
+    level = settings.significance / len(spreads)
+    table = pd.DataFrame([_characteristic(each, spread, settings, level) for each, spread in spreads.items()])
+    table = table.sort_values("psi", ascending=False, kind="stable", ignore_index=True)
+    when = when_text(history)
+    lights = (
+        _score_light(history, table, settings),
+        _psi_light(table, when, settings.characteristic_psi),
+        _rate_light("missing", table, when, settings.missing_rate),
+        _rate_light("unseen", table, when, settings.unseen_rate),
+        *_approval_light(history, settings),
+    )
+    shown = ["characteristic", "light", "psi", "p_value", "points_shift", "training_missing_rate", "missing_rate"]
+    bins = pd.concat([_bins(each, spread) for each, spread in spreads.items()], ignore_index=True)
+    return Drift(lights, table[[*shown, "unseen_rate"]], bins)
+
+
+def when_text(history: History) -> str:
+    return f"in {history.months[NEWEST]}" if history.dated else "among the new loans"
+
+
+def _characteristic(
+    each: Characteristic, spread: Spread, settings: MonitoringSettings, level: float
+) -> dict[str, object]:
+    (before, now), psi, p_value = spread.shares(), float(spread.psi()[NEWEST]), spread.p_value()
+    row: dict[str, object] = {"characteristic": each.name, "psi": psi, "p_value": p_value}
+    colours: dict[str, Colour] = {"psi": colour_of(psi, p_value, settings.characteristic_psi, level)}
+    for kind, thresholds in (("missing", settings.missing_rate), ("unseen", settings.unseen_rate)):
+        was, rate, p_change = spread.part(np.array(each.kinds) == kind)
+        row |= {f"training_{kind}_rate": was, f"{kind}_rate": rate}
+        colours[kind] = colour_of(abs(rate - was), p_change, thresholds, level)
+    row |= {f"{name}_light": colour for name, colour in colours.items()}
+    return row | {"light": worst(colours.values()), "points_shift": float((now - before) @ each.points)}
+
+
+def _bins(each: Characteristic, spread: Spread) -> pd.DataFrame:
+    before, now = spread.shares()
+    table = pd.DataFrame(
+        {
+            "characteristic": each.name,
+            "bin": each.labels,
+            "training_share": before,
+            "share": now,
+            "psi": psi_terms(before, now),
+            "points_shift": (now - before) * (each.points - np.nansum(before * each.points)),
+        }
+    )
+    return table[(before > 0) | (now > 0)]
+
+
+def _score_light(history: History, table: pd.DataFrame, settings: MonitoringSettings) -> Light:
+    spread, thresholds = Spread.of_score(history), settings.score_psi
+    psi, p_value = float(spread.psi()[NEWEST]), spread.p_value()
+    colour = colour_of(psi, p_value, thresholds, settings.significance)
+    detail = f"The score's PSI is {psi:.3f} {when_text(history)}.{chance_note(colour, psi, thresholds)}"
+    if colour in ("amber", "red") and table["points_shift"].notna().all():
+        movers = table.loc[table["points_shift"].abs().nlargest(2).index]
+        most = " and ".join(f"{row.characteristic} ({row.points_shift:+.1f})" for row in movers.itertuples())
+        detail += f" The mean score moved by {table['points_shift'].sum():+.1f} points, most through {most}."
+    return Light("Score PSI", colour, detail, psi, p_value, thresholds)
+
+
+def _psi_light(table: pd.DataFrame, when: str, thresholds: Thresholds) -> Light:
+    colour, moved = worst(table["psi_light"]), table[table["psi_light"].isin(["amber", "red"])]
+    top = (moved if len(moved) else table).iloc[0]
+    if len(moved):
+        named = [f"{row.characteristic} (PSI {row.psi:.2f})" for row in moved.itertuples()]
+        detail = f"The mix has changed {when} for {listing(named)}."
+    else:
+        detail = f"The largest PSI {when} is {top['psi']:.3f}, for {top['characteristic']}."
+        detail += chance_note(colour, top["psi"], thresholds)
+    return Light("Characteristic PSI", colour, detail, top["psi"], top["p_value"], thresholds)
+
+
+def _rate_light(kind: str, table: pd.DataFrame, when: str, thresholds: Thresholds) -> Light:
+    rates = table.assign(was=table[f"training_{kind}_rate"], now=table[f"{kind}_rate"], colour=table[f"{kind}_light"])
+    rates = rates.assign(change=(rates["now"] - rates["was"]).abs()).sort_values("change", ascending=False)
+    moved = rates[rates["colour"].isin(["amber", "red"])]
+    named = [f"{row.characteristic} (from {row.was:.1%} to {row.now:.1%})" for row in moved.itertuples()]
+    detail = f"The share of {kind} values has changed {when} for {listing(named)}."
+    if not named:
+        detail = f"No characteristic's share of {kind} values has changed much {when}."
+    change = float((moved if named else rates)["change"].max())
+    return Light(f"{kind.capitalize()} values", worst(rates["colour"]), detail, change, thresholds=thresholds)
+
+
+def approvals(history: History) -> Spread | None:
+    """Declined and accepted loans; None without a cut-off, or without the training loans to compare with."""
+    if history.card.cutoff is None or not history.trained.any():
+        return None
+    accepted = history.loans.accepted.astype(np.uint8)
+    return Spread.of(history, accepted, np.bincount(accepted, history.baseline_weight, 2).astype(float))
+
+
+def _approval_light(history: History, settings: MonitoringSettings) -> tuple[Light, ...]:
+    if (spread := approvals(history)) is None:
+        return ()
+    (was, now, p_value), thresholds = spread.part(np.array([False, True])), settings.approval_rate
+    colour = colour_of(abs(now - was), p_value, thresholds, settings.significance)
+    detail = f"The cut-off approves {now:.1%} {when_text(history)}, against {was:.1%} in training."
+    detail += chance_note(colour, abs(now - was), thresholds)
+    return (Light("Approval rate", colour, detail, abs(now - was), p_value, thresholds),)

@@ -1,0 +1,104 @@
+"""A book of loans under one card, month by month, and the training baseline that it is held against."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import Card, Characteristic
+from scorecard_core.errors import DataError
+from scorecard_core.loans import Loans
+from scorecard_core.metrics.inputs import Floats, ratio
+from scorecard_core.months import month_label
+from scorecard_core.validation.scored import Codes, Mask, Scored, score_bands
+
+UNDATED = "New loans"
+_NOT_FOR_THIS_CARD = ("undated", "excluded", "unweighted", "already_closed", "already_late")
+_NEVER_SAMPLED = ("rejected", "indeterminate")
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """``period`` is each loan's place in ``months``; a loan that does not count has the place after the last.
+
+    Only months with loans are listed. A book without dates has one period: the loans that the card was not trained on.
+    """
+
+    loans: Scored
+    trained: Mask
+    months: tuple[str, ...]
+    period: Codes
+
+    @classmethod
+    def of(cls, card: Card, book: Loans, as_of: int | None, trained: Mask) -> Self:
+        trained = np.asarray(trained, dtype=bool)
+        if trained.shape != (len(book),):
+            raise DataError(f"'trained' needs one mark per loan: it has {trained.size:,} for {len(book):,} loans.")
+        month, status = book.month, book.facts["status"]
+        counted = ~status.isin(_NOT_FOR_THIS_CARD).to_numpy() & (book.weight > 0)
+        loans = replace(Scored.of(card, book), weight=np.where(counted, book.weight, 0.0))
+        if np.isnan(month).all():
+            new = counted & ~trained & ~status.isin(_NEVER_SAMPLED).to_numpy()
+            return cls(loans, trained & counted, (UNDATED,), np.where(new, 0, 1))
+        counted &= month <= (np.inf if as_of is None else as_of)
+        places, months = pd.factorize(np.where(counted, month, np.nan), sort=True)
+        return cls(loans, trained & counted, tuple(map(month_label, months)), np.where(counted, places, len(months)))
+
+    @property
+    def card(self) -> Card:
+        return self.loans.card
+
+    @property
+    def dated(self) -> bool:
+        return self.months != (UNDATED,)
+
+    @cached_property
+    def known(self) -> Mask:
+        return ~np.isnan(self.loans.bad)
+
+    def sums(self, values: Floats | Mask | None = None) -> Floats:
+        """Per month: the sum of ``values``, or the number of loans."""
+        return np.bincount(self.period, values, len(self.months) + 1)[:-1].astype(float)
+
+    def table(self, codes: Codes, size: int, values: Floats | Mask | None = None) -> Floats:
+        """A row per month and a column per code: the sum of ``values``, or the number of loans."""
+        cells = np.bincount(self.period * size + codes, values, (len(self.months) + 1) * size)
+        return cells.reshape(-1, size)[:-1].astype(float)
+
+    @cached_property
+    def precision(self) -> Floats:
+        """Per month: what turns a sum of weights into the unweighted count that would be as precise (Kish)."""
+        return ratio(self.sums(self.loans.weight), self.sums(self.loans.weight**2))
+
+    @cached_property
+    def training_precision(self) -> float:
+        weight = self.loans.weight[self.trained]
+        return float(weight.sum() / np.sum(weight**2)) if len(weight) else 1.0
+
+    @cached_property
+    def unsampled_weight(self) -> Floats:
+        """The weight in the baseline of applicants in the training months whose outcome is not known.
+
+        A new month holds its rejects and future indeterminates too. Without theirs, the baseline would differ from
+        every month although nothing had changed.
+        """
+        weight = self.loans.weight
+        share_trained = np.nan_to_num(ratio(self.sums(weight * self.trained), self.sums(weight * self.known)))
+        return np.where(self.known | self.trained, 0.0, weight * np.append(share_trained, 0)[self.period])
+
+    @cached_property
+    def baseline_weight(self) -> Floats:
+        return self.loans.weight * self.trained + self.unsampled_weight
+
+    def band_baseline(self) -> Floats:
+        stored = np.array(score_bands(self.card).counts)
+        return stored + np.bincount(self.loans.bands, self.unsampled_weight, len(stored))
+
+    def bin_baseline(self, characteristic: Characteristic) -> Floats:
+        stored = characteristic.counts
+        # A card from reject inference counts more loans in its bins than were accepted: the rejects are in already.
+        if not self.unsampled_weight.any() or stored.sum() > 1.001 * sum(score_bands(self.card).counts):
+            return stored
+        return stored + np.bincount(self.loans.codes[characteristic.name], self.unsampled_weight, len(stored))

@@ -1,0 +1,50 @@
+"""A monitoring light: a figure against its thresholds, lit only when chance cannot explain it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from scorecard_core.findings import Check, Status
+from scorecard_core.monitoring.settings import Thresholds
+
+Colour = Literal["too_few_loans", "green", "amber", "red"]
+_RISING: tuple[Colour, ...] = ("too_few_loans", "green", "amber", "red")
+_STATUS: dict[Colour, Status] = {"too_few_loans": "not_evaluated", "green": "pass", "amber": "warn", "red": "fail"}
+
+
+@dataclass(frozen=True)
+class Light:
+    """``detail`` is a sentence that stands alone, so that it can be sent as an alert."""
+
+    name: str
+    colour: Colour
+    detail: str
+    value: float = math.nan
+    p_value: float = math.nan
+    thresholds: Thresholds | None = None
+
+    def as_check(self) -> Check:
+        limit = self.thresholds.red if self.thresholds else None
+        return Check(self.name, _STATUS[self.colour], self.detail, self.value, limit)
+
+
+def colour_of(value: float, p_value: float, thresholds: Thresholds, significance: float) -> Colour:
+    if math.isnan(value) or math.isnan(p_value):
+        return "too_few_loans"
+    if p_value > significance or value < thresholds.amber:
+        return "green"
+    return "red" if value >= thresholds.red else "amber"
+
+
+def worst(colours: Iterable[Colour]) -> Colour:
+    """The worst colour; ``too_few_loans`` only when nothing could be judged."""
+    return max(colours, key=_RISING.index, default="too_few_loans")
+
+
+def chance_note(colour: Colour, value: float, thresholds: Thresholds) -> str:
+    return " That is within chance for this many loans." if colour == "green" and value >= thresholds.amber else ""
+
+
+def listing(items: Sequence[str], most: int = 5) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

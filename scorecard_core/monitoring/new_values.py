@@ -1,0 +1,92 @@
+"""Values that training never saw, in columns where the card has no bin to count them in.
+
+A product with one term in training cannot be in the card, yet a second term changes the book.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import TextAxis
+from scorecard_core.card.values import as_categories, category_of
+from scorecard_core.metrics import psi_p_value
+from scorecard_core.metrics.inputs import Floats, ratio
+from scorecard_core.monitoring.drift import NEWEST, when_text
+from scorecard_core.monitoring.history import History
+from scorecard_core.monitoring.lights import Light, colour_of, listing
+from scorecard_core.monitoring.settings import MonitoringSettings
+from scorecard_core.validation.groups import FEWEST_LOANS, category_counts
+
+_MOST_NUMBERS, _MOST_CATEGORIES = 12, 200
+"""A column with more values in training is a measurement or free text, where new values are no news."""
+
+
+@dataclass(frozen=True, eq=False)
+class Arrival:
+    """New values in one column. ``shares`` is per month; ``values`` names only those that many loans hold."""
+
+    column: str
+    values: tuple[str, ...]
+    first_month: str
+    shares: Floats
+    p_value: float
+
+
+def arrivals(
+    history: History, columns: pd.DataFrame, segments: Sequence[str], settings: MonitoringSettings
+) -> list[Arrival]:
+    """The candidate variables and segments whose new values reach the amber share in the newest month."""
+    card = history.card
+    binned = {axis.column for each in card.characteristics for axis in each.axes if isinstance(axis, TextAxis)}
+    constants = {each.variable: each.constant for each in card.verdicts}
+    watched = [name for name in dict.fromkeys([*constants, *segments]) if name in columns and name not in binned]
+    found = (_arrival(history, columns[name], constants.get(name)) for name in watched)
+    level = settings.significance / max(len(watched), 1)
+    return [
+        each
+        for each in found
+        if each and colour_of(each.shares[NEWEST], each.p_value, settings.unseen_rate, level) in ("amber", "red")
+    ]
+
+
+def _arrival(history: History, values: pd.Series, constant: str | None) -> Arrival | None:
+    most = _MOST_NUMBERS if values.dtype.kind in "fiu" else _MOST_CATEGORIES
+    training = np.flatnonzero(history.baseline_weight > 0)
+    if values.dtype.kind == "M" or values.iloc[training[:2000]].nunique() > most:
+        return None
+    codes, categories = as_categories(values)
+    seen = set(category_counts(codes[training], categories).index)
+    if constant is not None:
+        seen.add(category_of(constant))
+    if len(seen) > most or (not len(training) and constant is None):
+        return None
+    new = np.array([each is not None and each not in seen for each in categories])[codes]
+    weight = history.loans.weight
+    counts = category_counts(codes[new & (history.period == len(history.months) - 1)], categories)
+    if counts.empty:
+        return None
+    shares = ratio(history.sums(weight * new), history.sums(weight))
+    loans, trained = history.sums()[NEWEST], len(training) or history.band_baseline().sum()
+    return Arrival(
+        str(values.name),
+        tuple(counts.index[counts >= FEWEST_LOANS]),
+        history.months[int(np.argmax(shares > 0))],
+        shares,
+        psi_p_value([trained, 0], [loans - counts.sum(), counts.sum()]),
+    )
+
+
+def new_values_light(history: History, found: Sequence[Arrival]) -> Light:
+    """Amber at most: the card still scores these loans by its own rules, but was not tested on their like."""
+    if not found:
+        return Light("New values", "green", f"Other columns bring few or no new values {when_text(history)}.", 0.0)
+    named = [
+        f"{each.column}{' = ' + listing(each.values, 3) if each.values else ''} ({each.shares[NEWEST]:.1%} of loans"
+        f"{', first in ' + each.first_month if history.dated else ''})"
+        for each in found
+    ]
+    detail = f"Values that training never saw appear {when_text(history)}: {listing(named)}."
+    top = max(found, key=lambda each: each.shares[NEWEST])
+    return Light("New values", "amber", detail, float(top.shares[NEWEST]), top.p_value)

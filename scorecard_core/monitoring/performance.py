@@ -1,0 +1,136 @@
+"""Does the card still rank, and are its PDs still right? Judged only on mature loans that it was not trained on."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from scorecard_core.metrics import log_score
+from scorecard_core.monitoring.history import History
+from scorecard_core.monitoring.lights import Light, chance_note, colour_of
+from scorecard_core.monitoring.settings import MonitoringSettings
+from scorecard_core.validation.discrimination import gini_columns
+from scorecard_core.validation.gates import level_test
+from scorecard_core.validation.scored import Scored
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """The Gini that training promises on new loans, its standard error, and the training bads behind it."""
+
+    gini: float
+    se: float
+    bads: int
+
+
+def expectation(history: History) -> Expectation:
+    """The training Gini less its optimism; without the training loans, the Gini that the card's own PDs imply."""
+    train, card = history.loans.where(history.trained & history.known), history.card
+    if not 1 < train.bads < len(train) - 1:
+        return _implied(history)
+    rate = train.mean(train.bad)
+    gain = log_score(train.bad, train.pds, train.weight) - log_score(train.bad, np.full(len(train), rate), train.weight)
+    chi_squared = 2 * gain * train.weight.sum() / float(train.design_effect(rate))
+    freedom = sum(np.count_nonzero(each.counts) - 1 for each in card.characteristics)
+    # Van Houwelingen and le Cessie's shrinkage: of the fit's chi-squared, one unit per free bin is noise. It scales
+    # the distance between goods and bads, which is probit(AUC).
+    kept = float(np.clip(1 - freedom / max(chi_squared, 1e-9), 0.5, 1))
+    fitted = train.gini()
+    return Expectation(float(2 * ndtr(kept * ndtri(fitted.auc)) - 1), fitted.se, train.bads)
+
+
+def _implied(history: History) -> Expectation:
+    loans = history.loans.where(history.period < len(history.months))
+    both = np.concatenate([loans.weight * loans.pds, loans.weight * (1 - loans.pds)])
+    twice = Scored(history.card, np.tile(loans.score, 2), np.repeat([1.0, 0.0], len(loans)), both, {})
+    return Expectation(twice.ranking.gini, 0.0, int(history.card.characteristics[0].bads.sum()))
+
+
+def mature_months(history: History) -> list[int]:
+    return np.flatnonzero(history.sums(history.known & ~history.trained)).tolist()
+
+
+def evidence(history: History, months: list[int]) -> Scored:
+    chosen = np.zeros(len(history.months) + 1, dtype=bool)
+    chosen[months] = True
+    return history.loans.where(history.known & ~history.trained & chosen[history.period])
+
+
+def performance_lights(history: History, expected: Expectation, settings: MonitoringSettings) -> list[Light]:
+    """The newest vintage alone, which is quick to show a change, and several together, which show a smaller one."""
+    mature = mature_months(history)[-settings.pooled_vintages :]
+    if not mature:
+        detail = "No loan outside the card's training has matured yet."
+        return [Light(name, "too_few_loans", detail) for name in ("Gini", "Calibration")]
+    first, last = history.months[mature[0]], history.months[mature[-1]]
+    windows = [
+        (", newest vintage", f"the vintage of {last}", mature[-1:]) if history.dated else ("", "the new loans", mature)
+    ]
+    if len(mature) > 1:
+        windows.append((", recent vintages", f"the vintages of {first} to {last}", mature))
+    pools = [(suffix, where, evidence(history, months)) for suffix, where, months in windows]
+    return [
+        judge(name + suffix, where, loans, expected, settings)
+        for name, judge in (("Gini", _gini_light), ("Calibration", _calibration_light))
+        for suffix, where, loans in pools
+    ]
+
+
+def _too_few(name: str, where: str, loans: Scored, settings: MonitoringSettings) -> Light:
+    counted = f"{loans.bads:,} of {len(loans):,} loans went bad in {where}"
+    return Light(name, "too_few_loans", f"{counted}; it takes {settings.min_bads} bads and as many goods.")
+
+
+def _gini_light(name: str, where: str, loans: Scored, expected: Expectation, settings: MonitoringSettings) -> Light:
+    if min(loans.bads, len(loans) - loans.bads) < settings.min_bads:
+        return _too_few(name, where, loans, settings)
+    found, thresholds = loans.gini(), settings.gini_drop
+    # A few bads that happen to score alike give too small an error, so it is at least what training's would be here.
+    se = math.hypot(max(found.se, expected.se * math.sqrt(expected.bads / loans.bads)), expected.se)
+    drop = 1 - found.gini / max(expected.gini, 1e-9)
+    p_value = float(ndtr((found.gini - expected.gini) / max(se, 1e-9)))
+    colour = colour_of(drop, p_value, thresholds, settings.significance)
+    detail = (
+        f"The Gini is {found.gini:.3f} ({found.low:.3f} to {found.high:.3f}) in {where}, against "
+        f"{expected.gini:.3f} expected.{chance_note(colour, drop, thresholds)}"
+    )
+    return Light(name, colour, detail, drop, p_value, thresholds)
+
+
+def _calibration_light(
+    name: str, where: str, loans: Scored, expected: Expectation, settings: MonitoringSettings
+) -> Light:
+    # Bads that were predicted and never came are evidence too.
+    if max(loans.bads, loans.pds.sum()) < settings.min_bads:
+        return _too_few(name, where, loans, settings)
+    level, thresholds = level_test(loans, expected.bads), settings.calibration
+    excess = max(level.ratio, 1 / level.ratio) - 1 if level.ratio else math.inf
+    colour = colour_of(excess, level.p_value, thresholds, settings.significance)
+    detail = (
+        f"The bad rate is {level.observed:.2%} in {where}, against {level.predicted:.2%} predicted."
+        f"{chance_note(colour, excess, thresholds)}"
+    )
+    return Light(name, colour, detail, excess, level.p_value, thresholds)
+
+
+def vintage_table(history: History, expected: Expectation, settings: MonitoringSettings) -> pd.DataFrame:
+    """A row per mature month, on the loans that the card was not trained on."""
+    rows = []
+    for month in mature_months(history):
+        loans = evidence(history, [month])
+        outcomes = loans.outcomes_by(np.zeros(len(loans), dtype=np.uint8), 1).drop(columns=["share", "jeffreys_p"])
+        lights = [judge("", "", loans, expected, settings) for judge in (_gini_light, _calibration_light)]
+        gini = gini_columns(loans.gini())
+        rows.append(
+            {
+                "month": history.months[month],
+                **outcomes.iloc[0],
+                "calibration_light": lights[1].colour,
+                **(dict.fromkeys(gini, math.nan) if lights[0].colour == "too_few_loans" else gini),
+                "expected_gini": expected.gini,
+                "gini_light": lights[0].colour,
+            }
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,232 @@
+"""One month's monitoring of a card: its lights, and the evidence behind them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import Card
+from scorecard_core.findings import Chart, Findings
+from scorecard_core.loans import Loans
+from scorecard_core.metrics import PSI_FLOOR
+from scorecard_core.metrics.inputs import ratio
+from scorecard_core.monitoring.drift import NEWEST, Drift, Spread, drift, when_text
+from scorecard_core.monitoring.heatmaps import heatmap_findings
+from scorecard_core.monitoring.history import History
+from scorecard_core.monitoring.lights import Colour, Light, colour_of, listing, worst
+from scorecard_core.monitoring.new_values import Arrival, arrivals, new_values_light
+from scorecard_core.monitoring.performance import Expectation, expectation, performance_lights, vintage_table
+from scorecard_core.monitoring.settings import MonitoringSettings
+from scorecard_core.validation.groups import Groups
+from scorecard_core.validation.scored import Mask, band_labels
+
+Cuts = Mapping[str, Sequence[float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Monitoring:
+    lights: tuple[Light, ...]
+    findings: Mapping[str, Findings] = field(default_factory=dict)
+
+    @property
+    def light(self) -> Colour:
+        """The worst of the lights."""
+        return worst(each.colour for each in self.lights)
+
+    @property
+    def red(self) -> tuple[str, ...]:
+        """A sentence for each red light."""
+        return tuple(each.detail for each in self.lights if each.colour == "red")
+
+    @property
+    def amber(self) -> tuple[str, ...]:
+        return tuple(each.detail for each in self.lights if each.colour == "amber")
+
+
+def monitor(
+    card: Card,
+    book: Loans,
+    as_of: int | None,
+    settings: MonitoringSettings,
+    *,
+    trained: Mask,
+    segments: Sequence[str] = (),
+    cuts: Cuts | None = None,
+) -> Monitoring:
+    """Judge a card on the book as known in ``as_of``. ``trained`` marks the loans that the card was fitted to.
+
+    The population is judged on the newest month with loans, performance on the newest mature ones. The findings are
+    ``lights``, ``drift``, ``performance`` and ``monitoring_heatmaps``.
+    """
+    history = History.of(card, book, as_of, trained)
+    lights, shift, new, expected = _judge(history, book, settings, segments)
+    findings = {
+        "lights": _light_findings(lights, settings),
+        "drift": _drift_findings(history, shift, new, settings),
+        "performance": _performance_findings(history, expected, settings),
+        "monitoring_heatmaps": heatmap_findings(history, _groups(book, segments, cuts), settings, "Champion by month"),
+    }
+    return Monitoring(lights, findings)
+
+
+def current_light(
+    card: Card,
+    book: Loans,
+    as_of: int | None,
+    settings: MonitoringSettings,
+    *,
+    trained: Mask,
+    segments: Sequence[str] = (),
+) -> Monitoring:
+    """The same lights as ``monitor`` gives, without its findings."""
+    return Monitoring(_judge(History.of(card, book, as_of, trained), book, settings, segments)[0])
+
+
+def heatmap_tables(
+    card: Card,
+    book: Loans,
+    as_of: int | None,
+    settings: MonitoringSettings,
+    *,
+    trained: Mask,
+    segments: Sequence[str] = (),
+    cuts: Cuts | None = None,
+) -> Findings:
+    """The heatmaps alone, for a card that is not yet monitored."""
+    history = History.of(card, book, as_of, trained)
+    return heatmap_findings(history, _groups(book, segments, cuts), settings, "Challenger by month")
+
+
+def _groups(book: Loans, segments: Sequence[str], cuts: Cuts | None) -> dict[str, Groups]:
+    return {name: Groups.of(book.columns, name, (cuts or {}).get(name)) for name in segments}
+
+
+def _judge(
+    history: History, book: Loans, settings: MonitoringSettings, segments: Sequence[str]
+) -> tuple[tuple[Light, ...], Drift, list[Arrival], Expectation]:
+    shift, expected = drift(history, settings), expectation(history)
+    lights, new = list(shift.lights), []
+    if len(shift.characteristics):
+        new = arrivals(history, book.columns, segments, settings)
+        lights.append(new_values_light(history, new))
+    return (*lights, *performance_lights(history, expected, settings)), shift, new, expected
+
+
+def _light_findings(lights: Sequence[Light], settings: MonitoringSettings) -> Findings:
+    limits = [(each.thresholds.amber, each.thresholds.red) if each.thresholds else (np.nan,) * 2 for each in lights]
+    rows = [(e.name, e.colour, e.value, *limit, e.p_value) for e, limit in zip(lights, limits, strict=True)]
+    return Findings(
+        "Monitoring lights",
+        "A light leaves green when its figure reaches a threshold and its p-value is at most "
+        f"{settings.significance:g}. Rates are judged by their change since training, the Gini by the share lost, and "
+        "calibration by how far the larger of observed and predicted exceeds the smaller.",
+        figures={f"{colour}_lights": sum(each.colour == colour for each in lights) for colour in ("red", "amber")},
+        tables={"thresholds": pd.DataFrame(rows, columns=["measure", "light", "value", "amber", "red", "p_value"])},
+        checks=tuple(each.as_check() for each in lights),
+    )
+
+
+def _series(table: pd.DataFrame, names: Sequence[str], dated: bool) -> dict[str, dict[str, float]]:
+    by_month = table.set_index("month")
+    return {name: by_month[name].dropna().to_dict() for name in names if name in table} if dated else {}
+
+
+def _monthly_table(history: History, settings: MonitoringSettings) -> pd.DataFrame:
+    loans, spread, count = history.loans, Spread.of_score(history), history.sums()
+    psi = np.where(count >= settings.min_loans, spread.psi(), np.nan)
+    means = {"mean_score": loans.score, "mean_pd": loans.pds}
+    if history.card.cutoff is not None:
+        means["approval_rate"] = loans.accepted.astype(float)
+    thresholds, total = settings.score_psi, history.sums(loans.weight)
+    return pd.DataFrame(
+        {
+            "month": history.months,
+            "loans": count.astype(int),
+            **{name: ratio(history.sums(loans.weight * values), total) for name, values in means.items()},
+            "score_psi": psi,
+            "light": [
+                colour_of(each, spread.p_value(m), thresholds, settings.significance) for m, each in enumerate(psi)
+            ],
+        }
+    )
+
+
+def _drift_findings(history: History, shift: Drift, new: Sequence[Arrival], settings: MonitoringSettings) -> Findings:
+    title, monthly = "Population", _monthly_table(history, settings)
+    names = [name for name in ("score_psi", "approval_rate", "mean_score", "mean_pd", "loans") if name in monthly]
+    series = _series(monthly, names, history.dated)
+    if not len(shift.characteristics):
+        return Findings(title, shift.lights[0].detail, tables={"loans_by_month": monthly}, series=series)
+    before, now = Spread.of_score(history).shares()
+    bands = pd.DataFrame({"score_band": band_labels(history.card), "training_share": before, "share": now})
+    tables = {"characteristic_stability": shift.characteristics, "bin_stability": shift.bins, "score_bands": bands}
+    when = when_text(history)
+    charts = [
+        Chart(
+            f"Loans by score band {when}", "bar", "score_bands", "score_band", ("training_share", "share"), percent=True
+        )
+    ]
+    charts.append(
+        Chart(f"Shift in points {when}", "bar", "characteristic_stability", "characteristic", ("points_shift",))
+    )
+    if new:
+        rows = [(each.column, listing(each.values), each.first_month, each.shares[NEWEST]) for each in new]
+        tables = {"new_values": pd.DataFrame(rows, columns=["column", "values", "first_month", "share"]), **tables}
+    if history.dated:
+        tables["loans_by_month"] = monthly
+        charts.append(Chart("Score PSI by month", "line", "loans_by_month", "month", ("score_psi",)))
+        if "approval_rate" in monthly:
+            charts.append(
+                Chart("Approval rate by month", "line", "loans_by_month", "month", ("approval_rate",), percent=True)
+            )
+        for each in history.card.characteristics:
+            psi = np.where(monthly["score_psi"].notna(), Spread.of_bins(history, each).psi(), np.nan)
+            series[f"psi/{each.name}"] = pd.Series(psi, history.months).dropna().to_dict()
+    if new and history.dated:
+        shares = [pd.DataFrame({"column": each.column, "month": history.months, "share": each.shares}) for each in new]
+        tables["new_values_by_month"] = pd.concat(shares, ignore_index=True)
+        charts.insert(
+            0,
+            Chart("Loans with a new value", "line", "new_values_by_month", "month", ("share",), "column", percent=True),
+        )
+    return Findings(
+        title,
+        f"The {monthly['loans'].iloc[NEWEST]:,} loans {when if history.dated else 'outside training'}, against those "
+        "of training. The shift in points is what a characteristic's new mix adds to the mean score. In the PSI an "
+        f"empty bin counts as a share of {PSI_FLOOR:.2%}.",
+        figures={name: float(monthly[name].iloc[NEWEST]) for name in names},
+        tables=tables,
+        charts=tuple(charts),
+        series=series,
+    )
+
+
+def _performance_findings(history: History, expected: Expectation, settings: MonitoringSettings) -> Findings:
+    title, table = "Performance on mature loans", vintage_table(history, expected, settings)
+    if table.empty:
+        return Findings(title, "No loan outside the card's training has matured yet.")
+    table = table.rename(columns={"mean_pd": "predicted_rate"})
+    charts = (
+        Chart("Gini by vintage", "line", "vintages", "month", ("gini", "expected_gini"), None, "gini_low", "gini_high"),
+        Chart(
+            "Observed and predicted bad rate",
+            "line",
+            "vintages",
+            "month",
+            ("bad_rate", "predicted_rate"),
+            low="bad_rate_low",
+            high="bad_rate_high",
+            percent=True,
+        ),
+    )
+    names = ("gini", "gini_low", "gini_high", "bad_rate", "predicted_rate")
+    return Findings(
+        title,
+        f"Only loans that the card was not trained on count. The expected Gini, {expected.gini:.3f}, is that of "
+        "training less the optimism of fitting and testing on the same loans. Intervals are at 95%.",
+        figures={"expected_gini": expected.gini, **{name: float(table[name].iloc[NEWEST]) for name in names}},
+        tables={"vintages": table},
+        charts=charts if len(table) > 1 else (),
+        series=_series(table, names, history.dated),
+    )

@@ -1,0 +1,130 @@
+"""The card within each segment, and against a score that the lender already has."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import Card, NumberAxis
+from scorecard_core.card.values import as_categories, as_numbers, category_of, number_of
+from scorecard_core.findings import Chart, Check, Findings
+from scorecard_core.loans import Sample
+from scorecard_core.metrics import Ranking, gini, gini_interval, paired_delong
+from scorecard_core.metrics.inputs import Floats
+from scorecard_core.validation.calibration import p_text
+from scorecard_core.validation.discrimination import HOLDOUT, curve_chart, curve_table, gini_columns, sample_figures
+from scorecard_core.validation.groups import Groups, named_column
+from scorecard_core.validation.scored import Mask, Scored, stacked
+from scorecard_core.validation.settings import BenchmarkScore, ValidationSettings
+
+FEWEST_BADS = 10
+"""A group with fewer bads gets no Gini."""
+
+
+def group_results(loans: Scored, groups: Groups, rows: Mask, confidence: float) -> pd.DataFrame:
+    """A row per group that has loans among ``rows``, which picks ``loans`` from the book that was grouped."""
+    codes, table = groups.codes[rows], {}
+    outcomes = loans.outcomes_by(codes, len(groups.labels), confidence).drop(columns=["share", "jeffreys_p"])
+    for place in np.unique(codes):
+        members = loans.where(codes == place)
+        table[place] = {"approval_rate": members.mean(members.accepted)}
+        table[place] |= gini_columns(members.gini(confidence)) if members.bads >= FEWEST_BADS else {}
+    more = pd.DataFrame.from_dict(table, orient="index", columns=["approval_rate", "gini", "gini_low", "gini_high"])
+    return pd.DataFrame({"group": groups.labels, **outcomes}).join(more.astype(float), how="inner")
+
+
+def segment_findings(book: Scored, sample: Sample, masks: Mapping[str, Mask], settings: ValidationSettings) -> Findings:
+    groupings = {name: Groups.of(sample.book.columns, name, settings.cuts.get(name)) for name in settings.segments}
+    tables = {}
+    for part in reversed(list(masks)):
+        loans = book.where(masks[part])
+        results = {
+            name: group_results(loans, each, masks[part], settings.confidence) for name, each in groupings.items()
+        }
+        table = stacked("column", results)
+        table.insert(0, "segment", table.pop("column") + ": " + table.pop("group"))
+        tables[f"segments_{part.lower()}"] = table
+    key, judged = next(iter(tables.items()))
+    part, weak = list(masks)[-1].lower(), judged["segment"][judged["gini_low"] <= 0]
+    if judged["gini_low"].isna().all():
+        check = Check("Ranks in every segment", "not_evaluated", f"No segment has {FEWEST_BADS} bads.")
+    elif len(weak):
+        check = Check("Ranks in every segment", "warn", f"The Gini's interval reaches zero in {'; '.join(weak)}.")
+    else:
+        check = Check("Ranks in every segment", "pass", f"Every {part} Gini is clear of zero.")
+    return Findings(
+        "Segments",
+        f"A card can rank well overall and badly within one part of the book. A Gini needs {FEWEST_BADS} bads.",
+        tables=tables,
+        checks=(check,),
+        charts=(
+            Chart(f"Gini by segment, {part}", "interval", key, "segment", ("gini",), None, "gini_low", "gini_high"),
+        ),
+    )
+
+
+def benchmark_findings(
+    book: Scored, sample: Sample, masks: Mapping[str, Mask], benchmark: BenchmarkScore, confidence: float
+) -> Findings:
+    name, title = benchmark.column, f"Benchmark: {benchmark.column}"
+    values = _benchmark_values(named_column(sample.book.columns, name), benchmark, book.card)
+    known = ~np.isnan(values)
+    riskier = benchmark.higher_is == "riskier"
+    if benchmark.higher_is == "auto":
+        rows = known & sample.in_train
+        riskier = gini(book.bad[rows], values[rows], book.weight[rows]) > 0
+    risk = values if riskier else -values
+    parts = {part: (book.where(mask & known), risk[mask & known]) for part, mask in masks.items()}
+    table = pd.DataFrame([{"sample": part, **_against(*parts[part], confidence)} for part in parts])
+    table.insert(2, "left_out", [np.count_nonzero(mask & ~known) for mask in masks.values()])
+    part, (loans, theirs) = list(parts.items())[-1]
+    curves = {"Card": loans.ranking.roc(), "Benchmark": Ranking.of(loans.bad, theirs, loans.weight).roc()}
+    return Findings(
+        title,
+        f"A higher {name} is taken as {'riskier' if riskier else 'safer'}. Both scores are measured on the loans that "
+        f"have one, with DeLong's paired test." + " The card itself uses this column." * (name in book.card.columns),
+        figures=sample_figures(table, ("benchmark_gini", "difference")),
+        tables={"benchmark": table, "benchmark_roc_curve": curve_table(curves, "goods_share")},
+        checks=(_benchmark_check(table.iloc[-1], name, 1 - confidence),),
+        charts=(curve_chart(f"ROC curve, {part.lower()}", "benchmark_roc_curve", "goods_share", "Goods declined"),),
+    )
+
+
+def _benchmark_values(column: pd.Series, benchmark: BenchmarkScore, card: Card) -> Floats:
+    """The score as numbers, a text grade as its place in the order; NaN where there is none."""
+    if benchmark.order or column.dtype.kind not in "fiub":
+        codes, grades = as_categories(column)
+        found = {grade for grade in grades if grade is not None}
+        if benchmark.order or any(number_of(grade) is None for grade in found):
+            order = [category_of(grade) for grade in benchmark.order or sorted(found)]
+            places = {grade: float(place) for place, grade in enumerate(order)}
+            return np.array([places.get(grade, np.nan) for grade in grades])[codes]
+    axes = [axis for each in card.characteristics for axis in each.axes if isinstance(axis, NumberAxis)]
+    specials = [value for axis in axes if axis.column == benchmark.column for value in axis.specials]
+    numbers = as_numbers(column)
+    return np.where(np.isin(numbers, [*specials, *benchmark.special_values]), np.nan, numbers)
+
+
+def _against(loans: Scored, risk: Floats, confidence: float) -> dict[str, float]:
+    test = paired_delong(loans.bad, -loans.score, risk, loans.weight)
+    theirs = gini_columns(gini_interval(loans.bad, risk, loans.weight, confidence=confidence))
+    return {
+        "loans": loans.weight.sum(),
+        "card_gini": test.gini_a,
+        **{f"benchmark_{name}": value for name, value in theirs.items()},
+        "difference": test.difference,
+        "p_value": test.p_value,
+    }
+
+
+def _benchmark_check(row: pd.Series, name: str, significance: float) -> Check:
+    title = "No worse than the benchmark"
+    if row["sample"] != HOLDOUT or np.isnan(row["p_value"]):
+        return Check(title, "not_evaluated", f"Too few holdout loans have a value of {name}.")
+    return Check(
+        title,
+        "warn" if row["difference"] < 0 and row["p_value"] <= significance else "pass",
+        f"On the holdout the card's Gini is {row['card_gini']:.3f} and that of {name} {row['benchmark_gini']:.3f} "
+        f"({p_text(row['p_value'])}).",
+        float(row["difference"]),
+    )

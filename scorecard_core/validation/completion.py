@@ -1,0 +1,78 @@
+"""What a fitted card still needs before it serves: a cut-off, grades and score bands, all from the training loans."""
+
+from dataclasses import replace
+from string import ascii_uppercase
+
+import numpy as np
+
+from scorecard_core.card import Card, Grade, ScoreBands
+from scorecard_core.errors import SettingsError, TooFewLoans
+from scorecard_core.loans import Loans
+from scorecard_core.metrics.inputs import Floats
+from scorecard_core.validation.cutoffs import Strategy, choose_cutoff
+from scorecard_core.validation.scored import Scored
+from scorecard_core.validation.settings import CutoffSettings, ValidationSettings
+
+NEAR_CUTOFF_SHARE = 0.10
+"""The loans "just above the cut-off" are this share of the accepted, the lowest-scoring."""
+END_GRADE_SHARE = 0.05
+
+
+def complete_card(
+    card: Card, train: Loans, validation: ValidationSettings | None = None, cutoff: CutoffSettings | None = None
+) -> Card:
+    """The card with its cut-off, master scale, score bands and mean points just above the cut-off."""
+    validation, scored = validation or ValidationSettings(), Scored.of(card, train)
+    loans = scored.where(~np.isnan(scored.bad) & (scored.weight > 0))
+    if not 0 < loans.bads < len(loans):
+        raise TooFewLoans("A cut-off and grades need both good and bad training loans.")
+    strategy = Strategy.of(loans)
+    chosen = choose_cutoff(strategy, cutoff or CutoffSettings())
+    near = _just_above(loans, strategy, chosen)
+    characteristics = tuple(
+        replace(each, near_cutoff_points=round(near.mean(each.points[near.codes[each.name]]), 6))
+        for each in card.characteristics
+    )
+    return replace(
+        card,
+        characteristics=characteristics,
+        cutoff=chosen,
+        grades=_grades(card, strategy, validation.grades),
+        score_bands=_score_bands(loans, strategy, validation.score_bands),
+    )
+
+
+def _just_above(loans: Scored, strategy: Strategy, cutoff: float) -> Scored:
+    lowest = min(cutoff, strategy.scores[-1])
+    accepted = strategy.classification(strategy.scores).accepted
+    enough = accepted >= (1 - NEAR_CUTOFF_SHARE) * strategy.classification(lowest).accepted * (1 - 1e-9)
+    return loans.where((loans.score >= lowest) & (loans.score <= strategy.scores[enough][-1]))
+
+
+def _separating(cuts: Floats, strategy: Strategy) -> tuple[float, ...]:
+    """The cuts that leave no range without training loans."""
+    passed, first = np.unique(np.searchsorted(strategy.scores, cuts, side="left"), return_index=True)
+    return tuple(cuts[first][(passed > 0) & (passed < len(strategy.scores))].tolist())
+
+
+def _score_bands(loans: Scored, strategy: Strategy, count: int) -> ScoreBands:
+    cuts = _separating(strategy.cuts_declining(np.arange(1, count) / count), strategy)
+    counts = np.bincount(np.searchsorted(cuts, loans.score, side="right"), loans.weight, len(cuts) + 1)
+    return ScoreBands(cuts, tuple(counts.round(6).tolist()))
+
+
+def _grades(card: Card, strategy: Strategy, scale: int | tuple[float, ...]) -> tuple[Grade, ...]:
+    def on_steps(scores: Floats) -> Floats:
+        return np.round(np.ceil(np.round(scores / strategy.step, 6)) * strategy.step, 2)
+
+    if isinstance(scale, int):
+        # Equal steps of score multiply the odds by one factor from grade to grade, as rating scales do.
+        ends = [0.5, 0.5] if scale == 2 else [END_GRADE_SHARE, 1 - END_GRADE_SHARE]
+        first, last = strategy.cuts_declining(ends)
+        lows = list(_separating(on_steps(np.linspace(first, last, scale - 1)), strategy))[::-1]
+    else:
+        lows = on_steps(card.scaling.score_of(scale)).tolist()
+        if len(set(lows)) < len(lows):
+            raise SettingsError("validation.grades: two of the PDs fall on the same score. Set them further apart.")
+    names = ascii_uppercase if len(lows) < len(ascii_uppercase) else [str(place + 1) for place in range(len(lows) + 1)]
+    return tuple(Grade(name, low) for name, low in zip(names, [*lows, None], strict=False))

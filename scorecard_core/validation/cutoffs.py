@@ -1,0 +1,115 @@
+"""What a cut-off does to a set of loans, and the rules that choose one."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from scorecard_core.errors import SettingsError
+from scorecard_core.metrics import Classification
+from scorecard_core.metrics.inputs import Floats, ratio
+from scorecard_core.validation.scored import Scored
+from scorecard_core.validation.settings import CutoffRule, CutoffSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    """Sums over the loans at or above each distinct score, so that any cut-off is one look-up."""
+
+    scores: Floats
+    above: dict[str, Floats]
+    step: float
+    """Cuts on the score are multiples of this."""
+
+    @classmethod
+    def of(cls, loans: Scored) -> Self:
+        places, scores = pd.factorize(loans.score, sort=True)
+        amounts = {"goods": 1 - loans.bad, "bads": loans.bad, "pd": loans.pds}
+        if loans.exposure is not None:
+            amounts |= {"exposure": loans.exposure, "exposed_pd": loans.exposure * loans.pds}
+        if loans.surplus is not None:
+            amounts["surplus"] = loans.surplus
+        sums = {name: np.bincount(places, loans.weight * np.nan_to_num(each)) for name, each in amounts.items()}
+        above = {name: np.append(np.cumsum(each[::-1])[::-1], 0.0) for name, each in sums.items()}
+        return cls(np.asarray(scores), above, 1.0 if loans.card.scaling.whole_points else 0.01)
+
+    def candidates(self) -> Floats:
+        """Every cut-off worth trying, rising from "accept all" to "decline all"."""
+        steps = np.unique(np.floor(self.scores / self.step))
+        return np.round(np.append(steps, steps[-1] + 1) * self.step, 2)
+
+    def accepted(self, name: str, cutoffs: ArrayLike) -> Floats:
+        return np.asarray(self.above[name][np.searchsorted(self.scores, np.asarray(cutoffs), side="left")])
+
+    def classification(self, cutoffs: ArrayLike) -> Classification:
+        goods, bads = self.accepted("goods", cutoffs), self.accepted("bads", cutoffs)
+        return Classification(goods, self.above["goods"][0] - goods, bads, self.above["bads"][0] - bads)
+
+    def cuts_declining(self, shares: ArrayLike) -> Floats:
+        """The cut-offs that come nearest to declining these shares of the loans."""
+        cutoffs = self.candidates()
+        declined = 1 - self.classification(cutoffs).approval_rate
+        return cutoffs[[_first_best(-np.abs(declined - share)) for share in np.atleast_1d(shares)]]
+
+    def table(self, cutoffs: ArrayLike, loss_given_default: float) -> pd.DataFrame:
+        """Approval, bad rate, expected loss and surplus among the loans that each cut-off accepts."""
+        decided = self.classification(cutoffs)
+        mean_pd = ratio(self.accepted("pd", cutoffs), decided.accepted)
+        columns = {"cutoff": cutoffs, "approval_rate": decided.approval_rate, "bad_rate": decided.bad_rate}
+        columns |= {"mean_pd": mean_pd, "expected_loss_rate": loss_given_default * mean_pd}
+        if "exposure" in self.above:
+            loss = loss_given_default * self.accepted("exposed_pd", cutoffs)
+            columns |= {"expected_loss_rate": ratio(loss, self.accepted("exposure", cutoffs)), "expected_loss": loss}
+        if "surplus" in self.above:
+            columns["surplus"] = self.accepted("surplus", cutoffs)
+        return pd.DataFrame(columns)
+
+
+def _first_best(merit: Floats) -> int:
+    """The lowest cut-off among the best. Merits that differ only by rounding, and so by row order, are equal."""
+    merit = np.nan_to_num(merit, nan=-np.inf)
+    return int(np.argmax(merit >= merit.max() - 1e-11 * max(abs(merit.max()), 1)))
+
+
+def cutoffs_by_rule(strategy: Strategy, settings: CutoffSettings) -> dict[CutoffRule, float]:
+    """The cut-off of every rule that has its inputs and can be met."""
+    cutoffs = strategy.candidates()
+    decided = strategy.classification(cutoffs)
+    cost = (
+        settings.cost_of_accepted_bad * decided.bads_accepted + settings.cost_of_declined_good * decided.goods_declined
+    )
+    merits: dict[CutoffRule, Floats] = {
+        "youden": decided.sensitivity + decided.specificity,
+        "fair": -np.abs(decided.sensitivity - decided.specificity),
+        "kappa": decided.kappa,
+        "least_cost": -cost,
+    }
+    if "surplus" in strategy.above:
+        merits["most_surplus"] = strategy.accepted("surplus", cutoffs)
+    chosen = {rule: float(cutoffs[_first_best(merit)]) for rule, merit in merits.items()}
+    if settings.approval_rate is not None:
+        chosen["approval_rate"] = float(cutoffs[decided.approval_rate >= settings.approval_rate - 1e-12][-1])
+    if settings.bad_rate is not None and (within := decided.bad_rate <= settings.bad_rate + 1e-12).any():
+        chosen["bad_rate"] = float(cutoffs[within][0])
+    if settings.score is not None:
+        chosen["score"] = settings.score
+    return chosen
+
+
+def choose_cutoff(strategy: Strategy, settings: CutoffSettings) -> float:
+    """The cut-off of the project's rule. A rule that cannot be met is an error."""
+    chosen = cutoffs_by_rule(strategy, settings)
+    if settings.rule in chosen:
+        return chosen[settings.rule]
+    if settings.rule == "most_surplus":
+        raise SettingsError(
+            "cutoff.rule: most_surplus needs each loan's surplus, and the outcome gives none. "
+            "Name the amounts lent and repaid under outcome, or choose another rule."
+        )
+    lowest = np.nanmin(strategy.classification(strategy.candidates()).bad_rate)
+    raise SettingsError(
+        f"cutoff.bad_rate: no cut-off brings the bad rate of the training loans down to {settings.bad_rate:.2%}; "
+        f"the lowest is {lowest:.2%}. Raise the target or choose another rule."
+    )

@@ -1,0 +1,51 @@
+"""The few figures on which promotion turns. Cheap enough for every month of a backtest."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from scorecard_core.card import Card
+from scorecard_core.findings import Check
+from scorecard_core.loans import Sample
+from scorecard_core.metrics import CalibrationTest, calibration_test, psi, psi_p_value
+from scorecard_core.validation.policy import policy_checks
+from scorecard_core.validation.scored import Scored, score_bands
+from scorecard_core.validation.settings import ValidationSettings
+
+
+@dataclass(frozen=True)
+class GateFigures:
+    """``calibration_ratio`` is observed over predicted bads in the holdout, ``score_psi`` holdout against training.
+
+    A figure that the holdout is too small to give is NaN.
+    """
+
+    train_gini: float
+    holdout_gini: float
+    calibration_ratio: float
+    calibration_p: float
+    score_psi: float
+    policy_checks: tuple[Check, ...]
+    score_psi_p: float = math.nan
+
+
+def gate_figures(card: Card, sample: Sample, validation: ValidationSettings | None = None) -> GateFigures:
+    """Measure a completed card on the sample's training loans and holdout."""
+    book = Scored.of(card, sample.book)
+    train, holdout = book.where(sample.in_train), book.where(sample.in_holdout)
+    level, (shift, shift_p) = level_test(holdout, train.bads), score_shift(train, holdout)
+    checks = policy_checks(train, (validation or ValidationSettings()).policy)
+    return GateFigures(train.ranking.gini, holdout.ranking.gini, level.ratio, level.p_value, shift, checks, shift_p)
+
+
+def level_test(loans: Scored, training_bads: int) -> CalibrationTest:
+    """Observed against predicted bads on new loans, allowing for the error in the card's own level."""
+    return calibration_test(loans.bad, loans.pds, loans.weight, training_bads=training_bads or np.inf)
+
+
+def score_shift(train: Scored, holdout: Scored) -> tuple[float, float]:
+    """The PSI of the score bands from training to holdout, and its p-value."""
+    size = len(score_bands(train.card).cuts) + 1
+    counts = [loans.evidence(loans.bands, size) for loans in (train, holdout)]
+    return psi(*counts), psi_p_value(*counts)

@@ -1,0 +1,64 @@
+"""A segment or protected attribute as a few named groups, none so small that it points at a borrower."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card.values import as_categories, as_numbers
+from scorecard_core.errors import SettingsError, suggestion
+from scorecard_core.validation.scored import Codes, range_labels
+
+MOST_GROUPS = 12
+FEWEST_LOANS = 10
+"""A value held by fewer loans is never named."""
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    codes: Codes
+    labels: tuple[str, ...]
+
+    @classmethod
+    def of(cls, columns: pd.DataFrame, name: str, cuts: Sequence[float] | None = None) -> Self:
+        """Numbers with many values are cut (at quartiles by default); rare categories are pooled."""
+        values = named_column(columns, name)
+        if cuts is None and values.dtype.kind in "fiu" and values.nunique() > MOST_GROUPS:
+            numbers = as_numbers(values)
+            cuts = [float(f"{cut:.3g}") for cut in np.quantile(numbers[np.isfinite(numbers)], [0.25, 0.5, 0.75])]
+        codes, labels = _categories(values) if cuts is None else _ranges(values, tuple(sorted(set(cuts))))
+        used = np.bincount(codes, minlength=len(labels)) > 0
+        return cls((np.cumsum(used) - 1)[codes], tuple(label for label, kept in zip(labels, used, strict=True) if kept))
+
+
+def named_column(columns: pd.DataFrame, name: str) -> pd.Series:
+    if name not in columns:
+        raise SettingsError(
+            f"'{name}' is named as a segment, benchmark or protected attribute, but the data has no such column."
+            + suggestion(name, columns.columns)
+        )
+    return columns[name]
+
+
+def _ranges(values: pd.Series, cuts: tuple[float, ...]) -> tuple[Codes, list[str]]:
+    numbers = as_numbers(values)
+    codes = np.where(np.isnan(numbers), len(cuts) + 1, np.searchsorted(cuts, numbers, side="right"))
+    return codes, [*range_labels(cuts), "(missing)"]
+
+
+def _categories(values: pd.Series) -> tuple[Codes, list[str]]:
+    codes, categories = as_categories(values)
+    counts = category_counts(codes, categories)
+    named = counts[counts >= FEWEST_LOANS].index[:MOST_GROUPS]
+    labels = sorted(named, key=float if values.dtype.kind in "fiu" else str)
+    places: dict[str | None, int] = {label: place for place, label in enumerate(labels)}
+    places[None] = len(labels) + 1
+    return np.array([places.get(each, len(labels)) for each in categories])[codes], [*labels, "(other)", "(missing)"]
+
+
+def category_counts(codes: Codes, categories: Sequence[str | None]) -> pd.Series:
+    """Rows per category that occurs, commonest first, from the result of ``as_categories``. Gaps are left out."""
+    counts = pd.Series(np.bincount(codes % len(categories), minlength=len(categories)), pd.Index(categories, object))
+    return counts[counts > 0].groupby(level=0).sum().sort_values(ascending=False, kind="stable")

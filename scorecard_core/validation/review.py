@@ -1,0 +1,105 @@
+"""The whole validation of a new card, as the sections of its report."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import Card
+from scorecard_core.errors import DataError, TooFewLoans
+from scorecard_core.findings import Findings
+from scorecard_core.loans import Sample
+from scorecard_core.validation.calibration import calibration_findings, grade_findings
+from scorecard_core.validation.comparisons import benchmark_findings, segment_findings
+from scorecard_core.validation.completion import complete_card
+from scorecard_core.validation.discrimination import HOLDOUT, TRAINING, discrimination_findings
+from scorecard_core.validation.fairness import fairness_findings
+from scorecard_core.validation.policy import policy_findings
+from scorecard_core.validation.regression import regression_findings
+from scorecard_core.validation.scored import Mask, Scored
+from scorecard_core.validation.settings import CutoffSettings, ValidationSettings
+from scorecard_core.validation.strategy import cutoff_findings, no_swaps, swap_findings
+
+
+def validate(
+    card: Card,
+    sample: Sample,
+    validation: ValidationSettings | None = None,
+    cutoff: CutoffSettings | None = None,
+    *,
+    protected: Sequence[str] = (),
+    champion: Card | None = None,
+    champion_trained: Mask | None = None,
+) -> dict[str, Findings]:
+    """Test a card on its training loans and holdout. A card that lacks its cut-off, grades or bands is completed first.
+
+    The result has ``ranking``, ``calibration``, ``grades``, ``regression``, ``policy``, ``cutoff`` and ``limits``, and
+    where they apply ``segments``, ``benchmark``, ``swaps`` and ``fairness``. ``champion_trained`` marks the loans of
+    the book that the champion was fitted to; the two cards are never compared on those.
+    """
+    validation, cutoff = validation or ValidationSettings(), cutoff or CutoffSettings()
+    if card.cutoff is None or card.score_bands is None or not card.grades:
+        return validate(
+            complete_card(card, sample.train, validation, cutoff),
+            sample,
+            validation,
+            cutoff,
+            protected=protected,
+            champion=champion,
+            champion_trained=champion_trained,
+        )
+    book = Scored.of(card, sample.book)
+    masks = {TRAINING: sample.in_train} | ({HOLDOUT: sample.in_holdout} if sample.in_holdout.any() else {})
+    samples = {name: book.where(mask) for name, mask in masks.items()}
+    if not samples[TRAINING].ranking.has_both_classes:
+        raise TooFewLoans("Validation needs both good and bad training loans.")
+    sections = {
+        "ranking": discrimination_findings(samples, validation),
+        "calibration": calibration_findings(samples, validation),
+        "grades": grade_findings(samples, validation),
+        "regression": regression_findings(card, sample.train, validation),
+        "policy": policy_findings(samples[TRAINING], validation.policy),
+    }
+    if validation.segments:
+        sections["segments"] = segment_findings(book, sample, masks, validation)
+    if validation.benchmark:
+        sections["benchmark"] = benchmark_findings(book, sample, masks, validation.benchmark, validation.confidence)
+    sections["cutoff"] = cutoff_findings(samples, card.cutoff, cutoff)
+    if champion is not None:
+        sections["swaps"] = _swaps(book, sample, champion, champion_trained)
+    if protected:
+        sections["fairness"] = fairness_findings(book, sample, list(masks.values())[-1], protected, validation)
+    limits = pd.DataFrame({"limit": list(_limits(sample, samples, bool(protected), validation.confidence))})
+    return sections | {"limits": Findings("What this report cannot show", tables={"limits": limits})}
+
+
+def _swaps(book: Scored, sample: Sample, champion: Card, trained: Mask | None) -> Findings:
+    new = sample.in_holdout if trained is None else sample.in_holdout & ~trained
+    try:
+        old = Scored.of(champion, sample.book.where(new))
+    except DataError as error:
+        return no_swaps(f"The champion cannot score these loans. {error}")
+    return swap_findings(book.where(new), old)
+
+
+def _limits(sample: Sample, samples: Mapping[str, Scored], protected: bool, confidence: float) -> Iterator[str]:
+    train, holdout = samples[TRAINING], samples.get(HOLDOUT)
+    if holdout is None:
+        yield "There is no holdout. Every figure comes from the training loans and flatters the card."
+    elif not np.isnan((gini := holdout.gini(confidence)).se):
+        yield f"The holdout has {holdout.bads:,} bads, so its Gini is known to about ±{(gini.high - gini.low) / 2:.2f}."
+    if holdout is not None and not sample.out_of_time:
+        yield "The holdout is from the same period as the training loans, so it says nothing of change over time."
+    yield (
+        "Outcomes are known only for loans that were granted. Bad rates and approval rates are those of such loans, "
+        "and may not hold for applicants whom earlier policy declined."
+    )
+    if unknown := int(np.isnan(sample.book.bad).sum()):
+        yield f"{unknown:,} loans have no known outcome, such as those not yet mature. They are in neither sample."
+    if np.any(train.weight != 1):
+        yield "Loans are weighted. Counts and rates use the weights; intervals and tests rest on the rows behind them."
+    if empty := sum(np.count_nonzero(each.counts == 0) for each in train.card.characteristics):
+        yield f"{empty} bins had no training loans. Their points are declared, not estimated."
+    yield "The PD is the average of the training period. It does not foresee a change in the economy."
+    if not protected:
+        yield "No protected attribute is named in the project file, so fairness was not checked."

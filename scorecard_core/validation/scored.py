@@ -1,0 +1,145 @@
+"""Loans under one card, scored once, and their outcomes summed by group."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scorecard_core.card import Card, ScoreBands
+from scorecard_core.card.values import number_text
+from scorecard_core.errors import SettingsError
+from scorecard_core.loans import Loans
+from scorecard_core.metrics import GiniInterval, Ranking, gini_interval, jeffreys_interval, jeffreys_test
+from scorecard_core.metrics.inputs import Floats, ratio
+
+Codes = NDArray[np.integer]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """A value per loan in each array. ``bad`` is NaN where unknown; ``codes`` holds each characteristic's bins."""
+
+    card: Card
+    score: Floats
+    bad: Floats
+    weight: Floats
+    codes: Mapping[str, Codes]
+    surplus: Floats | None = None
+    exposure: Floats | None = None
+
+    @classmethod
+    def of(cls, card: Card, loans: Loans) -> Self:
+        score, codes = np.zeros(len(loans)), {}
+        for each in card.characteristics:
+            bins = each.codes(loans.columns)
+            score += each.points[bins]
+            codes[each.name] = bins.astype(np.min_scalar_type(len(each.bins)))
+        return cls(card, score, loans.bad, loans.weight, codes, _fact(loans, "surplus"), _fact(loans, "exposure"))
+
+    def __len__(self) -> int:
+        return len(self.score)
+
+    def where(self, mask: Mask) -> "Scored":
+        rows = np.flatnonzero(mask)
+        codes = {name: bins[rows] for name, bins in self.codes.items()}
+        money = (None if amounts is None else amounts[rows] for amounts in (self.surplus, self.exposure))
+        return Scored(self.card, self.score[rows], self.bad[rows], self.weight[rows], codes, *money)
+
+    @cached_property
+    def pds(self) -> Floats:
+        return self.card.pd_of(self.score)
+
+    @cached_property
+    def ranking(self) -> Ranking:
+        return Ranking.of(self.bad, -self.score, self.weight)
+
+    @cached_property
+    def bands(self) -> Codes:
+        """Each loan's score band, lowest first."""
+        return np.searchsorted(score_bands(self.card).cuts, self.score, side="right")
+
+    @property
+    def accepted(self) -> Mask:
+        """A card without a cut-off declines no one."""
+        return self.score >= (-np.inf if self.card.cutoff is None else self.card.cutoff)
+
+    @property
+    def bads(self) -> int:
+        """Unweighted: the amount of evidence."""
+        return int(np.count_nonzero(self.bad == 1))
+
+    def gini(self, confidence: float = 0.95) -> GiniInterval:
+        return gini_interval(self.bad, -self.score, self.weight, confidence=confidence)
+
+    def mean(self, values: Floats | Mask) -> float:
+        return float(ratio(np.sum(self.weight * values), self.weight.sum()))
+
+    def evidence(self, groups: Codes, size: int) -> Floats:
+        """Weighted loans per group, scaled to the unweighted sample that would be as precise (Kish)."""
+        scale = np.nan_to_num(ratio(self.weight.sum(), np.sum(self.weight**2)))
+        return np.bincount(groups, self.weight, size) * scale
+
+    def outcomes_by(self, groups: Codes, size: int, confidence: float = 0.95) -> pd.DataFrame:
+        """A row per group: weighted loans and bads, the bad rate with its interval, the mean PD and Jeffreys' p."""
+        loans, bads, predicted = (np.bincount(groups, self.weight * each, size) for each in (1, self.bad, self.pds))
+        rate, mean_pd = ratio(bads, loans), ratio(predicted, loans)
+        effective = np.nan_to_num(loans / self.design_effect(rate))
+        low, high = jeffreys_interval(effective, effective * rate, confidence)
+        return pd.DataFrame(
+            {
+                "loans": loans,
+                "share": ratio(loans, loans.sum()),
+                "bads": bads,
+                "mean_pd": mean_pd,
+                "bad_rate": rate,
+                "bad_rate_low": low,
+                "bad_rate_high": high,
+                "jeffreys_p": jeffreys_test(mean_pd, effective, effective * rate),
+            }
+        )
+
+    def design_effect(self, bad_rate: Floats | float) -> Floats:
+        """How many times more a weighted bad rate varies than one counted on as many loans as the weights add up to."""
+        of_bads, of_goods = (
+            np.nan_to_num(ratio(np.sum(weights**2), weights.sum()), nan=1.0)
+            for weights in (self.weight[self.bad == 1], self.weight[self.bad == 0])
+        )
+        return np.asarray(of_bads * (1 - bad_rate) + of_goods * bad_rate)
+
+
+def _fact(loans: Loans, name: str) -> Floats | None:
+    if name not in loans.facts or loans.facts[name].isna().all():
+        return None
+    return np.asarray(loans.facts[name].to_numpy(dtype=float, na_value=np.nan))
+
+
+def score_bands(card: Card) -> ScoreBands:
+    if card.score_bands is None:
+        raise SettingsError("This card has no score bands. Pass it through complete_card with its training loans.")
+    return card.score_bands
+
+
+def range_labels(cuts: tuple[float, ...], whole: bool = False) -> list[str]:
+    """Names for the ranges ``[low, high)`` around rising cuts. Whole numbers are shown with both ends included."""
+    if not cuts:
+        return ["All"]
+    inner = [
+        f"{number_text(low)} to {number_text(high - 1) if whole else 'under ' + number_text(high)}"
+        for low, high in pairwise(cuts)
+    ]
+    return [f"Under {number_text(cuts[0])}", *inner, f"{number_text(cuts[-1])} and over"]
+
+
+def band_labels(card: Card) -> list[str]:
+    return range_labels(score_bands(card).cuts, card.scaling.whole_points)
+
+
+def stacked(label: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The tables one under another, with their names in a first column."""
+    return pd.concat(tables, names=[label]).reset_index(level=0).reset_index(drop=True)
