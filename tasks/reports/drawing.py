@@ -1,0 +1,187 @@
+"""Boxes, lines, dots and labels that come out alike as SVG for the page and as PNG for MLflow.
+
+A report has some fifty plots, and a plotting library takes a tenth of a second or more for each. Text here is only
+ever text: nothing in it is read as markup or as a formula.
+"""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Literal
+
+from markupsafe import Markup, escape
+from PIL import Image, ImageDraw, ImageFont
+
+INK, MUTED, RULE, FAINT = "#1c2733", "#5b6875", "#c9d1d9", "#e9edf1"
+BLUE, ORANGE = "#1f62a3", "#d9730d"
+HALF, WIDE = 480, 1000
+Anchor = Literal["start", "middle", "end"]
+Point = tuple[float, float]
+
+
+@cache
+def _font(size: float, bold: bool = False) -> ImageFont.FreeTypeFont:
+    """DejaVu Sans, which matplotlib ships. It is wider than the page's fonts, so a label measured in it fits there."""
+    package = find_spec("matplotlib")
+    fonts = Path(str(package and package.origin)).parent / "mpl-data/fonts/ttf"
+    return ImageFont.truetype(fonts / f"DejaVuSans{'-Bold' * bold}.ttf", size, layout_engine=ImageFont.Layout.BASIC)
+
+
+@cache
+def _letter_width(letter: str) -> float:
+    return 1.3 if unicodedata.east_asian_width(letter) in "WF" else _font(100).getlength(letter) / 100
+
+
+def text_width(text: str, size: float = 11) -> float:
+    return size * sum(map(_letter_width, text))
+
+
+def wrapped(text: str, width: float, most_lines: int = 2, size: float = 11) -> list[str]:
+    """The text in lines no wider than ``width``, ending in an ellipsis if it needs more than ``most_lines``."""
+    rest = " ".join(text[:1000].split())
+    lines: list[str] = []
+    while text_width(rest, size) > width:
+        last, used, end = len(lines) + 1 == most_lines, 0.0, 0
+        while end < len(rest) and (used := used + size * _letter_width(rest[end])) <= width - size * last:
+            end += 1
+        gap = max(rest.rfind(" ", 0, end + 1), rest.rfind("_", 0, end) + 1)
+        end = gap if gap > end / 3 else max(end, 1)
+        if last:
+            return [*lines, rest[:end].rstrip() + "…"]
+        lines.append(rest[:end])
+        rest = rest[end:].lstrip()
+    return [*lines, rest]
+
+
+def _tip(text: str, tag: str) -> str:
+    return f"><title>{escape(text)}</title></{tag}>" if text else "/>"
+
+
+@dataclass(frozen=True)
+class Box:
+    x: float
+    y: float
+    width: float
+    height: float
+    colour: str
+    tip: str = ""
+
+    def svg(self) -> str:
+        place = f'x="{self.x:.1f}" y="{self.y:.1f}" width="{self.width:.1f}" height="{self.height:.1f}"'
+        return f'<rect {place} fill="{self.colour}"{_tip(self.tip, "rect")}'
+
+    def paint(self, canvas: ImageDraw.ImageDraw, zoom: int) -> None:
+        left, top = round(self.x * zoom), round(self.y * zoom)
+        right, bottom = round((self.x + self.width) * zoom) - 1, round((self.y + self.height) * zoom) - 1
+        canvas.rectangle((left, top, max(left, right), max(top, bottom)), self.colour)
+
+
+@dataclass(frozen=True)
+class Label:
+    """``y`` is the middle of the line."""
+
+    x: float
+    y: float
+    text: str
+    anchor: Anchor = "start"
+    colour: str = MUTED
+    size: float = 11
+    bold: bool = False
+
+    def svg(self) -> str:
+        style = f'fill="{self.colour}" font-size="{self.size:g}"' + ' font-weight="600"' * self.bold
+        place = f'x="{self.x:.1f}" y="{self.y + 0.35 * self.size:.1f}" text-anchor="{self.anchor}"'
+        return f"<text {place} {style}>{escape(self.text)}</text>"
+
+    def paint(self, canvas: ImageDraw.ImageDraw, zoom: int) -> None:
+        side = {"start": "l", "middle": "m", "end": "r"}[self.anchor]
+        place = round(self.x * zoom), round((self.y + 0.35 * self.size) * zoom)
+        canvas.text(place, self.text, self.colour, _font(self.size * zoom, self.bold), side + "s")
+
+
+@dataclass(frozen=True)
+class Line:
+    """With ``area``, the outline of a pale filled shape."""
+
+    points: Sequence[Point]
+    colour: str = RULE
+    width: float = 1
+    dashed: bool = False
+    area: bool = False
+
+    def svg(self) -> str:
+        points = " ".join(f"{x:.1f},{y:.1f}" for x, y in self.points)
+        if self.area:
+            return f'<polygon points="{points}" fill="{self.colour}" opacity=".14"/>'
+        style = f'stroke="{self.colour}" stroke-width="{self.width:g}"' + ' stroke-dasharray="5 4"' * self.dashed
+        return f'<polyline points="{points}" fill="none" {style}/>'
+
+
+@dataclass(frozen=True)
+class Dot:
+    x: float
+    y: float
+    colour: str
+    radius: float = 3.2
+    tip: str = ""
+
+    def svg(self) -> str:
+        place = f'cx="{self.x:.1f}" cy="{self.y:.1f}" r="{self.radius:g}"'
+        return f'<circle {place} fill="{self.colour}"{_tip(self.tip, "circle")}'
+
+
+@dataclass
+class Drawing:
+    width: float
+    height: float = 0
+    shapes: list[Box | Label | Line | Dot] = field(default_factory=list)
+
+    def add(self, *shapes: Box | Label | Line | Dot) -> None:
+        self.shapes.extend(shapes)
+
+    def add_lines(self, x: float, y: float, lines: Sequence[str], anchor: Anchor = "end", bold: bool = False) -> None:
+        """A label of several lines, centred on ``y``."""
+        top = y - 6.5 * (len(lines) - 1)
+        self.add(*(Label(x, top + 13 * row, line, anchor, INK, bold=bold) for row, line in enumerate(lines)))
+
+    def svg(self, title: str) -> Markup:
+        frame = f'viewBox="0 0 {self.width:.0f} {self.height:.0f}" style="max-width:{self.width * 1.15:.0f}px"'
+        inside = "".join(shape.svg() for shape in self.shapes)
+        return Markup(f'<svg {frame} role="img" aria-label="{escape(title)}">{inside}</svg>')
+
+    def picture(self, title: str, subtitle: str, zoom: int = 2) -> Image.Image:
+        """The boxes and labels, with a margin and a heading. Pictures are made of heatmaps, which have nothing else."""
+        margin, lines = 20, wrapped(subtitle, self.width, 3, 11.5)
+        head = 56 + 16 * len(lines)
+        body = Image.new("RGB", (round(self.width * zoom), round(self.height * zoom)), "white")
+        canvas = ImageDraw.Draw(body)
+        for shape in self.shapes:
+            if isinstance(shape, Box | Label):
+                shape.paint(canvas, zoom)
+        image = Image.new("RGB", (body.width + 2 * margin * zoom, body.height + (head + margin) * zoom), "white")
+        image.paste(body, (margin * zoom, head * zoom))
+        canvas = ImageDraw.Draw(image)
+        Label(margin, 28, title, colour=INK, size=16, bold=True).paint(canvas, zoom)
+        for row, line in enumerate(lines):
+            Label(margin, 51 + 16 * row, line, size=11.5).paint(canvas, zoom)
+        return image
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A drawing as the page shows it. ``legend`` holds a name, a colour and whether the line is dashed."""
+
+    title: str
+    drawing: Drawing
+    note: str = ""
+    legend: Sequence[tuple[str, str, bool]] = ()
+
+    @property
+    def wide(self) -> bool:
+        return self.drawing.width > HALF
+
+    def picture(self, about: str) -> Image.Image:
+        return self.drawing.picture(self.title, f"{self.note} ({about})")

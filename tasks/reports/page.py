@@ -1,0 +1,103 @@
+"""The report as one HTML page that needs no script and fetches nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+
+from scorecard_core import __version__
+from scorecard_core.card import Card
+from scorecard_core.findings import Findings
+from scorecard_core.record import RunRecord
+from tasks.reports.characteristics import characteristic_figures
+from tasks.reports.charts import chart_figure
+from tasks.reports.drawing import Figure
+from tasks.reports.formats import LIGHT_OF, STATES, figure_text, heading
+from tasks.reports.heatmaps import HEATMAPS, correlation_figure, heatmap_of
+from tasks.reports.outline import Part, Section
+from tasks.reports.tables import Table, page_table
+from tasks.reports.verdict import verdict_of
+
+# A chart says all there is to say about these tables; the workbook has their numbers.
+_ONLY_DRAWN = {*HEATMAPS, "correlations", "calibration_by_band", "grade_shares", "score_bands", "score_clusters"}
+_ONLY_DRAWN |= {"roc_curve", "lorenz_curve", "benchmark_roc_curve", "strategy_curve", "new_values_by_month"}
+_FOLDED = {"thresholds", "classification_tables", "bin_stability", "loans_by_month"}
+_FOLDED |= {"gains_training", "grades_training", "segments_training"}
+# The figures of these sections, which MLflow takes as metrics, are in their tables already.
+_FIGURES_IN_TABLES = {"ranking", "calibration", "grades", "regression", "policy", "benchmark", "cutoff", "swaps"}
+_FIGURES_IN_TABLES |= {"fairness", "lights", "drift", "performance", "gates", "changes"}
+_LONGEST_OPEN_TABLE, _LONGEST_CHARTED_TABLE, _LONGEST_LEAD_TABLE = 30, 60, 10
+
+
+@dataclass
+class Content:
+    """A section's content, in the order of the page."""
+
+    figures: list[tuple[str, str]] = field(default_factory=list)
+    lead: list[Table] = field(default_factory=list)
+    plots: list[Figure] = field(default_factory=list)
+    bins: list[Table] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=PackageLoader("tasks.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("report.html")
+
+
+def render_page(record: RunRecord, parts: Sequence[Part]) -> str:
+    cutoff = record.card.cutoff if record.card else None
+    return _template().render(
+        record=record,
+        parts=parts,
+        verdict=verdict_of(record, parts),
+        contents={section.anchor: _content(section, cutoff) for part in parts for section in part.sections},
+        states=STATES,
+        light_of=LIGHT_OF,
+        release=__version__,
+    )
+
+
+def _content(section: Section, cutoff: float | None) -> Content:
+    findings, content = section.findings, Content()
+    if section.card and section.key == "points":
+        return Content(bins=_points_tables(section.card))
+    if section.key not in _FIGURES_IN_TABLES:
+        content.figures = [(heading(name), figure_text(name, value)) for name, value in findings.figures.items()]
+    content.plots = characteristic_figures(section.card) if section.card else _plots(findings, cutoff)
+    charted = {chart.table for chart in findings.charts}
+    for name, stored in findings.tables.items():
+        if stored.empty or name in _ONLY_DRAWN or (name in charted and len(stored) > _LONGEST_CHARTED_TABLE):
+            continue
+        folded = name in _FOLDED or len(stored) > _LONGEST_OPEN_TABLE
+        title = heading(name) if folded or len(findings.tables) > 1 else ""
+        leads = (
+            not folded and (section.card or len(stored) <= _LONGEST_LEAD_TABLE) and not content.lead + content.tables
+        )
+        (content.lead if leads else content.tables).append(page_table(title, stored, folded=folded))
+    content.tables.sort(key=lambda table: table.folded)
+    return content
+
+
+def _plots(findings: Findings, cutoff: float | None) -> list[Figure]:
+    charts = [chart for chart in findings.charts if len(findings.tables.get(chart.table, ()))]
+    plots = [
+        chart_figure(chart, findings.tables[chart.table], wide=place == len(charts) and place % 2 == 1, cutoff=cutoff)
+        for place, chart in enumerate(charts, start=1)
+    ]
+    for name, table in findings.tables.items():
+        plots.append(correlation_figure(table) if name == "correlations" else heatmap_of(name, table))
+    return [plot for plot in plots if plot]
+
+
+def _points_tables(card: Card) -> list[Table]:
+    by_name = card.table().rename(columns={"count": "loans"}).groupby("characteristic", sort=False)
+    return [page_table(str(name), rows.drop(columns="characteristic")) for name, rows in by_name]

@@ -1,0 +1,111 @@
+"""What a report says first: the decision, its reasons, a few key figures, and what deserves a second look."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from scorecard_core.findings import Check
+from scorecard_core.record import RunRecord
+from tasks.reports.formats import STATES, is_number
+from tasks.reports.outline import Part, Section
+
+_KINDS = {"retrain": "Validation report", "monitor": "Monitoring report", "backtest": "Backtest report"}
+_LIGHTS = {
+    "green": "{} is holding up",
+    "amber": "{} needs watching",
+    "red": "{} needs action",
+    "too_few_loans": "{} cannot be judged yet",
+}
+
+
+@dataclass(frozen=True)
+class Tile:
+    name: str
+    value: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """``tone`` is good, warn, bad or none."""
+
+    kind: str
+    tone: str
+    badge: str
+    headline: str
+    reasons: tuple[str, ...]
+    tiles: tuple[Tile, ...]
+    to_review: tuple[tuple[Section, Check], ...]
+
+
+def verdict_of(record: RunRecord, parts: Sequence[Part]) -> Verdict:
+    flagged = [
+        (section, check)
+        for status in ("fail", "warn")
+        for part in parts[1:]
+        for section in part.sections
+        for check in section.findings.checks
+        if check.status == status
+    ]
+    reasons = record.reasons
+    if record.kind == "monitor" and not reasons and "lights" in record.sections:
+        lights = record.sections["lights"].checks
+        reasons = tuple(each.detail for status in ("fail", "warn") for each in lights if each.status == status)
+    return Verdict(_KINDS[record.kind], *_headline(record), reasons, tuple(_tiles(record)), tuple(flagged))
+
+
+def _named(version: int | None, otherwise: str) -> str:
+    return f"Version {version}" if version else otherwise
+
+
+def _headline(record: RunRecord) -> tuple[str, str, str]:
+    """The tone, the badge and the headline."""
+    if record.kind == "backtest":
+        return "none", "", "The retraining policy, replayed month by month"
+    if record.kind == "monitor":
+        if record.light is None:
+            return "none", "", "There is no champion to monitor"
+        return *STATES[record.light], _LIGHTS[record.light].format(_named(record.version, "The champion"))
+    challenger, champion = _named(record.version, "The challenger"), _named(record.champion_version, "The champion")
+    stays = f"{champion} stays champion" if record.champion or record.champion_version else "There is no champion yet"
+    return {
+        "promoted": ("good", "Promoted", f"{challenger} is the new champion"),
+        "awaiting_approval": ("warn", "Awaiting approval", f"{challenger} has earned promotion"),
+        "kept": ("none", "Kept", stays),
+        "no_model": (
+            "warn",
+            "No model",
+            f"{challenger} did not pass the gates" if record.card else "No card could be built",
+        ),
+    }.get(record.decision, ("none", "", f"{challenger}, validated"))
+
+
+def _tiles(record: RunRecord) -> Iterator[Tile]:
+    def tile(name: str, key: str, value: str, note: str) -> Iterator[Tile]:
+        """Templates are filled with the section's figures; what needs an absent figure is left out."""
+        stored = record.sections[key].figures if key in record.sections else {}
+        figures = {figure: number for figure, number in stored.items() if is_number(number)}
+
+        def filled(template: str) -> str:
+            try:
+                return template.format_map(figures)
+            except KeyError:
+                return ""
+
+        if filled(value):
+            yield Tile(name, filled(value), filled(note))
+
+    if record.kind == "retrain":
+        yield from tile(
+            "Holdout Gini", "ranking", "{holdout_gini:.3f}", "{holdout_gini_low:.3f} to {holdout_gini_high:.3f}"
+        )
+        yield from tile("Training Gini", "ranking", "{train_gini:.3f}", "{train_gini_low:.3f} to {train_gini_high:.3f}")
+        yield from tile(
+            "Observed / predicted", "calibration", "{holdout_observed_to_predicted:.2f}", "bads in the holdout"
+        )
+        yield from tile("Cut-off", "cutoff", "{cutoff:g}", "approves {approval_rate:.1%}")
+        yield from tile("Bad rate if accepted", "cutoff", "{bad_rate:.2%}", "{mean_pd:.2%} predicted")
+    if record.kind == "monitor":
+        yield from tile("Score PSI", "drift", "{score_psi:.3f}", "on {loans:,.0f} loans")
+        yield from tile("Approval rate", "drift", "{approval_rate:.1%}", "mean score {mean_score:.0f}")
+        yield from tile("Gini, newest vintage", "performance", "{gini:.3f}", "{expected_gini:.3f} expected")
+        yield from tile("Bad rate, newest vintage", "performance", "{bad_rate:.2%}", "{predicted_rate:.2%} predicted")
