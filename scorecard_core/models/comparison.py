@@ -205,7 +205,8 @@ def _choice(settings: ModelsSettings, contest: Contest, winner: str) -> Findings
     else:
         summary += (
             f" The cards competed in {settings.folds}-fold cross-validation on the training loans; the holdout "
-            f"played no part. The first, {first}, stands unless another gains more than one standard error on it."
+            f"played no part. The first, {first}, stands unless another gains on it both {settings.min_gain:g} of Gini "
+            "and one standard error."
         )
         tables["contest"] = contest.table.dropna(axis=1, how="all")
     if winner != contest.preference[0]:

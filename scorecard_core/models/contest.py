@@ -41,7 +41,7 @@ def choose_card(
 
 
 def hold_contest(candidates: Candidates) -> Contest:
-    """The first competitor stands, unless others beat its Gini by over one standard error; then the best of those."""
+    """The first competitor stands, unless others gain both `min_gain` and a standard error; then the best of those."""
     names = candidates.settings.competitors
     if len(names) == 1:
         return Contest(tuple(dict.fromkeys([*names, CARD])), pd.DataFrame())
@@ -60,7 +60,7 @@ def hold_contest(candidates: Candidates) -> Contest:
         rows.append({"model": name, "cross_validated_gini": gini, "gain": gain, "std_error": error})
     table = pd.DataFrame(rows, columns=["model", "cross_validated_gini", "gain", "std_error", "note"])
     table = table.sort_values("gain", ascending=False, kind="stable", ignore_index=True)
-    clear = table.loc[table["gain"] > table["std_error"], "model"]
+    clear = table.loc[table["gain"] > np.maximum(table["std_error"], candidates.settings.min_gain), "model"]
     return Contest(tuple(dict.fromkeys([*clear, *list(risks)[:1], CARD])), table)
 
 

@@ -38,6 +38,9 @@ class ModelsSettings(Settings):
         "Default: `card`, then the multilevel cards and `screened`. Name `probit`, `fuzzy` or `parcelling` to use one.",
     )
     folds: int = Field(3, ge=2, le=10, description="Folds of the training loans on which those cards compete.")
+    min_gain: float = Field(
+        0.005, ge=0, description="Gini that a card must gain on the first, besides gaining over one standard error."
+    )
 
     @field_validator("benchmarks", mode="before")
     @classmethod

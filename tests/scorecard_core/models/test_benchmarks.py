@@ -1,0 +1,73 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy.special import expit
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from scorecard_core import SettingsError
+from scorecard_core.metrics import auc, gini
+from scorecard_core.models import BenchmarkSettings, fit_benchmark
+
+KINDS = ["forest", "boosting", "discriminant", "logit", "network"]
+QUICK = BenchmarkSettings(trees=30)
+
+
+def test_discriminant_analysis_reproduces_r_and_scikit_learn(from_r, amex_accepts, amex_variables):
+    X, y = amex_accepts[amex_variables], amex_accepts["DEFAULT"]
+    found = fit_benchmark("discriminant", X, y, settings=BenchmarkSettings(trim=False)).predict(X)
+    assert auc(y, found) == pytest.approx(from_r["amex_lda"]["auc"], abs=1e-8)
+    assert found == pytest.approx(LinearDiscriminantAnalysis().fit(X, y).predict_proba(X)[:, 1], abs=1e-3)
+
+
+def test_the_logit_with_dummies_and_interactions_equals_statsmodels(grouped_loans):
+    X, y, _ = grouped_loans()
+    settings = BenchmarkSettings(trim=False, interactions=[("income", "home")])
+    found = fit_benchmark("logit", X[["income", "home"]], y, settings=settings)
+    expected = smf.logit("y ~ income * home", X.assign(y=y)).fit(disp=False)
+    assert found.predict(X) == pytest.approx(expected.predict(X), abs=1e-3)
+    assert "income x home = rent" in set(found.coefficients["term"])
+
+
+def test_flexible_models_find_what_an_additive_one_cannot():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(5000, 2)), columns=["a", "b"])
+    y = rng.random(5000) < expit(1.5 - 2.5 * abs(X["a"] - X["b"]))
+    ginis = {
+        kind: gini(y[3000:], fit_benchmark(kind, X[:3000], y[:3000], settings=QUICK).predict(X[3000:]))
+        for kind in KINDS
+    }
+    assert max(ginis["logit"], ginis["discriminant"]) < 0.1
+    assert min(ginis["forest"], ginis["boosting"], ginis["network"]) > 0.55
+
+
+def test_permutation_importance_is_not_fooled_by_noise_with_many_values(grouped_loans):
+    X, y, _ = grouped_loans(sd=0.0, branches=100)
+    importance = fit_benchmark("forest", X, y, settings=BenchmarkSettings(trees=60)).importance.set_index("variable")
+    assert set(importance.index[:3]) == {"income", "enquiries", "home"}
+    assert importance.loc["noise", "impurity"] > importance.loc["home", "impurity"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_raw_frames_in_any_order_give_one_model_that_scores_anything(kind, grouped_loans):
+    X, y, _ = grouped_loans(loans=1200, branches=5)
+    X = X.assign(empty=np.nan, same="x", flag=X["noise"] > 0, income=X["income"].mask(X.index % 9 == 0))
+    X.loc[3, "noise"] = np.inf
+    new = X[:50].assign(home=["never seen", None] * 25, enquiries=[np.nan, -np.inf] * 25, empty=1.0)
+    found = fit_benchmark(kind, X, y, settings=QUICK).predict(new)
+    assert ((found > 0) & (found < 1)).all()
+    assert found == pytest.approx(fit_benchmark(kind, X[::-1], y[::-1], settings=QUICK).predict(new))
+
+
+def test_a_thinned_sample_keeps_the_bad_rate(grouped_loans):
+    X, y, _ = grouped_loans()
+    found = fit_benchmark("logit", X[["income"]], y, settings=BenchmarkSettings(max_loans=2000))
+    assert found.predict(X).mean() == pytest.approx(y.mean(), abs=0.005)
+
+
+def test_wrong_calls_are_refused(grouped_loans):
+    X, y, _ = grouped_loans(loans=300)
+    with pytest.raises(SettingsError, match="Choose from"):
+        fit_benchmark("xgboost", X, y)
+    with pytest.raises(SettingsError, match="'opened' is a date"):
+        fit_benchmark("forest", X.assign(opened=pd.Timestamp("2020-01-01")), y)
