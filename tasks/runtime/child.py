@@ -60,6 +60,11 @@ class Child:
     def __exit__(self, *_: object) -> None:
         self.stop()
 
+    @property
+    def group(self) -> int:
+        """The id of the process, and of the group of all that it started."""
+        return self._process.pid
+
     def check(self) -> None:
         """Raise if the process has ended, quoting the last line of its log."""
         if self._process.poll() is None:
@@ -86,7 +91,7 @@ class Child:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(GRACE_SECONDS)
         with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, signal.SIGKILL)
+            os.killpg(self.group, signal.SIGKILL)
         self._process.wait()
 
 

@@ -13,7 +13,7 @@ from uuid import uuid4
 from scorecard_core.errors import ScorecardError, SettingsError
 from tasks.notify import notifying_failure
 from tasks.runtime.addresses import PASSING_SERVER, announced, listen, without_secrets
-from tasks.runtime.attendance import attending
+from tasks.runtime.attendance import attending, sign_in
 from tasks.runtime.child import Child
 from tasks.runtime.disk import explaining_full_disk
 from tasks.runtime.prefect_server import DATABASE, start_prefect
@@ -60,9 +60,11 @@ def prefect_session(project: "Project") -> Iterator[None]:
 
 @contextmanager
 def unattended(project: "Project") -> Iterator[None]:
-    """What a session gives a command, for a flow that Prefect itself started; and any failure goes to the webhook."""
+    """What a session gives a command, for a flow's body, since Prefect may start it. A failure goes to the webhook."""
     project.workspace.create(project.name)
     with notifying_failure(project), explaining_full_disk(project), attending(project), keeping_clusters():
+        log_expected_errors_plainly()
+        sign_in()
         yield
 
 

@@ -1,0 +1,34 @@
+"""What the schedule runs: the monthly flow, for each month that is due."""
+
+from typing import Any
+
+import tasks  # noqa: F401 - switches telemetry off before Prefect loads
+
+# isort: split
+from prefect import flow
+from prefect.runtime import flow_run
+
+from flows.ingest import ingest_steps
+from flows.monthly import monthly_flow
+from flows.score import score_flow
+from scorecard_core.months import month_label
+from tasks.project import load_project
+from tasks.runtime.session import unattended
+from tasks.steps.schedule import find_months_due, wait_for_snapshot
+
+
+@flow(name="scheduled", flow_run_name=lambda: f"due {flow_run.scheduled_start_time:%Y-%m-%d %H:%M %Z}")
+def scheduled_flow(config: str, workspace: str | None = None) -> list[dict[str, Any]]:
+    """Run the month that the scheduled time stands for, after any that were missed. Stop at the first that fails."""
+    project = load_project(config, workspace)
+    results = []
+    with unattended(project):
+        months = find_months_due(project, flow_run.scheduled_start_time)
+        for month in months:
+            wait_for_snapshot(project, month, months[-1], ingest_steps)
+            label = month_label(month)
+            named = f"{project.name} {label}"
+            results.append(monthly_flow.with_options(flow_run_name=named)(config, workspace, label))
+            if project.scoring.scheduled and results[-1]["champion"]:
+                score_flow.with_options(flow_run_name=named)(config, workspace, label)
+    return results
