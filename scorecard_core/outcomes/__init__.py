@@ -1,5 +1,8 @@
 """Outcomes: which loans are good, bad or not yet known, and which of them train and judge a card."""
 
+from typing import TYPE_CHECKING
+
+from scorecard_core.lazy import exports
 from scorecard_core.outcomes.settings import (
     Delinquency,
     EventDate,
@@ -10,4 +13,24 @@ from scorecard_core.outcomes.settings import (
     Surplus,
 )
 
-__all__ = ["Delinquency", "EventDate", "Flag", "HoldoutSettings", "Outcome", "SampleSettings", "Surplus"]
+if TYPE_CHECKING:
+    from scorecard_core.outcomes.labels import label_loans
+    from scorecard_core.outcomes.sampling import split_loans, waterfall
+    from scorecard_core.outcomes.tables import describe_outcomes
+
+__all__ = [
+    "Delinquency",
+    "EventDate",
+    "Flag",
+    "HoldoutSettings",
+    "Outcome",
+    "SampleSettings",
+    "Surplus",
+    "describe_outcomes",
+    "label_loans",
+    "split_loans",
+    "waterfall",
+]
+__getattr__ = exports(
+    __name__, {"labels": ["label_loans"], "sampling": ["split_loans", "waterfall"], "tables": ["describe_outcomes"]}
+)

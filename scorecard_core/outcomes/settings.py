@@ -85,6 +85,9 @@ class Flag(_Outcome):
     good: Values = Field((), description="The values that mean good; others are then unknown. Default: all others.")
     indeterminate: Values = Field((), description="The values that are neither; these loans are left out.")
     window_months: int = Field(0, ge=0, le=600, description="A loan counts only once it is this many months old.")
+    at_observation: bool = Field(
+        False, description="In a panel: each snapshot's flag already looks ahead, so read it at observation only."
+    )
 
     @model_validator(mode="after")
     def _one_meaning(self) -> Self:

@@ -1,0 +1,1 @@
+"""The Great Expectations suites of the data gate, as data."""

@@ -1,0 +1,146 @@
+"""Running the suites on a delivery, and the verdict that they come to."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from scorecard_core.errors import SettingsError, suggestion
+from scorecard_core.months import month_label
+from tasks.quality.column_rules import Measure
+from tasks.quality.settings import QualitySettings
+from tasks.quality.suites import SEVERITIES, SHIPPED, Rule, shipped_rules
+from tasks.quality.validating import Validated, validate
+
+# What these break, they break for a plain reason; the lesser rule on the same column would only say it again.
+_EXPLAINED_BY = {
+    "drift": ("unit_change", "gone_empty", "gone_constant", "replaced_codes"),
+    "extreme_values": ("unit_change", "impossible_values"),
+    "impossible_values": ("unit_change",),
+    "new_codes": ("unit_change", "replaced_codes"),
+    "replaced_codes": ("unit_change",),
+    "book_size": ("truncated",),
+}
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A rule that did not hold, in ``month`` and in ``also`` other months of the delivery."""
+
+    rule: str
+    severity: str
+    detail: str
+    remedy: str = ""
+    column: str = ""
+    month: str = ""
+    also: int = 0
+
+    @property
+    def months(self) -> str:
+        return self.month + (f" and {self.also} more" if self.also else "")
+
+    def sentence(self, source: str) -> str:
+        """``"loans.csv, 2024-03, column income, rule gone_empty: ..."``."""
+        if self.rule == "unreadable":
+            return self.detail
+        place = [source, self.months * (self.months not in source), self.column and f"column {self.column}"]
+        return f"{', '.join(filter(None, place))}, rule {self.rule}: {self.detail}. {self.remedy}".strip()
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """``checked`` says how often each rule was put to the test. It holds no borrower's value."""
+
+    breaches: tuple[Breach, ...]
+    checked: Mapping[str, int]
+
+    @property
+    def refusals(self) -> tuple[Breach, ...]:
+        return tuple(each for each in self.breaches if each.severity == "critical")
+
+    def to_json(self) -> str:
+        return json.dumps(self, default=vars)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Verdict":
+        stored = json.loads(text)
+        return cls(tuple(Breach(**each) for each in stored["breaches"]), stored["checked"])
+
+
+class Gate:
+    """Collects the results of the suites for one load."""
+
+    def __init__(self, settings: QualitySettings, own: Sequence[Rule]) -> None:
+        self._settings, self._own = settings, own
+        self._breaches: list[Breach] = []
+        self._checked: Counter[str] = Counter()
+        known = {rule.name for rule in (*shipped_rules(*SHIPPED), *own)}
+        for name in (key.partition(".")[0] for key in settings.severity):
+            if name not in known:
+                raise SettingsError(f"quality.severity: there is no rule '{name}'.{suggestion(name, known)}")
+
+    def check_roles(self, rows: pd.DataFrame, columns: Mapping[str, str], month: str) -> None:
+        """The shipped suites. ``rows`` has a column for each role; ``columns`` names the lender's behind it."""
+        rules = [rule for rule in shipped_rules("keys", "outcomes") if rule.columns[0] in rows]
+        for rule, result in zip(rules, validate(rows, rules), strict=True):
+            self._note(rule, result, columns[rule.columns[0]], month, len(rows))
+
+    def check_own(self, rows: pd.DataFrame, month: str) -> None:
+        """The project's own suites, on the lender's columns."""
+        for rule, result in zip(self._own, validate(rows, self._own), strict=True):
+            self._note(rule, result, ", ".join(rule.columns), month, len(rows))
+
+    def check_history(self, measures: Sequence[Measure]) -> None:
+        """The suite whose limits were derived from the accepted months."""
+        rules = [rule for rule in shipped_rules("history") if any(each.rule == rule.name for each in measures)]
+        figures = [{each.rule: each.observed, f"{each.rule}_limit": each.limit} for each in measures]
+        self._checked.update(each.rule for each in measures)
+        for rule, result in zip(
+            rules, validate(pd.DataFrame(figures, dtype=float), rules, list_rows=True), strict=True
+        ):
+            if not result.passed and not result.rows:
+                raise RuntimeError(f"The rule {rule.name} could not be evaluated.")
+            for broken in (measures[row] for row in result.rows):
+                severity = "warning" if broken.soft and rule.severity == "critical" else rule.severity
+                month = "" if broken.month is None else month_label(broken.month)
+                self._add(Breach(rule.name, severity, broken.detail, rule.remedy, broken.column, month))
+
+    def verdict(self) -> Verdict:
+        """The gravest first, with one line for each rule and column."""
+        ordered = sorted(self._breaches, key=lambda each: SEVERITIES.index(each.severity))
+        return Verdict(_merged(_unexplained(ordered)), dict(self._checked))
+
+    def _note(self, rule: Rule, result: Validated, column: str, month: str, rows: int) -> None:
+        self._checked[rule.name] += 1
+        if result.passed:
+            return
+        if not result.evaluated:
+            detail = "it could not be evaluated; the column may be absent, or of another type"
+        elif result.unexpected is None:
+            detail = "the expectation is not met"
+        else:
+            detail = f"{result.unexpected:,} of {rows:,} rows {rule.says or 'do not meet it'}"
+        self._add(Breach(rule.name, rule.severity, detail, rule.remedy, column, month))
+
+    def _add(self, breach: Breach) -> None:
+        chosen = self._settings.severity
+        severity = chosen.get(f"{breach.rule}.{breach.column}") or chosen.get(breach.rule) or breach.severity
+        if severity != "off":
+            self._breaches.append(replace(breach, severity=severity))
+
+
+def _unexplained(breaches: Sequence[Breach]) -> Iterable[Breach]:
+    rank = {(each.rule, each.column, each.month): SEVERITIES.index(each.severity) for each in reversed(breaches)}
+    for each in breaches:
+        causes = (rank.get((rule, each.column, each.month), 9) for rule in _EXPLAINED_BY.get(each.rule, ()))
+        if min(causes, default=9) > SEVERITIES.index(each.severity):
+            yield each
+
+
+def _merged(breaches: Iterable[Breach]) -> tuple[Breach, ...]:
+    groups: dict[tuple[str, str], list[Breach]] = {}
+    for each in breaches:
+        groups.setdefault((each.rule, each.column), []).append(each)
+    return tuple(replace(group[0], also=len({each.month for each in group}) - 1) for group in groups.values())

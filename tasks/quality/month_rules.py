@@ -1,0 +1,123 @@
+"""A month of a delivery against the accepted months: the figures and limits of the suite derived from history."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from scorecard_core.months import month_label
+from tasks.quality.column_rules import Measure, measure_column, measure_dates
+from tasks.quality.profiles import MonthProfile
+from tasks.quality.settings import QualitySettings
+
+_LEAST_ROWS_IN_A_PANEL = 0.8
+_LEAST_NEW_LOANS = 0.6
+_ROWS_TO_TELL_A_REPEAT = 100
+
+
+@dataclass(frozen=True)
+class Roles:
+    """``used`` columns can reach a model; ``later`` ones tell the outcome, and so are thin for young loans."""
+
+    id: str
+    used: Collection[str]
+    later: Collection[str]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where a month stands: after the ``earlier`` ones, oldest first, and in place of a ``former`` version of itself.
+
+    A ``snapshot`` is a month's own report, and not a vintage of a whole book. ``known_loans`` counts its ids that
+    other months hold, where a loan should come only once. A ``first_load`` has only itself to go by.
+    """
+
+    earlier: Sequence[MonthProfile]
+    former: MonthProfile | None
+    snapshot: bool
+    today: int
+    known_loans: int | None = None
+    first_load: bool = False
+
+
+def measure_month(now: MonthProfile, setting: Setting, roles: Roles, settings: QualitySettings) -> list[Measure]:
+    measures = [*_whole_month(now, setting, roles, settings), *_columns(now, setting, roles, settings)]
+    # A book's own past is no break in a feed. Two units in one column, though, would spoil any card.
+    lenient = setting.first_load and not setting.snapshot
+    return [
+        replace(each, month=now.month, soft=each.soft or (lenient and each.rule != "unit_change")) for each in measures
+    ]
+
+
+def _whole_month(now: MonthProfile, setting: Setting, roles: Roles, settings: QualitySettings) -> Iterator[Measure]:
+    if setting.known_loans is not None:
+        detail = f"{setting.known_loans:,} of {now.rows:,} rows repeat the id of a loan of another month"
+        yield Measure("duplicate_keys", setting.known_loans, 0, detail, roles.id)
+    if former := setting.former:
+        detail = f"it looks truncated: {now.rows:,} rows, in place of the {former.rows:,} delivered before"
+        spare = 5 / former.rows  # a few loans may move to another month
+        yield Measure("truncated", 1 - now.rows / former.rows, 1 - (settings.least_rows or 0.8) + spare, detail)
+    elif setting.earlier and now.month is not None:
+        soft = not setting.snapshot
+        yield from (replace(each, soft=soft) for each in _after(now, now.month, setting.earlier, settings))
+    if setting.earlier and now.carried is not None and (usual := setting.earlier[-1].carried or 0) >= 0.5:
+        detail = f"only {now.carried:.0%} of the month before's loans are here again, against {usual:.0%} then"
+        yield Measure("lost_loans", 1 - now.carried / usual, 0.5, detail, roles.id)
+    if now.rows >= _ROWS_TO_TELL_A_REPEAT and setting.earlier:
+        same = [month_label(each.month or 0) for each in setting.earlier if each.content == now.content]
+        yield Measure("repeated_delivery", len(same), 0, f"its rows repeat those of {', '.join(same)}")
+
+
+def _after(
+    now: MonthProfile, month: int, earlier: Sequence[MonthProfile], settings: QualitySettings
+) -> Iterator[Measure]:
+    months, last = [each.month or 0 for each in earlier], earlier[-1]
+    step = min((later - sooner for sooner, later in pairwise(months)), default=1)
+    first, final = month_label(months[-1] + step), month_label(month - step)
+    detail = f"there is no data for {first if first >= final else f'{first} to {final}'}"
+    yield Measure("missing_month", month - months[-1], step, detail)
+
+    changes = [math.log(later.rows / sooner.rows) for sooner, later in pairwise(earlier[-7:])]
+    unsteady = math.sqrt(sum(change**2 for change in changes) / len(changes)) if changes else 0
+    chance = math.sqrt(2 / last.rows)
+    panel = (now.carried or 0) >= 0.2 or (last.carried or 0) >= 0.2
+    usual = _LEAST_ROWS_IN_A_PANEL if panel else _LEAST_NEW_LOANS
+    least = settings.least_rows or min(usual, max(math.exp(-3 * unsteady), 0.25), math.exp(-3 * chance))
+    counts = f"{now.rows:,} rows, against {last.rows:,} in {month_label(months[-1])}"
+    detail = f"it looks truncated: {counts}; at least {math.ceil(least * last.rows):,} were expected"
+    yield Measure("truncated", 1 - now.rows / last.rows, 1 - least, detail)
+    yield Measure("book_size", abs(math.log(now.rows / last.rows)), max(0.05 if panel else 0.2, 3 * chance), counts)
+
+
+def _columns(now: MonthProfile, setting: Setting, roles: Roles, settings: QualitySettings) -> Iterator[Measure]:
+    before = [*setting.earlier, *filter(None, [setting.former])]
+    if not before or not now.rows:
+        return
+    for name in dict.fromkeys([*before[-1].columns, *now.columns]):
+        if name not in now.columns:
+            lost = Measure("lost_column", float(before[-1].columns[name].filled > 0), 0, "the column is missing")
+            yield replace(lost, column=name, soft=name not in roles.used)
+        elif name not in before[-1].columns:
+            yield Measure("new_column", 1, 0, "the column is new", name)
+        else:
+            for each in _column(name, now, before, setting, roles, settings):
+                yield replace(each, column=name, soft=each.soft or name not in roles.used)
+
+
+def _column(
+    name: str, now: MonthProfile, before: list[MonthProfile], setting: Setting, roles: Roles, settings: QualitySettings
+) -> Iterator[Measure]:
+    history = [each.columns[name] for each in before if name in each.columns]
+    yield from measure_dates(now.columns[name], history, setting.today - (now.month or 0))
+    measures = measure_column(now.columns[name], history, settings)
+    if name in roles.later:
+        # Outcomes grow with age. Only a standing book, or the same loans delivered again, should look as before.
+        same_loans = setting.former is not None or (now.carried or 0) >= 0.2
+        refusing = {"replaced_codes", *(["gone_empty", "gone_constant", "unit_change"] if same_loans else [])}
+        yield from (replace(each, soft=each.rule not in refusing) for each in measures if each.rule != "drift")
+        return
+    yield from measures
+    # A break in this month's new loans hides in a large book, and theirs are the rows that reach a model.
+    if name in now.entrants and (history := [each.entrants[name] for each in before if name in each.entrants]):
+        for each in measure_column(now.entrants[name], history, settings):
+            yield replace(each, detail=f"among the new loans, {each.detail}")

@@ -1,0 +1,94 @@
+"""The steps that take a delivery from the source, through the gate, into the warehouse."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from scorecard_core.errors import DataError
+from tasks.quality.gate import Verdict
+from tasks.steps.base import escape, log, markdown_table, publish, step
+from tasks.warehouse.arrivals import Arrival, find_arrivals
+from tasks.warehouse.checking import check_load, unreadable
+from tasks.warehouse.comparing import Comparison, compare_load
+from tasks.warehouse.connection import reading
+from tasks.warehouse.copies import refresh_copies
+from tasks.warehouse.ledger import Delivery
+from tasks.warehouse.loading import Checked, store
+from tasks.warehouse.planning import Load, plan_load, title_of
+from tasks.warehouse.quarantine import quarantine
+from tasks.warehouse.staging import Staged, stage
+from tasks.warehouse.summary import IngestResult, summarise
+
+if TYPE_CHECKING:
+    from tasks.project import Project
+
+
+@step("Look for deliveries")
+def find_deliveries(project: "Project", as_of: int | None) -> list[tuple[Arrival, ...]]:
+    return find_arrivals(project, as_of)
+
+
+def read_delivery(
+    project: "Project", arrivals: Sequence[Arrival], as_of: int | None, folder: Path
+) -> list[list[Staged]]:
+    return _read(title_of([each.source for each in arrivals]), project, arrivals, as_of, folder)
+
+
+@step("Read {title}")
+def _read(
+    title: str, project: "Project", arrivals: Sequence[Arrival], as_of: int | None, folder: Path
+) -> list[list[Staged]]:
+    groups = stage(project, arrivals, as_of, folder)
+    for note in (f"{file.arrival.source}: {note}" for files in groups for file in files for note in file.notes):
+        log(note)
+    return groups
+
+
+def check_delivery(project: "Project", files: Sequence[Staged], as_of: int | None) -> Checked:
+    """A refusal fails this step, after the delivery has been put in quarantine."""
+    return _check(title_of([each.arrival.source for each in files]), project, files, as_of)
+
+
+@step("Check {title}")
+def _check(title: str, project: "Project", files: Sequence[Staged], as_of: int | None) -> Checked:
+    with reading(project) as connection:
+        load = plan_load(connection, project, files, as_of)
+        verdict = unreadable(load)
+        comparison = Comparison({}, ()) if verdict else compare_load(connection, project, load)
+        verdict = verdict or check_load(connection, project, load, comparison)
+    if verdict.refusals:
+        message = quarantine(project, load, verdict)
+        _publish_refusal(project, load, verdict)
+        raise DataError(message)
+    for breach in verdict.breaches:
+        log(breach.sentence(load.title), warning=breach.severity == "warning")
+    return Checked(load, comparison, verdict)
+
+
+@step("Load {checked.load.title}")
+def load_delivery(project: "Project", checked: Checked) -> list[Delivery]:
+    return store(project, checked)
+
+
+@step("Sum up the data")
+def sum_up(project: "Project", as_of: int | None, entered: Sequence[Delivery]) -> IngestResult:
+    refresh_copies(project)  # in case the last run was killed between a load and its copy
+    result = summarise(project, as_of, entered)
+    checks = markdown_table(
+        ["Result", "Rule", "Finding"], [(c.status, c.name, c.detail) for c in result.findings.checks]
+    )
+    lines = [f"## Data gate: {result.rows_added:,} rows added", escape(result.findings.summary), checks]
+    publish(f"{project.name}-data-gate", "\n\n".join([*lines, *(_link(Path(page)) for page in result.pages)]))
+    return result
+
+
+def _publish_refusal(project: "Project", load: Load, verdict: Verdict) -> None:
+    rows = [(each.severity, each.rule, each.column, each.months, each.detail, each.remedy) for each in verdict.breaches]
+    table = markdown_table(["Severity", "Rule", "Column", "Month", "Finding", "What to do"], rows)
+    page = project.workspace.quality / f"{load.label}.html"
+    publish(f"{project.name}-data-gate", f"## Refused: {escape(load.title)}\n\n{table}\n\n{_link(page)}")
+
+
+def _link(page: Path) -> str:
+    """The path is spelt out too, because browsers do not follow a link from a web page to a file."""
+    return f"Full results: [{escape(page)}]({page.as_uri()})"
