@@ -1,6 +1,7 @@
 """Text columns: one spelling for each category, and identifiers kept as they are."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from dataclasses import replace
 
@@ -40,7 +41,8 @@ def _respell(
     values: pa.Array, spellings: Spellings, column: Column, notes: Notes, learn: bool
 ) -> tuple[pa.Array, Column]:
     def key(value: str) -> str:
-        spaced = " ".join(value.split())
+        spaced = " ".join(unicodedata.normalize("NFKC", value).split())
+        spaced = spaced[:-1] if spaced.endswith(".") and spaced[-2:-1].isalpha() else spaced
         return spaced if column.keep_case else spaced.casefold()
 
     found = values.to_pylist()

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from tasks.reading import dates, numbers
 from tasks.reading.categories import GAP_NOTE, read_text
-from tasks.reading.cells import Source, as_mask, matches
+from tasks.reading.cells import Source, as_mask
 from tasks.reading.drafts import Draft, draft_column
+from tasks.reading.habits import Habits
 from tasks.reading.results import Notes, setting
 from tasks.reading.schema import Column
-from tasks.reading.settings import ReadingSettings
 from tasks.reading.spellings import Gaps
 
 _STR = pd.StringDtype("pyarrow", na_value=np.nan)
@@ -35,21 +35,18 @@ class Fault:
 
 @dataclass(eq=False)
 class Typist:
-    """Types the columns of one source. Later batches are held to the conventions that earlier ones were read by.
+    """Types the columns of one source.
 
     With ``learn``, categories and scales are recorded from the rows. With ``alone``, as for a request to a served
     model, no row is evidence for how to read another.
     """
 
     source: Source
-    settings: ReadingSettings
+    habits: Habits
     gaps: Gaps
     notes: Notes
     learn: bool = False
     alone: bool = False
-    _used: dict[str, str] = field(default_factory=dict)
-    _shown: dict[str, set[str]] = field(default_factory=dict)
-    _changed: dict[str, set[str]] = field(default_factory=dict)
     _faults: list[Fault] = field(default_factory=list)
 
     def read(
@@ -62,14 +59,10 @@ class Typist:
         return {column.name: values for values, column in done}, [column for _, column in done], self._faults
 
     def _draft(self, array: pa.Array, column: Column) -> Draft:
-        quick = "," not in (self._used.get(column.name), self.settings.decimal, self.alone and column.convention)
+        quick = "," not in (self.habits.given(column), column.convention)
         draft = draft_column(array, column, self.gaps, self.notes, quick)
-        kind = draft.column.kind
-        if draft.shown:
-            self._shown.setdefault(kind, set()).add(draft.shown)
-            if draft.shown != column.convention:
-                self._changed.setdefault(kind, set()).add(draft.shown)
-        if column.kind == "empty" and kind == "number":
+        self.habits.observe(draft)
+        if column.kind == "empty" and draft.column.kind == "number":
             if self.source.typed and array.type == pa.large_string():
                 self.notes.add("Read as numbers, though stored as text", column.name)
             plain = draft.certain if draft.spellings is None else None
@@ -82,41 +75,13 @@ class Typist:
             assert draft.spellings is not None
             text, column = read_text(draft.spellings, draft.column, self.gaps, self.notes, self.learn)
             return pd.array(text, dtype=_STR), column
-        convention = self._settle(draft)
+        convention = draft.column.convention if self.alone else self.habits.settle(draft)
+        doubtful = draft.readings is not None and draft.readings.ambiguous.any()
+        if convention and (doubtful or (draft.shown and convention != ".")):
+            self.notes.add(f"Read with {_WORDS[convention]}", draft.column.name)
         if draft.column.kind == "date":
             return self._dates(draft, convention), replace(draft.column, convention=convention)
         return self._numbers(draft, convention)
-
-    def _settle(self, draft: Draft) -> str | None:
-        """The column's convention, where anything tells it."""
-        column, readings = draft.column, draft.readings
-        given = self._used.get(column.name) or self._given(column)
-        if self.alone:
-            return given or column.convention
-        # Earlier files decide, unless this one has shown that it is written differently.
-        others = (self._changed if column.convention else self._shown).get(column.kind, set())
-        elsewhere = next(iter(others)) if len(others) == 1 else None
-        if readings is None or draft.spellings is None:
-            return draft.shown or given or elsewhere or column.convention
-        doubtful = bool(readings.ambiguous.any())
-        if doubtful and column.kind == "number" and not (draft.shown or given or column.convention):
-            mark = "." if matches(draft.spellings.values.filter(readings.ambiguous), r".*\..*").any() else ","
-            if elsewhere == mark and numbers.looks_grouped(draft.spellings):
-                elsewhere = None
-            # Who writes decimal commas does not separate fields by commas.
-            elif mark == "," and not others and self.source.delimiter == ",":
-                elsewhere = "."
-        convention = self._used.get(column.name) or readings.settle(given, column.convention, elsewhere)
-        if doubtful and convention:
-            self._used[column.name] = convention
-        if convention and (doubtful or (draft.shown and convention != ".")):
-            self.notes.add(f"Read with {_WORDS[convention]}", column.name)
-        return convention
-
-    def _given(self, column: Column) -> str | None:
-        if column.kind != "date":
-            return self.settings.decimal
-        return None if self.settings.day_first is None else "day" if self.settings.day_first else "month"
 
     def _parsed(self, draft: Draft, convention: str | None) -> NDArray:
         """The value of each spelling, with a fault for each that has none."""
@@ -181,12 +146,6 @@ class Typist:
         signed = np.zeros(len(values), dtype=bool) if signed is None else signed
         if self.learn and column.kind == "number":
             column = numbers.with_scale(column, values, signed)
-            if (
-                convention is None
-                and not self.source.semicolons
-                and (values != np.round(values))[~np.isnan(values)].any()
-            ):
-                convention = "."
         if column.bare_limit and (bare := ~signed & (np.abs(values) > column.bare_limit)).any():
             remedy = "The column holds percentages: write 13.5% or 0.135, not 13.5."
             self._faults.append(Fault(column.name, np.flatnonzero(bare), "a percent sign seems to be lost", remedy))

@@ -40,15 +40,18 @@ class Readings:
         best = max(self.evidence, key=self.evidence.__getitem__)
         return best if self.evidence[best] else None
 
+    @property
+    def thin(self) -> bool:
+        """Whether the evidence is a few odd cells among many ambiguous ones."""
+        return max(self.evidence.values()) < _ENOUGH_EVIDENCE * self.counts[self.ambiguous].sum()
+
     def settle(self, given: str | None, stored: str | None, elsewhere: str | None) -> str | None:
         """The column's convention: from the user, its own cells, the file's other columns, or earlier files."""
-        doubtful = int(self.counts[self.ambiguous].sum())
         if self.shown is None:
             return given or elsewhere or stored
-        if given and doubtful:
+        if given and self.ambiguous.any():
             return given
-        thin = self.evidence[self.shown] < _ENOUGH_EVIDENCE * doubtful
-        return (elsewhere or stored or self.shown) if thin and stored else self.shown
+        return (elsewhere or stored) if stored and self.thin else self.shown
 
     def values(self, convention: str | None) -> NDArray:
         """The spellings under this convention. With none, all but the ambiguous ones."""

@@ -95,7 +95,7 @@ def as_utf8(text: bytes, encoding: str | None, label: str, notes: Notes, first_l
         pass
     raise DataError(
         f"{label}, line {line}: the text is neither UTF-8 nor {encoding or 'Western European'}. Save it as UTF-8, "
-        f"or give its encoding: for Central Europe, say, set {setting('encoding', 'cp1250')}."
+        f"or set {setting('encoding', 'NAME')}, such as cp1250, cp1251, gbk or shift_jis."
     )
 
 

@@ -149,7 +149,7 @@ class _Opener:
                     yield [self._sas_column(column, encoding) for _, column in frame.items()]
 
         with self._sas_damage():
-            reader: Any = pd.read_sas(path, format="sas7bdat", chunksize=50_000)
+            reader: Any = pd.read_sas(path, format="sas7bdat", encoding=None, chunksize=50_000)
         self.stack.callback(reader.close)
         declared = reader.inferred_encoding
         encoding = self.settings.encoding or (None if declared.startswith(("unknown", "utf", "latin1")) else declared)

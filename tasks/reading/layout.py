@@ -197,31 +197,29 @@ def _is_total(row: Row) -> bool:
 def _footer(chunk: Chunk) -> dict[int, str]:
     places = list(range(max(0, len(chunk) - _FOOT_ROWS), len(chunk)))
     rows, reasons = chunk.rows(places), {}
+    least_filled = min(map(_filled, rows[: max(1, len(rows) // 2)]), default=0)
     for place, row in reversed(list(zip(places, rows, strict=True))):
-        first = next(cell for cell in [*row, "-"] if cell)
         ragged = int(chunk.lines[place]) in chunk.malformed
-        sparse = _filled(row) <= len(row) / 2 or ragged
-        # "Total" or "Mean" can be an employer; then the row is as full as any, or the word is not its first cell.
-        if _is_total(row) and (
-            re.fullmatch(_TOTAL, first)
-            and "total" in first.lower()
-            or _filled(row) < min(map(_filled, rows[: max(1, len(rows) // 2)]))
-            or _sums(chunk, place, row)
-        ):
+        if _is_total(row):
+            # "Total" can be an employer and "Average" a rating, but then the row is as full as a loan's.
+            opens = bool(re.fullmatch(_TOTAL, next(cell for cell in row if cell)))
+            is_sum = (opens and _filled(row) < least_filled) or "total" in row[0].lower() or _sums(chunk, place, row)
+        else:
+            is_sum = "" in row and not ragged and not any(map(_is_label, row)) and _sums(chunk, place, row)
+        if is_sum:
             reasons[place] = "a row of totals"
-        elif (
-            sparse
-            and len(row) > 1
-            and (
-                _REMARK.match(first) or (_filled(row) == 1 < len(row) - 1 and first.count(" ") > 1 and _is_label(first))
-            )
-        ):
+        elif _is_remark(row, ragged):
             reasons[place] = "remarks below the table"
-        elif "" in row and not any(map(_is_label, row)) and not ragged and _sums(chunk, place, row):
-            reasons[place] = "a row of totals"
         else:
             break
     return reasons
+
+
+def _is_remark(row: Row, ragged: bool) -> bool:
+    first = next((cell for cell in row if cell), "")
+    if _filled(row) == 1 and len(row) > 2 and first.count(" ") > 1 and _is_label(first):
+        return True
+    return len(row) > 1 and (ragged or _filled(row) <= len(row) / 2) and bool(_REMARK.match(first))
 
 
 def _sums(chunk: Chunk, place: int, row: Row) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from scorecard_core.errors import DataError
 from tasks.reading.cells import Source
 from tasks.reading.columns import Typist
+from tasks.reading.habits import Habits
 from tasks.reading.limits import check_columns
 from tasks.reading.names import match_names, tidy_name
 from tasks.reading.results import Notes
@@ -86,6 +87,5 @@ class Request:
         return columns
 
     def typist(self, source: Source, notes: Notes, *, learn: bool = False, alone: bool = False) -> Typist:
-        return Typist(
-            source, self.settings, Gaps(self.schema.missing_values, self.schema.not_missing), notes, learn, alone
-        )
+        gaps = Gaps(self.schema.missing_values, self.schema.not_missing)
+        return Typist(source, Habits(source, self.settings), gaps, notes, learn, alone)

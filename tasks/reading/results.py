@@ -70,19 +70,13 @@ class Notes:
 
     def __init__(self) -> None:
         self._subjects: dict[str, dict[str, int]] = {}
-        self._told: set[str] = set()
 
     def add(self, event: str, subject: object = "", count: int = 0) -> None:
         subjects = self._subjects.setdefault(event, {})
         subjects[str(subject)] = subjects.get(str(subject), 0) + count
 
-    def take(self) -> tuple[str, ...]:
-        """The sentences that have not been handed out yet."""
-        sentences = [_sentence(event, subjects) for event, subjects in self._subjects.items()]
-        new = tuple(sentence for sentence in sentences if sentence not in self._told)
-        self._told.update(new)
-        self._subjects = {}
-        return new
+    def sentences(self) -> tuple[str, ...]:
+        return tuple(_sentence(event, subjects) for event, subjects in self._subjects.items())
 
 
 def _sentence(event: str, subjects: dict[str, int]) -> str:

@@ -75,10 +75,16 @@ class Schema:
         return {column.name: column.kind for column in self.columns}
 
     def only(self, names: Iterable[str | None]) -> "Schema":
-        """These columns alone, in order of name: what a card carries."""
+        """These columns alone, in order of name."""
         wanted = set(names)
         kept = sorted((column for column in self.columns if column.name in wanted), key=lambda column: column.name)
         return replace(self, columns=tuple(kept))
+
+    def to_reading(self, card: "Card", identifier: str | None) -> dict[str, Any]:
+        """The card's ``reading``. It lists no categories: the bins hold those seen in training, and no others count."""
+        columns = [replace(column, categories=()) for column in self.only(set(card.columns) - {identifier}).columns]
+        key = [Column(identifier, "text", identifier=True)] if identifier else []
+        return replace(self, columns=(*key, *columns)).to_dict()
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": FORMAT, **_stated(self), "columns": [_stated(column) for column in self.columns]}

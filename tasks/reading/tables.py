@@ -68,7 +68,7 @@ def whole_table(source: Source, request: Request, notes: Notes, until: tuple[str
     _batch(frame, faults, rows, source, request.label).refuse()
     known = {column.name: column for column in (*request.schema.columns, *columns)}
     schema = replace(request.schema, columns=tuple(known.values()), semicolons=source.semicolons)
-    return Table(frame, schema, notes.take(), later)
+    return Table(frame, schema, notes.sentences(), later)
 
 
 def _all_rows(source: Source, request: Request) -> Chunk:
@@ -133,6 +133,7 @@ def read_batches(
 
     Gives the needed ``columns`` (default: all) and those of ``optional`` that are there. A column whose type neither
     the schema nor the settings give is text as written, since a type decided on one batch could change in the next.
+    The last batch has the notes on the whole file.
     """
     from tasks.reading.files import open_file
 
@@ -146,21 +147,23 @@ def read_batches(
         places = [p for p, name in enumerate(names) if (source.names[p].strip() if columns is None else name in asked)]
         planned = request.columns([names[place] for place in places], source)
         planned = [Column(each.name, "text", identifier=True) if each.kind == "empty" else each for each in planned]
-        typist, nothing = request.typist(source, notes), Chunk([join([]) for _ in names], np.zeros(0, np.int64))
-        for chunk in _pieces(source, request, rows, nothing):
+        typist = request.typist(source, notes)
+        for chunk, last in _pieces(source, request, rows):
             values, _, faults = typist.read((chunk.arrays[place] for place in places), planned)
-            yield replace(_batch(_frame(values, len(chunk)), faults, chunk, source, request.label), notes=notes.take())
+            batch = _batch(_frame(values, len(chunk)), faults, chunk, source, request.label)
+            yield replace(batch, notes=notes.sentences()) if last else batch
 
 
-def _pieces(source: Source, request: Request, rows: int, nothing: Chunk) -> Iterator[Chunk]:
-    empty = True
+def _pieces(source: Source, request: Request, rows: int) -> Iterator[tuple[Chunk, bool]]:
+    """At least one piece, each with whether it is the last."""
+    held = Chunk([join([]) for _ in source.names], np.zeros(0, np.int64))
     for chunk in source.chunks:
         check_cells(chunk, source, request.settings, request.label)
         for start in range(0, len(chunk), rows):
-            empty = False
-            yield chunk.slice(start, start + rows)
-    if empty:
-        yield nothing
+            if len(held):
+                yield held, False
+            held = chunk.slice(start, start + rows)
+    yield held, True
 
 
 def read_frame(frame: pd.DataFrame, schema: Schema) -> Batch:
@@ -176,7 +179,7 @@ def read_frame(frame: pd.DataFrame, schema: Schema) -> Batch:
         {name: values[name] if name in values else frame.iloc[:, p].array for p, name in enumerate(names)}, len(frame)
     )
     batch = _batch(typed, faults, Chunk([], np.arange(1, len(frame) + 1)), source, request.label)
-    return replace(batch, notes=notes.take())
+    return replace(batch, notes=notes.sentences())
 
 
 def _frame(values: dict[str, object], rows: int) -> pd.DataFrame:

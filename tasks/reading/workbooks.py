@@ -112,7 +112,7 @@ def _scan(path: Path, name: str, settings: ReadingSettings, label: str) -> dict[
         for attributes, text in found:
             if place := re.search(rb'\br="([A-Z]+)(\d+)"', attributes):
                 hidden[int(place[2]) - 1, _column_number(place[1]) - 1] = text.decode()
-        letters = set(re.findall(rb'<c r="([A-Z]{3})\d+"[^>]*[^/]>', xml))
+        letters = set(re.findall(rb'<c r="([A-Z]{3})\d+"(?:[^>]*[^/>])?>', xml))
         width = max([width, *map(_column_number, letters)])
         if last := re.match(rb'<c r="[A-Z]+(\d+)', xml[xml.rfind(b'<c r="', 0, xml.rfind(b"</c>") + 1) :]):
             height = int(last[1])

@@ -1,0 +1,71 @@
+"""What a source has shown of how it writes numbers and dates, and so how each of its columns is to be read."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from tasks.reading.cells import Source, matches
+from tasks.reading.conventions import Readings
+from tasks.reading.drafts import Draft
+from tasks.reading.numbers import looks_grouped
+from tasks.reading.schema import Column
+from tasks.reading.settings import ReadingSettings
+from tasks.reading.spellings import Spellings
+
+
+class Habits:
+    """The evidence from all of a source's columns. A column keeps the convention that once settled a cell of it."""
+
+    def __init__(self, source: Source, settings: ReadingSettings) -> None:
+        self._source, self._settings = source, settings
+        self._used: dict[str, str] = {}
+        # By kind of column: the conventions that cells prove, and those of them that earlier files did not have.
+        self._shown: dict[str, set[str]] = defaultdict(set)
+        self._changed: dict[str, set[str]] = defaultdict(set)
+        self._has_fractions = False
+
+    def given(self, column: Column) -> str | None:
+        """The convention that an earlier batch or the user has fixed."""
+        day_first = self._settings.day_first
+        order = None if day_first is None else "day" if day_first else "month"
+        return self._used.get(column.name) or (order if column.kind == "date" else self._settings.decimal)
+
+    def observe(self, draft: Draft) -> None:
+        column = draft.column
+        if draft.shown:
+            self._shown[column.kind].add(draft.shown)
+            if draft.shown != column.convention and not (draft.readings and draft.readings.thin):
+                self._changed[column.kind].add(draft.shown)
+        if column.kind == "number" and draft.certain is not None and not self._has_fractions:
+            self._has_fractions = bool((np.floor(draft.certain) < draft.certain).any())
+
+    def settle(self, draft: Draft) -> str | None:
+        """The column's convention, where anything tells it."""
+        column, readings, given = draft.column, draft.readings, self.given(draft.column)
+        # Earlier files decide, unless this one has shown that it is written differently.
+        others = (self._changed if column.convention else self._shown)[column.kind]
+        elsewhere = next(iter(others)) if len(others) == 1 else None
+        if readings is None or draft.spellings is None:
+            # Stored numbers show no mark, but a program that later writes them as text will use a point.
+            by_program = "." if column.kind == "number" and self._has_fractions else None
+            return draft.shown or given or elsewhere or column.convention or by_program
+        doubtful = bool(readings.ambiguous.any())
+        if doubtful and not (draft.shown or given or column.convention):
+            elsewhere = self._by_custom(draft.spellings, readings, elsewhere, bool(others))
+        convention = self._used.get(column.name) or readings.settle(given, column.convention, elsewhere)
+        if doubtful and convention:
+            self._used[column.name] = convention
+        return convention
+
+    def _by_custom(self, spellings: Spellings, readings: Readings, elsewhere: str | None, shown: bool) -> str | None:
+        """The convention of a column that shows none itself: the other columns', unless custom knows better."""
+        doubtful = spellings.values.filter(readings.ambiguous)
+        dotted = matches(doubtful, r"[^/:]*[0-9]\. ?[0-9].*").all()
+        if "day" in readings.under:
+            # Nobody who writes 01.02.2024 means January.
+            return "day" if dotted and not shown else elsewhere
+        if elsewhere == ("." if dotted else ",") and looks_grouped(spellings):
+            return None
+        # Who writes decimal commas does not separate fields by commas.
+        commas = self._source.delimiter == "," and matches(doubtful, ".*,.*").all()
+        return "." if commas and not shown else elsewhere
