@@ -1,5 +1,6 @@
-"""``--read KEY=VALUE``: the reading settings of a project file's ``data:`` section, for commands that have none."""
+"""Options of the commands that read a file with no project: they stand in for the project file's keys."""
 
+import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +11,11 @@ from scorecard_core import SettingsError
 if TYPE_CHECKING:
     from tasks.reading import ReadingSettings
 
+TargetColumn = Annotated[str, typer.Option("--target", metavar="COL", help="The column with each loan's outcome.")]
+Bad = Annotated[list[str], typer.Option("--bad", metavar="VALUE", help="A value of it that means bad. Can repeat.")]
+Exclude = Annotated[
+    list[str] | None, typer.Option("--exclude", metavar="COL", help="Leave this column out. Can repeat.")
+]
 Read = Annotated[
     list[str] | None,
     typer.Option(
@@ -39,3 +45,10 @@ def reading_settings(pairs: Sequence[str] | None) -> "ReadingSettings":
         else:
             given[key] = value
     return ReadingSettings.parse(given, "--read")
+
+
+def tell(notes: Sequence[str], warnings: Sequence[str]) -> None:
+    """On stderr: what was done to the data on the way, and what needs the user's judgement."""
+    for word, messages in (("Note", notes), ("Warning", warnings)):
+        for message in messages:
+            print(f"{word}: {message}", file=sys.stderr)

@@ -1,0 +1,123 @@
+"""One file to one card, with no workspace."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import Card
+from scorecard_core.errors import DataError, SettingsError
+from scorecard_core.fitting import fit_card
+from scorecard_core.loans import Loans
+from scorecard_core.metrics import gini
+from scorecard_core.screening import Suspect, find_leaks, unusable_columns
+from scorecard_core.validation import complete_card
+from tasks.profiling.excluding import read_excluding
+from tasks.profiling.proposals import find_id, protected_columns
+from tasks.profiling.saving import check_output, save_text
+from tasks.profiling.target import Target, need_columns, read_target
+from tasks.reading import ReadingSettings, read_table
+
+
+@dataclass(frozen=True, eq=False)
+class FirstCard:
+    """A card fitted on a whole file, and what its user should know. ``gini`` is on the loans it was fitted on."""
+
+    card: Card
+    path: Path
+    target: Target
+    gini: float
+    left_out: dict[str, str]
+    suspects: tuple[Suspect, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "card": str(self.path),
+            "loans": int(self.target.known.sum()),
+            "bads": self.target.bads,
+            "unknown_outcomes": int((~self.target.known).sum()),
+            "training_gini": self.gini,
+            "characteristics": [each.name for each in self.card.characteristics],
+            "cutoff": self.card.cutoff,
+            "left_out": self.left_out,
+            "suspected_leaks": {suspect.column: suspect.reason for suspect in self.suspects},
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    @property
+    def summary(self) -> str:
+        width = max(len(each.name) for each in self.card.characteristics)
+        ranges = [
+            f"  {each.name:<{width}}  {each.points.min():>4g} to {each.points.max():g} points"
+            for each in sorted(self.card.characteristics, key=lambda each: -np.ptp(each.points))
+        ]
+        fitted = f"Fitted {len(ranges)} characteristics on {self.target.known.sum():,} loans, {self.target.bads:,} bad:"
+        judged = f"Gini {self.gini:.3f} on those same loans; for a holdout, use scorecard init and scorecard run."
+        return "\n".join([fitted, *ranges, judged, f"Cut-off {self.card.cutoff:g}. Wrote {self.path}"])
+
+
+def fit_file(
+    data: Path, column: str, bad: Sequence[str], exclude: Sequence[str], output: Path, settings: ReadingSettings
+) -> FirstCard:
+    """Fit a card with default settings on every loan whose outcome is known, and save it.
+
+    Identifiers, dates and free text are left out. Suspected leaks stay in, with a warning: the caller decides.
+    """
+    check_output(output, data)
+    if column in exclude:
+        raise SettingsError(f"--exclude: {column} is the target, which is never a characteristic anyway.")
+    table = read_excluding(partial(read_table, data, settings), column, exclude)
+    target = read_target(table.frame, column, bad, data.name)
+    need_columns(table.frame, "--exclude", exclude, data.name)
+    others = table.frame.drop(columns=column)
+    left_out = unusable_columns(others.drop(columns=list(exclude)))
+    X = others.drop(columns=[*exclude, *left_out])[target.known].reset_index(drop=True)
+    y = target.outcome[target.known]
+    if X.columns.empty:
+        raise DataError(
+            f"{data.name} has no column to fit on, once identifiers, dates and excluded ones are set aside."
+        )
+    screened = others.drop(columns=[name for name in left_out if others[name].dtype.kind != "M"])
+    suspects = tuple(each for each in find_leaks(screened, target.outcome) if each.column in X)
+    # The reader has decided what is text: codes such as 1, 2, 3 must not be binned as numbers.
+    card = fit_card(X.astype({name: "category" for name in X if table.schema.kinds[name] == "text"}), y)
+    facts = pd.DataFrame(
+        {"id": X.index, "month": np.nan, "bad": y, "status": np.where(y, "bad", "good"), "weight": 1.0}
+    )
+    card = complete_card(card, Loans(X, facts))
+    card = replace(card, reading=table.schema.to_reading(card, find_id(others)))
+    save_text(output, card.to_json())
+    kinds = {name: reason.partition(":")[0] for name, reason in left_out.items()}
+    notes = [*table.notes]
+    notes += [
+        f"Left out as {kind}: {', '.join(n for n in kinds if kinds[n] == kind)}."
+        for kind in dict.fromkeys(kinds.values())
+    ]
+    if unknown := int((~target.known).sum()):
+        notes.append(f"Left out {unknown:,} loans with no value in {column}: an unknown outcome is not a good.")
+    warnings = (*target.notes, *_warnings(card, X, suspects))
+    return FirstCard(
+        card, output.absolute(), target, gini(y, -card.total(X)), left_out, suspects, tuple(notes), warnings
+    )
+
+
+def _warnings(card: Card, X: pd.DataFrame, suspects: tuple[Suspect, ...]) -> list[str]:
+    warnings = [f"{each.column} looks like the outcome in disguise: {each.reason}." for each in suspects]
+    if suspects:
+        options = " ".join(f"--exclude {shlex.quote(each.column)}" for each in suspects)
+        warnings.append(
+            f"A card that leaks is worthless on new applicants. Unless known at application, add: {options}"
+        )
+    if protected := protected_columns(X[list(card.columns)]):
+        warnings.append(
+            f"The card uses {', '.join(protected)}, which the law may protect. --exclude leaves a column out."
+        )
+    return warnings

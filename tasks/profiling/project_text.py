@@ -1,0 +1,146 @@
+"""The text of a first project file, with a comment on each choice."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from tasks.profiling.profile import Profile
+from tasks.profiling.target import Target
+from tasks.reading import Schema
+
+_WIDTH = 118
+_NOT_TEXT = {"true", "false", "null", "yes", "no", "on", "off", "y", "n"}
+
+
+def project_text(
+    top: Mapping[str, Any], data: Mapping[str, Any], schema: Schema, target: Target, profile: Profile
+) -> str:
+    """``top`` and ``data`` hold the keys that are settled already: the name, the source, and how to read it."""
+    sections = [
+        [
+            *_comment("Written by scorecard init. It runs as it is: scorecard run"),
+            *_comment("Each choice is a proposal from the data. Check above all what is and is not under features."),
+            *(f"{key}: {_yaml(value)}" for key, value in top.items()),
+        ],
+        _data(data, schema, profile),
+        _outcome(target, profile, numbered=schema.kinds[target.column] == "number"),
+        _features(profile),
+        _holdout(profile),
+        _card(profile),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
+
+
+def _yaml(value: Any) -> str:
+    """A value that any YAML reader gives back as it is."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_yaml, value))}]"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(each)}" for key, each in value.items()) + "}"
+    if (
+        isinstance(value, str)
+        and re.fullmatch(r"(?:[^\W\d]|\.{0,2}/)[\w./-]*", value)
+        and value.lower() not in _NOT_TEXT
+    ):
+        return value
+    quoted = json.dumps(value, ensure_ascii=False)
+    return "".join(mark if mark.isprintable() else f"\\U{ord(mark):08x}" for mark in quoted)
+
+
+def _printable(text: str) -> str:
+    return "".join(mark if mark.isprintable() else " " for mark in text)
+
+
+def _comment(text: str, indent: str = "") -> list[str]:
+    return textwrap.wrap(_printable(text), _WIDTH, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# ")
+
+
+def _remarked(lines: Iterable[tuple[str, str]]) -> Iterator[str]:
+    """Lines with their remarks in one column."""
+    pairs = list(lines)
+    width = min(40, max((len(line) for line, _ in pairs), default=0))
+    return (f"{line:<{width}}  # {_printable(remark)}" if remark else line for line, remark in pairs)
+
+
+def _data(data: Mapping[str, Any], schema: Schema, profile: Profile) -> Iterator[str]:
+    yield "data:"
+    remarks = {"source": "a file, folder, glob or database URL; a path starts from this file"}
+    keys = [(f"  {key}: {_yaml(value)}", remarks.get(key, "")) for key, value in data.items() if key != "types"]
+    if profile.id:
+        keys.append((f"  id: {_yaml(profile.id)}", "names each loan"))
+    else:
+        keys.append(("  # id: COLUMN", "no column seems to name each loan"))
+    if profile.as_of:
+        keys.append((f"  as_of: {_yaml(profile.as_of)}", "the same loans come back under each of these dates"))
+    elif profile.originated:
+        keys.append((f"  originated: {_yaml(profile.originated)}", "when each loan began"))
+    else:
+        keys.append(("  # originated: COLUMN", "when each loan began; with it, the latest months judge the card"))
+    yield from _remarked(keys)
+    yield from _comment("Decided on all rows. A later file that does not fit them is refused.", "  ")
+    yield "  types:"
+    kinds = {name: "text" if name == profile.id else kind for name, kind in schema.kinds.items() if kind != "empty"}
+    yield from (f"    {_yaml(name)}: {kind}" for name, kind in kinds.items())
+
+
+def _outcome(target: Target, profile: Profile, numbered: bool) -> Iterator[str]:
+    bad = [
+        json.loads(value) if numbered and re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", value) else value
+        for value in target.bad
+    ]
+    yield "outcome:"
+    yield "  kind: flag  # or event_date, delinquency, surplus"
+    yield f"  column: {_yaml(target.column)}"
+    yield f"  bad: {_yaml(bad)}  # {profile.bads:,} of {profile.loans:,} loans"
+    others = ", ".join(f"{value} ({count:,})" for value, count in target.good.items())
+    yield from _comment(f"An empty cell is unknown. Every other value is good{f': {others}' if others else ''}.", "  ")
+    if len(target.good) != 1:
+        yield "  # indeterminate: []  # values that are neither, such as loans still running"
+    if profile.window_months:
+        yield f"  window_months: {profile.window_months}  # bad within this many months of a loan's first snapshot"
+    elif profile.as_of:
+        yield "  at_observation: true  # a loan's flag never changes, so it already looks ahead"
+    elif profile.originated:
+        yield "  # window_months: 12  # younger loans are then left out, as not yet mature"
+
+
+def _features(profile: Profile) -> Iterator[str]:
+    yield "features:"
+    yield from _comment(
+        f"The rest are candidates, so each must be known when a loan is scored: {', '.join(profile.candidates)}.",
+        "  ",
+    )
+    if profile.leaks:
+        yield from _comment(
+            "A leak is the outcome in disguise: a column that is filled in only after it is known.", "  "
+        )
+    yield "  exclude:" if profile.left_out else "  exclude: []"
+    yield from _remarked((f"    - {_yaml(name)}", reason) for name, reason in profile.left_out.items())
+    yield from _comment(
+        "These enter no model and serve the fairness checks. Which are protected depends on your law.", "  "
+    )
+    yield "  protected:" if profile.protected else "  protected: []"
+    yield from _remarked((f"    - {_yaml(name)}", f"seems to tell {what}") for name, what in profile.protected.items())
+
+
+def _holdout(profile: Profile) -> Iterator[str]:
+    yield "holdout:"
+    if profile.by_loan:
+        yield from _comment(f"Not by time, because {profile.by_loan}.", "  ")
+        yield "  by: loan"
+    else:
+        yield "  by: time  # the latest months; without enough dated loans, a share drawn by loan"
+
+
+def _card(profile: Profile) -> Iterator[str]:
+    yield "card:"
+    yield "  # max_characteristics: 20"
+    yield "  # scaling: {base_score: 600, base_odds: 50, pdo: 20}"
+    if profile.specials:
+        yield from _comment("These values look like codes and not quantities, so each gets a bin of its own.", "  ")
+        yield "  variables:"
+        yield from (
+            f"    {_yaml(name)}: {{special_values: {_yaml(codes)}}}" for name, codes in profile.specials.items()
+        )

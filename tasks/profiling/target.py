@@ -1,0 +1,90 @@
+"""The outcome as the command line gives it: a column, and the values in it that mean bad."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from scorecard_core.card.values import as_categories, category_of
+from scorecard_core.errors import DataError, SettingsError, suggestion
+
+# More values than this are no statuses but data, and are not quoted.
+_MOST_STATUSES = 20
+_SAME = {"true": "1", "false": "0"}
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """``outcome`` is 1, 0 or NaN by row. ``bad`` is spelt as in the data; ``good`` counts each other status."""
+
+    column: str
+    outcome: NDArray[np.float64]
+    bad: tuple[str, ...]
+    good: dict[str, int]
+    notes: tuple[str, ...]
+
+    @property
+    def bads(self) -> int:
+        return int((self.outcome == 1).sum())
+
+    @property
+    def known(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.outcome)
+
+
+def need_columns(frame: pd.DataFrame, option: str, names: Sequence[str], source: str) -> None:
+    for name in names:
+        if name not in frame.columns:
+            hint = suggestion(name, frame.columns) or f" It has: {', '.join(frame.columns[:30])}."
+            raise SettingsError(f"{option}: {source} has no column '{name}'.{hint}")
+
+
+def read_target(frame: pd.DataFrame, column: str, bad: Sequence[str], source: str) -> Target:
+    """Values match in any letter case, and 1 matches 1.0 and True. An empty cell is unknown, not good."""
+    need_columns(frame, "--target", [column], source)
+    codes, categories = as_categories(frame[column])
+    wanted = {_key(value): value for value in bad}
+    meaning = np.array([np.nan if each is None else _key(each) in wanted for each in categories], dtype=float)
+    rows = np.bincount(codes % len(categories), minlength=len(categories)).tolist()
+    counts = {
+        each: count for each, count in sorted(zip(categories, rows, strict=True), key=lambda pair: -pair[1]) if each
+    }
+    statuses = list(counts) if len(counts) <= _MOST_STATUSES else []
+    worded = [status for status in statuses if len(status) > 3]
+    found = {_key(each): each for each in counts}
+    absent = [
+        f"--bad: no loan has '{value}' in column {column}.{suggestion(value, worded)}"
+        for key, value in wanted.items()
+        if key not in found
+    ]
+    if not counts:
+        raise DataError(f"{source}, column {column}: it is empty, so no loan has an outcome.")
+    if len(absent) == len(wanted):
+        raise SettingsError("\n".join(absent) + (f" Its values are: {', '.join(statuses)}." if statuses else ""))
+    target = Target(
+        column,
+        meaning[codes],
+        tuple(found.get(key, value) for key, value in wanted.items()),
+        {each: counts[each] for each in statuses if _key(each) not in wanted},
+        (*absent, *_near_misses(statuses, list(wanted))),
+    )
+    if not (target.outcome == 0).any():
+        raise DataError(f"{source}, column {column}: every loan with an outcome is bad. A card needs goods too.")
+    return target
+
+
+def _key(value: str) -> str:
+    key = " ".join((category_of(value) or "").split()).casefold()
+    return _SAME.get(key, key)
+
+
+def _near_misses(statuses: list[str], bad_keys: list[str]) -> list[str]:
+    return [
+        f"'{status}' counts as good, though it reads like a bad value. If it is one, add: --bad '{status}'"
+        for status in statuses
+        if _key(status) not in bad_keys
+        and any(len(key) > 3 and key in _key(status) for key in bad_keys)
+        and not _key(status).startswith(("no", "un", "never"))
+    ]
