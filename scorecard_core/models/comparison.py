@@ -52,7 +52,7 @@ class Job:
 
     @property
     def key(self) -> str:
-        return f"{self.family}_{self.name}"
+        return f"model_{self.family}_{self.name}"
 
     @property
     def title(self) -> str:
@@ -171,9 +171,9 @@ def gather(candidates: Candidates, fitted: Sequence[Fitted], contest: Contest) -
     """The most preferred card that could be fitted, the league table, and each model's own section."""
     cards = {CARD: candidates.card} | {each.job.name: each.card for each in fitted if each.card}
     winner = next(name for name in contest.preference if name in cards)
-    sections = {"league": _league(candidates, fitted)} if fitted else {}
+    sections = {"model_league": _league(candidates, fitted)} if fitted else {}
     if candidates.settings.competitors != (CARD,):
-        sections["choice"] = _choice(candidates.settings, contest, winner)
+        sections["model_choice"] = _choice(candidates.settings, contest, winner)
     return OtherModels(cards[winner], winner, sections | {each.job.key: each.findings for each in fitted})
 
 

@@ -29,11 +29,13 @@ from scorecard_core.models.survival.spells import Spells
 ALL_PERIODS = "All"
 _MAX_INTERVALS = 6
 _EVENTS_PER_INTERVAL = 40
+_MIN_CONTRAST = 5
 
 
 @dataclass(frozen=True, eq=False)
 class HazardFit:
     """`coefficients` (log hazard ratios) has a row per term and interval, or one row for a constant effect.
+    Intervals with too few events to tell a term's effect are joined to their neighbours.
 
     `changes` has a row per term that may change: Wald's test that it does not, and whether it `changes_sign`, being
     clearly above zero in one interval and clearly below in another. `baseline` gives each interval's hazard per period
@@ -84,10 +86,12 @@ def fit_hazard(
             raise SettingsError(f"changing_effects names '{name}', which is no covariate.{suggestion(name, X.columns)}")
     design = spells.design("The hazard model")
     edges = _edges(spells, intervals)
-    labels = [f"{low + 1:.0f}" if high == low + 1 else f"{low + 1:.0f}-{high:.0f}" for low, high in pairwise(edges)]
-    changing = [True, *(changing_effects is None or source in changing_effects for source in design.sources)]
-    places = _places(changing, len(labels))
-    likelihood = _Likelihood(spells, design.with_intercept(spells.X), edges, places)
+    labels = [_span(low, high) for low, high in pairwise(edges)]
+    x = design.with_intercept(spells.X)
+    places = _places(
+        spells, x, edges, [changing_effects is None or each in changing_effects for each in design.sources]
+    )
+    likelihood = _Likelihood(spells, x, edges, places)
     for label, events in zip(labels, likelihood.events, strict=True):
         if not events:
             raise TooFewLoans(f"No event falls in periods {label}. Widen that interval.")
@@ -95,7 +99,7 @@ def fit_hazard(
     first[places[:, 0]] = np.log(likelihood.events / likelihood.periods)
     found = maximise(likelihood, first, "The hazard model")
 
-    terms = _terms(["The baseline", *design.names], places, labels)
+    terms = _terms(["The baseline", *design.names], places, edges)
     refuse_unbounded(
         [f"{term} in periods {label}" for term, label in terms],
         np.ones((1, len(terms))),
@@ -136,18 +140,42 @@ def _edges(spells: Spells, intervals: Sequence[int]) -> Floats:
     return np.concatenate([[0.0], inner[(inner > 0) & (inner < last_event)], [end]])
 
 
-def _places(changing: list[bool], intervals: int) -> Codes:
+def _span(low: float, high: float) -> str:
+    return f"{high:.0f}" if high == low + 1 else f"{low + 1:.0f}-{high:.0f}"
+
+
+def _places(spells: Spells, x: Floats, edges: Floats, changing: list[bool]) -> Codes:
     """Intervals x columns: which parameter each uses. A column's parameters stand together, in order of interval."""
-    widths = np.where(changing, intervals, 1)
-    places: Codes = np.cumsum(widths) - widths + np.outer(np.arange(intervals), changing)
-    return places
+    ended, count = spells.event == 1, len(edges) - 1
+    interval = np.searchsorted(edges, spells.stop[ended]) - 1
+    places = [np.arange(count)]
+    for column, changes in zip(x[ended].T[1:], changing, strict=True):
+        runs = _runs(column, interval, spells.weight[ended], count) if changes else np.zeros(count, dtype=np.intp)
+        places.append(places[-1][-1] + 1 + runs)
+    return np.column_stack(places)
 
 
-def _terms(names: list[str], places: Codes, labels: list[str]) -> list[tuple[str, str]]:
+def _runs(column: Floats, interval: Codes, weight: Floats, count: int) -> Codes:
+    """Join neighbouring intervals until the column varies among the events of each run.
+
+    Only five-year loans live past three years, so the term has no effect of its own to be estimated there.
+    """
+    runs, first = np.zeros(count, dtype=np.intp), 0
+    for last in range(count):
+        inside = (interval >= first) & (interval <= last)
+        values, events = column[inside], weight[inside]
+        if len(values) and min(events @ (values > values.min()), events @ (values < values.max())) >= _MIN_CONTRAST:
+            runs[first:] += first > 0
+            first = last + 1
+    return runs
+
+
+def _terms(names: list[str], places: Codes, edges: Floats) -> list[tuple[str, str]]:
+    """For each parameter, its term and its periods."""
     return [
-        (name, label)
+        (name, ALL_PERIODS if own[0] == own[-1] else _span(edges[:-1][own == place][0], edges[1:][own == place][-1]))
         for name, own in zip(names, places.T, strict=True)
-        for label in (labels if own[0] != own[-1] else [ALL_PERIODS])
+        for place in np.unique(own)
     ]
 
 
@@ -187,10 +215,11 @@ def _coefficients(terms: list[tuple[str, str]], found: Maximum, design: Design, 
 
 
 def _changes(coefficients: pd.DataFrame, found: Maximum, design: Design, places: Codes) -> pd.DataFrame:
-    rows, steps = [], np.diff(np.eye(len(places)), axis=0)
-    for name, own in zip(design.names, places.T[1:], strict=True):
-        if own[0] == own[-1]:
+    rows = []
+    for name, own in zip(design.names, map(np.unique, places.T[1:]), strict=True):
+        if len(own) == 1:
             continue
+        steps = np.diff(np.eye(len(own)), axis=0)
         moves = steps @ found.estimate[own]
         spread = steps @ found.covariance[np.ix_(own, own)] @ steps.T
         test = ChiSquareTest(float(moves @ np.linalg.solve(spread, moves)), len(moves))

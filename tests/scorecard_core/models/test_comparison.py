@@ -64,13 +64,15 @@ def test_the_holdout_plays_no_part_in_the_choice(sample, everything):
         branch=book.columns["branch"].mask(held, "elsewhere"), noise=book.columns["noise"] + 9 * held
     )
     other = compare(replace(sample, book=Loans(columns, facts)), multilevel=CARDS)
-    contest, before = (each.findings["choice"].tables["contest"].set_index("model") for each in (other, everything))
+    contest, before = (
+        each.findings["model_choice"].tables["contest"].set_index("model") for each in (other, everything)
+    )
     assert other.card == everything.card
     pd.testing.assert_frame_equal(contest, before.drop("screened"))
 
 
 def test_the_league_table_tests_each_model_against_the_card(sample, everything):
-    league, holdout = everything.findings["league"], sample.holdout
+    league, holdout = everything.findings["model_league"], sample.holdout
     table = league.tables["league"].set_index("model")
     test = paired_delong(holdout.bad, *(-card.total(holdout.columns) for card in (everything.card, card_of(sample))))
     assert len(table) == 10
@@ -91,10 +93,10 @@ def test_the_league_table_tests_each_model_against_the_card(sample, everything):
 
 
 def test_sections_say_what_can_be_promoted_and_can_be_stored(everything):
-    assert "cannot be promoted" in everything.findings["multilevel_linear"].summary
-    assert "can be promoted" in everything.findings["multilevel_by_branch"].summary
-    assert everything.findings["benchmark_forest"].tables["importance"]["iv"].notna().all()
-    assert "home" not in everything.findings["benchmark_screened"].summary
+    assert "cannot be promoted" in everything.findings["model_multilevel_linear"].summary
+    assert "can be promoted" in everything.findings["model_multilevel_by_branch"].summary
+    assert everything.findings["model_benchmark_forest"].tables["importance"]["iv"].notna().all()
+    assert "home" not in everything.findings["model_benchmark_screened"].summary
     for findings in everything.findings.values():
         json.dumps(findings.to_dict(), allow_nan=False)
         for chart in findings.charts:
@@ -113,16 +115,21 @@ def test_a_failed_model_is_reported_and_costs_nothing(sample):
     result = compare(sample, **models)
     assert result.card == card_of(sample) == choose(sample, **models)
     reasons = {key: findings.failed[0].detail for key, findings in result.findings.items() if findings.failed}
-    assert set(reasons) == {"multilevel_typo", "multilevel_short", "rejects_fuzzy", "time_to_event_default"}
-    assert "Did you mean 'branch'" in reasons["multilevel_typo"]
-    assert "traces" in result.findings["multilevel_short"].tables
-    assert "short could not be fitted" in result.findings["choice"].checks[0].detail
+    assert set(reasons) == {
+        "model_multilevel_typo",
+        "model_multilevel_short",
+        "model_rejects_fuzzy",
+        "model_time_to_event_default",
+    }
+    assert "Did you mean 'branch'" in reasons["model_multilevel_typo"]
+    assert "traces" in result.findings["model_multilevel_short"].tables
+    assert "short could not be fitted" in result.findings["model_choice"].checks[0].detail
 
 
 def test_protected_attributes_reach_no_model(sample):
     card, settings = card_of(sample), ModelsSettings.parse({"benchmarks": {"models": ["logit"]}})
     found = compare_models(sample, card, CardSettings(bar=["home"]), settings, protected=["income"])
-    assert list(found.findings["benchmark_logit"].tables["coefficients"]["term"]) == [
+    assert list(found.findings["model_benchmark_logit"].tables["coefficients"]["term"]) == [
         "(Intercept)",
         "enquiries",
         "noise",
@@ -150,9 +157,9 @@ def test_rejects_are_those_of_the_training_months_at_the_true_acceptance_rate(wi
 def test_an_inferred_card_is_put_forward_when_named(with_rejects):
     models = {"reject_inference": {"column": "decision", "acceptance_only": ["officer"]}, "compete": ["probit"]}
     result = compare(with_rejects, **models)
-    probit = result.findings["rejects_probit"]
+    probit = result.findings["model_rejects_probit"]
     assert result.name == "probit" and result.card == choose(with_rejects, **models)
     assert probit.figures["rho"] < -0.2 and probit.figures["rho_p_value"] < 0.01
     assert probit.figures["mean_score_shift"] < -3
     assert [check.status for check in probit.checks] == ["warn", "pass"]
-    assert f"{len(with_rejects.holdout):,} holdout loans" in result.findings["league"].summary
+    assert f"{len(with_rejects.holdout):,} holdout loans" in result.findings["model_league"].summary

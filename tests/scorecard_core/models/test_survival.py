@@ -152,3 +152,11 @@ def test_bad_input_is_refused():
         fit_cox(X.assign(leak=cured), days, cured)
     with pytest.raises(FitError, match="No event falls in periods 201-300"):
         fit_hazard(X, np.where(days > 50, days + 400, days), cured, intervals=[200, 300])
+
+
+def test_a_term_that_does_not_vary_in_an_interval_shares_its_neighbours_effect():
+    X, days, cured = reminders()
+    limit = np.where(X["reminded"] == 1, 120, 60)
+    found = fit_hazard(X, np.minimum(days, limit), cured & (days <= limit), intervals=[30, 60]).coefficients
+    assert list(found["interval"]) == ["1-30", "31-120", "1-30", "31-60", "61-120"]
+    assert list(found["estimate"][:2]) == pytest.approx([0.6, -0.6], abs=0.15)
