@@ -145,6 +145,7 @@ def _monthly_table(history: History, settings: MonitoringSettings) -> pd.DataFra
             "loans": count.astype(int),
             **{name: ratio(history.sums(loans.weight * values), total) for name, values in means.items()},
             "score_psi": psi,
+            "limit": thresholds.red,
             "light": [
                 colour_of(each, spread.p_value(m), thresholds, settings.significance) for m, each in enumerate(psi)
             ],
@@ -175,7 +176,7 @@ def _drift_findings(history: History, shift: Drift, new: Sequence[Arrival], sett
         tables = {"new_values": pd.DataFrame(rows, columns=["column", "values", "first_month", "share"]), **tables}
     if history.dated:
         tables["loans_by_month"] = monthly
-        charts.append(Chart("Score PSI by month", "line", "loans_by_month", "month", ("score_psi",)))
+        charts.append(Chart("Score PSI by month", "line", "loans_by_month", "month", ("score_psi", "limit")))
         if "approval_rate" in monthly:
             charts.append(
                 Chart("Approval rate by month", "line", "loans_by_month", "month", ("approval_rate",), percent=True)
@@ -203,7 +204,7 @@ def _drift_findings(history: History, shift: Drift, new: Sequence[Arrival], sett
 
 
 def _performance_findings(history: History, expected: Expectation, settings: MonitoringSettings) -> Findings:
-    title, table = "Performance on mature loans", vintage_table(history, expected, settings)
+    title, table = "Performance", vintage_table(history, expected, settings)
     if table.empty:
         return Findings(title, "No loan outside the card's training has matured yet.")
     table = table.rename(columns={"mean_pd": "predicted_rate"})
@@ -223,7 +224,7 @@ def _performance_findings(history: History, expected: Expectation, settings: Mon
     names = ("gini", "gini_low", "gini_high", "bad_rate", "predicted_rate")
     return Findings(
         title,
-        f"Only loans that the card was not trained on count. The expected Gini, {expected.gini:.3f}, is that of "
+        f"Only mature loans that the card was not trained on count. The expected Gini, {expected.gini:.3f}, is that of "
         "training less the optimism of fitting and testing on the same loans. Intervals are at 95%.",
         figures={"expected_gini": expected.gini, **{name: float(table[name].iloc[NEWEST]) for name in names}},
         tables={"vintages": table},

@@ -159,8 +159,8 @@ def _grade_checks(scales: Mapping[str, pd.DataFrame], significance: float) -> tu
         Check(
             "Jeffreys test",
             status_of(least, limit),
-            f"In the holdout the PD is too low in {'grade ' + ', '.join(too_low) if len(too_low) else 'no grade'} "
-            f"(limit: p = {limit:.2g} per grade).",
+            (f"The PD is too low in grade {', '.join(too_low)}" if len(too_low) else "No grade's PD is too low")
+            + f" in the holdout (limit: p = {limit:.2g} per grade).",
             least,
             limit,
         ),

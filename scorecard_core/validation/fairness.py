@@ -101,7 +101,7 @@ def _group_checks(name: str, judged: pd.DataFrame, settings: ValidationSettings)
             f"Approval by {name}",
             "pass" if least >= limits.min_approval_ratio else "warn",
             f"Approval runs from {approval.min():.1%} ({approval.idxmin()}) to {approval.max():.1%} "
-            f"({approval.idxmax()}): a ratio of {least:.2f}, against a least of {limits.min_approval_ratio:.2f}.",
+            f"({approval.idxmax()}): a ratio of {least:.2f}, where the limit is {limits.min_approval_ratio:.2f}.",
             least,
             limits.min_approval_ratio,
         ),
@@ -109,14 +109,14 @@ def _group_checks(name: str, judged: pd.DataFrame, settings: ValidationSettings)
             f"Errors by {name}",
             "pass" if gap <= limits.max_error_gap else "warn",
             f"The share of goods declined runs from {declined.min():.1%} ({declined.idxmin()}) to "
-            f"{declined.max():.1%} ({declined.idxmax()}); the gap may be {100 * limits.max_error_gap:g} points.",
+            f"{declined.max():.1%} ({declined.idxmax()}); the limit is a gap of {limits.max_error_gap:.0%}.",
             gap,
             limits.max_error_gap,
         ),
         Check(
             f"Calibration by {name}",
             "warn" if misses else "pass",
-            f"The PD is out of line for {'; '.join(misses) or 'no group'}.",
+            f"The PD is out of line for {'; '.join(misses)}." if misses else "The PD fits every group alike.",
         ),
     ]
 
@@ -147,7 +147,9 @@ def _proxy_check(name: str, proxies: pd.DataFrame, limits: FairnessSettings) -> 
     return Check(
         f"Proxies for {name}",
         "warn" if listed else "pass",
-        f"Cramér's V is above {limits.max_association:g} for {listed or 'no characteristic'}.",
+        f"Cramér's V is above {limits.max_association:g} for {listed}."
+        if listed
+        else f"No characteristic is closely tied to {name}.",
         float(proxies["cramers_v"].max()),
         limits.max_association,
     )

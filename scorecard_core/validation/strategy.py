@@ -15,6 +15,8 @@ from scorecard_core.validation.scored import Scored, stacked
 from scorecard_core.validation.settings import CutoffSettings
 
 SWAP_TITLE = "Swap sets"
+SURPLUS_FORGONE = 0.10
+"""A cut-off that gives up more than this share of the best surplus is pointed out."""
 
 
 def cutoff_findings(samples: Mapping[str, Scored], cutoff: float, settings: CutoffSettings) -> Findings:
@@ -31,7 +33,8 @@ def cutoff_findings(samples: Mapping[str, Scored], cutoff: float, settings: Cuto
 
     steps, curve = strategy_at(np.arange(0, 0.91, 0.05)), strategy_at(np.arange(0, 0.96, 0.01))
     at_cutoff = steps[steps["cutoff"] == cutoff].iloc[0].to_dict()
-    sample = judged.lower()
+    sample, best = judged.lower(), chosen.get("most_surplus")
+    surplus = (_surplus_check(strategies[judged], cutoff, best),) if best is not None else ()
     return Findings(
         "Cut-off",
         f"Accept a score of {cutoff:g} or more (rule: {used}). That approves {at_cutoff['approval_rate']:.1%} of the "
@@ -44,7 +47,7 @@ def cutoff_findings(samples: Mapping[str, Scored], cutoff: float, settings: Cuto
             f"strategy_{sample}": steps.assign(note=np.where(steps["cutoff"] == cutoff, "In use", "")),
             "strategy_curve": curve,
         },
-        checks=_checks(training, cutoff, settings, met="bad_rate" in chosen),
+        checks=_checks(training, cutoff, settings, met="bad_rate" in chosen) + surplus,
         charts=_charts(curve, sample),
     )
 
@@ -81,6 +84,17 @@ def _rules_table(strategy: Strategy, rules: Mapping[str, float]) -> pd.DataFrame
 def _classification(strategy: Strategy, rules: Mapping[str, float]) -> pd.DataFrame:
     cutoffs = list(rules.values())
     return pd.DataFrame({"rule": list(rules), "cutoff": cutoffs, **vars(strategy.classification(cutoffs))})
+
+
+def _surplus_check(judged: Strategy, cutoff: float, best: float) -> Check:
+    earned, possible = judged.accepted("surplus", [cutoff, best])
+    return Check(
+        "Surplus at the cut-off",
+        "warn" if possible - earned > SURPLUS_FORGONE * abs(possible) else "pass",
+        f"The cut-off of {cutoff:g} earns {earned:,.0f}; that of the rule most_surplus, {best:g}, earns "
+        f"{possible:,.0f}. Neither figure counts the cost of funding or servicing.",
+        float(earned),
+    )
 
 
 def _checks(training: Strategy, cutoff: float, settings: CutoffSettings, met: bool) -> tuple[Check, ...]:

@@ -22,12 +22,12 @@ class Axis:
 
     @classmethod
     def of_numbers(cls, values: NDArray[np.float64], percent: bool, *, round_ends: bool = True) -> Self:
-        """About six round ticks over the finite values."""
+        """Up to eight round ticks over the finite values."""
         finite = values[np.isfinite(values)]
         low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)
         if high - low <= 1e-12 * max(abs(high), 1):
             low, high = min(low, 0), max(high, 0) or (1 if low >= 0 else 0)
-        rough = max((high - low) / 6, 0 if percent or (finite % 1).any() else 1)
+        rough = max((high - low) / 7, 0 if percent or (finite % 1).any() else 1)
         power = 10.0 ** math.floor(math.log10(rough))
         step = next(power * times for times in (1, 2, 5, 10) if power * times >= rough * (1 - 1e-9))
         first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)

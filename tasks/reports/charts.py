@@ -107,8 +107,7 @@ def chart_figure(
         middle = min(ends[1][0], drawing.width - 50)
         drawing.add(Line(ends, INK, dashed=True), Label(middle, frame.top - 9, f"Cut-off {cutoff:g}", "middle", INK))
     legend = [(each.name, each.colour, each.dashed) for each in series] if len(series) > 1 or chart.by else []
-    note = chart.y_label or ("" if legend else heading(chart.y[0]))
-    return Figure(chart.title, drawing, "" if note.lower() in chart.title.lower() else note, legend)
+    return Figure(chart.title, drawing, legend=legend)
 
 
 def _series(chart: Chart, table: pd.DataFrame, names: Sequence[str]) -> Iterator[Series]:
@@ -143,6 +142,7 @@ def _value_axis(chart: Chart, series: Sequence[Series]) -> Axis:
 def _frame(drawing: Drawing, chart: Chart, series: Sequence[Series], names: Sequence[str], turned: bool) -> Frame:
     """Size the drawing, and draw its grid and the labels of both sides."""
     y = _value_axis(chart, series)
+    measure = chart.y_label or (heading(chart.y[0]) if len(chart.y) == 1 else "")
     if turned:
         left = min(max(map(text_width, names)) + 1, 0.36 * drawing.width) + 10
         labels = [wrapped(name, left - 10) for name in names]
@@ -151,9 +151,11 @@ def _frame(drawing: Drawing, chart: Chart, series: Sequence[Series], names: Sequ
         for place, lines in enumerate(labels):
             drawing.add_lines(left - 8, frame.at(place, y.low)[1], lines)
         below = [(frame.at(0, value)[0], text) for value, text in y.ticks]
-        caption = ""
+        caption = measure
     else:
-        left = max(30, *(text_width(text) + 10 for _, text in y.ticks))
+        left = max(30, *(text_width(text) + 10 for _, text in y.ticks)) + 16 * bool(measure)
+        if measure:
+            drawing.add(Label(8, 130, wrapped(measure, 250, 1)[0], "middle", INK, upright=True))
         width = drawing.width - left - 26
         if names:
             x = Axis.of_names([wrapped(name, 90, 1)[0] for name in names], width)

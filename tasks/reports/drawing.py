@@ -90,10 +90,12 @@ class Label:
     colour: str = MUTED
     size: float = 11
     bold: bool = False
+    upright: bool = False
 
     def svg(self) -> str:
         style = f'fill="{self.colour}" font-size="{self.size:g}"' + ' font-weight="600"' * self.bold
         place = f'x="{self.x:.1f}" y="{self.y + 0.35 * self.size:.1f}" text-anchor="{self.anchor}"'
+        place += f' transform="rotate(-90 {self.x:.1f} {self.y:.1f})"' * self.upright
         return f"<text {place} {style}>{escape(self.text)}</text>"
 
     def paint(self, canvas: ImageDraw.ImageDraw, zoom: int) -> None:
@@ -152,7 +154,7 @@ class Drawing:
         inside = "".join(shape.svg() for shape in self.shapes)
         return Markup(f'<svg {frame} role="img" aria-label="{escape(title)}">{inside}</svg>')
 
-    def picture(self, title: str, subtitle: str, zoom: int = 2) -> Image.Image:
+    def picture(self, title: str, subtitle: str, about: str, zoom: int = 2) -> Image.Image:
         """The boxes and labels, with a margin and a heading. Pictures are made of heatmaps, which have nothing else."""
         margin, lines = 20, wrapped(subtitle, self.width, 3, 11.5)
         head = 56 + 16 * len(lines)
@@ -165,6 +167,8 @@ class Drawing:
         image.paste(body, (margin * zoom, head * zoom))
         canvas = ImageDraw.Draw(image)
         Label(margin, 28, title, colour=INK, size=16, bold=True).paint(canvas, zoom)
+        room = self.width - 1.2 * text_width(title, 16) - 20
+        Label(margin + self.width, 29, wrapped(about, room, 1)[0], "end").paint(canvas, zoom)
         for row, line in enumerate(lines):
             Label(margin, 51 + 16 * row, line, size=11.5).paint(canvas, zoom)
         return image
@@ -184,4 +188,4 @@ class Figure:
         return self.drawing.width > HALF
 
     def picture(self, about: str) -> Image.Image:
-        return self.drawing.picture(self.title, f"{self.note} ({about})")
+        return self.drawing.picture(self.title, self.note, about)

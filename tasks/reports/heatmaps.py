@@ -13,7 +13,9 @@ import pandas as pd
 from tasks.reports.drawing import INK, MUTED, RULE, WIDE, Box, Drawing, Figure, Label, text_width, wrapped
 from tasks.reports.formats import NumberForm, is_number
 
-THIN = "#d5d7da"
+THIN = "#dcdddf"
+_THIN_MARK = "·"
+"""Tells a grey cell from a pale one for a reader who sees no hue, and in black-and-white print."""
 _BLUES = ("#eef5fb", "#d3e5f4", "#aacdea", "#78aedb", "#468bc6", "#2166a8", "#123f73")
 _ORANGES = ("#fff7e8", "#feeac4", "#fdd397", "#fab268", "#f08b3c", "#d86518", "#ab450b", "#73290a")
 _DIVERGING = ("#ab450b", "#e87e2e", "#fab972", "#fee6c4", "#e0edf8", "#aacdea", "#5f9dd1", "#2166a8")
@@ -38,11 +40,13 @@ _PSI = Scale(
     ("#f3f8fc", "#dfecf7", "#c3dcf0", "#fbc56b", "#f29a3a", "#c4470f", "#7a1f0a"),
     NumberForm("fixed", 2),
 )
-_GINI = Scale((0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6), ("#fdd397", *_BLUES), NumberForm("fixed", 2))
+_GINI = Scale((-0.1, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6), ("#fdd397", *_BLUES), NumberForm("fixed", 2))
 _RATE = Scale((0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35), _ORANGES, NumberForm("percent", 1))
 _RETURN = Scale((-0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2), _DIVERGING, NumberForm("percent", 1))
 _AMOUNT = Scale((-1000, -100, -10, 0, 10, 100, 1000), _DIVERGING, NumberForm("fixed"))
-CORRELATION = Scale((-0.7, -0.5, -0.2, 0, 0.2, 0.5, 0.7), _DIVERGING, NumberForm("fixed", 2))
+CORRELATION = Scale(
+    (-0.7, -0.5, -0.3, -0.1, 0.1, 0.3, 0.5, 0.7), (*_DIVERGING[:4], "#f4f6f9", *_DIVERGING[4:]), NumberForm("fixed", 2)
+)
 
 HEATMAPS = {
     "psi_by_characteristic_and_month": (
@@ -139,6 +143,7 @@ def heatmap_of(name: str, table: pd.DataFrame) -> Figure | None:
         drawing.add_lines(left - 8, tops[row] + height / 2, lines, bold=bool(apart) and not row)
     texts = _cell_texts(grid.cells, scale.form, width - 2)
     for cell, text in zip(grid.cells, texts, strict=True):
+        text = _THIN_MARK if cell.value is None and width >= 10 else text
         tip = f"{grid.months[cell.column]}: {scale.form.text(cell.value) or 'too few'} ({cell.loans:,} loans)"
         add_cell(
             drawing, Box(left + cell.column * width, tops[cell.row], width - 1, height - 1, cell.colour, tip), text
@@ -147,7 +152,8 @@ def heatmap_of(name: str, table: pd.DataFrame) -> Figure | None:
     bottom = tops[-1] + height
     _month_labels(drawing, grid.months, left, width, bottom)
     end = add_legend(drawing, scale, left, bottom + 54)
-    drawing.add(Box(end + 30, bottom + 54, 22, 11, THIN), Label(end + 58, bottom + 60, "Too few loans to tell"))
+    add_cell(drawing, Box(end + 30, bottom + 54, 22, 11, THIN), _THIN_MARK)
+    drawing.add(Label(end + 58, bottom + 60, "Too few loans to tell"))
     drawing.width = min(WIDE, max(left + width * len(grid.months), end + 190))
     return Figure(title, drawing, note)
 
@@ -217,10 +223,10 @@ def correlation_figure(table: pd.DataFrame) -> Figure | None:
     if not 2 <= len(names) <= 40:
         return None
     places, drawing = {name: place for place, name in enumerate(names)}, Drawing(WIDE)
-    left = min(max(map(text_width, names)), 220) + 40
+    left = min(max(map(text_width, names)), 220) + 44
     width = min((WIDE - left) / len(names), 48)
     for name, place in places.items():
-        drawing.add_lines(left - 8, 22 * place + 11, [f"{wrapped(name, 220, 1)[0]}  {place + 1}"])
+        drawing.add_lines(left - 8, 22 * place + 11, [f"{wrapped(name, 220, 1)[0]} ({place + 1})"])
         drawing.add(Label(left + (place + 0.5) * width, 22 * place + 11, str(place + 1), "middle"))
     pairs = [row for row in table.itertuples(index=False) if is_number(row[2])]
     cells = [Cell(places[name], places[other], value, CORRELATION.colour(value)) for name, other, value in pairs]

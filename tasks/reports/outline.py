@@ -96,7 +96,15 @@ def _card_findings(card: Card) -> dict[str, Findings]:
             (e.name, e.iv, _strength(e.iv), e.points.min(), e.points.max(), e.source, e.reason)
             for e in card.characteristics
         ],
-        columns=["characteristic", "iv", "strength", "lowest_points", "highest_points", "source", "reason_for_decline"],
+        columns=[
+            "characteristic",
+            "iv",
+            "strength_alone",
+            "lowest_points",
+            "highest_points",
+            "source",
+            "reason_for_decline",
+        ],
     )
     sections = {
         "points": Findings(

@@ -1,6 +1,6 @@
 """The report as one HTML page that needs no script and fetches nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -27,7 +27,7 @@ _FOLDED |= {"gains_training", "grades_training", "segments_training"}
 # The figures of these sections, which MLflow takes as metrics, are in their tables already.
 _FIGURES_IN_TABLES = {"ranking", "calibration", "grades", "regression", "policy", "benchmark", "cutoff", "swaps"}
 _FIGURES_IN_TABLES |= {"fairness", "lights", "drift", "performance", "gates", "changes"}
-_LONGEST_OPEN_TABLE, _LONGEST_CHARTED_TABLE, _LONGEST_LEAD_TABLE = 30, 60, 10
+_LONGEST_OPEN_TABLE, _LONGEST_CHARTED_TABLE, _LONGEST_LEAD_TABLE = 40, 60, 10
 
 
 @dataclass
@@ -37,6 +37,7 @@ class Content:
     figures: list[tuple[str, str]] = field(default_factory=list)
     lead: list[Table] = field(default_factory=list)
     plots: list[Figure] = field(default_factory=list)
+    folded_plots: list[Figure] = field(default_factory=list)
     bins: list[Table] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
 
@@ -54,37 +55,47 @@ def _template() -> Template:
 
 
 def render_page(record: RunRecord, parts: Sequence[Part]) -> str:
-    cutoff = record.card.cutoff if record.card else None
     return _template().render(
         record=record,
         parts=parts,
         verdict=verdict_of(record, parts),
-        contents={section.anchor: _content(section, cutoff) for part in parts for section in part.sections},
+        contents={section.anchor: _content(section, record) for part in parts for section in part.sections},
         states=STATES,
         light_of=LIGHT_OF,
         release=__version__,
     )
 
 
-def _content(section: Section, cutoff: float | None) -> Content:
+def _content(section: Section, record: RunRecord) -> Content:
     findings, content = section.findings, Content()
     if section.card and section.key == "points":
         return Content(bins=_points_tables(section.card))
     if section.key not in _FIGURES_IN_TABLES:
         content.figures = [(heading(name), figure_text(name, value)) for name, value in findings.figures.items()]
+    cutoff = record.card.cutoff if record.card and section.key in ("policy", "cutoff") else None
     content.plots = characteristic_figures(section.card) if section.card else _plots(findings, cutoff)
+    if section.key == "monitoring_heatmaps" and "heatmaps" in record.sections:
+        content.plots, content.folded_plots = content.plots[:1], content.plots[1:]
+    content.tables = sorted(_tables(findings), key=lambda table: table.folded)
+    if not findings.charts:
+        content.lead, content.tables = content.tables, []
+    elif content.tables and not content.tables[0].folded and len(content.tables[0].rows) <= _LONGEST_LEAD_TABLE:
+        content.lead = [content.tables.pop(0)]
+    return content
+
+
+def _tables(findings: Findings) -> Iterator[Table]:
     charted = {chart.table for chart in findings.charts}
     for name, stored in findings.tables.items():
-        if stored.empty or name in _ONLY_DRAWN or (name in charted and len(stored) > _LONGEST_CHARTED_TABLE):
+        if (
+            stored.empty
+            or name in _ONLY_DRAWN
+            or (name in charted - _FOLDED - {"vintages"} and len(stored) > _LONGEST_CHARTED_TABLE)
+        ):
             continue
         folded = name in _FOLDED or len(stored) > _LONGEST_OPEN_TABLE
-        title = heading(name) if folded or len(findings.tables) > 1 else ""
-        leads = (
-            not folded and (section.card or len(stored) <= _LONGEST_LEAD_TABLE) and not content.lead + content.tables
-        )
-        (content.lead if leads else content.tables).append(page_table(title, stored, folded=folded))
-    content.tables.sort(key=lambda table: table.folded)
-    return content
+        named = folded or (len(findings.tables) > 1 and heading(name) != findings.title)
+        yield page_table(heading(name) if named else "", stored, folded=folded)
 
 
 def _plots(findings: Findings, cutoff: float | None) -> list[Figure]:

@@ -30,14 +30,11 @@ class Table:
     rows: list[tuple[str, list[Cell]]]
     folded: bool = False
     left_out: int = 0
-    note: str = ""
 
 
-def page_table(
-    title: str, stored: pd.DataFrame, *, folded: bool = False, most: int = MOST_ROWS, note: str = ""
-) -> Table:
+def page_table(title: str, stored: pd.DataFrame, *, folded: bool = False) -> Table:
     """``x_low`` and ``x_high`` become one column of intervals, and a first column that repeats is said once."""
-    columns = {str(name): values.tolist() for name, values in stored.head(most).items()}
+    columns = {str(name): values.tolist() for name, values in stored.head(MOST_ROWS).items()}
     shown: list[tuple[Cell, list[Cell]]] = []
     for name, values in columns.items():
         stem, _, end = name.rpartition("_")
@@ -47,7 +44,7 @@ def page_table(
         elif not (paired and end == "high"):
             shown.append(_column(name, values))
     rows = [list(cells) for cells in zip(*(cells for _, cells in shown), strict=True)]
-    return Table(title, [head for head, _ in shown], _styled(rows), folded, max(len(stored) - most, 0), note)
+    return Table(title, [head for head, _ in shown], _styled(rows), folded, max(len(stored) - MOST_ROWS, 0))
 
 
 def _column(name: str, values: Sequence[Any]) -> tuple[Cell, list[Cell]]:

@@ -1,0 +1,188 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import roc_auc_score
+
+from scorecard_core.loans import Loans
+from scorecard_core.metrics import psi
+from scorecard_core.monitoring import MonitoringSettings, current_light, heatmap_tables, monitor
+from scorecard_core.months import month_label, parse_month
+from scorecard_core.simulation import simulate_loans
+from tests.scorecard_core.validation.books import (
+    book_of,
+    card_of,
+    lendingclub,
+    sample_of,
+    simulated,
+    trained_on,
+    with_facts,
+)
+
+SETTINGS = MonitoringSettings()
+
+
+def watch(book, as_of, function=monitor, **options):
+    _, sample, card = simulated()
+    return function(card, book, as_of and parse_month(as_of), SETTINGS, trained=trained_on(sample, book), **options)
+
+
+def lights(monitoring):
+    return {each.name: each for each in monitoring.lights}
+
+
+def changed(as_of, **columns):
+    """The steady book with other values in its last month."""
+    book = book_of(simulated()[0], as_of)
+    frame, last = book.columns.copy(), book.month == parse_month(as_of)
+    for name, change in columns.items():
+        frame[name] = frame[name].mask(last, change(frame[name]))
+    return Loans(frame, book.facts)
+
+
+@pytest.mark.parametrize(("size", "months"), [(200, 60), (2000, 30), (20_000, 6)])
+def test_months_without_drift_are_seldom_red(size, months):
+    _, sample, card = simulated()
+    later = book_of(simulate_loans("2024-01", months, size, seed=size), "2040-01")
+    red = []
+    for month in np.unique(later.month):
+        parts = sample.train, later.where(later.month == month)
+        book = Loans(
+            *(pd.concat([getattr(each, side) for each in parts], ignore_index=True) for side in ("columns", "facts"))
+        )
+        found = lights(current_light(card, book, int(month), SETTINGS, trained=np.arange(len(book)) < len(parts[0])))
+        assert found["Score PSI"].colour != "too_few_loans"
+        red.append(any(each.colour == "red" for each in found.values()))
+    assert np.mean(red) < 0.05
+
+
+def test_a_planted_drift_is_red_in_its_month_and_named():
+    assert watch(book_of(simulated()[0], "2023-09"), "2023-09").light == "green"
+    found = watch(changed("2023-09", bureau_score=lambda score: score - 70), "2023-09")
+    assert lights(found)["Score PSI"].colour == lights(found)["Characteristic PSI"].colour == found.light == "red"
+    assert "bureau_score" in lights(found)["Score PSI"].detail
+    assert "bureau_score" in lights(found)["Characteristic PSI"].detail in found.red
+    assert lights(found)["Approval rate"].colour != "green"
+
+
+def test_shifts_in_points_add_up_to_the_change_in_the_mean_score():
+    (_, sample, card), book = simulated(), changed("2023-09", inquiries=lambda count: count + 2)
+    table = watch(book, "2023-09").findings["drift"].tables["characteristic_stability"]
+    moved = card.total(book.columns.tail(1000)).mean() - card.total(sample.train.columns).mean()
+    assert (table["characteristic"][0], table["points_shift"].sum()) == ("inquiries", pytest.approx(moved))
+
+
+def test_missing_unseen_and_new_values_each_have_their_light():
+    book = changed("2023-09", bureau_score=lambda _: np.nan, housing=lambda _: "boat", sex=lambda _: "not given")
+    found = lights(watch(book, "2023-09", segments=("sex",)))
+    assert [found[f"{kind} values"].colour for kind in ("Missing", "Unseen", "New")] == ["red", "red", "amber"]
+    assert "bureau_score" in found["Missing values"].detail and "housing" in found["Unseen values"].detail
+    assert "sex = not given" in found["New values"].detail
+
+
+def test_a_vintage_that_the_card_cannot_rank_is_red_when_it_matures():
+    loans = simulated()[0].copy()
+    vintage = loans["originated"].between("2023-03-01", "2023-03-31")
+    loans.loc[vintage, "default_date"] = np.random.default_rng(0).permutation(loans["default_date"][vintage])
+    before, after = (lights(watch(book_of(loans, as_of), as_of)) for as_of in ("2023-08", "2023-09"))
+    assert [each["Gini, newest vintage"].colour for each in (before, after)] == ["green", "red"]
+    assert after["Calibration, newest vintage"].colour == after["Score PSI"].colour == "green"
+
+
+def test_twice_the_defaults_turn_calibration_red():
+    book = book_of(simulated()[0], "2023-12")
+    more = (book.month == parse_month("2023-06")) & (np.arange(len(book)) % 10 == 0)
+    assert (
+        lights(watch(with_facts(book, bad=np.where(more, 1, book.bad)), "2023-12"))[
+            "Calibration, newest vintage"
+        ].colour
+        == "red"
+    )
+
+
+def test_training_loans_are_no_evidence_of_performance():
+    found = watch(book_of(simulated()[0], "2023-03"), "2023-03")
+    assert lights(found)["Gini"].colour == lights(found)["Calibration"].colour == "too_few_loans"
+    series = watch(book_of(simulated()[0], "2023-06"), "2023-06").findings["performance"].series
+    assert list(series["gini"]) == ["2022-10", "2022-11", "2022-12"]
+
+
+@pytest.mark.parametrize("loans", [0, 40])
+def test_a_small_book_is_not_judged(loans):
+    book = book_of(simulated()[0], "2023-09")
+    assert watch(book.where(np.arange(len(book)) >= len(book) - loans), "2023-09").light == "too_few_loans"
+
+
+def test_later_loans_change_nothing_and_the_cheap_lights_are_the_same():
+    book = book_of(simulated()[0], "2023-09")
+    longer = book_of(simulated()[0], "2023-12")
+    longer = with_facts(longer, bad=np.where(longer.month > parse_month("2023-03"), np.nan, longer.bad))
+    stored = [{key: each.to_dict() for key, each in watch(each, "2023-09").findings.items()} for each in (book, longer)]
+    assert stored[0] == stored[1]
+    assert repr(watch(book, "2023-09", current_light).lights) == repr(watch(book, "2023-09").lights)
+
+
+def test_rejects_in_every_month_are_no_drift():
+    book = book_of(simulated()[0], "2023-09")
+    rejected = (book.columns["bureau_score"] < 670).to_numpy()
+    book = with_facts(
+        book, bad=np.where(rejected, np.nan, book.bad), status=book.facts["status"].mask(rejected, "rejected")
+    )
+    sample = sample_of(book)
+    assert current_light(card_of(sample), book, sample.as_of, SETTINGS, trained=sample.in_train).light == "green"
+
+
+def test_a_book_without_dates_is_judged_on_its_untrained_loans():
+    book = with_facts(book_of(simulated()[0], "2023-06"), month=pd.NA)
+    found = watch(book, None)
+    assert lights(found)["Score PSI"].colour == lights(found)["Gini"].colour == "green"
+    assert found.findings["performance"].tables["vintages"]["loans"].tolist() == [3000]
+    assert not found.findings["monitoring_heatmaps"].tables and not found.findings["drift"].series
+
+
+def test_heatmap_cells_equal_direct_counts():
+    (_, _, card), book = simulated(), book_of(simulated()[0], "2023-09")
+    tables = watch(book, "2023-09", heatmap_tables, segments=("channel",)).tables
+    loans = book.where(book.month == parse_month("2022-11"))
+    scored = card.score(loans.columns).join(loans.facts)
+    lowest, online = scored[scored["score"] < card.score_bands.cuts[0]], scored[loans.columns["channel"] == "online"]
+    each, band = card.characteristics[0], f"Under {card.score_bands.cuts[0]:g}"
+    expected = {
+        ("psi_by_characteristic", each.name): psi(
+            each.counts, np.bincount(each.codes(loans.columns), minlength=len(each.bins))
+        ),
+        ("gini_by_characteristic", each.name): 2 * roc_auc_score(loans.bad, -scored[f"points_{each.name}"]) - 1,
+        ("gini_by_segment", "channel: online"): 2 * roc_auc_score(online["bad"], online["pd"]) - 1,
+        ("bad_rate_by_score_band", band): lowest["bad"].mean(),
+        ("mean_pd_by_score_band", band): lowest["pd"].mean(),
+        ("surplus_rate_by_score_band", band): lowest["surplus"].sum() / lowest["exposure"].sum(),
+    }
+    for (name, row), value in expected.items():
+        table = tables[f"{name}_and_month"]
+        assert table[(table.iloc[:, 0] == row) & (table["month"] == "2022-11")].iloc[0, 2] == pytest.approx(value), name
+    cells = tables["psi_by_characteristic_and_month"]
+    assert sorted(set(cells["month"][cells["training"]])) == [month_label(parse_month("2022-01") + n) for n in range(9)]
+
+
+def test_a_thin_cell_gives_away_no_borrowers_outcome():
+    book = book_of(simulated()[0], "2023-09")
+    tables = watch(book.where(np.arange(len(book)) % 100 == 0), "2023-09", heatmap_tables).tables
+    assert tables["surplus_rate_by_score_band_and_month"]["surplus_rate"].isna().all()
+    assert all(table["thin"].all() for table in tables.values())
+
+
+@pytest.mark.parametrize("keep_training_loans", [True, False])
+def test_lendingclubs_60_month_loans_are_noticed_when_they_arrive(shared, keep_training_loans):
+    loans = lendingclub(shared)
+    features = ["term", "int_rate", "annual_inc", "purpose", "dti", "inq_last_6mths", "revol_util"]
+    sample = sample_of(book_of(loans, "2009-12", 12), 1, features)
+    card = card_of(sample)
+
+    def new_values(as_of):
+        book = book_of(loans, as_of, 12)
+        book = book if keep_training_loans else book.where(~trained_on(sample, book))
+        found = monitor(card, book, parse_month(as_of), SETTINGS, trained=trained_on(sample, book))
+        return lights(found)["New values"]
+
+    assert "term" not in new_values("2010-04").detail
+    arrived = new_values("2010-05")
+    assert arrived.colour == "amber" and "term = 60" in arrived.detail and "first in 2010-05" in arrived.detail
