@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from scorecard_core.card import Bin, Card, Characteristic, ClusterAxis, Grade, NumberAxis, Scaling, TextAxis
 
@@ -98,4 +97,4 @@ def assert_same_scores(got, expected):
 
 
 def _values(column):
-    return [None if pd.isna(value) else value for value in column]
+    return column.astype(object).where(column.notna(), None).tolist()

@@ -76,7 +76,9 @@ def score(
     """Score applicants with the champion, or with a card's file."""
     from tasks.scoring import Order, ScoringSettings, choose_card, score_order
 
-    project = _project(config, workspace, needed=not card or bool(table or (month and not data)))
+    if data and month:
+        raise SettingsError("Give either DATA or --month, not both.")
+    project = _project(config, workspace, needed=bool(table or month or not card))
     if data is None and not (project and (month or project.scoring.scheduled)):
         raise SettingsError("Name what to score: a file as DATA, or a month of the warehouse with --month YYYY-MM.")
     settings = project.scoring if project else ScoringSettings()
@@ -110,6 +112,8 @@ def export(
     from tasks.scoring.exporting import export_card, export_format
 
     form, chosen = export_format(form, output), choose_card(_project(config, workspace, not card), card, version)
+    if card and form != "json" and card.resolve() == output.resolve():
+        raise SettingsError(f"The export would overwrite the card {card}. Give it another name.")
     notes = export_card(chosen, form, output, table, dialect, keep or ())
     result = {"format": form, "output": str(output.resolve()), "model_version": chosen.version, "notes": notes}
     show(result, "\n".join([f"Wrote {chosen.name} as {form}: {output}", *notes]), as_json)

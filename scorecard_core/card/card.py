@@ -167,7 +167,7 @@ class Card:
             result["decision"] = pd.array(["decline", "accept"], dtype="str").take((score >= self.cutoff).astype(int))
         result |= dict(zip(self.points_columns, points, strict=True))
         if reasons:
-            result |= rank_reasons(self.characteristics, points, reasons, reason_method)
+            result |= rank_reasons(self.characteristics, codes, reasons, reason_method)
         return pd.DataFrame(result, copy=False)
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,18 +1,20 @@
 """Reasons for a decline: the characteristics on which an applicant lost the most points."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scorecard_core.card.axes import Codes
 from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.errors import SettingsError
 
 ReasonMethod = Literal["mean", "cutoff"]
 MOST_REASONS = 4
 REASON_COLUMNS = tuple(f"reason_{rank}" for rank in range(1, MOST_REASONS + 1))
+_NOTHING_LOST = 1e-9  # A mean can exceed the equal points that it is the mean of, by rounding.
 
 
 def baseline(characteristic: Characteristic, method: ReasonMethod) -> float:
@@ -27,7 +29,7 @@ def baseline(characteristic: Characteristic, method: ReasonMethod) -> float:
 
 
 def rank_reasons(
-    characteristics: Sequence[Characteristic], points: Sequence[NDArray[np.number]], count: int, method: ReasonMethod
+    characteristics: Sequence[Characteristic], codes: Mapping[str, Codes], count: int, method: ReasonMethod
 ) -> dict[str, pd.api.extensions.ExtensionArray]:
     """Columns ``reason_1``...: largest loss first, card order on a tie, and empty where no more points were lost.
 
@@ -35,14 +37,33 @@ def rank_reasons(
     """
     if not 0 <= count <= MOST_REASONS:
         raise SettingsError(f"Ask for 0 to {MOST_REASONS} reasons, not {count}.")
-    losses: dict[str, NDArray[np.floating]] = {}
-    for each, got in zip(characteristics, points, strict=True):
-        loss = baseline(each, method) - got
-        losses[each.wording] = losses[each.wording] + loss if each.wording in losses else loss
-    lost, wording = np.column_stack(list(losses.values())), pd.array(list(losses), dtype="str")
-    rows, columns = np.arange(len(lost)), {}
-    for name in REASON_COLUMNS[:count]:
-        worst = lost.argmax(axis=1)
-        columns[name] = wording.take(np.where(lost[rows, worst] > 1e-9, worst, -1), allow_fill=True)
-        lost[rows, worst] = 0
-    return columns
+    losses = _losses(characteristics, codes, method)
+    # Rank every loss that can occur, once. Rows then carry small integers, which is several times quicker.
+    sizes = [len(amounts) for amounts, _ in losses.values()]
+    amounts, owners = np.concatenate([each for each, _ in losses.values()]), np.repeat(range(len(sizes)), sizes)
+    order = np.lexsort((-owners, amounts))
+    ranks = np.split(order.argsort().astype(np.min_scalar_type(len(order))), np.cumsum(sizes)[:-1])
+    largest: list[NDArray[np.integer]] = []
+    for own, (_, rows) in zip(ranks, losses.values(), strict=True):
+        rank = own.take(rows)
+        for place, held in enumerate(largest):
+            largest[place], rank = np.maximum(held, rank), np.minimum(held, rank)
+        largest = [*largest, rank][:count]
+    owner_of = np.where(amounts > _NOTHING_LOST, owners, -1)[order]
+    chosen = [owner_of.take(rank) for rank in largest] + [np.full(len(rows), -1)] * (count - len(largest))
+    wording = pd.array(list(losses), dtype="str")
+    return {name: wording.take(each, allow_fill=True) for name, each in zip(REASON_COLUMNS, chosen, strict=False)}
+
+
+def _losses(
+    characteristics: Sequence[Characteristic], codes: Mapping[str, Codes], method: ReasonMethod
+) -> dict[str, tuple[NDArray[np.float64], NDArray[np.integer]]]:
+    """For each wording, the amounts that can be lost, and which of them each row lost."""
+    losses: dict[str, tuple[NDArray[np.float64], NDArray[np.integer]]] = {}
+    for each in characteristics:
+        amounts, rows = baseline(each, method) - each.points, codes[each.name]
+        if each.wording in losses:
+            earlier, earlier_rows = losses[each.wording]
+            rows, amounts = pd.factorize(earlier[earlier_rows] + amounts[rows])
+        losses[each.wording] = amounts, rows
+    return losses

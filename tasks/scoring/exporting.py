@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from scorecard_core import exports
 from scorecard_core.card import Card
 from scorecard_core.errors import SettingsError, suggestion
+from scorecard_core.exports import to_xlsx
 from scorecard_core.files import write_text
 from tasks.reading import Schema
 from tasks.scoring.choosing import Chosen
@@ -31,7 +31,7 @@ def export_card(chosen: Chosen, form: str, output: Path, table: str, dialect: st
             card.save(output)
             return []
         if form == "xlsx":
-            exports.to_xlsx(chosen.worded, output)
+            to_xlsx(chosen.worded, output)
             return [*chosen.notes]
         if form == "pmml":
             write_text(output, chosen.worded.to_pmml(project.scoring.reason_method if project else "mean"))

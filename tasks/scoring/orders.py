@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from os.path import expanduser
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,10 +45,13 @@ class Order:
         """What the project file's ``scoring:`` asks for in that month (default: the warehouse's latest)."""
         settings = project.scoring
         paths = [None if settings.source == WAREHOUSE else settings.source, settings.output, settings.rejects]
-        if month is None and (settings.table or any("{month}" in path for path in filter(None, paths))):
+        if month is None and any("{month}" in name for name in (*paths, settings.table) if name):
+            from tasks.warehouse import latest_month
+
             month = latest_month(project)
-        source, output, rejects = (_dated(project, path, month) if path else None for path in paths)
-        return cls(source, month, output, settings.table, rejects, project.data.id, settings.keep, project.data)
+        source, output, rejects = (project.folder / expanduser(_dated(path, month)) if path else None for path in paths)
+        table = settings.table and _dated(settings.table, month).replace("-", "_")
+        return cls(source, month, output, table, rejects, project.data.id, settings.keep, project.data)
 
     @classmethod
     def asked(
@@ -78,16 +82,10 @@ class Order:
         )
 
 
-def latest_month(project: "Project") -> int | None:
-    from tasks import warehouse
-
-    return warehouse.latest_month(project)
-
-
-def _dated(project: "Project", path: str, month: int | None) -> Path:
-    if month is None and "{month}" in path:
-        raise SettingsError(f"scoring: no month is known to fill in '{path}'. Name one with --month YYYY-MM.")
-    return project.folder / Path(path if month is None else path.replace("{month}", month_label(month))).expanduser()
+def _dated(name: str, month: int | None) -> str:
+    if month is None and "{month}" in name:
+        raise SettingsError(f"scoring: no month is known to fill in '{name}'. Name one with --month YYYY-MM.")
+    return name if month is None else name.replace("{month}", month_label(month))
 
 
 def score_order(order: Order, chosen: Chosen, settings: ScoringSettings, spreading: bool = False) -> ScoringResult:
@@ -97,7 +95,6 @@ def score_order(order: Order, chosen: Chosen, settings: ScoringSettings, spreadi
     if order.source is not None:
         applicants = from_files(_files(order.source, order), card, order.reading, order.id_column, order.keep)
     else:
-        order = replace(order, month=latest_month(_needed(project)) if order.month is None else order.month)
         applicants = from_warehouse(_needed(project), order.month, card, order.keep)
     applicants = replace(applicants, notes=(*chosen.notes, *applicants.notes))
     scorer, tally = Scorer(card, chosen.version, settings.reasons, settings.reason_method), Tally()
@@ -111,7 +108,7 @@ def _write(frames: Iterable[pd.DataFrame], order: Order, project: "Project | Non
     if order.output is None:
         from tasks.warehouse import write_scores
 
-        write_scores(_needed(project), str(order.table), frames, order.month)
+        write_scores(_needed(project), str(order.table), frames)
         return f"scores.{order.table}"
     with writing(order.output) as write:
         for frame in frames:

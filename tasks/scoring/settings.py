@@ -35,7 +35,9 @@ class ScoringSettings(Settings):
         None, description="The scored file: .csv, .csv.gz or .parquet. `{month}` stands for YYYY-MM."
     )
     table: str | None = Field(
-        None, pattern=r"^[A-Za-z]\w*$", description="A warehouse table to hold the scores, in place of `output`."
+        None,
+        pattern=r"^[A-Za-z_]([A-Za-z0-9_]|\{month\})*$",
+        description="In place of `output`: a table in the warehouse's schema `scores`. `{month}` stands for YYYY_MM.",
     )
     rejects: str | None = Field(
         None, description="A file for the rows that cannot be scored, with the cause. Without it they stop the run."

@@ -10,7 +10,8 @@ import pandas as pd
 import pyarrow as pa
 
 from scorecard_core.card import Card
-from scorecard_core.errors import SettingsError
+from scorecard_core.errors import DataError, SettingsError
+from scorecard_core.months import month_label
 from tasks.reading import Batch, ReadingSettings, Schema, column_names, match_names, read_batches, read_frame
 
 if TYPE_CHECKING:
@@ -113,5 +114,17 @@ def from_warehouse(project: "Project", month: int | None, card: Card, keep: Sequ
     everything = list(stored_schema(project).kinds)
     copied = tuple(dict.fromkeys(filter(None, (project.data.id, *_kept(keep, everything)))))
     schema, columns = Schema.for_card(card).only(card.columns), list(dict.fromkeys((*card.columns, *copied)))
-    applicants = Applicants((read_frame(frame, schema) for frame in month_batches(project, month, columns)), copied)
+    label = "The warehouse's latest month" if month is None else f"The warehouse's month {month_label(month)}"
+
+    def batches() -> Iterator[Batch]:
+        first = 0
+        for frame in month_batches(project, month, columns):
+            if absent := [name for name in columns if name not in frame]:
+                raise DataError(f"{label} lacks columns that are needed: {', '.join(absent)}.")
+            batch = read_frame(frame, schema)
+            problems = tuple(replace(each, line=first + each.line) for each in batch.problems)
+            yield replace(batch, source=label, lines=first + batch.lines, problems=problems)
+            first += len(frame)
+
+    applicants = Applicants(batches(), copied)
     return applicants if project.data.id else numbered(applicants, taken=columns)

@@ -1,7 +1,7 @@
 """What runs inside the MLflow model: a request in, the fields of a batch out."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,13 @@ from mlflow.protos.databricks_pb2 import BAD_REQUEST
 
 from scorecard_core.card import Card
 from scorecard_core.errors import DataError, check_format, suggestion
-from tasks.reading import Batch, Schema, read_frame
+from tasks.reading import Batch, Schema, match_names, read_frame
 from tasks.scoring.decisions import Scorer
 
 FORMAT = 1
 CARD_FILE, SETTINGS_FILE = "card.json", "serving.json"
 _LISTED = 8
+_NULL = "Send null for a missing value."
 _SHAPE = 'Send named fields, as in {"dataframe_records": [{"field": value, ...}]}.'
 
 
@@ -43,7 +44,10 @@ class ServedCard:
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         """A row for each applicant. The id comes back as it was sent, if it was; other extra fields are ignored."""
         try:
-            sent = _as_frame(model_input)
+            sent = _as_frame(model_input, self._scorer.card.columns)
+            if sent.shape == (0, 0):
+                raise DataError(f"The request has no records. {_SHAPE}")
+            _refuse_nested(sent, self._scorer.card.columns)
             batch = read_frame(sent, self._schema)
             self._check(batch)
             rows = self._scorer.decide(batch.frame, [name for name in self._copied if name in batch.frame]).rows
@@ -58,27 +62,45 @@ class ServedCard:
         needed = self._scorer.card.columns
         if absent := [name for name in needed if name not in batch.frame]:
             hint = suggestion(absent[0], set(batch.frame.columns) - set(needed))
-            raise DataError(f"The request lacks fields: {', '.join(absent)}.{hint} Send null for a missing value.")
+            raise DataError(f"The request lacks fields: {', '.join(absent)}.{hint} {_NULL}")
         faults = [f"Record {each.row + 1}, field {each.column}: {each.cause}." for each in batch.problems[:_LISTED]]
         if faults:
             raise DataError(f"{' '.join(faults)} Correct it, or send null for a missing value. Nothing was scored.")
 
 
-def _as_frame(sent: Any) -> pd.DataFrame:
+def _as_frame(sent: Any, needed: Sequence[str]) -> pd.DataFrame:
     """MLflow hands over a frame, a list of records, one record, or a mapping of columns, by the request's form."""
     if isinstance(sent, pd.DataFrame):
         return sent
     if isinstance(sent, Mapping):
         columns = {name: _plain(values) for name, values in sent.items()}
-        lengths = {len(values) if isinstance(values, list) else None for values in columns.values()}
-        if None in lengths:
+        lengths = {name: len(values) if isinstance(values, list) else None for name, values in columns.items()}
+        if None in lengths.values():
             return pd.DataFrame([columns], dtype=object)
-        if len(lengths) > 1:
-            raise DataError("The records do not all have the same fields. Send null for a missing value.")
-        return pd.DataFrame(columns, dtype=object)
-    if isinstance(sent, list) and all(isinstance(record, Mapping) for record in sent):
-        return pd.DataFrame([{name: _plain(value) for name, value in record.items()} for record in sent], dtype=object)
-    raise DataError(f"The request has no field names. {_SHAPE}")
+        # Extra fields need not be in every record.
+        whole = {name: columns[name] for name, length in lengths.items() if length == max(map(len, columns.values()))}
+        if len(match_names(whole, needed)) < len(match_names(columns, needed)):
+            raise DataError(f"The records do not all have the same fields. {_NULL}")
+        return pd.DataFrame(whole, dtype=object)
+    if not (isinstance(sent, list) and all(isinstance(record, Mapping) for record in sent)):
+        raise DataError(f"The request has no field names. {_SHAPE}")
+    frame = pd.DataFrame([{name: _plain(value) for name, value in record.items()} for record in sent], dtype=object)
+    fields = match_names(frame.columns, needed)
+    for number, record in enumerate(sent, start=1):
+        if absent := [name for name in fields if name not in record]:
+            raise DataError(f"Record {number} lacks fields: {', '.join(absent)}. {_NULL}")
+    return frame
+
+
+def _refuse_nested(sent: pd.DataFrame, needed: Sequence[str]) -> None:
+    """As text, a list or an object would pass for an unseen category."""
+    for name, column in sent.items():
+        if (
+            column.dtype == object
+            and match_names([str(name)], needed)
+            and any(isinstance(value, list | dict) for value in column)
+        ):
+            raise DataError(f"In some record, field {name} holds a list or an object. Send one plain value.")
 
 
 def _plain(value: Any) -> Any:

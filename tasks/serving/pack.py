@@ -22,8 +22,8 @@ The applicants reach every bin, including missing, special and unseen values, an
 numbers just below and above it. Score them with your implementation and compare. Points, score, grade and decision
 must be equal; the PD should agree to 12 digits.
 
-Read numbers as 64-bit floats with every digit: a spreadsheet rounds them onto the cut, and so does pandas.read_csv
-without float_precision="round_trip". An empty cell is a missing value.
+Read numbers as 64-bit floats with every digit: a spreadsheet rounds them onto the cut.
+An empty cell is a missing value.
 """
 
 

@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import FrozenInstanceError, replace
 from decimal import Decimal
 
@@ -202,3 +203,17 @@ def test_a_card_cannot_be_changed():
     with pytest.raises(FrozenInstanceError):
         card.cutoff = 0
     assert card.score(applicants(age=[30]))["score"].tolist() == [620]
+
+
+@pytest.mark.parametrize("wordings", [1, 3, 9])
+def test_reasons_are_those_of_a_plain_sort(wordings):
+    card = card_of_every_kind()
+    equal_means = [
+        replace(each, near_cutoff_points=67, reason=f"R{at % wordings}") for at, each in enumerate(card.characteristics)
+    ]
+    scores = replace(card, characteristics=equal_means).score(made_up_rows(card)[0], 4, "cutoff")
+    for _, row in scores.iterrows():
+        lost = Counter()
+        for each in equal_means:
+            lost[each.reason] += 67 - row[f"points_{each.name}"]
+        assert row.filter(like="reason_").dropna().tolist() == [name for name, loss in lost.most_common(4) if loss > 0]

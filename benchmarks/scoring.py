@@ -1,0 +1,80 @@
+"""Time and peak memory of `scorecard score`, on a small CSV file and on a large Parquet file of simulated loans.
+
+    python -m benchmarks.scoring [ROWS]
+
+The peers, on the same files in the same run: Python reading the small file with pandas, and DuckDB running the
+card's own SQL from Parquet to Parquet (without reasons).
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from benchmarks.measuring import SHARED, Measured, print_table, run_measured
+from scorecard_core.fitting import CardSettings, fit_card
+
+GROUP_ROWS = 1_000_000
+SMALL_ROWS = 1_000
+LIMIT_BYTES, LIMIT_SECONDS = 10**9, 2
+
+
+def prepare(folder: Path, rows: int) -> int:
+    """Write the card and the files, and return the number of characteristics."""
+    sys.path.insert(0, str(SHARED / "reference"))
+    big_book = import_module("big_book").big_book
+    X, y = big_book(100_000)
+    card = fit_card(X, y, settings=CardSettings(max_characteristics=20))
+    card.save(folder / "card.json")
+    X[:SMALL_ROWS].to_csv(folder / "small.csv", index_label="loan_id")
+    book = pa.Table.from_pandas(big_book(min(rows, GROUP_ROWS), seed=1)[0], preserve_index=False)
+    with pq.ParquetWriter(folder / "large.parquet", book.schema.append(pa.field("loan_id", pa.int64()))) as writer:
+        for start in range(0, rows, GROUP_ROWS):
+            group = book.slice(0, rows - start)
+            writer.write_table(group.append_column("loan_id", [np.arange(start, start + len(group))]))
+    query = card.to_sql(keep=["loan_id"])
+    (folder / "peer.sql").write_text(
+        f"CREATE VIEW applications AS FROM 'large.parquet'; COPY ({query}) TO 'peer.parquet'"
+    )
+    return len(card.characteristics)
+
+
+def main(rows: int) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        print(f"A card of {prepare(folder, rows)} characteristics, on files of 51 columns.")
+
+        def run(*words: str, times: int = 1) -> Measured:
+            runs = [run_measured([sys.executable, *words], cwd=folder, stdout=subprocess.DEVNULL) for _ in range(times)]
+            return Measured(statistics.median(each.seconds for each in runs), max(each.peak_bytes for each in runs))
+
+        score = ("-m", "flows", "score", "--card", "card.json")
+        small = run(*score, "small.csv", "-o", "small.out.csv", times=5)
+        small_peer = run("-c", "import pandas; pandas.read_csv('small.csv')", times=5)
+        large = run(*score, "large.parquet", "-o", "large.out.parquet")
+        large_peer = run("-c", "import duckdb; duckdb.execute(open('peer.sql').read())")
+        ours, theirs = (
+            pq.read_table(folder / f, columns=["loan_id", "score"]) for f in ("large.out.parquet", "peer.parquet")
+        )
+        if len(ours) != rows or not ours.equals(theirs.cast(ours.schema)):
+            sys.exit("The command and the SQL gave different scores.")
+    print_table(
+        [_row(f"{SMALL_ROWS:,} rows, CSV", small, small_peer), _row(f"{rows:,} rows, Parquet", large, large_peer)]
+    )
+    if large.peak_bytes >= LIMIT_BYTES or small.seconds >= LIMIT_SECONDS:
+        sys.exit(f"Over the limits: {LIMIT_BYTES / 1e9:g} GB on the large file, {LIMIT_SECONDS} s on the small one.")
+
+
+def _row(name: str, ours: Measured, peer: Measured) -> dict[str, object]:
+    figures = {"seconds": ours.seconds, "peak MB": round(ours.peak_bytes / 1e6), "peer's seconds": peer.seconds}
+    return {"input": name, **figures, "ratio": ours.seconds / peer.seconds}
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10_000_000)

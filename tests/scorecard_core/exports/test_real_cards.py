@@ -1,0 +1,44 @@
+"""Cards fitted on the six benchmark cases, with grids, run by every engine on every row."""
+
+import json
+
+import pandas as pd
+import pytest
+
+from scorecard_core.exports import made_up_rows
+from scorecard_core.fitting import CardSettings, fit_card
+from tests.cards import assert_same_scores
+
+GRIDS = {
+    "german": ("checking", "duration"),
+    "taiwan": ("PAY_0", "LIMIT_BAL"),
+    "hmeq": ("DEBTINC", "JOB"),
+    "polish": ("ratio_21", "ratio_27"),
+    "amex": ("AGE", "ACBINQ"),
+    "lendingclub": ("term", "purpose"),
+}
+
+
+@pytest.fixture(scope="module", params=GRIDS)
+def case(request, shared):
+    """The card, the whole file, and the made-up rows."""
+    case = json.loads((shared / "reference/benchmark_cases.json").read_text())[request.param]
+    loans = pd.read_csv(shared / "data" / case["file"], low_memory=False)
+    known = loans[(loans[list(case.get("keep", {}))] == pd.Series(case.get("keep", {}))).all(axis=1)]
+    train = known if len(known) < 10_000 else known[::3]
+    settings = CardSettings(interactions={"pairs": [GRIDS[request.param]]})
+    card = fit_card(train[case["features"]], train[case["target"]].isin(case["bad"]), settings=settings)
+    assert any(len(each.axes) == 2 for each in card.characteristics)
+    return card, loans[list(card.columns)], made_up_rows(card)[0]
+
+
+def test_sql(run_sql, case):
+    card, *tables = case
+    for rows in tables:
+        assert_same_scores(run_sql(card, rows), card.score(rows))
+
+
+def test_pmml(run_pmml, case):
+    card, *tables = case
+    for rows in tables:
+        assert_same_scores(run_pmml(card.to_pmml(), rows), card.score(rows))
