@@ -2,10 +2,13 @@
 
 A bin is a run of prebins [i, j). Its worth and its limits depend on the run alone, and every rule between bins
 concerns two neighbours [i, j) and [j, k). So the best binning that ends in a given run extends the best one that ends
-in some run before it. Arrays below are indexed by (i, j) for runs and by (i, j, k) for steps between them.
+in some run before it. A run is known by its place in a flattened (i, j) table, and a step by its two runs.
 """
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
 from statistics import NormalDist
 from typing import Literal
 
@@ -17,6 +20,7 @@ from scorecard_core.errors import DataError
 
 Trend = Literal["auto", "rising", "falling", "peak", "valley", "none"]
 Mask = NDArray[np.bool_]
+Steps = NDArray[np.intp]  # a row of first runs, and a row of the runs that follow them
 
 _ROUNDING = 1e-12
 
@@ -50,21 +54,22 @@ class Moves:
     """The runs that may be a bin, and the steps on which the bad rate may rise, fall, or do either or neither."""
 
     runs: Mask
-    rises: Mask
-    falls: Mask
-    steps: Mask
+    rises: Steps
+    falls: Steps
+    steps: Steps
 
     def following(self, level: Floats, least_step: float) -> "Moves":
-        """Only the steps on which `level` (per run) moves with the bad rate, by `least_step` or more."""
-        rises = self.rises & _exceeds(level, least_step)
-        falls = self.falls & _exceeds(-level, least_step)
-        return Moves(self.runs, rises, falls, rises | falls)
+        """Only the steps on which `level` (per run) moves with the bad rate, by more than `least_step`."""
+        rises = self.rises.compress(_change(level, self.rises) > least_step, axis=1)
+        falls = self.falls.compress(_change(level, self.falls) < -least_step, axis=1)
+        return Moves(self.runs, rises, falls, np.hstack([rises, falls]))
 
 
 def run_sums(values: Floats) -> Floats:
-    """The sum over each run [i, j); zero where j <= i."""
-    running = np.concatenate([[0.0], np.cumsum(values)])
-    return np.triu(running - running[:, None])
+    """The sum of `values` (along the first dimension) over each run [i, j); zero where j <= i."""
+    running = np.concatenate([np.zeros((1, *values.shape[1:])), np.cumsum(values, axis=0)])
+    low, high = np.divmod(np.arange(len(running) ** 2), len(running))
+    return running[np.maximum(low, high)] - running[low]
 
 
 def allowed_moves(
@@ -72,25 +77,23 @@ def allowed_moves(
 ) -> Moves:
     """What `limits` leave open. `periods` holds (goods, bads) per period: in none may a step go the other way."""
     run_goods, run_bads = run_sums(goods), run_sums(bads)
-    loans = run_goods + run_bads
+    loans, rate = run_goods + run_bads, _rate(run_goods, run_bads)
     runs = (loans > 0) & (loans >= limits.min_share * sum(totals) * (1 - _ROUNDING)) & (run_bads >= limits.min_bads)
-    rate = _rate(run_goods, run_bads)
-    steps = runs[:, :, None] & runs
+    steps = _all_steps(len(goods))
+    steps = steps.compress(runs[steps[0]] & runs[steps[1]], axis=1)
     if limits.min_gap > 0:
-        steps &= np.abs(rate - rate[:, :, None]) >= limits.min_gap - _ROUNDING
+        steps = steps.compress(np.abs(_change(rate, steps)) >= limits.min_gap - _ROUNDING, axis=1)
     if limits.max_p_value < 1:
-        steps &= _differ(loans, run_bads, limits.max_p_value)
+        steps = steps.compress(_differ(loans[steps], run_bads[steps], limits.max_p_value), axis=1)
     # A thin bin's WoE is shrunk, so it can rank differently from its bad rate. A trend must show in both.
-    woe = weight_of_evidence(run_goods, run_bads, totals)
-    rises = steps & _exceeds(rate, _ROUNDING) & _exceeds(-woe, 0.0)
-    falls = steps & _exceeds(-rate, _ROUNDING) & _exceeds(woe, 0.0)
-    if periods is None:
-        return Moves(runs, rises, falls, steps)
-    for period_goods, period_bads in periods:
-        rate = _rate(run_sums(period_goods), run_sums(period_bads))
-        rises &= ~_exceeds(-rate, _ROUNDING)
-        falls &= ~_exceeds(rate, _ROUNDING)
-    return Moves(runs, rises, falls, rises | falls)
+    riskier, safer = _change(rate, steps), _change(weight_of_evidence(run_goods, run_bads, totals), steps)
+    rises, falls = (riskier > _ROUNDING) & (safer < 0), (riskier < -_ROUNDING) & (safer > 0)
+    for period_goods, period_bads in () if periods is None else periods:
+        riskier = _change(_rate(run_sums(period_goods), run_sums(period_bads)), steps)
+        rises &= ~(riskier < -_ROUNDING)
+        falls &= ~(riskier > _ROUNDING)
+    either = steps if periods is None else steps.compress(rises | falls, axis=1)
+    return Moves(runs, steps.compress(rises, axis=1), steps.compress(falls, axis=1), either)
 
 
 def best_partition(
@@ -104,8 +107,8 @@ def best_partition(
     worth = np.where(moves.runs, worth, -np.inf)
     if trend in ("rising", "falling", "none"):
         only = {"rising": moves.rises, "falling": moves.falls, "none": moves.steps}[trend]
-        return _search(worth, [_barrier(only)], limits)[0]
-    rises, falls = _barrier(moves.rises), _barrier(moves.falls)
+        return _search(worth, [only], limits)[0]
+    rises, falls = moves.rises, moves.falls
     orders = {"peak": [[rises, falls]], "valley": [[falls, rises]], "auto": [[rises, falls], [falls, rises]]}[trend]
     cost = turn_cost if trend == "auto" else 0.0
     found = [
@@ -143,52 +146,48 @@ def _rate(goods: Floats, bads: Floats) -> Floats:
     return np.divide(bads, goods + bads, out=np.full_like(bads, np.nan), where=goods + bads > 0)
 
 
-def _exceeds(level: Floats, margin: float) -> Mask:
-    """Whether the second run of each step is above the first by more than `margin`."""
-    return level > (level + margin)[:, :, None]
+def _change(level: Floats, steps: Steps) -> Floats:
+    return level.take(steps[1]) - level.take(steps[0])
+
+
+@lru_cache(maxsize=48)
+def _all_steps(prebins: int) -> Steps:
+    edge = np.arange(prebins + 1)
+    low, middle, high = np.nonzero((edge[:, None, None] < edge[:, None]) & (edge[:, None] < edge))
+    return np.array([low * len(edge) + middle, middle * len(edge) + high])
 
 
 def _differ(loans: Floats, bads: Floats, p_value: float) -> Mask:
-    """The pooled two-proportion z-test on each step."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rate, pooled = bads / loans, (bads[:, :, None] + bads) / (loans[:, :, None] + loans)
-        variance = pooled * (1 - pooled) * (1 / loans[:, :, None] + 1 / loans)
-        return (rate - rate[:, :, None]) ** 2 / variance >= NormalDist().inv_cdf(p_value / 2) ** 2
+    """The pooled two-proportion z-test between the two rows."""
+    rate, pooled = bads / loans, bads.sum(axis=0) / loans.sum(axis=0)
+    variance = pooled * (1 - pooled) * (1 / loans).sum(axis=0)
+    return (variance > 0) & ((rate[1] - rate[0]) ** 2 >= variance * NormalDist().inv_cdf(p_value / 2) ** 2)
 
 
-def _barrier(allowed: Mask) -> Floats:
-    return np.where(allowed, 0.0, -np.inf)
-
-
-def _search(worth: Floats, phases: list[Floats], limits: Limits) -> list[Partition | None]:
+def _search(worth: Floats, phases: list[Steps], limits: Limits) -> list[Partition | None]:
     """For each phase, the best partition whose steps pass through the phases in order and end in that one."""
-    first = np.full((len(phases), *worth.shape), -np.inf)
-    first[0, 0] = worth[0]
-    # tables[n][phase, i, j]: the best worth of n + 1 bins, of which the last is [i, j).
-    tables = [first]
-    while len(tables) < min(limits.max_bins, len(worth) - 1):
-        before = np.maximum.accumulate(tables[-1])
-        table = np.full_like(first, -np.inf)
-        for phase, barrier in enumerate(phases):
-            starts = np.flatnonzero(before[phase].max(axis=1) > -np.inf)
-            if len(starts):
-                rows = slice(starts[0], starts[-1] + 1)
-                table[phase] = (before[phase, rows, :, None] + barrier[rows]).max(axis=0) + worth
-        if table.max() == -np.inf:
-            break
-        tables.append(table)
-    return [_trace_back(tables, phases, phase, limits.min_bins) for phase in range(len(phases))]
+    edges = math.isqrt(len(worth))
+    # tables[n, phase, run]: the best worth of n + 1 bins, of which the last is that run.
+    tables = np.full((max(min(limits.max_bins, edges - 1), 1), len(phases), len(worth)), -np.inf)
+    tables[0, 0, :edges] = worth[:edges]
+    for before, table in pairwise(tables):
+        for phase, (first, second) in enumerate(phases):
+            start = np.maximum(before[0], before[phase]) if phase else before[0]
+            np.maximum.at(table[phase], second, start.take(first))
+        table += worth
+    return [_trace_back(tables[:, : phase + 1], phases, edges, limits.min_bins) for phase in range(len(phases))]
 
 
-def _trace_back(tables: list[Floats], phases: list[Floats], phase: int, min_bins: int) -> Partition | None:
-    endings = np.array([table[phase, :, -1] for table in tables])
+def _trace_back(tables: Floats, phases: list[Steps], edges: int, min_bins: int) -> Partition | None:
+    phase = tables.shape[1] - 1
+    endings = tables[:, phase, edges - 1 :: edges].copy()
     endings[: min_bins - 1] = -np.inf
-    if endings.max() == -np.inf:
+    last, start = divmod(int(endings.argmax()), edges)
+    if endings[last, start] == -np.inf:
         return None
-    last, start = divmod(int(endings.argmax()), endings.shape[1])
-    edges = [start, endings.shape[1] - 1]
-    for table in reversed(tables[:last]):
-        options = table[: phase + 1, :, edges[0]] + phases[phase][:, edges[0], edges[1]]
-        phase, start = divmod(int(options.argmax()), options.shape[1])
-        edges.insert(0, start)
-    return Partition(tuple(edges), float(endings.max()))
+    runs = [start * edges + edges - 1]
+    for table in tables[:last][::-1]:
+        earlier = phases[phase][0][phases[phase][1] == runs[0]]
+        phase, choice = divmod(int(table[: phase + 1, earlier].argmax()), len(earlier))
+        runs.insert(0, int(earlier[choice]))
+    return Partition((0, *(run % edges for run in runs)), float(endings[last, start]))

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg import cho_solve, cholesky
+from scipy.linalg.lapack import dtrtri
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.errors import FitError
@@ -77,25 +78,26 @@ class _Posterior:
 
     def __init__(self, prior: Prior, information: Floats, target: Floats, spans: Sequence[slice]) -> None:
         self._information, self._target, self._spans = information, target, spans
-        bases = [(prior.basis(place, information[span, span]), span) for place, span in enumerate(spans)]
-        self._half = np.vstack([basis.T @ information[span] for basis, span in bases])
-        system = np.hstack([self._half[:, span] @ basis for basis, span in bases])
-        self._factor = cholesky(system + np.eye(len(system)), lower=True, check_finite=False)
-        weights = cho_solve((self._factor, True), np.concatenate([basis.T @ target[span] for basis, span in bases]))
-        parts = spans_of([basis.shape[1] for basis, _ in bases])
-        self.mean: Floats = np.concatenate(
-            [basis @ weights[part] for (basis, _), part in zip(bases, parts, strict=True)]
-        )
+        self._bases = [prior.basis(place, information[span, span]) for place, span in enumerate(spans)]
+        self._parts = spans_of([basis.columns.shape[1] for basis in self._bases])
+        layout = list(zip((basis.columns for basis in self._bases), spans, self._parts, strict=True))
+        half = np.vstack([columns.T @ information[span] for columns, span, _ in layout])
+        system = np.vstack([columns.T @ half[:, span].T for columns, span, _ in layout])
+        system[np.diag_indices_from(system)] += 1
+        self._factor = cholesky(system.T, lower=True, overwrite_a=True, check_finite=False)
+        pull = np.concatenate([columns.T @ target[span] for columns, span, _ in layout])
+        weights = cho_solve((self._factor, True), pull, check_finite=False)
+        self.mean: Floats = np.concatenate([columns @ weights[part] for columns, _, part in layout])
 
     def tune(self, prior: Prior) -> None:
         gradient = self._target - self._information @ self.mean
-        explained = solve_triangular(self._factor, self._half, lower=True, check_finite=False)
-        pulls, precisions = [], []
-        for patterns, span in zip(prior.patterns, self._spans, strict=True):
-            left = self._information[span, span] - explained[:, span].T @ explained[:, span]
-            pulls.append(patterns.T @ gradient[span])
-            precisions.append((left @ patterns * patterns).sum(axis=0))
-        prior.tune(np.concatenate(pulls), np.concatenate(precisions))
+        root = dtrtri(self._factor, lower=True)[0]  # the covariance of the weights is root' root
+        weights, freedoms = [], []
+        for basis, span, part in zip(self._bases, self._spans, self._parts, strict=True):
+            learnt = np.eye(basis.columns.shape[1]) - root[part.start :, part].T @ root[part.start :, part]
+            weights.append(basis.patterns.T @ gradient[span])
+            freedoms.append((basis.directions @ learnt * basis.directions).sum(axis=1) + basis.idle)
+        prior.tune(np.concatenate(weights), np.concatenate(freedoms))
 
 
 def _step_length(

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from scorecard_core.binning.partition import Limits, Moves, Partition, best_partition
+from scorecard_core.binning.partition import Partition, best_partition, run_sums
 from scorecard_core.binning.woe import Floats
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.book import Book
@@ -126,14 +126,10 @@ def _best_side(variable: Variable, order: Places, table: Floats, max_bins: int, 
     """The best bins for the rows of `table` (excess and weight, by prebin and the other side's bin)."""
     if variable.fixed or not variable.ordinary:
         return variable.as_it_is()
-    running = np.pad(table[:, order].cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
-    excess, weight = running[:, None] - running[:, :, None]
-    loans = np.concatenate([[0.0], variable.loans[order].cumsum()])
-    runs = loans - loans[:, None] >= max(variable.limits.min_share * sum(variable.totals), 1e-9)
-    steps = runs[:, :, None] & runs
-    limits = Limits(max_bins, min(fewest_bins, variable.ordinary))
-    worth = _worth(excess, np.abs(weight)).sum(axis=2)
-    return variable.joined(order, best_partition(worth, Moves(runs, steps, steps, steps), "none", limits))
+    excess, weight = (run_sums(values[order]) for values in table)
+    limits = replace(variable.limits, max_bins=max_bins, min_bins=min(fewest_bins, variable.ordinary))
+    best = best_partition(_worth(excess, weight).sum(axis=1), variable.moves(order), "none", limits)
+    return variable.joined(order, best)
 
 
 def _crossed(book: Book, grid: _Grid, forced: bool) -> Candidate:

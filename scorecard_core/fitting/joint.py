@@ -19,8 +19,8 @@ from scorecard_core.fitting.pruning import Bar, choose, gains
 from scorecard_core.fitting.screening import curves_of, screen
 from scorecard_core.fitting.settings import CardSettings
 
-_LEAST_GAIN = 2.0  # chi-square that a characteristic must add,
-_LEAST_PART = 0.001  # and its least part of all that the curves explain
+_PART = 0.003
+_LEAST_GAIN = (0.5, 4.0)
 
 
 def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings) -> Selection:
@@ -49,12 +49,7 @@ def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings)
     if not curves.variables:
         return Selection([], verdicts)
 
-    # The best of many noise columns looks stronger than one of a few, so screening raises the bar.
-    least_gain = _LEAST_GAIN + 2 * math.log(max(len(narrow) / max(len(taken), 1), 1))
-    bar = Bar(
-        settings.max_characteristics,
-        max(least_gain, _LEAST_PART * curves.effects @ curves.information @ curves.effects),
-    )
+    bar = _bar(curves, settings.max_characteristics, len(narrow) / max(len(taken), 1))
     strengths = curves.strengths()
     places = [
         place
@@ -76,6 +71,17 @@ def refit_jointly(book: Book, candidates: list[Candidate]) -> list[Fitted]:
         Fitted(each, draft.effects[place], "the champion's bins, with new points")
         for place, each in enumerate(candidates)
     ]
+
+
+def _bar(curves: Curves, most: int, narrowed: float) -> Bar:
+    """A characteristic must add 0.3% of the chi-square of all curves, between bounds, and in a large book 0.05%.
+
+    The curves are shrunk, so chance alone seldom gives a gain above 1. But the best of many noise columns looks
+    stronger than one of a few, so the bar rises with the factor by which screening `narrowed` the field.
+    """
+    explained = float(curves.effects @ curves.information @ curves.effects)
+    gain = float(np.clip(_PART * explained, *_LEAST_GAIN)) + 2 * math.log(max(narrowed, 1))
+    return Bar(most, max(gain, 0.0005 * explained))
 
 
 def _band_wide_text(

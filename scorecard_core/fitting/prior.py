@@ -8,6 +8,7 @@ one keeps its detail, with no folds and no random numbers.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -36,12 +37,25 @@ _BENDS = 5
 _NEGLIGIBLE = 0.03  # a direction with less prior variance x information than this would hardly leave zero
 
 
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """`columns` are `patterns @ directions`: their weights are standard normal under the prior.
+
+    Directions that the data could hardly move are left out; `idle` is each pattern's degrees of freedom in those.
+    """
+
+    patterns: Floats
+    directions: Floats
+    columns: Floats
+    idle: Floats
+
+
 class Prior:
     """The patterns of each variable, and their present variances."""
 
     def __init__(self, variables: Sequence[Variable]) -> None:
         found = [_patterns(variable) for variable in variables]
-        self.patterns = [patterns for patterns, _ in found]
+        self._patterns = [patterns for patterns, _ in found]
         self._spans = spans_of([len(kinds) for _, kinds in found])
         labels = [place * len(Kind) + kind for place, (_, kinds) in enumerate(found) for kind in kinds]
         groups, self._group = np.unique(np.array(labels, dtype=int), return_inverse=True)
@@ -49,17 +63,18 @@ class Prior:
         self._pooled = _USUAL_VARIANCE
         self._variance = self._pooled[self._kind]
 
-    def basis(self, place: int, information: Floats) -> Floats:
-        """Columns whose weights are standard normal under the prior, without those that the data cannot move."""
-        scaled = self.patterns[place] * np.sqrt(self._variance[self._group[self._spans[place]]])
+    def basis(self, place: int, information: Floats) -> Basis:
+        """The variable's patterns, turned into uncorrelated directions under this information."""
+        scaled = self._patterns[place] * np.sqrt(self._variance[self._group[self._spans[place]]])
         strength, directions = np.linalg.eigh(scaled.T @ information @ scaled)
-        return scaled @ directions[:, strength >= min(_NEGLIGIBLE, strength[-1])]
+        matters = strength >= min(_NEGLIGIBLE, strength[-1])
+        idle = directions[:, ~matters] ** 2 @ np.maximum(strength[~matters], 0)
+        return Basis(scaled, directions[:, matters], scaled @ directions[:, matters], idle)
 
-    def tune(self, pull: Floats, precision: Floats) -> None:
-        """Update the variances from each pattern's gradient at the fit, and the information left in it there."""
-        variance = self._variance[self._group]
-        squares = np.bincount(self._group, (variance * pull) ** 2)
-        freedom = np.bincount(self._group, np.clip(variance * precision, 0, 1))
+    def tune(self, weights: Floats, freedoms: Floats) -> None:
+        """Update the variances from each pattern's fitted weight (in prior deviations) and degrees of freedom."""
+        squares = self._variance * np.bincount(self._group, weights**2)
+        freedom = np.bincount(self._group, freedoms)
         say = _POOLED_WEIGHT / (freedom + _POOLED_WEIGHT)
         for _ in range(3):
             pooled = self._pooled[self._kind]

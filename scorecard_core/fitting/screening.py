@@ -49,6 +49,6 @@ def screen(book: Book, candidates: list[Candidate], wanted: int) -> list[Candida
 def _evidence(prior: Prior, place: int, excess: Floats, weight: Floats) -> float:
     """Twice the log Bayes factor for adding this variable's curve to the present fit."""
     information = np.diag(weight) - np.outer(weight, weight) / weight.sum()
-    basis = prior.basis(place, information)
+    basis = prior.basis(place, information).columns
     spread = 1 + (information @ basis * basis).sum(axis=0)
     return float(((excess @ basis) ** 2 / spread - np.log(spread)).sum())

@@ -75,11 +75,18 @@ class Variable:
     def missing_bin(self) -> int:
         return self.axes[0].kinds.index("missing")
 
-    def moves(self, order: Places, limits: Limits | None = None) -> Moves:
+    def moves(self, order: Places) -> Moves:
         """What the limits allow when the ordinary prebins stand in this order."""
+        return self._moves_along if self.is_number else self._moves(order)
+
+    @cached_property
+    def _moves_along(self) -> Moves:
+        return self._moves(np.arange(self.ordinary))
+
+    def _moves(self, order: Places) -> Moves:
         goods, bads = self.counts[:, order]
         periods = None if self.periods is None else self.periods[..., order]
-        return allowed_moves(goods, bads, limits or self.limits, self.totals, periods)
+        return allowed_moves(goods, bads, self.limits, self.totals, periods)
 
     def joined(self, order: Places, partition: Partition | None) -> "Binned":
         """The ordinary prebins, taken in `order`, joined as `partition` says (`None`: all in one)."""
