@@ -67,11 +67,8 @@ class Drift:
 
 
 def drift(history: History, settings: MonitoringSettings) -> Drift:
-    count = int(history.sums()[NEWEST]) if history.months else 0
-    if count < settings.min_loans:
-        where = f" in {history.months[NEWEST]}" if history.months and history.dated else ""
-        detail = f"There are {count:,} loans to judge{where}; monitoring.min_loans asks for {settings.min_loans:,}."
-        return Drift((Light("Score PSI", "too_few_loans", detail),), pd.DataFrame(), pd.DataFrame())
+    if why := _why_not_judged(history, settings):
+        return Drift((Light("Score PSI", "too_few_loans", why),), pd.DataFrame(), pd.DataFrame())
     spreads = {each: Spread.of_bins(history, each) for each in history.card.characteristics}
     # Characteristics share the level of the test, so that a longer card raises no more false alarms.
     level = settings.significance / len(spreads)
@@ -88,6 +85,16 @@ def drift(history: History, settings: MonitoringSettings) -> Drift:
     shown = ["characteristic", "light", "psi", "p_value", "points_shift", "training_missing_rate", "missing_rate"]
     bins = pd.concat([_bins(each, spread) for each, spread in spreads.items()], ignore_index=True)
     return Drift(lights, table[[*shown, "unseen_rate"]], bins)
+
+
+def _why_not_judged(history: History, settings: MonitoringSettings) -> str:
+    count = int(history.sums()[NEWEST]) if history.months else 0
+    if count < settings.min_loans:
+        where = f" in {history.months[NEWEST]}" if history.months and history.dated else ""
+        return f"There are {count:,} loans to judge{where}; monitoring.min_loans asks for {settings.min_loans:,}."
+    if history.sums(history.trained)[:NEWEST].sum() == 0 < history.sums(history.trained)[NEWEST]:
+        return f"The newest loans are those of {history.months[NEWEST]}, the very month that the card was trained on."
+    return ""
 
 
 def when_text(history: History) -> str:

@@ -102,3 +102,15 @@ class History:
         if not self.unsampled_weight.any() or stored.sum() > 1.001 * sum(score_bands(self.card).counts):
             return stored
         return stored + np.bincount(self.loans.codes[characteristic.name], self.unsampled_weight, len(stored))
+
+
+def with_snapshot(book: Loans, trained: Mask, snapshot: Loans) -> tuple[Loans, Mask]:
+    """The book with a panel's newest snapshot as that month's loans, and the marks of training to match.
+
+    A behavioural card is applied to every open account every month, whereas the book holds each account once.
+    """
+    kept = ~np.isin(book.month, np.unique(snapshot.month))
+    earlier = book.where(kept)
+    columns = pd.concat([earlier.columns, snapshot.columns], ignore_index=True)
+    facts = pd.concat([earlier.facts, snapshot.facts.assign(bad=np.nan)], ignore_index=True)
+    return Loans(columns, facts), np.append(trained[kept], np.zeros(len(snapshot), dtype=bool))

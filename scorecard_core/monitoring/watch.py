@@ -13,7 +13,7 @@ from scorecard_core.metrics import PSI_FLOOR
 from scorecard_core.metrics.inputs import ratio
 from scorecard_core.monitoring.drift import NEWEST, Drift, Spread, drift, when_text
 from scorecard_core.monitoring.heatmaps import heatmap_findings
-from scorecard_core.monitoring.history import History
+from scorecard_core.monitoring.history import History, with_snapshot
 from scorecard_core.monitoring.lights import Colour, Light, colour_of, listing, worst
 from scorecard_core.monitoring.new_values import Arrival, arrivals, new_values_light
 from scorecard_core.monitoring.performance import Expectation, expectation, performance_lights, vintage_table
@@ -53,12 +53,16 @@ def monitor(
     trained: Mask,
     segments: Sequence[str] = (),
     cuts: Cuts | None = None,
+    snapshot: Loans | None = None,
 ) -> Monitoring:
     """Judge a card on the book as known in ``as_of``. ``trained`` marks the loans that the card was fitted to.
 
     The population is judged on the newest month with loans, performance on the newest mature ones. The findings are
-    ``lights``, ``drift``, ``performance`` and ``monitoring_heatmaps``.
+    ``lights``, ``drift``, ``performance`` and ``monitoring_heatmaps``. For a card that scores open accounts month
+    after month, ``snapshot`` holds all accounts as observed in ``as_of``.
     """
+    if snapshot is not None:
+        book, trained = with_snapshot(book, trained, snapshot)
     history = History.of(card, book, as_of, trained)
     lights, shift, new, expected = _judge(history, book, settings, segments)
     findings = {
@@ -122,7 +126,7 @@ def _light_findings(lights: Sequence[Light], settings: MonitoringSettings) -> Fi
         f"{settings.significance:g}. Rates are judged by their change since training, the Gini by the share lost, and "
         "calibration by how far the larger of observed and predicted exceeds the smaller.",
         figures={f"{colour}_lights": sum(each.colour == colour for each in lights) for colour in ("red", "amber")},
-        tables={"thresholds": pd.DataFrame(rows, columns=["measure", "light", "value", "amber", "red", "p_value"])},
+        tables={"thresholds": pd.DataFrame(rows, columns=["measure", "light", "figure", "amber", "red", "p_value"])},
         checks=tuple(each.as_check() for each in lights),
     )
 

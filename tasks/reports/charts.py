@@ -87,25 +87,16 @@ def chart_figure(
     square = any(each.name in ("Chance", "Perfect") for each in series)
     drawing = Drawing(WIDE if wide and not square else HALF)
     crowded = bool(names) and (max(map(text_width, names)) + 6) * len(names) > drawing.width - 70
-    turned = not months and len(names) <= _MOST_ROWS and chart.kind not in ("line", "step") and crowded
+    turned = (
+        not months
+        and len(names) <= _MOST_ROWS
+        and chart.kind not in ("line", "step")
+        and (crowded or chart.kind == "interval")
+    )
     frame = _frame(drawing, chart, series, names, turned)
-    marks = [each for each in series if not each.guide]
-    for place, each in enumerate(marks):
-        if chart.kind == "bar":
-            _bars(
-                drawing, frame, each, place, marks, NumberForm("percent", 1) if chart.percent else NumberForm("mixed")
-            )
-        elif chart.kind in ("line", "step"):
-            _curve(drawing, frame, each, chart.kind == "step")
-        else:
-            _dots(drawing, frame, each, min(0.2, 0.6 / len(marks)) * (place - (len(marks) - 1) / 2) if names else 0)
-    for each in series:
-        if each.guide:
-            _curve(drawing, frame, each, False)
-    if chart.x in ("score", "cutoff") and numeric and cutoff is not None and frame.x.low <= cutoff <= frame.x.high:
-        ends = [frame.at(cutoff, frame.y.low), frame.at(cutoff, frame.y.high)]
-        middle = min(ends[1][0], drawing.width - 50)
-        drawing.add(Line(ends, INK, dashed=True), Label(middle, frame.top - 9, f"Cut-off {cutoff:g}", "middle", INK))
+    _draw_series(drawing, frame, chart, series, named=bool(names))
+    if chart.x in ("score", "cutoff") and cutoff is not None and frame.x.low <= cutoff <= frame.x.high:
+        _mark_cutoff(drawing, frame, cutoff)
     legend = [(each.name, each.colour, each.dashed) for each in series] if len(series) > 1 or chart.by else []
     return Figure(chart.title, drawing, legend=legend)
 
@@ -136,6 +127,9 @@ def _series(chart: Chart, table: pd.DataFrame, names: Sequence[str]) -> Iterator
 def _value_axis(chart: Chart, series: Sequence[Series]) -> Axis:
     values = np.concatenate([part for each in series for part in (each.y, each.low, each.high)])
     from_zero = chart.kind == "bar" or 0 < np.nanmin(values) < 0.6 * np.nanmax(values)
+    if chart.percent and 0 < (top := np.nanmax(values)) <= 1 and np.nanmin(values) > 0.9 * top:
+        # An axis that spans only the noise would make a steady rate look wild.
+        values = np.append(values, [0.92 * top, min(1.04 * top, 1)])
     return Axis.of_numbers(np.append(values, [0.0] * bool(from_zero)), chart.percent)
 
 
@@ -180,6 +174,29 @@ def _frame(drawing: Drawing, chart: Chart, series: Sequence[Series], names: Sequ
     return frame
 
 
+def _draw_series(drawing: Drawing, frame: Frame, chart: Chart, series: Sequence[Series], named: bool) -> None:
+    marks = [each for each in series if not each.guide]
+    sparse = all(len(each.y) <= 24 for each in marks)
+    for place, each in enumerate(marks):
+        if chart.kind == "bar":
+            _bars(
+                drawing, frame, each, place, marks, NumberForm("percent", 1) if chart.percent else NumberForm("mixed")
+            )
+        elif chart.kind in ("line", "step"):
+            _curve(drawing, frame, each, steps=chart.kind == "step", dotted=sparse and chart.kind == "line")
+        else:
+            _dots(drawing, frame, each, min(0.2, 0.6 / len(marks)) * (place - (len(marks) - 1) / 2) if named else 0)
+    for each in series:
+        if each.guide:
+            _curve(drawing, frame, each)
+
+
+def _mark_cutoff(drawing: Drawing, frame: Frame, cutoff: float) -> None:
+    ends = [frame.at(cutoff, frame.y.low), frame.at(cutoff, frame.y.high)]
+    middle = min(max(ends[1][0], frame.left + 36), drawing.width - 50)
+    drawing.add(Line(ends, INK, dashed=True), Label(middle, frame.top - 9, f"Cut-off {cutoff:g}", "middle", INK))
+
+
 def _slot(series: Sequence[Series]) -> float:
     """The room that one x has for its bars."""
     gaps = np.diff(np.unique(np.concatenate([each.x[np.isfinite(each.x)] for each in series])))
@@ -203,7 +220,7 @@ def _runs(present: np.ndarray) -> Iterator[list[int]]:
     return (list(places) for there, places in groupby(range(len(present)), lambda place: present[place]) if there)
 
 
-def _curve(drawing: Drawing, frame: Frame, curve: Series, steps: bool) -> None:
+def _curve(drawing: Drawing, frame: Frame, curve: Series, *, steps: bool = False, dotted: bool = False) -> None:
     def path(places: list[int], y: Floats) -> list[Point]:
         corners = [(curve.x[place], y[place]) for place in places]
         if steps:
@@ -216,7 +233,7 @@ def _curve(drawing: Drawing, frame: Frame, curve: Series, steps: bool) -> None:
     for places in _runs(np.isfinite(curve.y)):
         points = path(places, curve.y)
         drawing.add(Line(points, curve.colour, 1.2 if curve.guide else 2, curve.dashed))
-        if not curve.guide and (len(places) == 1 or (len(curve.y) <= 24 and not steps)):
+        if dotted or len(places) == 1:
             drawing.add(*(Dot(*point, curve.colour, 2.6) for point in points))
 
 

@@ -17,7 +17,6 @@ _HEADINGS = {
     "p": "p",
     "p_value": "p-value",
     "z": "z",
-    "lr_p_value": "LR p-value",
     "mcfadden": "McFadden R²",
     "jeffreys_p": "Jeffreys p",
     "cramers_v": "Cramér's V",
@@ -51,10 +50,11 @@ LIGHT_OF = {"pass": "green", "warn": "amber", "fail": "red", "not_evaluated": "t
 def heading(name: object) -> str:
     """``bad_rate`` as "Bad rate". What is not in snake case is someone's own wording, and is left alone."""
     text = str(name)
-    if text in _HEADINGS or not re.fullmatch(r"[a-z][a-z0-9_]*", text):
+    if text in _HEADINGS or not re.fullmatch(r"[a-z0-9][a-z0-9_]*", text):
         return _HEADINGS.get(text, text)
     words = " ".join(_SPELT.get(word, word) for word in text.split("_"))
     words = re.sub(r" (holdout|training)$", r", \1", words)
+    words = words.replace(" p value", " p-value")
     return words if words == "df" else words[0].upper() + words[1:]
 
 
@@ -97,7 +97,7 @@ class NumberForm:
             return cls("mixed")
         if key == "cutoff" or "points" in key:
             return cls("fixed", 2)
-        return cls("fixed", 0 if largest >= 1e5 else 1 if largest >= 100 else 3 if largest >= 0.1 else 4)
+        return cls("fixed", 0 if largest >= 1e5 else 1 if largest >= 100 else 3 if largest >= 0.05 else 4)
 
     def text(self, value: Any) -> str:
         if not is_number(value):

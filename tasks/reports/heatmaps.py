@@ -36,8 +36,8 @@ class Scale:
 
 
 _PSI = Scale(
-    (0.02, 0.05, 0.1, 0.175, 0.25, 0.5),
-    ("#f3f8fc", "#dfecf7", "#c3dcf0", "#fbc56b", "#f29a3a", "#c4470f", "#7a1f0a"),
+    (0.01, 0.02, 0.05, 0.1, 0.15, 0.25, 0.5),
+    ("#eef5fb", "#deebf7", "#cbe1f3", "#b4d3ec", "#fbc56b", "#f29a3a", "#c4470f", "#7a1f0a"),
     NumberForm("fixed", 2),
 )
 _GINI = Scale((-0.1, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6), ("#fdd397", *_BLUES), NumberForm("fixed", 2))

@@ -81,6 +81,8 @@ def outline(record: RunRecord) -> list[Part]:
         chosen = [key for key in found if key not in placed] if title == FURTHER else [k for k in keys if k in found]
         if chosen or title == VERDICT:
             shown = "Results" if title == FURTHER and record.kind == "backtest" else title
+            if title == FURTHER and all(key.startswith("model_") for key in chosen):
+                shown = "Other models"
             parts.append(Part(shown, tuple(sections[key] for key in chosen)))
     return parts
 

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from scorecard_core import __version__
 from scorecard_core.card import Card
-from scorecard_core.findings import Findings
+from scorecard_core.findings import Check, Findings
 from scorecard_core.record import RunRecord
 from tasks.reports.characteristics import characteristic_figures
 from tasks.reports.charts import chart_figure
@@ -28,12 +28,15 @@ _FOLDED |= {"gains_training", "grades_training", "segments_training"}
 _FIGURES_IN_TABLES = {"ranking", "calibration", "grades", "regression", "policy", "benchmark", "cutoff", "swaps"}
 _FIGURES_IN_TABLES |= {"fairness", "lights", "drift", "performance", "gates", "changes"}
 _LONGEST_OPEN_TABLE, _LONGEST_CHARTED_TABLE, _LONGEST_LEAD_TABLE = 40, 60, 10
+_MOST_OPEN_CHECKS = 16
 
 
 @dataclass
 class Content:
     """A section's content, in the order of the page."""
 
+    checks: Sequence[Check] = ()
+    folded_checks: Sequence[Check] = ()
     figures: list[tuple[str, str]] = field(default_factory=list)
     lead: list[Table] = field(default_factory=list)
     plots: list[Figure] = field(default_factory=list)
@@ -67,9 +70,15 @@ def render_page(record: RunRecord, parts: Sequence[Part]) -> str:
 
 
 def _content(section: Section, record: RunRecord) -> Content:
-    findings, content = section.findings, Content()
+    findings, content = section.findings, Content(section.findings.checks)
     if section.card and section.key == "points":
         return Content(bins=_points_tables(section.card))
+    if len(findings.checks) > _MOST_OPEN_CHECKS and section.key not in ("gates", "lights"):
+        worst_first = sorted(findings.checks, key=lambda check: (check.status != "fail", check.status != "warn"))
+        content.checks, content.folded_checks = (
+            worst_first[: _MOST_OPEN_CHECKS // 2],
+            worst_first[_MOST_OPEN_CHECKS // 2 :],
+        )
     if section.key not in _FIGURES_IN_TABLES:
         content.figures = [(heading(name), figure_text(name, value)) for name, value in findings.figures.items()]
     cutoff = record.card.cutoff if record.card and section.key in ("policy", "cutoff") else None
@@ -85,15 +94,14 @@ def _content(section: Section, record: RunRecord) -> Content:
 
 
 def _tables(findings: Findings) -> Iterator[Table]:
-    charted = {chart.table for chart in findings.charts}
+    drawn: dict[str, set[str | None]] = {}
+    for chart in findings.charts:
+        drawn.setdefault(chart.table, set()).update({chart.x, *chart.y, chart.by, chart.low, chart.high})
     for name, stored in findings.tables.items():
-        if (
-            stored.empty
-            or name in _ONLY_DRAWN
-            or (name in charted - _FOLDED - {"vintages"} and len(stored) > _LONGEST_CHARTED_TABLE)
-        ):
+        all_drawn = set(stored.columns) <= drawn.get(name, set())
+        if stored.empty or name in _ONLY_DRAWN or (all_drawn and len(stored) > _LONGEST_CHARTED_TABLE):
             continue
-        folded = name in _FOLDED or len(stored) > _LONGEST_OPEN_TABLE
+        folded = name in _FOLDED or len(stored) > (_LONGEST_LEAD_TABLE if all_drawn else _LONGEST_OPEN_TABLE)
         named = folded or (len(findings.tables) > 1 and heading(name) != findings.title)
         yield page_table(heading(name) if named else "", stored, folded=folded)
 

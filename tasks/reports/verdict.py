@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from scorecard_core.findings import Check
 from scorecard_core.record import RunRecord
-from tasks.reports.formats import STATES, is_number
+from tasks.reports.formats import STATES, is_number, shortened
 from tasks.reports.outline import Part, Section
 
 _KINDS = {"retrain": "Validation report", "monitor": "Monitoring report", "backtest": "Backtest report"}
+_MOST_FROM_ONE_SECTION = 4
 _LIGHTS = {
     "green": "{} is holding up",
     "amber": "{} needs watching",
@@ -33,24 +34,27 @@ class Verdict:
     badge: str
     headline: str
     reasons: tuple[str, ...]
+    red: tuple[str, ...]
     tiles: tuple[Tile, ...]
     to_review: tuple[tuple[Section, Check], ...]
 
 
 def verdict_of(record: RunRecord, parts: Sequence[Part]) -> Verdict:
-    flagged = [
-        (section, check)
-        for status in ("fail", "warn")
-        for part in parts[1:]
-        for section in part.sections
-        for check in section.findings.checks
-        if check.status == status
-    ]
-    reasons = record.reasons
-    if record.kind == "monitor" and not reasons and "lights" in record.sections:
-        lights = record.sections["lights"].checks
-        reasons = tuple(each.detail for status in ("fail", "warn") for each in lights if each.status == status)
-    return Verdict(_KINDS[record.kind], *_headline(record), reasons, tuple(_tiles(record)), tuple(flagged))
+    said = {check.detail for section in parts[0].sections for check in section.findings.checks}
+    flagged = [(each, check) for part in parts[1:] for each in part.sections for check in _to_review(each, said)]
+    flagged.sort(key=lambda pair: pair[1].status != "fail")
+    red = tuple(each.detail for each in record.sections["lights"].failed) if "lights" in record.sections else ()
+    return Verdict(_KINDS[record.kind], *_headline(record), record.reasons, red, tuple(_tiles(record)), tuple(flagged))
+
+
+def _to_review(section: Section, said: set[str]) -> Iterator[Check]:
+    """A section's failures and warnings. Many of a kind become one line, so that the verdict stays short."""
+    for status, noun in (("fail", "failures"), ("warn", "warnings")):
+        checks = [each for each in section.findings.checks if each.status == status and each.detail not in said]
+        if len(checks) > _MOST_FROM_ONE_SECTION:
+            names = shortened(", ".join(each.name for each in checks), 110)
+            checks = [Check(section.findings.title, checks[0].status, f"{len(checks)} {noun}: {names}.")]
+        yield from checks
 
 
 def _named(version: int | None, otherwise: str) -> str:

@@ -131,6 +131,17 @@ def test_rejects_in_every_month_are_no_drift():
     assert current_light(card_of(sample), book, sample.as_of, SETTINGS, trained=sample.in_train).light == "green"
 
 
+def test_a_panel_is_judged_on_its_newest_snapshot_and_not_on_its_training_month():
+    (_, sample, card), observed, now = simulated(), parse_month("2022-01"), parse_month("2022-09")
+    book, trained = with_facts(sample.train, month=observed), np.ones(len(sample.train), dtype=bool)
+    assert monitor(card, book, now, SETTINGS, trained=trained).light == "too_few_loans"
+    for fall, colour in ((0, "green"), (70, "red")):
+        accounts = book.columns.assign(bureau_score=book.columns["bureau_score"] - fall)
+        snapshot = Loans(accounts, book.facts.assign(month=now))
+        found = lights(monitor(card, book, now, SETTINGS, trained=trained, snapshot=snapshot))
+        assert (found["Score PSI"].colour, found["Gini"].colour) == (colour, "too_few_loans")
+
+
 def test_a_book_without_dates_is_judged_on_its_untrained_loans():
     book = with_facts(book_of(simulated()[0], "2023-06"), month=pd.NA)
     found = watch(book, None)

@@ -190,7 +190,7 @@ def test_heatmaps_are_pictures_on_a_fixed_scale_with_thin_cells_grey(record, rep
             return max(each for each in picture.getcolors(10**6) if each[1] != (255, 255, 255))[1]
 
     found = [commonest(psi=0.01, thin=False), commonest(psi=0.3, thin=False), commonest(psi=0.3, thin=True)]
-    assert found == [ImageColor.getrgb(each) for each in (colours[0], colours[5], THIN)]
+    assert found == [ImageColor.getrgb(each) for each in (colours[0], colours[-2], THIN)]
 
 
 def test_every_kind_of_run_and_chart_is_rendered(record, browser, tmp_path):
