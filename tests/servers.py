@@ -30,13 +30,13 @@ def _absent(what):
 @pytest.fixture(scope="session")
 def prefect_server(tmp_path_factory):
     """The API URL of one Prefect server, which flows called in this process and in its children then use."""
-    from tasks.runtime.addresses import listen
+    from tasks.runtime.addresses import address_of, listen
     from tasks.runtime.prefect_server import start_prefect
     from tasks.runtime.recording import wait_until_recorded
     from tasks.runtime.session import talking_to
 
     listener = listen()
-    url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+    url = f"{address_of(listener)}/api"
     with (
         start_prefect(tmp_path_factory.mktemp("prefect"), listener, full=False),
         talking_to(url, os.environ["PREFECT_HOME"]),
@@ -152,3 +152,50 @@ def bare_project(tmp_path):
         return Project.at(document, tmp_path / "scorecard.yaml")
 
     return make
+
+
+@pytest.fixture(scope="session")
+def small_lender():
+    """Writes a project into a folder, and returns ``deliver(month)``, which adds that month's simulated snapshot."""
+    from scorecard_core.months import month_label, parse_month
+    from scorecard_core.simulation import known_at, simulate_loans
+
+    def make(folder, last_month, months=8, loans_per_month=400, **sections):
+        first = month_label(parse_month(last_month) - months + 1)
+        loans = simulate_loans(first, months, loans_per_month, window_months=2)
+        project = {
+            "name": "lender",
+            "data": {"source": "loans_*.csv", "id": "loan_id", "originated": "originated"},
+            "outcome": {"kind": "event_date", "column": "default_date", "window_months": 2},
+            "features": {"include": ["bureau_score", "utilisation", "income"]},
+            "holdout": {"months": 2},
+            "card": {"method": "woe"},
+        }
+        (folder / "scorecard.yaml").write_text(json.dumps(project | sections))
+
+        def deliver(month, change=lambda book: book):
+            change(known_at(loans, month)).to_csv(folder / "next.tmp", index=False)
+            (folder / "next.tmp").rename(folder / f"loans_{month}.csv")
+
+        return deliver
+
+    return make
+
+
+def eventually(condition, what, seconds=600):
+    """The first true value of ``condition()``. The limit only ends a hang; it measures nothing."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.25)
+    return value
+
+
+def is_alive(process):
+    """Whether this psutil process still runs. In a container, nobody may be there to reap an orphan."""
+    import psutil
+
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -32,11 +32,16 @@ def listen(port: int = 0, option: str = "") -> socket.socket:
         raise SettingsError(f"Cannot listen on port {port} of 127.0.0.1: {why}.{remedy}") from None
 
 
-def answers(port: int, path: str) -> bool:
-    """Whether the server on this loopback port answers 200, within a second."""
+def address_of(listener: socket.socket) -> str:
+    return f"http://127.0.0.1:{listener.getsockname()[1]}"
+
+
+def answers(url: str) -> bool:
+    """Whether a server that we started answers 200 there, within a few seconds."""
+    parts = urlsplit(url)
     try:
-        with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=1)) as connection:
-            connection.request("GET", path)
+        with closing(http.client.HTTPConnection(parts.netloc, timeout=3)) as connection:
+            connection.request("GET", parts.path)
             return connection.getresponse().status == 200
     except (OSError, http.client.HTTPException):
         return False

@@ -13,6 +13,7 @@ from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
+from tasks.runtime.addresses import address_of
 from tasks.runtime.child import Child
 from tasks.runtime.lock import open_lock
 
@@ -31,7 +32,7 @@ def start_prefect(folder: Path, listener: socket.socket, *, full: bool) -> Child
 
     A ``full`` server has the UI and the scheduler. Its database is SQLite, in ``folder``.
     """
-    address = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    address = address_of(listener)
     env = {name: value for name, value in os.environ.items() if not _is_foreign(name)} | {
         "PREFECT_HOME": str(folder),
         "PREFECT_API_URL": f"{address}/api",

@@ -1,6 +1,7 @@
 """What Prefect keeps of a run: every step's final state, and no traceback for an error that the user can mend."""
 
 import logging
+import re
 import sys
 import time
 from collections import deque
@@ -8,6 +9,7 @@ from uuid import UUID
 
 from scorecard_core.errors import ScorecardError
 
+_ENDING = re.compile(r"Finished in state (\w+)")
 # The server records in order, so the latest steps stand for all before them.
 _latest_steps: deque[UUID] = deque(maxlen=100)
 
@@ -55,6 +57,9 @@ def _plain_words(record: logging.LogRecord) -> bool:
     if isinstance(error, ScorecardError):
         # The traceback adds nothing, and the error's causes may quote a borrower's row.
         record.msg, record.args, record.exc_info = str(error), (), None
+    elif (name := getattr(record, "task_run_name", None)) and (end := _ENDING.match(record.getMessage())):
+        # A flow's log does not say whose line is whose; and a failure's cause has just been logged.
+        record.msg, record.args = f"{name}: {end[1].lower()}", ()
     return True
 
 

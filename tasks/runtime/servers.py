@@ -7,8 +7,8 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from typing import NoReturn
 from urllib.parse import quote
@@ -16,7 +16,8 @@ from uuid import UUID
 
 from scorecard_core.errors import SettingsError
 from tasks.project import Project
-from tasks.runtime.addresses import announcing, answers, listen, ui_address, without_secrets
+from tasks.registry import experiment_id, tracking_uri
+from tasks.runtime.addresses import address_of, announcing, answers, listen, ui_address, without_secrets
 from tasks.runtime.attendance import close_killed_runs
 from tasks.runtime.child import Child
 from tasks.runtime.disk import explaining_full_disk
@@ -30,12 +31,12 @@ PREFECT_PORT, MLFLOW_PORT = 4200, 5000
 _SECONDS_BETWEEN_LOOKS = 5
 
 
-@dataclass
+@dataclass(frozen=True)
 class Servers:
     """What is running: the pages to open, and the processes that this command started."""
 
-    links: dict[str, str] = field(default_factory=dict)
-    children: list[Child] = field(default_factory=list)
+    links: dict[str, str]
+    children: list[Child]
     deployment: UUID | None = None
 
     def watch(self, project: Project) -> NoReturn:
@@ -60,54 +61,47 @@ def running_servers(
     A port of None is the usual one, or any free one if that is taken. Ctrl-C, SIGTERM and SIGHUP end the block
     quietly, and everything is stopped in reverse order.
     """
-    from tasks.registry import experiment_id, tracking_uri
-
     project.workspace.create(project.name)
-    servers = Servers()
     with _interruptible(), explaining_full_disk(project), ExitStack() as stack:
-        api, store = os.environ.get("PREFECT_API_URL"), tracking_uri(project)
+        api, store = os.environ.get("PREFECT_API_URL", ""), os.environ.get("MLFLOW_TRACKING_URI", "").strip()
+        mlflow = store if store.startswith(("http://", "https://")) else ""
+        # Both ports are taken before anything starts, so that a busy one is told at once.
         for_prefect = None if api else stack.enter_context(_listen(prefect_port, PREFECT_PORT, "--prefect-port"))
-        shared_mlflow = store.startswith(("http://", "https://"))
-        for_mlflow = None if shared_mlflow else stack.enter_context(_listen(mlflow_port, MLFLOW_PORT, "--mlflow-port"))
-        starting = []
+        for_mlflow = None if mlflow else stack.enter_context(_listen(mlflow_port, MLFLOW_PORT, "--mlflow-port"))
+        health: dict[Child, str] = {}
         if for_prefect:
             say("Start Prefect")
-            port = for_prefect.getsockname()[1]
-            api = f"http://127.0.0.1:{port}/api"
-            starting.append(
-                (
-                    stack.enter_context(start_prefect(project.workspace.prefect, for_prefect, full=True)),
-                    port,
-                    "/api/health",
-                )
-            )
-        assert api
+            api = f"{address_of(for_prefect)}/api"
+            server = start_prefect(project.workspace.prefect, for_prefect, full=True)
+            health[stack.enter_context(server)] = f"{api}/health"
         check_reachable(api)
+        say("Start MLflow" if for_mlflow else "Find the project in MLflow")
         experiment = experiment_id(project)  # This creates MLflow's database, which two must not do at once.
         if for_mlflow:
-            say("Start MLflow")
-            port = for_mlflow.getsockname()[1]
-            for_mlflow.close()
-            starting.append((stack.enter_context(start_mlflow(project.workspace.mlflow, store, port)), port, "/health"))
-            store = f"http://127.0.0.1:{port}"
+            mlflow = address_of(for_mlflow)
+            server = start_mlflow(project.workspace.mlflow, tracking_uri(project), for_mlflow)
+            health[stack.enter_context(server)] = f"{mlflow}/health"
         stack.enter_context(talking_to(api, str(project.workspace.prefect)))
-        for child, port, path in starting:
-            child.wait_until(partial(answers, port, path))
-            servers.children.append(child)
-        mlflow = without_secrets(store).rstrip("/")
-        servers.links = {
-            "prefect": f"{ui_address()}/runs",
-            "mlflow": f"{mlflow}/#/experiments/{experiment}/runs?workflowType=machine_learning",
-            "registry": f"{mlflow}/#/models/{quote(project.name)}",
-        }
-        if servers.children or flow:
+        for server, url in health.items():
+            server.wait_until(partial(answers, url))
+        servers = Servers(_links(project, mlflow, experiment), list(health))
+        if health or flow:
             stack.enter_context(announcing(project, servers.links | ({"api": api} if for_prefect else {})))
         if flow:
             say("Start the schedule")
             runner = stack.enter_context(Runner(project, flow))
-            servers.children.append(runner)
-            servers.deployment = runner.deployment()
+            servers = Servers(servers.links, [*health, runner], runner.deployment())
         yield servers
+
+
+def _links(project: Project, mlflow: str, experiment: str) -> dict[str, str]:
+    mlflow, today, year = without_secrets(mlflow).rstrip("/"), date.today(), timedelta(days=366)
+    return {
+        # Left to itself the page shows the past week, in which a monthly flow has mostly not run.
+        "prefect": f"{ui_address()}/runs?start={today - year}&end={today + year}",
+        "mlflow": f"{mlflow}/#/experiments/{experiment}/runs?workflowType=machine_learning",
+        "registry": f"{mlflow}/#/models/{quote(project.name)}?workflowType=machine_learning",
+    }
 
 
 def _listen(asked: int | None, usual: int, option: str) -> socket.socket:

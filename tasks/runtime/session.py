@@ -12,7 +12,7 @@ from uuid import uuid4
 
 from scorecard_core.errors import ScorecardError, SettingsError
 from tasks.notify import notifying_failure
-from tasks.runtime.addresses import PASSING_SERVER, announced, listen, without_secrets
+from tasks.runtime.addresses import PASSING_SERVER, address_of, announced, listen, without_secrets
 from tasks.runtime.attendance import attending, sign_in
 from tasks.runtime.child import Child
 from tasks.runtime.disk import explaining_full_disk
@@ -44,7 +44,7 @@ def prefect_session(project: "Project") -> Iterator[None]:
         else:
             say("Set up the workspace (first run only)" if is_new else "Start Prefect")
             listener = listen()
-            url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+            url = f"{address_of(listener)}/api"
             server = stack.enter_context(start_prefect(project.workspace.prefect, listener, full=False))
             stack.enter_context(_environment({PASSING_SERVER: "1"}))
         stack.enter_context(talking_to(url, str(project.workspace.prefect)))

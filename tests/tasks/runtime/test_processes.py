@@ -18,6 +18,7 @@ from tasks.runtime import prefect_session, project_lock
 from tasks.runtime.addresses import announced, announcing, listen
 from tasks.runtime.child import Child
 from tasks.runtime.disk import explaining_full_disk
+from tests.servers import eventually, is_alive
 
 OPENING = """
 import sys, time
@@ -88,12 +89,7 @@ def test_the_embedded_server_dies_with_a_killed_run_which_the_next_marks_crashed
             assert {connection.laddr.ip for connection in server.net_connections()} == {"127.0.0.1"}
         finally:
             killed.kill()
-    for _ in range(300):
-        if not server.is_running() or server.status() == psutil.STATUS_ZOMBIE:
-            break
-        threading.Event().wait(0.1)
-    else:
-        pytest.fail("the server outlived its command")
+    eventually(lambda: not is_alive(server), "the server to follow its command", 60)
 
     with python(FLOW, "whole", cwd=tmp_path, env=env) as whole:
         said = whole.communicate()[1]
