@@ -7,6 +7,7 @@ import numpy as np
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Verdict
+from scorecard_core.errors import FitError
 from scorecard_core.fitting.variable import Binned, Codes, Variable
 
 
@@ -35,6 +36,13 @@ class Fitted:
 class Selection:
     kept: Sequence[Fitted]
     dropped: Sequence[Verdict]
+
+
+def cannot_be_forced(variable: Variable) -> FitError:
+    return FitError(
+        f"'{variable.name}' is forced into the card, but no two bins meet its trend and limits. Loosen them, or fix "
+        "its cuts or groups."
+    )
 
 
 def dropped(variable: Variable, reason: str) -> Verdict:

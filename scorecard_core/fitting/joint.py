@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Verdict
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.book import Book, Design
-from scorecard_core.fitting.candidates import Candidate, Fitted, Selection, dropped
+from scorecard_core.fitting.candidates import Candidate, Fitted, Selection, cannot_be_forced, dropped
 from scorecard_core.fitting.categories import banded, is_wide, random_effects
 from scorecard_core.fitting.curves import Curves
 from scorecard_core.fitting.interactions import find_grids
@@ -24,6 +23,9 @@ _LEAST_GAIN = (0.5, 4.0)
 
 
 def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings) -> Selection:
+    for variable in (each.variable for each in candidates if each.variable.forced and not is_wide(each.variable)):
+        if np.count_nonzero(variable.binned_alone().coarse.loans) < 2:
+            raise cannot_be_forced(variable)
     narrow = [each for each in candidates if not is_wide(each.variable)]
     wide = [each for each in candidates if is_wide(each.variable)]
     taken = screen(book, narrow, settings.max_characteristics)
@@ -160,5 +162,5 @@ def _verdicts(curves: Curves, projection: Projection, draft: Draft, bar: Bar) ->
             reason = f"adds too little to {curves.variables[nearest].name} (correlation {likeness[nearest]:.2f})"
         else:
             reason = "adds too little to the variables kept"
-        verdicts.append(replace(Verdict(variable.name, False, reason), iv=round(alone[place].coarse.iv, 6)))
+        verdicts.append(Verdict(variable.name, False, reason, round(alone[place].coarse.iv, 6)))
     return verdicts

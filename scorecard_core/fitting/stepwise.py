@@ -9,7 +9,7 @@ import numpy as np
 from scorecard_core.binning.woe import Floats, weight_of_evidence
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.book import Book
-from scorecard_core.fitting.candidates import Candidate
+from scorecard_core.fitting.candidates import Candidate, cannot_be_forced
 from scorecard_core.fitting.newton import Maximum, Predictors, maximise, moments
 from scorecard_core.fitting.settings import SelectionSettings
 from scorecard_core.fitting.variable import Variable, host_of_missing
@@ -91,10 +91,7 @@ def _informative(table: WoeTable, rules: SelectionSettings, reasons: dict[int, s
     for place, candidate in enumerate(table.candidates):
         if np.ptp(table.woe[place][candidate.variable.loans > 0]) < 1e-9:
             if table.forced[place]:
-                raise FitError(
-                    f"'{table.names[place]}' is forced into the card, but no two bins meet its trend and limits. "
-                    "Loosen them, or fix its cuts."
-                )
+                raise cannot_be_forced(candidate.variable)
             reasons[place] = "no two bins meet its trend and limits"
         elif table.iv[place] < rules.min_iv and not table.forced[place]:
             reasons[place] = f"information value {table.iv[place]:.3f} is under {rules.min_iv:g}"

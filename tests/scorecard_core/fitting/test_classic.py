@@ -1,0 +1,120 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+from scorecard_core.errors import DataError, FitError
+from scorecard_core.fitting import card_inference, fit_logit
+
+
+def woe_columns(card, X):
+    return pd.DataFrame(
+        {each.name: np.array([b.woe for b in each.bins])[each.codes(X)] for each in card.characteristics}
+    )
+
+
+def test_the_logit_reproduces_r_on_amex(shared):
+    expected = json.loads((shared / "reference/r_reference.json").read_text())["amex_logit"]
+    loans = pd.read_csv(shared / "data/amex.csv.gz").query("CARDHLDR == 1").eval("INCOME = INCOME / 1000")
+    found = fit_logit(loans[list(expected["vif"])], loans["DEFAULT"])
+    terms = found.terms.set_index("term")
+
+    assert terms["coefficient"].to_dict() == pytest.approx(expected["coef"], rel=1e-7)
+    assert terms["se"].to_dict() == pytest.approx(expected["se"], rel=1e-5)
+    assert terms["vif"].dropna().to_dict() == pytest.approx(expected["vif"])
+    assert found.log_likelihood == pytest.approx(expected["loglik"])
+    for name in ("aic", "bic", "mcfadden", "lr_chi2"):
+        assert getattr(found, name) == pytest.approx(expected[name])
+    assert ((found.predict(loans) - loans["DEFAULT"]) ** 2).mean() == pytest.approx(expected["brier"])
+
+
+def test_weighted_inference_equals_a_plain_logit_on_repeated_rows(simulate):
+    X, y = simulate(1000)
+    X, weight = X[["age", "arrears", "noise"]], np.arange(1000) % 4
+    rows = np.arange(1000).repeat(weight)
+    expected = sm.Logit(y[rows], sm.add_constant(X.iloc[rows].to_numpy())).fit(disp=False)
+    found = fit_logit(X, y, weight)
+    assert found.terms["p_value"].to_numpy() == pytest.approx(expected.pvalues)
+    assert found.terms["marginal_effect"].to_numpy()[1:] == pytest.approx(expected.get_margeff().margeff)
+    assert found.terms[["odds_ratio_low", "odds_ratio_high"]].to_numpy() == pytest.approx(np.exp(expected.conf_int()))
+    assert (found.bic, found.lr_p_value) == pytest.approx((expected.bic, expected.llr_pvalue))
+
+
+@pytest.mark.parametrize(
+    ("column", "error", "words"),
+    [
+        (lambda X, y: 3, FitError, "'odd' is constant or collinear"),
+        (lambda X, y: 2 * X["age"], FitError, "collinear"),
+        (lambda X, y: y + X["noise"] / 100, FitError, "'odd' separates"),
+        (lambda X, y: y * (X["noise"] > 1), FitError, "'odd' separates"),
+        (lambda X, y: X["income"], DataError, "'odd' has gaps"),
+    ],
+)
+def test_a_logit_with_no_maximum_names_the_column(simulate, column, error, words):
+    X, y = simulate(1000)
+    with pytest.raises(error, match=words):
+        fit_logit(X[["age"]].assign(odd=column(X, y)), y)
+
+
+def test_the_classic_card_is_the_logit_on_its_tables_woe(fit, simulate):
+    X, y = simulate()
+    card = fit(X, y, method="woe", scaling={"whole_points": False})
+    expected = sm.Logit(y, sm.add_constant(woe_columns(card, X))).fit(disp=False)
+    assert [each.coefficient for each in card.characteristics] == pytest.approx(list(expected.params[1:]))
+    assert card.score(X)["pd"].to_numpy() == pytest.approx(expected.predict(), abs=1e-6)
+    assert card_inference(card, X, y).terms["se"].to_numpy() == pytest.approx(expected.bse.to_numpy())
+
+
+def test_a_joint_cards_own_weights_are_borne_out(fit, simulate):
+    card = fit(*simulate(20_000))
+    terms = card_inference(card, *simulate(20_000, seed=1)).terms
+    assert terms["coefficient"][1:].to_numpy() == pytest.approx(-1, abs=0.15)
+
+
+@pytest.fixture(scope="module")
+def fading():
+    """Ten correlated variables, from strong to useless."""
+    rng = np.random.default_rng(3)
+    values = rng.normal(size=(4000, 10)) + 0.8 * rng.normal(size=(4000, 1))
+    risk = values @ [0.7, 0.5, 0.3, 0.2, 0.1, 0.1, 0.05, 0, 0, 0] - 2
+    return pd.DataFrame(values, columns=list("abcdefghij")), rng.random(4000) < 1 / (1 + np.exp(-risk))
+
+
+@pytest.mark.parametrize("direction", ["forward", "backward", "stepwise"])
+@pytest.mark.parametrize(("criterion", "price"), [("aic", 2), ("bic", np.log(4000)), ("p_value", 3.841459)])
+def test_selection_ends_where_a_search_of_full_refits_does(fit, fading, direction, criterion, price):
+    X, y = fading
+    free = {"min_iv": 0, "max_correlation": 1, "check_signs": False}
+    woe = woe_columns(fit(X, y, method="woe", selection={"direction": "none", **free}), X)
+
+    def cost(names):
+        return sm.Logit(y, np.column_stack([np.ones(len(y)), woe[sorted(names)]])).fit(
+            disp=False
+        ).llf * -2 + price * len(names)
+
+    chosen = set(X.columns) if direction == "backward" else set()
+    while True:
+        changes = {"forward": set(X.columns) - chosen, "backward": chosen, "stepwise": set(X.columns)}[direction]
+        best = min([chosen, *(chosen ^ {name} for name in changes)], key=cost)
+        if best == chosen:
+            break
+        chosen = best
+    card = fit(X, y, method="woe", selection={"direction": direction, "criterion": criterion, **free})
+    assert set(card.columns) == chosen and 2 < len(chosen) < 10
+
+
+def test_iv_correlation_and_vif_rules(fit, fading):
+    X, y = fading
+
+    def run(**rules):
+        card = fit(X, y, method="woe", selection={"direction": "none", **rules})
+        return card, card_inference(card, X, y), " ".join(verdict.reason for verdict in card.verdicts)
+
+    card, _, reasons = run(min_iv=0.5)
+    assert min(each.iv for each in card.characteristics) >= 0.5 and "information value" in reasons
+    _, found, reasons = run(max_correlation=0.36)
+    assert np.triu(found.correlations, 1).max() < 0.36 and "correlation" in reasons
+    _, found, reasons = run(max_vif=1.3)
+    assert found.terms["vif"].max() <= 1.3 and "VIF" in reasons
