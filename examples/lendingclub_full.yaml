@@ -31,6 +31,7 @@ models:
     default:
       by: [term, grade]             # the lender's own grade, beside the card's
       variables: [term, dti, inq_last_6mths]
-      intervals: [6, 12, 18, 24, 36]
+      horizon: 36
+      intervals: [6, 12, 18, 24]
       landmarks: [6, 12, 24]
       landmark_horizon: 12

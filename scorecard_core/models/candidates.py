@@ -1,8 +1,11 @@
 """Each model of the project file, fitted to a sample's training loans."""
 
+import traceback
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
@@ -56,7 +59,7 @@ class Candidates:
             return self.card
         if name == SCREENED:
             return self._screened()
-        card = self.multilevel(name).card if name in self.settings.multilevel else self.rejects(name).card  # type: ignore[arg-type]
+        card = (self.multilevel(name) if name in self.settings.multilevel else self.rejects(cast(Method, name))).card
         assert card is not None
         return card
 
@@ -108,7 +111,8 @@ class Candidates:
 
 
 def why_failed(error: Exception) -> str:
-    """Our own errors are worded for the reader. Any other may quote a borrower's value, so only its kind is given."""
+    """Our own errors are worded for the reader. Any other may quote a borrower's value, so only its place is given."""
     if isinstance(error, ScorecardError):
         return str(error)
-    return f"It stopped on an unexpected {type(error).__name__}. Fit it in Python to see the traceback."
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"It stopped on an unexpected {type(error).__name__} in {Path(place.filename).name}, line {place.lineno}."

@@ -171,29 +171,31 @@ def gather(candidates: Candidates, fitted: Sequence[Fitted], contest: Contest) -
     """The most preferred card that could be fitted, the league table, and each model's own section."""
     cards = {CARD: candidates.card} | {each.job.name: each.card for each in fitted if each.card}
     winner = next(name for name in contest.preference if name in cards)
-    sections = {"model_league": _league(candidates, fitted)} if fitted else {}
+    sections = {"model_league": _league(candidates, fitted, winner)} if fitted else {}
     if candidates.settings.competitors != (CARD,):
         sections["model_choice"] = _choice(candidates.settings, contest, winner)
     return OtherModels(cards[winner], winner, sections | {each.job.key: each.findings for each in fitted})
 
 
-def _league(candidates: Candidates, fitted: Sequence[Fitted]) -> Findings:
+def _league(candidates: Candidates, fitted: Sequence[Fitted], winner: str) -> Findings:
     train, holdout = candidates.sample.train, candidates.sample.holdout
     entries = [
         Entry.of(CARD, _pds(candidates.card), train, holdout, True),
         *(each.entry for each in fitted if each.entry),
     ]
-    league = league_table(entries, train, holdout)
+    league = league_table(entries, train, holdout, winner)
     rungs = {each.job.name: each.findings for each in fitted if each.entry and each.job.family == "multilevel"}
-    tables = dict(league.tables)
+    tables, summary = dict(league.tables), league.summary
     if len(rungs) > 1:
         tables["multilevel_ladder"] = ladder(rungs, candidates.settings.multilevel)
+        if any(not candidates.settings.multilevel[name].variables for name in rungs):
+            summary += " In the ladder, a characteristic counts as one parameter, which flatters a card's AIC and BIC."
     missing = (
         Check(each.job.title, "warn", f"Not compared. {each.findings.failed[0].detail}")
         for each in fitted
         if not each.entry
     )
-    return replace(league, tables=tables, checks=tuple(missing))
+    return replace(league, summary=summary, tables=tables, checks=tuple(missing))
 
 
 def _choice(settings: ModelsSettings, contest: Contest, winner: str) -> Findings:

@@ -10,6 +10,7 @@ from scorecard_core import metrics
 from scorecard_core.findings import Chart, Findings
 from scorecard_core.loans import Loans
 from scorecard_core.models.newton import Floats
+from scorecard_core.models.wording import p_text
 
 _RISKIEST = np.arange(2, 101, 2) / 100
 _PLOTTED_MODELS = 7
@@ -37,8 +38,8 @@ class Entry:
         return {"train_gini": fitted, "holdout_gini": held, "overfit_gap": fitted - held}
 
 
-def league_table(entries: Sequence[Entry], train: Loans, holdout: Loans) -> Findings:
-    """The first entry is the card that all others are tested against."""
+def league_table(entries: Sequence[Entry], train: Loans, holdout: Loans, challenger: str) -> Findings:
+    """The first entry is the card that all others are tested against; the cost of points is the challenger's."""
     if min(holdout.bads, len(holdout) - holdout.bads) < 2:
         return Findings("League table", "The holdout has too few bads or goods to compare models on.")
     table = pd.DataFrame([_row(entry, entries[0], train, holdout) for entry in entries])
@@ -51,7 +52,7 @@ def league_table(entries: Sequence[Entry], train: Loans, holdout: Loans) -> Find
         "league": table[
             ["model", "points_card", "holdout_gini", "gain_over_card", "p_value", "train_gini", "overfit_gap"]
         ],
-        "accuracy_on_the_holdout": table[["model", "auc", "ks", "brier", "log_score", "spherical"]],
+        "holdout_accuracy": table[["model", "auc", "ks", "brier", "log_score", "spherical"]],
         "gini_intervals": intervals,
         "performance_holdout": pd.concat(_performance(n, by_name[n].holdout, holdout) for n in plotted),
         "performance_training": pd.concat(_performance(n, by_name[n].train, train) for n in plotted),
@@ -80,8 +81,8 @@ def league_table(entries: Sequence[Entry], train: Loans, holdout: Loans) -> Find
         )
         for side in ("holdout", "training")
     )
-    summary, figures = _price_of_points(table, entries[0].name, holdout)
-    return Findings("League table", summary, figures, tables, charts=(whiskers, *performance))
+    summary, figures = _price_of_points(table, by_name, challenger, holdout)
+    return Findings("League table", summary, figures, tables, charts=(*performance, whiskers))
 
 
 def _row(entry: Entry, card: Entry, train: Loans, holdout: Loans) -> dict[str, object]:
@@ -111,29 +112,25 @@ def _performance(name: str, pds: Floats, loans: Loans) -> pd.DataFrame:
     return pd.DataFrame({"model": name, "riskiest_percent": np.round(100 * _RISKIEST).astype(int), "bad_rate": rate})
 
 
-def _price_of_points(table: pd.DataFrame, name: str, holdout: Loans) -> tuple[str, dict[str, float]]:
-    own = float(table.loc[table["model"] == name, "holdout_gini"].iloc[0])
+def _price_of_points(
+    table: pd.DataFrame, entries: dict[str, Entry], challenger: str, holdout: Loans
+) -> tuple[str, dict[str, float]]:
+    ginis = table.set_index("model")["holdout_gini"]
+    ordinary = ginis[next(iter(entries))]
     summary = (
         f"All models are judged on the same {len(holdout):,} holdout loans, {holdout.bads:,} of them bad. "
-        f"The ordinary card has a Gini of {own:.3f}; each p-value is DeLong's paired test against it."
+        f"The ordinary card has a Gini of {ordinary:.3f}; each p-value in the table is DeLong's paired test against it."
     )
-    others = table[table["points_card"] == "no"]
-    if others.empty:
-        return summary, {"card_gini": own}
-    best = others.iloc[0]
-    lead = f"the best model that is not a points card, {best['model']}, reaches {best['holdout_gini']:.3f}"
-    cost = (
-        f"The points table costs {best['gain_over_card']:.3f} of Gini"
-        if best["gain_over_card"] > 0
-        else "The points table costs nothing here"
-    )
-    doubt = "more than chance" if best["p_value"] < 0.05 else "within chance"
+    if challenger != next(iter(entries)):
+        summary += f" The challenger, {challenger}, has {ginis[challenger]:.3f}."
+    best = next((name for name in table["model"] if not entries[name].is_card), None)
+    if best is None:
+        return summary, {"card_gini": ordinary}
+    test = metrics.paired_delong(holdout.bad, entries[best].holdout, entries[challenger].holdout, holdout.weight)
+    cost = f"{test.difference:.3f} of Gini" if test.difference > 0 else "nothing here"
     summary += (
-        f" {cost}: {lead}, a difference {doubt} (p = {best['p_value']:.2g}). "
+        f" The points table costs {cost}: the best model that is not a points card, {best}, reaches {test.gini_a:.3f}. "
+        f"That gap is {'larger than' if test.p_value < 0.05 else 'within'} chance ({p_text(test.p_value)}). "
         "A model that is not a points card is compared, but cannot be promoted."
     )
-    return summary, {
-        "card_gini": own,
-        "best_other_gini": best["holdout_gini"],
-        "cost_of_points": best["gain_over_card"],
-    }
+    return summary, {"card_gini": ordinary, "best_other_gini": test.gini_a, "cost_of_points": test.difference}

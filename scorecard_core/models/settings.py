@@ -26,20 +26,26 @@ _RESERVED = (CARD, SCREENED, "probit", "fuzzy", "parcelling", *BenchmarkSettings
 class ModelsSettings(Settings):
     """Models beside the ordinary card."""
 
-    groups: dict[str, GroupSettings] = Field({}, description="Groupings by name, for the multilevel models.")
-    multilevel: dict[str, MultilevelSettings] = Field({}, description="Multilevel logits by name, simplest first.")
-    reject_inference: RejectSettings | None = Field(None, description="Cards for all applicants, rejects included.")
-    benchmarks: BenchmarkSettings | None = Field(None, description="Benchmark models; `true` fits all five.")
-    time_to_event: dict[str, SurvivalSettings] = Field({}, description="Survival analyses by name.")
+    groups: dict[str, GroupSettings] = Field(default={}, description="Groupings by name, for the multilevel models.")
+    multilevel: dict[str, MultilevelSettings] = Field(
+        default={}, description="Multilevel logits by name, simplest first."
+    )
+    reject_inference: RejectSettings | None = Field(
+        default=None, description="Cards for all applicants, rejects included."
+    )
+    benchmarks: BenchmarkSettings | None = Field(default=None, description="Benchmark models; `true` fits all five.")
+    time_to_event: dict[str, SurvivalSettings] = Field(default={}, description="Survival analyses by name.")
     compete: tuple[str, ...] | None = Field(
-        None,
+        default=None,
         min_length=1,
         description="The cards that may become the challenger; the first stands unless another is clearly better. "
         "Default: `card`, then the multilevel cards and `screened`. Name `probit`, `fuzzy` or `parcelling` to use one.",
     )
-    folds: int = Field(3, ge=2, le=10, description="Folds of the training loans on which those cards compete.")
+    folds: int = Field(default=3, ge=2, le=10, description="Folds of the training loans on which those cards compete.")
     min_gain: float = Field(
-        0.005, ge=0, description="Gini that a card must gain on the first, besides gaining over one standard error."
+        default=0.005,
+        ge=0,
+        description="Gini that a card must gain on the first, besides gaining over one standard error.",
     )
 
     @field_validator("benchmarks", mode="before")

@@ -5,6 +5,7 @@ import pandas as pd
 from scorecard_core.card import Card
 from scorecard_core.findings import Chart, Findings
 from scorecard_core.models.benchmarks.model import Benchmark
+from scorecard_core.models.wording import per_readable_unit
 
 _PLOTTED_VARIABLES = 25
 
@@ -13,7 +14,9 @@ def benchmark_findings(model: Benchmark, card: Card, title: str) -> Findings:
     summary = f"{model.description} It is not a points card: it is compared, but cannot be promoted."
     if model.importance is None:
         return Findings(
-            title, summary, tables={} if model.coefficients is None else {"coefficients": model.coefficients}
+            title,
+            summary,
+            tables={} if model.coefficients is None else {"coefficients": per_readable_unit(model.coefficients)},
         )
     table = model.importance.assign(
         iv=model.importance["variable"].map({each.variable: each.iv for each in card.verdicts}).astype(float),

@@ -78,7 +78,7 @@ def _smooth_model(kind: Kind, X: pd.DataFrame, bad: Floats, weight: Floats, sett
     terms = f"{len(design.names)} raw numbers and dummies"
     if kind == "network":
         network = smooth.fit_network(design.matrix(X), bad, weight, settings)
-        description = f"A network with {settings.hidden_units} logistic unit(s) in one hidden layer, on {terms}."
+        description = f"A network on {terms}, with one logistic hidden layer of size {settings.hidden_units}."
         return Benchmark(kind, description, lambda frame: network.predict_proba(design.matrix(frame))[:, 1])
     if kind == "logit":
         found = maximise_logit(design.with_intercept(X), bad, weight, smooth.LOGIT_RIDGE)

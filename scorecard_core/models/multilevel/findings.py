@@ -10,10 +10,12 @@ from scorecard_core.models.design import INTERCEPT
 from scorecard_core.models.multilevel.diagnostics import MAX_R_HAT
 from scorecard_core.models.multilevel.result import MultilevelFit, Posterior
 from scorecard_core.models.multilevel.settings import MultilevelSettings
+from scorecard_core.models.wording import p_text, per_readable_unit
 
 _PLOTTED_GROUPS = 100
+_NAMED_GROUPS = 20
 _TRACE_POINTS = 300
-_TRACES = 6
+_TRACES = 5
 _LOGIT_VARIANCE = np.pi**2 / 3
 
 
@@ -34,7 +36,7 @@ def describe(settings: MultilevelSettings) -> str:
 
 def multilevel_findings(fit: MultilevelFit, title: str) -> Findings:
     settings, posterior = fit.settings, fit.posterior
-    tables, charts = {"coefficients": fit.fixed}, []
+    tables, charts = {"coefficients": per_readable_unit(fit.fixed)}, []
     if settings.intercepts:
         tables["variation_between_groups"] = fit.spread
     for (grouping, term), effects in fit.group_effects.groupby(["grouping", "term"], sort=False):
@@ -69,7 +71,7 @@ def _summary(fit: MultilevelFit) -> str:
     if test := fit.group_test:
         verdict = "differ by more than chance" if test.p_value < 0.05 else "do not clearly differ"
         sentences.append(
-            f"The groups {verdict} (likelihood ratio {max(test.statistic, 0):.1f}, p = {test.p_value:.2g})."
+            f"The groups {verdict} (likelihood ratio {max(test.statistic, 0):.1f}, {p_text(test.p_value)})."
         )
     if fit.left_out:
         sentences.append(f"Left out as constant, repeated or of the wrong sign: {', '.join(fit.left_out)}.")
@@ -85,8 +87,12 @@ def _caterpillar(name: str, effects: pd.DataFrame, slope: bool) -> tuple[pd.Data
     title = name if len(table) == len(effects) else f"{name} (the {len(table)} largest of {len(effects):,} groups)"
     table = table.drop(columns=["grouping", "term"]).round({"loans": 0, "bads": 0})
     label = "Departure from the common slope" if slope else "Log-odds of bad"
+    x, x_label = "group", ""
+    if len(table) > _NAMED_GROUPS:
+        x, x_label = "rank", "Groups, from lowest to highest"
+        table.insert(0, x, table.index + 1)
     return table, Chart(
-        title, "interval", name, "group", ("effect",), low="low", high="high", y_label=f"{label}, with 95% interval"
+        title, "interval", name, x, ("effect",), None, "low", "high", x_label, f"{label}, with 95% interval"
     )
 
 
@@ -106,6 +112,8 @@ def posterior_findings(posterior: Posterior, title: str) -> Findings:
         Chart(f"Trace of {name}", "line", "traces", "draw", (name,), by="chain", x_label="Draw", y_label="Value")
         for name in slowest["parameter"]
     )
+    diagnostics = per_readable_unit(summary, "parameter").drop(columns=["low", "high"])
+    diagnostics = diagnostics.rename(columns={"monte_carlo_error": "Monte Carlo error", "r_hat": "R-hat"})
     fewest = summary["effective_draws"].min()
     check = Check(
         "Chains agree",
@@ -119,7 +127,7 @@ def posterior_findings(posterior: Posterior, title: str) -> Findings:
         "mean_deviance": posterior.mean_deviance,
         "effective_parameters": posterior.effective_parameters,
     }
-    return Findings(title, "", figures, {"posterior": summary, "traces": traces}, (check,), charts)
+    return Findings(title, "", figures, {"MCMC diagnostics": diagnostics, "traces": traces}, (check,), charts)
 
 
 def ladder(sections: Mapping[str, Findings], settings: Mapping[str, MultilevelSettings]) -> pd.DataFrame:

@@ -101,7 +101,7 @@ def _clusters(X: pd.DataFrame, weight: Floats, settings: GroupSettings) -> Clust
     points, places = np.unique(values[usable], axis=0, return_inverse=True)
     if len(points) < 2:
         raise FitError(f"There is nothing to cluster: {', '.join(columns)} are constant, or never all present.")
-    loans = np.bincount(places, weight[usable])
+    loans = np.bincount(places, weight[usable]).astype(float)
     centre = np.average(points, axis=0, weights=loans)
     scales = _rounded(np.sqrt(np.average((points - centre) ** 2, axis=0, weights=loans)), 6)
     scales[np.ptp(points, axis=0) == 0] = 1.0

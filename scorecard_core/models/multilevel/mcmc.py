@@ -11,7 +11,7 @@ import numpy as np
 from polyagamma import random_polyagamma
 from scipy.sparse import csr_array, vstack
 
-from scorecard_core.models.multilevel.effects import Effects, Precision, all_log_odds, all_totals, unstack
+from scorecard_core.models.multilevel.effects import Effects, Precision, all_log_odds, all_totals
 from scorecard_core.models.multilevel.problem import Estimates, GroupEstimates, Problem, spread_of
 from scorecard_core.models.multilevel.settings import McmcSettings
 from scorecard_core.models.newton import Floats, gram
@@ -26,7 +26,7 @@ class Draws:
     """What was kept after the warm-up. Arrays are chains x draws x ...; effects and spreads come per grouping."""
 
     beta: Floats
-    effects: tuple[Floats, ...]
+    effects: tuple[np.ndarray, ...]
     spreads: tuple[Floats, ...]
     deviance: Floats
     deviance_at_mean: float
@@ -62,9 +62,9 @@ def sample_posterior(problem: Problem, settings: McmcSettings, scales: list[Floa
             for kept, effect, state in zip(spreads, problem.effects, chain.states, strict=True):
                 kept[number, step] = spread_of(_factor(state, effect), effect.correlated)
     mean = _log_odds(problem, effects.mean(axis=(0, 1), dtype=float), beta.mean(axis=(0, 1)))
-    cells = unstack(problem.effects, np.arange(effects.shape[2], dtype=float))
-    by_grouping = tuple(effects[:, :, part.astype(int)] for part in cells)
-    return Draws(beta, by_grouping, tuple(spreads), deviance, problem.deviance(mean))  # type: ignore[arg-type]
+    parts = np.split(effects, np.cumsum([effect.size for effect in problem.effects])[:-1], axis=2)
+    by_grouping = tuple(part.reshape(*shape, -1, each.terms) for part, each in zip(parts, problem.effects, strict=True))
+    return Draws(beta, by_grouping, tuple(spreads), deviance, problem.deviance(mean))
 
 
 def _log_odds(problem: Problem, effects: Floats, beta: Floats) -> Floats:

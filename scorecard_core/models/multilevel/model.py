@@ -87,7 +87,8 @@ def _with_expected_signs(
     rows: Rows, levels: list[Level], card: Card | None, settings: MultilevelSettings
 ) -> tuple[Structure, Estimates, list[str]]:
     """The Laplace fit, after dropping in turn each characteristic whose points the groups would turn upside down."""
-    characteristics, dropped = not_replaced(card, levels) if card else [], []
+    characteristics = not_replaced(card, levels) if card else []
+    dropped: list[str] = []
     while True:
         structure = structure_of(rows, levels, characteristics, card.scaling.factor if card else 1.0, settings)
         problem, names = structure.problem, structure.design.names

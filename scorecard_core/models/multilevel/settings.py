@@ -10,20 +10,20 @@ from scorecard_core.settings import Settings
 class GroupSettings(Settings):
     """A way to place every applicant in a group. Give one of `column`, `clusters` and `crossed`."""
 
-    column: str | None = Field(None, description="A group for each value of this column.")
+    column: str | None = Field(default=None, description="A group for each value of this column.")
     clusters: tuple[str, ...] = Field(
-        (), description="k-means on these numeric columns, standardised. The first orders the starting slices."
+        default=(), description="k-means on these numeric columns, standardised. The first orders the starting slices."
     )
-    crossed: tuple[str, ...] = Field((), description="A group for each combination of these columns' bands.")
-    count: int = Field(30, ge=2, le=1000, description="Clusters to start from.")
+    crossed: tuple[str, ...] = Field(default=(), description="A group for each combination of these columns' bands.")
+    count: int = Field(default=30, ge=2, le=1000, description="Clusters to start from.")
     min_loans: int | None = Field(
-        None,
+        default=None,
         ge=1,
         description="Smaller clusters merge into the nearest (default 30); rarer values of a column are pooled "
         "(default 1).",
     )
-    bands: int = Field(4, ge=2, le=50, description="Bands of about equal size for each crossed numeric column.")
-    cuts: dict[str, tuple[float, ...]] = Field({}, description="Your own band limits for crossed columns.")
+    bands: int = Field(default=4, ge=2, le=50, description="Bands of about equal size for each crossed numeric column.")
+    cuts: dict[str, tuple[float, ...]] = Field(default={}, description="Your own band limits for crossed columns.")
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -41,35 +41,41 @@ class GroupSettings(Settings):
 class McmcSettings(Settings):
     """How the posterior is sampled."""
 
-    chains: int = Field(2, ge=2, description="Chains, each from its own dispersed start.")
-    warmup: int = Field(500, ge=20, description="Sweeps per chain that tune the sampler and are discarded.")
-    draws: int = Field(3000, ge=20, description="Sweeps per chain that are kept.")
-    prior: Literal["half_cauchy", "uniform"] = Field("half_cauchy", description="Prior of each standard deviation.")
-    prior_scale: float = Field(25, gt=0, description="The half-Cauchy's scale, or the uniform's upper end.")
-    seed: int = Field(0, ge=0, description="Seed of the chains.")
+    chains: int = Field(default=2, ge=2, description="Chains, each from its own dispersed start.")
+    warmup: int = Field(default=500, ge=20, description="Sweeps per chain that tune the sampler and are discarded.")
+    draws: int = Field(default=3000, ge=20, description="Sweeps per chain that are kept.")
+    prior: Literal["half_cauchy", "uniform"] = Field(
+        default="half_cauchy", description="Prior of each standard deviation."
+    )
+    prior_scale: float = Field(default=25, gt=0, description="The half-Cauchy's scale, or the uniform's upper end.")
+    seed: int = Field(default=0, ge=0, description="Seed of the chains.")
 
 
 class MultilevelSettings(Settings):
     """One multilevel logit. With no grouping it is the plain logit, the first rung of a ladder."""
 
-    intercepts: tuple[str, ...] = Field((), description="Groupings with a random intercept; several are crossed.")
+    intercepts: tuple[str, ...] = Field(
+        default=(), description="Groupings with a random intercept; several are crossed."
+    )
     variables: tuple[str, ...] = Field(
-        (),
+        default=(),
         description="Applicant-level columns, entered raw (text as dummies). Such a model is only compared. "
         "Left empty, the card's characteristics are used and the model can become a card.",
     )
     group_variables: dict[str, tuple[str, ...]] = Field(
-        {}, description="Per grouping, numeric columns whose group mean explains part of the group's effect."
+        default={}, description="Per grouping, numeric columns whose group mean explains part of the group's effect."
     )
-    slopes: dict[str, tuple[str, ...]] = Field({}, description="Per grouping, numeric columns with a random slope.")
-    correlated: bool = Field(True, description="Whether a grouping's intercept and slopes may correlate.")
+    slopes: dict[str, tuple[str, ...]] = Field(
+        default={}, description="Per grouping, numeric columns with a random slope."
+    )
+    correlated: bool = Field(default=True, description="Whether a grouping's intercept and slopes may correlate.")
     interactions: tuple[tuple[str, str], ...] = Field(
-        (), description="Cross-level pairs: an applicant's numeric column, then one of the group_variables."
+        default=(), description="Cross-level pairs: an applicant's numeric column, then one of the group_variables."
     )
     method: Literal["laplace", "quadrature", "mcmc"] = Field(
-        "laplace", description="Maximum likelihood by Laplace or adaptive quadrature (one intercept), or MCMC."
+        default="laplace", description="Maximum likelihood by Laplace or adaptive quadrature (one intercept), or MCMC."
     )
-    quadrature_points: int = Field(15, ge=5, le=101, description="Nodes per group.")
+    quadrature_points: int = Field(default=15, ge=5, le=101, description="Nodes per group.")
     mcmc: McmcSettings = Field(default_factory=McmcSettings, description="The sampler, when method is mcmc.")
 
     @model_validator(mode="after")

@@ -9,6 +9,7 @@ from scorecard_core.models.rejects.applicants import Applicants
 from scorecard_core.models.rejects.inference import RejectInference
 from scorecard_core.models.rejects.probit import SelectionProbit
 from scorecard_core.models.rejects.settings import InferenceSettings
+from scorecard_core.models.wording import p_text, per_readable_unit
 
 _BANDS = 10
 
@@ -46,7 +47,7 @@ def reject_findings(inference: RejectInference, every: Applicants, settings: Inf
         "cannot confirm what is inferred about rejects."
     )
     tables = {
-        "shift_against_the_accepts_only_card": shift,
+        "Shift against the accepts-only card": shift,
         "shift_by_score": by_band.rename(columns={"population": "band"}),
         "characteristics": _characteristics(inference),
     }
@@ -60,12 +61,15 @@ def reject_findings(inference: RejectInference, every: Applicants, settings: Inf
         y_label="PD",
         percent=True,
     )
-    checks: tuple[Check, ...] = ()
+    checks: tuple[Check, ...] = (_plausible(inference.reject_bad_rate, figures["accepted_bad_rate"]),)
     if probit := inference.probit:
         figures |= {"rho": probit.rho, "rho_p_value": probit.rho_test.p_value, "log_likelihood": probit.log_likelihood}
         default = probit.default.assign(accepts_only=probit.accepts_only["estimate"])
-        tables |= {"default_equation": default, "acceptance_equation": probit.acceptance}
-        checks = _probit_checks(probit, settings)
+        tables |= {
+            "default_equation": per_readable_unit(default),
+            "acceptance_equation": per_readable_unit(probit.acceptance),
+        }
+        checks += _probit_checks(probit, settings)
     return Findings(title, summary, figures, tables, checks, (chart,))
 
 
@@ -82,6 +86,18 @@ def _how(inference: RejectInference, settings: InferenceSettings) -> str:
     )
 
 
+def _plausible(rejects: float, accepts: float) -> Check:
+    if rejects > accepts:
+        return Check(
+            "Rejects are riskier", "pass", f"{rejects:.1%} inferred, against {accepts:.1%} among the accepted."
+        )
+    detail = (
+        f"Only {rejects:.1%} are inferred to go bad, against {accepts:.1%} among the accepted. Either the lender "
+        "turned away its safer applicants, or the method's assumptions do not hold. Do not use this card untested."
+    )
+    return Check("Rejects are riskier", "warn", detail)
+
+
 def _probit_checks(probit: SelectionProbit, settings: InferenceSettings) -> tuple[Check, ...]:
     test, (low, high) = probit.rho_test, probit.rho_interval
     biased = test.p_value < 0.05
@@ -90,7 +106,7 @@ def _probit_checks(probit: SelectionProbit, settings: InferenceSettings) -> tupl
         meaning = f"Rejects are {'safer' if probit.rho > 0 else 'riskier'} than accepted loans that look the same."
     rho = (
         f"rho = {probit.rho:.3f} (95% interval {low:.3f} to {high:.3f}); likelihood ratio against rho = 0 is "
-        f"{test.statistic:.1f}, p = {test.p_value:.2g}. {meaning}"
+        f"{test.statistic:.1f}, {p_text(test.p_value)}. {meaning}"
     )
     alone = probit.acceptance[~probit.acceptance["term"].isin(probit.default["term"])]
     identified = bool(settings.acceptance_only) and bool((alone["p_value"] < 0.05).any())

@@ -55,7 +55,7 @@ def infer_rejects(
     yes, no = np.flatnonzero(every.accepted), np.flatnonzero(~every.accepted)
 
     def card_for(rows: np.ndarray, outcomes: Floats, counts: Floats) -> Card:
-        rows, outcomes, counts = (each[counts > 0] for each in (rows, outcomes, counts))
+        rows, outcomes, counts = rows[counts > 0], outcomes[counts > 0], counts[counts > 0]
         months = None if every.month is None else every.month[rows]
         return fit_card(every.X[columns].iloc[rows], outcomes, counts, card_settings, period=months)
 

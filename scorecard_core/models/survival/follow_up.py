@@ -9,6 +9,8 @@ from scorecard_core.loans import Sample
 from scorecard_core.models.inputs import require_columns
 from scorecard_core.models.survival.settings import SurvivalSettings
 
+_LEAST_FOLLOWED = 0.02
+
 
 def follow_up(sample: Sample, settings: SurvivalSettings, histories: pd.DataFrame | None) -> pd.DataFrame:
     """A row per spell: `row` (the loan's place in the book), `origin` (the month of time zero), `duration`, `event`.
@@ -36,6 +38,12 @@ def follow_up(sample: Sample, settings: SurvivalSettings, histories: pd.DataFram
     if "accepted" in book.facts:
         counted &= book.facts["accepted"].to_numpy(dtype=bool)
     spells = spells[(spells["duration"] > 0) & spells["event"].notna() & counted[spells["row"]]]
+    if len(spells):
+        # The few that outlast all others are no guide: past a loan's term, only those in arrears are left.
+        horizon = settings.horizon or np.quantile(spells["duration"], 1 - _LEAST_FOLLOWED, method="higher")
+        spells = spells.assign(
+            event=spells["event"] * (spells["duration"] <= horizon), duration=spells["duration"].clip(upper=horizon)
+        )
     if not spells["event"].any():
         raise TooFewLoans(f"No {settings.event} has been seen yet in {len(spells):,} spells.")
     return spells.reset_index(drop=True)

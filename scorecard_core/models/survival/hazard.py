@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from scorecard_core.errors import DataError, SettingsError, TooFewLoans, suggestion
+from scorecard_core.errors import DataError, SettingsError, suggestion
 from scorecard_core.models.design import Design
 from scorecard_core.models.newton import (
     ChiSquareTest,
@@ -37,9 +37,9 @@ class HazardFit:
     """`coefficients` (log hazard ratios) has a row per term and interval, or one row for a constant effect.
     Intervals with too few events to tell a term's effect are joined to their neighbours.
 
-    `changes` has a row per term that may change: Wald's test that it does not, and whether it `changes_sign`, being
-    clearly above zero in one interval and clearly below in another. `baseline` gives each interval's hazard per period
-    for a loan with average covariates.
+    `changes` has a row per term that may change: Wald's test that it does not, whether it `changes` (at 5% over all
+    these terms together), and whether it `changes_sign`, being clearly above zero in one interval and clearly below in
+    another. `baseline` gives each interval's hazard per period for a loan with average covariates.
     """
 
     coefficients: pd.DataFrame
@@ -92,9 +92,6 @@ def fit_hazard(
         spells, x, edges, [changing_effects is None or each in changing_effects for each in design.sources]
     )
     likelihood = _Likelihood(spells, x, edges, places)
-    for label, events in zip(labels, likelihood.events, strict=True):
-        if not events:
-            raise TooFewLoans(f"No event falls in periods {label}. Widen that interval.")
     first = np.zeros(places.max() + 1)
     first[places[:, 0]] = np.log(likelihood.events / likelihood.periods)
     found = maximise(likelihood, first, "The hazard model")
@@ -135,9 +132,11 @@ def _edges(spells: Spells, intervals: Sequence[int]) -> Floats:
     else:
         count = int(np.clip(spells.events // _EVENTS_PER_INTERVAL, 1, _MAX_INTERVALS))
         inner = event_quantiles(spells, np.arange(1, count) / count)
-    # A young book has not reached the later intervals yet: they open as events arrive in them.
-    last_event = spells.stop[spells.event == 1].max()
-    return np.concatenate([[0.0], inner[(inner > 0) & (inner < last_event)], [end]])
+    # Nobody is 90 days late in the first month, so the hazard is zero until the first event. And an interval with no
+    # event has no finite baseline: it joins a neighbour.
+    times = np.unique(spells.stop[spells.event == 1])
+    before, firsts = np.unique(np.searchsorted(times, inner, side="right"), return_index=True)
+    return np.concatenate([[times[0] - 1], inner[firsts[(before > 0) & (before < len(times))]], [end]])
 
 
 def _span(low: float, high: float) -> str:
@@ -225,5 +224,7 @@ def _changes(coefficients: pd.DataFrame, found: Maximum, design: Design, places:
         test = ChiSquareTest(float(moves @ np.linalg.solve(spread, moves)), len(moves))
         estimates = coefficients.iloc[own - len(places)]
         both_signs = (estimates["low"] > 0).any() and (estimates["high"] < 0).any()
-        rows.append((name, test.statistic, test.degrees_of_freedom, test.p_value, both_signs and test.p_value < 0.05))
-    return pd.DataFrame(rows, columns=["term", "chi_square", "degrees_of_freedom", "p_value", "changes_sign"])
+        rows.append((name, test.statistic, test.degrees_of_freedom, test.p_value, both_signs))
+    table = pd.DataFrame(rows, columns=["term", "chi_square", "df", "p_value", "changes_sign"])
+    table.insert(4, "changes", table["p_value"] * len(table) < 0.05)
+    return table.assign(changes_sign=table["changes"] & table["changes_sign"])

@@ -11,27 +11,43 @@ class SurvivalSettings(Settings):
     """One event to be timed. Loans that have not met it yet count as censored."""
 
     event: Literal["default", "cure"] = Field(
-        "default", description="Default, timed from observation; or cure, timed from a missed payment in a panel."
+        default="default",
+        description="Default, timed from observation; or cure, timed from a missed payment in a panel.",
     )
     duration_column: str | None = Field(
-        None, description="Your own column of time from observation to the event or to censoring."
+        default=None, description="Your own column of time from observation to the event or to censoring."
     )
-    event_column: str | None = Field(None, description="With duration_column: 1 where the event happened, else 0.")
-    unit: Literal["months", "days"] = Field("months", description="The unit of duration_column and of all times here.")
-    by: tuple[str, ...] = Field((), description="Columns that get Kaplan-Meier curves, besides the card's grade.")
-    score: bool = Field(True, description="Whether the card's score is a covariate.")
-    variables: tuple[str, ...] = Field((), description="Other covariates, as they stood at observation.")
-    time_varying: tuple[str, ...] = Field((), description="Covariates that are read anew from each panel snapshot.")
+    event_column: str | None = Field(
+        default=None, description="With duration_column: 1 where the event happened, else 0."
+    )
+    unit: Literal["months", "days"] = Field(
+        default="months", description="The unit of duration_column and of all times here."
+    )
+    horizon: PositiveInt | None = Field(
+        default=None, description="Censor everything at this time. Default: the last time that 2% of the loans reach."
+    )
+    by: tuple[str, ...] = Field(
+        default=(), description="Columns that get Kaplan-Meier curves, besides the card's grade."
+    )
+    score: bool = Field(default=True, description="Whether the card's score is a covariate.")
+    variables: tuple[str, ...] = Field(default=(), description="Other covariates, as they stood at observation.")
+    time_varying: tuple[str, ...] = Field(
+        default=(), description="Covariates that are read anew from each panel snapshot."
+    )
     intervals: tuple[PositiveInt, ...] = Field(
-        (), description="Times after which the hazard may change. Default: up to six spans with equally many events."
+        default=(),
+        description="Times after which the hazard may change. Default: up to six spans with equally many events.",
     )
     changing_effects: tuple[str, ...] | None = Field(
-        None, description="Covariates (or `score`) whose effect may differ by interval. Default: all."
+        default=None, description="Covariates (or `score`) whose effect may differ by interval. Default: all."
     )
     landmarks: tuple[PositiveInt, ...] = Field(
-        (), description="Times at which to refit on the loans still waiting. Default: the median time of the events."
+        default=(),
+        description="Times at which to refit on the loans still waiting. Default: the median time of the events.",
     )
-    landmark_horizon: PositiveInt | None = Field(None, description="How far a landmark model looks. Default: no limit.")
+    landmark_horizon: PositiveInt | None = Field(
+        default=None, description="How far a landmark model looks. Default: no limit."
+    )
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

@@ -17,7 +17,7 @@ _BANDS = 5
 def grades_of(card: Card, score: Floats, weight: Floats) -> pd.Categorical:
     """The card's grades, best first; bands of the score for a card that has none."""
     if not card.grades:
-        return strata_of(pd.Series(score, name="score"), weight)
+        return strata_of(pd.Series(score), weight)
     names = pd.Index([grade.name for grade in card.grades])
     return pd.Categorical.from_codes(card.grade_codes(score), names).remove_unused_categories()
 

@@ -83,7 +83,8 @@ def test_the_league_table_tests_each_model_against_the_card(sample, everything):
     assert table.loc["by_branch", "overfit_gap"] == pytest.approx(fitted - test.gini_a)
     assert table["overfit_gap"].idxmax() == "forest"
     assert set(table.index[table["points_card"] == "yes"]) == {"card", "screened", *CARDS}
-    assert league.figures["cost_of_points"] == table.query("points_card == 'no'")["gain_over_card"].max()
+    best_other = table.query("points_card == 'no'")["holdout_gini"].max()
+    assert league.figures["cost_of_points"] == pytest.approx(best_other - test.gini_a)
     curve = league.tables["performance_holdout"].query("model == 'by_branch'")
     riskiest = np.argsort(everything.card.total(holdout.columns))[: len(holdout) // 2]
     assert list(curve["riskiest_percent"]) == list(range(2, 101, 2))
@@ -161,5 +162,5 @@ def test_an_inferred_card_is_put_forward_when_named(with_rejects):
     assert result.name == "probit" and result.card == choose(with_rejects, **models)
     assert probit.figures["rho"] < -0.2 and probit.figures["rho_p_value"] < 0.01
     assert probit.figures["mean_score_shift"] < -3
-    assert [check.status for check in probit.checks] == ["warn", "pass"]
+    assert [check.status for check in probit.checks] == ["pass", "warn", "pass"]
     assert f"{len(with_rejects.holdout):,} holdout loans" in result.findings["model_league"].summary

@@ -150,8 +150,13 @@ def test_bad_input_is_refused():
         fit_cox(X, days, 0 * cured)
     with pytest.raises(FitError, match="leak"):
         fit_cox(X.assign(leak=cured), days, cured)
-    with pytest.raises(FitError, match="No event falls in periods 201-300"):
-        fit_hazard(X, np.where(days > 50, days + 400, days), cured, intervals=[200, 300])
+
+
+def test_the_hazard_is_zero_before_the_first_event_and_empty_intervals_are_joined():
+    X, days, cured = reminders(count=1000)
+    found = fit_hazard(X, np.where(days > 50, days + 400, days + 3), cured, intervals=[2, 200, 300, 900])
+    assert list(found.baseline["interval"]) == ["4-200", "201-520"]
+    assert list(found.predict(X[:1], [3, 4])[0] > 0) == [False, True]
 
 
 def test_a_term_that_does_not_vary_in_an_interval_shares_its_neighbours_effect():

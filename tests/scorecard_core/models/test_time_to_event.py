@@ -78,13 +78,21 @@ def test_each_grade_gets_its_true_pd_curve_with_immature_loans_as_censored(young
         sample, card, SurvivalSettings(by=["band", "income"], variables=["income"], landmarks=[6, 99])
     )
     assert found.figures["spells"] == 12_000 and found.figures["immature"] == np.isnan(sample.book.bad).sum()
-    curves = found.tables["PD by grade and horizon"].sort_values("12_month_pd")
+    curves = found.tables["PD by grade and horizon"].sort_values("12-month PD")
     for months in (6, 24):
         truth = 1 - (1 - np.array([0.003, 0.01, 0.03])) ** months
-        assert list(curves[f"{months}_month_pd"]) == pytest.approx(truth, rel=0.15)
-    assert list(found.tables["log_rank_tests"]["p_value"] < 0.001) == [True, True, False]
+        assert list(curves[f"{months}-month PD"]) == pytest.approx(truth, rel=0.15)
+    assert list(found.tables["Log-rank tests"]["p_value"] < 0.001) == [True, True, False]
     assert {check.name: check.status for check in found.checks} == {
         "Effects are constant over time": "pass",
         "Landmark at 99 months": "not_evaluated",
     }
-    assert set(found.tables["landmark_models"]["still_waiting_after"]) == {"6 months"}
+    assert found.tables["landmark_models"]["still_waiting_after"].str.startswith("6 months").all()
+
+
+def test_follow_up_ends_where_few_loans_are_left():
+    sample = book(pd.DataFrame({"x": range(200)}), None, duration=[12] * 198 + [20, 30], event=[1, 0] * 100)
+    assert follow_up(sample, SurvivalSettings(), None)[["duration", "event"]].agg(
+        {"duration": "max", "event": "sum"}
+    ).tolist() == [12, 99]
+    assert follow_up(sample, SurvivalSettings(horizon=25), None)["event"].sum() == 100
