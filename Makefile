@@ -6,7 +6,7 @@ BIN := .venv/bin
 install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.txt $(1) \
 	|| $(BIN)/python -m pip install --quiet --constraint requirements.txt $(1)
 
-.PHONY: install demo test lint pins
+.PHONY: install demo test lint docs pins
 
 install: .venv/.installed
 
@@ -21,6 +21,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.installed
+	$(BIN)/python -m tasks.project.reference > docs/project-file.md
 
 pins: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --no-header --no-annotate --universal --python-version 3.11 --extra dev pyproject.toml --output-file requirements.txt

@@ -1,9 +1,9 @@
 """The ``scorecard`` command. Exit status: 0 done, 2 wrong call or project file, 3 data refused, 1 our fault."""
 
+import io
 import json
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -31,12 +31,13 @@ def scorecard(
 
 
 for _module in MODULES:
-    if find_spec(f"flows.commands.{_module}"):
-        for _name, _command in import_module(f"flows.commands.{_module}").COMMANDS.items():
-            app.command(_name)(_command)
+    for _name, _command in import_module(f"flows.commands.{_module}").COMMANDS.items():
+        app.command(_name)(_command)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A column called Müller must not fail an ASCII terminal.
     try:
         app(prog_name="scorecard")
     except ScorecardError as error:

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from scorecard_core import lazy
 from scorecard_core.errors import DataError, FitError, ScorecardError, SettingsError
-from scorecard_core.lazy import exports
 
 if TYPE_CHECKING:
     from scorecard_core.card import Card
@@ -11,4 +11,4 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = ["Card", "DataError", "FitError", "ScorecardClassifier", "ScorecardError", "SettingsError"]
-__getattr__ = exports(__name__, {"card": ["Card"], "fitting": ["ScorecardClassifier"]})
+__getattr__ = lazy.exports(__name__, {"card": ["Card"], "fitting": ["ScorecardClassifier"]})

@@ -63,6 +63,8 @@ class Sample:
     deliveries: tuple[str, ...] = ()
     out_of_time: bool = False
     notes: tuple[str, ...] = ()
+    snapshot: Loans | None = None
+    """In a panel whose book shows each loan at an earlier month: the accounts as they are now, for monitoring."""
 
     @cached_property
     def train(self) -> Loans:

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 import tasks  # noqa: F401 - switches telemetry off before any test imports a library
 
 ROOT = Path(__file__).resolve().parent.parent
-pytest_plugins = ["tests.servers"] if (ROOT / "tests/servers.py").exists() else []
+pytest_plugins = ["tests.servers"]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)

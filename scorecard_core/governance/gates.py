@@ -44,7 +44,7 @@ def gate(name: str, passed: bool, detail: str, value: float | None = None, limit
 def least_gini(gini: float, settings: PromotionSettings) -> Check:
     if settings.min_gini is None:
         return Check("Least Gini", "not_evaluated", "Switched off.", gini)
-    detail = f"The holdout Gini is {gini:.3f}; it takes {settings.min_gini:g}."
+    detail = f"The holdout Gini is {gini:.3f}; at least {settings.min_gini:g} is required."
     return gate("Least Gini", gini >= settings.min_gini, detail, gini, settings.min_gini)
 
 
@@ -107,7 +107,7 @@ def gain_gates(test: PairedDeLong, loans: int, settings: PromotionSettings) -> l
     gain, ahead = test.difference, test.z > 0
     compared = (
         f"On {loans:,} loans that neither card was trained on, the challenger's Gini is {test.gini_a:.3f} and the "
-        f"champion's {test.gini_b:.3f}; it takes a gain of {settings.min_gain:g}."
+        f"champion's {test.gini_b:.3f}; a gain of {settings.min_gain:g} is required."
     )
     significant = ahead and test.p_value <= settings.significance
     tested = f"The challenger is {'significantly' if significant else 'not significantly'} better"

@@ -90,7 +90,7 @@ def require_enough(sample: Sample, settings: PromotionSettings) -> None:
     )
     for what, found, least, key in needs:
         if found < least:
-            raise TooFewLoans(f"Too few mature loans: {found:,} {what}, where it takes {least:,} (promotion.{key}).")
+            raise TooFewLoans(f"Too few mature loans: {found:,} {what}, and {least:,} are required (promotion.{key}).")
 
 
 def decide(card: Card, sample: Sample, champion: Champion | None, history: History, policy: Policy) -> Decision:
@@ -146,16 +146,21 @@ def _contest(
         for check in gains
     ]
     relieved = f"The champion is red, and the challenger is no worse: Gini {test.gini_a:.3f} against {test.gini_b:.3f}."
-    decision = _judged(card, sample, measure, [*absolute, *not_needed, *relief], relieved, figures)
-    if decision.outcome == "promoted" or settings.when_red == "replace":
-        return decision
-    return _recalibrated(champion, sample, old, decision, policy) or decision
+    instead = _judged(card, sample, measure, [*absolute, *not_needed, *relief], relieved, figures)
+    if instead.outcome == "promoted":
+        return instead
+    refused = _judged(card, sample, measure, [*absolute, *gains, *relief], "", figures)
+    return (settings.when_red != "replace" and _recalibrated(champion, sample, old, refused, policy)) or refused
 
 
 def _relief_gates(card: Card, sample: Sample, champion: Champion, gain: float, policy: Policy) -> list[Check]:
     """Without the second gate, a drift that no card has yet learned would change the champion every month."""
-    reds = len(current_light(card, sample.book, sample.as_of, policy.monitoring, trained=sample.in_train).red)
-    lights = f"The challenger would have {reds} red lights, where the champion has {len(champion.red)}."
+    reds = len(
+        current_light(
+            card, sample.book, sample.as_of, policy.monitoring, trained=sample.in_train, snapshot=sample.snapshot
+        ).red
+    )
+    lights = f"Red lights: {len(champion.red)} for the champion, and {reds} for the challenger in its place."
     return [
         gate("No worse", gain >= 0, f"The challenger's Gini differs from the red champion's by {gain:+.3f}.", gain, 0),
         gate("Fewer red lights", reds < len(champion.red), lights, reds, len(champion.red) - 1),

@@ -73,7 +73,9 @@ class Replay:
         if version is None:
             return None, None
         card, trained = self.cards[version - 1], sample.book.facts["id"].isin(self._trained_ids).to_numpy()
-        found = current_light(card, sample.book, sample.as_of, self.policy.monitoring, trained=trained)
+        found = current_light(
+            card, sample.book, sample.as_of, self.policy.monitoring, trained=trained, snapshot=sample.snapshot
+        )
         return Champion(version, card, trained, found.red), found.light
 
     def _register(self, sample: Sample, decision: Decision) -> int:

@@ -19,6 +19,7 @@ from tasks.registry.documents import digest
 from tasks.registry.runs import fresh_folder
 from tasks.retraining.challenger import build_card
 from tasks.retraining.judging import policy_of
+from tasks.retraining.sampling import sample_with_snapshot
 from tasks.retraining.storing import settings_of
 from tasks.runtime import say, spread
 from tasks.warehouse import latest_month, read_sample
@@ -59,7 +60,7 @@ def replay_months(project: Project, months: range, fits: Fits) -> Replay:
 
 
 def _sample(project: Project, month: int, replay: Replay) -> Sample:
-    return read_sample(project, month, also=sorted({column for card in replay.cards for column in card.columns}))
+    return sample_with_snapshot(project, month, sorted({column for card in replay.cards for column in card.columns}))
 
 
 def _challenger(project: Project, sample: Sample, fit: Card | FitError | None, champion: Card | None) -> Card:

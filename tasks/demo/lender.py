@@ -34,7 +34,8 @@ holdout:
 sample:
   window_months: 9
 card:
-  special_values: [-9]        # no record at the credit bureau
+  variables:
+    bureau_score: {special_values: [-9]}    # -9: no record at the credit bureau
 validation:
   segments: [channel]
 """
@@ -78,10 +79,10 @@ class Lender:
 
     @cached_property
     def _loans(self) -> pd.DataFrame:
-        return simulate_loans("2023-07", 18, 1000, window_months=3, change_from=CHANGE)
+        return simulate_loans("2023-07", 20, 1000, window_months=3, change_from=CHANGE)
 
     def _applicants(self) -> pd.DataFrame:
-        loans = simulate_loans("2025-01", 1, 200, change_from=CHANGE, seed=1)
+        loans = simulate_loans("2025-03", 1, 200, change_from=CHANGE, seed=1)
         return loans.drop(columns=["originated", "default_date", "repaid"])
 
     def _clear(self) -> None:

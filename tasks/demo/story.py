@@ -29,15 +29,16 @@ SCENES = (
     Scene("An ordinary month", ("2024-06",)),
     Scene("The feed breaks: incomes arrive in cents", ("2024-07",), broken=True),
     Scene("The file is corrected; brokers have begun to bring other borrowers", ("2024-07",)),
-    Scene("Five months on, their loans have matured", ("2024-08", "2024-09", "2024-10", "2024-11", "2024-12")),
+    Scene(
+        "Seven months on, their loans have matured", (*(f"2024-{m:02d}" for m in range(8, 13)), "2025-01", "2025-02")
+    ),
 )
 
 
 def told(result: Mapping[str, Any]) -> str:
     """What came of a scene, from its run's real result."""
     if "refused" in result:
-        lines = ["The delivery is refused, and the champion is untouched.", result["refused"].splitlines()[0]]
-        lines += result["refused"].splitlines()[1:2]
+        lines = ["The delivery is refused, and the champion is untouched.", *result["refused"].splitlines()[1:2]]
     else:
         watched = result["monitoring"]
         lines = [headline(result), *result["reasons"][:1]]

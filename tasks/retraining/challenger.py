@@ -9,6 +9,8 @@ from scorecard_core.loans import Sample
 from scorecard_core.validation import complete_card
 from tasks.project import Project
 from tasks.reading import Schema
+from tasks.scoring.decisions import worded
+from tasks.warehouse import stored_schema
 
 
 def fit_card_of(project: Project, sample: Sample, champion: Card | None) -> Card:
@@ -30,9 +32,9 @@ def finish_card(project: Project, sample: Sample, card: Card) -> Card:
     for name in sorted(wording.keys() - known):
         if not any(column in name for column in sample.features):  # A grid's name holds those of its columns.
             raise SettingsError(f"scoring.wording: there is no characteristic '{name}'.{suggestion(name, known)}")
-    worded = tuple(replace(each, reason=wording.get(each.name, each.reason)) for each in card.characteristics)
-    card = complete_card(replace(card, characteristics=worded), sample.train, project.validation, project.cutoff)
-    return replace(card, reading=_reading(project, card))
+    card = complete_card(worded(card, wording), sample.train, project.validation, project.cutoff)
+    schema = stored_schema(project) or Schema.for_card(card)
+    return replace(card, reading=schema.to_reading(card, project.data.id))
 
 
 def build_card(project: Project, sample: Sample, champion: Card | None) -> Card:
@@ -43,10 +45,3 @@ def build_card(project: Project, sample: Sample, champion: Card | None) -> Card:
 
         card = choose_card(sample, card, project.card, project.models, project.features.protected)
     return finish_card(project, sample, card)
-
-
-def _reading(project: Project, card: Card) -> dict[str, object]:
-    from tasks.warehouse import stored_schema
-
-    schema = stored_schema(project) or Schema.for_card(card)
-    return schema.only([*card.columns, *filter(None, [project.data.id])]).to_dict()

@@ -23,9 +23,8 @@ def data_findings(sample: Sample, screen: bool) -> Findings:
             for each in suspects
         ]
         checks = checks or [Check("Leakage", "pass", "No feature looks like the outcome in disguise.")]
-    split = "the latest mature months" if sample.out_of_time else "a share of the loans, drawn at random"
     summary = (
-        f"{counts['loans']:,} loans have a known outcome, {counts['bads']:,} of them bad. The holdout is {split}: "
+        f"{counts['loans']:,} loans have a known outcome, {counts['bads']:,} of them bad. The holdout has "
         f"{counts['holdout_loans']:,} loans with {counts['holdout_bads']:,} bads."
     )
     tables: dict[str, pd.DataFrame] = {"waterfall": sample.waterfall}

@@ -35,7 +35,16 @@ def watch_champion(project: Project, sample: Sample) -> Watched | None:
     _, card = stored_card(project, version)
     trained = trained_on(project, version, sample.book)
     segments, cuts = project.validation.segments, project.validation.cuts
-    found = monitor(card, sample.book, sample.as_of, project.monitoring, trained=trained, segments=segments, cuts=cuts)
+    found = monitor(
+        card,
+        sample.book,
+        sample.as_of,
+        project.monitoring,
+        trained=trained,
+        segments=segments,
+        cuts=cuts,
+        snapshot=sample.snapshot,
+    )
     return Watched(Champion(version, card, trained, found.red), found)
 
 

@@ -46,8 +46,9 @@ def run_name(project: Project, sample: Sample, kind: Kind) -> str:
     """The same month, data and settings give the same name, which is how a repeated run is known."""
     settings = settings_of(project)
     del settings["data"]["source"]
+    snapshot = sample.deliveries if sample.snapshot else None
     monitored = read_history(project).until(sample.as_of).champion if kind == "monitor" else None
-    return f"{label_of(sample) or 'undated'}-{kind}-{digest([sample.fingerprint, settings, monitored])[:10]}"
+    return f"{label_of(sample) or 'undated'}-{kind}-{digest([sample.fingerprint, snapshot, settings, monitored])[:10]}"
 
 
 def label_of(sample: Sample) -> str | None:
@@ -95,7 +96,8 @@ def store_run(
     write_report(RunRecord.load(folder / "results.json"), folder)
     if decision and challenger and challenger.is_new:
         _store_version(project, sample, watched, decision, challenger, name)
-    cautions = [check.detail for check in sections["data"].checks if check.status == "warn"]
+    cautions = list(sample.notes[1:] if sample.out_of_time else sample.notes)  # The first note describes the split.
+    cautions += [check.detail for check in sections["data"].checks if check.status == "warn"]
     cautions += [
         f"{each.title} failed: {each.failed[0].detail}"
         for key, each in sections.items()
@@ -116,7 +118,7 @@ def store_run(
         monitored=watched.champion.version if watched else None,
         light=record.light,
         red=list(watched.monitoring.red) if watched else [],
-        warnings=[*sample.notes, *cautions],
+        warnings=cautions,
         changes=len(read_history(project).changes),
     )
     save_run(project, run)

@@ -7,15 +7,16 @@ from tasks.project import Project
 from tasks.registry import stored_card
 from tasks.registry.changes import read_history
 from tasks.retraining import challenger, evidence, judging, storing
+from tasks.retraining.sampling import sample_with_snapshot
 from tasks.steps.base import step
-from tasks.warehouse import latest_month, outcome_tables, read_sample
+from tasks.warehouse import latest_month, outcome_tables
 
 
 @step("Draw the sample")
 def draw_sample(project: Project, as_of: int | None) -> Sample:
     month = latest_month(project) if as_of is None else as_of
     version = read_history(project).until(month).champion
-    return read_sample(project, month, also=stored_card(project, version)[1].columns if version else ())
+    return sample_with_snapshot(project, month, stored_card(project, version)[1].columns if version else ())
 
 
 @step("Describe the data")

@@ -27,6 +27,7 @@ def book(level_in_holdout=0.0, signal_in_holdout=1.0, drift=0.0):
     risk = (0.8 * columns["a"] + 0.7 * columns["b"] + 0.5 * columns["c"]) * np.where(late, signal_in_holdout, 1)
     bad = rng.random(len(month)) < 1 / (1 + np.exp(2.8 - risk - level_in_holdout * late))
     facts = pd.DataFrame({"id": np.arange(len(month)), "month": month, "bad": bad * 1.0, "weight": 1.0})
+    facts["status"] = np.where(bad, "bad", "good")
     return Sample(NOW, Loans(columns, facts), ~late, late, ("a", "b", "c"), out_of_time=True)
 
 
