@@ -22,6 +22,7 @@ from scorecard_core.months import months_of, parse_month
 from scorecard_core.record import RunRecord
 from scorecard_core.simulation import simulate_loans
 from scorecard_core.validation import ValidationSettings, complete_card, validate
+from scorecard_core.validation.settings import BenchmarkScore
 from tasks.reports import write_report
 
 Result = TypeVar("Result")
@@ -40,15 +41,18 @@ def time_report(rows: int) -> None:
     book = loans_of(columns, month, bad.to_numpy(), exposure=amount, surplus=amount * np.where(bad, -0.6, 0.12))
     in_train, earlier = month < month.max() - 5, month < FIRST_MONTH + 12
     sample = Sample(int(month.max()), book, in_train, ~in_train, tuple(columns.columns.drop("c0")), out_of_time=True)
-    features, settings = list(sample.features), ValidationSettings(segments=("c1", "n4"), benchmark="n0")
+    features, settings = (
+        list(sample.features),
+        ValidationSettings(segments=("c1", "n4"), benchmark=BenchmarkScore(column="n0")),
+    )
     fitted = fit_card(sample.train.columns[features], sample.train.bad)
     champion = complete_card(fit_card(columns[earlier][features], bad[earlier]), book.where(earlier))
-    seconds: dict[str, float] = {}
+    seconds: dict[str, np.ndarray] = {}
 
     def timed(name: str, work: Callable[[], Result]) -> Result:
-        start = time.perf_counter()
+        start = np.array([time.perf_counter(), time.process_time()])
         result = work()
-        seconds[name] = time.perf_counter() - start
+        seconds[name] = np.array([time.perf_counter(), time.process_time()]) - start
         return result
 
     watching, segments = (book, sample.as_of, MonitoringSettings()), settings.segments
@@ -64,7 +68,8 @@ def time_report(rows: int) -> None:
     record = RunRecord("retrain", "big_book", "2024-07", "promoted", card=card, champion=champion, sections=sections)
     with tempfile.TemporaryDirectory() as folder:
         size = timed("page, workbook, pictures", lambda: write_report(record, Path(folder))).stat().st_size
-    print_table([{"step": name, "seconds": each} for name, each in {**seconds, "all": sum(seconds.values())}.items()])
+    seconds["all"] = np.sum(list(seconds.values()), axis=0)
+    print_table([{"step": name, "seconds": wall, "CPU seconds": cpu} for name, (wall, cpu) in seconds.items()])
     print(f"\n{rows:,} loans, {len(card.characteristics)} characteristics; the page has {size / 1e6:.2f} MB.")
 
 

@@ -82,8 +82,11 @@ def current_light(
     *,
     trained: Mask,
     segments: Sequence[str] = (),
+    snapshot: Loans | None = None,
 ) -> Monitoring:
     """The same lights as ``monitor`` gives, without its findings."""
+    if snapshot is not None:
+        book, trained = with_snapshot(book, trained, snapshot)
     return Monitoring(_judge(History.of(card, book, as_of, trained), book, settings, segments)[0])
 
 

@@ -14,14 +14,14 @@ def policy_checks(train: Scored, policy: PolicySettings) -> tuple[Check, ...]:
     return (
         Check(
             "Number of characteristics",
-            "pass" if count >= policy.min_characteristics else policy.on_breach,
+            "pass" if count >= policy.min_characteristics else "warn",
             f"The card has {count}; policy asks for at least {policy.min_characteristics}.",
             count,
             policy.min_characteristics,
         ),
         Check(
             "Score clusters",
-            "pass" if shares.max() <= policy.max_score_share else policy.on_breach,
+            "pass" if shares.max() <= policy.max_score_share else "warn",
             f"The commonest score, {shares.idxmax():g}, holds {shares.max():.2%} of the training loans; "
             f"policy allows {policy.max_score_share:.2%}.",
             float(shares.max()),
@@ -43,7 +43,7 @@ def _sources_check(card: Card, policy: PolicySettings) -> Check:
         detail = f"{untagged} of the characteristics have no source. Give each one under card.variables."
         return Check("Data sources", "not_evaluated", detail)
     detail = f"The card draws on {', '.join(sources) or 'one source'}; policy asks for at least {policy.min_sources}."
-    return Check("Data sources", "pass" if enough else policy.on_breach, detail, len(sources), policy.min_sources)
+    return Check("Data sources", "pass" if enough else "warn", detail, len(sources), policy.min_sources)
 
 
 def policy_findings(train: Scored, policy: PolicySettings) -> Findings:

@@ -97,7 +97,10 @@ def _limits(sample: Sample, samples: Mapping[str, Scored], protected: bool, conf
     if unknown := int(np.isnan(sample.book.bad).sum()):
         yield f"{unknown:,} loans have no known outcome, such as those not yet mature. They are in neither sample."
     if np.any(train.weight != 1):
-        yield "Loans are weighted. Counts and rates use the weights; intervals and tests rest on the rows behind them."
+        yield (
+            "Loans are weighted. Counts, rates and the fit statistics take a weight as that many loans; other "
+            "intervals and tests rest on the rows behind them."
+        )
     if empty := sum(np.count_nonzero(each.counts == 0) for each in train.card.characteristics):
         yield f"{empty} bins had no training loans. Their points are declared, not estimated."
     yield "The PD is the average of the training period. It does not foresee a change in the economy."

@@ -35,7 +35,6 @@ class PolicySettings(Settings):
     min_sources: int = Field(
         default=2, ge=1, description="The fewest sources (form, bureau, internal) that a card may draw on."
     )
-    on_breach: Literal["warn", "fail"] = Field(default="warn", description="What a breach of these rules counts as.")
 
 
 class FairnessSettings(Settings):

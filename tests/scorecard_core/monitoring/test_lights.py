@@ -140,6 +140,7 @@ def test_a_panel_is_judged_on_its_newest_snapshot_and_not_on_its_training_month(
         snapshot = Loans(accounts, book.facts.assign(month=now))
         found = lights(monitor(card, book, now, SETTINGS, trained=trained, snapshot=snapshot))
         assert (found["Score PSI"].colour, found["Gini"].colour) == (colour, "too_few_loans")
+        assert current_light(card, book, now, SETTINGS, trained=trained, snapshot=snapshot).light == colour
 
 
 def test_a_book_without_dates_is_judged_on_its_untrained_loans():

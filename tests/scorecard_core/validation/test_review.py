@@ -150,12 +150,12 @@ def test_fairness_finds_a_group_whose_pd_is_wrong_and_an_attribute_in_the_card(c
     assert statuses(fairness)["Protected attributes stay out"] == "fail"
 
 
-def test_policy_breaches_warn_or_fail_as_asked(card, sample):
+def test_policy_breaches_warn(card, sample):
     assert [check.status for check in gate_figures(card, sample).policy_checks[::2]] == ["pass", "not_evaluated"]
     small = replace(card, characteristics=[replace(each, source="bureau") for each in card.characteristics[:2]])
-    for on_breach in ("warn", "fail"):
-        checks = gate_figures(small, sample, ValidationSettings(policy={"on_breach": on_breach})).policy_checks
-        assert [check.status for check in checks] == [on_breach] * 3
+    lenient = ValidationSettings(policy={"min_characteristics": 2, "max_score_share": 0.5, "min_sources": 1})
+    assert [check.status for check in gate_figures(small, sample).policy_checks] == ["warn"] * 3
+    assert [check.status for check in gate_figures(small, sample, lenient).policy_checks] == ["pass"] * 3
 
 
 def test_an_identifier_as_segment_names_no_borrower(card, sample):

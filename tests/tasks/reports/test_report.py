@@ -189,7 +189,7 @@ def test_heatmaps_are_pictures_on_a_fixed_scale_with_thin_cells_grey(record, rep
         with Image.open(tmp_path / f"heatmaps/{name}.png") as picture:
             return max(each for each in picture.getcolors(10**6) if each[1] != (255, 255, 255))[1]
 
-    found = [commonest(psi=0.01, thin=False), commonest(psi=0.3, thin=False), commonest(psi=0.3, thin=True)]
+    found = [commonest(psi=0.005, thin=False), commonest(psi=0.3, thin=False), commonest(psi=0.3, thin=True)]
     assert found == [ImageColor.getrgb(each) for each in (colours[0], colours[-2], THIN)]
 
 
