@@ -20,7 +20,11 @@ _ENOUGH_FOR_A_RANGE = 100
 
 @dataclass(frozen=True)
 class Measure:
-    """The rule holds while ``observed <= limit``. A ``soft`` one only warns, unless the project says otherwise."""
+    """The rule holds while ``observed <= limit``.
+
+    Unless the project says otherwise, a ``soft`` breach of a critical rule only warns, and a ``minor`` breach of a
+    warning rule is only noted.
+    """
 
     rule: str
     observed: float
@@ -29,6 +33,7 @@ class Measure:
     column: str = ""
     month: int | None = None
     soft: bool = False
+    minor: bool = False
 
 
 def measure_column(now: ColumnProfile, before: Sequence[ColumnProfile], settings: QualitySettings) -> Iterator[Measure]:
@@ -61,7 +66,7 @@ def _gone_empty(now: ColumnProfile, before: Sequence[ColumnProfile]) -> Iterator
     usual = min(each.filled / each.rows for each in before)
     if min(usual * now.rows, sum(each.filled for each in before)) >= _ENOUGH:
         share = now.filled / now.rows
-        detail = f"the column has gone empty: {share:.1%} of rows are filled, against at least {usual:.0%} before"
+        detail = f"{share:.1%} of rows are filled, against at least {usual:.0%} before"
         yield Measure("gone_empty", 1 - share / usual, 0.9, detail)
 
 
@@ -87,7 +92,7 @@ def _unit_change(now: ColumnProfile, before: Sequence[ColumnProfile], factor: fl
     if moves:
         times = math.exp(min(abs(moves[-1][1]), 100))
         way = "larger" if moves[-1][1] > 0 else "smaller"
-        detail = f"a change of unit: values are about {float(f'{times:.2g}'):,g} times {way} than before"
+        detail = f"values are about {float(f'{times:.2g}'):,g} times {way} than before"
         yield Measure("unit_change", math.exp(min(min(moves)[0], 100)), factor, detail)
 
 
@@ -128,8 +133,9 @@ def _new_codes(now: ColumnProfile, before: Sequence[ColumnProfile]) -> Iterator[
     new = 1 - sum(count for code, count in now.codes.items() if code in known) / rows
     # Good and Turing: the share of values met only once is the share of new ones to expect.
     expected = sum(count == 1 for count in known.values()) / known.total()
-    detail = f"new codes: {round(new * rows):,} rows ({new:.1%}) hold a value not seen before"
-    yield Measure("new_codes", new, 3 * expected, detail)
+    detail = f"{round(new * rows):,} of {rows:,} rows hold a value not seen before"
+    rare_count = now.kind == "number" and new < 0.01  # a count that reaches 7 for the first time is no new code
+    yield Measure("new_codes", new, 3 * expected, detail, minor=rare_count or known.total() < _ENOUGH_FOR_A_RANGE)
     last = before[-1]
     if last.distinct > 1 and expected < 0.05:
         settled = (code for code in last.codes if all(code in each.codes for each in before[-2:]))

@@ -41,6 +41,11 @@ class Breach:
     def months(self) -> str:
         return self.month + (f" and {self.also} more" if self.also else "")
 
+    @property
+    def title(self) -> str:
+        """``"Unit change in income"``."""
+        return self.rule.replace("_", " ").capitalize() + (f" in {self.column}" if self.column else "")
+
     def sentence(self, source: str) -> str:
         """``"loans.csv, 2024-03, column income, rule gone_empty: ..."``."""
         if self.rule == "unreadable":
@@ -95,17 +100,14 @@ class Gate:
     def check_history(self, measures: Sequence[Measure]) -> None:
         """The suite whose limits were derived from the accepted months."""
         rules = [rule for rule in shipped_rules("history") if any(each.rule == rule.name for each in measures)]
-        figures = [{each.rule: each.observed, f"{each.rule}_limit": each.limit} for each in measures]
+        excess = pd.DataFrame([{f"{each.rule}_excess": each.observed - each.limit} for each in measures], dtype=float)
         self._checked.update(each.rule for each in measures)
-        for rule, result in zip(
-            rules, validate(pd.DataFrame(figures, dtype=float), rules, list_rows=True), strict=True
-        ):
-            if not result.passed and not result.rows:
+        for rule, result in zip(rules, validate(excess, rules), strict=True):
+            if not result.evaluated:
                 raise RuntimeError(f"The rule {rule.name} could not be evaluated.")
-            for broken in (measures[row] for row in result.rows):
-                severity = "warning" if broken.soft and rule.severity == "critical" else rule.severity
+            for broken in () if result.passed else (measures[row] for row in excess.index[excess[rule.columns[0]] > 0]):
                 month = "" if broken.month is None else month_label(broken.month)
-                self._add(Breach(rule.name, severity, broken.detail, rule.remedy, broken.column, month))
+                self._add(Breach(rule.name, _severity(rule, broken), broken.detail, rule.remedy, broken.column, month))
 
     def verdict(self) -> Verdict:
         """The gravest first, with one line for each rule and column."""
@@ -129,6 +131,12 @@ class Gate:
         severity = chosen.get(f"{breach.rule}.{breach.column}") or chosen.get(breach.rule) or breach.severity
         if severity != "off":
             self._breaches.append(replace(breach, severity=severity))
+
+
+def _severity(rule: Rule, measure: Measure) -> str:
+    if rule.severity == "critical":
+        return "warning" if measure.soft else "critical"
+    return "info" if measure.minor else rule.severity
 
 
 def _unexplained(breaches: Sequence[Breach]) -> Iterable[Breach]:

@@ -54,7 +54,7 @@ def _whole_month(now: MonthProfile, setting: Setting, roles: Roles, settings: Qu
         detail = f"{setting.known_loans:,} of {now.rows:,} rows repeat the id of a loan of another month"
         yield Measure("duplicate_keys", setting.known_loans, 0, detail, roles.id)
     if former := setting.former:
-        detail = f"it looks truncated: {now.rows:,} rows, in place of the {former.rows:,} delivered before"
+        detail = f"{now.rows:,} rows, in place of the {former.rows:,} delivered before"
         spare = 5 / former.rows  # a few loans may move to another month
         yield Measure("truncated", 1 - now.rows / former.rows, 1 - (settings.least_rows or 0.8) + spare, detail)
     elif setting.earlier and now.month is not None:
@@ -84,9 +84,11 @@ def _after(
     usual = _LEAST_ROWS_IN_A_PANEL if panel else _LEAST_NEW_LOANS
     least = settings.least_rows or min(usual, max(math.exp(-3 * unsteady), 0.25), math.exp(-3 * chance))
     counts = f"{now.rows:,} rows, against {last.rows:,} in {month_label(months[-1])}"
-    detail = f"it looks truncated: {counts}; at least {math.ceil(least * last.rows):,} were expected"
+    detail = f"{counts}; at least {math.ceil(least * last.rows):,} were expected"
     yield Measure("truncated", 1 - now.rows / last.rows, 1 - least, detail)
-    yield Measure("book_size", abs(math.log(now.rows / last.rows)), max(0.05 if panel else 0.2, 3 * chance), counts)
+    change = math.log(now.rows / last.rows)
+    detail = f"the book has {'grown' if change > 0 else 'shrunk'}: {counts}"
+    yield Measure("book_size", abs(change), max(0.05 if panel and change < 0 else 0.2, 3 * chance), detail)
 
 
 def _columns(now: MonthProfile, setting: Setting, roles: Roles, settings: QualitySettings) -> Iterator[Measure]:
@@ -100,8 +102,9 @@ def _columns(now: MonthProfile, setting: Setting, roles: Roles, settings: Qualit
         elif name not in before[-1].columns:
             yield Measure("new_column", 1, 0, "the column is new", name)
         else:
+            unused = name not in roles.used
             for each in _column(name, now, before, setting, roles, settings):
-                yield replace(each, column=name, soft=each.soft or name not in roles.used)
+                yield replace(each, column=name, soft=each.soft or unused, minor=each.minor or unused)
 
 
 def _column(

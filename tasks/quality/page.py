@@ -6,7 +6,7 @@ from jinja2 import Environment
 
 from tasks.quality.gate import Verdict
 
-_PAGE = """<!doctype html>
+_PAGE = Environment(autoescape=True).from_string("""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>Data gate: {{ sources | join(", ") }}</title><link rel="icon" href="data:,">
 <style>
@@ -34,9 +34,8 @@ footer { margin-top: 2rem } .badge { padding: .1rem .55rem; border-radius: .3rem
 {% endfor %}</table>{% endif %}
 <footer>Checked with Great Expectations. This page holds counts and shares, and no borrower's values.</footer>
 </body></html>
-"""
+""")
 
 
 def verdict_page(sources: Sequence[str], summary: str, verdict: Verdict, notes: Sequence[str]) -> str:
-    page = Environment(autoescape=True).from_string(_PAGE)
-    return page.render(sources=sources, summary=summary, verdict=verdict, notes=notes)
+    return _PAGE.render(sources=sources, summary=summary, verdict=verdict, notes=notes)

@@ -15,15 +15,14 @@ from tasks.quality.suites import Rule
 
 @dataclass(frozen=True)
 class Validated:
-    """``evaluated`` is false when the expectation raised; it has then not passed. ``rows`` are those that broke it."""
+    """``evaluated`` is false when the expectation raised; it has then not passed."""
 
     passed: bool
     evaluated: bool = True
     unexpected: int | None = None
-    rows: Sequence[int] = ()
 
 
-def validate(frame: pd.DataFrame, rules: Sequence[Rule], list_rows: bool = False) -> list[Validated]:
+def validate(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[Validated]:
     """A result for each rule, in their order."""
     if not rules:
         return []
@@ -32,7 +31,7 @@ def validate(frame: pd.DataFrame, rules: Sequence[Rule], list_rows: bool = False
         import great_expectations as gx
 
         suite = gx.ExpectationSuite("gate", [_expectation(rule, place) for place, rule in enumerate(rules)])
-        wanted = {"result_format": "COMPLETE" if list_rows else "BASIC", "partial_unexpected_count": 0}
+        wanted = {"result_format": "BASIC", "partial_unexpected_count": 0}
         results = _whole_frame().get_batch({"dataframe": frame}).validate(suite, result_format=wanted).results
     by_place = {result.expectation_config.meta["place"]: _summary(result) for result in results}
     return [by_place.get(place, Validated(False, evaluated=False)) for place in range(len(rules))]
@@ -41,10 +40,15 @@ def validate(frame: pd.DataFrame, rules: Sequence[Rule], list_rows: bool = False
 @cache
 def _whole_frame() -> Any:
     import great_expectations as gx
-    from great_expectations.data_context.types.base import ProgressBarsConfig
+    from great_expectations.data_context.types.base import (
+        DataContextConfig,
+        InMemoryStoreBackendDefaults,
+        ProgressBarsConfig,
+    )
 
     logging.getLogger("great_expectations").setLevel(logging.CRITICAL)  # its errors quote values
-    context = gx.get_context(mode="ephemeral")
+    config = DataContextConfig(store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False))
+    context = gx.get_context(config, mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     asset = context.data_sources.add_pandas("deliveries").add_dataframe_asset("delivery")
     return asset.add_batch_definition_whole_dataframe("whole")
@@ -61,8 +65,9 @@ def _expectation(rule: Rule, place: int) -> Any:
     if rule.type not in known:
         raise SettingsError(f"{rule.suite}: there is no expectation '{rule.type}'.{suggestion(rule.type, known)}")
     kwargs = {key: value for key, value in rule.kwargs.items() if key not in ("result_format", "batch_id")}
+    kwargs |= {"severity": rule.severity, "meta": {"place": place}}
     try:
-        return get_expectation_impl(rule.type)(**kwargs, severity=rule.severity, meta={"place": place})
+        return get_expectation_impl(rule.type)(**kwargs)
     except (ValueError, TypeError) as error:
         raise SettingsError(f"{rule.suite}, {rule.type}: {' '.join(str(error).split())}") from None
 
@@ -73,5 +78,4 @@ def _summary(result: Any) -> Validated:
     entries = [trouble] if "raised_exception" in trouble else trouble.values()
     if any(entry["raised_exception"] for entry in entries):
         return Validated(False, evaluated=False)
-    found = result.result
-    return Validated(bool(result.success), True, found.get("unexpected_count"), found.get("unexpected_index_list", ()))
+    return Validated(bool(result.success), unexpected=result.result.get("unexpected_count"))

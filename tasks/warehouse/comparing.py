@@ -1,7 +1,7 @@
 """Profiling the months that a load changes, and measuring each against the accepted months before it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from scorecard_core.months import month_label
@@ -65,7 +65,10 @@ def compare_load(connection: Connection, project: "Project", load: Load) -> Comp
             )
         former = accepted(month) if month in before else None
         setting = Setting(earlier, former, snapshot, max(today(), load.as_of or 0), known, first_load=not before)
-        measures += measure_month(now, setting, played, project.quality)
+        # How a book drifted long ago is of no use to whoever runs this month.
+        past = not snapshot and month != last_month(load.after)
+        found = measure_month(now, setting, played, project.quality)
+        measures += (replace(each, minor=True) for each in found) if past else found
     return Comparison(profiles, measures)
 
 

@@ -67,4 +67,6 @@ def run_query(project: "Project", query: str) -> "pa.Table":
                 connection.execute(f"CREATE VIEW {view} AS {rows}")
             return connection.sql(query).to_arrow_table()
         except duckdb.Error as error:
-            raise SettingsError(f"{error}\nThe tables are: {', '.join(sorted(views)).replace(chr(34), '')}.") from None
+            raise SettingsError(
+                f"{error}\nThe tables are: {', '.join(sorted(view.replace(chr(34), '') for view in views))}."
+            ) from None

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scorecard_core.files import write_text
@@ -36,7 +37,8 @@ def store(project: "Project", checked: Checked, accepted: dict[str, Any] | None 
         write_page(project, load, checked.verdict, f"{sum(part.rows for part in load.added):,} rows passed the gate.")
     with writing(project) as connection:
         number = scalar(connection, "SELECT coalesce(max(load), 0) + 1 FROM deliveries")
-        lines, adopted = [], {}
+        lines = []
+        adopted: dict[int, Path | None] = {}
         for file in load.files:
             source = file.arrival.source
             parts = [part for part in load.added if part.source == source]

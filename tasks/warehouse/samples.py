@@ -12,7 +12,7 @@ import pyarrow as pa
 from scorecard_core.errors import DataError, SettingsError, suggestion
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
-from scorecard_core.outcomes import Flag, label_loans, split_loans, waterfall
+from scorecard_core.outcomes import EventDate, Flag, label_loans, split_loans, waterfall
 from tasks.warehouse.columns import feature_columns, later_columns, named_columns, required_columns
 from tasks.warehouse.connection import Connection, reading, scalar
 from tasks.warehouse.evidence import declare_history, gather_evidence, is_panel
@@ -160,6 +160,15 @@ def _cautions(project: "Project", labelled: Labelled, as_of: int | None) -> Iter
         yield f"No mature loan holds a value of outcome.bad in column {outcome.column}. Check its spelling."
     if labelled.horizon is not None and not labelled.panel and outcome.kind in ("flag", "surplus"):
         yield "The outcome has no date of its own: it is taken as delivered, whatever the as-of month."
+    if not project.data.id and labelled.horizon is not None:
+        yield "With no data.id, a loan is known by its values: one whose row changes is taken for another loan."
+    if isinstance(outcome, EventDate) and not labelled.panel and (known := labelled.facts["bad"].notna()).any():
+        events = labelled.evidence["event"][labelled.evidence["event"] <= labelled.horizon]
+        if len(events) >= 30 and events.max() + 3 <= labelled.evidence["end"][known].max():
+            yield (
+                f"No event is dated after {month_label(events.max())}. If the data ends there, loans whose window "
+                "ends later are wrongly taken for good: run as of that month."
+            )
     if (vanished := int((status == "vanished").sum())) and not outcome.closed:
         yield f"{vanished:,} loans left inside their window. If a column shows them paid off, set outcome.closed."
 

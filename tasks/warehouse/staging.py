@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
@@ -59,11 +60,9 @@ def staging_folder(project: "Project") -> Iterator[Path]:
     """Scratch space in the warehouse, cleared also of what a killed run left. Hold the project's lock around it."""
     warehouse = project.workspace.warehouse
     with plain_disk_errors(project):
-        for stale in (
-            *warehouse.glob("staging-*"),
-            *warehouse.glob(".*.partial*"),
-            *warehouse.glob("parquet/**/.*.partial"),
-        ):
+        spilt = (path for path in warehouse.glob("spill-[0-9]*") if not psutil.pid_exists(int(path.name[6:])))
+        scratch = ("staging-*", ".*.partial*", "parquet/.*.partial*", "parquet/loans/.*.partial*")
+        for stale in (*spilt, *(path for pattern in scratch for path in warehouse.glob(pattern))):
             shutil.rmtree(stale) if stale.is_dir() else stale.unlink()
         warehouse.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix="staging-", dir=warehouse) as folder:
@@ -179,7 +178,9 @@ def _write_parts(
     if project.data.id:
         loans = frame[project.data.id]
     else:
-        loans = content_keys(frame, [name for name in frame if name not in roles.later_columns(project)], months, whole)
+        # A start date tells two like loans apart, and follows one through snapshots; else the month must do.
+        lasting = [name for name in frame if name not in (*roles.later_columns(project), project.data.as_of)]
+        loans = content_keys(frame, lasting, months * (not project.data.originated), whole)
     # In order of their hashes, so that what is stored does not depend on the order of the file.
     order = np.lexsort((whole, months))
     for rows in np.split(order, np.flatnonzero(np.diff(months[order])) + 1) if len(order) else ():

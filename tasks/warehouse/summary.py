@@ -99,13 +99,8 @@ def _checks(line: Delivery, month: int | None) -> list[Check]:
         for each in verdict.breaches
         if not month or not each.month[:1].isdigit() or each.month <= month_label(month)
     ]
-    found = [
-        Check(
-            " ".join(filter(None, [each.rule, each.column])),
-            "pass" if each.severity == "info" else "warn",
-            each.sentence(line.source),
-        )
-        for each in breaches
-    ]
-    held = [rule for rule in verdict.checked if rule not in {each.rule for each in verdict.breaches}]
-    return [*found, *[Check("other rules" if found else "all rules", "pass", f"{', '.join(held)}.")] * bool(held)]
+    found = [Check(each.title, "warn", each.sentence(line.source)) for each in breaches if each.severity != "info"]
+    broken = {each.rule for each in verdict.breaches if each.severity != "info"}
+    if held := [rule.replace("_", " ") for rule in verdict.checked if rule not in broken]:
+        found.append(Check("Other rules" if found else "All rules", "pass", f"Checked for {', '.join(held)}."))
+    return found
