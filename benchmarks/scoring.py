@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.measuring import SHARED, Measured, print_table, run_measured
-from scorecard_core.fitting import CardSettings, fit_card
+from scorecard_core.fitting import fit_card
 
 GROUP_ROWS = 1_000_000
 SMALL_ROWS = 1_000
@@ -30,7 +30,7 @@ def prepare(folder: Path, rows: int) -> int:
     sys.path.insert(0, str(SHARED / "reference"))
     big_book = import_module("big_book").big_book
     X, y = big_book(100_000)
-    card = fit_card(X, y, settings=CardSettings(max_characteristics=20))
+    card = fit_card(X, y)
     card.save(folder / "card.json")
     X[:SMALL_ROWS].to_csv(folder / "small.csv", index_label="loan_id")
     book = pa.Table.from_pandas(big_book(min(rows, GROUP_ROWS), seed=1)[0], preserve_index=False)

@@ -57,7 +57,7 @@ class NumberAxis:
     def codes(self, frame: pd.DataFrame) -> Codes:
         numbers = np.ascontiguousarray(as_numbers(column_of(frame, self.column)))
         # For a handful of cuts, counting the cuts passed is several times quicker than a binary search.
-        passed = np.zeros(len(numbers), dtype=np.uint8 if len(self.kinds) < 256 else np.int32)
+        passed: NDArray[np.integer] = np.zeros(len(numbers), dtype=np.uint8 if len(self.kinds) < 256 else np.int32)
         for cut in self.cuts:
             passed += (numbers >= cut).view(np.uint8)
         passed += np.isnan(numbers) * passed.dtype.type(len(self.kinds) - 1)

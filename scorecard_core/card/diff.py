@@ -23,7 +23,8 @@ Piece = tuple[str, int, int]
 def diff_cards(before: Card, after: Card, applicants: pd.DataFrame | None = None) -> Findings:
     """Tables ``characteristics``, ``points`` (only values whose points changed) and ``settings`` (only changes).
 
-    Bins are compared on the values they hold, so a moved cut shows as the interval that changed sides. With
+    Bins are compared on the values they hold, so a moved cut shows as the interval that changed sides. All
+    points move when the intercept is spread over more characteristics; ``shift_against_mean`` leaves that out. With
     ``applicants``, the table ``effect`` says how their scores and decisions move.
     """
     old, new = ({each.name: each for each in card.characteristics} for card in (before, after))
@@ -36,6 +37,10 @@ def diff_cards(before: Card, after: Card, applicants: pd.DataFrame | None = None
         [(name, label, a, b, b - a) for name, *pair in pairs for label, a, b in _points(*pair) if a != b],
         columns=["characteristic", "values", "points_before", "points_after", "shift"],
     )
+    mean_shifts = {name: b.mean_points - a.mean_points for name, a, b in pairs if a and b}
+    points["shift_against_mean"] = (points["shift"] - points["characteristic"].map(mean_shifts)).astype(float).round(
+        1
+    ) + 0.0
     settings = pd.DataFrame(_changed_settings(before, after), columns=["setting", "before", "after"])
     tables = {"characteristics": characteristics, "points": points, "settings": settings}
     if applicants is not None and len(applicants):

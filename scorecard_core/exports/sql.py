@@ -11,6 +11,7 @@ from scorecard_core.card.values import is_whole_text
 from scorecard_core.errors import SettingsError
 from scorecard_core.exports.dialects import Dialect, dialect_named
 
+_MOST_GROUPS = 30
 _NAME_PART = re.compile(r'"((?:[^"]|"")+)"(?=\.|$)|([^.]+)')
 
 # One step of the query: the expression of each column, by its alias.
@@ -134,7 +135,7 @@ def _cluster_steps(aliases: dict[Axis, str], kept: list[str], sql: Dialect) -> d
     return {"distances": distances, "clusters": nearest} if clustered else {}
 
 
-def _conditions(axis: Axis, value: str, sql: Dialect) -> tuple[dict[int, str], int]:
+def _conditions(axis: Axis, value: str, branches: list[str], sql: Dialect) -> tuple[dict[int, str], int]:
     """The test for each bin, in the order in which to try them, and the bin that takes the rest."""
     tests = {axis.kinds.index("missing"): f"{value} IS NULL"}
     if isinstance(axis, NumberAxis):
@@ -143,11 +144,21 @@ def _conditions(axis: Axis, value: str, sql: Dialect) -> tuple[dict[int, str], i
         tests |= {place: f"{value} < {sql.number(cut)}" for place, cut in enumerate(axis.cuts)}
     elif isinstance(axis, TextAxis):
         rest = axis.kinds.index("unseen")
-        tests |= {place: f"{value} IN ({', '.join(map(sql.text, each))})" for place, each in axis.members.items()}
+        groups = axis.members if len(axis.groups) <= _MOST_GROUPS else _pooled(axis.members, branches)
+        tests |= {place: f"{value} IN ({', '.join(map(sql.text, each))})" for place, each in groups.items()}
     else:
         rest = len(axis.centroids) - 1
         tests |= {place: f"{value} = {place + 1}" for place in range(rest)}
     return tests, rest
+
+
+def _pooled(groups: dict[int, list[str]], branches: list[str]) -> dict[int, list[str]]:
+    """Groups with the same points as one, for an engine tries the branches of a CASE one by one."""
+    first: dict[str, int] = {}
+    pooled: dict[int, list[str]] = {}
+    for place, categories in groups.items():
+        pooled.setdefault(first.setdefault(branches[place], place), []).extend(categories)
+    return pooled
 
 
 def _points(
@@ -157,7 +168,7 @@ def _points(
     if not axes:
         return sql.number(points.item())
     branches = [_points(axes[1:], row, aliases, sql, margin + "  ") for row in points.reshape(len(axes[0].kinds), -1)]
-    tests, rest = _conditions(axes[0], aliases[axes[0]], sql)
+    tests, rest = _conditions(axes[0], aliases[axes[0]], branches, sql)
     return _case([f"WHEN {test} THEN {branches[place]}" for place, test in tests.items()], branches[rest], margin)
 
 

@@ -26,7 +26,7 @@ def to_xlsx(card: Card, path: str | os.PathLike[str]) -> None:
     with replacing(path) as scratch, scratch.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         # With a fixed date, the same card gives the same file.
         book.set_properties({"title": f"Scorecard {card.digest}", "created": datetime(2000, 1, 1)})
-        columns = [("Characteristic", 30, ""), ("Bin", 48, ""), ("Points", 9, points), ("Loans", 11, _COUNT)]
+        columns = [("Characteristic", 26, ""), ("Bin", 36, ""), ("Points", 9, points), ("Loans", 11, _COUNT)]
         columns += [("Share", 9, _SHARE), ("Bads", 9, _COUNT), ("Bad rate", 10, _RATE), ("WoE", 9, "0.000")]
         _sheet(book, "Points", columns, [list(_bins(each)) for each in card.characteristics])
         columns = [("Characteristic", 30, ""), ("Fewest points", 14, points), ("Most points", 13, points)]

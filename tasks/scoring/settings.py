@@ -16,9 +16,9 @@ Wording = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 class ScoringSettings(Settings):
     """Reasons for a decline, and the batch that the schedule scores."""
 
-    reasons: int = Field(4, ge=0, le=4, description="How many reasons each row gets, at most.")
+    reasons: int = Field(default=4, ge=0, le=4, description="How many reasons each row gets, at most.")
     reason_method: Literal["mean", "cutoff"] = Field(
-        "mean",
+        default="mean",
         description="Points lost are measured against the training `mean`, or against loans just above the `cutoff`.",
     )
     wording: dict[str, Wording] = Field(
@@ -26,23 +26,24 @@ class ScoringSettings(Settings):
         description="A reason's text for each characteristic; default: its name. Those worded alike count as one.",
     )
     source: str | None = Field(
-        None,
+        default=None,
         min_length=1,
         description="What the schedule scores: a file, folder or glob relative to the project file, or `warehouse` for "
         "the run's month. `{month}` stands for YYYY-MM.",
     )
     output: str | None = Field(
-        None, description="The scored file: .csv, .csv.gz or .parquet. `{month}` stands for YYYY-MM."
+        default=None, description="The scored file: .csv, .csv.gz or .parquet. `{month}` stands for YYYY-MM."
     )
     table: str | None = Field(
-        None,
+        default=None,
         pattern=r"^[A-Za-z_]([A-Za-z0-9_]|\{month\})*$",
         description="In place of `output`: a table in the warehouse's schema `scores`. `{month}` stands for YYYY_MM.",
     )
     rejects: str | None = Field(
-        None, description="A file for the rows that cannot be scored, with the cause. Without it they stop the run."
+        default=None,
+        description="A file for the rows that cannot be scored, with the cause. Without it they stop the run.",
     )
-    keep: tuple[str, ...] = Field((), description="Input columns to copy to the output, beside the id.")
+    keep: tuple[str, ...] = Field(default=(), description="Input columns to copy to the output, beside the id.")
 
     @model_validator(mode="after")
     def _one_batch(self) -> Self:

@@ -62,7 +62,8 @@ def prove(
 
 
 def _check(name: str, reference: Form, parts: list[pd.DataFrame], form: Form) -> Check:
-    wrong, columns = 0, {}
+    wrong = 0
+    columns: dict[str, None] = {}
     for place, rows in enumerate(parts):
         try:
             differences = _differences(form(rows), reference(rows))
@@ -104,8 +105,7 @@ def _coverage(card: Card, made_up: pd.DataFrame) -> Check:
 
 
 def _on_duckdb(card: Card, rows: pd.DataFrame) -> pd.DataFrame:
-    config = {"autoinstall_known_extensions": False, "temp_directory": "", "preserve_insertion_order": True}
-    with duckdb.connect(config=dict(config)) as connection:
+    with duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": ""}) as connection:
         return connection.register("applications", rows).execute(card.to_sql("applications", "duckdb")).df()
 
 

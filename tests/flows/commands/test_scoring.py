@@ -95,7 +95,7 @@ def test_diff_for_people_and_for_programs():
     older = replace(age, axes=[replace(age.axes[0], cuts=(30, 40))])
     replace(small_card(), characteristics=[older, home], cutoff=390).save("next.json")
     lines = [" ".join(line.split()) for line in call("diff card.json next.json").splitlines()]
-    assert {"age [25, 30) 190 160 -30", "cut-off 600 390"} <= set(lines)
+    assert {"age [25, 30) 190 160 -30 -30", "cut-off 600 390"} <= set(lines)
     result = json.loads(call("diff card.json next.json --data new.csv --json"))
     assert {"figure": "accepted before, now declined", "value": 1} in result["effect"]
     assert "give the same points" in call("diff card.json card.json")

@@ -14,7 +14,7 @@ def with_characteristics(*changed):
 
 
 def rows(findings, table):
-    return findings.tables[table].to_numpy().tolist()
+    return findings.tables[table].iloc[:, :5].to_numpy().tolist()
 
 
 def test_a_card_equals_itself():
@@ -34,6 +34,12 @@ def test_categories_are_followed_from_bin_to_bin():
     home = characteristic("home", [TextAxis("home", [["own", "other"], ["rent"], ["boat"]])], [220, 185, 170, 195, 200])
     found = diff_cards(small_card(), with_characteristics(home))
     assert rows(found, "points") == [["home", "other", 185, 220, 35], ["home", "boat", 200, 170, -30]]
+
+
+def test_points_that_all_move_alike_do_not_move_against_the_mean():
+    term = characteristic("term", small_card().characteristics[2].axes, [205, 183, 197, 195])
+    points = diff_cards(small_card(), with_characteristics(term)).tables["points"]
+    assert (set(points["shift"]), set(points["shift_against_mean"])) == ({-5}, {0})
 
 
 def test_the_order_of_groups_is_no_change():

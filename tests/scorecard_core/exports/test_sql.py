@@ -10,7 +10,7 @@ import sqlglot
 from sqlglot import exp
 
 from scorecard_core import SettingsError
-from scorecard_core.card import Card, ClusterAxis, Grade, NumberAxis
+from scorecard_core.card import Card, ClusterAxis, Grade, NumberAxis, TextAxis
 from scorecard_core.exports import made_up_rows
 from tests.cards import HOSTILE, assert_same_scores, card_of_every_kind, characteristic, hostile_card, small_card
 
@@ -77,6 +77,14 @@ def test_thousands_of_cuts_are_read_as_the_same_doubles(run_sql):
     cuts = np.unique(np.random.default_rng(1).integers(1, 10**6, 3000)) / 1e6
     card = Card([characteristic("x", [NumberAxis("x", tuple(cuts))], range(len(cuts) + 2))])
     rows = pd.DataFrame({"x": np.concatenate([cuts, np.nextafter(cuts, 0)])})
+    assert_same_scores(run_sql(card, rows), card.score(rows))
+
+
+def test_hundreds_of_groups_need_only_a_branch_for_each_number_of_points(run_sql):
+    axis = TextAxis("branch", [[str(code)] for code in range(500)], ["closed"])
+    card = Card([characteristic("branch", [axis], np.arange(503) % 7)])
+    rows, _ = made_up_rows(card)
+    assert card.to_sql().count("WHEN v1_branch IN") == 7
     assert_same_scores(run_sql(card, rows), card.score(rows))
 
 
