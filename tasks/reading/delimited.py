@@ -135,7 +135,7 @@ class _Parser:
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(closed),
-                pyarrow.csv.ReadOptions(column_names=names, block_size=len(closed) + 1, use_threads=False),
+                pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 20),
                 pyarrow.csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
                 pyarrow.csv.ConvertOptions(
                     check_utf8=False,

@@ -120,31 +120,46 @@ def _with_readings(draft: Draft, readings: Readings, filled: NDArray[np.bool_]) 
 
 
 def _guess(draft: Draft, spellings: Spellings, filled: NDArray[np.bool_], sure_rows: int, notes: Notes) -> Draft | None:
-    """Numbers or dates if most rows are, so that a stray word is refused and does not turn amounts into categories."""
-    name, rows = draft.column.name, spellings.rows(filled) + sure_rows
-    if spellings.rows(filled & matches(spellings.values, r"(?s).*\p{Nd}.*|(?i:[-+]?inf.*)")) + sure_rows < rows / 2:
+    """Numbers or dates if most cells are, so that a stray word is refused and does not turn amounts into categories."""
+    rows = spellings.rows(filled) + sure_rows
+    sure = 0 if draft.certain is None else len(np.unique(draft.certain[~np.isnan(draft.certain)]))
+
+    def outnumbered(odd: NDArray[np.bool_]) -> bool:
+        # One word in most rows, beside many different values, is a gap marker that nobody has declared.
+        return spellings.rows(odd) > rows / 2 and (odd.sum() > 2 or filled.sum() - odd.sum() + sure <= _FEW)
+
+    if outnumbered(filled & ~matches(spellings.values, r"(?s).*\p{Nd}.*|(?i:[-+]?inf.*)")):
         return None
     as_numbers = _as_numbers(draft, spellings, filled)
-    assert as_numbers.unread is not None
-    odd, odd_rows = int(as_numbers.unread.sum()), spellings.rows(as_numbers.unread)
-    if odd_rows and _may_be_dates(spellings, as_numbers.unread):
+    odd = as_numbers.unread
+    assert odd is not None
+    if odd.any() and _may_be_dates(spellings, odd):
         as_dates = _as_dates(draft, spellings, filled)
         assert as_dates.unread is not None and as_dates.readings is not None
-        if spellings.rows(as_dates.unread) <= 0.2 * rows and 2 * spellings.rows(as_dates.readings.readable) >= rows:
+        written, unread = spellings.rows(as_dates.readings.readable), spellings.rows(as_dates.unread)
+        serials = rows - written - unread
+        if written >= serials and (unread <= 0.2 * rows or as_dates.unread.sum() <= 2 < _FEW < filled.sum()):
             return as_dates
-    if odd_rows > rows / 2:
+    if outnumbered(odd):
+        if odd.sum() > _FEW and matches(spellings.values.filter(odd), r"[-0-9.,]+ \pL+\.?").all():
+            notes.add("Read as text, since a unit follows each number", draft.column.name)
         return None
-    codes = filled & matches(spellings.values, numbers.CODE)
-    if codes.any() and not matches(spellings.values.filter(filled), ".*[.,].*").any():
-        notes.add("Kept as text for its leading zeros or its length", name)
-        return None
-    distinct = filled.sum() - odd + (0 if draft.certain is None else len(np.unique(draft.certain)) - 1)
-    few_codes = distinct <= _FEW and odd_rows >= max(2, 0.005 * rows)
-    many_keys = odd > _FEW and odd_rows >= 0.02 * rows and matches(spellings.values.filter(filled), r"[\w/-]+").all()
-    if few_codes or many_keys:
-        notes.add("Read as text, since codes stand among the numbers", name, odd_rows)
+    if reason := _why_codes(spellings, filled, odd, rows, int(filled.sum() - odd.sum()) + sure):
+        notes.add(reason, draft.column.name)
         return None
     return as_numbers
+
+
+def _why_codes(
+    spellings: Spellings, filled: NDArray[np.bool_], odd: NDArray[np.bool_], rows: int, distinct: int
+) -> str | None:
+    """Why a column that mostly reads as numbers, ``distinct`` different ones, is text all the same."""
+    values, odd_rows = spellings.values.filter(filled), spellings.rows(odd)
+    if matches(values, numbers.CODE).any() and not matches(values, ".*[.,].*").any():
+        return "Kept as text for its leading zeros or its length"
+    few_codes = distinct <= _FEW and odd_rows >= max(2, 0.005 * rows)
+    many_keys = odd.sum() > _FEW and odd_rows >= 0.02 * rows and matches(values, r"[\w/-]+").all()
+    return "Read as text, since codes stand among the numbers" if few_codes or many_keys else None
 
 
 def _may_be_dates(spellings: Spellings, which: NDArray[np.bool_]) -> bool:

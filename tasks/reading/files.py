@@ -109,7 +109,7 @@ class _Opener:
             size = 0
             while block := stream.read(BLOCK_BYTES):
                 size += len(block)
-                check_unpacked(size, file and file.tell(), self.settings, self.label)
+                check_unpacked(size, file.tell() if file else None, self.settings, self.label)
                 yield block
 
         blocks = unpacked()

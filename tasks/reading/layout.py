@@ -231,5 +231,5 @@ def _sums(chunk: Chunk, place: int, row: Row) -> bool:
             above = text.filter(matches(text, r"-?[0-9]+(?:\.[0-9]+)?")).cast(pa.float64()).to_numpy()
             if not np.isclose(above.sum(), float(cell), rtol=1e-6, atol=0.01):
                 return False
-            summed += np.count_nonzero(above) > 2 and float(cell) > 20
+            summed += int(np.count_nonzero(above) > 2 and float(cell) > 20)
     return summed > 0

@@ -15,6 +15,7 @@ from scorecard_core.errors import DataError, suggestion
 from tasks.reading.cells import Chunk, Source, as_text, from_series, join, matches
 from tasks.reading.columns import Fault
 from tasks.reading.limits import check_cells
+from tasks.reading.names import match_names
 from tasks.reading.request import Request
 from tasks.reading.results import Batch, Notes, Problem, Table
 from tasks.reading.schema import Column, Schema
@@ -53,6 +54,9 @@ def whole_table(source: Source, request: Request, notes: Notes, until: tuple[str
         notes.add("Named columns that had no name", names[place])
     names, rows = [names[place] for place in kept], replace(rows, arrays=[rows.arrays[place] for place in kept])
     planned = request.columns(names, source)
+    named = [*request.settings.types, *request.settings.date_formats, *request.settings.keep_case]
+    for name in sorted(set(named) - set(match_names(names, named).values())):
+        notes.add("The reading settings name columns that are not there", name)
     later: dict[int, int] = {}
     if until and until[0] in names:
         place = names.index(until[0])
@@ -73,7 +77,8 @@ def whole_table(source: Source, request: Request, notes: Notes, until: tuple[str
 
 def _all_rows(source: Source, request: Request) -> Chunk:
     parts: list[list[pa.Array]] = [[] for _ in source.names]
-    lines, malformed = [], {}
+    lines: list[NDArray[np.int64]] = []
+    malformed: dict[int, tuple[str, str]] = {}
     for chunk in source.chunks:
         check_cells(chunk, source, request.settings, request.label)
         for column, array in zip(parts, chunk.arrays, strict=True):
@@ -148,7 +153,12 @@ def read_batches(
         planned = request.columns([names[place] for place in places], source)
         planned = [Column(each.name, "text", identifier=True) if each.kind == "empty" else each for each in planned]
         typist = request.typist(source, notes)
+        unsettled = any(each.kind != "text" and not each.convention for each in planned)
+        read = {place for place, each in zip(places, planned, strict=True) if each.kind != "text"}
+        bystanders = [place for place in range(len(names)) if unsettled and not source.typed and place not in read]
         for chunk, last in _pieces(source, request, rows):
+            while bystanders:
+                typist.habits.overhear(chunk.arrays[bystanders.pop()], typist.gaps)
             values, _, faults = typist.read((chunk.arrays[place] for place in places), planned)
             batch = _batch(_frame(values, len(chunk)), faults, chunk, source, request.label)
             yield replace(batch, notes=notes.sentences()) if last else batch

@@ -38,6 +38,18 @@ def test_a_file_that_shows_another_convention_is_read_by_its_own(read, schema):
         read("amount,home\n1.500,Own\n", schema)
 
 
+def test_columns_that_are_not_needed_still_tell_how_a_file_is_written(saved):
+    def amounts(text):
+        (batch,) = read_batches(saved(text), None, Schema.of({"amount": "number"}), columns=["amount"])
+        batch.refuse()
+        return batch.frame["amount"].tolist()
+
+    assert amounts("amount;other\n1.500;0,5\n") == [1500]
+    assert amounts('amount,other\n1.500,"1,2"\n') == [1.5]
+    with pytest.raises(DataError, match="ambiguous"):
+        amounts("amount\tother\n1.500\tx\n750\ty\n")
+
+
 def test_one_typing_error_does_not_turn_a_column_round(read, schema):
     with pytest.raises(DataError, match=r"line 102: cannot be read with the day first.*\(1 of 101"):
         read("day;home\n" + "01/02/2024;Own\n" * 100 + "01/13/2024;Own\n", schema)

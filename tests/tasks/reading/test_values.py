@@ -82,6 +82,11 @@ def test_a_stray_word_is_refused_by_line_without_quoting_it(column):
     assert column(cells, types={"X": "text"})[7] == "Mr Secret"
 
 
+def test_an_undeclared_gap_marker_in_most_rows_does_not_make_amounts_text(column):
+    with pytest.raises(DataError, match=r"not a number \(70 of 100 rows\)"):
+        column([*map(str, range(30)), *["unknown"] * 70])
+
+
 @pytest.mark.parametrize(("mark", "expected"), [(".", [1.5, 2.25]), (",", [1500, 2250])])
 def test_an_ambiguous_number_is_refused_with_the_setting(column, mark, expected):
     with pytest.raises(DataError, match="column x, line 2: ambiguous.*data.decimal"):
