@@ -73,7 +73,7 @@ def time_report(rows: int) -> None:
     print(f"\n{rows:,} loans, {len(card.characteristics)} characteristics; the page has {size / 1e6:.2f} MB.")
 
 
-def count_false_alarms(cards: int = 10, months: int = 20) -> None:
+def count_false_alarms(cards: int = 10, months: int = 15) -> None:
     """Cards fitted to 6,000 simulated loans each, then shown months from the same unchanged population."""
     rows = []
     for size in (200, 1000, 5000, 20_000):

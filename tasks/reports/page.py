@@ -1,8 +1,10 @@
-"""The report as one HTML page that needs no script and fetches nothing."""
+"""The report as one HTML page that can be read without scripts and fetches nothing."""
 
+from base64 import b64encode
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from hashlib import sha256
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
@@ -29,6 +31,12 @@ _FIGURES_IN_TABLES = {"ranking", "calibration", "grades", "regression", "policy"
 _FIGURES_IN_TABLES |= {"fairness", "lights", "drift", "performance", "gates", "changes"}
 _LONGEST_OPEN_TABLE, _LONGEST_CHARTED_TABLE, _LONGEST_LEAD_TABLE = 40, 60, 10
 _MOST_OPEN_CHECKS = 16
+# MLflow shows the page as a blob in a sandboxed frame, where the browser refuses to follow even a link within the page.
+# This is the only code that the page's security policy lets run.
+_FOLLOW_LINK = (
+    "var link = event.target.closest('a'); if (link && location.protocol == 'blob:') "
+    "{ event.preventDefault(); document.getElementById(link.hash.slice(1)).scrollIntoView(); }"
+)
 
 
 @dataclass
@@ -66,6 +74,8 @@ def render_page(record: RunRecord, parts: Sequence[Part]) -> str:
         states=STATES,
         light_of=LIGHT_OF,
         release=__version__,
+        follow_link=_FOLLOW_LINK,
+        follow_link_hash=b64encode(sha256(_FOLLOW_LINK.encode()).digest()).decode(),
     )
 
 

@@ -84,7 +84,8 @@ class Sheet:
             numbers, words = self.style(num_format=form.excel), self.style(text_wrap=True, num_format="@")
             for row, value in enumerate(values, start=self.row + 1):
                 if is_number(value) and math.isfinite(value):
-                    self.sheet.write_number(row, column, value, numbers)
+                    own = self.style(num_format=NumberForm.of("", [value]).excel) if form.kind == "mixed" else numbers
+                    self.sheet.write_number(row, column, value, own)
                 elif state := state_of(name, value):
                     self.text(row, column, state[1], self.style(**_TONES[state[0]]))
                 elif not is_missing(value):

@@ -115,16 +115,18 @@ def test_the_browser_check_sees_a_clipped_label_and_a_request(report, browser, t
     assert "clipped: Loans" in faults and "absent.png" in faults
 
 
-def test_the_page_works_in_a_frame_that_allows_nothing(report, browser):
-    page = browser.new_page(viewport={"width": 900, "height": 700})
-    page.set_content('<iframe sandbox style="width: 860px; height: 660px"></iframe>')
-    page.evaluate(
-        "html => document.querySelector('iframe').src = URL.createObjectURL(new Blob([html], {type: 'text/html'}))",
-        report.read_text(),
-    )
-    frame = page.frame_locator("iframe")
-    assert "Version 2 is the new champion" in frame.locator("h1").inner_text()
-    assert frame.locator("svg").count() > 20
+def test_the_contents_lead_to_their_parts_in_a_frame_like_mlflows_and_without_scripts(report, browser):
+    frame = '<iframe sandbox="allow-scripts" style="width: 715px; height: 660px"></iframe>'
+    framed, plain = browser.new_page(), browser.new_page(java_script_enabled=False)
+    framed.route("**/viewer", lambda route: route.fulfill(content_type="text/html", body=frame))
+    framed.goto("http://127.0.0.1/viewer")
+    show = "html => document.querySelector('iframe').src = URL.createObjectURL(new Blob([html], {type: 'text/html'}))"
+    framed.evaluate(show, report.read_text())
+    plain.goto(report.as_uri())
+    for page in (framed.frame_locator("iframe"), plain):
+        assert "Version 2 is the new champion" in page.locator("h1").inner_text()
+        page.locator("nav a[href='#cut-off']").click()
+        assert 0 <= page.locator("#cut-off").bounding_box()["y"] < 150
 
 
 def test_awkward_names_stay_text_in_the_workbook(report):
