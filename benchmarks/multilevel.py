@@ -1,4 +1,4 @@
-"""Our multilevel fits beside lme4's on the Amex data, and MCMC beside the likelihood fit.
+"""Multilevel fits on the Amex data: beside lme4's, MCMC beside the likelihood fit, and the ladder's held-out AUC.
 
 Needs Rscript with lme4 (Debian: r-cran-lme4), and takes a few minutes, nearly all of them in R.
 """
@@ -9,12 +9,17 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import SHARED, print_table
-from scorecard_core.models import MultilevelSettings, fit_multilevel
+from scorecard_core.fitting import fit_card
+from scorecard_core.metrics import auc
+from scorecard_core.models import MultilevelSettings, fit_grouping, fit_multilevel
 from scorecard_core.models.multilevel.result import MultilevelFit
+from tasks.project import load_project
 
 MODELS: dict[str, tuple[str, dict[str, object]]] = {
     "random intercept": ("(1 | area)", {"intercepts": ["area"]}),
@@ -34,17 +39,19 @@ cat(took[["elapsed"]], sprintf("%.8f", c(logLik(m), fixef(m))))
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["lme4", "mcmc"], help="run one of the two parts")
+    parser.add_argument("--only", choices=["lme4", "mcmc", "ladder"], help="run one of the three parts")
     only = parser.parse_args().only
-    if only != "mcmc" and not shutil.which("Rscript"):
+    if only in (None, "lme4") and not shutil.which("Rscript"):
         sys.exit("Rscript is not installed. Install r-cran-lme4, or run with --only mcmc.")
     variables = list(json.loads((SHARED / "reference/r_reference.json").read_text())["amex_logit"]["coef"])[1:]
     loans = pd.read_csv(SHARED / "data/amex.csv.gz").join(pd.read_csv(SHARED / "data/amex_groups.csv"))
     loans = loans[loans["CARDHLDR"] == 1].assign(INCOME=loans["INCOME"] / 1000)
-    if only != "mcmc":
+    if only in (None, "lme4"):
         print_table([against_lme4(name, loans, variables) for name in MODELS])
-    if only != "lme4":
+    if only in (None, "mcmc"):
         against_likelihood(loans, variables)
+    if only in (None, "ladder"):
+        held_out_ladder()
 
 
 def timed_fit(loans: pd.DataFrame, variables: list[str], options: dict[str, object]) -> tuple[float, MultilevelFit]:
@@ -89,6 +96,29 @@ def against_likelihood(loans: pd.DataFrame, variables: list[str]) -> None:
     )
     spread = sampled.spread.assign(likelihood=best.spread["estimate"]).rename(columns={"estimate": "posterior mean"})
     print_table(spread[["grouping", "likelihood", "posterior mean", "low", "high"]].to_dict("records"))
+
+
+def held_out_ladder(splits: int = 5) -> None:
+    """The likelihood fits of examples/amex.yaml on random 60/40 splits. Groups and bins are learnt anew in each."""
+    project = load_project(Path(__file__).parents[1] / "examples/amex.yaml")
+    loans = pd.read_csv(SHARED / "data/amex.csv.gz").query("CARDHLDR == 1")
+    bad = loans["DEFAULT"].to_numpy()
+    X = loans.drop(columns=["CARDHLDR", "DEFAULT", *project.features.exclude, *project.features.protected])
+    rows = []
+    for seed in range(splits):
+        train = np.random.default_rng(seed).permutation(len(X)) < 0.6 * len(X)
+        card = fit_card(X[train], bad[train])
+        groups = {name: fit_grouping(X[train], each) for name, each in project.models.groups.items()}
+        risks = {"card": -card.total(X)}
+        for name, settings in project.models.multilevel.items():
+            if settings.method != "mcmc":
+                fit = fit_multilevel(X[train], bad[train], settings=settings, groups=groups, card=card)
+                risks[name] = -fit.card.total(X) if fit.card else fit.predict(X)
+        rows += [(name, auc(bad[train], risk[train]), auc(bad[~train], risk[~train])) for name, risk in risks.items()]
+    by_model = pd.DataFrame(rows, columns=["model", "training AUC", "held-out AUC"]).groupby("model", sort=False)
+    table = by_model.mean().assign(lowest=by_model["held-out AUC"].min(), highest=by_model["held-out AUC"].max())
+    print()
+    print_table(table.reset_index().to_dict("records"))
 
 
 if __name__ == "__main__":

@@ -95,10 +95,10 @@ def invert(information: Floats) -> Floats:
     return inverse
 
 
-def refuse_unbounded(names: Sequence[str], columns: Floats, covariance: Floats, model: str) -> None:
-    """Raise FitError naming the terms that separate the outcomes or repeat others. `columns` holds one per name."""
-    reach = np.sqrt(np.diag(covariance)[: len(names)]) * np.maximum(columns.std(axis=0), np.ptp(columns, axis=0) == 0)
-    loose = [name for name, error in zip(names, reach, strict=True) if not error < _UNBOUNDED_ERROR]
+def refuse_unbounded(names: Sequence[str], covariance: Floats, model: str) -> None:
+    """Raise FitError naming the terms that separate the outcomes. The covariance is that of standardised columns."""
+    errors = np.sqrt(np.diag(covariance))
+    loose = list(dict.fromkeys(name for name, error in zip(names, errors, strict=True) if not error < _UNBOUNDED_ERROR))
     if loose:
         raise FitError(
             f"{model}: no finite estimate exists for {', '.join(loose[:8])}, which either separates the outcomes or "

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from scorecard_core.card import Card
 from scorecard_core.errors import SettingsError
-from scorecard_core.models.design import INTERCEPT
 from scorecard_core.models.inputs import content_order, require_columns, training_rows
 from scorecard_core.models.multilevel import result
 from scorecard_core.models.multilevel.groups import Grouping, fit_grouping
@@ -93,7 +92,7 @@ def _with_expected_signs(
         structure = structure_of(rows, levels, characteristics, card.scaling.factor if card else 1.0, settings)
         problem, names = structure.problem, structure.design.names
         plain = problem.plain
-        refuse_unbounded([INTERCEPT, *names], problem.fixed, plain.covariance, "The multilevel model")
+        refuse_unbounded(names, plain.covariance[1:, 1:], "The multilevel model")
         estimates = (
             fit_laplace(problem) if levels else Estimates(plain.estimate, plain.covariance, (), plain.log_likelihood)
         )

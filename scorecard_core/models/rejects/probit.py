@@ -127,7 +127,7 @@ def _probit_terms(x: Floats, sign: Floats, weight: Floats, beta: Floats) -> tupl
 
 def _probit(x: Floats, outcome: Floats, weight: Floats, design: Design, model: str) -> Maximum:
     found = maximise(lambda beta: _probit_terms(x, 2 * outcome - 1, weight, beta), np.zeros(x.shape[1]), model)
-    refuse_unbounded(design.names, x[:, 1:], found.covariance[1:, 1:], model)
+    refuse_unbounded(design.names, found.covariance[1:, 1:], model)
     return found
 
 

@@ -52,7 +52,7 @@ def fit_cox(
     partial = _PartialLikelihood(spells, x)
     none = np.zeros(x.shape[1])
     found = maximise(partial, none, "The Cox model")
-    refuse_unbounded(design.names, x, found.covariance, "The Cox model")
+    refuse_unbounded(design.names, found.covariance, "The Cox model")
     table = estimates_table(
         design.names, found.estimate / design.scale, found.covariance / np.outer(design.scale, design.scale)
     )

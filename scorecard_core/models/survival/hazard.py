@@ -97,12 +97,8 @@ def fit_hazard(
     found = maximise(likelihood, first, "The hazard model")
 
     terms = _terms(["The baseline", *design.names], places, edges)
-    refuse_unbounded(
-        [f"{term} in periods {label}" for term, label in terms],
-        np.ones((1, len(terms))),
-        found.covariance,
-        "The hazard model",
-    )
+    effects = slice(len(labels), None)
+    refuse_unbounded([term for term, _ in terms[effects]], found.covariance[effects, effects], "The hazard model")
     baseline = {"interval": labels, "events": likelihood.events, "periods_at_risk": likelihood.periods}
     coefficients = _coefficients(terms, found, design, places)
     return HazardFit(

@@ -135,7 +135,7 @@ def _grade_curves(cohort: Cohort) -> Findings:
         }
         rows.append({"grade": grade, "count": int(members.sum()), **named})
     what = "PD" if settings.event == "default" else "Chance of cure"
-    drawn = f"{what} curve of each grade, from the hazard model"
+    drawn = f"{what} over time for each grade, from the hazard model"
     tables = {f"{what} by grade and horizon": pd.DataFrame(rows), drawn: pd.concat(curves)}
     return Findings("", tables=tables, charts=(_curve_chart(cohort, drawn, "line", "grade"),))
 
@@ -200,5 +200,9 @@ def _landmark(cohort: Cohort, landmark: float) -> Findings:
     )
     table = _hazard_ratios(fit.coefficients)
     ahead = f", next {horizon}" if horizon else ""
-    table.insert(0, "still_waiting_after", f"{landmark:g} {unit}{ahead} ({fit.events:,.0f} events)")
+    table.insert(
+        0,
+        "still_waiting_after",
+        f"{landmark:g} {unit[:-1] if landmark == 1 else unit}{ahead} ({fit.events:,.0f} events)",
+    )
     return Findings("", tables={"landmark_models": table})
