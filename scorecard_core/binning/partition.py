@@ -112,7 +112,7 @@ def best_partition(
     orders = {"peak": [[rises, falls]], "valley": [[falls, rises]], "auto": [[rises, falls], [falls, rises]]}[trend]
     cost = turn_cost if trend == "auto" else 0.0
     found = [
-        (partition.worth - turns * (cost + _ROUNDING), partition)
+        (partition.worth - (cost + _ROUNDING if turns else 0.0), partition)
         for phases in orders
         for turns, partition in enumerate(_search(worth, phases, limits))
         if partition is not None

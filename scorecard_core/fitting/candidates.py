@@ -8,6 +8,7 @@ import numpy as np
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Verdict
 from scorecard_core.errors import FitError
+from scorecard_core.fitting.book import Book, Design
 from scorecard_core.fitting.variable import Binned, Codes, Variable
 
 
@@ -36,6 +37,10 @@ class Fitted:
 class Selection:
     kept: Sequence[Fitted]
     dropped: Sequence[Verdict]
+
+
+def design_of(book: Book, candidates: Sequence[Candidate]) -> Design:
+    return Design([each.codes for each in candidates], [each.variable.size for each in candidates], len(book))
 
 
 def cannot_be_forced(variable: Variable) -> FitError:

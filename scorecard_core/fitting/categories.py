@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from scorecard_core.binning.woe import Floats
-from scorecard_core.fitting.book import Book, Design
-from scorecard_core.fitting.candidates import Candidate
+from scorecard_core.fitting.book import Book
+from scorecard_core.fitting.candidates import Candidate, design_of
 from scorecard_core.fitting.variable import Binned, Variable
 
 MOST_PREBINS = 64
@@ -21,7 +21,7 @@ def is_wide(variable: Variable) -> bool:
 
 def random_effects(book: Book, candidate: Candidate, log_odds: Floats) -> Floats | None:
     """What each category adds to `log_odds`, shrunk by empirical Bayes; `None` if they differ no more than chance."""
-    design = Design([candidate.codes], [candidate.variable.size], len(book))
+    design = design_of(book, [candidate])
     excess, weight = design.sums(*book.slopes(log_odds))
     spread = 1 + np.outer(_VARIANCES, weight)
     evidence = (_VARIANCES[:, None] * excess**2 / spread - np.log(spread)).sum(axis=1)

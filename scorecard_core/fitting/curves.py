@@ -10,8 +10,9 @@ from scipy.linalg.lapack import dtrtri
 from scorecard_core.binning.woe import Floats
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.book import Book, Design, spans_of
+from scorecard_core.fitting.candidates import Candidate, design_of
 from scorecard_core.fitting.prior import Prior
-from scorecard_core.fitting.variable import Codes, Variable
+from scorecard_core.fitting.variable import Variable
 
 _TUNED_STEPS = 6
 _TUNINGS_PER_STEP = 2
@@ -42,16 +43,13 @@ class Curves:
         )
 
 
-def fit_curves(
-    book: Book, variables: Sequence[Variable], codes: Sequence[Codes], offset: Floats | None = None
-) -> Curves:
-    """Damped Newton steps on the penalised likelihood. The first few also tune the penalty."""
-    design = Design(codes, [variable.size for variable in variables], len(book))
-    effects = np.zeros(sum(design.sizes))
-    log_odds = np.full(len(book), book.log_odds) if offset is None else offset + book.intercept(offset)
+def fit_curves(book: Book, candidates: Sequence[Candidate], pooled: Floats | None = None) -> Curves:
+    """Damped Newton steps on the penalised likelihood. The first few also tune the penalty: see `Prior`."""
+    variables, design = [each.variable for each in candidates], design_of(book, candidates)
+    effects, log_odds = np.zeros(sum(design.sizes)), np.full(len(book), book.log_odds)
     if not variables:
         return Curves(variables, design, effects, effects, np.zeros((0, 0)), log_odds)
-    prior, likelihood, moved = Prior(variables), book.log_likelihood(log_odds), np.inf
+    prior, likelihood, moved = Prior(variables, pooled), book.log_likelihood(log_odds), np.inf
     for count in range(_MOST_STEPS):
         excess, curvature = book.slopes(log_odds)
         gradient, weight = design.sums(excess, curvature)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scorecard_core.card import Card, Characteristic, Scaling, Verdict
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.assembly import Effect, characteristics_of
-from scorecard_core.fitting.book import Book, Design
-from scorecard_core.fitting.candidates import Candidate, Fitted
+from scorecard_core.fitting.book import Book
+from scorecard_core.fitting.candidates import Candidate, Fitted, design_of
 from scorecard_core.fitting.classic import fit_classic
 from scorecard_core.fitting.encoding import encode
 from scorecard_core.fitting.joint import fit_jointly
@@ -59,7 +59,7 @@ def scaled(kept: Sequence[Fitted], book: Book, scaling: Scaling, outcomes: Outco
         Effect(variable.name, variable.axes, each.log_odds, variable.hand.source, coefficient=each.coefficient)
         for variable, each in zip(variables, kept, strict=True)
     ]
-    design = Design([each.candidate.codes for each in kept], [variable.size for variable in variables], len(book))
+    design = design_of(book, [each.candidate for each in kept])
     return characteristics_of(effects, book, design, scaling, outcomes.scale)
 
 

@@ -1,5 +1,6 @@
 """Two-way characteristics: small grids over the pairs of variables whose joint effect an additive card misses."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -20,7 +21,7 @@ _SEARCHED = 24  # the strongest variables, whose pairs are tried
 _SHORTLIST = 30
 _RIDGE = 3.0  # the inverse of a cell's prior variance
 _CELL_COST = 3.0  # chi-square that each further cell must gain
-_SEARCH_COST = 12.0  # what the best of some hundred grids gains, after its cells' cost, in pure noise
+_SEARCH_COST = 6.0  # what a grid must gain after that, plus 2 ln(pairs tried): the best cuts in pure noise gain less
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +57,12 @@ def find_grids(
     free = [candidate for candidate in ranked if _is_free(candidate.variable)][:_SEARCHED]
     taken = set(map(frozenset, settings.pairs))
     pairs = [pair for pair in combinations(free, 2) if frozenset(side.variable.name for side in pair) not in taken]
+    needed = _SEARCH_COST + 2 * math.log(max(len(pairs), 1))
     for _ in range(settings.find):
         slopes = book.slopes(log_odds)
         found = each(lambda pair: _best_grid(pair, slopes, settings.max_bins), pairs)  # noqa: B023 - used at once
         found.sort(key=lambda grid: -grid.gain)
-        if not found or found[0].gain < _SEARCH_COST:
+        if not found or found[0].gain < needed:
             break
         log_odds, pairs = take(found[0], forced=False), [grid.pair for grid in found[1:_SHORTLIST]]
     return grids
@@ -83,6 +85,10 @@ def _best_grid(
     cells = pair[0].codes.astype(np.intp) * variables[1].size + pair[1].codes
     shape = variables[0].size, variables[1].size
     table = np.array([np.bincount(cells, values, shape[0] * shape[1]).reshape(shape) for values in slopes])
+    for side in (0, 1) * 3:
+        # Take out what either variable explains alone: the smoothing of its own curve left some, mostly noise.
+        excess, weight = table.sum(axis=side + 1, keepdims=True)
+        table[0] -= table[1] * excess / np.maximum(weight, 1e-12)
     orders = [_order(variable) for variable in variables]
     second = _first_cut(variables, orders, table)
     for _ in range(2):

@@ -11,11 +11,11 @@ from scorecard_core.errors import FitError
 from scorecard_core.fitting.book import Book, Design
 from scorecard_core.fitting.candidates import Candidate, Fitted, Selection, cannot_be_forced, dropped
 from scorecard_core.fitting.categories import banded, is_wide, random_effects
-from scorecard_core.fitting.curves import Curves
+from scorecard_core.fitting.curves import Curves, fit_curves
 from scorecard_core.fitting.interactions import find_grids
 from scorecard_core.fitting.projection import Draft, Projection
 from scorecard_core.fitting.pruning import Bar, choose, gains
-from scorecard_core.fitting.screening import curves_of, screen
+from scorecard_core.fitting.screening import screen
 from scorecard_core.fitting.settings import CardSettings
 
 _PART = 0.003
@@ -28,13 +28,13 @@ def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings)
             raise cannot_be_forced(variable)
     narrow = [each for each in candidates if not is_wide(each.variable)]
     wide = [each for each in candidates if is_wide(each.variable)]
-    taken = screen(book, narrow, settings.max_characteristics)
+    taken, pooled = screen(book, narrow, settings.max_characteristics)
     verdicts = [
         dropped(each.variable, f"not among the {len(taken)} most promising of {len(narrow)} variables")
         for each in narrow
         if each not in taken
     ]
-    curves = curves_of(book, taken)
+    curves = fit_curves(book, taken, pooled)
     bands, effects, refused = _band_wide_text(book, wide, curves.log_odds)
     if settings.interactions.find or settings.interactions.pairs:
         ranked = [taken[place] for place in np.argsort(-curves.strengths(), kind="stable")]
@@ -44,8 +44,9 @@ def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings)
             + bands
             + [each for each in wide if each.variable.name in refused]
         )
-        taken = taken + find_grids(book, ranked, others, known.log_odds, settings.interactions)
-        curves = curves_of(book, taken)
+        if grids := find_grids(book, ranked, others, known.log_odds, settings.interactions):
+            taken = taken + grids
+            curves = fit_curves(book, taken, pooled)
     verdicts += [Verdict(name, False, reason) for name, reason in refused.items()]
     curves = _with_known_effects(book, curves, bands, effects)
     if not curves.variables:
@@ -68,7 +69,7 @@ def refit_jointly(book: Book, candidates: list[Candidate]) -> list[Fitted]:
     """New points for bins that are all fixed. Every characteristic stays."""
     if large := [each.variable for each in candidates if each.variable.size > 1000]:
         raise FitError(f"'{large[0].name}' has too many bins to refit. Set card.retrain to fresh or recalibrate.")
-    draft = Projection(curves_of(book, candidates)).first_draft(list(range(len(candidates))))
+    draft = Projection(fit_curves(book, candidates)).first_draft(list(range(len(candidates))))
     return [
         Fitted(each, draft.effects[place], "the champion's bins, with new points")
         for place, each in enumerate(candidates)

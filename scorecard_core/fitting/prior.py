@@ -29,7 +29,7 @@ class Kind(IntEnum):
     CELL = 6
 
 
-_USUAL_VARIANCE = np.array([0.04, 0.01, 0.03, 0.1, 0.2, 0.05, 0.05])  # of log-odds, by kind
+_USUAL_VARIANCE = np.array([0.06, 0.005, 0.015, 0.03, 0.2, 0.08, 0.05])  # of log-odds, by kind
 _USUAL_WEIGHT = 2.0  # the usual variances count as this many degrees of freedom in the pooled ones,
 _POOLED_WEIGHT = 1.0  # and the pooled ones as this many in a variable's own
 _LARGEST_VARIANCE = 25.0  # keeps a perfectly separating variable finite
@@ -39,7 +39,8 @@ _NEGLIGIBLE = 0.03  # a direction with less prior variance x information than th
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """`columns` are `patterns @ directions`: their weights are standard normal under the prior.
+    """`columns` are `patterns @ directions`: their weights are standard normal under the prior, and `strength` is
+    the information on each.
 
     Directions that the data could hardly move are left out; `idle` is each pattern's degrees of freedom in those.
     """
@@ -47,21 +48,22 @@ class Basis:
     patterns: Floats
     directions: Floats
     columns: Floats
+    strength: Floats
     idle: Floats
 
 
 class Prior:
-    """The patterns of each variable, and their present variances."""
+    """The patterns of each variable, and their present variances. If the `pooled` ones are given, they stay."""
 
-    def __init__(self, variables: Sequence[Variable]) -> None:
+    def __init__(self, variables: Sequence[Variable], pooled: Floats | None = None) -> None:
         found = [_patterns(variable) for variable in variables]
         self._patterns = [patterns for patterns, _ in found]
         self._spans = spans_of([len(kinds) for _, kinds in found])
         labels = [place * len(Kind) + kind for place, (_, kinds) in enumerate(found) for kind in kinds]
         groups, self._group = np.unique(np.array(labels, dtype=int), return_inverse=True)
         self._kind = groups % len(Kind)
-        self._pooled = _USUAL_VARIANCE
-        self._variance = self._pooled[self._kind]
+        self._pooling, self.pooled = pooled is None, _USUAL_VARIANCE if pooled is None else pooled
+        self._variance = self.pooled[self._kind]
 
     def basis(self, place: int, information: Floats) -> Basis:
         """The variable's patterns, turned into uncorrelated directions under this information."""
@@ -69,21 +71,36 @@ class Prior:
         strength, directions = np.linalg.eigh(scaled.T @ information @ scaled)
         matters = strength >= min(_NEGLIGIBLE, strength[-1])
         idle = directions[:, ~matters] ** 2 @ np.maximum(strength[~matters], 0)
-        return Basis(scaled, directions[:, matters], scaled @ directions[:, matters], idle)
+        return Basis(scaled, directions[:, matters], scaled @ directions[:, matters], strength[matters], idle)
 
     def tune(self, weights: Floats, freedoms: Floats) -> None:
         """Update the variances from each pattern's fitted weight (in prior deviations) and degrees of freedom."""
         squares = self._variance * np.bincount(self._group, weights**2)
         freedom = np.bincount(self._group, freedoms)
-        say = _POOLED_WEIGHT / (freedom + _POOLED_WEIGHT)
         for _ in range(3):
-            pooled = self._pooled[self._kind]
+            pooled = self.pooled[self._kind]
             own = (squares + _POOLED_WEIGHT * pooled) / (freedom + _POOLED_WEIGHT)
-            vote = say * pooled / own  # a variable far above the rest has little say in what is usual
-            self._pooled = (np.bincount(self._kind, vote * squares, len(Kind)) + _USUAL_WEIGHT * _USUAL_VARIANCE) / (
-                np.bincount(self._kind, vote * freedom, len(Kind)) + _USUAL_WEIGHT
-            )
+            if self._pooling:
+                # A variable far above the rest has little say in the pool, and so has a usual value far above it.
+                say = _POOLED_WEIGHT / (freedom + _POOLED_WEIGHT) * pooled / own
+                usual = _USUAL_WEIGHT * 2 * self.pooled / (self.pooled + _USUAL_VARIANCE)
+                all_squares, all_freedom = (
+                    np.bincount(self._kind, say * each, len(Kind)) for each in (squares, freedom)
+                )
+                self.pooled = (all_squares + usual * _USUAL_VARIANCE) / (all_freedom + usual)
         self._variance = np.minimum(own, _LARGEST_VARIANCE)
+
+    def tune_apart(self, targets: Sequence[Floats], informations: Sequence[Floats]) -> None:
+        """Tune as if the variables were uncorrelated, each with the model `target' e - e' information e / 2`."""
+        weights, freedoms = [], []
+        for place, (target, information) in enumerate(zip(targets, informations, strict=True)):
+            basis = self.basis(place, information)
+            weights.append(
+                basis.patterns.T
+                @ (target - information @ basis.columns @ (target @ basis.columns / (1 + basis.strength)))
+            )
+            freedoms.append(basis.directions**2 @ (basis.strength / (1 + basis.strength)) + basis.idle)
+        self.tune(np.concatenate(weights), np.concatenate(freedoms))
 
 
 def _patterns(variable: Variable) -> tuple[Floats, list[Kind]]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag, cho_solve, cholesky, solve_triangular
-from scipy.optimize import nnls
+from scipy.optimize import isotonic_regression, nnls
 
 from scorecard_core.binning.partition import best_partition, run_sums
 from scorecard_core.binning.woe import Floats, neutral_weights
@@ -23,6 +23,7 @@ from scorecard_core.fitting.variable import Binned
 LEAST_STEP = 0.035  # log-odds between neighbouring bins: one point at the usual scaling
 _BIN_COST = 0.02  # chi-square that a further bin must gain,
 _TURN_COST = 1.0  # and a turn
+_TURN_EVIDENCE = 2.71  # a turn must also show in the table's own bad rates, at the one-sided 5% level
 _ANCHOR = 2.0  # holds a small category or missing bin near its own curve, so that it cannot soak up others' errors
 _STIFF = 1e3
 
@@ -136,14 +137,29 @@ class Projection:
             sums, weights = run_sums((weight * target)[order]), run_sums(weight[order])
             level = np.divide(sums, weights, out=np.zeros_like(sums), where=weights > 0)
             moves = variable.moves(order).following(level, LEAST_STEP)
-            best = best_partition(sums * level - _BIN_COST, moves, variable.trend, variable.limits, _TURN_COST)
-            binned = variable.joined(order, best)
+            worth = sums * level - _BIN_COST
+            binned = variable.joined(order, best_partition(worth, moves, variable.trend, variable.limits, _TURN_COST))
+            if variable.trend == "auto" and 0 < _evidence_of_a_turn(binned) < _TURN_EVIDENCE:
+                binned = variable.joined(order, best_partition(worth, moves, "auto", variable.limits, np.inf))
             if binned.size - (variable.size - variable.ordinary) < _fewest_bins(binned):
                 binned = within or variable.binned_alone()
         fitted = (binned.summed(weight * target) / binned.summed(weight))[binned.bin_of]
         fitted -= neutral_weights(*variable.counts) @ fitted
         fitted[variable.ordinary :] *= (fitted * variable.woe < 0)[variable.ordinary :]
         return binned, fitted
+
+
+def _evidence_of_a_turn(binned: Binned) -> float:
+    """The chi-square of the observed bad rates against the closest trend with no turn; 0 if they have none."""
+    fine = binned.fine
+    goods, bads = binned.summed(fine.counts)[:, : binned.bin_of[fine.ordinary - 1] + 1]
+    loans = goods + bads
+    if len(loans) < 3 or len(set(np.diff(bads / loans) > 0)) < 2:
+        return 0.0
+    straight = [isotonic_regression(bads / loans, weights=loans, increasing=way).x for way in (True, False)]
+    return min(
+        float(((bads - loans * rate) ** 2 / np.maximum(loans * rate * (1 - rate), 1e-9)).sum()) for rate in straight
+    )
 
 
 def _fewest_bins(binned: Binned) -> int:
