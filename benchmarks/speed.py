@@ -1,0 +1,95 @@
+"""Time and memory of a default fit on the simulated big book, beside optbinning, and as rows and columns grow.
+
+python -m benchmarks.speed [--rows 1000000] [--no-peer]
+
+Each measurement has a process of its own. Times are wall times of the call alone, without imports.
+"""
+
+import argparse
+import multiprocessing
+import runpy
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from benchmarks import peers
+from benchmarks.measuring import SHARED, print_table
+
+TEST_ROWS = 200_000
+
+
+def measure(tool: str, rows: int, columns: int) -> dict[str, Any]:
+    """One draw, split into `rows` for training and the rest for the test Gini. Scoring is timed on the former."""
+    peers.silence()
+    fit = peers.optbinning(jobs=2) if tool == "optbinning" else peers.ours(method=tool.removeprefix("scorecard "))
+    X, y = book(rows + min(rows // 5, TEST_ROWS), columns)
+    rank, fit_seconds, before, peak = watched(lambda: fit(X[:rows], y[:rows]))
+    score_seconds = watched(lambda: rank(X[:rows]))[1]
+    return {
+        "tool": tool,
+        "rows": rows,
+        "columns": columns,
+        "fit s": fit_seconds,
+        "score s": score_seconds,
+        "test Gini": peers.gini(y[rows:], rank(X[rows:])),
+        "GB beyond input": (peak - before) / 1e9,
+        "GB in all": peak / 1e9,
+    }
+
+
+def book(rows: int, columns: int) -> tuple[pd.DataFrame, Any]:
+    """The big book's 50 columns, then noisy copies of its numbers and pure noise in turn."""
+    X, y = runpy.run_path(str(SHARED / "reference/big_book.py"))["big_book"](rows)
+    rng = np.random.default_rng(1)
+    extra = {
+        f"x{n}": rng.normal(size=rows) if n % 2 else X[f"n{n // 2 % 40}"] * rng.lognormal(0, 0.3, rows)
+        for n in range(columns - X.shape[1])
+    }
+    return pd.concat([X, pd.DataFrame(extra, index=X.index, copy=False)], axis=1), y.to_numpy()
+
+
+def watched(call: Callable[[], Any]) -> tuple[Any, float, int, int]:
+    """The result, the seconds, and this process's resident bytes before and at their peak (sampled every 10 ms)."""
+    process, done = psutil.Process(), threading.Event()
+    seen = [process.memory_info().rss]
+
+    def watch() -> None:
+        while not done.wait(0.01):
+            seen.append(process.memory_info().rss)
+
+    threading.Thread(target=watch, daemon=True).start()
+    start = time.perf_counter()
+    result = call()
+    seconds = time.perf_counter() - start
+    done.set()
+    return result, seconds, seen[0], max(seen)
+
+
+def apart(tool: str, rows: int, columns: int = 50) -> dict[str, Any]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(measure, tool, rows, columns).result()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=1_000_000)
+    parser.add_argument("--no-peer", action="store_true", help="leave optbinning out")
+    options = parser.parse_args()
+    full, tenth = apart("scorecard joint", options.rows), apart("scorecard joint", options.rows // 10)
+    peer = [] if options.no_peer else [apart("optbinning", options.rows)]
+    classic, wide = apart("scorecard woe", options.rows), apart("scorecard joint", options.rows // 10, 1000)
+    print_table([full, *peer, classic, tenth, wide])
+    print(f"\nTen times the rows took {full['fit s'] / tenth['fit s']:.1f} times as long.")
+    for other in peer:
+        fit, score = (other[key] / full[key] for key in ("fit s", "score s"))
+        print(f"Against optbinning, fitting was {fit:.1f} and scoring {score:.1f} times as fast.")
+
+
+if __name__ == "__main__":
+    main()
