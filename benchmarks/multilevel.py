@@ -84,13 +84,15 @@ def against_lme4(name: str, loans: pd.DataFrame, variables: list[str]) -> dict[s
 def against_likelihood(loans: pd.DataFrame, variables: list[str]) -> None:
     options = MODELS["cross-classified"][1]
     best = timed_fit(loans, variables, options)[1]
+    before = time.process_time()
     seconds, sampled = timed_fit(loans, variables, {**options, "method": "mcmc"})
+    busy = time.process_time() - before
     posterior = sampled.posterior
     assert posterior is not None
     gap = ((sampled.fixed["estimate"] - best.fixed["estimate"]) / best.fixed["std_error"]).abs().max()
     print(
-        f"\nMCMC, cross-classified: {seconds:.0f} s; largest R-hat {posterior.r_hat:.3f}; fewest effective draws "
-        f"{posterior.summary['effective_draws'].min():.0f}; DIC {posterior.dic:.1f} with "
+        f"\nMCMC, cross-classified: {seconds:.0f} s ({busy:.0f} s of CPU); largest R-hat {posterior.r_hat:.3f}; "
+        f"fewest effective draws {posterior.summary['effective_draws'].min():.0f}; DIC {posterior.dic:.1f} with "
         f"{posterior.effective_parameters:.1f} effective parameters; coefficients within {gap:.2f} standard errors of "
         "the likelihood fit.\n"
     )

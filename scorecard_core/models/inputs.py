@@ -1,12 +1,14 @@
 """Checks on what a caller hands to the models. Each returns the one form that later code works with."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorecard_core.errors import DataError, SettingsError, TooFewLoans, suggestion
+from scorecard_core.fitting.outcomes import read_outcomes
 from scorecard_core.models.newton import Codes, Floats
 
 
@@ -66,3 +68,11 @@ def require_frame(X: object) -> None:
 def content_order(X: pd.DataFrame, *more: Floats) -> Codes:
     """A shuffled order that depends only on what the rows hold, so that a seeded fit ignores the order they came in."""
     return np.lexsort((*more, pd.util.hash_pandas_object(X, index=False).to_numpy()))
+
+
+def as_loan_counts(outcome: Floats, weight: Floats) -> Floats:
+    """Whole weights are loans already. Others may be in any unit, and are scaled as they are for a card."""
+    if (weight % 1).any():
+        with suppress(TooFewLoans):
+            return weight * read_outcomes(pd.DataFrame(index=range(len(weight))), outcome, weight).scale
+    return weight

@@ -12,7 +12,7 @@ from scipy.special import expit
 from scorecard_core.errors import SettingsError
 from scorecard_core.models.benchmarks import smooth, trees
 from scorecard_core.models.benchmarks.settings import BenchmarkSettings, Kind
-from scorecard_core.models.inputs import content_order, training_rows
+from scorecard_core.models.inputs import as_loan_counts, content_order, training_rows
 from scorecard_core.models.newton import Floats, maximise_logit
 
 
@@ -38,7 +38,8 @@ def fit_benchmark(
     if kind not in get_args(Kind):
         raise SettingsError(f"'{kind}' is no benchmark model. Choose from: {', '.join(get_args(Kind))}.")
     settings = settings or BenchmarkSettings()
-    rows = _at_most(settings.max_loans, *training_rows(X, y, weight))
+    X, bad, counts = training_rows(X, y, weight)
+    rows = _at_most(settings.max_loans, X, bad, as_loan_counts(bad, counts))
     return (_tree_model if kind in ("forest", "boosting") else _smooth_model)(kind, *rows, settings)
 
 

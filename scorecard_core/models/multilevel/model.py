@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from scorecard_core.card import Card
 from scorecard_core.errors import SettingsError
-from scorecard_core.models.inputs import content_order, require_columns, training_rows
+from scorecard_core.models.inputs import as_loan_counts, content_order, require_columns, training_rows
 from scorecard_core.models.multilevel import result
 from scorecard_core.models.multilevel.groups import Grouping, fit_grouping
 from scorecard_core.models.multilevel.laplace import fit_laplace
@@ -42,7 +42,8 @@ def fit_multilevel(
     """
     if not settings.variables and card is None:
         raise SettingsError("A multilevel model needs `variables` in its settings, or a card to build on.")
-    X, bad, counts = training_rows(X, y, weight)
+    given_rows = X, bad, counts = training_rows(X, y, weight)
+    counts = as_loan_counts(bad, counts)
     require_columns(X, settings.columns, "The multilevel model")
     groupings = {}
     for name in settings.intercepts:
@@ -79,7 +80,7 @@ def fit_multilevel(
     if card is None or settings.why_no_card:
         return fit
     coefficients = dict(zip(fit.fixed["term"], fit.fixed["estimate"], strict=True))
-    return replace(fit, card=as_card(card, structure, coefficients, fit._effects, (X, bad, counts)))
+    return replace(fit, card=as_card(card, structure, coefficients, fit._effects, given_rows))
 
 
 def _with_expected_signs(

@@ -5,7 +5,7 @@ correlation rho. The outcome is seen only for those accepted.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from scipy.special import log_ndtr, ndtr, owens_t
 
 from scorecard_core.errors import FitError
 from scorecard_core.models.design import Design, raw_blocks
+from scorecard_core.models.inputs import as_loan_counts
 from scorecard_core.models.newton import (
     Z_95,
     ChiSquareTest,
@@ -76,6 +77,7 @@ def fit_selection_probit(
     `trim` holds each numeric column within its 1st and 99th percentiles, so that wild values cannot steer the fit.
     """
     every = Applicants.of(X, y, accepted, weight)
+    every = replace(every, weight=as_loan_counts(np.nan_to_num(every.bad), every.weight))
     accepts, bad, accept_weight = every.accepts
     first = Design.of(raw_blocks(accepts, default_variables, bad, accept_weight, trim=trim), accepts, accept_weight)
     decision = every.accepted.astype(float)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from scorecard_core.errors import DataError, TooFewLoans
 from scorecard_core.models.design import Design, raw_blocks
-from scorecard_core.models.inputs import flags, per_row, require_frame, weights
+from scorecard_core.models.inputs import as_loan_counts, flags, per_row, require_frame, weights
 from scorecard_core.models.newton import Floats
 
 
@@ -43,7 +43,8 @@ class Spells:
                 f"A duration must be a number above its start (0 unless given), and is not in {wrong:,} of {rows:,} "
                 "rows. Count the period of the event itself, so that the first is 1, and leave unknown durations out."
             )
-        spells = cls(X, begin, stop, flags(event, rows, "The event flag"), weights(weight, rows))
+        ended = flags(event, rows, "The event flag")
+        spells = cls(X, begin, stop, ended, as_loan_counts(ended, weights(weight, rows)))
         return spells.where(spells.weight > 0)
 
     def where(self, mask: NDArray[np.bool_]) -> "Spells":

@@ -223,3 +223,10 @@ def test_an_unknown_outcome_is_not_a_good(grouped_loans):
     X, y, _ = grouped_loans(loans=500)
     with pytest.raises(DataError, match="1 of 500"):
         fit(X, np.append(y[1:], np.nan), variables=OWN)
+
+
+def test_the_unit_of_fractional_weights_does_not_matter(grouped_loans):
+    X, y, _ = grouped_loans(loans=2000, branches=20)
+    weight = np.random.default_rng(0).uniform(1, 3, len(X))
+    small, large = (fit(X, y, weight * unit, variables=OWN, intercepts=["branch"]) for unit in (1e-4, 1e4))
+    pd.testing.assert_frame_equal(small.spread, large.spread, rtol=1e-3)
