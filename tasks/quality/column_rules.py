@@ -66,7 +66,7 @@ def _gone_empty(now: ColumnProfile, before: Sequence[ColumnProfile]) -> Iterator
     usual = min(each.filled / each.rows for each in before)
     if min(usual * now.rows, sum(each.filled for each in before)) >= _ENOUGH:
         share = now.filled / now.rows
-        detail = f"{share:.1%} of rows are filled, against at least {usual:.0%} before"
+        detail = f"{share:.1%} of rows are filled, against {usual:.0%} before"
         yield Measure("gone_empty", 1 - share / usual, 0.9, detail)
 
 
@@ -103,8 +103,9 @@ def _turned_negative(now: ColumnProfile, before: Sequence[ColumnProfile]) -> Ite
     # If nothing changed, k new values all lie below m old ones with a chance of about (n / (n + m))^k.
     by_chance = math.log(1e6) / math.log1p(sum(each.filled for each in before) / now.filled)
     typical = max((each.sizes[1] for each in before if each.sizes), default=math.inf)
-    far_below = now.negative > 0 and math.log(-2 * now.percentiles[0]) > typical
-    yield Measure("impossible_values", now.negative, 0 if far_below else by_chance, detail)
+    depth = -now.percentiles[0] / math.exp(typical)
+    allowed = 0 if depth > 0.25 else 2 if depth > 0.1 else by_chance
+    yield Measure("impossible_values", now.negative, allowed, detail)
     yield Measure("extreme_values", now.negative, 0, detail)
 
 

@@ -77,12 +77,12 @@ def _after(
     detail = f"there is no data for {first if first >= final else f'{first} to {final}'}"
     yield Measure("missing_month", month - months[-1], step, detail)
 
-    changes = [math.log(later.rows / sooner.rows) for sooner, later in pairwise(earlier[-7:])]
-    unsteady = math.sqrt(sum(change**2 for change in changes) / len(changes)) if changes else 0
+    # A feed that has fallen lately may fall further; growth says nothing of that.
+    worst_fall = max((math.log(sooner.rows / later.rows) for sooner, later in pairwise(earlier[-7:])), default=0)
     chance = math.sqrt(2 / last.rows)
     panel = (now.carried or 0) >= 0.2 or (last.carried or 0) >= 0.2
     usual = _LEAST_ROWS_IN_A_PANEL if panel else _LEAST_NEW_LOANS
-    least = settings.least_rows or min(usual, max(math.exp(-3 * unsteady), 0.25), math.exp(-3 * chance))
+    least = settings.least_rows or min(usual, max(math.exp(-2.5 * worst_fall), 0.25), math.exp(-3 * chance))
     counts = f"{now.rows:,} rows, against {last.rows:,} in {month_label(months[-1])}"
     detail = f"{counts}; at least {math.ceil(least * last.rows):,} were expected"
     yield Measure("truncated", 1 - now.rows / last.rows, 1 - least, detail)

@@ -26,7 +26,7 @@ class QualitySettings(Settings):
         gt=0,
         le=1,
         description="Truncated below this share of last month's rows. Default: 0.8 in a panel and 0.6 for new loans, "
-        "lower where the counts have been unsteady.",
+        "lower after a recent fall.",
     )
     unit_factor: float = Field(5.0, gt=1, description="A column whose values move by this factor has changed unit.")
     drift: float = Field(

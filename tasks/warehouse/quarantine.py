@@ -2,6 +2,8 @@
 
 import getpass
 import json
+import os
+import shlex
 import shutil
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -44,8 +46,10 @@ def quarantine(project: "Project", load: Load, verdict: Verdict) -> str:
         ]
         number = min(enter(connection, line, None).delivery for line in lines)
     advice = "None of it was loaded. Deliver a corrected file"
-    advice += f', or if the data is right: scorecard accept {number} --reason "..."' if readable else "."
-    write_page(project, load, verdict, f"Delivery {number}. {advice}")
+    advice += (
+        f', or if the data is right: scorecard accept {number}{_where(project)} --reason "..."' if readable else "."
+    )
+    write_page(project, load, verdict, f"Delivery {number}. {advice}".replace(_where(project), ""))
     refresh_copies(project)
     more = [f"There are {len(reasons) - _MOST_REASONS} more findings."] * (len(reasons) > _MOST_REASONS)
     page = project.workspace.quality / f"{load.label}.html"
@@ -71,6 +75,15 @@ def accept_delivery(project: "Project", delivery: str, reason: str, by: str | No
 
 def _folder(project: "Project", label: str) -> Path:
     return project.workspace.warehouse / "quarantine" / label
+
+
+def _where(project: "Project") -> str:
+    """The options that name this project, where the defaults do not."""
+    config = os.path.relpath(project.file)
+    options = ["-c", config] * (config != "scorecard.yaml")
+    if project.workspace.root != (project.folder / project.workspace_folder).resolve():
+        options += ["--workspace", os.path.relpath(project.workspace.root)]
+    return "".join(f" {shlex.quote(option)}" for option in options)
 
 
 def _user() -> str:

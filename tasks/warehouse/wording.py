@@ -50,7 +50,7 @@ def outcome_summary(sample: Sample, findings: Findings) -> tuple[dict[str, Any],
     result |= {name: table.to_dict("records") for name, table in tables.items()}
     if (curves := tables.get("vintage_curves")) is not None:
         shown = curves[curves["age"].isin(_AGES) | (curves["age"].max() <= 12)]
-        wide = shown.pivot(index=["vintage", "loans"], columns="age", values="bad_rate").map(_percent)
+        wide = shown.pivot(index=["vintage", "loans"], columns="age", values="bad_rate")
         tables["vintage_curves"] = wide.rename(columns="month {}".format).reset_index()
     sections = [f"{name.replace('_', ' ').capitalize()}\n{_text(table)}" for name, table in tables.items()]
     return plain(result), "\n\n".join([*sections, "\n".join([findings.summary, *sample.notes])])
@@ -95,7 +95,7 @@ def _text(table: pd.DataFrame) -> str:
         for name, values in table.items()
     }
     widths = {name: max([len(name), *map(len, cells)]) for name, cells in spelt.items()}
-    sides = ["<" if values.dtype.kind == "O" else ">" for _, values in table.items()]
+    sides = [">" if values.dtype.kind in "if" else "<" for _, values in table.items()]
     lines = [list(spelt), *zip(*spelt.values(), strict=True)]
     return "\n".join(
         "  ".join(
