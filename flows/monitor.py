@@ -35,5 +35,7 @@ def monitor_flow(config: str, workspace: str | None = None, as_of: str | None = 
 
 
 def monitoring_run(project: Project, sample: Sample, watched: Watched) -> Run:
-    stored = find_run(project, run_name(project, sample, "monitor"))
-    return stored or write_report(project, sample, watched, {"data": data_findings(sample, screen=False)})
+    name = run_name(project, sample, "monitor")
+    return find_run(project, name) or write_report(
+        project, name, sample, watched, {"data": data_findings(sample, screen=False)}
+    )

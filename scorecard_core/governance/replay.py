@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from scorecard_core.card import Card
 from scorecard_core.errors import FitError, TooFewLoans
 from scorecard_core.governance.history import Change, History
 from scorecard_core.governance.policy import Champion, Decision, Policy, decide, require_enough
 from scorecard_core.loans import Sample
-from scorecard_core.monitoring import current_light
+from scorecard_core.monitoring import Monitoring, current_light
 from scorecard_core.months import month_label
 
 
@@ -47,10 +49,20 @@ class Replay:
     def card_of(self, version: int | None) -> Card | None:
         return None if version is None else self.cards[version - 1]
 
-    def advance(self, sample: Sample, build: Callable[[Card | None], Card]) -> Month:
+    def watch(self, sample: Sample) -> Monitoring | None:
+        """The champion's lights in the next month, if there is a champion."""
+        if (card := self.card_of(self.history.champion)) is None:
+            return None
+        trained, settings = self._trained(sample), self.policy.monitoring
+        return current_light(card, sample.book, sample.as_of, settings, trained=trained, snapshot=sample.snapshot)
+
+    def advance(self, sample: Sample, monitoring: Monitoring | None, build: Callable[[Card | None], Card]) -> Month:
         """Decide the next month. ``build`` gives its challenger from the champion's card."""
         assert sample.as_of is not None
-        champion, light = self._watch(sample)
+        champion, light = None, None
+        if monitoring and (serving := self.history.champion):
+            champion = Champion(serving, self.cards[serving - 1], self._trained(sample), monitoring.red)
+            light = monitoring.light
         try:
             require_enough(sample, self.policy.promotion)
             card = build(champion.card if champion else None)
@@ -68,15 +80,8 @@ class Replay:
         self.months.append(month)
         return month
 
-    def _watch(self, sample: Sample) -> tuple[Champion | None, str | None]:
-        version = self.history.champion
-        if version is None:
-            return None, None
-        card, trained = self.cards[version - 1], sample.book.facts["id"].isin(self._trained_ids).to_numpy()
-        found = current_light(
-            card, sample.book, sample.as_of, self.policy.monitoring, trained=trained, snapshot=sample.snapshot
-        )
-        return Champion(version, card, trained, found.red), found.light
+    def _trained(self, sample: Sample) -> NDArray[np.bool_]:
+        return np.asarray(sample.book.facts["id"].isin(self._trained_ids))
 
     def _register(self, sample: Sample, decision: Decision) -> int:
         assert decision.card is not None and sample.as_of is not None

@@ -37,6 +37,10 @@ class PromotionSettings(Settings):
     approval_months_after_rollback: int = Field(
         3, ge=1, description="For this many months after a rollback, a challenger that passes waits for approval."
     )
+    learn_sooner: bool = Field(
+        True,
+        description="While the champion fails, use recent months and a short holdout, unless holdout.months is set.",
+    )
     when_red: Literal["replace_or_recalibrate", "replace", "keep"] = Field(
         "replace_or_recalibrate",
         description="A red champion may give way to a challenger that is no worse, or else to its own recalibration. "

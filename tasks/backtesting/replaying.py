@@ -19,7 +19,7 @@ from tasks.registry.documents import digest
 from tasks.registry.runs import fresh_folder
 from tasks.retraining.challenger import build_card
 from tasks.retraining.judging import policy_of
-from tasks.retraining.sampling import sample_with_snapshot
+from tasks.retraining.sampling import hastened, sample_with_snapshot
 from tasks.retraining.storing import settings_of
 from tasks.runtime import say, spread
 from tasks.warehouse import latest_month, read_sample
@@ -53,7 +53,12 @@ def replay_months(project: Project, months: range, fits: Fits) -> Replay:
     replay = Replay(policy_of(project))
     for month in months:
         sample = _sample(project, month, replay)
-        done = replay.advance(sample, partial(_challenger, project, sample, fits.get(month)))
+        monitoring = replay.watch(sample)
+        if hasty := hastened(project, sample, monitoring):
+            sample = _sample(hasty, month, replay)
+            done = replay.advance(sample, monitoring, partial(build_card, hasty, sample))
+        else:
+            done = replay.advance(sample, monitoring, partial(_challenger, project, sample, fits.get(month)))
         if done.decision in ("promoted", "failed"):
             say(f"{month_label(month)}: {done.decision}. {done.reason}")
     return replay

@@ -1,5 +1,6 @@
 """Where MLflow keeps this project: in the workspace, or on the server that MLFLOW_TRACKING_URI names."""
 
+import fcntl
 import logging
 import os
 import sqlite3
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING
 from scorecard_core.errors import ScorecardError
 from scorecard_core.files import replacing
 from tasks.project import Project
+from tasks.runtime.lock import open_lock
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -124,5 +126,8 @@ def _create(database: Path, artifact_root: str) -> None:
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     logging.getLogger("mlflow").setLevel(logging.ERROR)
-    with replacing(database) as scratch:
-        SqlAlchemyStore(f"sqlite:///{scratch}", artifact_root).engine.dispose()
+    with open_lock(database.with_name("creating.lock")) as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # `scorecard ui` and a first run may both get here.
+        if not database.is_file():
+            with replacing(database) as scratch:
+                SqlAlchemyStore(f"sqlite:///{scratch}", artifact_root).engine.dispose()

@@ -80,6 +80,7 @@ def after_proof(decision: Decision, challenger: Challenger, has_champion: bool) 
 
 def store_run(
     project: Project,
+    name: str,
     sample: Sample,
     watched: Watched | None,
     sections: Mapping[str, Findings],
@@ -90,7 +91,7 @@ def store_run(
     from tasks.reports import write_report
 
     kind: Kind = "retrain" if decision else "monitor"
-    name, record = run_name(project, sample, kind), _record(project, sample, watched, sections, decision, challenger)
+    record = _record(project, sample, watched, sections, decision, challenger)
     folder = fresh_folder(run_folder(project, name))
     record.save(folder / "results.json")
     write_report(RunRecord.load(folder / "results.json"), folder)

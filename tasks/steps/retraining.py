@@ -1,5 +1,7 @@
 """The Prefect tasks of monitoring and retraining."""
 
+from dataclasses import replace
+
 from scorecard_core.findings import Findings
 from scorecard_core.governance import Decision
 from scorecard_core.loans import Sample
@@ -9,7 +11,7 @@ from tasks.registry.changes import read_history
 from tasks.retraining import challenger, evidence, judging, storing
 from tasks.retraining.sampling import sample_with_snapshot
 from tasks.steps.base import step
-from tasks.warehouse import latest_month, outcome_tables
+from tasks.warehouse import latest_month, outcome_tables, trained_on
 
 
 @step("Draw the sample")
@@ -17,6 +19,15 @@ def draw_sample(project: Project, as_of: int | None) -> Sample:
     month = latest_month(project) if as_of is None else as_of
     version = read_history(project).until(month).champion
     return sample_with_snapshot(project, month, stored_card(project, version)[1].columns if version else ())
+
+
+@step("Draw a more recent sample")
+def draw_recent_sample(project: Project, month: int | None, watched: judging.Watched) -> tuple[Sample, judging.Watched]:
+    champion = watched.champion
+    sample = sample_with_snapshot(project, month, champion.card.columns)
+    why = "The champion is failing, so the challenger learns from recent months, with a shorter holdout."
+    champion = replace(champion, trained=trained_on(project, champion.version, sample.book))
+    return replace(sample, notes=(*sample.notes, why)), replace(watched, champion=champion)
 
 
 @step("Describe the data")

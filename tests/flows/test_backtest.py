@@ -12,6 +12,7 @@ from scorecard_core.record import RunRecord
 from scorecard_core.simulation import simulate_loans
 from tasks import registry
 from tasks.project import load_project
+from tasks.registry.runs import all_runs
 from tasks.retraining.rebuilding import rebuild
 from tests.tasks.reports.reading import faults_of
 
@@ -39,7 +40,6 @@ def write_project(folder, **sections):
         "data": {"source": "loans.csv", "id": "loan_id", "originated": "originated"},
         "outcome": outcome,
         "features": {"include": ["bureau_score", "debt_to_income", "inquiries", "housing"]},
-        "holdout": {"months": 2},
     }
     (folder / "scorecard.yaml").write_text(json.dumps(project | sections))
     return str(folder / "scorecard.yaml")
@@ -70,6 +70,13 @@ def test_the_moved_level_brought_a_recalibration_that_rebuilds(replayed):
     version = next(month for month in result["months"] if "recalibrated" in month["reason"])["champion"]["version"]
     project = load_project(config)
     assert rebuild(project, version).to_json() == registry.stored_card(project, version)[1].to_json()
+
+
+def test_a_failing_champion_shortens_the_holdout(replayed):
+    runs = all_runs(load_project(replayed[0]))
+    assert runs[0].settings["holdout"]["months"] is None
+    hastened = [run for run in runs if run.settings["holdout"]["months"]]
+    assert hastened and all(150 <= run.sample["holdout_bads"] < 400 and run.light != "green" for run in hastened)
 
 
 def test_realised_figures_are_those_of_the_next_months_loans(replayed):
