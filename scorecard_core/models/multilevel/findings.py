@@ -73,6 +73,9 @@ def _summary(fit: MultilevelFit) -> str:
         sentences.append(
             f"The groups {verdict} (likelihood ratio {max(test.statistic, 0):.1f}, {p_text(test.p_value)})."
         )
+    unknown = fit.spread.query("kind == 'correlation' and low <= -1 and high >= 1")
+    if len(unknown):
+        sentences.append("The data cannot tell how the effects correlate: consider independent slopes, or fewer.")
     if fit.left_out:
         sentences.append(f"Left out as constant, repeated or of the wrong sign: {', '.join(fit.left_out)}.")
     if settings.why_no_card:
@@ -86,7 +89,7 @@ def _caterpillar(name: str, effects: pd.DataFrame, slope: bool) -> tuple[pd.Data
     table = effects.nlargest(_PLOTTED_GROUPS, "loans").sort_values("effect", ignore_index=True)
     title = name if len(table) == len(effects) else f"{name} (the {len(table)} largest of {len(effects):,} groups)"
     table = table.drop(columns=["grouping", "term"]).round({"loans": 0, "bads": 0})
-    label = "Departure from the common slope" if slope else "Log-odds of bad"
+    label = "Extra slope" if slope else "Log-odds of bad"
     x, x_label = "group", ""
     if len(table) > _NAMED_GROUPS:
         x, x_label = "rank", "Groups, from lowest to highest"

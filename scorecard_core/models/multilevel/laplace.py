@@ -175,5 +175,14 @@ def _spread_with_interval(
     slopes = np.array([(spread(parameters + nudge) - centre) / nudge.sum() for nudge in nudges])
     margin = Z_95 * np.sqrt(np.einsum("ps,pq,qs->s", slopes, covariance, slopes))
     is_deviation = np.arange(len(centre)) < effect.terms
+    if _is_singular(laplace.unpack(parameters)[1][position]):
+        # At the edge a correlation is stationary in the parameters, and the delta method would call it certain.
+        margin[~is_deviation] = 2
     low = np.maximum(centre - margin, np.where(is_deviation, 0, -1))
     return centre, low, np.minimum(centre + margin, np.where(is_deviation, np.inf, 1))
+
+
+def _is_singular(factor: Floats) -> bool:
+    """Whether some term has no variation of its own: none at all, or only what the others give it."""
+    own, whole = np.abs(np.diag(factor)), np.linalg.norm(factor, axis=1)
+    return bool((own < np.maximum(0.02 * whole, 1e-3)).any())

@@ -179,6 +179,8 @@ def test_groups_that_do_not_differ_get_no_variance(grouped_loans):
     assert spread.query("kind == 'sd'")["estimate"].median() < 0.1
     assert sum(each.group_test.p_value < 0.05 for each in fits) <= 1
     assert np.isfinite(spread[["low", "high"]]).all(axis=None)
+    at_the_edge = spread.query("kind == 'correlation' and abs(estimate) > 0.9999")
+    assert len(at_the_edge) and (at_the_edge["high"] - at_the_edge["low"] == 2).all()
 
 
 def test_weights_equal_repeated_rows_in_any_order(grouped_loans):
