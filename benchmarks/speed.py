@@ -2,7 +2,8 @@
 
 python -m benchmarks.speed [--rows 1000000] [--no-peer]
 
-Each measurement has a process of its own. Times are wall times of the call alone, without imports.
+Each measurement has a process of its own. Times are wall times of the call alone, without imports. CPU
+time and memory are of that process: they leave out optbinning's workers.
 """
 
 import argparse
@@ -29,13 +30,16 @@ def measure(tool: str, rows: int, columns: int) -> dict[str, Any]:
     peers.silence()
     fit = peers.optbinning(jobs=2) if tool == "optbinning" else peers.ours(method=tool.removeprefix("scorecard "))
     X, y = book(rows + min(rows // 5, TEST_ROWS), columns)
+    cpu = time.process_time()
     rank, fit_seconds, before, peak = watched(lambda: fit(X[:rows], y[:rows]))
+    cpu = time.process_time() - cpu
     score_seconds = watched(lambda: rank(X[:rows]))[1]
     return {
         "tool": tool,
         "rows": rows,
         "columns": columns,
         "fit s": fit_seconds,
+        "fit CPU s": cpu,
         "score s": score_seconds,
         "test Gini": peers.gini(y[rows:], rank(X[rows:])),
         "GB beyond input": (peak - before) / 1e9,

@@ -22,6 +22,7 @@ from scorecard_core.fitting.variable import Codes, Variable, host_of_missing
 
 _LEADING_ZERO = re.compile(r"\s*0[0-9]")
 _ISO_DATE = re.compile(r"\s*[0-9]{4}-[01][0-9]-[0-3][0-9]([ T][0-9:.+Z-]+)?\s*")
+_PLAIN_NUMBERS = ("floating", "integer", "mixed-integer-float")
 _DATE = "a date or time: a card cannot carry it into later months. Derive an age or a duration from it"
 
 
@@ -106,6 +107,8 @@ class _Encoder:
             column = column.iloc[self.outcomes.used]
         if kind == "number" or (kind is None and column.dtype.kind in "fiu"):
             return self._numbers(name, as_numbers(column))
+        if kind is None and column.dtype == object and pd.api.types.infer_dtype(column) in _PLAIN_NUMBERS:
+            return self._numbers(name, column.to_numpy(float, na_value=np.nan))
         rows, found = distinct(column)
         if kind is None and found and all(map(_is_date, found)):
             return Verdict(name, False, _DATE)
@@ -114,7 +117,7 @@ class _Encoder:
         return self._categories(name, rows, [*map(category_of, found), None])
 
     def _numbers(self, name: str, values: Floats) -> tuple[Variable, Codes] | Verdict:
-        hand, weight = self.settings.hand_on(name), self.outcomes.weight
+        hand = self.settings.hand_on(name)
         values, specials = np.ascontiguousarray(values), self._number_specials(name)
         gaps = np.isnan(values)
         if gaps.all():
@@ -123,18 +126,20 @@ class _Encoder:
             return _constant(name, number_text(values[0]))
         marked = [values == special for special in specials]
         apart = np.logical_or.reduce([gaps, *marked])
-        cuts, masses = hand.cuts, ()
-        if cuts is None:
-            plain = np.flatnonzero(~apart) if apart.any() else slice(None)
-            ordinary = values[plain]
-            border = _border(ordinary, self.outcomes.bad[plain])
-            found = candidate_cuts(ordinary, None if weight is None else weight[plain], border)
-            cuts, masses = found.cuts, tuple(interval_codes(np.array(found.masses), found.cuts).tolist())  # type: ignore[assignment]
+        cuts, masses = self._prebin_cuts(values, apart) if hand.cuts is None else (hand.cuts, ())
         codes = interval_codes(values, cuts)
         for place, rows in enumerate(marked, start=len(cuts) + 1):
             codes[rows] = place
         codes += gaps * np.uint8(len(cuts) + 1 + len(specials))
         return self._variable(NumberAxis(name, cuts, specials), codes, masses)
+
+    def _prebin_cuts(self, values: Floats, apart: Codes) -> tuple[tuple[float, ...], tuple[int, ...]]:
+        """Cuts for the values that are neither missing nor special, and which prebins are point masses."""
+        plain, weight = np.flatnonzero(~apart) if apart.any() else slice(None), self.outcomes.weight
+        ordinary = values[plain]
+        border = _border(ordinary, self.outcomes.bad[plain])
+        found = candidate_cuts(ordinary, None if weight is None else weight[plain], border)
+        return found.cuts, tuple(interval_codes(np.array(found.masses), found.cuts).tolist())
 
     def _number_specials(self, name: str) -> tuple[float, ...]:
         own = self.settings.hand_on(name).special_values

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -60,7 +61,7 @@ def find_grids(
     needed = _SEARCH_COST + 2 * math.log(max(len(pairs), 1))
     for _ in range(settings.find):
         slopes = book.slopes(log_odds)
-        found = each(lambda pair: _best_grid(pair, slopes, settings.max_bins), pairs)  # noqa: B023 - used at once
+        found = each(partial(_best_grid, slopes=slopes, max_bins=settings.max_bins), pairs)
         found.sort(key=lambda grid: -grid.gain)
         if not found or found[0].gain < needed:
             break
