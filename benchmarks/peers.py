@@ -77,7 +77,7 @@ def lightgbm(leaves: int = 12) -> Fitter:
             return lgb.Dataset(coded(X), y, categorical_feature=[X.columns.get_loc(name) for name in levels])
 
         options = {"objective": "binary", "num_leaves": leaves, "learning_rate": 0.05, "verbose": -1, "num_threads": 1}
-        history = lgb.cv(options, data(), 2000, nfold=3, callbacks=[lgb.early_stopping(50, verbose=False)])
+        history: Any = lgb.cv(options, data(), 2000, nfold=3, callbacks=[lgb.early_stopping(50, verbose=False)])
         model = lgb.train(options, data(), len(next(iter(history.values()))))
         return lambda loans: model.predict(coded(loans))
 

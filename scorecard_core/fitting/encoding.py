@@ -163,6 +163,7 @@ class _Encoder:
             return Verdict(name, False, "empty: every value is missing") if only is None else _constant(name, only)
         specials = self._text_specials(name, loans)
         seen = sorted(category for category in loans if category is not None and category not in specials)
+        groups: list[tuple[str, ...]]
         if hand.groups is None:
             least = min(self.settings.min_category_loans, 0.05 * sum(self.outcomes.totals))
             groups = [(category,) for category in seen if loans[category] >= least]

@@ -85,7 +85,7 @@ def _best_grid(
     variables = pair[0].variable, pair[1].variable
     cells = pair[0].codes.astype(np.intp) * variables[1].size + pair[1].codes
     shape = variables[0].size, variables[1].size
-    table = np.array([np.bincount(cells, values, shape[0] * shape[1]).reshape(shape) for values in slopes])
+    table = np.array([np.bincount(cells, values, shape[0] * shape[1]).reshape(shape) for values in slopes], float)
     for side in (0, 1) * 3:
         # Take out what either variable explains alone: the smoothing of its own curve left some, mostly noise.
         excess, weight = table.sum(axis=side + 1, keepdims=True)
@@ -143,7 +143,7 @@ def _crossed(book: Book, grid: _Grid, forced: bool) -> Candidate:
     first, second = (candidate.rebinned(side) for candidate, side in zip(grid.pair, grid.sides, strict=True))
     size = first.variable.size * second.variable.size
     codes = (first.codes.astype(np.intp) * second.variable.size + second.codes).astype(np.min_scalar_type(size))
-    counts = np.array([np.bincount(codes, book.weight * outcome, size) for outcome in (1 - book.bad, book.bad)])
+    counts = np.array([np.bincount(codes, book.weight * outcome, size) for outcome in (1 - book.bad, book.bad)], float)
     name, axes = f"{first.variable.name} x {second.variable.name}", (*first.variable.axes, *second.variable.axes)
     variable = Variable(name, axes, counts, fixed=True, forced=forced)
     if first.variable.hand.source == second.variable.hand.source:

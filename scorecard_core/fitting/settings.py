@@ -14,23 +14,30 @@ Value = bool | int | FiniteFloat | str
 class BinSettings(Settings):
     """Limits on the ordinary bins of a characteristic. Cuts and groups fixed by the analyst are exempt."""
 
-    max_bins: int = Field(8, ge=2, le=50, description="Most ordinary bins; missing, special and unseen come on top.")
+    max_bins: int = Field(
+        default=8, ge=2, le=50, description="Most ordinary bins; missing, special and unseen come on top."
+    )
     min_share: float | None = Field(
-        None,
+        default=None,
         ge=0,
         le=0.5,
         description="Least share of training loans in a bin. By default 1% in the joint fit (up to 10% in a small "
         "sample, so that a bin holds 20 loans) and 5% in the WoE fit.",
     )
     min_bads: float | None = Field(
-        None, ge=0, description="Least bads in a bin. By default 0 in the joint fit and 1 in the WoE fit."
+        default=None, ge=0, description="Least bads in a bin. By default 0 in the joint fit and 1 in the WoE fit."
     )
-    min_gap: float = Field(0.0, ge=0, lt=1, description="Least difference in bad rate between neighbouring bins.")
+    min_gap: float = Field(
+        default=0.0, ge=0, lt=1, description="Least difference in bad rate between neighbouring bins."
+    )
     max_p_value: float = Field(
-        1.0, gt=0, le=1, description="Neighbouring bins' bad rates must differ at this level (two-sided z-test)."
+        default=1.0,
+        gt=0,
+        le=1,
+        description="Neighbouring bins' bad rates must differ at this level (two-sided z-test).",
     )
     trend: Trend = Field(
-        "auto",
+        default="auto",
         description="How the bad rate moves as a number grows: rising, falling, peak, valley, none (any shape), or "
         "auto (the best with at most one turn).",
     )
@@ -39,30 +46,34 @@ class BinSettings(Settings):
 class VariableSettings(Settings):
     """The analyst's hand on one variable. A limit that is not given here is the card's."""
 
-    trend: Trend | None = Field(None, description="This variable's trend.")
-    max_bins: int | None = Field(None, ge=2, le=50, description="This variable's max_bins.")
-    min_share: float | None = Field(None, ge=0, le=0.5, description="This variable's min_share.")
-    min_bads: float | None = Field(None, ge=0, description="This variable's min_bads.")
-    min_gap: float | None = Field(None, ge=0, lt=1, description="This variable's min_gap.")
-    max_p_value: float | None = Field(None, gt=0, le=1, description="This variable's max_p_value.")
-    min_bins: int = Field(1, ge=1, le=50, description="Fewest ordinary bins; an error if the data cannot give them.")
+    trend: Trend | None = Field(default=None, description="This variable's trend.")
+    max_bins: int | None = Field(default=None, ge=2, le=50, description="This variable's max_bins.")
+    min_share: float | None = Field(default=None, ge=0, le=0.5, description="This variable's min_share.")
+    min_bads: float | None = Field(default=None, ge=0, description="This variable's min_bads.")
+    min_gap: float | None = Field(default=None, ge=0, lt=1, description="This variable's min_gap.")
+    max_p_value: float | None = Field(default=None, gt=0, le=1, description="This variable's max_p_value.")
+    min_bins: int = Field(
+        default=1, ge=1, le=50, description="Fewest ordinary bins; an error if the data cannot give them."
+    )
     type: Literal["number", "text"] | None = Field(
-        None, description="Bin as intervals or as categories. By default a column that holds only numbers is a number."
+        default=None,
+        description="Bin as intervals or as categories. By default a column that holds only numbers is a number.",
     )
     cuts: tuple[FiniteFloat, ...] | None = Field(
-        None, max_length=100, description="Fixed, rising cuts: the bins are [low, high) between them."
+        default=None, max_length=100, description="Fixed, rising cuts: the bins are [low, high) between them."
     )
     groups: tuple[Annotated[tuple[Value, ...], Field(min_length=1)], ...] | None = Field(
-        None, max_length=100, description="Fixed groups of categories. Those not listed form one more group."
+        default=None, max_length=100, description="Fixed groups of categories. Those not listed form one more group."
     )
     special_values: tuple[Value, ...] | None = Field(
-        None, max_length=50, description="Codes with a bin of their own, in place of the card's special_values."
+        default=None, max_length=50, description="Codes with a bin of their own, in place of the card's special_values."
     )
     missing: Literal["own_bin", "neutral", "riskiest"] = Field(
-        "own_bin", description="Missing values earn points by their own record, neutral points, or the riskiest bin's."
+        default="own_bin",
+        description="Missing values earn points by their own record, neutral points, or the riskiest bin's.",
     )
-    missing_as: Value | None = Field(None, description="Missing values get the points of this value.")
-    source: str | None = Field(None, description="Where the data comes from, such as form, bureau or internal.")
+    missing_as: Value | None = Field(default=None, description="Missing values get the points of this value.")
+    source: str | None = Field(default=None, description="Where the data comes from, such as form, bureau or internal.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -80,34 +91,39 @@ class VariableSettings(Settings):
 class ScalingSettings(Settings):
     """From odds to points."""
 
-    base_score: FiniteFloat = Field(600.0, description="The score at the base odds.")
-    base_odds: FiniteFloat = Field(50.0, gt=0, description="Goods per bad at the base score.")
-    pdo: FiniteFloat = Field(20.0, gt=0, description="Points that double the odds.")
-    whole_points: bool = Field(True, description="Round every bin's points to a whole number.")
+    base_score: FiniteFloat = Field(default=600.0, description="The score at the base odds.")
+    base_odds: FiniteFloat = Field(default=50.0, gt=0, description="Goods per bad at the base score.")
+    pdo: FiniteFloat = Field(default=20.0, gt=0, description="Points that double the odds.")
+    whole_points: bool = Field(default=True, description="Round every bin's points to a whole number.")
 
 
 class SelectionSettings(Settings):
     """How the WoE fit chooses its characteristics."""
 
     direction: Literal["forward", "backward", "stepwise", "none"] = Field(
-        "stepwise", description="The search; none keeps all that pass the other rules."
+        default="stepwise", description="The search; none keeps all that pass the other rules."
     )
-    criterion: Literal["aic", "bic", "p_value"] = Field("aic", description="What a step must improve.")
-    p_value: float = Field(0.05, gt=0, lt=1, description="Level of the likelihood-ratio test for criterion p_value.")
-    min_iv: float = Field(0.02, ge=0, description="Least information value.")
+    criterion: Literal["aic", "bic", "p_value"] = Field(default="aic", description="What a step must improve.")
+    p_value: float = Field(
+        default=0.05, gt=0, lt=1, description="Level of the likelihood-ratio test for criterion p_value."
+    )
+    min_iv: float = Field(default=0.02, ge=0, description="Least information value.")
     max_correlation: float = Field(
-        0.5, gt=0, le=1, description="Of two variables whose WoE correlate this much, the one with less IV is dropped."
+        default=0.5,
+        gt=0,
+        le=1,
+        description="Of two variables whose WoE correlate this much, the one with less IV is dropped.",
     )
-    max_vif: float = Field(4.0, ge=1, description="Largest variance inflation factor.")
-    check_signs: bool = Field(True, description="Drop a variable whose coefficient runs against its WoE.")
+    max_vif: float = Field(default=4.0, ge=1, description="Largest variance inflation factor.")
+    check_signs: bool = Field(default=True, description="Drop a variable whose coefficient runs against its WoE.")
 
 
 class InteractionSettings(Settings):
     """Two-way characteristics: a grid of points over two variables. They count towards max_characteristics."""
 
-    find: int = Field(0, ge=0, le=20, description="Most grids to find automatically.")
-    pairs: tuple[tuple[str, str], ...] = Field((), description="Pairs of variables that always get a grid.")
-    max_bins: int = Field(4, ge=2, le=6, description="Most ordinary bins on each side of a grid.")
+    find: int = Field(default=0, ge=0, le=20, description="Most grids to find automatically.")
+    pairs: tuple[tuple[str, str], ...] = Field(default=(), description="Pairs of variables that always get a grid.")
+    max_bins: int = Field(default=4, ge=2, le=6, description="Most ordinary bins on each side of a grid.")
 
     @field_validator("pairs")
     @classmethod
@@ -121,18 +137,23 @@ class CardSettings(BinSettings):
     """How the card is fitted."""
 
     method: Literal["joint", "woe"] = Field(
-        "joint", description="joint fits the points of all bins together; woe is the classic logit on WoE."
+        default="joint", description="joint fits the points of all bins together; woe is the classic logit on WoE."
     )
-    max_characteristics: int = Field(20, ge=1, le=200, description="Most characteristics in the card.")
+    max_characteristics: int = Field(default=20, ge=1, le=200, description="Most characteristics in the card.")
     special_values: tuple[Value, ...] = Field(
-        (), max_length=50, description="Codes, such as -9, that get a bin of their own in every variable."
+        default=(), max_length=50, description="Codes, such as -9, that get a bin of their own in every variable."
     )
-    min_category_loans: float = Field(10.0, ge=0, description="Categories with fewer training loans are pooled.")
+    min_category_loans: float = Field(
+        default=10.0, ge=0, description="Categories with fewer training loans are pooled."
+    )
     stable_periods: int = Field(
-        1, ge=1, le=120, description="Split the training months into this many periods; the trend must hold in each."
+        default=1,
+        ge=1,
+        le=120,
+        description="Split the training months into this many periods; the trend must hold in each.",
     )
-    force: tuple[str, ...] = Field((), description="Variables that must be in the card.")
-    bar: tuple[str, ...] = Field((), description="Variables that must not be in the card.")
+    force: tuple[str, ...] = Field(default=(), description="Variables that must be in the card.")
+    bar: tuple[str, ...] = Field(default=(), description="Variables that must not be in the card.")
     variables: dict[str, VariableSettings] = Field(default_factory=dict, description="Settings for single variables.")
     interactions: InteractionSettings = Field(
         default_factory=InteractionSettings, description="Two-way grids; off by default. A number means find: number."
@@ -140,10 +161,13 @@ class CardSettings(BinSettings):
     selection: SelectionSettings = Field(default_factory=SelectionSettings, description="Selection in the WoE fit.")
     scaling: ScalingSettings = Field(default_factory=ScalingSettings, description="From odds to points.")
     retrain: Literal["fresh", "keep_bins", "recalibrate"] = Field(
-        "fresh", description="A retrain starts afresh, refits points on the champion's bins, or moves its intercept."
+        default="fresh",
+        description="A retrain starts afresh, refits points on the champion's bins, or moves its intercept.",
     )
     threads: int | None = Field(
-        None, ge=1, description="Threads for a large fit; by default one per core, up to 8. The card is the same."
+        default=None,
+        ge=1,
+        description="Threads for a large fit; by default one per core, up to 8. The card is the same.",
     )
 
     @field_validator("interactions", mode="before")
