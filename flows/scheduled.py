@@ -12,6 +12,7 @@ from flows.ingest import ingest_steps
 from flows.monthly import monthly_flow
 from flows.score import score_flow
 from scorecard_core.months import month_label
+from tasks.notify.webhook import UnreadProject, notifying_failure
 from tasks.project import load_project
 from tasks.runtime.session import unattended
 from tasks.steps.schedule import find_months_due, wait_for_snapshot
@@ -20,7 +21,8 @@ from tasks.steps.schedule import find_months_due, wait_for_snapshot
 @flow(name="scheduled", flow_run_name=lambda: f"due {flow_run.scheduled_start_time:%Y-%m-%d %H:%M %Z}")
 def scheduled_flow(config: str, workspace: str | None = None) -> list[dict[str, Any]]:
     """Run the month that the scheduled time stands for, after any that were missed. Stop at the first that fails."""
-    project = load_project(config, workspace)
+    with notifying_failure(UnreadProject(config)):
+        project = load_project(config, workspace)
     results = []
     with unattended(project):
         months = find_months_due(project, flow_run.scheduled_start_time)

@@ -8,23 +8,39 @@ import urllib.error
 import urllib.request
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 from uuid import uuid4
 
 from scorecard_core.errors import ScorecardError
-from tasks.notify.settings import Event
+from tasks.notify.settings import Event, NotifySettings
 from tasks.runtime.progress import warn
-
-if TYPE_CHECKING:
-    from tasks.project import Project
 
 FORMAT = 1
 WAITS = (1.0, 4.0)  # Seconds before the second and the third try.
 
 
-def notify(project: "Project", event: Event, text: str, details: Mapping[str, Any] | None = None) -> bool:
+class Sender(Protocol):
+    """As much of a project as a notice needs."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def notify(self) -> NotifySettings: ...
+
+
+@dataclass(frozen=True)
+class UnreadProject:
+    """Stands in for a project whose file cannot be read, so that this too is told, through the default variables."""
+
+    name: str
+    notify: NotifySettings = field(default_factory=lambda: NotifySettings.parse({}))
+
+
+def notify(project: Sender, event: Event, text: str, details: Mapping[str, Any] | None = None) -> bool:
     """Post an event, if the project asks for it and has a webhook. True if it was delivered.
 
     A webhook that fails is a warning, never a failed run. ``text`` and ``details`` must hold no borrower's values.
@@ -58,7 +74,7 @@ def notify(project: "Project", event: Event, text: str, details: Mapping[str, An
 
 
 @contextmanager
-def notifying_failure(project: "Project", event: Event = "failed", **details: Any) -> Iterator[None]:
+def notifying_failure(project: Sender, event: Event = "failed", **details: Any) -> Iterator[None]:
     """Post whatever error leaves the block, once however many such blocks it passes through."""
     try:
         yield

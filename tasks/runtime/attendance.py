@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from tasks.project import Project
 
 KILLED = "Its process ended without a word (killed, out of memory or power lost). The next run finishes the job."
+_LEFT = b"left"  # The last line of a process that ended in good order, even if its run did not.
 
 _project: ContextVar["Project | None"] = ContextVar("attended_project", default=None)
 _lists: dict[Path, IO[bytes]] = {}
@@ -46,6 +47,9 @@ def attending(project: "Project") -> Iterator[None]:
         yield
     finally:
         _project.reset(token)
+        if _project.get() is None and _folder(project) in _lists:
+            with suppress(OSError):
+                _lists[_folder(project)].write(_LEFT + b"\n")
 
 
 def sign_in(project: "Project | None" = None) -> None:
@@ -66,8 +70,8 @@ def sign_in(project: "Project | None" = None) -> None:
         close_killed_runs(project)
 
 
-def close_killed_runs(project: "Project") -> int:
-    """Mark as Crashed each unfinished flow run whose process is gone, and tell the webhook. Returns how many."""
+def close_killed_runs(project: "Project") -> None:
+    """Mark as Crashed each unfinished flow run whose process is gone, and tell the webhook."""
     from prefect.client.orchestration import get_client
 
     from tasks.notify import notify
@@ -77,15 +81,15 @@ def close_killed_runs(project: "Project") -> int:
         with suppress(FileNotFoundError), path.open("rb") as file:
             if not try_lock(file):
                 continue
-            ids = [UUID(line.decode()) for line in file.read().split() if len(line) == 36]
+            lines = file.read().split()
             with get_client(sync_client=True) as client:
-                killed += _crash_unfinished(client, ids)
+                crashed = _crash_unfinished(client, [UUID(line.decode()) for line in lines if len(line) == 36])
+            killed += [] if lines[-1:] == [_LEFT] else crashed
             path.unlink()
     if killed:
         text = f"An earlier run ({killed[0].name}) was killed. The next run finishes the job."
         warn(text)
         notify(project, "failed", text, {"flow_runs": [str(run.id) for run in killed]})
-    return len(killed)
 
 
 def _folder(project: "Project") -> Path:
@@ -93,12 +97,13 @@ def _folder(project: "Project") -> Path:
 
 
 def _crash_unfinished(client: "SyncPrefectClient", ids: list[UUID]) -> "list[FlowRun]":
+    """Returns the runs that are now Crashed: a runner or worker that saw one die has marked it, but told nobody."""
     from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
     from prefect.states import Crashed
 
     if not ids:
         return []
-    unfinished = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
+    unfinished = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING", "CRASHED"]}}
     ours = FlowRunFilter.model_validate({"id": {"any_": ids}, "state": unfinished})
     steps = TaskRunFilter.model_validate(
         {"flow_run_id": {"any_": ids}, "state": {"type": {"any_": ["PENDING", "RUNNING", "SCHEDULED"]}}}
@@ -107,5 +112,6 @@ def _crash_unfinished(client: "SyncPrefectClient", ids: list[UUID]) -> "list[Flo
         client.set_task_run_state(task_run.id, Crashed(message=KILLED), force=True)
     runs = client.read_flow_runs(flow_run_filter=ours)
     for run in runs:
-        client.set_flow_run_state(run.id, Crashed(message=KILLED), force=True)
+        if not (run.state and run.state.is_crashed()):
+            client.set_flow_run_state(run.id, Crashed(message=KILLED), force=True)
     return runs

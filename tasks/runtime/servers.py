@@ -140,11 +140,13 @@ def _tell_changes(deployment: UUID, since: datetime, seen: dict[UUID, str | None
     from prefect.client.schemas.filters import FlowRunFilter
     from prefect.client.schemas.sorting import FlowRunSort
 
-    ours = FlowRunFilter.model_validate({"deployment_id": {"any_": [deployment]}, "start_time": {"after_": since}})
+    ours = FlowRunFilter.model_validate(
+        {"deployment_id": {"any_": [deployment]}, "start_time": {"after_": since, "is_null_": False}}
+    )
     with get_client(sync_client=True) as client:
         runs = client.read_flow_runs(flow_run_filter=ours, sort=FlowRunSort.START_TIME_DESC, limit=5)
     for run in reversed(runs):
-        if run.state and run.state.timestamp and seen.get(run.id) != run.state_name:
+        if run.start_time and run.state and seen.get(run.id) != run.state_name:
             seen[run.id] = run.state_name
             why = f": {run.state.message}" if run.state.message else ""
             print(f"{run.state.timestamp:%Y-%m-%d %H:%M:%S} UTC  {run.name}  {run.state_name}{why}", file=sys.stderr)

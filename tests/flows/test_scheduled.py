@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from scorecard_core.errors import DataError
+from scorecard_core.errors import DataError, SettingsError
 from tasks.project import load_project
 from tasks.registry.runs import all_runs
 
@@ -49,3 +49,11 @@ def test_months_are_caught_up_in_order_and_a_late_one_is_waited_for(prefect_serv
     with pytest.raises(DataError, match="income"):
         fire(tmp_path, 2024, 6)
     assert [post["event"] for post in webhook.posts] == ["late", "failed"]
+
+
+def test_a_project_file_that_was_broken_since_the_last_run_is_reported(prefect_server, tmp_path, webhook):
+    (tmp_path / "scorecard.yaml").write_text("name: [")
+    with pytest.raises(SettingsError):
+        fire(tmp_path, 2024, 6)
+    (post,) = webhook.posts
+    assert post["event"] == "failed" and "not valid YAML" in post["message"]
