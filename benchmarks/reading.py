@@ -4,6 +4,7 @@ python -m benchmarks.reading [--rows 500000] [--stream-rows 10000000]
 """
 
 import argparse
+import os
 import runpy
 import sys
 import tempfile
@@ -36,6 +37,14 @@ def write_files(folder: Path, rows: int, stream_rows: int) -> None:
             csv.write(text.partition("\n")[2] if copy else text)
 
 
+def measure(script: str) -> dict[str, float]:
+    before = os.times()
+    run = run_measured([sys.executable, "-c", script])
+    after = os.times()
+    cpu = after.children_user + after.children_system - before.children_user - before.children_system
+    return {"wall s": run.seconds, "CPU s": cpu, "peak MB": round(run.peak_bytes / 1e6)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=500_000)
@@ -56,16 +65,10 @@ def main() -> None:
         write_files(Path(folder), options.rows, options.stream_rows)
         for name, scripts in cases.items():
             start = f"import pandas as pd; path = {str(Path(folder) / name)!r}; "
-            ours, peer = (run_measured([sys.executable, "-c", start + script]) for script in scripts)
+            ours, peer = (measure(start + script) for script in scripts)
             results.append(
-                {
-                    "file": name,
-                    "seconds": ours.seconds,
-                    "pandas seconds": peer.seconds,
-                    "ratio": ours.seconds / peer.seconds,
-                    "peak MB": round(ours.peak_bytes / 1e6),
-                    "pandas peak MB": round(peer.peak_bytes / 1e6),
-                }
+                {"file": name, **ours, **{f"pandas {key}": value for key, value in peer.items()}}
+                | {"CPU ratio": ours["CPU s"] / peer["CPU s"]}
             )
     print_table(results)
 

@@ -39,6 +39,8 @@ class Chunk:
 
     def rows(self, places: Sequence[int]) -> list[list[str]]:
         """These rows as trimmed text."""
+        if not places:
+            return []
         taken = pa.array(places, pa.int64())
         columns = [as_text(array.take(taken)).to_pylist() for array in self.arrays]
         return [[(cell or "").strip() for cell in row] for row in zip(*columns, strict=True)]

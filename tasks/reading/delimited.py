@@ -20,7 +20,9 @@ from tasks.reading.limits import check_columns
 from tasks.reading.results import Notes, setting
 from tasks.reading.settings import ReadingSettings
 
-_DELIMITERS = ",;\t|"
+# A tie goes to the first: a comma stands in names and numbers far more often than the others do.
+_DELIMITERS = "\t;,|"
+_BLANK_RUN = b"\n" * 1000
 _END = "\x00"  # No line holds it: decoding drops NULs.
 
 
@@ -110,6 +112,12 @@ class _Parser:
     def chunks(self, blocks: Iterator[bytes], line: int) -> Iterator[Chunk]:
         unfinished: list[str] = []
         for block in filter(None, blocks):
+            if not unfinished and block.endswith(_BLANK_RUN) and b'"' not in block:
+                # Laid out as rows, a long run of empty lines would take far more memory than the file.
+                filled = block.rstrip(b"\n")
+                yield from self.chunks(iter([filled and filled + b"\n"]), line)
+                line += block.count(b"\n")
+                continue
             chunk = None if unfinished else self._regular(block, line)
             if chunk is not None:
                 line += len(chunk)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from scorecard_core.errors import DataError
 from tasks.reading.cells import MIXED, TEXT, Chunk, as_mask, as_text, join, matches
@@ -152,7 +153,12 @@ def without_clutter(chunks: Iterator[Chunk], names: Sequence[str], notes: Notes)
     """The rows of loans: without blank rows, repeated headers, totals and closing remarks."""
     held: Chunk | None = None
     for chunk in chunks:
-        chunk = _drop(chunk, _clutter(chunk, names), notes)
+        blank = _blank_rows(chunk)
+        after_blank = set(chunk.lines[blank] + 1) & set(chunk.malformed) if chunk.malformed else set()
+        if len(blank):
+            notes.add("Skipped blank rows", count=len(blank))
+            chunk = chunk.without(blank)
+        chunk = _drop(chunk, _clutter(chunk, names) | _section_titles(chunk, after_blank), notes)
         if held is not None and len(chunk) < _FOOT_ROWS:
             arrays = [join(pair) for pair in zip(held.arrays, chunk.arrays, strict=True)]
             chunk = Chunk(arrays, np.concatenate([held.lines, chunk.lines]), held.malformed | chunk.malformed)
@@ -169,14 +175,25 @@ def _drop(chunk: Chunk, reasons: dict[int, str], notes: Notes) -> Chunk:
     return chunk.without(list(reasons)) if reasons else chunk
 
 
-def _clutter(chunk: Chunk, names: Sequence[str]) -> dict[int, str]:
+def _blank_rows(chunk: Chunk) -> NDArray[np.intp]:
     blank = np.arange(len(chunk))
     for array in chunk.arrays:
         cells = as_text(array if len(blank) == len(chunk) else array.take(blank))
         blank = blank[as_mask(pc.or_kleene(cells.is_null(), pc.utf8_is_space(cells)))]
         if not len(blank):
             break
-    reasons = dict.fromkeys(blank.tolist(), "blank rows")
+    return blank
+
+
+def _section_titles(chunk: Chunk, lines: Collection[int]) -> dict[int, str]:
+    """Of these short lines, each after a blank one, those that are a few words alone."""
+    found = np.flatnonzero(np.isin(chunk.lines, list(lines))).tolist()
+    rows = zip(found, chunk.rows(found), strict=True)
+    return {place: "remarks" for place, row in rows if _filled(row) == 1 and _is_remark(row, ragged=True)}
+
+
+def _clutter(chunk: Chunk, names: Sequence[str]) -> dict[int, str]:
+    reasons = {}
     first = next((place for place, name in enumerate(names) if name), 0)
     if len(names) > 1 and chunk.arrays[first].type in (TEXT, MIXED):
         cells = pc.utf8_trim(as_text(chunk.arrays[first]), " \ufeff")
@@ -209,7 +226,7 @@ def _footer(chunk: Chunk) -> dict[int, str]:
         if is_sum:
             reasons[place] = "a row of totals"
         elif _is_remark(row, ragged):
-            reasons[place] = "remarks below the table"
+            reasons[place] = "remarks"
         else:
             break
     return reasons

@@ -80,6 +80,8 @@ class Notes:
 
 
 def _sentence(event: str, subjects: dict[str, int]) -> str:
+    if subjects.get(""):
+        return f"{event} ({subjects['']:,})."
     named = [f"{name} ({count:,})" if count else name for name, count in subjects.items() if name]
     more = f" and {len(named) - _LISTED:,} more" if len(named) > _LISTED else ""
     return f"{event}: {', '.join(named[:_LISTED])}{more}." if named else f"{event}."

@@ -88,6 +88,8 @@ SAME = {
     "units": HEADER + ",,EUR,%,\n" + BODY,
     "ruled": HEADER + "--,------,------,----,----\n" + BODY + "\n(3 rows)\n",
     "blank rows": CLEAN.replace("Köln\n", "Köln\n\n,,,,\n   \n") + ",,,,\n\n",
+    "section title": CLEAN.replace("Köln\n", "Köln\n\nLoans under the old policy\n"),
+    "endless blank lines": CLEAN + "\n" * 20_000_000,
     "repeated header": CLEAN.replace("Köln\n", "Köln\n" + HEADER),
     "totals": CLEAN.replace("Köln\n", "Köln\nSubtotal,,17500,,\n")
     + "Grand total,,19900,18.15,\n\nSource: the loan system\n",
@@ -172,6 +174,10 @@ def test_a_last_loan_is_not_taken_for_a_footer(read, last):
 def test_a_faulty_first_loan_is_not_taken_for_the_header(read):
     with pytest.raises(DataError, match="column amount, line 2"):
         read("id,amount\nA1,unknown\nA2,5\nA3,6\nA4,7\n")
+
+
+def test_commas_in_a_semicolon_file_do_not_make_it_a_comma_file(read):
+    assert read("Income, net;b\n1,5;x\n").frame.to_dict("list") == {"Income, net": [1.5], "b": ["x"]}
 
 
 def test_headers_take_the_expected_spelling(saved):
