@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from scorecard_core.card import Characteristic, TextAxis
 from scorecard_core.metrics import log_score
 from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.lights import Light, chance_note, colour_of
@@ -33,12 +34,18 @@ def expectation(history: History) -> Expectation:
     rate = train.mean(train.bad)
     gain = log_score(train.bad, train.pds, train.weight) - log_score(train.bad, np.full(len(train), rate), train.weight)
     chi_squared = 2 * gain * train.weight.sum() / float(train.design_effect(rate))
-    freedom = sum(np.count_nonzero(each.counts) - 1 for each in card.characteristics)
+    freedom = sum(map(_freedom, card.characteristics))
     # Van Houwelingen and le Cessie's shrinkage: of the fit's chi-squared, one unit per free bin is noise. It scales
     # the distance between goods and bads, which is probit(AUC).
     kept = float(np.clip(1 - freedom / max(chi_squared, 1e-9), 0.5, 1))
     fitted = train.gini()
     return Expectation(float(2 * ndtr(kept * ndtri(fitted.auc)) - 1), fitted.se, train.bads)
+
+
+def _freedom(characteristic: Characteristic) -> int:
+    """Categories are grouped by their outcomes, so each is a choice of its own, as each bin is."""
+    categories = sum(len(axis.places) for axis in characteristic.axes if isinstance(axis, TextAxis))
+    return max(int(np.count_nonzero(characteristic.counts)), categories) - 1
 
 
 def _implied(history: History) -> Expectation:
@@ -49,7 +56,9 @@ def _implied(history: History) -> Expectation:
 
 
 def mature_months(history: History) -> list[int]:
-    return np.flatnonzero(history.sums(history.known & ~history.trained)).tolist()
+    """From the first training month on. Loans before a rolling window are untrained too, but tell of the past."""
+    first = min(np.flatnonzero(history.sums(history.trained)), default=0)
+    return [int(month) for month in np.flatnonzero(history.sums(history.known & ~history.trained)) if month >= first]
 
 
 def evidence(history: History, months: list[int]) -> Scored:

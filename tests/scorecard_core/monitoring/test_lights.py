@@ -4,7 +4,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from scorecard_core.loans import Loans
-from scorecard_core.metrics import psi
+from scorecard_core.metrics import gini, psi
 from scorecard_core.monitoring import MonitoringSettings, current_light, heatmap_tables, monitor
 from scorecard_core.months import month_label, parse_month
 from scorecard_core.simulation import simulate_loans
@@ -97,6 +97,26 @@ def test_twice_the_defaults_turn_calibration_red():
         ].colour
         == "red"
     )
+
+
+def test_the_expected_gini_is_nearer_the_truth_than_a_small_cards_training_gini():
+    fresh, misses = book_of(simulate_loans("2030-01", 1, 20_000), "2040-01"), []
+    for seed in range(4):
+        sample = sample_of(book_of(simulate_loans("2022-01", 2, 2000, seed=seed), "2023-01"), holdout_months=1)
+        card = card_of(sample, method="woe")
+        trained, true = (gini(loans.bad, -card.total(loans.columns)) for loans in (sample.train, fresh))
+        found = monitor(card, sample.book, None, SETTINGS, trained=sample.in_train).findings["performance"]
+        misses.append([found.figures["expected_gini"] - true, trained - true])
+    expected_miss, training_miss = np.mean(misses, axis=0)
+    assert abs(expected_miss) < training_miss / 2
+
+
+def test_loans_from_before_the_training_window_are_not_judged():
+    _, sample, card = simulated()
+    in_window = sample.in_train & (sample.book.month >= parse_month("2022-06"))
+    found = monitor(card, sample.book, sample.as_of, SETTINGS, trained=in_window)
+    assert list(found.findings["performance"].series["gini"]) == ["2022-10", "2022-11", "2022-12"]
+    assert "2022-10 to 2022-12" in lights(found)["Gini, recent vintages"].detail
 
 
 def test_training_loans_are_no_evidence_of_performance():
