@@ -28,6 +28,7 @@ class Run:
     monitored: int | None
     light: str | None
     red: list[str]
+    amber: list[str]
     warnings: list[str]
     changes: int
     finished: bool = False

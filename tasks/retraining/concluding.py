@@ -57,7 +57,8 @@ def result_of(project: Project, run: Run) -> dict[str, Any]:
         "as_of": run.as_of,
         "sample": run.sample,
         "champion": champion_of(project, history),
-        "monitoring": run.monitored and {"version": run.monitored, "light": run.light, "red": run.red},
+        "monitoring": run.monitored
+        and {"version": run.monitored, "light": run.light, "red": run.red, "amber": run.amber},
         "warnings": run.warnings,
         "repeated": run.finished,
         "report": str(report_path(project, run.name)),

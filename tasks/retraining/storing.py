@@ -119,6 +119,7 @@ def store_run(
         monitored=watched.champion.version if watched else None,
         light=record.light,
         red=list(watched.monitoring.red) if watched else [],
+        amber=list(watched.monitoring.amber) if watched else [],
         warnings=cautions,
         changes=len(read_history(project).changes),
     )

@@ -33,7 +33,7 @@ def summary(result: Mapping[str, Any]) -> str:
         lines.append(("Sample", counted.format(**result["sample"])))
     if watched := result["monitoring"]:
         lines.append(("Monitoring", f"version {watched['version']} is {_light(result)}"))
-        lines += [("Red", reason) for reason in watched["red"]]
+        lines += [(colour.title(), reason) for colour in ("red", "amber") for reason in watched[colour]]
     if challenger := result.get("challenger"):
         lines.append(("Challenger", f"version {challenger['version']}, holdout Gini {challenger['gini']:.3f}"))
     if champion := result["champion"]:

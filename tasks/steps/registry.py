@@ -45,7 +45,7 @@ def announce(project: Project, run: Run, link: str | None) -> dict[str, Any]:
         parts += [f"## Lights of version {run.monitored}", _table("Light", sections["lights"].checks, _LIGHTS)]
     publish(f"{project.name}-{'decision' if run.decision else 'lights'}", "\n\n".join(parts), headline(result))
     log(headline(result))
-    for line in (*run.red, *run.warnings):
+    for line in (*run.red, *run.amber, *run.warnings):
         log(line, warning=True)
     concluding.send_notices(project, run)
     return result
