@@ -39,7 +39,7 @@ def find_grids(
     log_odds: Floats,
     settings: InteractionSettings,
 ) -> list[Candidate]:
-    """The named grids, then those that best explain what `log_odds` leaves. `ranked` has the strongest first."""
+    """The named grids, then those that best explain what `log_odds` leaves. Pairs are sought among `ranked`."""
     named = {candidate.variable.name: candidate for candidate in (*ranked, *others)}
     grids: list[Candidate] = []
 

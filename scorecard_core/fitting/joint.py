@@ -18,51 +18,35 @@ from scorecard_core.fitting.pruning import Bar, choose, gains
 from scorecard_core.fitting.screening import screen
 from scorecard_core.fitting.settings import CardSettings
 
-_PART = 0.003
-_LEAST_GAIN = (0.5, 4.0)
-
 
 def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings) -> Selection:
-    for variable in (each.variable for each in candidates if each.variable.forced and not is_wide(each.variable)):
+    narrow = [each for each in candidates if not is_wide(each.variable)]
+    for variable in (each.variable for each in narrow if each.variable.forced):
         if np.count_nonzero(variable.binned_alone().coarse.loans) < 2:
             raise cannot_be_forced(variable)
-    narrow = [each for each in candidates if not is_wide(each.variable)]
-    wide = [each for each in candidates if is_wide(each.variable)]
     taken, pooled = screen(book, narrow, settings.max_characteristics)
-    verdicts = [
-        dropped(each.variable, f"not among the {len(taken)} most promising of {len(narrow)} variables")
-        for each in narrow
-        if each not in taken
-    ]
+    reason = f"not among the {len(taken)} most promising of {len(narrow)} variables"
+    verdicts = [dropped(each.variable, reason) for each in narrow if each not in taken]
+
     curves = fit_curves(book, taken, pooled)
-    bands, effects, refused = _band_wide_text(book, wide, curves.log_odds)
+    bands, effects, refused = _band_wide_text(
+        book, [each for each in candidates if each not in narrow], curves.log_odds
+    )
+    verdicts += refused
     if settings.interactions.find or settings.interactions.pairs:
         ranked = [taken[place] for place in np.argsort(-curves.strengths(), kind="stable")]
-        known = _with_known_effects(book, curves, bands, effects)
-        others = (
-            [each for each in narrow if each not in taken]
-            + bands
-            + [each for each in wide if each.variable.name in refused]
-        )
-        if grids := find_grids(book, ranked, others, known.log_odds, settings.interactions):
+        log_odds = _with_known_effects(book, curves, bands, effects).log_odds
+        if grids := find_grids(book, ranked, [*candidates, *bands], log_odds, settings.interactions):
             taken = taken + grids
             curves = fit_curves(book, taken, pooled)
-    verdicts += [Verdict(name, False, reason) for name, reason in refused.items()]
     curves = _with_known_effects(book, curves, bands, effects)
     if not curves.variables:
         return Selection([], verdicts)
 
-    bar = _bar(curves, settings.max_characteristics, len(narrow) / max(len(taken), 1))
-    strengths = curves.strengths()
-    places = [
-        place
-        for place in np.argsort(-strengths, kind="stable").tolist()
-        if strengths[place] >= min(bar.least_gain / 4, strengths.max()) or curves.variables[place].forced
-    ]
+    bar = _bar(curves, settings.max_characteristics, narrowed=len(narrow) / max(len(taken), 1))
     projection = Projection(curves)
-    draft = choose(projection, places, bar)
-    kept = _fitted(draft, [*taken, *bands], bar)
-    return Selection(kept, verdicts + _verdicts(curves, projection, draft, bar))
+    draft = choose(projection, _contenders(curves, bar), bar)
+    return Selection(_fitted(draft, [*taken, *bands], bar), verdicts + _verdicts(curves, projection, draft, bar))
 
 
 def refit_jointly(book: Book, candidates: list[Candidate]) -> list[Fitted]:
@@ -83,20 +67,28 @@ def _bar(curves: Curves, most: int, narrowed: float) -> Bar:
     stronger than one of a few, so the bar rises with the factor by which screening `narrowed` the field.
     """
     explained = float(curves.effects @ curves.information @ curves.effects)
-    gain = float(np.clip(_PART * explained, *_LEAST_GAIN)) + 2 * math.log(max(narrowed, 1))
+    gain = float(np.clip(0.003 * explained, 0.5, 4.0)) + 2 * math.log(max(narrowed, 1))
     return Bar(most, max(gain, 0.0005 * explained))
+
+
+def _contenders(curves: Curves, bar: Bar) -> list[int]:
+    """The places of the curves that are forced or not nearly flat, the strongest first."""
+    strengths = curves.strengths()
+    least = min(bar.least_gain / 4, strengths.max())
+    ranked = np.argsort(-strengths, kind="stable").tolist()
+    return [place for place in ranked if strengths[place] >= least or curves.variables[place].forced]
 
 
 def _band_wide_text(
     book: Book, wide: Sequence[Candidate], log_odds: Floats
-) -> tuple[list[Candidate], list[Floats], dict[str, str]]:
+) -> tuple[list[Candidate], list[Floats], list[Verdict]]:
     """Prebins and effects for the wide columns that add to `log_odds`, and why each other one is dropped."""
-    bands, effects, refused = [], [], {}
+    bands, effects, refused = [], [], []
     for candidate in wide:
         found = random_effects(book, candidate, log_odds)
         if found is None:
             reason = f"its {candidate.variable.ordinary:,} categories differ no more than chance, given the others"
-            refused[candidate.variable.name] = reason
+            refused.append(Verdict(candidate.variable.name, False, reason))
             continue
         band, effect = banded(candidate, found)
         bands.append(band)

@@ -51,6 +51,14 @@ class Basis:
     strength: Floats
     idle: Floats
 
+    def curve(self, target: Floats) -> Floats:
+        """The penalised optimum of `target' e - e' information e / 2`, with other variables held as they are."""
+        return self.columns @ (target @ self.columns / (1 + self.strength))
+
+    def evidence(self, target: Floats) -> float:
+        """Twice the log Bayes factor for that curve against none."""
+        return float(((target @ self.columns) ** 2 / (1 + self.strength) - np.log1p(self.strength)).sum())
+
 
 class Prior:
     """The patterns of each variable, and their present variances. If the `pooled` ones are given, they stay."""
@@ -95,10 +103,7 @@ class Prior:
         weights, freedoms = [], []
         for place, (target, information) in enumerate(zip(targets, informations, strict=True)):
             basis = self.basis(place, information)
-            weights.append(
-                basis.patterns.T
-                @ (target - information @ basis.columns @ (target @ basis.columns / (1 + basis.strength)))
-            )
+            weights.append(basis.patterns.T @ (target - information @ basis.curve(target)))
             freedoms.append(basis.directions**2 @ (basis.strength / (1 + basis.strength)) + basis.idle)
         self.tune(np.concatenate(weights), np.concatenate(freedoms))
 

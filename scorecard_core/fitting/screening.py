@@ -1,17 +1,21 @@
 """Narrowing a table of hundreds of columns to those that the joint fit can take at once."""
 
 import math
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 
 import numpy as np
 
 from scorecard_core.binning.woe import Floats
-from scorecard_core.fitting.book import Book
+from scorecard_core.fitting.book import Book, Design
 from scorecard_core.fitting.candidates import Candidate, design_of
 from scorecard_core.fitting.curves import fit_curves
-from scorecard_core.fitting.prior import Basis, Prior
+from scorecard_core.fitting.prior import Prior
 
 _ROOM = 80
 _ROUNDS = 3
+_ALIKE = 0.6  # of two variables whose curves correlate more, a round takes only the stronger
+_COMPARED_ROWS = 4000
 _POLLED = 200
 
 
@@ -30,18 +34,11 @@ def screen(book: Book, candidates: list[Candidate], wanted: int) -> tuple[list[C
     taken, log_odds = np.flatnonzero(forced).tolist(), np.full(len(book), book.log_odds)
     effects: dict[int, Floats] = {}
     for round_ in range(1, _ROUNDS + 1):
-        excess, weight = design.sums(*book.slopes(log_odds))
-        informations = [
-            np.diag(weight[span]) - np.outer(weight[span], weight[span]) / weight[span].sum() for span in design.spans
-        ]
-        targets = [excess[span] for span in design.spans]
-        for place, curve in effects.items():
-            targets[place] += informations[place] @ curve
-        evidence = np.array([_evidence(prior.basis(n, informations[n]), target) for n, target in enumerate(targets)])
-        evidence[taken] = -np.inf
-        taken = sorted(
-            taken + np.argsort(-evidence, kind="stable")[: max(min(room // 2, room - len(taken)), 0)].tolist()
-        )
+        targets, informations = _quadratic_models(book, design, log_odds, effects)
+        bases = [prior.basis(place, information) for place, information in enumerate(informations)]
+        ranked = sorted(set(range(len(bases))) - set(taken), key=lambda place: -bases[place].evidence(targets[place]))
+        unlike = _unlike(book, design, ((place, bases[place].curve(targets[place])) for place in ranked))
+        taken = sorted([*taken, *islice(unlike, max(min(room // 2, room - len(taken)), 0))])
         if round_ < _ROUNDS:
             curves = fit_curves(book, [candidates[place] for place in taken], prior.pooled)
             effects = {place: curves.effects[span] for place, span in zip(taken, curves.design.spans, strict=True)}
@@ -55,6 +52,28 @@ def screen(book: Book, candidates: list[Candidate], wanted: int) -> tuple[list[C
     return [candidates[place] for place in taken], prior.pooled
 
 
-def _evidence(basis: Basis, target: Floats) -> float:
-    """Twice the log Bayes factor for this variable's curve, with the others held as they are."""
-    return float(((target @ basis.columns) ** 2 / (1 + basis.strength) - np.log1p(basis.strength)).sum())
+def _quadratic_models(
+    book: Book, design: Design, log_odds: Floats, effects: Mapping[int, Floats]
+) -> tuple[list[Floats], list[Floats]]:
+    """Each variable's target and information with all others held still. `effects` are the curves in `log_odds`."""
+    excess, weight = design.sums(*book.slopes(log_odds))
+    informations = [
+        np.diag(weight[span]) - np.outer(weight[span], weight[span]) / weight[span].sum() for span in design.spans
+    ]
+    targets = [excess[span] for span in design.spans]
+    for place, curve in effects.items():
+        targets[place] += informations[place] @ curve
+    return targets, informations
+
+
+def _unlike(book: Book, design: Design, curves: Iterable[tuple[int, Floats]]) -> Iterator[int]:
+    """The places whose curve, over a draw of loans, is unlike every curve let through before it."""
+    rows, weight = book.draw(book.weight, _COMPARED_ROWS)
+    passed = np.zeros((0, len(rows)))
+    for place, curve in curves:
+        values = curve.take(design.codes[place].take(rows))
+        values = (values - np.average(values, weights=weight)) * np.sqrt(weight)
+        values /= max(float(np.linalg.norm(values)), 1e-12)
+        if np.abs(passed @ values).max(initial=0.0) < _ALIKE:
+            passed = np.vstack([passed, values])
+            yield place
