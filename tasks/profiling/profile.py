@@ -39,7 +39,7 @@ class Profile:
     @property
     def too_small(self) -> bool:
         """Whether the default promotion gates will find too few loans or bads."""
-        gates, share = PromotionSettings(), HoldoutSettings().share
+        gates, share = PromotionSettings.parse({}), HoldoutSettings.parse({}).share
         least_bads = max(gates.min_training_bads / (1 - share), gates.min_holdout_bads / share)
         return self.loans * (1 - share) < gates.min_training_loans or self.bads < least_bads
 
@@ -109,10 +109,10 @@ def _against_time(originated: pd.Series, y: np.ndarray) -> str | None:
     """Why the latest months could not judge a card, if so."""
     status = np.select([y == 1, y == 0], ["bad", "good"], "unknown")
     facts = pd.DataFrame({"month": months_of(originated).array, "bad": y, "status": status, "weight": 1.0})
-    split = split_loans(facts, np.arange(len(y), dtype=np.uint64), HoldoutSettings(), SampleSettings())
+    split = split_loans(facts, np.arange(len(y), dtype=np.uint64), HoldoutSettings.parse({}), SampleSettings.parse({}))
     if not split.out_of_time:
         return None
-    held, trained, gates = y[split.in_holdout], y[split.in_train], PromotionSettings()
+    held, trained, gates = y[split.in_holdout], y[split.in_train], PromotionSettings.parse({})
     if held.sum() < gates.min_holdout_bads or trained.sum() < gates.min_training_bads:
         return f"the latest months hold {held.sum():.0f} bads and the earlier ones {trained.sum():.0f}: too few"
     if held.mean() < 0.6 * trained.mean():
