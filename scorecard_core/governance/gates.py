@@ -58,21 +58,24 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
     noise = float(ndtri(1 - level / 2)) * new.gini_se
     overfit = _ceiling(
         "Overfit gap",
-        f"The Gini is {figures.train_gini:.3f} in training and {figures.holdout_gini:.3f} on the holdout",
+        f"The Gini is {figures.train_gini:.3f} in training and {figures.holdout_gini:.3f} on the holdout"
+        + _allowed(settings.max_overfit_gap, "a gap of"),
         new.overfit_gap,
         settings.max_overfit_gap,
         by_chance=new.overfit_gap - noise <= (settings.max_overfit_gap or 0),
     )
+    most = 1 + (settings.max_calibration_error or 0)
+    allowed = f" ({1 / most:.2f} to {most:.2f} is allowed)" if most > 1 else ""
     calibration = _ceiling(
         "Calibration",
-        f"The holdout has {figures.calibration_ratio:.2f} times the predicted bads",
+        f"The holdout has {figures.calibration_ratio:.2f} times the predicted bads{allowed}",
         new.calibration_error,
         settings.max_calibration_error,
         by_chance=figures.calibration_p > level,
     )
     stability = _ceiling(
         "Stability",
-        f"The score PSI from training to holdout is {figures.score_psi:.3f}",
+        f"The score PSI from training to holdout is {figures.score_psi:.3f}{_allowed(settings.max_score_psi, 'up to')}",
         figures.score_psi,
         settings.max_score_psi,
         by_chance=figures.score_psi_p > level,
@@ -86,14 +89,18 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
     return [least_gini(figures.holdout_gini, settings), overfit, calibration, stability, *policy]
 
 
+def _allowed(limit: float | None, words: str) -> str:
+    return "" if limit is None else f" ({words} {limit:g} is allowed)"
+
+
 def _ceiling(name: str, found: str, value: float, limit: float | None, by_chance: bool) -> Check:
     if limit is None:
         return Check(name, "not_evaluated", f"Switched off. {found}.", value)
     if value <= limit:
         return Check(name, "pass", f"{found}.", value, limit)
     if by_chance:
-        return Check(name, "warn", f"{found}: over the limit, but within chance for this many loans.", value, limit)
-    return Check(name, "fail", f"{found}: over the limit of {limit:g}.", value, limit)
+        return Check(name, "warn", f"{found}: outside the limit, but within chance for this many loans.", value, limit)
+    return Check(name, "fail", f"{found}: outside the limit.", value, limit)
 
 
 def _excused(check: Check, champions: float) -> Check:

@@ -121,7 +121,8 @@ def _contest(
     if min(loans.bads, len(loans) - loans.bads) < settings.min_holdout_bads:
         detail = (
             f"Only {len(loans):,} mature loans ({loans.bads:,} bad) are new to both cards; a comparison takes "
-            f"{settings.min_holdout_bads} bads and as many goods."
+            f"{settings.min_holdout_bads} bads and as many goods. "
+            "To change champion without one, use `scorecard promote`."
         )
         too_few = gate("Loans to compare on", False, detail, loans.bads, settings.min_holdout_bads)
         return _judged(card, sample, measure, [*absolute_gates(measure, None, settings), too_few], "")

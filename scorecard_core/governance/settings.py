@@ -29,6 +29,9 @@ class PromotionSettings(Settings):
     policy_checks: Literal["warn", "block"] = Field(
         "warn", description="Whether a missed policy check stops promotion."
     )
+    possible_leaks: Literal["approval", "warn"] = Field(
+        "approval", description="Whether a card with a possible leak that `features.include` does not name must wait."
+    )
     min_gain: float = Field(0.01, ge=0, description="The least Gini by which a challenger must beat the champion.")
     significance: float = Field(0.05, gt=0, lt=1, description="The level of the two-sided paired DeLong test.")
     cooling_off_months: int = Field(

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from scorecard_core.errors import NewerFormat, ScorecardError
 from scorecard_core.governance import History
 from tasks.project import Project
 from tasks.registry.changes import read_history
@@ -45,6 +46,7 @@ def status(project: Project) -> dict[str, Any]:
         "champion": champion_of(project, history),
         "versions": versions,
         "history": [asdict(change) for change in history.changes],
+        "refused": _refused(project),
         "last_run": last[0] if last else None,
     }
 
@@ -53,6 +55,8 @@ def status_text(found: dict[str, Any]) -> str:
     champion, last = found["champion"], found["last_run"]
     serving = f"the champion is version {champion['version']}, {champion['card']}" if champion else "no champion yet"
     lines = [f"{found['project']}: {serving}"]
+    for each in found["refused"]:
+        lines.append(f"Delivery {each['delivery']} ({each['source']}) is refused. See: scorecard deliveries")
     if found["versions"]:
         lines += ["", "Version  As of    Gini   State"]
         lines += [
@@ -71,6 +75,22 @@ def status_text(found: dict[str, Any]) -> str:
     return "\n".join(
         [*lines, "", f"Last run: {', '.join(filter(None, facts)).replace('_', ' ')}", f"  {last['report']}"]
     )
+
+
+def _refused(project: Project) -> list[dict[str, Any]]:
+    """The deliveries that wait for a correction. Unknown, and so empty, while another program holds the warehouse."""
+    from tasks.warehouse import list_deliveries
+
+    impatient = project.model_copy(update={"warehouse": project.warehouse.model_copy(update={"wait_seconds": 1})})
+    try:
+        ledger = list_deliveries(impatient) if project.workspace.warehouse.is_dir() else []
+    except NewerFormat:
+        raise
+    except ScorecardError:
+        return []
+    return [
+        {key: each[key] for key in ("delivery", "source", "reason")} for each in ledger if each["status"] == "refused"
+    ]
 
 
 def _state(version: Version, history: History) -> str:

@@ -19,7 +19,11 @@ def data_findings(sample: Sample, screen: bool) -> Findings:
         suspects = find_leaks(sample.train.columns[list(sample.features)], sample.train.bad)
         remedy = "If it is known only after the loan is made, add it to features.exclude."
         checks = [
-            Check(f"Possible leak: {each.column}", "warn", f"{each.column}: {each.reason.rstrip('.')}. {remedy}")
+            Check(
+                f"Possible leak: {each.column}",
+                "warn",
+                f"Possible leak in {each.column}: {each.reason.rstrip('.')}. {remedy}",
+            )
             for each in suspects
         ]
         checks = checks or [Check("Leakage", "pass", "No feature looks like the outcome in disguise.")]

@@ -8,6 +8,7 @@ from scorecard_core.governance import Champion, Decision, Policy, decide
 from scorecard_core.loans import Sample
 from scorecard_core.monitoring import Monitoring, monitor
 from scorecard_core.months import month_label
+from scorecard_core.screening import find_leaks
 from tasks.project import Project
 from tasks.registry import last_month_run, stored_card
 from tasks.registry.changes import read_history
@@ -56,6 +57,7 @@ def judge(project: Project, sample: Sample, card: Card, champion: Champion | Non
     """The policy's decision, and then the gates that only the live registry can apply."""
     history = read_history(project)
     decision = decide(card, sample, champion, history.until(sample.as_of), policy_of(project))
+    decision = _screened(project, sample, decision)
     if history.champion is None:
         return decision
     same = version_of(project, decision.card or card)
@@ -68,4 +70,25 @@ def judge(project: Project, sample: Sample, card: Card, champion: Champion | Non
     if reached is not None and sample.as_of is not None and sample.as_of < reached:
         detail = f"The project has reached {month_label(reached)}; a run of an earlier month changes no champion."
         decision = decision.also(Check("Latest month", "fail", detail), has_champion=True)
+    return decision
+
+
+def _screened(project: Project, sample: Sample, decision: Decision) -> Decision:
+    """A leak passes every gate, and by far. So a card with a suspect that nobody chose by name waits for a person."""
+    if decision.card is None or decision.recalibrated:
+        return decision
+    chosen = {*(project.features.include or ()), *project.card.force}
+    unchosen = [column for column in decision.card.columns if column not in chosen]
+    suspects = (
+        [each.column for each in find_leaks(sample.train.columns[unchosen], sample.train.bad)] if unchosen else []
+    )
+    if not suspects:
+        return decision
+    detail = (
+        f"The card uses what may be the outcome in disguise (a leak): {', '.join(suspects)}. Add it to "
+        "features.exclude, unless it really is known when the loan is made."
+    )
+    decision = decision.also(Check("Leakage", "warn", detail), has_champion=False)
+    if decision.outcome in ("promoted", "awaiting_approval") and project.promotion.possible_leaks == "approval":
+        return replace(decision, outcome="awaiting_approval", reasons=(detail,))
     return decision

@@ -27,7 +27,9 @@ def summary(result: Mapping[str, Any]) -> str:
         lines.append(("Repeated", "this month was run before with the same data and settings; nothing was added"))
     if "ingest" in result:
         loaded = result["ingest"]
-        lines.append(("Loaded", f"{loaded['rows_added']:,} new rows; data gate warnings: {len(loaded['warnings'])}"))
+        lines.append(
+            ("Loaded", f"{loaded['rows_added']:,} rows, new or replaced; data gate warnings: {len(loaded['warnings'])}")
+        )
     if "decision" in result:
         counted = "{loans:,} loans, {bads:,} bad; holdout {holdout_loans:,} loans, {holdout_bads:,} bad"
         lines.append(("Sample", counted.format(**result["sample"])))

@@ -103,7 +103,9 @@ def test_a_broken_feed_is_refused_and_the_corrected_one_keeps_the_champion(lende
     with pytest.raises(DataError, match="loans_2023-10.csv, column debt_to_income"):
         lender.run("2023-10", deliver=False)
     assert lender.mlflow() == before
+    assert [each["source"] for each in registry.status(lender.project)["refused"]] == ["loans_2023-10.csv"]
     result = lender.run("2023-10")
+    assert registry.status(lender.project)["refused"] == []
     assert (result["decision"], result["champion"]["version"], result["challenger"]["version"]) == ("kept", 1, 2)
     assert result["monitoring"]["version"] == 1 and lender.mlflow()[1] == {"champion": 1, "challenger": 2}
 
@@ -212,3 +214,11 @@ def test_an_edited_card_and_a_newer_registry_are_refused(lender):
     path.with_name("version.json").write_text('{"format": 99}')
     with pytest.raises(NewerFormat):
         registry.status(lender.project)
+
+
+def test_a_card_with_a_leak_that_nobody_named_waits_for_approval(tmp_path, prefect_server):
+    leaky = Lender(tmp_path)
+    leaky.configure(None)  # All columns, and so `repaid` too.
+    result = leaky.run("2023-09")
+    assert (result["decision"], result["champion"]) == ("awaiting_approval", None)
+    assert "(a leak): repaid" in result["reason"] and "Possible leak in repaid" in result["warnings"][0]
