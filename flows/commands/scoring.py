@@ -47,7 +47,7 @@ def score(
         typer.Argument(metavar="DATA", help="A file, folder or glob. Default: the project's scoring.source."),
     ] = None,
     output: Annotated[
-        Path | None, _option("--output", "-o", metavar="FILE", help="A .csv, .csv.gz or .parquet.")
+        Path | None, _option("--output", "-o", metavar="FILE", help="A .csv, .csv.gz, .parquet or .xlsx.")
     ] = None,
     table: Annotated[
         str | None, _option("--table", metavar="NAME", help="Write to this warehouse table instead.")

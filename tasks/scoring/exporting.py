@@ -45,9 +45,9 @@ def export_card(chosen: Chosen, form: str, output: Path, table: str, dialect: st
 def _preparation(card: Card) -> list[str]:
     """What the file reader did for this card, which another system must do for itself."""
     schema, notes = Schema.for_card(card).only(card.columns), []
-    for scale, example in (("fraction", "0.135"), ("points", "13.5")):
-        if names := [column.name for column in schema.columns if column.percent == scale]:
-            notes.append(f"Give 13.5% as the number {example} in: {', '.join(names)}.")
+    # Every number column has a scale, in case a later file brings a sign. Only one that had signs has a limit.
+    if names := [column.name for column in schema.columns if column.bare_limit]:
+        notes.append(f"Give 13.5% as the number 0.135 in: {', '.join(names)}.")
     if schema.missing_values:
         notes.append(f"Give NULL for what the training data marked as missing: {', '.join(schema.missing_values)}.")
     return notes

@@ -124,7 +124,9 @@ def _needed(project: "Project | None") -> "Project":
 
 def _check(order: Order) -> None:
     if bool(order.output) == bool(order.table):
-        raise SettingsError("Say where the scores go: either -o FILE (.csv, .csv.gz or .parquet) or --table NAME.")
+        raise SettingsError(
+            "Say where the scores go: either -o FILE (.csv, .csv.gz, .parquet or .xlsx) or --table NAME."
+        )
     for path in filter(None, (order.output, order.rejects)):
         check_output(path)
     if order.output and order.rejects and order.output.resolve() == order.rejects.resolve():

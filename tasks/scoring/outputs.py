@@ -15,11 +15,12 @@ from scorecard_core.files import replacing
 from tasks.scoring.settings import OUTPUT_ENDINGS
 
 Write = Callable[[pd.DataFrame], None]
+_ENDINGS = (*OUTPUT_ENDINGS, ".xlsx")
 
 
 def check_output(path: Path) -> None:
-    if not path.name.lower().endswith(OUTPUT_ENDINGS):
-        raise SettingsError(f"Cannot tell how to write {path}. End its name in {', '.join(OUTPUT_ENDINGS)}.")
+    if not path.name.lower().endswith(_ENDINGS):
+        raise SettingsError(f"Cannot tell how to write {path}. End its name in {', '.join(_ENDINGS)}.")
     if path.is_dir():
         raise SettingsError(f"{path} is a folder. Name a file to write.")
 
@@ -60,6 +61,12 @@ def _writer(name: str, file: IO[bytes], schema: pa.Schema) -> Iterator[Any]:
 
         with ParquetWriter(file, schema) as writer:
             yield writer
+        return
+    if name.endswith(".xlsx"):
+        from tasks.scoring.sheet import sheet_writer
+
+        with sheet_writer(file, schema) as sheet:
+            yield sheet
         return
     from pyarrow.csv import CSVWriter
 

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import duckdb
 import openpyxl
@@ -13,7 +14,7 @@ from typer.testing import CliRunner
 
 from flows.cli import app
 from scorecard_core import Card, SettingsError
-from tasks.reading import Column, Schema
+from tasks.reading import read_table
 from tests.cards import small_card
 
 
@@ -83,11 +84,19 @@ def test_every_export(folder):
 
 
 def test_an_export_says_what_the_reader_did_that_another_system_must_do():
-    reading = Schema((Column("age", "number", percent="fraction"),), missing_values=("-1",))
+    Path("training.csv").write_text("age\n13.5%\n20%\n")
+    reading = replace(read_table(Path("training.csv")).schema, missing_values=("-1",))
     replace(small_card(), reading=reading.to_dict()).save("card.json")
     said = call("export --card card.json -o card.sql")
     assert "0.135 in: age" in said
     assert "marked as missing: -1" in said
+
+
+@pytest.mark.parametrize("values", ["25\n40", "0.1\n0.4"])
+def test_an_export_calls_no_plain_number_a_percentage(values):
+    Path("training.csv").write_text(f"age\n{values}\n")
+    replace(small_card(), reading=read_table(Path("training.csv")).schema.to_dict()).save("card.json")
+    assert "%" not in call("export --card card.json -o card.sql")
 
 
 def test_diff_for_people_and_for_programs():

@@ -2,6 +2,7 @@ import gzip
 from dataclasses import replace
 from functools import partial
 
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -10,7 +11,7 @@ import pytest
 from scorecard_core import DataError, SettingsError
 from scorecard_core.exports import made_up_rows
 from tasks.reading import read_batches
-from tasks.scoring import Order, ScoringSettings, score_order, sources
+from tasks.scoring import Order, ScoringSettings, score_order, sheet, sources
 from tasks.scoring.choosing import Chosen
 from tests.cards import assert_same_scores, card_of_every_kind, hostile_card, small_card
 
@@ -154,7 +155,7 @@ def test_a_card_without_a_cutoff_makes_no_decision(score, tmp_path):
     "call, says",
     [
         ({"output": "in.csv"}, "would overwrite"),
-        ({"output": "out.xlsx"}, "End its name in"),
+        ({"output": "out.ods"}, "End its name in"),
         ({"rejects": "out.csv"}, "cannot both"),
         ({"output": "in.csv/out.csv"}, "Cannot write"),
         ({"table": "scores"}, "either"),
@@ -179,3 +180,24 @@ def test_wrong_calls_change_nothing(score, tmp_path, call, says):
 def test_wrong_settings_are_explained(given, says):
     with pytest.raises(SettingsError, match=says):
         ScoringSettings.parse(given)
+
+
+def test_a_workbook_keeps_text_as_text(score, tmp_path):
+    ids = ["007", "=1+1", "12345678901234567890", "<r>a & b</r>", "é"]
+    text = "loan_id,age,home,term\n" + "".join(f"{each},24,rent,60\n" for each in ids)
+    score(text, "out.xlsx")
+    score(text, "out.csv")
+    cells = openpyxl.load_workbook(tmp_path / "out.xlsx").active["A"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(each, "s") for each in ids]
+    pd.testing.assert_frame_equal(
+        pd.read_excel(tmp_path / "out.xlsx", engine="openpyxl", dtype={"loan_id": str}), read(tmp_path / "out.csv")
+    )
+
+
+def test_too_many_rows_for_a_workbook_leave_the_old_one(score, tmp_path, monkeypatch):
+    monkeypatch.setattr(sheet, "MOST_ROWS", 3)
+    score(GOOD, "out.xlsx")
+    before = (tmp_path / "out.xlsx").read_bytes()
+    with pytest.raises(SettingsError, match="at most 3 rows.*csv or .parquet"):
+        score(GOOD + "010,50,own,36\n", "out.xlsx")
+    assert (tmp_path / "out.xlsx").read_bytes() == before
