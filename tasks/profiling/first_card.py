@@ -42,6 +42,7 @@ class FirstCard:
             "card": str(self.path),
             "loans": int(self.target.known.sum()),
             "bads": self.target.bads,
+            "good": self.target.good,
             "unknown_outcomes": int((~self.target.known).sum()),
             "training_gini": self.gini,
             "characteristics": [each.name for each in self.card.characteristics],
@@ -61,7 +62,8 @@ class FirstCard:
         ]
         fitted = f"Fitted {len(ranges)} characteristics on {self.target.known.sum():,} loans, {self.target.bads:,} bad:"
         judged = f"Gini {self.gini:.3f} on those same loans; for a holdout, use scorecard init and scorecard run."
-        return "\n".join([fitted, *ranges, judged, f"Cut-off {self.card.cutoff:g}. Wrote {self.path}"])
+        meaning = f"Bad: {', '.join(self.target.bad)}. Good: {self.target.good_values or 'every other value'}."
+        return "\n".join([fitted, *ranges, meaning, judged, f"Cut-off {self.card.cutoff:g}. Wrote {self.path}"])
 
 
 def fit_file(
@@ -118,6 +120,7 @@ def _warnings(card: Card, X: pd.DataFrame, suspects: tuple[Suspect, ...]) -> lis
         )
     if protected := protected_columns(X[list(card.columns)]):
         warnings.append(
-            f"The card uses {', '.join(protected)}, which the law may protect. --exclude leaves a column out."
+            f"The card uses {', '.join(protected)}, which the law may protect (a guess from names). "
+            "--exclude leaves a column out."
         )
     return warnings

@@ -4,8 +4,8 @@ import os
 import re
 import shlex
 import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from tasks.profiling.profile import Profile, profile_table
 from tasks.profiling.project_text import project_text
 from tasks.profiling.proposals import find_id
 from tasks.profiling.saving import check_output, save_text
-from tasks.profiling.target import need_columns, read_target
+from tasks.profiling.target import Target, need_columns, read_target
 from tasks.project import Workspace
 from tasks.reading import ReadingSettings, Table, is_url, list_files, read_table, redact
 
@@ -29,6 +29,7 @@ _MOST_CELLS = 100_000_000
 @dataclass(frozen=True, eq=False)
 class FirstProject:
     path: Path
+    target: Target
     profile: Profile
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -47,6 +48,7 @@ class FirstProject:
             "specials",
         )
         found = {key: getattr(self.profile, key) for key in keys}
+        found |= {"good": self.target.good, "young": asdict(self.profile.young) if self.profile.young else None}
         return {"project": str(self.path.absolute()), **found, "notes": self.notes, "warnings": self.warnings}
 
     @property
@@ -55,12 +57,15 @@ class FirstProject:
         dated = profile.originated or (profile.as_of and f"{profile.as_of} (monthly snapshots)")
         rows = {
             "Loans": f"{profile.loans:,}, of which {profile.bads:,} bad",
+            "Bad": ", ".join(self.target.bad),
+            "Good": self.target.good_values or "every other value",
+            "Too young": f"{profile.young.loans:,} of these loans, left out" if profile.young else "",
             "Id": profile.id or "none found",
             "Date": dated or "none found, so the holdout is drawn by loan",
             "Candidates": f"{len(profile.candidates)} columns",
             "Likely leaks": ", ".join(profile.leaks),
             "Also left out": ", ".join(name for name in profile.left_out if name not in profile.leaks),
-            "Protected": ", ".join(profile.protected),
+            "Protected": f"{', '.join(profile.protected) or 'none found'} (a guess from names: check it)",
             "Special codes": ", ".join(f"{name} {codes}" for name, codes in profile.specials.items()),
         }
         lines = [
@@ -104,8 +109,14 @@ def start_project(
     data |= settings.model_dump(mode="json", exclude_defaults=True)
     top = _name_and_workspace(output.stem if query else label, folder)
     save_text(output, project_text(top, data, table.schema, target, profile))
-    small = ["There are too few loans or bads for the default promotion gates, so a run may end with no model."]
-    return FirstProject(output, profile, table.notes, (*target.notes, *(small if profile.too_small else [])))
+    return FirstProject(output, target, profile, table.notes, (*target.notes, *_warnings(profile)))
+
+
+def _warnings(profile: Profile) -> Iterator[str]:
+    if young := profile.young:
+        yield f"{young.evidence} The project file leaves them out, with outcome.window_months: {young.months}."
+    if profile.too_small:
+        yield "There are too few loans or bads for the default promotion gates, so a run may end with no model."
 
 
 def _files(source: str, settings: ReadingSettings, column: str, exclude: Sequence[str]) -> tuple[Table, str | None]:

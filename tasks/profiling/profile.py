@@ -11,6 +11,7 @@ from scorecard_core.outcomes import HoldoutSettings, SampleSettings
 from scorecard_core.outcomes.sampling import split_loans
 from scorecard_core.screening import find_leaks, unusable_columns
 from tasks.profiling import proposals
+from tasks.profiling.maturity import BadsDate, YoungLoans, find_bads_date, find_young_loans
 from tasks.profiling.target import Target
 
 _USUAL_WINDOW = 12
@@ -21,6 +22,7 @@ class Profile:
     """``left_out`` and ``protected`` give a reason for each column. ``by_loan`` says why not to hold out by time.
 
     In a panel, ``window_months`` is how long a loan is followed; it is 0 if each snapshot's flag already looks ahead.
+    ``loans`` and ``bads`` include the ``young`` ones, which the project leaves out.
     """
 
     loans: int
@@ -35,13 +37,16 @@ class Profile:
     protected: dict[str, str]
     specials: dict[str, list[int]]
     by_loan: str | None
+    young: YoungLoans | None
+    bads_date: BadsDate | None
 
     @property
     def too_small(self) -> bool:
         """Whether the default promotion gates will find too few loans or bads."""
         gates, share = PromotionSettings.parse({}), HoldoutSettings.parse({}).share
         least_bads = max(gates.min_training_bads / (1 - share), gates.min_holdout_bads / share)
-        return self.loans * (1 - share) < gates.min_training_loans or self.bads < least_bads
+        loans, bads = (self.young.loans, self.young.bads) if self.young else (0, 0)
+        return (self.loans - loans) * (1 - share) < gates.min_training_loans or self.bads - bads < least_bads
 
 
 def profile_table(frame: pd.DataFrame, target: Target, exclude: tuple[str, ...], loan: str | None = None) -> Profile:
@@ -61,12 +66,16 @@ def profile_table(frame: pd.DataFrame, target: Target, exclude: tuple[str, ...],
     screened = [name for name in X if name not in left_out or name in exclude or X[name].dtype.kind == "M"]
     leaks = {each.column: each.reason for each in find_leaks(X[screened], y)}
     originated = None if as_of else proposals.find_originated(X, {*leaks, *exclude})
-    leaks = {name: reason for name, reason in leaks.items() if name not in exclude}
+    if not (as_of or originated):
+        suspect = proposals.find_originated(X, set(exclude))
+        originated = suspect if suspect and _only_young(X[suspect], y) else None
+    leaks = {name: reason for name, reason in leaks.items() if name not in (*exclude, originated)}
     left_out |= {name: f"likely leak: {reason}" for name, reason in leaks.items()}
     usable = X.drop(columns=list({*left_out, *filter(None, (loan, as_of))}))
     protected = proposals.protected_columns(usable)
     candidates = tuple(name for name in usable if name not in protected)
     specials = {name: proposals.special_codes(X[name]) for name in candidates if X[name].dtype.kind == "f"}
+    young = find_young_loans(X[originated], y) if originated else None
     return Profile(
         loans=int((~np.isnan(y)).sum()),
         bads=int((y == 1).sum()),
@@ -79,8 +88,27 @@ def profile_table(frame: pd.DataFrame, target: Target, exclude: tuple[str, ...],
         leaks=tuple(leaks),
         protected=protected,
         specials={name: codes for name, codes in specials.items() if codes},
-        by_loan=_against_time(X[originated], y) if originated else None,
+        by_loan=_against_time(X[originated], y, young.months if young else 0) if originated else None,
+        young=young,
+        bads_date=find_bads_date(X, originated, y) if originated else None,
     )
+
+
+def _only_young(dates: pd.Series, y: np.ndarray) -> bool:
+    """Whether a date looks like a leak just because its newest loans have had no time to go bad.
+
+    A date of last activity also lacks bads in its newest months, but most of the loans lie there.
+    """
+    young = find_young_loans(dates, y)
+    if not young or young.loans > (~np.isnan(y)).sum() / 2:
+        return False
+    return not find_leaks(dates.to_frame(), _mature(dates, y, young.months))
+
+
+def _mature(originated: pd.Series, y: np.ndarray, window: int) -> np.ndarray:
+    """The outcomes, with NaN for loans younger than the window."""
+    month = months_of(originated)
+    return np.where((month + window <= month.max()).to_numpy(dtype=bool), y, np.nan)
 
 
 def _first_snapshots(X: pd.DataFrame, y: np.ndarray, loan: str, as_of: str) -> tuple[pd.DataFrame, np.ndarray, int]:
@@ -105,8 +133,9 @@ def _without_variation(X: pd.DataFrame) -> dict[str, str]:
     return {name: "empty" if X[name].isna().all() else "the same in every row" for name in flat}
 
 
-def _against_time(originated: pd.Series, y: np.ndarray) -> str | None:
-    """Why the latest months could not judge a card, if so."""
+def _against_time(originated: pd.Series, y: np.ndarray, window: int) -> str | None:
+    """Why the latest mature months could not judge a card, if so."""
+    y = _mature(originated, y, window)
     status = np.select([y == 1, y == 0], ["bad", "good"], "unknown")
     facts = pd.DataFrame({"month": months_of(originated).array, "bad": y, "status": status, "weight": 1.0})
     split = split_loans(facts, np.arange(len(y), dtype=np.uint64), HoldoutSettings.parse({}), SampleSettings.parse({}))
@@ -118,6 +147,6 @@ def _against_time(originated: pd.Series, y: np.ndarray) -> str | None:
     if held.mean() < 0.6 * trained.mean():
         return (
             f"the latest months have a bad rate of {held.mean():.1%} against {trained.mean():.1%} before, so they "
-            "may be too young to have gone bad; if so, set outcome.window_months"
+            f"may be too young to have gone bad; if so, {'raise' if window else 'set'} outcome.window_months"
         )
     return None

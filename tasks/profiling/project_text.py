@@ -26,7 +26,7 @@ def project_text(
         ],
         _data(data, schema, profile),
         _outcome(target, profile, numbered=schema.kinds[target.column] == "number"),
-        _features(profile),
+        _features(profile, target),
         _holdout(profile),
         _card(profile),
     ]
@@ -94,7 +94,7 @@ def _outcome(target: Target, profile: Profile, numbered: bool) -> Iterator[str]:
     yield "  kind: flag  # or event_date, delinquency, surplus"
     yield f"  column: {_yaml(target.column)}"
     yield f"  bad: {_yaml(bad)}  # {profile.bads:,} of {profile.loans:,} loans"
-    others = ", ".join(f"{value} ({count:,})" for value, count in target.good.items())
+    others = target.good_values
     yield from _comment(f"An empty cell is unknown. Every other value is good{f': {others}' if others else ''}.", "  ")
     if len(target.good) != 1:
         yield "  # indeterminate: []  # values that are neither, such as loans still running"
@@ -102,11 +102,26 @@ def _outcome(target: Target, profile: Profile, numbered: bool) -> Iterator[str]:
         yield f"  window_months: {profile.window_months}  # bad within this many months of a loan's first snapshot"
     elif profile.as_of:
         yield "  at_observation: true  # a loan's flag never changes, so it already looks ahead"
+    elif profile.young:
+        advice = "They are left out, not counted as good. Raise the window if your loans take longer to go bad."
+        yield from _comment(f"{profile.young.evidence} {advice}", "  ")
+        yield f"  window_months: {profile.young.months}"
     elif profile.originated:
         yield "  # window_months: 12  # younger loans are then left out, as not yet mature"
+    if dated := profile.bads_date:
+        yield from _comment(
+            f"{dated.column} is filled just for the bads. If it is the day they went bad, the next line judges every "
+            f"loan over the same months: put it in place of the outcome above. {target.column} must then stay under "
+            "features.exclude, or the card would learn from it."
+        )
+        outcome = {"kind": "event_date", "column": dated.column, "window_months": dated.window_months}
+        yield f"# outcome: {_yaml(outcome)}"
 
 
-def _features(profile: Profile) -> Iterator[str]:
+def _features(profile: Profile, target: Target) -> Iterator[str]:
+    left_out = dict(profile.left_out)
+    if profile.bads_date:
+        left_out[target.column] = "the outcome; listed so that it stays out if you change to event_date"
     yield "features:"
     yield from _comment(
         f"The rest are candidates, so each must be known when a loan is scored: {', '.join(profile.candidates)}.",
@@ -116,10 +131,12 @@ def _features(profile: Profile) -> Iterator[str]:
         yield from _comment(
             "A leak is the outcome in disguise: a column that is filled in only after it is known.", "  "
         )
-    yield "  exclude:" if profile.left_out else "  exclude: []"
-    yield from _remarked((f"    - {_yaml(name)}", reason) for name, reason in profile.left_out.items())
+    yield "  exclude:" if left_out else "  exclude: []"
+    yield from _remarked((f"    - {_yaml(name)}", reason) for name, reason in left_out.items())
     yield from _comment(
-        "These enter no model and serve the fairness checks. Which are protected depends on your law.", "  "
+        "These enter no model and serve the fairness checks. The list is a guess from names and a few values, so add "
+        "what it missed. Which are protected depends on your law.",
+        "  ",
     )
     yield "  protected:" if profile.protected else "  protected: []"
     yield from _remarked((f"    - {_yaml(name)}", f"seems to tell {what}") for name, what in profile.protected.items())

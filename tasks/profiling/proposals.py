@@ -1,6 +1,7 @@
 """Guesses at the part that each column plays. Each is only proposed: it is written down with its reason."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -14,16 +15,42 @@ _OTHER_DATE = re.compile(
     r"\b(?:last|next|dob|earliest|first|oldest|due|end|final|prev|previous)\b|birth|matur|clos|default|charge|"
     r"pay|pymnt|employ|hire|expir|since|updat|address|resid"
 )
+# Names are matched without accents. An age must be the whole name, or a person's: accounts have ages too.
+_PERSON = (
+    "(?:applicant|borrower|customer|client|person|emprunteur|demandeur|titulaire|kunden?|antragstellers?|"
+    "kreditnehmers?|cliente|solicitante|titular|richiedente|klant|aanvrager|klienta)"
+)
+_AGE = "(?:age|alter|lebensalter|edad|eta|idade|leeftijd|wiek|vek|alder|ika|eletkor|varsta)"
 _PROTECTED = {
-    "sex or gender": r"\b(?:sex|gender|female|male|geschlecht|sexe|sexo|pregnan\w*|maternity)\b",
-    "age": r"^(?:(?:applicant|borrower|customer|client|person) )?(?:age|alter|edad)"
-    r"(?: (?:in )?(?:years?|yrs|band|group|at \w+))?$|\bdob\b|birth",
-    "marital status": r"marital|marriage|married|\b(?:civil|family) status\b",
-    "race or origin": r"\b(?:race|caste|foreign|foreigner)\b|ethnic|nationality|citizen|hispanic|"
+    "sex or gender": r"\b(?:sex|gender|female|male|geschlecht|sexe|sexo|sesso|genero|genere|geslacht|plec|pohlavi|"
+    r"kjonn|sukupuoli|civilite|anrede|pregnan\w*|maternity)\b|^(?:genre|kon)$",
+    "age": rf"^(?:{_PERSON} ?)?{_AGE}(?: (?:(?:de l|de|du|des|del|do|van) )?{_PERSON})?"
+    r"(?: (?:in |en |em )?(?:years?|yrs|band|group|at \w+|ans|annees|jahren?|anos|anni|jaren))?$|"
+    r"^(?:tranche d age|classe d age|altersgruppe|grupo de edad|fascia (?:d |di )?eta|faixa etaria)$|"
+    r"\bdob\b|birth|naissance|geburt|nacimiento|nascita|nascimento|geboorte|urodzenia|narozeni|fodsel|fodelse",
+    "marital status": r"marital|marriage|married|\b(?:civil|family) status\b|matrimonia|"
+    r"\bsit\w* (?:de )?famil|\b(?:etat|estado|stato) civile?\b|familienstand|zivilstand|burgerlijke ?sta|"
+    r"stan cywilny|rodinny stav|[cs]ivilstand|siviilisaaty",
+    "race or origin": r"\b(?:race|raza|raca|razza|caste|foreign|foreigner|etnia)\b|ethni[cqes]|na[tcz]ionali[td]|"
+    r"citizen|hispanic|staatsangeh|staatsburger|cittadinanza|ciudadania|obywatelstwo|narodowosc|"
     r"(?:pct|percent|share) ?black",
-    "religion": r"religio",
-    "disability": r"disabilit|disabled|handicap",
+    "religion": r"religi|konfession|godsdienst|wyznanie",
+    "disability": r"disabilit|disabled|handicap|behinder|discapacidad|invalidit|niepelnospraw",
 }
+_SEXES = (
+    {"male", "female"},
+    {"homme", "femme"},
+    {"masculin", "feminin"},
+    {"mannlich", "weiblich"},
+    {"hombre", "mujer"},
+    {"masculino", "femenino"},
+    {"masculino", "feminino"},
+    {"maschio", "femmina"},
+    {"man", "vrouw"},
+)
+_MARITAL = re.compile(r"(?:married|celibataire|verheiratet|casad[oa]|coniugat[oa]|gehuwd)(?: [ae])?")
+# These letters have no accent that Unicode can take off.
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "ß": "ss", "æ": "ae"})
 _SENTINEL = re.compile(r"-?9{1,}[6-9]|-?9{3,}0*|-9|-1{3,}|-?8{3,}|-?7{3,}")
 
 
@@ -88,7 +115,9 @@ def find_originated(frame: pd.DataFrame, barred: set[str]) -> str | None:
 
 
 def _spaced(name: str) -> str:
-    return " ".join(name_words(name))
+    """The words of a name, in lower case and without accents."""
+    bare = "".join(mark for mark in unicodedata.normalize("NFKD", name) if not unicodedata.combining(mark))
+    return " ".join(name_words(bare)).translate(_PLAIN_LETTERS)
 
 
 def protected_columns(frame: pd.DataFrame) -> dict[str, str]:
@@ -97,10 +126,11 @@ def protected_columns(frame: pd.DataFrame) -> dict[str, str]:
     for name, values in frame.items():
         attribute = next((what for what, pattern in _PROTECTED.items() if re.search(pattern, _spaced(str(name)))), None)
         if attribute is None and values.dtype.kind not in "fM":
-            seen = set(values.head(1_000).dropna().str.lower())
-            attribute = (
-                "sex or gender" if {"male", "female"} <= seen else "marital status" if "married" in seen else None
-            )
+            seen = set(map(_spaced, values.head(1_000).dropna().unique()))
+            if any(pair <= seen for pair in _SEXES):
+                attribute = "sex or gender"
+            elif any(map(_MARITAL.fullmatch, seen)):
+                attribute = "marital status"
         if attribute:
             found[str(name)] = attribute
     return found

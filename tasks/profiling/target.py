@@ -1,7 +1,9 @@
 """The outcome as the command line gives it: a column, and the values in it that mean bad."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+import shlex
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -33,6 +35,11 @@ class Target:
     def known(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.outcome)
 
+    @property
+    def good_values(self) -> str:
+        """The good statuses with their rows; empty if there are too many to quote."""
+        return ", ".join(f"{value} ({count:,})" for value, count in self.good.items())
+
 
 def need_columns(frame: pd.DataFrame, option: str, names: Sequence[str], source: str) -> None:
     for name in names:
@@ -55,7 +62,7 @@ def read_target(frame: pd.DataFrame, column: str, bad: Sequence[str], source: st
     worded = [status for status in statuses if len(status) > 3]
     found = {_key(each): each for each in counts}
     absent = [
-        f"--bad: no loan has '{value}' in column {column}.{suggestion(value, worded)}"
+        f"--bad: no loan has '{value}' in column {column}.{_as_several(value, found) or suggestion(value, worded)}"
         for key, value in wanted.items()
         if key not in found
     ]
@@ -72,7 +79,21 @@ def read_target(frame: pd.DataFrame, column: str, bad: Sequence[str], source: st
     )
     if not (target.outcome == 0).any():
         raise DataError(f"{source}, column {column}: every loan with an outcome is bad. A card needs goods too.")
+    if (share := target.bads / target.known.sum()) > 0.5:
+        inverted = (
+            f"{share:.0%} of the loans count as bad, so the target looks inverted. --bad names the values of the loans "
+            f"that went wrong; now these count as good: {target.good_values or 'all other values'}."
+        )
+        return replace(target, notes=(*target.notes, inverted))
     return target
+
+
+def _as_several(value: str, found: Container[str]) -> str:
+    """Advice for a list that was given as one value."""
+    parts = [part.strip() for part in re.split("[,;|]", value) if part.strip()]
+    if len(parts) < 2 or not any(_key(part) in found for part in parts):
+        return ""
+    return f" For several values, repeat the option: {' '.join(f'--bad {shlex.quote(part)}' for part in parts)}."
 
 
 def _key(value: str) -> str:

@@ -1,10 +1,13 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from scorecard_core import DataError, SettingsError
 from scorecard_core.simulation import simulate_loans
-from tasks.profiling import start_project
+from tasks.profiling import fit_file, start_project
+from tasks.profiling.maturity import find_young_loans
 from tasks.profiling.proposals import protected_columns, special_codes
 from tasks.project import load_project
 from tasks.reading import ReadingSettings
@@ -37,7 +40,7 @@ def test_each_column_gets_its_part(start, loans):
     assert (project.name, project.data.id, project.data.originated) == ("book", "loan_id", "originated")
     assert (project.folder / project.data.source).is_file()
     assert (project.outcome.column, project.outcome.bad) == ("status", ("Written off",))
-    assert project.features.exclude == ("default_date", "repaid", "remarks", "blank")
+    assert project.features.exclude == ("default_date", "repaid", "remarks", "blank", "status")
     assert project.features.protected == ("age", "sex")
     assert {name: each.special_values for name, each in project.card.variables.items()} == {"bureau_score": (-9,)}
     assert (project.data.types["income"], project.data.types["purpose"], project.holdout.by) == (
@@ -51,7 +54,7 @@ def test_each_column_gets_its_part(start, loans):
 def test_young_loans_do_not_judge_the_card(start, loans):
     young = (loans["originated"] >= "2022-10") & (loans.index % 3 > 0)
     project = start(loans.assign(status=loans["status"].mask(young, "Paid")))
-    assert project.holdout.by == "loan"
+    assert (project.holdout.by, project.outcome.window_months) == ("loan", 0)
     assert "window_months" in project.file.read_text()
 
 
@@ -120,3 +123,68 @@ def test_protected_attributes_by_name_or_by_values():
         dict.fromkeys(["Applicant Age", "account_age", "mortgage", "MaritalStatus", "Essex"], [1.0, 2.0])
     )
     assert list(protected_columns(frame.assign(v1=["Male", "Female"]))) == ["Applicant Age", "MaritalStatus", "v1"]
+
+
+def test_protected_attributes_in_other_languages():
+    names = ["Âge", "A\u0302GE du client", "Situation familiale", "État civil", "Età", "Płeć", "Staatsangehörigkeit"]
+    others = ["Âge du compte", "Kontoalter", "Ancienneté emploi", "Genre de prêt", "Revenu familial", "État du prêt"]
+    frame = pd.DataFrame(dict.fromkeys(names + others, [1.0, 2.0])).assign(v1=["Marié(e)", "Célibataire"])
+    assert list(protected_columns(frame)) == [*names, "v1"]
+
+
+def test_months_without_bads_are_left_out_with_a_warning(loans, tmp_path):
+    young = loans["originated"].dt.to_period("M") > loans["originated"].max().to_period("M") - 3
+    book = loans.assign(status=loans["status"].mask(young, "Paid"), default_date=loans["default_date"].mask(young))
+    book.to_csv(tmp_path / "book.csv", index=False)
+    started = start_project(
+        str(tmp_path / "book.csv"), "status", ["Written off"], tmp_path / "p.yaml", ReadingSettings()
+    )
+    assert load_project(started.path).outcome.window_months == 3
+    assert f"3 months hold 0 bads in {young.sum()} loans" in started.warnings[0]
+
+    started.path.write_text(re.sub(r"(?ms)^outcome:.*^# (outcome:)", r"\1", started.path.read_text()))
+    dated = load_project(started.path)
+    assert (dated.outcome.kind, dated.outcome.column) == ("event_date", "default_date")
+    assert "status" in dated.features.exclude
+
+
+@pytest.mark.parametrize(
+    ("newest_rates", "windows"), [([], {0}), ([0.05] * 6, {0}), ([0, 0, 0, 0.02, 0.04, 0.06], {5, 6, 7, 8})]
+)
+def test_a_window_needs_clear_evidence(newest_rates, windows):
+    rates = np.repeat(newest_rates + [0.1] * (24 - len(newest_rates)), 500)
+    originated = pd.Series(pd.date_range(end="2023-12-01", periods=24, freq="MS")[::-1].repeat(500))
+    for seed in range(20):
+        young = find_young_loans(originated, (np.random.default_rng(seed).random(len(rates)) < rates).astype(float))
+        assert (young.months if young else 0) in windows
+
+
+def test_closed_lendingclub_loans_get_no_window(shared):
+    book = pd.read_csv(shared / "data/lendingclub.csv.gz", usecols=["issue_d", "loan_status"])
+    bad = book["loan_status"].str.contains("Charged Off").to_numpy(dtype=float)
+    assert find_young_loans(pd.to_datetime(book["issue_d"]), bad) is None
+
+
+@pytest.mark.parametrize("command", ["init", "fit"])
+def test_the_meaning_of_the_target_is_told(command, loans, tmp_path):
+    data = tmp_path / "book.csv"
+    loans[["bureau_score", "status"]].to_csv(data, index=False)
+
+    def call(bad):
+        if command == "fit":
+            return fit_file(data, "status", [bad], (), tmp_path / "card.json", ReadingSettings())
+        return start_project(str(data), "status", [bad], tmp_path / "p.yaml", ReadingSettings(), overwrite=True)
+
+    right = call("Written off")
+    assert re.search(r"Good:? +Paid \(", right.summary)
+    assert not any("inverted" in warning for warning in right.warnings)
+    assert "looks inverted" in call("Paid").warnings[0]
+    with pytest.raises(SettingsError, match="repeat the option: --bad 'Written off' --bad Late"):
+        call("Written off, Late")
+
+
+def test_a_date_of_last_activity_is_not_taken_for_young_loans(start, loans):
+    seen = loans["originated"].where(loans["status"] != "Paid", pd.Timestamp("2023-06-30"))
+    project = start(loans.drop(columns="originated").assign(seen=seen))
+    assert (project.data.originated, project.outcome.window_months) == (None, 0)
+    assert "seen" in project.features.exclude

@@ -1,0 +1,88 @@
+"""Whether the newest loans of a flagged book are too young to have gone bad."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.months import months_of
+
+_LONGEST_WINDOW = 36
+_USUAL_WINDOW = 12
+# Each pair is the most that the young loans' bad rate may be, as a share of the older loans', and the least z.
+# A better policy can halve a bad rate, so the first evidence must be far stronger than that, at any of 36 cuts.
+_CLEAR = (0.25, 4.5)
+_STILL_RISING = (0.75, 2.5)
+
+
+@dataclass(frozen=True)
+class YoungLoans:
+    """The loans of the newest ``months``, which a window of that length leaves out."""
+
+    months: int
+    loans: int
+    bads: int
+    older_rate: float
+
+    @property
+    def evidence(self) -> str:
+        newest = "month holds" if self.months == 1 else f"{self.months} months hold"
+        return (
+            f"The newest {newest} {self.bads:,} bads in {self.loans:,} loans ({self.bads / self.loans:.1%}), against "
+            f"{self.older_rate:.1%} before: these loans look too young to have gone bad."
+        )
+
+
+@dataclass(frozen=True)
+class BadsDate:
+    """A date that the bads have and the goods lack, and a window that leaves the book mature loans."""
+
+    column: str
+    window_months: int
+
+
+def find_young_loans(originated: pd.Series, y: np.ndarray) -> YoungLoans | None:
+    """The newest months, if they clearly lack bads, and with them the next ones in which bads are still coming in."""
+    month, known = months_of(originated).to_numpy(dtype=int), ~np.isnan(y)
+    age = (month.max() - month)[known]
+    loans, bads = np.bincount(age), np.bincount(age, y[known])
+    months = _sharpest_shortfall(loans, bads, 0, *_CLEAR)
+    if not months:
+        return None
+    while longer := _sharpest_shortfall(loans, bads, months, *_STILL_RISING):
+        months = longer
+    older_rate = float(bads[months:].sum() / loans[months:].sum())
+    return YoungLoans(months, int(loans[:months].sum()), int(bads[:months].sum()), older_rate)
+
+
+def _sharpest_shortfall(loans: np.ndarray, bads: np.ndarray, start: int, ratio: float, least_z: float) -> int:
+    """The age that best parts the loans from ``start`` on into younger ones with too few bads and the rest, or 0."""
+    z = {}
+    for age in range(start + 1, min(len(loans), _LONGEST_WINDOW + 1)):
+        young, old = (bads[start:age].sum(), loans[start:age].sum()), (bads[age:].sum(), loans[age:].sum())
+        # At least half of the bads must remain to learn from.
+        if young[1] and old[0] >= bads.sum() / 2 and young[0] * old[1] < ratio * old[0] * young[1]:
+            # The root of the likelihood-ratio statistic of two bad rates against one.
+            gain = _likelihood(*young) + _likelihood(*old) - _likelihood(young[0] + old[0], young[1] + old[1])
+            z[age] = math.sqrt(max(2 * gain, 0))
+    return max((age for age in z if z[age] >= least_z), key=z.__getitem__, default=0)
+
+
+def _likelihood(bads: float, loans: float) -> float:
+    return sum(count * math.log(count / loans) for count in (bads, loans - bads) if count)
+
+
+def find_bads_date(X: pd.DataFrame, originated: str, y: np.ndarray) -> BadsDate | None:
+    """Of several such dates the earliest is taken: a default comes before its write-off."""
+    found = []
+    for name, values in X.items():
+        if values.dtype.kind == "M":
+            filled = values.notna().to_numpy()
+            if (filled & (y == 1)).sum() >= max(1, 0.98 * max((y == 1).sum(), (filled & ~np.isnan(y)).sum())):
+                found.append(str(name))
+    if not found:
+        return None
+    month = months_of(X[originated])
+    window = min(_USUAL_WINDOW, max(1, int(month.max() - month.min()) // 2))
+    return BadsDate(min(found, key=lambda name: X[name].median()), window)
