@@ -62,13 +62,11 @@ def champions(project: Project, applicants: pd.DataFrame) -> tuple[int | None, i
     if alias is None:
         return ours, None
     mlflow.set_tracking_uri(tracking_uri(project))
-    mlflow.set_registry_uri(tracking_uri(project))
     try:
         with warnings.catch_warnings(action="ignore"):
             served = mlflow.pyfunc.load_model(f"models:/{project.name}@champion").predict(applicants)
     finally:
         mlflow.set_tracking_uri(None)  # type: ignore[arg-type]
-        mlflow.set_registry_uri(None)  # type: ignore[arg-type]
     expected = stored_card(project, int(alias))[1].score(applicants)
     assert list(served["score"]) == list(expected["score"]), "MLflow's champion does not score as its card does"
     return ours, int(alias)

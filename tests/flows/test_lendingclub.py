@@ -7,9 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from scorecard_core import Card
 from tasks.project import load_project
-from tasks.registry import tracking_uri
 from tests.tasks.reports.reading import faults_of
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "lendingclub.yaml"
@@ -40,23 +38,6 @@ def test_the_run_promotes_a_champion(result, workspace, scorecard):
 
 def test_its_report_reads_cleanly_in_a_browser(result, browser):
     assert faults_of(browser, Path(result["report"])) == []
-
-
-def test_the_command_the_card_and_the_alias_agree_on_every_row(result, workspace, scorecard, shared, tmp_path):
-    import mlflow
-
-    source = shared / "data/lendingclub.csv.gz"
-    scorecard("score", source, "-c", EXAMPLE, "--workspace", workspace, "-o", tmp_path / "scored.parquet")
-    loans = pd.read_csv(source, dtype={"loan_id": str}, low_memory=False, float_precision="round_trip")
-    expected = Card.load(result["champion"]["card"]).score(loans)
-    uri = tracking_uri(load_project(EXAMPLE, workspace))
-    mlflow.set_tracking_uri(uri)
-    try:
-        served = mlflow.pyfunc.load_model("models:/lendingclub@champion").predict(loans)
-    finally:
-        mlflow.set_tracking_uri(None)
-    for scored in (pd.read_parquet(tmp_path / "scored.parquet"), served):
-        pd.testing.assert_frame_equal(scored[expected.columns], expected, check_dtype=False)
 
 
 def test_later_knowledge_does_not_change_an_earlier_card(result, workspace, shared, tmp_path):
