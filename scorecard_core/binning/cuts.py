@@ -73,7 +73,7 @@ def candidate_cuts(values: Floats, weight: Floats | None = None, extra: tuple[fl
     if len(values) == 0:
         return CandidateCuts(())
     if weight is None:
-        spread = _Distribution(np.sort(values), None)
+        spread = _Distribution(_sorted(values), None)
     else:
         order = np.argsort(values)
         spread = _Distribution(values[order], np.cumsum(weight[order]))
@@ -95,6 +95,17 @@ def candidate_cuts(values: Floats, weight: Floats | None = None, extra: tuple[fl
     )
     _, distinct = np.unique(np.searchsorted(spread.values, ranked), return_index=True)
     return CandidateCuts(tuple(ranked[distinct].tolist()), tuple(masses))
+
+
+def _sorted(values: Floats) -> Floats:
+    """Ages, counts and amounts are often whole numbers, which are much quicker to count or sort as such."""
+    if len(values) > _BLOCK and (values[:64] == np.rint(values[:64])).all():
+        low, high = values.min(), values.max()
+        if low > -1e9 and high < 1e9 and np.array_equal(whole := values.astype(np.int32), values):
+            if high - low < len(values):
+                return np.repeat(np.arange(low, high + 1), np.bincount(whole - int(low)))
+            return np.sort(whole).astype(float)
+    return np.sort(values)
 
 
 def short_number(low: float, high: float, near: float) -> float:

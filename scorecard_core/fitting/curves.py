@@ -16,6 +16,9 @@ from scorecard_core.fitting.variable import Variable
 
 _TUNED_STEPS = 6
 _TUNINGS_PER_STEP = 2
+# In a large book the data outweighs the prior: one tuning a step is enough, and the steps shrink as Newton's do, so the
+# one after a step of 0.15 would be about _SETTLED.
+_LARGE_BOOK, _LARGE_BOOK_SETTLED = 200_000, 0.15
 _MOST_STEPS = 60
 _SETTLED = 0.02  # root mean square change in log-odds at which the fit ends,
 _STALE = 0.1  # and above which the information matrix is computed again
@@ -50,6 +53,7 @@ def fit_curves(book: Book, candidates: Sequence[Candidate], pooled: Floats | Non
     if not variables:
         return Curves(variables, design, effects, effects, np.zeros((0, 0)), log_odds)
     prior, likelihood, moved = Prior(variables, pooled), book.log_likelihood(log_odds), np.inf
+    tunings, settled = (1, _LARGE_BOOK_SETTLED) if len(book) > _LARGE_BOOK else (_TUNINGS_PER_STEP, _SETTLED)
     for count in range(_MOST_STEPS):
         excess, curvature = book.slopes(log_odds)
         gradient, weight = design.sums(excess, curvature)
@@ -58,14 +62,14 @@ def fit_curves(book: Book, candidates: Sequence[Candidate], pooled: Floats | Non
         # The intercept is not penalised, so it is solved for and taken out of the other equations.
         total, share = curvature.sum(), weight / curvature.sum()
         target = gradient - share * excess.sum() + information @ effects
-        for _ in range(_TUNINGS_PER_STEP if count < _TUNED_STEPS else 0):
+        for _ in range(tunings if count < _TUNED_STEPS else 0):
             _Posterior(prior, information, target, design.spans).tune(prior)
         step = _Posterior(prior, information, target, design.spans).mean - effects
         change = design.total(step) + (excess.sum() / total - share @ step)
         bend = float(curvature @ change**2)
         length, likelihood = _step_length(book, log_odds, likelihood, change, float(excess @ change), bend)
         effects, log_odds, moved = effects + length * step, log_odds + length * change, np.sqrt(bend / total)
-        if moved < _SETTLED:
+        if moved < settled:
             return Curves(variables, design, effects, weight, information, log_odds)
     restless = variables[int(np.argmax([np.abs(step[span]).max() for span in design.spans]))].name
     raise FitError(f"The joint fit did not converge; '{restless}' moved most. Check it for leakage, or bar it.")
