@@ -11,12 +11,15 @@ from scorecard_core.loans import Loans
 from scorecard_core.validation.settings import ValidationSettings
 
 TITLE = "Fit statistics"
+MOST_LOANS = 2_000_000
+"""The logit holds several copies of its predictors, so a larger book is thinned."""
 _STATISTICS = ("log_likelihood", "aic", "bic", "mcfadden", "lr_chi2", "lr_p_value")
 
 
 def regression_findings(card: Card, train: Loans, settings: ValidationSettings) -> Findings:
+    every = max(1, -(-len(train) // MOST_LOANS))
     try:
-        fit = card_inference(card, train.columns, train.bad, train.weight)
+        fit = card_inference(card, train.columns.iloc[::every], train.bad[::every], train.weight[::every])
     except FitError as error:
         return Findings(TITLE, checks=(Check("Regression on the characteristics", "not_evaluated", str(error)),))
     names, (later, earlier) = fit.correlations.columns, np.tril_indices(len(fit.correlations), k=-1)
@@ -32,7 +35,8 @@ def regression_findings(card: Card, train: Loans, settings: ValidationSettings) 
     return Findings(
         TITLE,
         f"A logit of default on each characteristic's {'WoE' if on_woe else 'points, in units of log odds'}, over the "
-        "training loans. Safer bins have higher values, so a sound coefficient is negative. Bins and characteristics "
+        f"training loans{f' (one in {every} of them)' if every > 1 else ''}. "
+        "Safer bins have higher values, so a sound coefficient is negative. Bins and characteristics "
         "were chosen on the same loans, which makes these p-values look better than they are.",
         figures=figures,
         tables={
