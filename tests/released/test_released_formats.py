@@ -1,0 +1,79 @@
+"""What earlier releases stored still opens, whole. Each folder here holds files of one release, from simulated loans.
+
+Never rewrite them. A release that changes a format adds a folder of its own, with the same four files.
+"""
+
+import tarfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from scorecard_core import Card
+from scorecard_core.record import RunRecord
+from scorecard_core.simulation import known_at, simulate_loans
+from tasks import registry
+from tasks.project import load_project
+from tasks.registry.location import tracking
+from tasks.reports import write_report
+from tasks.warehouse import read_sample
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/card.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def project(release, tmp_path):
+    with tarfile.open(release / "project.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return load_project(tmp_path / "scorecard.yaml")
+
+
+def assert_scores_as_released(scored, release):
+    expected = pd.read_csv(release / "scored.csv").drop(columns=["loan_id", "model_version"])
+    pd.testing.assert_frame_equal(scored[expected.columns].astype(expected.dtypes), expected, rtol=1e-12)
+
+
+def test_there_is_a_release_to_hold_to():
+    assert RELEASES
+
+
+def test_the_card_scores_as_it_did(release):
+    card = Card.load(release / "card.json")
+    assert_scores_as_released(card.score(pd.read_csv(release / "applicants.csv"), reasons=4), release)
+
+
+def test_the_workspace_scores_as_it_did(release, project, scorecard, tmp_path):
+    from mlflow.pyfunc import load_model
+
+    scorecard("score", release / "applicants.csv", "-o", "scored.csv", cwd=tmp_path)
+    assert_scores_as_released(pd.read_csv(tmp_path / "scored.csv"), release)
+    with tracking(project) as client:
+        champion = client.get_model_version_by_alias(project.name, "champion")
+        model = load_model(client.get_model_version_download_uri(project.name, champion.version))
+    assert_scores_as_released(model.predict(pd.read_csv(release / "applicants.csv")), release)
+
+
+def test_its_history_and_results_open(project, tmp_path):
+    status = registry.status(project)
+    assert [(change["action"], change["version"]) for change in status["history"]] == [
+        ("promote", 1),
+        ("promote", 2),
+        ("rollback", 1),
+    ]
+    record = RunRecord.load(Path(status["last_run"]["report"]).with_name("results.json"))
+    assert "bureau_score" in write_report(record, tmp_path).read_text(encoding="utf-8")
+    assert read_sample(project, None).counts() == record.sections["data"].figures
+
+
+def test_the_next_month_runs_on_it(project, prefect_server):
+    from flows.monthly import monthly_flow
+
+    loans = simulate_loans("2024-01", 10, 300, window_months=2)
+    known_at(loans, "2024-10").to_csv(project.folder / "loans_2024-10.csv", index=False)
+    result = monthly_flow(str(project.file))
+    assert (result["as_of"], result["monitoring"]["version"], result["challenger"]["version"]) == ("2024-10", 1, 3)
