@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from polyagamma import random_polyagamma
 from scipy.sparse import csr_array, vstack
+from threadpoolctl import threadpool_limits
 
 from scorecard_core.models.multilevel.effects import Effects, Precision, all_log_odds, all_totals
 from scorecard_core.models.multilevel.problem import Estimates, GroupEstimates, Problem, spread_of
@@ -46,6 +47,7 @@ def _mean_and_interval(draws: Floats) -> tuple[Floats, Floats, Floats]:
     return draws.mean(axis=(0, 1), dtype=float), low, high
 
 
+@threadpool_limits.wrap(limits=1, user_api="blas")  # On matrices this small, more threads only wait for each other.
 def sample_posterior(problem: Problem, settings: McmcSettings, scales: list[Floats]) -> Draws:
     """Run the chains one after another. `scales` gives, per grouping, what each term's column was divided by."""
     shape = (settings.chains, settings.draws)
