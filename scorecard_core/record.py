@@ -12,6 +12,8 @@ from scorecard_core.files import write_text
 from scorecard_core.findings import Findings, plain
 
 FORMAT = 1
+OTHER_MODEL = "model_"
+"""How the names of other models' sections begin. Each becomes a child run, and its failure only a warning."""
 
 
 @dataclass(frozen=True, eq=False)

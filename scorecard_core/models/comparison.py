@@ -22,6 +22,7 @@ from scorecard_core.models.rejects.findings import reject_findings
 from scorecard_core.models.rejects.settings import Method
 from scorecard_core.models.settings import CARD, SCREENED, ModelsSettings
 from scorecard_core.models.survival.study import time_to_event
+from scorecard_core.record import OTHER_MODEL
 
 Family = Literal["multilevel", "rejects", "benchmark", "time_to_event"]
 
@@ -52,7 +53,7 @@ class Job:
 
     @property
     def key(self) -> str:
-        return f"model_{self.family}_{self.name}"
+        return f"{OTHER_MODEL}{self.family}_{self.name}"
 
     @property
     def title(self) -> str:
@@ -171,9 +172,9 @@ def gather(candidates: Candidates, fitted: Sequence[Fitted], contest: Contest) -
     """The most preferred card that could be fitted, the league table, and each model's own section."""
     cards = {CARD: candidates.card} | {each.job.name: each.card for each in fitted if each.card}
     winner = next(name for name in contest.preference if name in cards)
-    sections = {"model_league": _league(candidates, fitted, winner)} if fitted else {}
+    sections = {f"{OTHER_MODEL}league": _league(candidates, fitted, winner)} if fitted else {}
     if candidates.settings.competitors != (CARD,):
-        sections["model_choice"] = _choice(candidates.settings, contest, winner)
+        sections[f"{OTHER_MODEL}choice"] = _choice(candidates.settings, contest, winner)
     return OtherModels(cards[winner], winner, sections | {each.job.key: each.findings for each in fitted})
 
 

@@ -16,14 +16,12 @@ from mlflow.entities import Metric, Param, RunTag
 
 from scorecard_core.findings import Findings, table_document
 from scorecard_core.months import parse_month
-from scorecard_core.record import RunRecord
+from scorecard_core.record import OTHER_MODEL, RunRecord
 from tasks.project import Project
 from tasks.registry.runs import Run, run_folder
 from tasks.steps.base import escape
 
 RUN_TAG = "scorecard.run"
-OTHER_MODEL = "model_"
-"""Sections whose names begin so are logged as child runs."""
 _LONGEST_TAG = 5000
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Findings
-from scorecard_core.record import RunRecord
+from scorecard_core.record import OTHER_MODEL, RunRecord
 
 VERDICT, FURTHER = "Verdict", "Further results"
 _CARD = ("points", "characteristics", "selection")
@@ -81,7 +81,7 @@ def outline(record: RunRecord) -> list[Part]:
         chosen = [key for key in found if key not in placed] if title == FURTHER else [k for k in keys if k in found]
         if chosen or title == VERDICT:
             shown = "Results" if title == FURTHER and record.kind == "backtest" else title
-            if title == FURTHER and all(key.startswith("model_") for key in chosen):
+            if title == FURTHER and all(key.startswith(OTHER_MODEL) for key in chosen):
                 shown = "Other models"
             parts.append(Part(shown, tuple(sections[key] for key in chosen)))
     return parts

@@ -11,7 +11,7 @@ from scorecard_core.findings import Check, Findings, plain
 from scorecard_core.governance import Decision
 from scorecard_core.loans import Sample
 from scorecard_core.months import month_label
-from scorecard_core.record import RunRecord
+from scorecard_core.record import OTHER_MODEL, RunRecord
 from tasks.project import Project
 from tasks.reading import is_url, redact
 from tasks.registry.changes import read_history
@@ -102,7 +102,7 @@ def store_run(
     cautions += [
         f"{each.title} failed: {each.failed[0].detail}"
         for key, each in sections.items()
-        if key.startswith("model_") and each.failed
+        if key.startswith(OTHER_MODEL) and each.failed
     ]
     run = Run(
         name=name,
