@@ -111,7 +111,7 @@ def _kill_busy_worker(backtest: psutil.Process) -> bool:
 def promotions(folder: Path, seed: int, change_from: str | None) -> list[str]:
     """The months with a new champion, over a first month and 24 more, under the default policy."""
     from flows.ingest import ingest_steps
-    from tasks.backtesting.replaying import replay_months
+    from tasks.backtesting.replay import replay_months
 
     folder.mkdir()
     simulate_loans("2021-01", 42, 1000, change_from=change_from, seed=seed).to_parquet(folder / "loans.parquet")

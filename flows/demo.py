@@ -6,7 +6,7 @@ from flows.monthly import monthly_flow
 from scorecard_core.errors import DataError
 from tasks.demo.lender import Lender
 from tasks.demo.story import SCENES, Scene, told
-from tasks.runtime.progress import warn, without_progress
+from tasks.progress import warn, without_progress
 
 
 def run_demo(lender: Lender) -> list[dict[str, Any]]:

@@ -9,7 +9,7 @@ from tasks.project import Project, load_project
 from tasks.runtime import project_lock
 from tasks.steps.ingestion import check_delivery, find_deliveries, load_delivery, read_delivery, sum_up
 from tasks.warehouse import IngestResult
-from tasks.warehouse.staging import staging_folder
+from tasks.warehouse.ingest.staging import staging_folder
 
 
 def ingest_steps(project: Project, as_of: int | None) -> IngestResult:

@@ -4,15 +4,14 @@ from typing import Any
 
 from prefect import flow
 
-from flows.concluding import conclude, conclude_interrupted
-from scorecard_core.loans import Sample
+from flows.finishing import finish, finish_interrupted
 from scorecard_core.months import parse_month
 from tasks.project import Project, load_project
-from tasks.registry.runs import Run, find_run
-from tasks.retraining.concluding import fail_on_red, nothing_to_monitor
-from tasks.retraining.evidence import data_findings
-from tasks.retraining.judging import Watched
-from tasks.retraining.storing import run_name
+from tasks.registry.runs import Run
+from tasks.retraining.month import Month, policy_of
+from tasks.retraining.report_sections import data_findings
+from tasks.retraining.run_record import run_name
+from tasks.retraining.run_result import fail_on_red, nothing_to_monitor
 from tasks.runtime import project_lock
 from tasks.runtime.session import unattended
 from tasks.steps.retraining import draw_sample, monitor_champion, write_report
@@ -23,19 +22,15 @@ def monitor_flow(config: str, workspace: str | None = None, as_of: str | None = 
     """Judge the champion of that month on what was known then."""
     project = load_project(config, workspace)
     with unattended(project), project_lock(project):
-        conclude_interrupted(project)
-        sample = draw_sample(project, parse_month(as_of) if as_of else None)
-        watched = monitor_champion(project, sample)
-        if watched is None:
-            return nothing_to_monitor(project, sample)
-        run = monitoring_run(project, sample, watched)
-        result = conclude(project, run)
-        fail_on_red(project, run)
+        month = draw_sample(project, finish_interrupted(project), parse_month(as_of) if as_of else None)
+        if month.champion is None:
+            return nothing_to_monitor(project, month)
+        run = monitoring_run(project, monitor_champion(month, policy_of(project)))
+        result = finish(project, run, month.registry.history)
+        fail_on_red(project.monitoring, run, result)
         return result
 
 
-def monitoring_run(project: Project, sample: Sample, watched: Watched) -> Run:
-    name = run_name(project, sample, "monitor")
-    return find_run(project, name) or write_report(
-        project, name, sample, watched, {"data": data_findings(sample, screen=False)}
-    )
+def monitoring_run(project: Project, month: Month) -> Run:
+    name = run_name(project, month, "monitor")
+    return month.registry.run_named(name) or write_report(project, name, month, {"data": data_findings(month.sample)})

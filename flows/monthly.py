@@ -4,7 +4,7 @@ from typing import Any
 
 from prefect import flow
 
-from flows.concluding import conclude_interrupted
+from flows.finishing import finish_interrupted
 from flows.ingest import ingest_steps
 from flows.retrain import retrain_steps
 from scorecard_core.months import parse_month
@@ -19,7 +19,7 @@ def monthly_flow(config: str, workspace: str | None = None, as_of: str | None = 
     project = load_project(config, workspace)
     month = parse_month(as_of) if as_of else None
     with unattended(project), project_lock(project):
-        conclude_interrupted(project)
+        registry = finish_interrupted(project)
         ingested = ingest_steps(project, month)
-        result = retrain_steps(project, month, {"quality": ingested.findings})
+        result = retrain_steps(project, registry, month, {"quality": ingested.findings})
     return {**result, "ingest": ingested.to_dict()}

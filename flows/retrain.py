@@ -1,26 +1,30 @@
 """Retraining: monitor the champion, build a challenger, and promote it if it has earned it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from prefect import flow
 
-from flows.concluding import conclude, conclude_interrupted
+from flows.finishing import finish, finish_interrupted
 from flows.monitor import monitoring_run
+from scorecard_core.card import Card
 from scorecard_core.errors import FitError, TooFewLoans
 from scorecard_core.findings import Findings
-from scorecard_core.governance import Champion, Decision, require_enough
-from scorecard_core.loans import Sample
+from scorecard_core.governance import require_enough
+from scorecard_core.governance.decision import verdict, without_challenger
 from scorecard_core.months import parse_month
 from tasks.project import Project, load_project
-from tasks.registry.runs import Run, find_run
-from tasks.retraining.concluding import fail_on_red
-from tasks.retraining.judging import without_challenger
-from tasks.retraining.sampling import hastened
-from tasks.retraining.storing import Challenger, run_name
+from tasks.registry.runs import Run, month_reached
+from tasks.registry.state import Registry
+from tasks.retraining.month import Month, hastened, policy_of
+from tasks.retraining.run_record import run_name
+from tasks.retraining.run_result import fail_on_red
 from tasks.runtime import project_lock
 from tasks.runtime.session import unattended
 from tasks.steps import retraining as steps
+
+Sections = Mapping[str, Findings]
 
 
 @flow(name="retrain")
@@ -28,49 +32,47 @@ def retrain_flow(config: str, workspace: str | None = None, as_of: str | None = 
     """Retrain on what the warehouse already holds."""
     project = load_project(config, workspace)
     with unattended(project), project_lock(project):
-        conclude_interrupted(project)
-        return retrain_steps(project, parse_month(as_of) if as_of else None, {})
+        return retrain_steps(project, finish_interrupted(project), parse_month(as_of) if as_of else None, {})
 
 
-def retrain_steps(project: Project, as_of: int | None, earlier: Mapping[str, Findings]) -> dict[str, Any]:
+def retrain_steps(project: Project, registry: Registry, as_of: int | None, earlier: Sections) -> dict[str, Any]:
     """``earlier`` holds report sections from the steps before these."""
-    sample = steps.draw_sample(project, as_of)
-    name = run_name(project, sample, "retrain")
-    run = find_run(project, name) or _new_run(project, name, sample, earlier)
-    result = conclude(project, run)
-    fail_on_red(project, run)
+    month = steps.draw_sample(project, registry, as_of)
+    name = run_name(project, month, "retrain")
+    run = registry.run_named(name) or _new_run(project, name, month, earlier)
+    result = finish(project, run, registry.history)
+    fail_on_red(project.monitoring, run, result)
     return result
 
 
-def _new_run(project: Project, name: str, sample: Sample, earlier: Mapping[str, Findings]) -> Run:
-    watched = steps.monitor_champion(project, sample)
-    if watched and (hasty := hastened(project, sample, watched.monitoring)):
-        project, (sample, watched) = hasty, steps.draw_recent_sample(hasty, sample.as_of, watched)
+def _new_run(project: Project, name: str, month: Month, earlier: Sections) -> Run:
+    policy, registry = policy_of(project), month.registry
+    month = steps.monitor_champion(month, policy)
+    if hasty := hastened(project, month.sample, month.monitoring):
+        project, month = hasty, steps.draw_recent_sample(hasty, month)
     try:
-        require_enough(sample, project.promotion)
-        decision, challenger, evidence = _challenge(project, sample, watched.champion if watched else None)
+        card, other_models = _build_challenger(project, month)
+        evidence = steps.apply_gates(card, month.sample, month.champion, registry.history, policy)
+        validation = steps.validate_challenger(month.sample, evidence, policy, project.features.protected)
     except TooFewLoans as shortfall:
-        decision, challenger, evidence = without_challenger(project, str(shortfall)), None, {}
+        sections = {**steps.describe_data(project, month.sample, None), **earlier}
+        return steps.write_report(project, name, month, sections, without_challenger(str(shortfall), registry.history))
     except FitError:
-        if watched:  # A fit that fails must not hide a red champion.
-            conclude(project, monitoring_run(project, sample, watched))
+        if month.champion:  # A fit that fails must not hide a red champion.
+            finish(project, monitoring_run(project, month), registry.history)
         raise
-    data = steps.describe_data(project, sample, decision)
-    return steps.write_report(project, name, sample, watched, {**data, **earlier, **evidence}, decision, challenger)
+    challenger = steps.prove_exports(project, month, evidence.candidate.card)
+    known = replace(evidence, version=challenger.number, reached=month_reached(registry.runs), proof=challenger.proof)
+    sections = {**steps.describe_data(project, month.sample, evidence), **earlier, **validation, **other_models}
+    return steps.write_report(project, name, month, sections, verdict(known, policy), challenger)
 
 
-def _challenge(
-    project: Project, sample: Sample, champion: Champion | None
-) -> tuple[Decision, Challenger | None, dict[str, Findings]]:
-    card = steps.fit_challenger(project, sample, champion.card if champion else None)
-    other_models: Mapping[str, Findings] = {}
-    if project.models.enabled:
-        from tasks.steps.other_models import run_other_models
+def _build_challenger(project: Project, month: Month) -> tuple[Card, Sections]:
+    require_enough(month.sample, project.promotion)
+    card = steps.fit_challenger(project.card, month.sample, month.champion.card if month.champion else None)
+    if not project.models.enabled:
+        return steps.set_cutoff(project, month.sample, card), {}
+    from tasks.steps.other_models import run_other_models
 
-        others = run_other_models(project, sample, card)
-        card, other_models = others.card, others.findings
-    card = steps.set_cutoff(project, sample, card)
-    decision = steps.apply_gates(project, sample, card, champion)
-    validation = steps.validate_challenger(project, sample, decision, champion)
-    decision, challenger = steps.prove_exports(project, sample, decision)
-    return decision, challenger, {**validation, **other_models}
+    others = run_other_models(project, month.sample, card)
+    return steps.set_cutoff(project, month.sample, others.card), others.findings

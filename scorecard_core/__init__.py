@@ -11,4 +11,4 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = ["Card", "DataError", "FitError", "ScorecardClassifier", "ScorecardError", "SettingsError"]
-__getattr__ = lazy.exports(__name__, {"card": ["Card"], "fitting": ["ScorecardClassifier"]})
+__getattr__ = lazy.exports(__name__)

@@ -1,23 +1,32 @@
 """Package exports that are imported on first use, so that a command pays only for the libraries it needs."""
 
+import ast
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
+from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 
-def exports(package: str, modules: Mapping[str, Sequence[str]]) -> Callable[[str], Any]:
-    """A module-level ``__getattr__`` that finds each name in its submodule: ``{"card": ["Card"]}``.
+def exports(package: str) -> Callable[[str], Any]:
+    """A module-level ``__getattr__`` that carries out the package's imports under ``TYPE_CHECKING``, each when needed.
 
-    A name must differ from every submodule's name, since importing the submodule would shadow it.
+    So mypy and import-linter see the very imports that run. A name must differ from every submodule's name, since
+    importing the submodule would shadow it.
     """
-    homes = {name: module for module, names in modules.items() for name in names}
 
     def find(name: str) -> Any:
-        if name not in homes:
+        if name not in sys.modules[package].__all__:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        value = getattr(import_module(f"{package}.{homes[name]}"), name)
+        value = getattr(import_module(_homes(package)[name]), name)
         setattr(sys.modules[package], name, value)
         return value
 
     return find
+
+
+@cache
+def _homes(package: str) -> dict[str, str]:
+    nodes = ast.walk(ast.parse(Path(str(sys.modules[package].__file__)).read_bytes()))
+    return {each.name: str(node.module) for node in nodes if isinstance(node, ast.ImportFrom) for each in node.names}

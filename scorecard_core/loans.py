@@ -65,6 +65,8 @@ class Sample:
     notes: tuple[str, ...] = ()
     snapshot: Loans | None = None
     """In a panel whose book shows each loan at an earlier month: the accounts as they are now, for monitoring."""
+    cautions: tuple[str, ...] = ()
+    """Those of the ``notes`` that call for a second look."""
 
     @cached_property
     def train(self) -> Loans:

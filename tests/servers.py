@@ -32,8 +32,8 @@ def prefect_server(tmp_path_factory):
     """The API URL of one Prefect server, which flows called in this process and in its children then use."""
     from tasks.runtime.addresses import address_of, listen
     from tasks.runtime.prefect_server import start_prefect
-    from tasks.runtime.recording import wait_until_recorded
     from tasks.runtime.session import talking_to
+    from tasks.runtime.step_states import wait_until_recorded
 
     listener = listen()
     url = f"{address_of(listener)}/api"

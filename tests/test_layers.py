@@ -1,4 +1,4 @@
-"""Imports point downwards only, and the light commands stay light."""
+"""Libraries stay on their floors, the light commands stay light, and the released names stay."""
 
 import ast
 import subprocess
@@ -54,3 +54,10 @@ def test_heavy_libraries_wait_until_they_are_needed(statement, too_heavy):
     code = f"{statement}; import sys; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert too_heavy & set(loaded) == set()
+
+
+def test_all_that_the_release_offered_is_still_there(shared):
+    reference = shared / "reference"
+    command = [sys.executable, reference / "surface.py", reference / "released_surface.txt"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0 and done.stdout.startswith("0 of "), done.stdout + done.stderr

@@ -21,7 +21,7 @@ def ingest(
         parse_month(as_of)
     with working(), prefect_session(project):
         from flows.ingest import ingest_flow
-        from tasks.warehouse.wording import ingest_summary
+        from tasks.warehouse.summaries import ingest_summary
 
         result = ingest_flow(str(project.file), str(project.workspace.root), as_of)
     show(result, ingest_summary(result), as_json)
@@ -31,7 +31,7 @@ def deliveries(config: Config = PROJECT_FILE, workspace: WorkspaceOption = None,
     """List every delivery, and the models that used it."""
     from tasks.project import load_project
     from tasks.warehouse import list_deliveries
-    from tasks.warehouse.wording import ledger_summary
+    from tasks.warehouse.summaries import ledger_summary
 
     ledger = list_deliveries(load_project(config, workspace))
     show({"deliveries": ledger}, ledger_summary(ledger), as_json)
@@ -68,7 +68,7 @@ def query(
     """Run SQL on a copy of the warehouse; it never blocks a run."""
     from tasks.project import load_project
     from tasks.warehouse import run_query
-    from tasks.warehouse.wording import answer
+    from tasks.warehouse.summaries import answer
 
     show(*answer(run_query(load_project(config, workspace), sql), output, as_json), as_json)
 
@@ -79,7 +79,7 @@ def outcomes(
     """Show the waterfall, vintages and roll rates."""
     from tasks.project import load_project
     from tasks.warehouse import outcome_tables, read_sample
-    from tasks.warehouse.wording import outcome_summary
+    from tasks.warehouse.summaries import outcome_summary
 
     project, month = load_project(config, workspace), None if as_of is None else parse_month(as_of)
     show(*outcome_summary(read_sample(project, month), outcome_tables(project, month)), as_json)

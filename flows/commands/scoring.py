@@ -12,7 +12,7 @@ from scorecard_core.months import parse_month
 
 if TYPE_CHECKING:
     from tasks.project import Project
-    from tasks.scoring.choosing import Chosen
+    from tasks.scoring.card_choice import Chosen
 
 
 def _option(*names: str, metavar: str, help: str) -> object:
@@ -109,7 +109,7 @@ def export(
 ) -> None:
     """Hand the champion, or a card's file, to another system."""
     from tasks.scoring import choose_card
-    from tasks.scoring.exporting import export_card, export_format
+    from tasks.scoring.card_export import export_card, export_format
 
     form, chosen = export_format(form, output), choose_card(_project(config, workspace, not card), card, version)
     if card and form != "json" and card.resolve() == output.resolve():
@@ -129,7 +129,7 @@ def diff(
 ) -> None:
     """Show what changed between two cards or versions."""
     from tasks.scoring import choose_card
-    from tasks.scoring.comparing import compare, comparison_document, comparison_text
+    from tasks.scoring.card_diff import compare, comparison_document, comparison_text
 
     def named(name: str) -> "Chosen":
         number = name.removeprefix("v")

@@ -9,4 +9,4 @@ if TYPE_CHECKING:
     from scorecard_core.binning.woe import weight_of_evidence
 
 __all__ = ["Limits", "Partition", "optimal_bins", "weight_of_evidence"]
-__getattr__ = exports(__name__, {"partition": ["Limits", "Partition", "optimal_bins"], "woe": ["weight_of_evidence"]})
+__getattr__ = exports(__name__)

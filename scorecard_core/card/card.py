@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -103,7 +104,7 @@ class Card:
     def points_columns(self) -> tuple[str, ...]:
         return tuple(f"points_{each.name}" for each in self.characteristics)
 
-    @property
+    @cached_property
     def digest(self) -> str:
         """A short name for exactly this card: the start of the SHA-256 of its JSON."""
         return hashlib.sha256(self.to_json().encode()).hexdigest()[:12]

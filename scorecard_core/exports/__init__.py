@@ -11,6 +11,4 @@ if TYPE_CHECKING:
     from scorecard_core.exports.workbook import to_xlsx
 
 __all__ = ["made_up_rows", "to_pmml", "to_sql", "to_xlsx"]
-__getattr__ = exports(
-    __name__, {"pack": ["made_up_rows"], "pmml": ["to_pmml"], "sql": ["to_sql"], "workbook": ["to_xlsx"]}
-)
+__getattr__ = exports(__name__)

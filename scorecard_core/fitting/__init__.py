@@ -25,13 +25,4 @@ __all__ = [
     "refit_points",
     "retrain_card",
 ]
-__getattr__ = exports(
-    __name__,
-    {
-        "assembly": ["Effect", "card_from_effects"],
-        "estimator": ["ScorecardClassifier"],
-        "fit": ["fit_card"],
-        "inference": ["LogitFit", "card_inference", "fit_logit"],
-        "retraining": ["recalibrate", "refit_points", "retrain_card"],
-    },
-)
+__getattr__ = exports(__name__)

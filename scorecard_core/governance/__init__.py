@@ -7,7 +7,8 @@ from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.lazy import exports
 
 if TYPE_CHECKING:
-    from scorecard_core.governance.policy import Champion, Decision, Policy, decide, recalibration, require_enough
+    from scorecard_core.governance.contest import Champion, Policy, recalibration, require_enough
+    from scorecard_core.governance.decision import Decision, decide
 
 __all__ = [
     "Champion",
@@ -20,6 +21,4 @@ __all__ = [
     "recalibration",
     "require_enough",
 ]
-__getattr__ = exports(
-    __name__, {"policy": ["Champion", "Decision", "Policy", "decide", "recalibration", "require_enough"]}
-)
+__getattr__ = exports(__name__)

@@ -87,7 +87,8 @@ def timeline(replay: Replay) -> Findings:
     ).astype({"champion": "Int64", "challenger": "Int64"})
     return Findings(
         "Who was champion when",
-        "Each month saw only what was known then. Versions are the backtest's own; approvals are taken as given.",
+        "Each month saw only what was known then. Versions are the backtest's own. Routine approvals are taken as "
+        "given; a card that is held for a reason stays held.",
         tables={"champions": pd.DataFrame(reigns, columns=["version", "from", "until", "why"]), "decisions": months},
         charts=(Chart("The champion's version", "step", "decisions", "month", ("champion",)),) if changes else (),
     )

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from scorecard_core.card import Card
 from scorecard_core.errors import FitError, TooFewLoans
+from scorecard_core.governance.contest import Champion, Policy, require_enough
+from scorecard_core.governance.decision import verdict, weigh, without_challenger
 from scorecard_core.governance.history import Change, History
-from scorecard_core.governance.policy import Champion, Decision, Policy, decide, require_enough
 from scorecard_core.loans import Sample
 from scorecard_core.monitoring import Monitoring, current_light
 from scorecard_core.months import month_label
@@ -35,7 +36,7 @@ class Month:
 
 @dataclass
 class Replay:
-    """Approvals are taken as given, since nobody can be asked about the past."""
+    """Routine approvals are taken as given, since nobody can be asked about the past. What is held stays held."""
 
     policy: Policy
     months: list[Month] = field(default_factory=list)
@@ -67,15 +68,16 @@ class Replay:
             require_enough(sample, self.policy.promotion)
             card = build(champion.card if champion else None)
         except FitError as error:
-            outcome = "failed" if not isinstance(error, TooFewLoans) else "kept" if champion else "no_model"
+            outcome = without_challenger("", self.history).outcome if isinstance(error, TooFewLoans) else "failed"
             month = Month(sample.as_of, outcome, str(error), light, None, None, self.history.champion, None)
         else:
-            decision = decide(card, sample, champion, self.history, self.policy)
-            version, reason, gini = (
-                self._register(sample, decision),
-                " ".join(decision.reasons),
-                decision.figures["gini"],
-            )
+            evidence = weigh(card, sample, champion, self.history, self.policy)
+            version = self._number(evidence.candidate.card)
+            decision = verdict(replace(evidence, version=version), self.policy)
+            reason, gini = " ".join(decision.reasons), decision.figures["gini"]
+            if decision.outcome == "promoted":
+                change = Change("promote", version, month_label(sample.as_of), "backtest", reason)
+                self.history, self._trained_ids = self.history.then(change), sample.book.facts["id"][decision.trained]
             month = Month(sample.as_of, decision.outcome, reason, light, version, gini, self.history.champion, card)
         self.months.append(month)
         return month
@@ -83,13 +85,7 @@ class Replay:
     def _trained(self, sample: Sample) -> NDArray[np.bool_]:
         return np.asarray(sample.book.facts["id"].isin(self._trained_ids))
 
-    def _register(self, sample: Sample, decision: Decision) -> int:
-        assert decision.card is not None and sample.as_of is not None
-        if decision.card not in self.cards:
-            self.cards.append(decision.card)
-        version = self.cards.index(decision.card) + 1
-        if decision.outcome == "promoted":
-            change = Change("promote", version, month_label(sample.as_of), "backtest", " ".join(decision.reasons))
-            self.history = self.history.then(change)
-            self._trained_ids = sample.book.facts["id"][decision.trained]
-        return version
+    def _number(self, card: Card) -> int:
+        if card not in self.cards:
+            self.cards.append(card)
+        return self.cards.index(card) + 1

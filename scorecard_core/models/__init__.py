@@ -38,18 +38,4 @@ __all__ = [
     "infer_rejects",
     "kaplan_meier",
 ]
-__getattr__ = exports(
-    __name__,
-    {
-        "benchmarks.model": ["fit_benchmark"],
-        "comparison": ["compare_models"],
-        "contest": ["choose_card"],
-        "multilevel.groups": ["fit_grouping"],
-        "multilevel.model": ["fit_multilevel"],
-        "rejects.inference": ["infer_rejects"],
-        "rejects.probit": ["fit_selection_probit"],
-        "survival.cox": ["fit_cox", "fit_landmark"],
-        "survival.curves": ["kaplan_meier"],
-        "survival.hazard": ["fit_hazard"],
-    },
-)
+__getattr__ = exports(__name__)

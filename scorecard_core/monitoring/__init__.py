@@ -9,4 +9,4 @@ if TYPE_CHECKING:
     from scorecard_core.monitoring.watch import Monitoring, current_light, heatmap_tables, monitor
 
 __all__ = ["Monitoring", "MonitoringSettings", "current_light", "heatmap_tables", "monitor"]
-__getattr__ = exports(__name__, {"watch": ["Monitoring", "current_light", "heatmap_tables", "monitor"]})
+__getattr__ = exports(__name__)

@@ -31,6 +31,4 @@ __all__ = [
     "split_loans",
     "waterfall",
 ]
-__getattr__ = exports(
-    __name__, {"labels": ["label_loans"], "sampling": ["split_loans", "waterfall"], "tables": ["describe_outcomes"]}
-)
+__getattr__ = exports(__name__)

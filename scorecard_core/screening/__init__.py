@@ -9,4 +9,4 @@ if TYPE_CHECKING:
     from scorecard_core.screening.roles import name_words, unusable_columns
 
 __all__ = ["Suspect", "find_leaks", "name_words", "unusable_columns"]
-__getattr__ = exports(__name__, {"leaks": ["Suspect", "find_leaks"], "roles": ["name_words", "unusable_columns"]})
+__getattr__ = exports(__name__)

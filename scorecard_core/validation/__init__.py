@@ -11,6 +11,4 @@ if TYPE_CHECKING:
     from scorecard_core.validation.review import validate
 
 __all__ = ["CutoffSettings", "GateFigures", "ValidationSettings", "complete_card", "gate_figures", "validate"]
-__getattr__ = exports(
-    __name__, {"completion": ["complete_card"], "gates": ["GateFigures", "gate_figures"], "review": ["validate"]}
-)
+__getattr__ = exports(__name__)

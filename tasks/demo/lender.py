@@ -11,6 +11,8 @@ import pandas as pd
 from scorecard_core.errors import SettingsError
 from scorecard_core.files import replacing, write_text
 from scorecard_core.simulation import known_at, simulate_loans
+from tasks.project import load_project
+from tasks.runtime.addresses import announced
 
 CHANGE = "2024-07"
 _MARK = ".made-by-scorecard-demo"
@@ -86,9 +88,6 @@ class Lender:
         return loans.drop(columns=["originated", "default_date", "repaid"])
 
     def _clear(self) -> None:
-        from tasks.project import load_project
-        from tasks.runtime.addresses import announced
-
         if self.project_file.is_file() and announced(load_project(self.project_file)):
             raise SettingsError(
                 "The earlier demo is open in `scorecard ui`. Stop that first, or name another --folder."

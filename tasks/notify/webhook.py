@@ -15,8 +15,9 @@ from typing import Any, Protocol
 from uuid import uuid4
 
 from scorecard_core.errors import ScorecardError
-from tasks.notify.settings import Event, NotifySettings
-from tasks.runtime.progress import warn
+from tasks.progress import warn
+from tasks.project.sections.notify import Event, NotifySettings
+from tasks.run_log.flow_run import log, run_url
 
 FORMAT = 1
 WAITS = (1.0, 4.0)  # Seconds before the second and the third try.
@@ -45,8 +46,6 @@ def notify(project: Sender, event: Event, text: str, details: Mapping[str, Any] 
 
     A webhook that fails is a warning, never a failed run. ``text`` and ``details`` must hold no borrower's values.
     """
-    from tasks.steps.base import run_url
-
     settings = project.notify
     url = os.environ.get(settings.webhook_env, "").strip()
     if event not in settings.events:
@@ -119,7 +118,5 @@ def _deliver(url: str, token: str, body: bytes) -> str | None:
 
 
 def _complain(text: str) -> None:
-    from tasks.steps.base import log
-
     warn(text)
     log(text, warning=True)

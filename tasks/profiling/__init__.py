@@ -9,4 +9,4 @@ if TYPE_CHECKING:
     from tasks.profiling.first_project import start_project
 
 __all__ = ["fit_file", "start_project"]
-__getattr__ = exports(__name__, {"first_card": ["fit_file"], "first_project": ["start_project"]})
+__getattr__ = exports(__name__)

@@ -17,9 +17,8 @@ from scorecard_core.loans import Loans
 from scorecard_core.metrics import gini
 from scorecard_core.screening import Suspect, find_leaks, unusable_columns
 from scorecard_core.validation import complete_card
-from tasks.profiling.excluding import read_excluding
+from tasks.profiling.command_files import check_output, read_excluding, save_text
 from tasks.profiling.proposals import find_id, protected_columns
-from tasks.profiling.saving import check_output, save_text
 from tasks.profiling.target import Target, need_columns, read_target
 from tasks.reading import ReadingSettings, read_table
 

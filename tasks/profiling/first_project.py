@@ -13,11 +13,10 @@ from typing import Any
 import pandas as pd
 
 from scorecard_core.errors import DataError, SettingsError
-from tasks.profiling.excluding import read_excluding
+from tasks.profiling.command_files import check_output, read_excluding, save_text
 from tasks.profiling.profile import Profile, profile_table
 from tasks.profiling.project_text import project_text
 from tasks.profiling.proposals import find_id
-from tasks.profiling.saving import check_output, save_text
 from tasks.profiling.target import Target, need_columns, read_target
 from tasks.project import Workspace
 from tasks.reading import ReadingSettings, Table, is_url, list_files, read_table, redact

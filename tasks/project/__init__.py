@@ -10,11 +10,4 @@ if TYPE_CHECKING:
     from tasks.project.workspace import Workspace
 
 __all__ = ["DataSettings", "FeatureSettings", "Project", "Workspace", "load_project"]
-__getattr__ = exports(
-    __name__,
-    {
-        "loading": ["load_project"],
-        "settings": ["DataSettings", "FeatureSettings", "Project"],
-        "workspace": ["Workspace"],
-    },
-)
+__getattr__ = exports(__name__)

@@ -1,4 +1,4 @@
-"""Every key of the project file. Each stage defines its own section; this puts them together."""
+"""Every key of the project file. The sections are defined on this floor or below it; this puts them together."""
 
 import re
 from pathlib import Path
@@ -13,13 +13,13 @@ from scorecard_core.monitoring import MonitoringSettings
 from scorecard_core.outcomes import HoldoutSettings, Outcome, SampleSettings
 from scorecard_core.settings import Settings
 from scorecard_core.validation import CutoffSettings, ValidationSettings
-from tasks.notify import NotifySettings
+from tasks.project.sections.notify import NotifySettings
+from tasks.project.sections.schedule import ScaleOutSettings, ScheduleSettings
+from tasks.project.sections.scoring import ScoringSettings
+from tasks.project.sections.warehouse import WarehouseSettings
 from tasks.project.workspace import Workspace
 from tasks.quality import QualitySettings
 from tasks.reading import ReadingSettings
-from tasks.runtime import ScaleOutSettings, ScheduleSettings
-from tasks.scoring import ScoringSettings
-from tasks.warehouse import WarehouseSettings
 
 FORMAT = 1
 

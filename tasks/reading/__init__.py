@@ -33,15 +33,4 @@ __all__ = [
     "read_table",
     "redact",
 ]
-__getattr__ = exports(
-    __name__,
-    {
-        "locations": ["is_url", "list_files", "redact"],
-        "names": ["match_names"],
-        "queries": ["read_query"],
-        "results": ["Batch", "Problem", "Table"],
-        "schema": ["Column", "Schema"],
-        "settings": ["ReadingSettings"],
-        "tables": ["column_names", "read_batches", "read_frame", "read_table"],
-    },
-)
+__getattr__ = exports(__name__)

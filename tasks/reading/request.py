@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 from scorecard_core.errors import DataError
 from tasks.reading.cells import Source
-from tasks.reading.columns import Typist
-from tasks.reading.habits import Habits
-from tasks.reading.limits import check_columns
+from tasks.reading.formats.limits import check_columns
 from tasks.reading.names import match_names, tidy_name
 from tasks.reading.results import Notes
 from tasks.reading.schema import Column, Schema
 from tasks.reading.settings import ReadingSettings
-from tasks.reading.spellings import Gaps
+from tasks.reading.values.columns import Typist
+from tasks.reading.values.source_notation import Habits
+from tasks.reading.values.spellings import Gaps
 
 
 @dataclass(frozen=True)

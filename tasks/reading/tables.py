@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from scorecard_core.errors import DataError, suggestion
 from tasks.reading.cells import Chunk, Source, as_text, from_series, join, matches
-from tasks.reading.columns import Fault
-from tasks.reading.limits import check_cells
+from tasks.reading.formats.limits import check_cells
 from tasks.reading.names import match_names
 from tasks.reading.request import Request
 from tasks.reading.results import Batch, Notes, Problem, Table
 from tasks.reading.schema import Column, Schema
 from tasks.reading.settings import ReadingSettings
+from tasks.reading.values.columns import Fault
 
 FilePath = str | os.PathLike[str]
 
@@ -40,7 +40,7 @@ def read_table(
     the schema's or the ``expected`` ones take that name. The returned schema is the given one with what was learnt.
     ``until`` is a date column and a month: later rows are set aside first, so they neither fail nor type the rest.
     """
-    from tasks.reading.files import open_file
+    from tasks.reading.formats.files import open_file
 
     request, notes = Request.of(Path(path).name, settings, schema, text_columns, date_columns, expected), Notes()
     with open_file(Path(path), request.settings, request.names, notes) as source:
@@ -117,7 +117,7 @@ def column_names(
     expected: Collection[str] = (),
 ) -> list[str]:
     """The names that ``read_batches`` would give, from the top of the file alone."""
-    from tasks.reading.files import open_file
+    from tasks.reading.formats.files import open_file
 
     request, notes = Request.of(Path(path).name, settings, schema, (), (), expected), Notes()
     with open_file(Path(path), request.settings, request.names, notes) as source:
@@ -140,7 +140,7 @@ def read_batches(
     the schema nor the settings give is text as written, since a type decided on one batch could change in the next.
     The last batch has the notes on the whole file.
     """
-    from tasks.reading.files import open_file
+    from tasks.reading.formats.files import open_file
 
     asked = [*(columns or ()), *optional]
     request, notes = Request.of(Path(path).name, settings, schema, text_columns, (), asked), Notes()

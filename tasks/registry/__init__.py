@@ -15,12 +15,4 @@ if TYPE_CHECKING:
     from tasks.registry.runs import last_month_run
 
 __all__ = ["experiment_id", "last_month_run", "promote", "roll_back", "status", "stored_card", "tracking_uri"]
-__getattr__ = exports(
-    __name__,
-    {
-        "champions": ["promote", "roll_back", "stored_card"],
-        "location": ["experiment_id", "tracking_uri"],
-        "overview": ["status"],
-        "runs": ["last_month_run"],
-    },
-)
+__getattr__ = exports(__name__)

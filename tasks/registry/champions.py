@@ -5,13 +5,14 @@ import os
 
 from scorecard_core.card import Card
 from scorecard_core.errors import SettingsError
-from scorecard_core.governance import Change
+from scorecard_core.governance import Change, History
 from scorecard_core.months import month_label
+from tasks.notify import notify
 from tasks.project import Project
+from tasks.project.lock import workspace_lock
 from tasks.registry.changes import add_change, read_history
 from tasks.registry.runs import all_runs, last_month_run
-from tasks.registry.versions import card_key, card_path, get_version
-from tasks.runtime import project_lock
+from tasks.registry.versions import card_path, get_version
 
 
 def stored_card(project: Project, version: int | None = None) -> tuple[int, Card]:
@@ -21,9 +22,9 @@ def stored_card(project: Project, version: int | None = None) -> tuple[int, Card
         raise SettingsError(
             f"Project {project.name} has no champion yet. Build one with `scorecard run`, or name a card with --card."
         )
-    key, path = get_version(project, number).key, card_path(project, number)
+    stored, path = get_version(project, number), card_path(project, number)
     card = Card.load(path)
-    if card_key(path.read_text(encoding="utf-8")) != key:
+    if not stored.is_of(card):
         raise SettingsError(f"{path} is not the card that was registered. Restore it from the workspace's backup.")
     return number, card
 
@@ -35,51 +36,51 @@ def promote(project: Project, version: int, reason: str = "", by: str | None = N
         raise SettingsError(f"Version {version} cannot be promoted: its exports did not all agree. See its report.")
     stored_card(project, version)
     overruled = f" (overrules the gates: {', '.join(stored.failed_gates)})" if stored.failed_gates else ""
-    with project_lock(project):
-        if read_history(project).champion == version:
-            _mirror(project)
+    with workspace_lock(project):
+        if (history := read_history(project)).champion == version:
+            _mirror(project, history)
             return None
-        return _record(project, Change("promote", version, _month(project), by or _user(), _given(reason) + overruled))
+        change = Change("promote", version, _month(project, history), by or _user(), _given(reason) + overruled)
+        return _record(project, history, change)
 
 
 def roll_back(project: Project, reason: str = "", by: str | None = None) -> Change:
     """Restore the champion before this one."""
-    _previous(project)  # Refuses before the lock would create a workspace.
-    with project_lock(project):
-        version, _ = stored_card(project, _previous(project))
-        return _record(project, Change("rollback", version, _month(project), by or _user(), _given(reason)))
+    _previous(read_history(project))  # Refuses before the lock would create a workspace.
+    with workspace_lock(project):
+        history = read_history(project)
+        version, _ = stored_card(project, _previous(history))
+        change = Change("rollback", version, _month(project, history), by or _user(), _given(reason))
+        return _record(project, history, change)
 
 
-def _previous(project: Project) -> int:
-    history = read_history(project)
+def _previous(history: History) -> int:
     if history.previous is None:
         state = f"version {history.champion} is the first champion" if history.champion else "there is no champion"
         raise SettingsError(f"There is nothing to roll back to: {state}.")
     return history.previous
 
 
-def _record(project: Project, change: Change) -> Change:
-    from tasks.notify import notify
-
-    _mirror(project)  # With MLflow out of reach, stop before anything has changed.
-    change = add_change(project, change)
-    _mirror(project)
+def _record(project: Project, history: History, change: Change) -> Change:
+    _mirror(project, history)  # With MLflow out of reach, stop before anything has changed.
+    history = add_change(project, history, change)
+    _mirror(project, history)
     text = f"{change.by} made version {change.version} the champion: {change.reason}"
     notify(project, "promoted" if change.action == "promote" else "rolled_back", text, {"version": change.version})
-    return change
+    return history.changes[-1]
 
 
-def _mirror(project: Project) -> None:
+def _mirror(project: Project, history: History) -> None:
     from tasks.registry.publishing import publish_aliases
 
-    publish_aliases(project)
+    publish_aliases(project, history)
 
 
-def _month(project: Project) -> str | None:
+def _month(project: Project, history: History) -> str | None:
     """A person's change belongs to the latest month that the project has reached."""
     last = last_month_run(project)
     months = [month_label(last)] if last is not None else [run.as_of for run in all_runs(project) if run.as_of]
-    months += [change.as_of for change in read_history(project).changes if change.as_of]
+    months += [change.as_of for change in history.changes if change.as_of]
     return max(months, default=None)
 
 

@@ -16,11 +16,11 @@ def read_history(project: Project) -> History:
     return History(tuple(Change(**read_document(file)) for file in files))
 
 
-def add_change(project: Project, change: Change) -> Change:
-    """This one atomic write is the change of champion. The caller holds the project's lock."""
-    change, place = replace(change, time=now()), len(read_history(project).changes)
-    write_document(project.workspace.registry / "history" / _name(place), asdict(change))
-    return change
+def add_change(project: Project, history: History, change: Change) -> History:
+    """This one atomic write is the change of champion. The caller has held the lock since it read ``history``."""
+    change = replace(change, time=now())
+    write_document(project.workspace.registry / "history" / _name(len(history.changes)), asdict(change))
+    return history.then(change)
 
 
 def _name(place: int) -> str:

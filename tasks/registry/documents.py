@@ -10,7 +10,7 @@ from typing import Any
 from scorecard_core.errors import SettingsError, check_format
 from scorecard_core.files import write_text
 
-FORMAT = 1
+FORMAT = 2
 
 
 def write_document(path: Path, fields: Mapping[str, Any]) -> None:

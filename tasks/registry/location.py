@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING
 from scorecard_core.errors import ScorecardError
 from scorecard_core.files import replacing
 from tasks.project import Project
-from tasks.runtime.lock import open_lock
+from tasks.project.lock import open_lock
+from tasks.reading import redact
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -80,8 +81,6 @@ def tracking(project: Project) -> Iterator["MlflowClient"]:
             uri = tracking_uri(project)
             yield MlflowClient(uri, registry_uri=uri)
     except (MlflowException, RequestException) as error:
-        from tasks.reading import redact
-
         place = redact(shared_uri() or str(_database(project)))
         cause = "did not answer" if "Max retries" in str(error) or isinstance(error, RequestException) else "refused"
         detail = f" ({str(error).splitlines()[0][:300]})" if cause == "refused" else ""
@@ -107,8 +106,6 @@ def experiment_id(project: Project) -> str:
 
 def run_link(experiment: str, run: str) -> str | None:
     """A run's page on the shared server; the embedded one has no fixed address."""
-    from tasks.reading import redact
-
     uri = shared_uri() or ""
     return f"{redact(uri).rstrip('/')}/#/experiments/{experiment}/runs/{run}" if uri.startswith("http") else None
 

@@ -4,14 +4,14 @@ from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
 
 from scorecard_core.errors import SettingsError
+from scorecard_core.governance import History
+from tasks.progress import warn
 from tasks.project import Project
-from tasks.registry.changes import read_history
 from tasks.registry.location import experiment_id, run_link, tracking
-from tasks.registry.logging_runs import log_run
+from tasks.registry.mlflow_runs import log_run
 from tasks.registry.runs import Run, find_run
 from tasks.registry.versions import Version, all_versions, version_folder
-from tasks.runtime.progress import warn
-from tasks.steps.base import escape
+from tasks.run_log.artifacts import escape
 
 KEY_TAG = "scorecard.card"
 
@@ -32,12 +32,12 @@ def publish_run(project: Project, run: Run) -> str | None:
         return run_link(experiment, log_run(client, experiment, project, run))
 
 
-def publish_versions(project: Project) -> dict[int, str]:
+def publish_versions(project: Project, history: History) -> dict[int, str]:
     """Register the versions that MLflow lacks, in order, and return MLflow's number for each of ours.
 
     A version that was deleted in MLflow stays deleted, unless it is the champion or the one before.
     """
-    history, experiment = read_history(project), experiment_id(project)
+    experiment = experiment_id(project)
     with tracking(project) as client:
         published = {each.tags.get(KEY_TAG): str(each.version) for each in _published(client, project)}
         versions = all_versions(project)
@@ -49,9 +49,9 @@ def publish_versions(project: Project) -> dict[int, str]:
     return {version.number: published[version.key] for version in versions if version.key in published}
 
 
-def publish_aliases(project: Project) -> None:
+def publish_aliases(project: Project, history: History) -> None:
     """Set ``champion``, ``previous`` for a rollback's target, and ``challenger`` for a newer version."""
-    history, numbers = read_history(project), publish_versions(project)
+    numbers = publish_versions(project, history)
     if not numbers:
         return
     newest = max(numbers)

@@ -1,6 +1,7 @@
 """Stored runs. A run is decided once ``run.json`` exists, and finished once all that follows from it is done."""
 
 import shutil
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -66,5 +67,9 @@ def all_runs(project: Project) -> list[Run]:
 
 def last_month_run(project: Project) -> int | None:
     """The latest month whose retrain got to its end."""
-    done = [run.as_of for run in all_runs(project) if run.kind == "retrain" and run.finished and run.as_of]
+    return month_reached(all_runs(project))
+
+
+def month_reached(runs: Iterable[Run]) -> int | None:
+    done = [run.as_of for run in runs if run.kind == "retrain" and run.finished and run.as_of]
     return parse_month(max(done)) if done else None

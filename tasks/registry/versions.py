@@ -1,6 +1,5 @@
 """Model versions: a folder each, with the card, its MLflow model, its test pack and the recipe that rebuilds it."""
 
-import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -37,9 +36,9 @@ class Version:
     failed_gates: list[str]
     recipe: Recipe
 
-
-def card_key(card_json: str) -> str:
-    return digest(json.loads(card_json))
+    def is_of(self, card: Card) -> bool:
+        """The key is the card's digest. Format 1 stored a longer hash, which MLflow's tags of such a version hold."""
+        return self.key == (card.digest if len(self.key) == len(card.digest) else digest(card.to_dict()))
 
 
 def version_folder(project: Project, number: int) -> Path:
@@ -56,19 +55,18 @@ def save_version(project: Project, version: Version) -> None:
 
 
 def all_versions(project: Project) -> list[Version]:
-    stored = map(read_document, (project.workspace.registry / "versions").glob("*/version.json"))
-    versions = (Version(**{**fields, "recipe": Recipe(**fields["recipe"])}) for fields in stored)
+    versions = map(_read, (project.workspace.registry / "versions").glob("*/version.json"))
     return sorted(versions, key=lambda version: version.number)
 
 
 def get_version(project: Project, number: int) -> Version:
-    versions = {version.number: version for version in all_versions(project)}
-    if number not in versions:
-        known = f"The versions are {', '.join(map(str, versions))}." if versions else "There are none yet."
-        raise SettingsError(f"Project {project.name} has no version {number}. {known}")
-    return versions[number]
+    if (path := version_folder(project, number) / "version.json").is_file():
+        return _read(path)
+    numbers = ", ".join(str(version.number) for version in all_versions(project))
+    known = f"The versions are {numbers}." if numbers else "There are none yet."
+    raise SettingsError(f"Project {project.name} has no version {number}. {known}")
 
 
-def version_of(project: Project, card: Card) -> Version | None:
-    key = card_key(card.to_json())
-    return next((version for version in all_versions(project) if version.key == key), None)
+def _read(path: Path) -> Version:
+    fields = read_document(path)
+    return Version(**{**fields, "recipe": Recipe(**fields["recipe"])})

@@ -8,4 +8,4 @@ if TYPE_CHECKING:
     from tasks.reports.writing import write_report
 
 __all__ = ["write_report"]
-__getattr__ = exports(__name__, {"writing": ["write_report"]})
+__getattr__ = exports(__name__)

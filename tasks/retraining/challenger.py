@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from scorecard_core.card import Card
 from scorecard_core.errors import SettingsError, suggestion
-from scorecard_core.fitting import retrain_card
+from scorecard_core.fitting import CardSettings, retrain_card
 from scorecard_core.loans import Sample
 from scorecard_core.validation import complete_card
 from tasks.project import Project
@@ -13,16 +13,16 @@ from tasks.scoring.decisions import worded
 from tasks.warehouse import stored_schema
 
 
-def fit_card_of(project: Project, sample: Sample, champion: Card | None) -> Card:
+def fit_card_of(settings: CardSettings, sample: Sample, champion: Card | None) -> Card:
     """Bin, select and fit on the training loans; or keep the champion's bins, as ``card.retrain`` says."""
     train = sample.train
     features = train.columns[list(sample.features)]
-    if champion and project.card.retrain != "fresh" and (barred := set(champion.columns) - set(sample.features)):
+    if champion and settings.retrain != "fresh" and (barred := set(champion.columns) - set(sample.features)):
         raise SettingsError(
             f"The champion uses {', '.join(sorted(barred))}, which may no longer enter a model, so its bins cannot be "
             "kept. Set card.retrain to fresh."
         )
-    return retrain_card(champion, features, train.bad, train.weight, project.card, period=train.facts["month"])
+    return retrain_card(champion, features, train.bad, train.weight, settings, period=train.facts["month"])
 
 
 def finish_card(project: Project, sample: Sample, card: Card) -> Card:
@@ -39,7 +39,7 @@ def finish_card(project: Project, sample: Sample, card: Card) -> Card:
 
 def build_card(project: Project, sample: Sample, champion: Card | None) -> Card:
     """The month's challenger, without the reports on other models."""
-    card = fit_card_of(project, sample, champion)
+    card = fit_card_of(project.card, sample, champion)
     if project.models.enabled:
         from scorecard_core.models import choose_card
 

@@ -10,7 +10,7 @@ from tasks.project import Project
 from tasks.registry import stored_card
 from tasks.registry.versions import get_version
 from tasks.retraining.challenger import build_card
-from tasks.retraining.judging import policy_of
+from tasks.retraining.month import policy_of
 from tasks.warehouse import read_sample, trained_on
 
 

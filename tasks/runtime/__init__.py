@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 from scorecard_core.lazy import exports
 
 if TYPE_CHECKING:
-    from tasks.runtime.lock import project_lock
-    from tasks.runtime.progress import say, without_progress
+    from tasks.progress import say, without_progress
+    from tasks.project.sections.schedule import ScaleOutSettings, ScheduleSettings
+    from tasks.runtime.killed_runs import project_lock
+    from tasks.runtime.scale_out import spread
     from tasks.runtime.session import prefect_session
-    from tasks.runtime.settings import ScaleOutSettings, ScheduleSettings
-    from tasks.runtime.spreading import spread
 
 __all__ = [
     "ScaleOutSettings",
@@ -20,13 +20,4 @@ __all__ = [
     "spread",
     "without_progress",
 ]
-__getattr__ = exports(
-    __name__,
-    {
-        "lock": ["project_lock"],
-        "progress": ["say", "without_progress"],
-        "session": ["prefect_session"],
-        "settings": ["ScaleOutSettings", "ScheduleSettings"],
-        "spreading": ["spread"],
-    },
-)
+__getattr__ = exports(__name__)

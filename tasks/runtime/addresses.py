@@ -3,7 +3,6 @@
 import errno
 import http.client
 import json
-import os
 import socket
 import time
 from collections.abc import Iterator
@@ -13,13 +12,12 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from scorecard_core.errors import SettingsError, check_format
-from tasks.runtime.lock import open_lock, try_lock
+from tasks.project.lock import open_lock, try_lock
 
 if TYPE_CHECKING:
     from tasks.project import Project
 
 FORMAT = 1
-PASSING_SERVER = "SCORECARD_PASSING_SERVER"  # Set while Prefect is a server that ends with the command.
 
 
 def listen(port: int = 0, option: str = "") -> socket.socket:
@@ -45,21 +43,6 @@ def answers(url: str) -> bool:
             return connection.getresponse().status == 200
     except (OSError, http.client.HTTPException):
         return False
-
-
-def without_secrets(url: str) -> str:
-    """The URL less its user, password and query."""
-    parts = urlsplit(url)
-    return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()
-
-
-def ui_address() -> str:
-    """Where the UI of the Prefect server in use begins. Its first, deprecated UI still stands at the root."""
-    from prefect.settings import get_current_settings
-
-    settings = get_current_settings()
-    base = os.environ.get("PREFECT_UI_URL") or (settings.api.url or "").rstrip("/").removesuffix("/api")
-    return without_secrets(base).rstrip("/").removesuffix("/v2") + "/v2"
 
 
 @contextmanager

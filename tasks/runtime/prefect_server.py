@@ -13,9 +13,9 @@ from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
+from tasks.project.lock import open_lock
 from tasks.runtime.addresses import address_of
 from tasks.runtime.child import Child
-from tasks.runtime.lock import open_lock
 
 DATABASE = "prefect.db"
 

@@ -8,6 +8,7 @@ from pkgutil import resolve_name
 from uuid import UUID
 
 from tasks.project import Project, load_project
+from tasks.registry import last_month_run
 from tasks.runtime.child import Child
 from tasks.runtime.schedule import missed_firing
 
@@ -49,8 +50,6 @@ async def _serve(project: Project, flow: str, tell: int) -> None:
     from prefect.schedules import Cron
     from prefect.states import Scheduled
     from prefect.types.entrypoint import EntrypointType
-
-    from tasks.registry import last_month_run
 
     serving = runner.Runner(name=project.name, limit=1, query_seconds=5)
     deployment = await serving.aadd_flow(

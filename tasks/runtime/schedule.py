@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from cronsim import CronSim
 
 from scorecard_core.months import parse_month
-from tasks.runtime.settings import ScheduleSettings
+from tasks.project.sections.schedule import ScheduleSettings
 
 
 def month_of(schedule: ScheduleSettings, scheduled: datetime) -> int:

@@ -15,15 +15,16 @@ from urllib.parse import quote
 from uuid import UUID
 
 from scorecard_core.errors import SettingsError
+from tasks.progress import say
 from tasks.project import Project
 from tasks.registry import experiment_id, tracking_uri
-from tasks.runtime.addresses import address_of, announcing, answers, listen, ui_address, without_secrets
-from tasks.runtime.attendance import close_killed_runs
+from tasks.run_log.flow_run import ui_address, without_secrets
+from tasks.runtime.addresses import address_of, announcing, answers, listen
 from tasks.runtime.child import Child
 from tasks.runtime.disk import explaining_full_disk
+from tasks.runtime.killed_runs import close_killed_runs
 from tasks.runtime.mlflow_server import start_mlflow
 from tasks.runtime.prefect_server import start_prefect
-from tasks.runtime.progress import say
 from tasks.runtime.runner import Runner
 from tasks.runtime.session import check_reachable, talking_to
 

@@ -12,14 +12,15 @@ from uuid import uuid4
 
 from scorecard_core.errors import ScorecardError, SettingsError
 from tasks.notify import notifying_failure
-from tasks.runtime.addresses import PASSING_SERVER, address_of, announced, listen, without_secrets
-from tasks.runtime.attendance import attending, sign_in
+from tasks.progress import say, warn
+from tasks.run_log.flow_run import PASSING_SERVER, without_secrets
+from tasks.runtime.addresses import address_of, announced, listen
 from tasks.runtime.child import Child
 from tasks.runtime.disk import explaining_full_disk
+from tasks.runtime.killed_runs import attending, sign_in
 from tasks.runtime.prefect_server import DATABASE, start_prefect
-from tasks.runtime.progress import say, warn
-from tasks.runtime.recording import forget_steps, log_expected_errors_plainly, wait_until_recorded
-from tasks.runtime.spreading import keeping_clusters
+from tasks.runtime.scale_out import keeping_clusters
+from tasks.runtime.step_states import forget_steps, log_expected_errors_plainly, wait_until_recorded
 
 if TYPE_CHECKING:
     from tasks.project import Project

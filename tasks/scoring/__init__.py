@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING
 
 from scorecard_core.lazy import exports
-from tasks.scoring.settings import ScoringSettings
+from tasks.project.sections.scoring import ScoringSettings
 
 if TYPE_CHECKING:
-    from tasks.scoring.choosing import choose_card
-    from tasks.scoring.orders import Order, score_order
+    from tasks.scoring.batch_job import Order, score_order
+    from tasks.scoring.card_choice import choose_card
 
 __all__ = ["Order", "ScoringSettings", "choose_card", "score_order"]
-__getattr__ = exports(__name__, {"choosing": ["choose_card"], "orders": ["Order", "score_order"]})
+__getattr__ = exports(__name__)

@@ -10,12 +10,12 @@ from pathlib import Path
 import pandas as pd
 
 from scorecard_core.errors import DataError
+from tasks.progress import say
 from tasks.reading import Batch
-from tasks.runtime import say
+from tasks.scoring.batch_counts import Tally
 from tasks.scoring.decisions import Decisions, Scorer
 from tasks.scoring.outputs import writing
 from tasks.scoring.sources import Applicants
-from tasks.scoring.tally import Tally
 
 _PROGRESS_SECONDS = 5
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from scorecard_core.errors import SettingsError
 from scorecard_core.files import replacing
-from tasks.scoring.settings import OUTPUT_ENDINGS
+from tasks.project.sections.scoring import OUTPUT_ENDINGS
 
 Write = Callable[[pd.DataFrame], None]
 _ENDINGS = (*OUTPUT_ENDINGS, ".xlsx")

@@ -9,4 +9,4 @@ if TYPE_CHECKING:
     from tasks.serving.proof import prove
 
 __all__ = ["prove", "save_model"]
-__getattr__ = exports(__name__, {"packaging": ["save_model"], "proof": ["prove"]})
+__getattr__ = exports(__name__)

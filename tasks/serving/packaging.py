@@ -17,15 +17,15 @@ from mlflow.types import ColSpec, Schema
 from scorecard_core.card import Card
 from scorecard_core.card.reasons import ReasonMethod
 from scorecard_core.errors import SettingsError
+from tasks.project.sections.scoring import ScoringSettings
 from tasks.scoring.decisions import Scorer
-from tasks.scoring.settings import ScoringSettings
 from tasks.serving.model import CARD_FILE, FORMAT, SETTINGS_FILE
 
 REQUIREMENTS = ("mlflow", "numpy", "pandas", "pyarrow", "pydantic")
 _BUNDLED = (
     *(f"scorecard_core/{name}.py" for name in ("errors", "files", "findings", "lazy", "months", "settings")),
     "scorecard_core/card/*.py",
-    "tasks/reading/*.py",
+    "tasks/reading/**/*.py",
     "tasks/scoring/decisions.py",
     "tasks/serving/model.py",
 )

@@ -1,18 +1,16 @@
-"""What every step is made with: the task decorator, and artifacts."""
+"""What every step is made with: the task decorator."""
 
 import functools
 import inspect
-import logging
-import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
-from tasks.runtime.addresses import PASSING_SERVER, ui_address
-from tasks.runtime.attendance import current_flow_run, sign_in
-from tasks.runtime.progress import say
-from tasks.runtime.recording import expect_record, log_expected_errors_plainly
+from tasks.progress import say
+from tasks.run_log.flow_run import current_flow_run
+from tasks.runtime.killed_runs import sign_in
+from tasks.runtime.step_states import expect_record, log_expected_errors_plainly
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -64,40 +62,3 @@ def _as_task(title: str, call: Callable[[], Result], options: dict[str, Any]) ->
     label = re.sub(r"[/%&><]", " ", title)  # Prefect refuses these in a name.
     Task(work, name=label, task_run_name=lambda: label, cache_policy=NO_CACHE, persist_result=False, **options)()
     return results.pop()
-
-
-def publish(key: str, markdown: str, description: str | None = None) -> None:
-    """Attach Markdown to the current run as an artifact. Pass any text that users chose through ``escape`` first."""
-    if current_flow_run() is None:
-        return
-    from prefect.artifacts import create_markdown_artifact
-
-    slug = re.sub(r"[^a-z0-9]+", "-", key.lower()).strip("-") or "artifact"
-    create_markdown_artifact(markdown, key=slug, description=description and escape(description))
-
-
-def escape(text: object) -> str:
-    """Text that Markdown shows as it is, on one line: no markup, no HTML, no image, no broken table."""
-    return re.sub(r"([\\`*_\[\]<>|~#&!]|:(?=//)|(?<=www)\.)", r"\\\1", " ".join(str(text).split()))
-
-
-def markdown_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
-    """A table whose every cell is escaped; None is an empty cell."""
-    lines = [[escape("" if cell is None else cell) for cell in row] for row in (header, *rows)]
-    lines.insert(1, ["---"] * len(header))
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def run_url() -> str | None:
-    """The current flow run's page in Prefect's UI; None outside a flow, or on a server that ends with the command."""
-    if (run := current_flow_run()) is None or os.environ.get(PASSING_SERVER):
-        return None
-    return f"{ui_address()}/runs/flow-run/{run.id}"
-
-
-def log(text: str, warning: bool = False) -> None:
-    """Add a line to the current run's log in Prefect; outside a flow, do nothing."""
-    if current_flow_run() is not None:
-        from prefect import get_run_logger
-
-        get_run_logger().log(logging.WARNING if warning else logging.INFO, "%s", text)

@@ -2,41 +2,38 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from scorecard_core.errors import DataError
+from tasks.project import Project
 from tasks.quality.gate import Verdict
-from tasks.steps.base import escape, log, markdown_table, publish, step
-from tasks.warehouse.arrivals import Arrival, find_arrivals
-from tasks.warehouse.checking import check_load, unreadable
-from tasks.warehouse.comparing import Comparison, compare_load
-from tasks.warehouse.connection import reading
-from tasks.warehouse.copies import refresh_copies
-from tasks.warehouse.ledger import Delivery
-from tasks.warehouse.loading import Checked, store
-from tasks.warehouse.planning import Load, plan_load, title_of
-from tasks.warehouse.quarantine import quarantine
-from tasks.warehouse.staging import Staged, stage
-from tasks.warehouse.summary import IngestResult, summarise
-
-if TYPE_CHECKING:
-    from tasks.project import Project
+from tasks.run_log.artifacts import escape, markdown_table, publish
+from tasks.run_log.flow_run import log
+from tasks.steps.base import step
+from tasks.warehouse.ingest.arrivals import Arrival, find_arrivals
+from tasks.warehouse.ingest.gate_checks import check_load, unreadable
+from tasks.warehouse.ingest.loading import Checked, store
+from tasks.warehouse.ingest.month_comparison import Comparison, compare_load
+from tasks.warehouse.ingest.planning import Load, plan_load, title_of
+from tasks.warehouse.ingest.quarantine import quarantine
+from tasks.warehouse.ingest.staging import Staged, stage
+from tasks.warehouse.ingest.summary import IngestResult, summarise
+from tasks.warehouse.storage.connection import reading
+from tasks.warehouse.storage.copies import refresh_copies
+from tasks.warehouse.storage.ledger import Delivery
 
 
 @step("Look for deliveries")
-def find_deliveries(project: "Project", as_of: int | None) -> list[tuple[Arrival, ...]]:
+def find_deliveries(project: Project, as_of: int | None) -> list[tuple[Arrival, ...]]:
     return find_arrivals(project, as_of)
 
 
-def read_delivery(
-    project: "Project", arrivals: Sequence[Arrival], as_of: int | None, folder: Path
-) -> list[list[Staged]]:
+def read_delivery(project: Project, arrivals: Sequence[Arrival], as_of: int | None, folder: Path) -> list[list[Staged]]:
     return _read(title_of([each.source for each in arrivals]), project, arrivals, as_of, folder)
 
 
 @step("Read {title}")
 def _read(
-    title: str, project: "Project", arrivals: Sequence[Arrival], as_of: int | None, folder: Path
+    title: str, project: Project, arrivals: Sequence[Arrival], as_of: int | None, folder: Path
 ) -> list[list[Staged]]:
     groups = stage(project, arrivals, as_of, folder)
     for note in (f"{file.arrival.source}: {note}" for files in groups for file in files for note in file.notes):
@@ -44,13 +41,13 @@ def _read(
     return groups
 
 
-def check_delivery(project: "Project", files: Sequence[Staged], as_of: int | None) -> Checked:
+def check_delivery(project: Project, files: Sequence[Staged], as_of: int | None) -> Checked:
     """A refusal fails this step, after the delivery has been put in quarantine."""
     return _check(title_of([each.arrival.source for each in files]), project, files, as_of)
 
 
 @step("Check {title}")
-def _check(title: str, project: "Project", files: Sequence[Staged], as_of: int | None) -> Checked:
+def _check(title: str, project: Project, files: Sequence[Staged], as_of: int | None) -> Checked:
     with reading(project) as connection:
         load = plan_load(connection, project, files, as_of)
         verdict = unreadable(load)
@@ -66,12 +63,12 @@ def _check(title: str, project: "Project", files: Sequence[Staged], as_of: int |
 
 
 @step("Load {checked.load.title}")
-def load_delivery(project: "Project", checked: Checked) -> list[Delivery]:
+def load_delivery(project: Project, checked: Checked) -> list[Delivery]:
     return store(project, checked)
 
 
 @step("Sum up the data")
-def sum_up(project: "Project", as_of: int | None, entered: Sequence[Delivery]) -> IngestResult:
+def sum_up(project: Project, as_of: int | None, entered: Sequence[Delivery]) -> IngestResult:
     refresh_copies(project)  # in case the last run was killed between a load and its copy
     result = summarise(project, as_of, entered)
     checks = markdown_table(
@@ -82,7 +79,7 @@ def sum_up(project: "Project", as_of: int | None, entered: Sequence[Delivery]) -
     return result
 
 
-def _publish_refusal(project: "Project", load: Load, verdict: Verdict) -> None:
+def _publish_refusal(project: Project, load: Load, verdict: Verdict) -> None:
     rows = [(each.severity, each.rule, each.column, each.months, each.detail, each.remedy) for each in verdict.breaches]
     table = markdown_table(["Severity", "Rule", "Column", "Month", "Finding", "What to do"], rows)
     page = project.workspace.quality / f"{load.label}.html"

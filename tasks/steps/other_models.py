@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cache, partial
-from typing import TYPE_CHECKING
 
 from scorecard_core.card import Card
 from scorecard_core.loans import Sample
@@ -10,12 +9,12 @@ from scorecard_core.models.candidates import Candidates
 from scorecard_core.models.comparison import Fitted, OtherModels, gather, run_job, run_timing, scoring_jobs, timing_jobs
 from scorecard_core.models.contest import hold_contest
 from scorecard_core.validation import complete_card
-from tasks.runtime import say, spread
-from tasks.steps.base import log, step
+from tasks.progress import say
+from tasks.project import Project
+from tasks.run_log.flow_run import log
+from tasks.runtime import spread
+from tasks.steps.base import step
 from tasks.warehouse import read_histories
-
-if TYPE_CHECKING:
-    from tasks.project import Project
 
 _fit_model = step("{job.title}")(run_job)
 _time_event = step("{job.title}")(run_timing)
@@ -23,7 +22,7 @@ _cross_validate = step("Cross-validate the competing cards")(hold_contest)
 _compare = step("Compare the models")(gather)
 
 
-def run_other_models(project: "Project", sample: Sample, card: Card) -> OtherModels:
+def run_other_models(project: Project, sample: Sample, card: Card) -> OtherModels:
     """Fit the project's other models beside `card`. The card returned is the one that `choose_card` gives."""
     settings = project.models
     candidates = Candidates(sample, card, project.card, settings, project.features.protected)
@@ -39,7 +38,7 @@ def run_other_models(project: "Project", sample: Sample, card: Card) -> OtherMod
     return replace(result, findings=result.findings | {each.job.key: each.findings for each in timed})
 
 
-def _time_events(project: "Project", candidates: Candidates, card: Card) -> list[Fitted]:
+def _time_events(project: Project, candidates: Candidates, card: Card) -> list[Fitted]:
     sample, analyses = candidates.sample, project.models.time_to_event.values()
     graded = complete_card(card, sample.train, project.validation, project.cutoff)
     varying = list(dict.fromkeys(column for each in analyses for column in each.time_varying))

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from scorecard_core.findings import Check
+from scorecard_core.governance import History
 from scorecard_core.record import RunRecord
 from tasks.project import Project
 from tasks.registry.runs import Run, report_path, run_folder
-from tasks.retraining import concluding
+from tasks.retraining.run_result import apply_decision, result_of, send_notices
 from tasks.retraining.summaries import headline
-from tasks.steps.base import escape, log, markdown_table, publish, step
+from tasks.run_log.artifacts import escape, markdown_table, publish
+from tasks.run_log.flow_run import log
+from tasks.steps.base import step
 
 _GATES = {"pass": "passed", "warn": "warning", "fail": "FAILED", "not_evaluated": "not evaluated"}
 _LIGHTS = {"pass": "green", "warn": "amber", "fail": "RED", "not_evaluated": "too few loans"}
@@ -23,17 +26,18 @@ def log_to_mlflow(project: Project, run: Run) -> str | None:
 
 
 @step("Register and decide")
-def register_and_decide(project: Project, run: Run) -> None:
+def register_and_decide(project: Project, run: Run, history: History) -> History:
     from tasks.registry.publishing import publish_aliases, publish_versions
 
-    publish_versions(project)
-    concluding.apply_decision(project, run)
-    publish_aliases(project)
+    publish_versions(project, history)
+    history = apply_decision(project, run, history)
+    publish_aliases(project, history)
+    return history
 
 
 @step("Announce the result")
-def announce(project: Project, run: Run, link: str | None) -> dict[str, Any]:
-    result = concluding.result_of(project, run)
+def announce(project: Project, run: Run, history: History, link: str | None) -> dict[str, Any]:
+    result = result_of(project, run, history)
     sections = RunRecord.load(run_folder(project, run.name) / "results.json").sections
     report = report_path(project, run.name)
     parts = [f"# {escape(headline(result))}", *map(escape, result.get("reasons", ()))]
@@ -47,7 +51,7 @@ def announce(project: Project, run: Run, link: str | None) -> dict[str, Any]:
     log(headline(result))
     for line in (*run.red, *run.amber, *run.warnings):
         log(line, warning=True)
-    concluding.send_notices(project, run)
+    send_notices(project, run, result)
     return result
 
 

@@ -8,9 +8,12 @@ from scorecard_core.errors import DataError
 from scorecard_core.months import month_label
 from tasks.notify import notifying_failure
 from tasks.project import Project
+from tasks.registry import last_month_run
+from tasks.run_log.flow_run import log
 from tasks.runtime import project_lock
 from tasks.runtime.schedule import month_of, months_due
-from tasks.steps.base import log, step
+from tasks.steps.base import step
+from tasks.warehouse import latest_month
 
 Ingest = Callable[[Project, int | None], object]
 
@@ -21,8 +24,6 @@ class LateSnapshot(DataError):
 
 @step("Find the months that are due")
 def find_months_due(project: Project, scheduled: datetime) -> list[int]:
-    from tasks.registry import last_month_run
-
     with project_lock(project):
         months = months_due(project.schedule, month_of(project.schedule, scheduled), last_month_run(project))
     log(f"Due: {', '.join(map(month_label, months)) or 'nothing, since a later month has been run'}.")
@@ -55,8 +56,6 @@ def _is_late(task: Any, task_run: Any, state: Any) -> bool:
 
 
 def _look(project: Project, month: int, last_due: int, ingest: Ingest) -> None:
-    from tasks.warehouse import latest_month
-
     with project_lock(project):
         # A month that the lender skipped will never come; a later one that is due shows that.
         for through in dict.fromkeys((month, last_due)):

@@ -2,11 +2,12 @@
 
 from scorecard_core.errors import SettingsError
 from tasks.project import Project
-from tasks.scoring.choosing import Chosen, choose_card
+from tasks.run_log.artifacts import escape, markdown_table, publish
+from tasks.scoring.batch_counts import ScoringResult
+from tasks.scoring.batch_job import Order, score_order
+from tasks.scoring.card_choice import Chosen, choose_card
 from tasks.scoring.decisions import COUNTED
-from tasks.scoring.orders import Order, score_order
-from tasks.scoring.tally import ScoringResult
-from tasks.steps.base import escape, markdown_table, publish, step
+from tasks.steps.base import step
 
 
 @step("Load the champion")

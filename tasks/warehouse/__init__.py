@@ -3,17 +3,17 @@
 from typing import TYPE_CHECKING
 
 from scorecard_core.lazy import exports
-from tasks.warehouse.settings import WarehouseSettings
+from tasks.project.sections.warehouse import WarehouseSettings
 
 if TYPE_CHECKING:
-    from tasks.warehouse.copies import run_query
-    from tasks.warehouse.histories import outcome_tables, read_histories
-    from tasks.warehouse.ledger import list_deliveries, stored_schema
-    from tasks.warehouse.quarantine import accept_delivery
-    from tasks.warehouse.samples import latest_month, read_sample
-    from tasks.warehouse.scores import month_batches, write_scores
-    from tasks.warehouse.summary import IngestResult
-    from tasks.warehouse.uses import record_use, trained_on
+    from tasks.warehouse.ingest.quarantine import accept_delivery
+    from tasks.warehouse.ingest.summary import IngestResult
+    from tasks.warehouse.sampling.histories import outcome_tables, read_histories
+    from tasks.warehouse.sampling.samples import latest_month, read_sample
+    from tasks.warehouse.storage.copies import run_query
+    from tasks.warehouse.storage.ledger import list_deliveries, stored_schema
+    from tasks.warehouse.storage.model_lineage import record_use, trained_on
+    from tasks.warehouse.storage.scores import month_batches, write_scores
 
 __all__ = [
     "IngestResult",
@@ -31,16 +31,4 @@ __all__ = [
     "trained_on",
     "write_scores",
 ]
-__getattr__ = exports(
-    __name__,
-    {
-        "copies": ["run_query"],
-        "histories": ["outcome_tables", "read_histories"],
-        "ledger": ["list_deliveries", "stored_schema"],
-        "quarantine": ["accept_delivery"],
-        "samples": ["latest_month", "read_sample"],
-        "scores": ["month_batches", "write_scores"],
-        "summary": ["IngestResult"],
-        "uses": ["record_use", "trained_on"],
-    },
-)
+__getattr__ = exports(__name__)

@@ -26,8 +26,8 @@ def simulated_book():
     return loans.assign(default_date=loans["default_date"].mask(struck, loans["originated"] + pd.DateOffset(months=2)))
 
 
-def write_project(folder, **sections):
-    simulated_book().to_csv(folder / "loans.csv", index=False)
+def write_project(folder, book=None, **sections):
+    (simulated_book() if book is None else book).to_csv(folder / "loans.csv", index=False)
     outcome = {
         "kind": "event_date",
         "column": "default_date",
@@ -102,3 +102,17 @@ def test_two_dask_workers_give_the_same_result(replayed, tmp_path):
 
     spread = backtest_flow(write_project(tmp_path, scale_out={"workers": 2}), None, MONTHS[0], MONTHS[-1])
     assert (spread["months"], spread["strategies"]) == (replayed[1]["months"], replayed[1]["strategies"])
+
+
+def test_an_unnamed_leak_is_held_as_in_a_live_run(tmp_path, prefect_server):
+    from flows.backtest import backtest_flow
+    from flows.monthly import monthly_flow
+
+    loans = simulated_book()
+    loans["calls"] = np.random.default_rng(1).poisson(1, len(loans)) + 4 * loans["default_date"].notna()
+    config = write_project(tmp_path, loans, features={})
+    months = backtest_flow(config, None, MONTHS[0], MONTHS[1])["months"]
+    assert [month["decision"] for month in months] == ["awaiting_approval"] * 2
+    for month in months:
+        live = monthly_flow(config, None, month["as_of"])
+        assert (month["decision"], month["reason"], month["champion"]) == (live["decision"], live["reason"], None)

@@ -11,7 +11,7 @@ from flows.ingest import ingest_flow
 from flows.monthly import monthly_flow
 from scorecard_core.errors import DataError
 from tasks.project import load_project
-from tasks.runtime.recording import wait_until_recorded
+from tasks.runtime.step_states import wait_until_recorded
 from tasks.warehouse import read_sample
 from tests.lenders import DATED, Lender, book, vintage, waterfall
 

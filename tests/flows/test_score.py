@@ -12,7 +12,7 @@ import yaml
 from scorecard_core import Card, DataError
 from tasks.project import load_project
 from tasks.registry import tracking_uri
-from tasks.warehouse.connection import database_file
+from tasks.warehouse.storage.connection import database_file
 from tests.cards import assert_same_scores
 
 

@@ -8,8 +8,10 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from scorecard_core.errors import TooFewLoans
+from scorecard_core.findings import Check, Findings
 from scorecard_core.fitting import fit_card
 from scorecard_core.governance import Champion, Change, History, Policy, PromotionSettings, decide, require_enough
+from scorecard_core.governance.decision import verdict, weigh
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.monitoring import current_light
 from scorecard_core.months import month_label
@@ -157,3 +159,32 @@ def test_too_few_loans_names_the_setting(steady):
     require_enough(steady[0], PromotionSettings())
     with pytest.raises(TooFewLoans, match="min_holdout_bads"):
         require_enough(steady[0], PromotionSettings(min_holdout_bads=5000))
+
+
+@pytest.mark.parametrize(
+    ("known", "history", "gate", "words"),
+    [
+        ({"version": 1}, since(1), None, "own card again"),
+        ({"reached": NOW + 1}, since(1), "Latest month", "earlier month"),
+        ({}, since(-1), "Latest month", "earlier month"),
+        (
+            {"proof": Findings("", checks=(Check("SQL", "fail", "2 rows differ."),))},
+            since(1),
+            "Exports agree",
+            "2 rows",
+        ),
+        (
+            {"version": 2},
+            History((*since(9).changes, Change("promote", 2, None, "", ""), since(6, "rollback").changes[-1])),
+            "Not rolled back",
+            "rolled back",
+        ),
+    ],
+)
+def test_what_the_registry_knows_keeps_the_champion_against_a_better_card(steady, known, history, gate, words):
+    sample, card, weak = steady
+    evidence = weigh(card, sample, weak, history, policy())
+    assert evidence.candidate.passes
+    decision = verdict(replace(evidence, **known), policy())
+    assert decision.outcome == "kept" and words in decision.reasons[0]
+    assert failed(decision) == ({gate} if gate else set())

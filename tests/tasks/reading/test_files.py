@@ -20,7 +20,8 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from scorecard_core import DataError, ScorecardError, SettingsError
-from tasks.reading import ReadingSettings, files, list_files, read_table
+from tasks.reading import ReadingSettings, list_files, read_table
+from tasks.reading.formats import files
 
 HEADER = "id,opened,amount,rate,city\n"
 BODY = "001,2011-12-31,5000,10.65,Zürich\n002,2011-11-01,12500,,Köln\n003,2011-10-15,2400,7.5,São Paulo\n"

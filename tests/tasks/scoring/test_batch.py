@@ -12,7 +12,7 @@ from scorecard_core import DataError, SettingsError
 from scorecard_core.exports import made_up_rows
 from tasks.reading import read_batches
 from tasks.scoring import Order, ScoringSettings, score_order, sheet, sources
-from tasks.scoring.choosing import Chosen
+from tasks.scoring.card_choice import Chosen
 from tests.cards import assert_same_scores, card_of_every_kind, hostile_card, small_card
 
 GOOD = "loan_id,age,home,term\n007,24,rent,60\n008,,boat,36\n009,-9,own,36\n"

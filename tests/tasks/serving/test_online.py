@@ -16,7 +16,7 @@ from scorecard_core import SettingsError
 from scorecard_core.exports import made_up_rows
 from tasks.runtime.addresses import listen
 from tasks.scoring import Order, ScoringSettings, score_order
-from tasks.scoring.choosing import Chosen
+from tasks.scoring.card_choice import Chosen
 from tasks.serving import save_model
 from tests.cards import assert_same_scores, small_card
 

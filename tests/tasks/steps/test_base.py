@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from scorecard_core.errors import DataError
+from tasks.run_log.artifacts import escape, markdown_table, publish
+from tasks.run_log.flow_run import run_url
 from tasks.runtime import prefect_session, without_progress
-from tasks.runtime.recording import wait_until_recorded
-from tasks.steps.base import escape, markdown_table, publish, run_url, step
+from tasks.runtime.step_states import wait_until_recorded
+from tasks.steps.base import step
 
 
 class Rows(list):

@@ -12,7 +12,7 @@ import pytest
 from scorecard_core.errors import NewerFormat, ScorecardError
 from scorecard_core.months import parse_month
 from tasks.warehouse import list_deliveries, month_batches, record_use, run_query, trained_on, write_scores
-from tasks.warehouse.connection import database_file, writing
+from tasks.warehouse.storage.connection import database_file, writing
 from tests.lenders import Lender, vintage
 
 # Each fault is met in a fork, so that the libraries are imported only once.
@@ -22,7 +22,7 @@ import great_expectations
 from flows.ingest import ingest_steps
 from scorecard_core.errors import ScorecardError
 from tasks.project import load_project
-from tasks.warehouse import loading
+from tasks.warehouse.ingest import loading
 
 def kill_after(name):
     step = getattr(loading, name)

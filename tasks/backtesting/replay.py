@@ -1,0 +1,120 @@
+"""The backtest's work. It reads the warehouse, and writes nothing but its own page."""
+
+import shlex
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from scorecard_core.card import Card
+from scorecard_core.errors import FitError, SettingsError
+from scorecard_core.findings import plain
+from scorecard_core.governance import require_enough
+from scorecard_core.governance.realised import realised, timeline
+from scorecard_core.governance.replay import Replay
+from scorecard_core.loans import Sample
+from scorecard_core.months import month_label
+from scorecard_core.record import RunRecord
+from tasks.progress import say
+from tasks.project import Project
+from tasks.registry.documents import digest
+from tasks.registry.runs import fresh_folder
+from tasks.retraining.challenger import build_card
+from tasks.retraining.month import hastened, policy_of, sample_with_snapshot
+from tasks.retraining.run_record import settings_of
+from tasks.runtime import spread
+from tasks.warehouse import latest_month, read_sample
+
+Fits = Mapping[int, Card | FitError]
+
+
+def fit_months(project: Project, months: range) -> Fits:
+    """Every month's challenger, on Dask if the project says so. Those that start from the champion must wait for it."""
+    if latest_month(project) is None:
+        raise SettingsError(
+            f"A backtest needs loans dated up to {month_label(months[-1])}: set data.originated or data.as_of, "
+            "or choose later months."
+        )
+    if project.card.retrain != "fresh":
+        return {}
+    return dict(zip(months, spread(project, partial(_fit_month, project), months, name="Fit"), strict=True))
+
+
+def _fit_month(project: Project, month: int) -> Card | FitError:
+    sample = read_sample(project, month)
+    try:
+        require_enough(sample, project.promotion)
+        say(f"Fit the challenger of {month_label(month)}")
+        return build_card(project, sample, None)
+    except FitError as error:
+        return error.with_traceback(None)  # The traceback would keep the month's loans in memory.
+
+
+def replay_months(project: Project, months: range, fits: Fits) -> Replay:
+    replay = Replay(policy_of(project))
+    for month in months:
+        sample = _sample(project, month, replay)
+        monitoring = replay.watch(sample)
+        if hasty := hastened(project, sample, monitoring):
+            sample = _sample(hasty, month, replay)
+            done = replay.advance(sample, monitoring, partial(build_card, hasty, sample))
+        else:
+            done = replay.advance(sample, monitoring, partial(_challenger, project, sample, fits.get(month)))
+        if done.decision in ("promoted", "failed"):
+            say(f"{month_label(month)}: {done.decision}. {done.reason}")
+    return replay
+
+
+def _sample(project: Project, month: int, replay: Replay) -> Sample:
+    return sample_with_snapshot(project, month, sorted({column for card in replay.cards for column in card.columns}))
+
+
+def _challenger(project: Project, sample: Sample, fit: Card | FitError | None, champion: Card | None) -> Card:
+    if isinstance(fit, FitError):
+        raise fit
+    return fit or build_card(project, sample, champion)
+
+
+def write_page(project: Project, replay: Replay) -> dict[str, Any]:
+    """Judge the replay on how the loans turned out, write its page, and return what ``--json`` prints."""
+    from tasks.reports import write_report
+
+    first, last = (month_label(replay.months[end].as_of) for end in (0, -1))
+    sample = _sample(project, replay.months[-1].as_of, replay)
+    outcome, changes = realised(replay, sample.book), replay.history.changes
+    story = (
+        f"The first champion came in {changes[0].as_of}. Changes of champion after that: {len(changes) - 1}."
+        if changes
+        else f"No month gave a champion. {replay.months[-1].reason}"
+    )
+    reasons = (story, *([check.detail for check in outcome.checks] or [outcome.summary]))
+    command = f"scorecard backtest -c {shlex.quote(project.file.name)} --from {first} --to {last}"
+    record = RunRecord(
+        "backtest",
+        project.name,
+        last,
+        reasons=reasons,
+        sections={"realised": outcome, "timeline": timeline(replay)},
+        provenance={"This run": command, "Data fingerprint": sample.fingerprint},
+    )
+    folder = fresh_folder(project.workspace.backtests / f"{first}-to-{last}-{digest(settings_of(project))[:10]}")
+    record.save(folder / "results.json")
+    report = write_report(RunRecord.load(folder / "results.json"), folder)
+    strategies = outcome.tables["strategies"].to_dict("records") if outcome.tables else []
+    months = [
+        {"as_of": month_label(m.as_of), "decision": m.decision, "reason": m.reason, "light": m.light}
+        | {"challenger": m.challenger and {"version": m.challenger, "gini": m.gini}}
+        | {"champion": m.champion and {"version": m.champion}}
+        for m in replay.months
+    ]
+    return dict(
+        plain(
+            {
+                "from": first,
+                "to": last,
+                "reasons": reasons,
+                "months": months,
+                "strategies": strategies,
+                "report": report,
+            }
+        )
+    )

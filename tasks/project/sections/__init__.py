@@ -1,0 +1,1 @@
+"""The project file's sections for the floors above this one."""

@@ -1,0 +1,1 @@
+"""From a file's bytes to cells that have no type yet."""

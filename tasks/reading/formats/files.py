@@ -1,0 +1,176 @@
+"""Opening a file by what is in it, whatever its name says."""
+
+import bz2
+import gzip
+import lzma
+import struct
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from scorecard_core.errors import DataError, SettingsError
+from tasks.reading.cells import Source, from_series, from_values, numbered
+from tasks.reading.formats.decoding import as_utf8
+from tasks.reading.formats.delimited import open_delimited
+from tasks.reading.formats.limits import check_columns, check_unpacked
+from tasks.reading.locations import table_files
+from tasks.reading.names import match_names, tidy_name
+from tasks.reading.results import Notes, setting
+from tasks.reading.settings import ReadingSettings
+
+BLOCK_BYTES = 1 << 23
+_BATCH_CELLS = 2_000_000
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_ZIP, _PARQUET, _OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
+_SAS = bytes(12) + b"\xc2\xea\x81\x60"
+_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowInvalid)
+
+
+@contextmanager
+def open_file(
+    path: Path, settings: ReadingSettings, expected: Collection[str], notes: Notes, only: Collection[str] | None = None
+) -> Iterator[Source]:
+    """The file's table. A format that can skip columns gives just those in ``only``."""
+    if not path.is_file():
+        state = "is a folder, not a file" if path.is_dir() else "does not exist"
+        raise SettingsError(f"{path} {state}. Check the path.")
+    try:
+        with ExitStack() as stack:
+            yield _Opener(path.name, settings, expected, only, notes, stack).open(path)
+    except PermissionError:
+        raise SettingsError(f"There is no permission to read {path}.") from None
+    except _DAMAGE:
+        raise DataError(f"{path.name} is damaged or cut short. Export or copy it again.") from None
+
+
+@dataclass(frozen=True)
+class _Opener:
+    label: str
+    settings: ReadingSettings
+    expected: Collection[str]
+    only: Collection[str] | None
+    notes: Notes
+    stack: ExitStack
+
+    def open(self, path: Path, nested: bool = False) -> Source:
+        file = self.stack.enter_context(path.open("rb"))
+        start = file.read(16)
+        file.seek(0)
+        if start.startswith(_PARQUET):
+            return self._parquet(file)
+        if start.startswith(_SAS):
+            return self._sas(path)
+        if start.startswith(_OLD_EXCEL):
+            return self._workbook(path)
+        if start.startswith(_ZIP):
+            return self._archive(path, nested)
+        for magic, unpack in _PACKERS.items():
+            if start.startswith(magic) or (unpack is bz2.open and start[:3] + start[4:7] == b"BZh1AY"):
+                return self._packed(self.stack.enter_context(unpack(file)), file, nested)
+        blocks = iter(lambda: file.read(BLOCK_BYTES), b"")
+        return open_delimited(blocks, self.settings, self.expected, self.label, self.notes)
+
+    def _workbook(self, path: Path) -> Source:
+        from tasks.reading.formats.workbooks import open_workbook
+
+        return open_workbook(path, self.settings, self.expected, self.label, self.notes)
+
+    def _archive(self, path: Path, nested: bool) -> Source:
+        archive = self.stack.enter_context(zipfile.ZipFile(path))
+        members = {Path(member.filename): member for member in archive.infolist() if not member.is_dir()}
+        is_workbook = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist())
+        tables = list(members) if is_workbook or len(members) == 1 else table_files(list(members))
+        if not is_workbook:
+            tables = [name for name in tables if self.settings.sheet in (name.name, name.as_posix())] or tables
+            if len(tables) != 1:
+                listed = ", ".join(name.name for name in tables[:8]) or "none"
+                raise DataError(
+                    f"{self.label} must hold one table, and holds: {listed}. Set {setting('sheet', 'FILE')}."
+                )
+        check_unpacked(sum(members[name].file_size for name in tables), path.stat().st_size, self.settings, self.label)
+        if is_workbook:
+            return self._workbook(path)
+        try:
+            return self._packed(self.stack.enter_context(archive.open(members[tables[0]])), None, nested)
+        except RuntimeError:
+            raise DataError(f"{self.label} has a password, or is packed in an unusual way. Unpack it first.") from None
+
+    def _packed(self, stream: IO[bytes], file: IO[bytes] | None, nested: bool) -> Source:
+        def unpacked() -> Iterator[bytes]:
+            size = 0
+            while block := stream.read(BLOCK_BYTES):
+                size += len(block)
+                check_unpacked(size, file.tell() if file else None, self.settings, self.label)
+                yield block
+
+        blocks = unpacked()
+        head = next(blocks, b"")
+        if head[257:262] == b"ustar" or (nested and head.startswith((_ZIP, *_PACKERS))):
+            raise DataError(f"{self.label} is an archive inside an archive. Unpack it first.")
+        if not head.startswith((_PARQUET, _SAS, _OLD_EXCEL, _ZIP, *_PACKERS)):
+            return open_delimited(chain([head], blocks), self.settings, self.expected, self.label, self.notes)
+        inner = Path(self.stack.enter_context(tempfile.TemporaryDirectory())) / "table"
+        with inner.open("wb") as copy:
+            copy.writelines(chain([head], blocks))
+        return self.open(inner, nested=True)
+
+    def _parquet(self, file: IO[bytes]) -> Source:
+        import pyarrow.parquet
+
+        parquet = self.stack.enter_context(
+            pyarrow.parquet.ParquetFile(file.name, buffer_size=1 << 20, pre_buffer=False)
+        )
+        groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
+        check_unpacked(sum(group.total_byte_size for group in groups), None, self.settings, self.label)
+        # pandas stores its row labels under such a name.
+        names = [name for name in parquet.schema_arrow.names if not name.startswith("__index_level_")]
+        check_columns(len(names), self.settings, self.label)
+        if self.only is not None:
+            wanted = match_names(map(tidy_name, names), self.only)
+            if len(wanted) == len(set(self.only)) > 0:
+                names = [name for name in names if tidy_name(name) in wanted]
+        rows = max(1_000, _BATCH_CELLS // max(1, len(names)))
+        batches = parquet.iter_batches(rows, columns=list(dict.fromkeys(names)), use_threads=False)
+        return Source(names, numbered(batch.columns for batch in batches))
+
+    def _sas(self, path: Path) -> Source:
+        def batches() -> Iterator[list[pa.Array]]:
+            with self._sas_damage():
+                for frame in reader:
+                    yield [self._sas_column(column, encoding) for _, column in frame.items()]
+
+        with self._sas_damage():
+            reader: Any = pd.read_sas(path, format="sas7bdat", encoding=None, chunksize=50_000)
+        self.stack.callback(reader.close)
+        declared = reader.inferred_encoding
+        encoding = self.settings.encoding or (None if declared.startswith(("unknown", "utf", "latin1")) else declared)
+        return Source([str(name) for name in reader.column_names], numbered(batches()), epoch="1960-01-01")
+
+    def _sas_column(self, column: pd.Series, encoding: str | None) -> pa.Array:
+        if column.dtype != object:
+            return from_series(column)
+        cells = column.tolist()
+        text = {
+            cell: as_utf8(cell, encoding, self.label, self.notes).decode()
+            for cell in set(cells)
+            if isinstance(cell, bytes)
+        }
+        return from_values([text.get(cell) for cell in cells])
+
+    @contextmanager
+    def _sas_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except DataError:
+            raise
+        except (ValueError, IndexError, AttributeError, AssertionError, OverflowError, struct.error) as error:
+            raise EOFError from error

@@ -1,0 +1,145 @@
+"""Excel and OpenDocument workbooks."""
+
+import posixpath
+import re
+import zipfile
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from scorecard_core.errors import DataError, suggestion
+from tasks.reading.cells import Chunk, Source, from_values
+from tasks.reading.formats.layout import HEAD_ROWS, find_header, need_header, without_clutter
+from tasks.reading.formats.limits import check_columns, check_unpacked
+from tasks.reading.names import match_names
+from tasks.reading.results import Notes, setting
+from tasks.reading.settings import ReadingSettings
+
+_CELL_BYTES = 32
+_ERROR = re.compile(rb'<c ([^>]*\bt="e"[^>]*)>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)</v>')
+_NOT_CALCULATED = re.compile(rb'<c ((?![^>]*t="str")[^>]*)>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    name: str
+    rows: list[list[Any]]
+
+    def head(self, extra: int = 0) -> list[list[str]]:
+        return [[_shown(cell) for cell in row] for row in self.rows[: HEAD_ROWS + extra]]
+
+
+def open_workbook(path: Path, settings: ReadingSettings, expected: Collection[str], label: str, notes: Notes) -> Source:
+    try:
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            sheets = [_load(book, path, name, settings, label) for name in _candidates(book, settings, label)]
+            several = len(book.sheet_names) > 1
+    except CalamineError as error:
+        state = "protected by a password" if "password" in str(error).lower() else "damaged, or is no workbook"
+        raise DataError(f"{label} is {state}. Save it again as a plain xlsx or CSV file.") from None
+    sheet = _choose(sheets, expected, label)
+    if several:
+        notes.add(f"Read the sheet '{sheet.name}' (data.sheet names another)")
+    lines = np.arange(1, len(sheet.rows) + 1)
+    head = sheet.head(settings.header_row or 0)
+    header = need_header(head, lines[: len(head)].tolist(), expected, settings.header_row, label, notes)
+    body = sheet.rows[header.data_row :]
+    arrays = [from_values([None if cell == "" else cell for cell in column]) for column in zip(*body, strict=True)]
+    chunks = iter([Chunk(arrays, lines[header.data_row :])] if body else [])
+    return Source(header.names, without_clutter(chunks, header.names, notes))
+
+
+def _shown(cell: Any) -> str:
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+
+
+def _candidates(book: CalamineWorkbook, settings: ReadingSettings, label: str) -> list[str]:
+    if settings.sheet is None:
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    if found := list(match_names(book.sheet_names, [settings.sheet])):
+        return found
+    hint = suggestion(settings.sheet, book.sheet_names) or f" It has: {', '.join(book.sheet_names)}."
+    raise DataError(f"{label} has no sheet '{settings.sheet}'.{hint}")
+
+
+def _choose(sheets: list[Sheet], expected: Collection[str], label: str) -> Sheet:
+    """The only sheet that holds the expected columns, or else is far larger than the notes beside it."""
+    if len(sheets) < 2:
+        return sheets[0] if sheets else Sheet("", [])
+    names = {sheet: header.names if (header := find_header(sheet.head(), expected)) else [] for sheet in sheets}
+    known = {sheet: len(match_names(names[sheet], expected)) for sheet in sheets}
+    cells = {sheet: len(sheet.rows) * sum(map(bool, names[sheet])) for sheet in sheets}
+    best = max(sheets, key=lambda sheet: (known[sheet], cells[sheet]))
+    rivals = [
+        sheet.name
+        for sheet in sheets
+        if known[sheet] == known[best]
+        and sum(map(bool, names[sheet])) > 1
+        and (names[sheet] == names[best] or 5 * cells[sheet] > cells[best])
+    ]
+    if len(rivals) > 1:
+        raise DataError(f"{label} has tables on several sheets: {', '.join(rivals)}. Set {setting('sheet', 'NAME')}.")
+    return best
+
+
+def _load(book: CalamineWorkbook, path: Path, name: str, settings: ReadingSettings, label: str) -> Sheet:
+    hidden = _scan(path, name, settings, label) if zipfile.is_zipfile(path) else {}
+    sheet = book.get_sheet_by_name(name)
+    check_columns(sheet.width, settings, label)
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    for (row, column), text in hidden.items():
+        if row < len(rows) and column < len(rows[row]):
+            rows[row][column] = text
+    return Sheet(name, rows)
+
+
+def _scan(path: Path, name: str, settings: ReadingSettings, label: str) -> dict[tuple[int, int], str]:
+    """Errors and formulas that were never calculated, which the library would hand over as blanks.
+
+    It also lays a sheet out in full, so one value in a far corner must be caught before it does.
+    """
+    hidden, height, width = {}, 0, 0
+    for xml in _sheet_xml(path, name):
+        found = _ERROR.findall(xml) if b't="e"' in xml else []
+        if b"<f" in xml:
+            found += [(attributes, b"#FORMULA") for attributes in _NOT_CALCULATED.findall(xml)]
+        for attributes, text in found:
+            if place := re.search(rb'\br="([A-Z]+)(\d+)"', attributes):
+                hidden[int(place[2]) - 1, _column_number(place[1]) - 1] = text.decode()
+        letters = set(re.findall(rb'<c r="([A-Z]{3})\d+"(?:[^>]*[^/>])?>', xml))
+        width = max([width, *map(_column_number, letters)])
+        if last := re.match(rb'<c r="[A-Z]+(\d+)', xml[xml.rfind(b'<c r="', 0, xml.rfind(b"</c>") + 1) :]):
+            height = int(last[1])
+    check_columns(width, settings, label)
+    check_unpacked(height * width * _CELL_BYTES, path.stat().st_size, settings, label)
+    return hidden
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _sheet_xml(path: Path, name: str) -> Iterator[bytes]:
+    """The sheet's XML in blocks of whole rows; nothing for a workbook that is not laid out as xlsx usually is."""
+    with zipfile.ZipFile(path) as archive:
+        try:
+            sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).findall(".//{*}sheet")
+            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+            link = next(
+                v for sheet in sheets if sheet.get("name") == name for k, v in sheet.items() if k.endswith("}id")
+            )
+            target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+            member = archive.open(posixpath.normpath(posixpath.join("xl", target)).lstrip("/"))
+        except (KeyError, StopIteration, ElementTree.ParseError):
+            return
+        with member:
+            rest = b""
+            while block := member.read(1 << 22):
+                rows, end, rest = (rest + block).rpartition(b"</row>")
+                yield rows + end

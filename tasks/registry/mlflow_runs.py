@@ -1,0 +1,134 @@
+"""A stored run as an MLflow run: parameters, metrics, tables, the report, and a child run for each other model."""
+
+import json
+import math
+import re
+import time
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param, RunTag
+
+from scorecard_core.findings import Findings, table_document
+from scorecard_core.months import parse_month
+from scorecard_core.record import OTHER_MODEL, RunRecord
+from tasks.project import Project
+from tasks.registry.runs import Run, run_folder
+from tasks.run_log.artifacts import escape
+
+RUN_TAG = "scorecard.run"
+_LONGEST_TAG = 5000
+
+
+def log_run(client: MlflowClient, experiment: str, project: Project, run: Run) -> str:
+    """The MLflow run's id. One that is already whole is left alone; the remains of a killed attempt are deleted."""
+    for earlier in client.search_runs([experiment], f"tags.`{RUN_TAG}` = '{run.name}'"):
+        parent = earlier.data.tags.get("mlflow.parentRunId")
+        if (client.get_run(parent) if parent else earlier).info.status != "FINISHED":
+            client.delete_run(earlier.info.run_id)
+        elif not parent:
+            return str(earlier.info.run_id)
+
+    folder = run_folder(project, run.name)
+    record = RunRecord.load(folder / "results.json")
+    children = {name: each for name, each in record.sections.items() if name.startswith(OTHER_MODEL)}
+    own = {name: each for name, each in record.sections.items() if name not in children}
+    title = " ".join(filter(None, [run.as_of, run.decision.replace("_", " ") or "monitoring"]))
+    logged = client.create_run(experiment, tags=_tags(run), run_name=title).info.run_id
+    params = {**dict(_flat(run.settings)), **run.sample, "as_of": run.as_of, "data_fingerprint": run.fingerprint}
+    client.log_batch(logged, params=[Param(_key(name), str(value)[:1000]) for name, value in params.items()])
+    _log_findings(client, logged, own, {"points": record.card.table()} if record.card else {})
+    for path in sorted(folder.iterdir()):
+        if path.name != "run.json" and not path.name.startswith("."):
+            client.log_artifacts(logged, str(path), path.name) if path.is_dir() else client.log_artifact(
+                logged, str(path)
+            )
+    for findings in children.values():
+        tags = {
+            RUN_TAG: run.name,
+            "mlflow.parentRunId": logged,
+            "mlflow.note.content": escape(findings.summary)[:_LONGEST_TAG],
+        }
+        child = client.create_run(experiment, tags=tags, run_name=findings.title).info.run_id
+        _log_findings(client, child, {"": findings}, {})
+        client.set_terminated(child, "FAILED" if findings.failed else "FINISHED")
+    client.set_terminated(logged)
+    return str(logged)
+
+
+def _tags(run: Run) -> dict[str, str]:
+    note = "\n\n".join(map(escape, [*run.reasons, *run.red, "The whole story is in Artifacts, report.html."]))
+    tags = {
+        RUN_TAG: run.name,
+        "kind": run.kind,
+        "as_of": run.as_of,
+        "decision": run.decision,
+        "version": run.version,
+        "champion_light": run.light,
+        "mlflow.note.content": note[:_LONGEST_TAG],
+        "mlflow.source.name": "scorecard",
+    }
+    return {name: str(value) for name, value in tags.items() if value}
+
+
+def _log_findings(
+    client: MlflowClient, run: str, sections: Mapping[str, Findings], tables: dict[str, pd.DataFrame]
+) -> None:
+    client.log_batch(run, metrics=list(_metrics(sections)))
+    for section, findings in sections.items():
+        if findings.checks:
+            tables[_file(section, "checks")] = pd.DataFrame(findings.checks)
+        tables |= {_file(section, name): table for name, table in findings.tables.items()}
+    with TemporaryDirectory() as scratch:
+        for name, table in tables.items():
+            path = Path(scratch, f"{name}.json")
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(json.dumps(table_document(table)), encoding="utf-8")
+        client.log_artifacts(run, scratch, "tables")
+    # MLflow draws a JSON file as a table only if this tag lists it. log_table would keep it up one call at a time.
+    listed = [{"path": f"tables/{name}.json", "type": "table"} for name in tables]
+    while len(text := json.dumps(listed, separators=(",", ":"))) > _LONGEST_TAG:
+        listed.pop()
+    client.log_batch(run, tags=[RunTag("mlflow.loggedArtifacts", text)])
+
+
+def _metrics(sections: Mapping[str, Findings]) -> Iterator[Metric]:
+    """A monthly series has the month as its time, and months since January 2000 as its step."""
+    stamp = int(time.time() * 1000)
+    for section, findings in sections.items():
+        # The gates' figures are the headline ones, so they go unprefixed: gini, champion_gini, gini_gain.
+        prefix = "" if section in ("", "gates") else f"{section}/"
+        values = {f"{prefix}{name}": value for name, value in findings.figures.items()}
+        if section == "gates":
+            values |= {
+                f"gates/{check.name.lower()}": check.value for check in findings.checks if check.value is not None
+            }
+        yield from (Metric(_key(name), value, stamp, 0) for name, value in values.items() if math.isfinite(value))
+        for name, series in findings.series.items():
+            for label, value in series.items():
+                if math.isfinite(value) and re.fullmatch(r"\d{4}-\d\d", label):
+                    began = int(datetime.strptime(label, "%Y-%m").replace(tzinfo=UTC).timestamp() * 1000)
+                    yield Metric(_key(f"monthly/{prefix}{name}"), value, max(began, 0), parse_month(label) - 24000)
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Settings as dotted keys. Deeper mappings are keyed by users' column names, so they stay one value."""
+    for name, value in settings.items():
+        if isinstance(value, Mapping) and not prefix:
+            yield from _flat(value, f"{name}.")
+        elif value not in (None, [], {}):
+            yield prefix + name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _key(name: str) -> str:
+    """A name that MLflow takes, also as a path."""
+    return "/".join(re.sub(r"[^\w.-]+", "_", part).strip(".") or "_" for part in name.split("/"))[:240]
+
+
+def _file(section: str, name: str) -> str:
+    return "/".join(_key(part.replace("/", "_"))[:100] for part in (section, name) if part)

@@ -1,0 +1,56 @@
+"""The sections of a run's report, gathered from the stages that work them out."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from scorecard_core.card.diff import diff_cards
+from scorecard_core.findings import Check, Findings
+from scorecard_core.governance import Policy
+from scorecard_core.governance.decision import Evidence
+from scorecard_core.loans import Sample
+from scorecard_core.monitoring import heatmap_tables
+from scorecard_core.screening import Suspect
+from scorecard_core.validation import validate
+
+
+def data_findings(sample: Sample, suspects: Sequence[Suspect] | None = None) -> Findings:
+    """The waterfall from file to sample, and the result of the screen for leaks if there was one."""
+    counts, checks = sample.counts(), []
+    if suspects is not None:
+        remedy = "If it is known only after the loan is made, add it to features.exclude."
+        checks = [
+            Check(
+                f"Possible leak: {each.column}",
+                "warn",
+                f"Possible leak in {each.column}: {each.reason.rstrip('.')}. {remedy}",
+            )
+            for each in suspects
+        ]
+        checks = checks or [Check("Leakage", "pass", "No feature looks like the outcome in disguise.")]
+    summary = (
+        f"{counts['loans']:,} loans have a known outcome, {counts['bads']:,} of them bad. The holdout has "
+        f"{counts['holdout_loans']:,} loans with {counts['holdout_bads']:,} bads."
+    )
+    tables: dict[str, pd.DataFrame] = {"waterfall": sample.waterfall}
+    return Findings("Data and sample", " ".join([summary, *sample.notes]), counts, tables, tuple(checks))
+
+
+def card_findings(sample: Sample, evidence: Evidence, policy: Policy, protected: Sequence[str]) -> dict[str, Findings]:
+    """Validation of the month's challenger, its heatmaps, and what sets it apart from the champion."""
+    card, trained, champion = evidence.candidate.card, evidence.candidate.trained, evidence.champion
+    sections = {"changes": diff_cards(champion.card, card)} if champion else {}
+    sections |= validate(
+        card,
+        sample,
+        policy.validation,
+        policy.cutoff,
+        protected=protected,
+        champion=champion.card if champion else None,
+        champion_trained=champion.trained if champion else None,
+    )
+    segments, cuts = policy.validation.segments, policy.validation.cuts
+    sections["heatmaps"] = heatmap_tables(
+        card, sample.book, sample.as_of, policy.monitoring, trained=trained, segments=segments, cuts=cuts
+    )
+    return sections

@@ -1,0 +1,93 @@
+"""What follows from a stored run: the change of champion, the notices, and the run's result."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from scorecard_core.errors import DataError
+from scorecard_core.governance import Change, History
+from scorecard_core.monitoring import MonitoringSettings
+from tasks.notify import notify
+from tasks.project import Project
+from tasks.registry.changes import add_change
+from tasks.registry.overview import champion_of
+from tasks.registry.runs import Run, report_path, save_run
+from tasks.registry.versions import card_path
+from tasks.retraining.month import Month
+
+
+class RedLight(DataError):
+    """The champion is red, and the project asks for that to fail the run. All the run's work is done."""
+
+    notified = True  # The red light has its own notice.
+
+
+def apply_decision(project: Project, run: Run, history: History) -> History:
+    """Promote the run's challenger, unless the champion that it was judged against has changed since."""
+    if run.decision != "promoted" or not run.version or len(history.changes) != run.changes:
+        return history
+    change = Change("promote", run.version, run.as_of, "scorecard", " ".join(run.reasons), run=run.name)
+    return add_change(project, history, change)
+
+
+def send_notices(project: Project, run: Run, result: Mapping[str, Any]) -> None:
+    """Sent before the run is marked finished: a crash can repeat a notice, but not lose one."""
+    if run.finished:
+        return
+    details = {key: result.get(key) for key in ("as_of", "decision", "challenger", "champion", "report")}
+    if run.red:
+        notify(project, "red_light", f"Champion {run.monitored} is red. {' '.join(run.red)}", details)
+    if result.get("decision") == "promoted":
+        notify(project, "promoted", f"Version {run.version} is the new champion. {run.reasons[0]}", details)
+    if result.get("decision") == "awaiting_approval":
+        notify(
+            project, "awaiting_approval", f"Version {run.version} awaits `scorecard promote`. {run.reasons[0]}", details
+        )
+    save_run(project, replace(run, finished=True))
+
+
+def fail_on_red(settings: MonitoringSettings, run: Run, result: Mapping[str, Any]) -> None:
+    """A red champion that this very run replaced is no longer a reason to fail."""
+    if run.red and settings.fail_on_red and result["champion"]["version"] == run.monitored:
+        raise RedLight(f"Champion {run.monitored} is red. {' '.join(run.red)} See {result['report']}")
+
+
+def result_of(project: Project, run: Run, history: History) -> dict[str, Any]:
+    """What ``--json`` prints. The champion is today's, whichever month the run was of."""
+    result = {
+        "as_of": run.as_of,
+        "sample": run.sample,
+        "champion": champion_of(project, history),
+        "monitoring": run.monitored
+        and {"version": run.monitored, "light": run.light, "red": run.red, "amber": run.amber},
+        "warnings": run.warnings,
+        "repeated": run.finished,
+        "report": str(report_path(project, run.name)),
+    }
+    if run.kind == "monitor":
+        return {**result, "light": run.light}
+    decision, reasons = _standing(run, history)
+    challenger = run.version and {
+        "version": run.version,
+        "gini": run.gini,
+        "card": str(card_path(project, run.version)),
+    }
+    return {**result, "challenger": challenger, "decision": decision, "reasons": reasons, "reason": " ".join(reasons)}
+
+
+def _standing(run: Run, history: History) -> tuple[str, list[str]]:
+    """The run's decision as it stands now: a person may have approved it or undone it since."""
+    if run.decision not in ("promoted", "awaiting_approval"):
+        return run.decision, run.reasons
+    if run.version in history.rolled_back:
+        return "kept", [f"Version {run.version} was rolled back, and stays so."]
+    since = history.changes[run.changes :]
+    if change := next((change for change in since if change.version == run.version), None):
+        return "promoted", run.reasons if change.run else [f"Promoted by {change.by}: {change.reason}"]
+    return ("kept", ["The champion was changed after this run was decided."]) if since else (run.decision, run.reasons)
+
+
+def nothing_to_monitor(project: Project, month: Month) -> dict[str, Any]:
+    """The result of monitoring a month that had no champion."""
+    champion = champion_of(project, month.registry.history)
+    return {"as_of": month.label, "champion": champion, "monitoring": None, "light": None, "report": None}

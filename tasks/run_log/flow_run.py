@@ -1,0 +1,52 @@
+"""The current flow run: its page in Prefect, and its log."""
+
+import logging
+import os
+import sys
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+if TYPE_CHECKING:
+    from prefect.client.schemas import FlowRun
+
+PASSING_SERVER = "SCORECARD_PASSING_SERVER"  # Set while Prefect is a server that ends with the command.
+
+
+def current_flow_run() -> "FlowRun | None":
+    """The flow run that this code is part of. Where Prefect is not loaded there is none, and it stays unloaded."""
+    if "prefect.context" not in sys.modules:
+        return None
+    from prefect.context import FlowRunContext
+
+    context = FlowRunContext.get()
+    return context.flow_run if context else None
+
+
+def log(text: str, warning: bool = False) -> None:
+    """Add a line to the current run's log in Prefect; outside a flow, do nothing."""
+    if current_flow_run() is not None:
+        from prefect import get_run_logger
+
+        get_run_logger().log(logging.WARNING if warning else logging.INFO, "%s", text)
+
+
+def run_url() -> str | None:
+    """The current flow run's page in Prefect's UI; None outside a flow, or on a server that ends with the command."""
+    if (run := current_flow_run()) is None or os.environ.get(PASSING_SERVER):
+        return None
+    return f"{ui_address()}/runs/flow-run/{run.id}"
+
+
+def ui_address() -> str:
+    """Where the UI of the Prefect server in use begins. Its first, deprecated UI still stands at the root."""
+    from prefect.settings import get_current_settings
+
+    settings = get_current_settings()
+    base = os.environ.get("PREFECT_UI_URL") or (settings.api.url or "").rstrip("/").removesuffix("/api")
+    return without_secrets(base).rstrip("/").removesuffix("/v2") + "/v2"
+
+
+def without_secrets(url: str) -> str:
+    """The URL less its user, password and query."""
+    parts = urlsplit(url)
+    return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()

@@ -1,0 +1,158 @@
+"""One batch from start to end: what is scored, with which card, and where the result goes."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from os.path import expanduser
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from scorecard_core.errors import SettingsError
+from scorecard_core.months import month_label
+from tasks.project.sections.scoring import WAREHOUSE, ScoringSettings
+from tasks.reading import Batch, ReadingSettings, list_files
+from tasks.runtime import spread
+from tasks.scoring.batch import Mapper, Part, scored_frames
+from tasks.scoring.batch_counts import ScoringResult, Tally
+from tasks.scoring.card_choice import Chosen
+from tasks.scoring.decisions import Scorer
+from tasks.scoring.outputs import check_output, writing
+from tasks.scoring.sources import from_files, from_warehouse
+
+if TYPE_CHECKING:
+    from tasks.project import Project
+
+_PARTS_ON_DASK = 16
+
+
+@dataclass(frozen=True)
+class Order:
+    """``source`` is a file, folder or glob; without one, the warehouse's ``month`` is scored."""
+
+    source: Path | None = None
+    month: int | None = None
+    output: Path | None = None
+    table: str | None = None
+    rejects: Path | None = None
+    id_column: str | None = None
+    keep: tuple[str, ...] = ()
+    reading: ReadingSettings = field(default_factory=ReadingSettings)
+
+    @classmethod
+    def of(cls, project: "Project", month: int | None) -> "Order":
+        """What the project file's ``scoring:`` asks for in that month (default: the warehouse's latest)."""
+        settings = project.scoring
+        paths = [None if settings.source == WAREHOUSE else settings.source, settings.output, settings.rejects]
+        if month is None and any("{month}" in name for name in (*paths, settings.table) if name):
+            from tasks.warehouse import latest_month
+
+            month = latest_month(project)
+        source, output, rejects = (project.folder / expanduser(_dated(path, month)) if path else None for path in paths)
+        table = settings.table and _dated(settings.table, month).replace("-", "_")
+        return cls(source, month, output, table, rejects, project.data.id, settings.keep, project.data)
+
+    @classmethod
+    def asked(
+        cls,
+        project: "Project | None",
+        source: Path | None,
+        month: int | None,
+        output: Path | None,
+        table: str | None,
+        rejects: Path | None,
+    ) -> "Order":
+        """What a command asks for. Without a ``source``, the project file fills in what is left open."""
+        if project is None:
+            return cls(source, month, output, table, rejects)
+        if source is not None or not project.scoring.scheduled:
+            return cls(source, month, output, table, rejects, project.data.id, project.scoring.keep, project.data)
+        order = cls.of(project, month)
+        order = replace(order, output=output, table=table) if output or table else order
+        return replace(order, rejects=rejects or order.rejects)
+
+    def adding(self, id_column: str | None, keep: Sequence[str], reading: ReadingSettings) -> "Order":
+        """With a command's own options. An id that is named here must be in the data."""
+        return replace(
+            self,
+            id_column=id_column or self.id_column,
+            keep=tuple(filter(None, (id_column, *self.keep, *keep))),
+            reading=self.reading.model_copy(update=reading.model_dump(exclude_unset=True)),
+        )
+
+
+def _dated(name: str, month: int | None) -> str:
+    if month is None and "{month}" in name:
+        raise SettingsError(f"scoring: no month is known to fill in '{name}'. Name one with --month YYYY-MM.")
+    return name if month is None else name.replace("{month}", month_label(month))
+
+
+def score_order(order: Order, chosen: Chosen, settings: ScoringSettings, spreading: bool = False) -> ScoringResult:
+    """Score and write. With ``spreading``, inside a flow, parts go to Dask if the project says so."""
+    project, card = chosen.project, chosen.worded
+    _check(order)
+    if order.source is not None:
+        applicants = from_files(_files(order.source, order), card, order.reading, order.id_column, order.keep)
+    else:
+        applicants = from_warehouse(_needed(project), order.month, card, order.keep)
+    applicants = replace(applicants, notes=(*chosen.notes, *applicants.notes))
+    scorer, tally = Scorer(card, chosen.version, settings.reasons, settings.reason_method), Tally()
+    mapper = _on_dask(project) if spreading and project and project.scale_out.enabled else map
+    with closing(scored_frames(scorer, applicants, order.rejects, tally, mapper)) as frames:
+        written = _write(frames, order, project)
+    return tally.result(chosen.version, written, str(order.rejects.resolve()) if order.rejects else None)
+
+
+def _write(frames: Iterable[pd.DataFrame], order: Order, project: "Project | None") -> str:
+    if order.output is None:
+        from tasks.warehouse import write_scores
+
+        write_scores(_needed(project), str(order.table), frames)
+        return f"scores.{order.table}"
+    with writing(order.output) as write:
+        for frame in frames:
+            write(frame)
+    return str(order.output.resolve())
+
+
+def _needed(project: "Project | None") -> "Project":
+    if project is None:
+        raise SettingsError("The warehouse belongs to a project. Name its file with -c FILE.")
+    return project
+
+
+def _check(order: Order) -> None:
+    if bool(order.output) == bool(order.table):
+        raise SettingsError(
+            "Say where the scores go: either -o FILE (.csv, .csv.gz, .parquet or .xlsx) or --table NAME."
+        )
+    for path in filter(None, (order.output, order.rejects)):
+        check_output(path)
+    if order.output and order.rejects and order.output.resolve() == order.rejects.resolve():
+        raise SettingsError(f"The scores and the rejects cannot both go to {order.output}.")
+
+
+def _files(source: Path, order: Order) -> list[Path]:
+    """A folder may also hold this batch's results from an earlier run; they are not scored again."""
+    try:
+        found = list_files(source)
+    except SettingsError:
+        raise SettingsError(f"There is nothing to score at {source}. Check the path.") from None
+    written = {path.resolve() for path in (order.output, order.rejects) if path}
+    files = [file for file in found if file.resolve() not in written]
+    if not files:
+        raise SettingsError(f"The result would overwrite {found[0]}, which is the input. Give it another name.")
+    return files
+
+
+def _on_dask(project: "Project") -> Mapper:
+    """A few parts at a time, so that memory stays bounded. Only this process writes."""
+
+    def mapper(score: Callable[[Batch], Part], batches: Iterable[Batch]) -> Iterator[Part]:
+        stream = iter(batches)
+        while window := list(islice(stream, _PARTS_ON_DASK)):
+            yield from spread(project, score, window, "Score part")
+
+    return mapper

@@ -1,0 +1,53 @@
+"""Writing a card in the form that another system takes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from scorecard_core.card import Card
+from scorecard_core.errors import SettingsError, suggestion
+from scorecard_core.exports import to_xlsx
+from scorecard_core.files import write_text
+from tasks.reading import Schema
+from tasks.scoring.card_choice import Chosen
+from tasks.scoring.outputs import explaining_write_errors
+
+FORMATS = ("sql", "pmml", "xlsx", "json")
+
+
+def export_format(asked: str | None, output: Path) -> str:
+    """The format that was asked for, else the one that the file's name ends in."""
+    form = (asked or output.suffix.lstrip(".")).lower()
+    if form not in FORMATS:
+        start = f"There is no format '{asked}'.{suggestion(form, FORMATS)}" if asked else f"Which format is {output}?"
+        raise SettingsError(f"{start} Give --format as one of: {', '.join(FORMATS)}.")
+    return form
+
+
+def export_card(chosen: Chosen, form: str, output: Path, table: str, dialect: str, keep: Sequence[str]) -> list[str]:
+    """Write the file atomically, and return what its user should know. SQL keeps the project's id by default."""
+    project, card = chosen.project, chosen.card
+    with explaining_write_errors(output):
+        if form == "json":
+            card.save(output)
+            return []
+        if form == "xlsx":
+            to_xlsx(chosen.worded, output)
+            return [*chosen.notes]
+        if form == "pmml":
+            write_text(output, chosen.worded.to_pmml(project.scoring.reason_method if project else "mean"))
+            return [*chosen.notes, *_preparation(card)]
+        if project and not keep:
+            keep = [name for name in (project.data.id, *project.scoring.keep) if name and name != "*"]
+        write_text(output, card.to_sql(table, dialect, keep))
+    return _preparation(card) + ([] if keep else ["The query returns no id. Add one with --keep COLUMN."])
+
+
+def _preparation(card: Card) -> list[str]:
+    """What the file reader did for this card, which another system must do for itself."""
+    schema, notes = Schema.for_card(card).only(card.columns), []
+    # Every number column has a scale, in case a later file brings a sign. Only one that had signs has a limit.
+    if names := [column.name for column in schema.columns if column.bare_limit]:
+        notes.append(f"Give 13.5% as the number 0.135 in: {', '.join(names)}.")
+    if schema.missing_values:
+        notes.append(f"Give NULL for what the training data marked as missing: {', '.join(schema.missing_values)}.")
+    return notes

@@ -1,0 +1,126 @@
+"""Storing a load: its rows, its lines in the ledger and the parts it replaces, in one transaction."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from scorecard_core.files import write_text
+from scorecard_core.months import month_label
+from tasks.project import Project
+from tasks.quality.gate import Verdict
+from tasks.quality.page import verdict_page
+from tasks.warehouse.ingest.month_comparison import Comparison
+from tasks.warehouse.ingest.planning import Load
+from tasks.warehouse.ingest.staging import Staged
+from tasks.warehouse.storage.columns import LOAN, MONTH, feed_of, recipe_of
+from tasks.warehouse.storage.connection import Connection, plain_disk_errors, scalar, writing
+from tasks.warehouse.storage.copies import refresh_copies
+from tasks.warehouse.storage.ledger import Delivery, enter, now
+from tasks.warehouse.storage.parts import Part, kinds_of, parts_as_of, select
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    load: Load
+    comparison: Comparison
+    verdict: Verdict
+
+
+def store(project: Project, checked: Checked, accepted: dict[str, Any] | None = None) -> list[Delivery]:
+    """``accepted`` holds the ledger's ``accepted_*`` fields, when a refusal is overruled."""
+    load = checked.load
+    if load.added and not accepted:
+        write_page(project, load, checked.verdict, f"{sum(part.rows for part in load.added):,} rows passed the gate.")
+    with writing(project) as connection:
+        number = scalar(connection, "SELECT coalesce(max(load), 0) + 1 FROM deliveries")
+        lines = []
+        adopted: dict[int, Path | None] = {}
+        for file in load.files:
+            source = file.arrival.source
+            parts = [part for part in load.added if part.source == source]
+            status = load.set_aside.get(source) or ("accepted" if accepted else "loaded" if parts else "unchanged")
+            line = ledger_line(project, load, file, checked.verdict, status)
+            line = replace(line, load=number, rows_added=sum(part.rows for part in parts), **accepted or {})
+            lines.append(enter(connection, line, file.schema))
+            adopted |= {_add_part(connection, part, lines[-1]): part.file for part in parts}
+        _update_parts(connection, project, checked, number)
+        _supersede_refusals(connection, [line for line in lines if line.status != "later"])
+        if current := parts_as_of(connection, project):
+            connection.execute(f"CREATE OR REPLACE VIEW loans AS {select(current, kinds_of(current), LOAN, MONTH)}")
+    refresh_copies(project, adopted)
+    return lines
+
+
+def write_page(project: Project, load: Load, verdict: Verdict, summary: str) -> None:
+    sources, notes = [file.arrival.source for file in load.in_play], [n for file in load.in_play for n in file.notes]
+    with plain_disk_errors(project):
+        write_text(project.workspace.quality / f"{load.label}.html", verdict_page(sources, summary, verdict, notes))
+
+
+def ledger_line(project: Project, load: Load, file: Staged, verdict: Verdict, status: str) -> Delivery:
+    arrival = file.arrival
+    months = sorted({part.month for part in file.parts if part.month} or filter(None, [arrival.month]))
+    aside = arrival.source in load.set_aside
+    own = arrival.refused.results if arrival.refused else Verdict((), {}).to_json()
+    return Delivery(
+        delivery=0,
+        source=arrival.source,
+        status=status,
+        received=now(),
+        rows=sum(part.rows for part in file.parts),
+        rows_added=0,
+        months=" to ".join(dict.fromkeys(map(month_label, months[:1] + months[-1:]))),
+        checksum=arrival.checksum,
+        stamp=arrival.stamp,
+        feed=feed_of(project),
+        recipe=recipe_of(project),
+        next_month=load.deferred_to.get(arrival.source) or min(file.later, default=None),
+        label=arrival.refused.label if aside and arrival.refused else load.label,
+        notes=json.dumps(file.notes),
+        results=own if aside else verdict.to_json(),
+    )
+
+
+def _add_part(connection: Connection, part: Part, line: Delivery) -> int:
+    number = int(scalar(connection, "SELECT coalesce(max(part), 0) + 1 FROM parts"))
+    connection.execute(f"CREATE TABLE {replace(part, number=number, file=None).relation} AS FROM {part.relation}")
+    entry = {
+        key: getattr(part, key)
+        for key in ("source", "kind", "month", "rows", "digest", "edition", "seen_through", "valid_from")
+    }
+    entry |= {"part": number, "delivery": line.delivery, "added_in": line.load, "feed": line.feed}
+    entry["columns"] = json.dumps(part.columns)
+    connection.execute(
+        f"INSERT INTO parts ({', '.join(entry)}) VALUES ({', '.join('$' + key for key in entry)})", entry
+    )
+    return number
+
+
+def _update_parts(connection: Connection, project: Project, checked: Checked, number: int) -> None:
+    load = checked.load
+    for part in load.retired:
+        connection.execute(
+            "UPDATE parts SET replaced_in = ?, valid_until = ?, profile = NULL WHERE part = ?",
+            [number, load.outlived.get(part.number), part.number],
+        )
+    for part in load.confirmed:
+        connection.execute(
+            "UPDATE parts SET source = ?, edition = ?, seen_through = ? WHERE part = ?",
+            [part.source, part.edition, part.seen_through, part.number],
+        )
+    for month, profile in checked.comparison.profiles.items():
+        connection.execute(
+            "UPDATE parts SET profile = ? WHERE feed = ? AND replaced_in IS NULL AND month IS NOT DISTINCT FROM ?",
+            [profile.to_json(), feed_of(project), month],
+        )
+
+
+def _supersede_refusals(connection: Connection, lines: Sequence[Delivery]) -> None:
+    for line in lines:
+        connection.execute(
+            """UPDATE deliveries SET status = 'superseded'
+               WHERE status = 'refused' AND feed = ? AND (source = ? OR (months = ? AND months <> ''))""",
+            [line.feed, line.source, line.months],
+        )

@@ -1,0 +1,153 @@
+"""Profiling the months that a load changes, and measuring each against the accepted months before it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from scorecard_core.months import month_label
+from tasks.project import Project
+from tasks.quality.column_rules import Measure
+from tasks.quality.month_rules import Roles, Setting, measure_month
+from tasks.quality.profiles import ColumnProfile, MonthProfile, profile_column
+from tasks.warehouse.ingest.arrivals import month_in_name
+from tasks.warehouse.ingest.planning import Load
+from tasks.warehouse.ingest.staging import today
+from tasks.warehouse.storage import columns as roles
+from tasks.warehouse.storage.columns import LOAN
+from tasks.warehouse.storage.connection import Connection, scalar
+from tasks.warehouse.storage.parts import Part, kinds_of, last_month, select, stack
+
+_CELLS_AT_ONCE = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    profiles: Mapping[int | None, MonthProfile]
+    measures: Sequence[Measure]
+
+
+def by_month(parts: Sequence[Part]) -> dict[int | None, list[Part]]:
+    """Oldest first, without the rows of a dated book that have no usable date."""
+    months: dict[int | None, list[Part]] = {}
+    for part in sorted(parts, key=lambda part: part.month or 0):
+        if part.month is not None or part.kind == "undated":
+            months.setdefault(part.month, []).append(part)
+    return months
+
+
+def compare_load(connection: Connection, project: Project, load: Load) -> Comparison:
+    before, after = by_month(load.before), by_month(load.after)
+    used = {*roles.named_columns(project), *roles.feature_columns(project, kinds_of([*load.before, *load.after]))}
+    played = Roles(project.data.id or "", used, roles.later_columns(project))
+    profiles: dict[int | None, MonthProfile] = {}
+    stored: dict[int | None, MonthProfile] = {}
+
+    def accepted(month: int | None) -> MonthProfile:
+        if month not in stored:
+            text = scalar(connection, "SELECT profile FROM parts WHERE part = ?", before[month][0].number)
+            stored[month] = MonthProfile.from_json(text)
+        return stored[month]
+
+    measures = list(_repeated_under_a_new_name(load))
+    moved_in = _vintages_with_known_loans(connection, project, load)
+    for month, changed in by_month([*load.added, *load.retired]).items():
+        parts, snapshot = after.get(month, []), changed[0].kind == "snapshot"
+        months = [each for each in after if each and month and each < month][-project.quality.history_months :]
+        earlier = [profiles.get(each) or accepted(each) for each in months]
+        last = [part for part in after[months[-1]] if part.kind == "snapshot"] if months and snapshot else []
+        now = profiles[month] = _profile(connection, project, month, parts, last, played)
+        known = moved_in.get(month)
+        if snapshot and project.data.id and earlier and _holds_only_new_loans(connection, project, parts, earlier):
+            known = _known_loans(connection, parts, [p for p in load.after if (p.month or 0) < (month or 0)]).get(
+                month, 0
+            )
+        former = accepted(month) if month in before else None
+        setting = Setting(earlier, former, snapshot, max(today(), load.as_of or 0), known, first_load=not before)
+        # How a book drifted long ago is of no use to whoever runs this month.
+        past = not snapshot and month != last_month(load.after)
+        found = measure_month(now, setting, played, project.quality)
+        measures += (replace(each, minor=True) for each in found) if past else found
+    return Comparison(profiles, measures)
+
+
+def _repeated_under_a_new_name(load: Load) -> Iterator[Measure]:
+    """A file named for a new month whose own dates show it to be an old month's."""
+    owners = {part.number: month_in_name(part.source) for part in load.before}
+    for file in load.in_play:
+        source, month = file.arrival.source, file.arrival.month
+        copied = [p for p in load.confirmed if p.source == source and month and (owners.get(p.number) or month) < month]
+        if copied and not any(part.source == source for part in load.added):
+            detail = f"its rows repeat those of {month_label(last_month(copied) or 0)}, dates and all"
+            yield Measure("repeated_delivery", 1, 0, detail, month=month)
+
+
+def _loans(parts: Sequence[Part]) -> str:
+    return stack(f"SELECT {LOAN}, {part.month or 'NULL'} AS month FROM {part.relation}" for part in parts)
+
+
+def _known_loans(connection: Connection, parts: Sequence[Part], others: Sequence[Part]) -> dict[int | None, int]:
+    query = f"SELECT month, count(*) FROM {_loans(parts)} SEMI JOIN {_loans(others)} USING ({LOAN}) GROUP BY month"
+    return dict(connection.execute(query).fetchall())
+
+
+def _vintages_with_known_loans(connection: Connection, project: Project, load: Load) -> dict[int | None, int]:
+    added = [part for part in load.added if part.kind == "vintage"]
+    months = {part.month for part in added}
+    others = [part for part in load.after if part.kind == "vintage" and part.month not in months]
+    if not (project.data.id and added and others):
+        return {}
+    return dict.fromkeys(months, 0) | _known_loans(connection, added, others)
+
+
+def _began_in_its_month(project: Project, part: Part) -> str:
+    return f"coalesce({part.month_of(project.data.originated)} = {part.month}, false)"
+
+
+def _holds_only_new_loans(
+    connection: Connection, project: Project, parts: Sequence[Part], earlier: Sequence[MonthProfile]
+) -> bool:
+    carried = [each.carried for each in earlier if each.carried is not None]
+    if carried:
+        return 2 * sum(share == 0 for share in carried) > len(carried)
+    rows = stack(f"SELECT {_began_in_its_month(project, part)} AS new FROM {part.relation}" for part in parts)
+    return bool(scalar(connection, f"SELECT avg(new::INTEGER) FROM {rows}") > 0.99)
+
+
+def _profile(
+    connection: Connection,
+    project: Project,
+    month: int | None,
+    parts: Sequence[Part],
+    last: Sequence[Part],
+    played: Roles,
+) -> MonthProfile:
+    """``last`` is the snapshot before this one, if both are snapshots."""
+    rows = sum(part.rows for part in parts)
+    if not rows:
+        return MonthProfile(month, 0, {})
+    kinds = {c: kind for c, kind in kinds_of(parts).items() if c not in roles.key_columns(project).values()}
+    columns = _profile_columns(connection, project, parts, kinds, "")
+    carried, entrants = None, {}
+    if last and project.data.id:
+        again = _known_loans(connection, parts, last).get(month, 0)
+        carried = min(again / sum(part.rows for part in last), 1.0)
+        if 0 < again < rows:
+            features = {c: kind for c, kind in kinds.items() if c in played.used and c not in played.later}
+            entrants = _profile_columns(
+                connection, project, parts, features, f"ANTI JOIN {_loans(last)} USING ({LOAN})"
+            )
+    content = f"{sum(part.content for part in parts) % 2**64:016x}"
+    return MonthProfile(month, rows, columns, entrants, carried, content)
+
+
+def _profile_columns(
+    connection: Connection, project: Project, parts: Sequence[Part], kinds: Mapping[str, str], condition: str
+) -> dict[str, ColumnProfile]:
+    card, names, profiles = project.card, list(kinds), {}
+    at_once = max(1, _CELLS_AT_ONCE // sum(part.rows for part in parts))
+    for start in range(0, len(names), at_once):
+        some = {name: kinds[name] for name in names[start : start + at_once]}
+        query = f"SELECT * EXCLUDE ({LOAN}) FROM {select(parts, some, LOAN)} {condition}"
+        for name, values in connection.sql(query).to_arrow_table().to_pandas().items():
+            own = card.variables[name].special_values if name in card.variables else None
+            profiles[name] = profile_column(values, parts[0].month, card.special_values if own is None else own)
+    return profiles

@@ -1,0 +1,149 @@
+"""What a group of staged files would change: the parts it adds, those it replaces, and those it only confirms."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from tasks.project import Project
+from tasks.quality.gate import Verdict
+from tasks.reading import is_url
+from tasks.warehouse.ingest.arrivals import is_one_source, source_files
+from tasks.warehouse.ingest.staging import Staged
+from tasks.warehouse.storage.columns import LOAN, digest_of, feed_of
+from tasks.warehouse.storage.connection import Connection
+from tasks.warehouse.storage.parts import Part, parts_as_of, stack
+
+
+@dataclass(eq=False)
+class Load:
+    """``before`` and ``after`` are the current parts without and with it; ``confirmed`` ones came again unchanged.
+
+    ``outlived`` gives, for a part that a longer edition of the book replaces, the last month that it still serves.
+    """
+
+    files: Sequence[Staged]
+    as_of: int | None
+    label: str
+    before: Sequence[Part]
+    after: list[Part]
+    confirmed: list[Part] = field(default_factory=list)
+    outlived: dict[int, int] = field(default_factory=dict)
+    set_aside: dict[str, str] = field(default_factory=dict)
+    deferred_to: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def added(self) -> list[Part]:
+        return [part for part in self.after if part.file]
+
+    @property
+    def retired(self) -> list[Part]:
+        staying = {part.number for part in self.after}
+        return [part for part in self.before if part.number not in staying]
+
+    @property
+    def in_play(self) -> list[Staged]:
+        return [file for file in self.files if file.arrival.source not in self.set_aside]
+
+    @property
+    def title(self) -> str:
+        return title_of([file.arrival.source for file in self.in_play or self.files])
+
+
+def title_of(sources: Sequence[str]) -> str:
+    return sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
+
+
+def plan_load(connection: Connection, project: Project, files: Sequence[Staged], as_of: int | None) -> Load:
+    """Files count in their order, so of two that hold the same loans for a month the later one stands."""
+    current = parts_as_of(connection, project)
+    content = [(file.arrival.source, file.arrival.checksum, [part.digest for part in file.parts]) for file in files]
+    stem = re.sub(r"[^\w.-]+", "_", files[-1].arrival.source, flags=re.ASCII)[-60:].strip("._")
+    load = Load(files, as_of, f"{stem}-{digest_of([feed_of(project), content])[:8]}", current, list(current))
+    if broken := _mended_under_a_new_name(files):
+        load.set_aside[broken.arrival.source] = "superseded"
+    for file in load.in_play:
+        if file.parts:
+            _apply(load, file, _replaced_by(connection, project, load, file))
+        elif not file.error:
+            load.set_aside[file.arrival.source] = "later"
+    standing = {part.source for part in load.after}
+    load.set_aside |= {
+        f.arrival.source: "superseded" for f in load.in_play if f.parts and f.arrival.source not in standing
+    }
+    return load
+
+
+def _mended_under_a_new_name(files: Sequence[Staged]) -> Staged | None:
+    """A month's one refused file gives way to a new file for that month, unless the new one may be its missing rest."""
+    refused = [(file, line) for file in files if (line := file.arrival.refused)]
+    if len(refused) != 1 or len(files) == 1 or files[0].arrival.month is None:
+        return None
+    file, line = refused[0]
+    rules = {breach.rule for breach in Verdict.from_json(line.results).refusals}
+    return None if rules & {"truncated", "missing_month"} else file
+
+
+def _apply(load: Load, file: Staged, replaced: Sequence[Part]) -> None:
+    source, edition = file.arrival.source, file.parts[0].edition
+    stored = [part for part in replaced if part.edition and not part.file]
+    # A longer edition of a book knows more than was known in the months that the shorter one served.
+    grown = bool(stored and edition and edition > max(part.edition or 0 for part in stored))
+    served = max(part.seen_through or 0 for part in stored) if grown else None
+    if served and load.as_of is not None and load.as_of <= served:
+        load.set_aside[source], load.deferred_to[source] = "later", served + 1
+        return
+    load.after = [part for part in load.after if part not in replaced]
+    load.outlived |= {part.number: served for part in stored if served}
+    for part in file.parts:
+        former = [each for each in replaced if each.month == part.month]
+        if same := next((e for e in former if (e.digest, e.columns) == (part.digest, part.columns)), None):
+            seen = max(same.seen_through or 0, part.seen_through or 0) or None
+            part = replace(same, source=source, edition=part.edition, seen_through=seen)
+            load.confirmed.append(part)
+        else:
+            part = replace(part, valid_from=served + 1 if served else former[0].valid_from if former else None)
+        load.after.append(part)
+
+
+def _replaced_by(connection: Connection, project: Project, load: Load, file: Staged) -> list[Part]:
+    """A part is replaced by a file of the same name, or one that holds the same loans; other files add to its month."""
+    source, rows = file.arrival.source, {part.month: part.rows for part in file.parts}
+    whole_book = file.parts[0].kind == "vintage"
+    in_reach = [
+        part
+        for part in load.after
+        if part.month in rows
+        or (part.month is None and part.source == source)
+        or (whole_book and part.kind == "vintage" and (part.month or 0) <= (load.as_of or 10**9))
+    ]
+    if not in_reach:
+        return []
+    shared = _shared_loans(connection, in_reach, file.parts, same_month=not whole_book)
+    overlapping = [p for p, n in zip(in_reach, shared, strict=True) if 2 * n > min(p.rows, rows.get(p.month, p.rows))]
+    one_source = is_one_source(project)
+    present = {source} if is_url(project.data.source) else source_files(project)
+    first = min(month or 10**9 for month in rows)
+
+    def is_predecessor(part: Part) -> bool:
+        # Without ids, a file that has gone from the folder is all that shows that another has taken its place.
+        gone = not project.data.id and part.source not in present
+        return one_source or gone or part.source == source
+
+    def is_covered(part: Part) -> bool:
+        # A book that is delivered again must still hold every vintage from its first on.
+        return part.month in rows or part.month is None or (bool(overlapping) and part.month >= first)
+
+    kin = {part.source for part in overlapping if whole_book}
+    return [p for p in in_reach if p in overlapping or ((is_predecessor(p) or p.source in kin) and is_covered(p))]
+
+
+def _shared_loans(connection: Connection, old: Sequence[Part], new: Sequence[Part], same_month: bool) -> list[int]:
+    def loans(parts: Sequence[Part]) -> str:
+        return stack(
+            f"SELECT {LOAN} AS loan, {place} AS place, {(part.month or 0) * same_month} AS month FROM {part.relation}"
+            for place, part in enumerate(parts)
+        )
+
+    query = f"SELECT place, count(*) FROM {loans(old)} SEMI JOIN {loans(new)} USING (loan, month) GROUP BY place"
+    counts = dict(connection.execute(query).fetchall())
+    return [counts.get(place, 0) for place in range(len(old))]

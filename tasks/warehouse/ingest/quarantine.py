@@ -1,0 +1,134 @@
+"""Keeping a refused delivery with its reason, and loading it after all when someone answers for it."""
+
+import getpass
+import json
+import os
+import shlex
+import shutil
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from scorecard_core.errors import SettingsError, check_format
+from scorecard_core.files import write_text
+from tasks.project import Project
+from tasks.project.lock import workspace_lock
+from tasks.quality.gate import Verdict
+from tasks.reading import Schema
+from tasks.warehouse.ingest.arrivals import Arrival
+from tasks.warehouse.ingest.loading import Checked, ledger_line, store, write_page
+from tasks.warehouse.ingest.month_comparison import compare_load
+from tasks.warehouse.ingest.planning import Load, plan_load
+from tasks.warehouse.ingest.staging import Staged
+from tasks.warehouse.storage.connection import plain_disk_errors, reading, writing
+from tasks.warehouse.storage.copies import refresh_copies
+from tasks.warehouse.storage.ledger import Delivery, enter, ledger_of, now
+from tasks.warehouse.storage.parts import Part
+
+FORMAT = 1
+_MOST_REASONS = 10
+
+
+def quarantine(project: Project, load: Load, verdict: Verdict) -> str:
+    """Put the load aside and enter its refusal in the ledger. Returns what to tell the user."""
+    reasons = [breach.sentence(load.title) for breach in verdict.refusals]
+    folder, readable = _folder(project, load.label), not any(file.error for file in load.in_play)
+    with plain_disk_errors(project):
+        folder.mkdir(parents=True, exist_ok=True)
+        files = [_put_aside(file, folder, place) for place, file in enumerate(load.in_play)]
+        write_text(folder / "delivery.json", json.dumps({"format": FORMAT, "as_of": load.as_of, "files": files}))
+        write_text(folder / "reason.txt", "\n".join(reasons) + "\n")
+    with writing(project) as connection:
+        lines = [
+            replace(ledger_line(project, load, f, verdict, "refused"), reason="\n".join(reasons)) for f in load.in_play
+        ]
+        number = min(enter(connection, line, None).delivery for line in lines)
+    advice = "None of it was loaded. Deliver a corrected file"
+    advice += (
+        f', or if the data is right: scorecard accept {number}{_where(project)} --reason "..."' if readable else "."
+    )
+    write_page(project, load, verdict, f"Delivery {number}. {advice}".replace(_where(project), ""))
+    refresh_copies(project)
+    more = [f"There are {len(reasons) - _MOST_REASONS} more findings."] * (len(reasons) > _MOST_REASONS)
+    page = project.workspace.quality / f"{load.label}.html"
+    return "\n".join([f"Delivery {number} is refused.", *reasons[:_MOST_REASONS], *more, advice, f"Details: {page}"])
+
+
+def accept_delivery(project: Project, delivery: str, reason: str, by: str | None = None) -> list[dict[str, Any]]:
+    """Load a refused delivery, named by number or file, from quarantine. The ledger keeps who, when and why."""
+    if not reason.strip():
+        raise SettingsError("Say with --reason why the delivery is right; it goes into the ledger.")
+    with workspace_lock(project):
+        with reading(project) as connection:
+            line = _refused(ledger_of(connection, project), delivery)
+            files, as_of = _take_back(_folder(project, line.label))
+            load = replace(plan_load(connection, project, files, as_of), label=line.label)
+            checked = Checked(load, compare_load(connection, project, load), Verdict.from_json(line.results))
+        who = by or _user()
+        lines = store(project, checked, {"accepted_by": who, "accepted_at": now(), "accepted_because": reason})
+        write_page(project, load, checked.verdict, f"Delivery {line.delivery} was then accepted by {who}: {reason}")
+        shutil.rmtree(_folder(project, line.label))
+    return [each.to_dict(project) for each in lines]
+
+
+def _folder(project: Project, label: str) -> Path:
+    return project.workspace.warehouse / "quarantine" / label
+
+
+def _where(project: Project) -> str:
+    """The options that name this project, where the defaults do not."""
+    config = os.path.relpath(project.file)
+    options = ["-c", config] * (config != "scorecard.yaml")
+    if project.workspace.root != (project.folder / project.workspace_folder).resolve():
+        options += ["--workspace", os.path.relpath(project.workspace.root)]
+    return "".join(f" {shlex.quote(option)}" for option in options)
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        raise SettingsError("This account has no name. Give yours with --by.") from None
+
+
+def _refused(ledger: list[Delivery], wanted: str) -> Delivery:
+    named = [each for each in ledger if str(each.delivery) == wanted]
+    named = named or [each for each in ledger if Path(wanted).name == Path(each.source).name]
+    if not named:
+        raise SettingsError(f"There is no delivery '{wanted}'. See them all with: scorecard deliveries")
+    line = named[-1]
+    if line.status != "refused":
+        raise SettingsError(
+            f"Delivery {line.delivery} ({line.source}) is {line.status}, so there is nothing to accept."
+        )
+    if any(breach.rule == "unreadable" for breach in Verdict.from_json(line.results).breaches):
+        raise SettingsError(f"Delivery {line.delivery} could not be read, so it cannot be accepted. {line.reason}")
+    return line
+
+
+def _put_aside(file: Staged, folder: Path, place: int) -> dict[str, Any]:
+    parts = []
+    for part in file.parts:
+        kept = part.file.replace(folder / f"{part.label}_{place}.parquet") if part.file else Path()
+        parts.append(asdict(part) | {"file": kept.name})
+    arrival = {key: getattr(file.arrival, key) for key in ("source", "month", "checksum", "stamp")}
+    schema, later = file.schema and file.schema.to_dict(), list(file.later.items())
+    return {"arrival": arrival, "parts": parts, "schema": schema, "notes": file.notes, "later": later}
+
+
+def _take_back(folder: Path) -> tuple[list[Staged], int | None]:
+    if not (folder / "delivery.json").is_file():
+        raise SettingsError(f"{folder} is gone. Run scorecard ingest to offer the delivery again.")
+    stored = json.loads((folder / "delivery.json").read_text(encoding="utf-8"))
+    check_format(f"The delivery in {folder}", stored.get("format"), FORMAT)
+    files = [
+        Staged(
+            Arrival(**file["arrival"]),
+            tuple(Part(**part | {"file": folder / part["file"]}) for part in file["parts"]),
+            Schema.from_dict(file["schema"]),
+            tuple(file["notes"]),
+            dict(file["later"]),
+        )
+        for file in stored["files"]
+    ]
+    return files, stored["as_of"]

@@ -1,0 +1,1 @@
+"""The way out: each loan's outcome as of a month, and the sample."""

@@ -1,0 +1,73 @@
+"""Loans through time: their monthly histories, and the roll rates and vintages that help to choose a bad definition."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from scorecard_core.findings import Findings
+from scorecard_core.outcomes import Delinquency, EventDate, Flag, describe_outcomes
+from scorecard_core.outcomes.tables import WORST_STATE
+from tasks.project import Project
+from tasks.warehouse.sampling.fetching import fetch_rows
+from tasks.warehouse.sampling.loan_events import declare_history, is_panel
+from tasks.warehouse.sampling.samples import label_book
+from tasks.warehouse.storage.connection import Connection, reading
+from tasks.warehouse.storage.parts import kinds_of, last_month, parts_as_of
+
+
+def read_histories(project: Project, as_of: int | None, columns: Sequence[str] = ()) -> pd.DataFrame | None:
+    """A row per loan and snapshot: ``id``, ``month``, ``arrears``, ``late``, ``bad`` and ``columns``. None: no panel.
+
+    Only a delinquency outcome has arrears; under any other, ``late`` is ``bad``.
+    """
+    match project.outcome:
+        case Delinquency() as outcome:
+            arrears, late, bad = "arrears", "arrears > 0", f"arrears >= {outcome.bad_from}"
+        case EventDate():
+            arrears, late, bad = "NULL", "event <= snapshot", "event <= snapshot"
+        case Flag():
+            arrears, late, bad = "NULL", "flag = 1", "flag = 1"
+        case _:
+            arrears, late, bad = "NULL", "false", "false"
+    with reading(project) as connection:
+        parts = parts_as_of(connection, project, as_of)
+        if not parts:
+            return None
+        declare_history(connection, project, parts)
+        if not is_panel(connection, project, parts):
+            return None
+        query = f"""SELECT id, snapshot::BIGINT AS month, {arrears}::DOUBLE AS arrears, coalesce({late}, false) AS late,
+                           coalesce({bad}, false) AS bad, place
+                    FROM history WHERE place IN (SELECT min(place) FROM history GROUP BY id, snapshot)
+                    ORDER BY id, month"""
+        rows = connection.sql(query).to_arrow_table().to_pandas()
+        kinds, places = kinds_of(parts), rows.pop("place").to_numpy()
+        wanted = {column: kinds.get(column, "empty") for column in columns if column not in rows}
+        return pd.concat([rows, fetch_rows(connection, parts, places, wanted)], axis=1)
+
+
+def outcome_tables(project: Project, as_of: int | None) -> Findings:
+    """Bad rates by vintage and age, and for a delinquency outcome the roll rates."""
+    with reading(project) as connection:
+        parts = parts_as_of(connection, project, as_of)
+        if not parts:
+            return Findings("Outcomes", "No loan had been delivered by then.")
+        labelled = label_book(connection, project, parts, last_month(parts) if as_of is None else as_of)
+        moves = _moves(connection, project.outcome) if isinstance(project.outcome, Delinquency) else None
+    return describe_outcomes(labelled.facts, labelled.horizon, project.outcome, moves)
+
+
+def _moves(connection: Connection, outcome: Delinquency) -> pd.DataFrame:
+    """How many loans went from each state of arrears to each other in a month; state -1 is out of the book."""
+    payments = f"floor(greatest(arrears, 0) / {outcome.one_payment})"
+    query = f"""
+        WITH states AS (
+            SELECT id, snapshot, CASE WHEN closed <= snapshot THEN -1 WHEN arrears IS NOT NULL
+                                      THEN least({payments}, {WORST_STATE}) END::INTEGER AS state FROM history),
+        months AS (
+            SELECT snapshot, lead(snapshot) OVER (ORDER BY snapshot) AS next
+            FROM (SELECT DISTINCT snapshot FROM history))
+        SELECT a.state AS before, CASE WHEN b.id IS NULL THEN -1 ELSE b.state END AS after, count(*) AS loans
+        FROM states a JOIN months USING (snapshot) LEFT JOIN states b ON b.id = a.id AND b.snapshot = months.next
+        WHERE a.state >= 0 AND months.next IS NOT NULL AND (b.id IS NULL OR b.state IS NOT NULL) GROUP BY ALL"""
+    return connection.execute(query).df()

@@ -1,0 +1,168 @@
+"""The panel work: from every stored row to one row of evidence for each loan (see ``outcomes.labels``)."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from scorecard_core.errors import SettingsError
+from scorecard_core.months import parse_month
+from scorecard_core.outcomes import Delinquency, EventDate, Flag, Outcome, Surplus
+from tasks.project import Project
+from tasks.warehouse.storage.columns import LOAN, ROW
+from tasks.warehouse.storage.connection import Connection, scalar
+from tasks.warehouse.storage.parts import Part, last_month, stack
+
+# A row's place is its part's position x PART_SPAN + its row number. Parts go by month, so places go by time.
+PART_SPAN = 2**40
+_FOLLOWED_IN_A_PANEL = 0.2
+
+
+def declare_history(connection: Connection, project: Project, parts: Sequence[Part]) -> None:
+    """Make the view ``history``: of every row, just what decides an outcome."""
+    selects = (
+        f"""SELECT {LOAN} AS id, {position * PART_SPAN}::BIGINT + {ROW} AS place,
+                   {"NULL" if part.month is None else part.month}::INTEGER AS snapshot,
+                   {", ".join(f"{sql} AS {key}" for key, sql in _readings(project, part).items())}
+            FROM {part.relation} WHERE {LOAN} IS NOT NULL AND {part.kind != "snapshot" or part.month is not None}"""
+        for position, part in enumerate(parts)
+    )
+    connection.execute(f"CREATE OR REPLACE TEMP VIEW history AS {stack(selects)}")
+
+
+def is_panel(connection: Connection, project: Project, parts: Sequence[Part]) -> bool:
+    """Whether each month reports on the standing book, and not only on its new loans. Needs ``history``."""
+    months = sorted({part.month for part in parts if part.kind == "snapshot" and part.month is not None})
+    if not months:
+        return False
+    if isinstance(project.outcome, Delinquency) or project.outcome.observed != "first":
+        return True
+    if len(months) == 1:
+        vintages = scalar(connection, "SELECT count(DISTINCT originated) FROM history WHERE snapshot = ?", months[0])
+        return bool(vintages > 2 or (project.data.as_of and not project.data.originated))
+    recent = months[-4:]
+    followed = scalar(
+        connection,
+        f"""SELECT avg((last > first)::INTEGER) FROM (
+                SELECT min(snapshot) AS first, max(snapshot) AS last FROM history
+                WHERE snapshot >= {recent[0]} GROUP BY id) WHERE first < {recent[-1]}""",
+    )
+    return bool((followed or 0) >= _FOLLOWED_IN_A_PANEL)
+
+
+def gather_evidence(connection: Connection, project: Project, parts: Sequence[Part], panel: bool) -> pd.DataFrame:
+    """A row per loan, by start and id. It also holds ``id``, its hash ``lot``, and the observed row's ``place``."""
+    outcome = project.outcome
+    from_origination = bool(project.data.originated) and outcome.observed == "first" and outcome.kind != "delinquency"
+    start = "originated" if from_origination else "snapshot"
+    connection.execute(
+        f"""CREATE OR REPLACE TEMP TABLE observed AS
+            SELECT *, {start} AS start, {_window_end(outcome, start)} AS "end" FROM history
+            WHERE place IN (SELECT min(place) FROM history WHERE {_observable(outcome, parts)} GROUP BY id)"""
+    )
+    followed = _followed(outcome, parts, panel)
+    own = ["weight", "excluded", *(["principal"] if outcome.principal else [])]
+    own += ["arrears"] if isinstance(outcome, Delinquency) else []
+    table = connection.sql(
+        f"""SELECT o.id, md5_number_lower(o.id) AS lot, o.start::DOUBLE AS start, o."end"::DOUBLE AS "end",
+                   {panel and not from_origination} AS aged, {", ".join(f"o.{key}" for key in own)}, followed.*
+            FROM observed o JOIN (
+                SELECT o.place, {", ".join(f"({sql})::DOUBLE AS {key}" for key, sql in followed.items())}
+                FROM observed o JOIN history h ON h.id = o.id AND h.place >= o.place GROUP BY o.place
+            ) followed USING (place)
+            ORDER BY o.start, o.id"""
+    ).to_arrow_table()
+    connection.execute("DROP TABLE observed")
+    return table.to_pandas(self_destruct=True, split_blocks=True)
+
+
+def _readings(project: Project, part: Part) -> dict[str, str]:
+    outcome, sample = project.outcome, project.sample
+    closing = f"CASE WHEN {part.holds(outcome.closed, outcome.closed_values)} THEN {part.month or 0} END"
+    readings = {
+        "originated": part.month_of(project.data.originated),
+        "closed": closing if outcome.closed_values else part.month_of(outcome.closed),
+        "principal": part.value(outcome.principal, "number"),
+        "collected": part.value(outcome.collected, "number"),
+        "weight": part.value(sample.weight, "number") if sample.weight else "1.0::DOUBLE",
+        "excluded": f"({' OR '.join(['false', *(part.holds(*each) for each in sample.exclude.items())])})",
+    }
+    match outcome:
+        case Flag():
+            known = (
+                part.holds(outcome.column, outcome.good)
+                if outcome.good
+                else f"{part.value(outcome.column, 'text')} <> ''"
+            )
+            readings["flag"] = (
+                f"CASE WHEN {part.holds(outcome.column, outcome.bad)} THEN 1 "
+                f"WHEN {part.holds(outcome.column, outcome.indeterminate)} THEN 2 WHEN {known} THEN 0 END"
+            )
+        case EventDate():
+            readings["event"] = part.month_of(outcome.column)
+        case Delinquency():
+            readings["arrears"] = part.value(outcome.column, "number")
+        case Surplus():
+            readings["due"] = part.month_of(outcome.due, outcome.grace_days)
+            readings["term"] = f"ceil({part.value(outcome.term, 'number')}) + {round(outcome.grace_days / 30)}"
+    return readings
+
+
+def _observable(outcome: Outcome, parts: Sequence[Part]) -> str:
+    """Which rows may be a loan's observation; its first such row is."""
+    if outcome.observed == "first":
+        return "true"
+    months = [part.month for part in parts if part.kind == "snapshot" and part.month is not None]
+    if not months:
+        raise SettingsError("outcome.observed needs a panel: set data.as_of, or put the month in each file's name.")
+    if outcome.observed == "latest":
+        return f"snapshot >= {max((m for m in months if m + outcome.window_months <= months[-1]), default=months[0])}"
+    return f"snapshot = {parse_month(outcome.observed)}"
+
+
+def _window_end(outcome: Outcome, start: str) -> str:
+    if isinstance(outcome, Surplus) and (outcome.due or outcome.term):
+        return "due" if outcome.due else f"{start} + term"
+    return f"{start} + {outcome.window_months}" if outcome.window_months else "NULL::INTEGER"
+
+
+def _followed(outcome: Outcome, parts: Sequence[Part], panel: bool) -> dict[str, str]:
+    """Aggregates over the rows ``h`` of a loan from its observation ``o`` on."""
+    # A loan first seen after its window ended has only that row to go by. Outside a panel a later row is a correction.
+    in_window = 'coalesce(h.snapshot <= o."end" OR h.place = o.place OR o."end" IS NULL, true)' if panel else "true"
+    followed = {"closed": "min(h.closed)"} | ({"seen": "max(h.snapshot)"} if panel else {})
+    if outcome.collected:
+        counted = in_window if isinstance(outcome, Surplus) else "true"
+        followed["collected"] = f"arg_max(h.collected, h.place) FILTER ({counted})"
+        if outcome.collected_as == "monthly":
+            # Payments made before the first snapshot were never seen, so such a loan's total is not known.
+            # The sum is rounded, so that payments that make up the principal in decimals do so in binary too.
+            whole = "coalesce(min(o.originated) + 1 >= min(o.snapshot), true)"
+            followed["collected"] = f"CASE WHEN {whole} THEN round(sum(h.collected) FILTER ({counted}), 6) END"
+    match outcome:
+        case Flag() if outcome.at_observation:
+            followed["flag"] = "min(o.flag)"
+        case Flag() if panel:
+            latest = f"arg_max(h.flag, h.place) FILTER ({in_window})"
+            followed["flag"] = f"CASE WHEN bool_or(h.flag = 1) FILTER ({in_window}) THEN 1 ELSE {latest} END"
+            followed["event"] = "min(h.snapshot) FILTER (h.flag = 1)"
+        case Flag():
+            followed["flag"] = "arg_max(h.flag, h.place)"
+        case EventDate():
+            followed["event"] = "min(h.event)"
+        case Delinquency():
+            followed |= _arrears_followed(outcome, parts)
+    return followed
+
+
+def _arrears_followed(outcome: Delinquency, parts: Sequence[Part]) -> dict[str, str]:
+    inside = 'h.snapshot > o.start AND h.snapshot <= o."end"'
+    delivered = sorted({part.month for part in parts if part.month is not None})
+    # Arrears are owed for each delivered month of the window before the one in which the loan closed.
+    until = f'least(min(o."end"), min(h.closed) - 1, {last_month(parts)})'
+    owed = f"list_count(list_intersect(range(min(o.start) + 1, {until}::BIGINT + 1), {delivered}))"
+    told = f"{inside} AND h.arrears IS NOT NULL AND coalesce(h.closed > h.snapshot, true)"
+    return {
+        "event": f"min(h.snapshot) FILTER (h.arrears >= {outcome.bad_from})",
+        "worst": f"max(h.arrears) FILTER ({inside})",
+        "gaps": f"{owed} - count(*) FILTER ({told})",
+    }

@@ -1,0 +1,201 @@
+"""The sample as of a month: every loan known by then, its outcome, and its side of the split."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from scorecard_core.errors import DataError, SettingsError, suggestion
+from scorecard_core.loans import Loans, Sample
+from scorecard_core.months import month_label
+from scorecard_core.outcomes import EventDate, Flag, label_loans, split_loans, waterfall
+from tasks.project import Project
+from tasks.warehouse.sampling.fetching import fetch_rows
+from tasks.warehouse.sampling.loan_events import declare_history, gather_evidence, is_panel
+from tasks.warehouse.storage.columns import feature_columns, later_columns, named_columns, required_columns
+from tasks.warehouse.storage.connection import Connection, reading, scalar
+from tasks.warehouse.storage.parts import Part, delivery_names, kinds_of, last_month, parts_as_of
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """Each loan's evidence and facts. ``horizon`` is the last month known: a panel's may be before the as-of month."""
+
+    evidence: pd.DataFrame
+    facts: pd.DataFrame
+    panel: bool
+    horizon: int | None
+
+
+def latest_month(project: Project) -> int | None:
+    """The last month in the warehouse; None when it is empty, or has no dates."""
+    with reading(project) as connection:
+        return last_month(parts_as_of(connection, project))
+
+
+def read_sample(
+    project: Project, as_of: int | None, deliveries: Sequence[str] | None = None, *, also: Iterable[str] = ()
+) -> Sample:
+    """What was known at ``as_of`` (default: the latest month). Too few loans is no error here.
+
+    ``deliveries`` are those of an earlier sample, which is then drawn again as it was. ``also`` adds columns to the
+    book, such as a champion's that are no longer features; they are no part of the fingerprint.
+    """
+    with reading(project) as connection:
+        parts = parts_as_of(connection, project, as_of, deliveries)
+        as_of = last_month(parts) if as_of is None else as_of
+        kinds = _checked_kinds(connection, project, parts)
+        if not parts:
+            return _empty_sample(project, as_of, also)
+        labelled = label_book(connection, project, parts, as_of)
+        split = split_loans(labelled.facts, labelled.evidence["lot"].to_numpy(), project.holdout, project.sample)
+        counts = _rows_set_aside(connection, project, parts, len(labelled.facts)) | dict(split.counts)
+        cautions = tuple(_cautions(project, labelled, as_of))
+        kept = ~split.dropped
+        facts = labelled.facts.assign(weight=split.weight)[kept].reset_index(drop=True)
+        places = labelled.evidence["place"].to_numpy()[kept]
+        del labelled
+
+        latest = kinds_of(part for part in parts if part.month == parts[-1].month)
+        features = feature_columns(project, {column: kinds[column] for column in latest})
+        needed = list(dict.fromkeys([*features, *project.extra_columns]))
+        columns = fetch_rows(connection, parts, places, {each: kinds.get(each, "empty") for each in (*needed, *also)})
+        used = delivery_names(connection, parts)
+    in_train, in_holdout = split.in_train[kept], split.in_holdout[kept]
+    return Sample(
+        as_of,
+        Loans(columns, facts),
+        in_train,
+        in_holdout,
+        features,
+        waterfall(sum(part.rows for part in parts), counts),
+        _fingerprint([columns[needed], facts, pd.DataFrame({"train": in_train, "holdout": in_holdout})]),
+        used,
+        split.out_of_time,
+        (split.note, *cautions),
+        cautions=cautions if split.out_of_time else (split.note, *cautions),
+    )
+
+
+def label_book(connection: Connection, project: Project, parts: Sequence[Part], as_of: int | None) -> Labelled:
+    """Label every loan of these parts. It leaves the view ``history`` on the connection."""
+    last = last_month(parts)
+    check_layout(project, {part.kind for part in parts})
+    declare_history(connection, project, parts)
+    panel = is_panel(connection, project, parts)
+    horizon = last if panel or last is None or as_of is None else as_of
+    evidence = gather_evidence(connection, project, parts, panel)
+    if horizon is not None and (later := evidence["start"] > horizon).any():
+        evidence = evidence[~later].reset_index(drop=True)
+
+    reasons = {"excluded": evidence["excluded"].to_numpy(), "unweighted": ~(evidence["weight"] > 0).to_numpy()}
+    if column := project.models.acceptance_column:
+        decisions = fetch_rows(connection, parts, evidence["place"].to_numpy(), {column: kinds_of(parts)[column]})
+        reasons = {"rejected": ~project.models.is_accepted(decisions[column]), **reasons}
+    codes = np.select(list(reasons.values()), range(len(reasons)), -1)
+    evidence["left_out"] = pd.Categorical.from_codes(codes, pd.Index(reasons))
+
+    facts = label_loans(evidence, project.outcome, horizon)
+    facts.insert(0, "id", evidence["id"])
+    facts["weight"] = evidence["weight"].where(evidence["weight"] > 0, 0.0)
+    if "rejected" in reasons:
+        facts["accepted"] = ~reasons["rejected"]
+    return Labelled(evidence, facts, panel, horizon)
+
+
+def check_layout(project: Project, kinds: Iterable[str]) -> None:
+    """Refuse an outcome that data of this shape cannot give."""
+    found, outcome = set(kinds), project.outcome
+    dates = "set data.as_of, or put the month in the name of each file of a folder"
+    if outcome.kind == "delinquency" and not (project.data.id and "snapshot" in found):
+        raise SettingsError(f"A delinquency outcome needs monthly snapshots of each loan: set data.id, and {dates}.")
+    if found == {"undated"} and (outcome.window_months or {"due", "term"} & set(outcome.columns)):
+        raise SettingsError(f"The outcome has a window, so each loan needs a start: set data.originated, or {dates}.")
+
+
+def _checked_kinds(connection: Connection, project: Project, parts: Sequence[Part]) -> dict[str, str]:
+    """A column that only later months bring is empty until then; one that no month has is misspelt."""
+    everything = kinds_of([*parts_as_of(connection, project), *parts])
+    if not everything and not scalar(connection, "SELECT count(*) FROM deliveries WHERE status = 'later'"):
+        raise DataError("The warehouse holds no loans yet. Load them with: scorecard ingest")
+    keys = {column: key for key, column in required_columns(project).items()}
+    for column in (*named_columns(project), *project.features.exclude) if everything else ():
+        if column not in everything:
+            raise SettingsError(
+                f"{project.file.name}{f', {keys[column]}' if column in keys else ''}: the data has no column "
+                f"'{column}'.{suggestion(column, everything)}"
+            )
+    for column in set(project.features.include or ()) & set(later_columns(project)):
+        raise SettingsError(
+            f"'{column}' tells the outcome, so it cannot be a feature. Take it out of features.include."
+        )
+    return kinds_of(parts)
+
+
+def _rows_set_aside(connection: Connection, project: Project, parts: Sequence[Part], loans: int) -> dict[str, int]:
+    rows = sum(part.rows for part in parts)
+    if rows == loans:
+        return {}
+    keyed, distinct = connection.execute("SELECT count(*), count(DISTINCT id) FROM history").fetchall()[0]
+    unobserved = (
+        "Begun after the as-of month" if project.outcome.observed == "first" else "Not in the observed snapshot"
+    )
+    return {
+        "Rows with no id or snapshot date": rows - keyed,
+        "Further rows of the same loan": keyed - distinct,
+        unobserved: distinct - loans,
+    }
+
+
+def _cautions(project: Project, labelled: Labelled, as_of: int | None) -> Iterable[str]:
+    outcome, status = project.outcome, labelled.facts["status"]
+    if as_of is not None and labelled.horizon is not None and labelled.horizon < as_of:
+        yield f"The last snapshot is of {month_label(labelled.horizon)}, so outcomes are known only up to then."
+    if isinstance(outcome, Flag) and (status == "good").any() and not (status == "bad").any():
+        yield f"No mature loan holds a value of outcome.bad in column {outcome.column}. Check its spelling."
+    if labelled.horizon is not None and not labelled.panel and outcome.kind in ("flag", "surplus"):
+        yield "The outcome has no date of its own: it is taken as delivered, whatever the as-of month."
+    if not project.data.id and labelled.horizon is not None:
+        yield "With no data.id, a loan is known by its values: one whose row changes is taken for another loan."
+    if isinstance(outcome, EventDate) and not labelled.panel and (known := labelled.facts["bad"].notna()).any():
+        events = labelled.evidence["event"][labelled.evidence["event"] <= labelled.horizon]
+        if len(events) >= 30 and events.max() + 3 <= labelled.evidence["end"][known].max():
+            yield (
+                f"No event is dated after {month_label(events.max())}. If the data ends there, loans whose window "
+                "ends later are wrongly taken for good: run as of that month."
+            )
+    if (vanished := int((status == "vanished").sum())) and not outcome.closed:
+        yield f"{vanished:,} loans left inside their window. If a column shows them paid off, set outcome.closed."
+
+
+def _empty_sample(project: Project, as_of: int | None, also: Iterable[str]) -> Sample:
+    features, none = feature_columns(project, {}), np.zeros(0, dtype=bool)
+    columns = pd.DataFrame({name: np.zeros(0) for name in (*features, *project.extra_columns, *also)})
+    types: Mapping[str, str] = {"id": "str", "month": "Int32", "bad": "float", "status": "category", "weight": "float"}
+    facts = pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in types.items()})
+    book, said = Loans(columns, facts), ("No loan had been delivered by then.",)
+    return Sample(as_of, book, none, none, features, waterfall(0, {}), _fingerprint([]), notes=said, cautions=said)
+
+
+def _fingerprint(frames: Iterable[pd.DataFrame]) -> str:
+    """A hash of the values themselves. Rows and categories are sorted, so it owes nothing to how they arrived."""
+    digest = hashlib.sha256()
+    for frame in frames:
+        for column in sorted(frame.columns):
+            values = frame[column]
+            digest.update(column.encode() + b"\0")
+            if isinstance(values.dtype, pd.CategoricalDtype):
+                digest.update(np.ascontiguousarray(values.cat.codes).data)
+                values = values.cat.categories.to_series()
+            if values.dtype == "str":
+                for start in range(0, len(values), 100_000):
+                    digest.update("\0".join(pa.array(values.iloc[start : start + 100_000]).to_pylist()).encode())
+            elif values.dtype.kind == "M":
+                digest.update(values.to_numpy().tobytes())
+            else:
+                numbers = values.to_numpy(dtype=float, na_value=np.nan)
+                digest.update(np.where(np.isnan(numbers), np.nan, numbers).data)  # NaN has many bit patterns
+    return digest.hexdigest()[:16]

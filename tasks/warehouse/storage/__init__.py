@@ -1,0 +1,1 @@
+"""What the warehouse holds: parts of rows, the ledger, scores, and the analysts' copy."""

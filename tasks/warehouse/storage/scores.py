@@ -1,0 +1,69 @@
+"""A month's loans out of the warehouse for scoring, and their scores back in."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from scorecard_core.errors import DataError, SettingsError
+from scorecard_core.files import replacing
+from scorecard_core.months import month_label
+from tasks.project import Project
+from tasks.warehouse.storage.connection import name, parquet, plain_disk_errors, reading, writing
+from tasks.warehouse.storage.copies import copies_folder
+from tasks.warehouse.storage.parts import kinds_of, last_month, parts_as_of, select
+
+
+def month_batches(
+    project: Project, month: int | None, columns: Sequence[str] | None = None, rows: int = 100_000
+) -> Iterator[pd.DataFrame]:
+    """The rows of a snapshot or a vintage (default: the last; in a book without dates, all), typed as when read.
+
+    Of ``columns``, those that the month lacks are left out. The warehouse is held for reading until the last batch.
+    """
+    with reading(project) as connection:
+        parts = parts_as_of(connection, project)
+        last = last_month(parts)
+        chosen = [part for part in parts if part.month == (month or last) or last is None]
+        if not chosen:
+            held = f"Its last month is {month_label(last)}." if last else "Load some with: scorecard ingest"
+            raise DataError(f"The warehouse has no loans{f' for {month_label(month)}' if month else ''}. {held}")
+        everything = kinds_of(parts)
+        kinds = {column: everything[column] for column in kinds_of(chosen)}
+        kinds = {column: kind for column, kind in kinds.items() if column in (columns or kinds)} or kinds
+        for batch in connection.sql(f"FROM {select(chosen, kinds)}").to_arrow_reader(rows):
+            yield batch.to_pandas()
+
+
+def write_scores(project: Project, table: str, batches: Iterable[pd.DataFrame | pa.Table]) -> int:
+    """Replace the table ``scores.<table>`` with these rows, all or none. Returns how many there were."""
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_-]{0,99}", table):
+        raise SettingsError(f"'{table}' cannot name a table. Use letters, digits and underscores.")
+    project.workspace.create(project.name)
+    with plain_disk_errors(project), replacing(copies_folder(project) / "scores" / f"{table.lower()}.parquet") as copy:
+        # Spooled first: the batches may come from the warehouse, which cannot be read and written at once.
+        rows = _spool(batches, copy)
+        with writing(project) as connection:
+            connection.execute(f"CREATE OR REPLACE TABLE scores.{name(table)} AS FROM {parquet(copy)}")
+    return rows
+
+
+def _spool(batches: Iterable[pd.DataFrame | pa.Table], path: Path) -> int:
+    tables = (
+        each if isinstance(each, pa.Table) else pa.Table.from_pandas(each, preserve_index=False) for each in batches
+    )
+    if (first := next(tables, None)) is None:
+        raise DataError("There are no rows to write.")
+    plain = (
+        pa.string() if pa.types.is_null(kind) or pa.types.is_dictionary(kind) else kind for kind in first.schema.types
+    )
+    schema, rows = pa.schema(zip(first.column_names, plain, strict=True)), 0
+    with pq.ParquetWriter(path, schema) as writer:
+        for each in chain([first], tables):
+            writer.write_table(each.cast(schema))
+            rows += each.num_rows
+    return rows
