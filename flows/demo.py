@@ -14,7 +14,7 @@ def run_demo(lender: Lender) -> list[dict[str, Any]]:
     for scene in SCENES:
         warn(f"{scene.month}: {scene.title}")
         for month in scene.delivered:
-            lender.deliver(month, scene.broken)
+            lender.deliver(month, scene.fault if month == scene.month else "")
         with without_progress():
             results.append(_run(lender, scene))
         print(told(results[-1]), flush=True)
@@ -26,6 +26,6 @@ def _run(lender: Lender, scene: Scene) -> dict[str, Any]:
     try:
         return dict(flow(str(lender.project_file), None, scene.month))
     except DataError as refusal:
-        if not scene.broken:
+        if not scene.fault:
             raise
         return {"as_of": scene.month, "refused": str(refusal)}

@@ -15,7 +15,7 @@ from scorecard_core.governance import require_enough
 from scorecard_core.governance.decision import verdict, without_challenger
 from scorecard_core.months import parse_month
 from tasks.project import Project, load_project
-from tasks.registry.runs import Run, month_reached
+from tasks.registry.runs import Run
 from tasks.registry.state import Registry
 from tasks.retraining.month import Month, hastened, policy_of
 from tasks.retraining.run_record import run_name
@@ -46,30 +46,30 @@ def retrain_steps(project: Project, registry: Registry, as_of: int | None, earli
 
 
 def _new_run(project: Project, name: str, month: Month, earlier: Sections) -> Run:
-    policy, registry = policy_of(project), month.registry
+    policy, history = policy_of(project), month.registry.history
     month = steps.monitor_champion(month, policy)
     if hasty := hastened(project, month.sample, month.monitoring):
         project, month = hasty, steps.draw_recent_sample(hasty, month)
     try:
         card, other_models = _build_challenger(project, month)
-        evidence = steps.apply_gates(card, month.sample, month.champion, registry.history, policy)
-        validation = steps.validate_challenger(month.sample, evidence, policy, project.features.protected)
+        evidence = steps.apply_gates(card, month.sample, month.champion, history, policy)
+        validation = steps.validate_challenger(month.sample, evidence, policy)
     except TooFewLoans as shortfall:
         sections = {**steps.describe_data(project, month.sample, None), **earlier}
-        return steps.write_report(project, name, month, sections, without_challenger(str(shortfall), registry.history))
+        return steps.write_report(project, name, month, sections, without_challenger(str(shortfall), history))
     except FitError:
         if month.champion:  # A fit that fails must not hide a red champion.
-            finish(project, monitoring_run(project, month), registry.history)
+            finish(project, monitoring_run(project, month), history)
         raise
     challenger = steps.prove_exports(project, month, evidence.candidate.card)
-    known = replace(evidence, version=challenger.number, reached=month_reached(registry.runs), proof=challenger.proof)
+    known = replace(evidence, version=challenger.number, reached=month.reached, proof=challenger.proof)
     sections = {**steps.describe_data(project, month.sample, evidence), **earlier, **validation, **other_models}
     return steps.write_report(project, name, month, sections, verdict(known, policy), challenger)
 
 
 def _build_challenger(project: Project, month: Month) -> tuple[Card, Sections]:
     require_enough(month.sample, project.promotion)
-    card = steps.fit_challenger(project.card, month.sample, month.champion.card if month.champion else None)
+    card = steps.fit_challenger(project.card, month.sample, month.champion.starting_point if month.champion else None)
     if not project.models.enabled:
         return steps.set_cutoff(project, month.sample, card), {}
     from tasks.steps.other_models import run_other_models

@@ -27,10 +27,12 @@ def scheduled_flow(config: str, workspace: str | None = None) -> list[dict[str, 
     with unattended(project):
         months = find_months_due(project, flow_run.scheduled_start_time)
         for month in months:
-            wait_for_snapshot(project, month, months[-1], ingest_steps)
+            as_of = wait_for_snapshot(project, month, months[-1], ingest_steps)
+            if as_of < month < months[-1]:
+                continue
             label = month_label(month)
             named = f"{project.name} {label}"
-            results.append(monthly_flow.with_options(flow_run_name=named)(config, workspace, label))
+            results.append(monthly_flow.with_options(flow_run_name=named)(config, workspace, month_label(as_of)))
             if project.scoring.scheduled and results[-1]["champion"]:
                 score_flow.with_options(flow_run_name=named)(config, workspace, label)
     return results

@@ -24,6 +24,10 @@ class DataError(ScorecardError, ValueError):
     exit_status = 3
 
 
+class NotYetDelivered(DataError):
+    """A month's data has not come, or is still coming. The schedule looks again."""
+
+
 class FitError(DataError):
     """No sound model can be fitted to this data under these settings."""
 

@@ -67,6 +67,8 @@ class Sample:
     """In a panel whose book shows each loan at an earlier month: the accounts as they are now, for monitoring."""
     cautions: tuple[str, ...] = ()
     """Those of the ``notes`` that call for a second look."""
+    hindsight: bool = False
+    """Whether the outcomes have no dates, and so may tell of what happened after ``as_of``."""
 
     @cached_property
     def train(self) -> Loans:

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,6 +16,13 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_wait_for_fresh_files():
+    """The tests deliver hundreds of files, each whole before it is read."""
+    with mock.patch("tasks.warehouse.ingest.staging.QUIET_SECONDS", 0):
+        yield
 
 
 @pytest.fixture(scope="session")

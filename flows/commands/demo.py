@@ -16,14 +16,14 @@ def demo(
     workspace: WorkspaceOption = None,
     as_json: Json = False,
 ) -> None:
-    """Run the real flows on a simulated lender, with a broken feed and a drift."""
+    """Run the real flows on a simulated lender, with two broken feeds and a drift."""
     from tasks.demo.lender import Lender
     from tasks.demo.story import what_to_open
     from tasks.project import load_project
     from tasks.runtime import prefect_session
 
     lender = Lender.start(folder, workspace)
-    print(f"Five monthly runs on a simulated lender, in {lender.folder}", file=sys.stderr)
+    print(f"Six monthly runs on a simulated lender, in {lender.folder}", file=sys.stderr)
     project = load_project(lender.project_file)
     with working(), prefect_session(project):
         from flows.demo import run_demo

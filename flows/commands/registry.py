@@ -1,12 +1,15 @@
-"""``status``, ``promote``, ``rollback`` and ``rebuild``."""
+"""``status``, ``promote``, ``rollback``, ``cutoff`` and ``rebuild``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flows.commands.calling import PROJECT_FILE, Config, Json, WorkspaceOption, show, working
 from scorecard_core.errors import DataError
+
+if TYPE_CHECKING:
+    from tasks.project import Project
 
 Version = Annotated[int, typer.Argument(metavar="VERSION", help="A number from `scorecard status`.")]
 Reason = Annotated[str, typer.Option("--reason", help="Why, for the history.")]
@@ -42,7 +45,7 @@ def promote(
         if change
         else f"Version {version} is already the champion."
     )
-    show(registry.status(project), said, as_json)
+    _show_status(project, said, as_json)
 
 
 def rollback(
@@ -61,7 +64,35 @@ def rollback(
         change = registry.roll_back(project, reason, by)
     months = project.promotion.approval_months_after_rollback
     said = f"Version {change.version} is the champion again. For {months} months, a challenger will wait for approval."
-    show(registry.status(project), said, as_json)
+    _show_status(project, said, as_json)
+
+
+def cutoff(
+    reason: Annotated[str, typer.Option("--reason", help="Why, for the history.")],
+    score: Annotated[float | None, typer.Option(metavar="N", help="Accept from this score.")] = None,
+    approval_rate: Annotated[
+        float | None, typer.Option(metavar="R", help="Accept this share of the newest loans, such as 0.7.")
+    ] = None,
+    by: By = None,
+    config: Config = PROJECT_FILE,
+    workspace: WorkspaceOption = None,
+    as_json: Json = False,
+) -> None:
+    """Change the live cut-off, on the record. Default: the project file's rule."""
+    from tasks.project import load_project
+    from tasks.retraining.live_cutoff import change_cutoff
+
+    project = load_project(config, workspace)
+    with working():
+        result = change_cutoff(project, reason, score, approval_rate, by)
+    _show_status(project, result.pop("summary"), as_json, **result)
+
+
+def _show_status(project: "Project", said: str, as_json: bool, **more: object) -> None:
+    from tasks.registry import status
+
+    found = status(project)
+    show(found | more, "\n".join([said, *(f"Warning: {warning}" for warning in found["warnings"])]), as_json)
 
 
 def rebuild(
@@ -91,4 +122,4 @@ def rebuild(
     show({"version": version, "identical": True}, f"Version {version} rebuilds to the identical card.", as_json)
 
 
-COMMANDS = {"status": status, "promote": promote, "rollback": rollback, "rebuild": rebuild}
+COMMANDS = {"status": status, "promote": promote, "rollback": rollback, "cutoff": cutoff, "rebuild": rebuild}

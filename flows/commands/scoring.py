@@ -68,6 +68,7 @@ def score(
     rejects: Annotated[
         Path | None, _option("--rejects", metavar="FILE", help="List rows that cannot be scored here, and carry on.")
     ] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Refuse a batch that would get a warning.")] = False,
     read: Read = None,
     config: Config = None,
     workspace: WorkspaceOption = None,
@@ -82,7 +83,7 @@ def score(
     if data is None and not (project and (month or project.scoring.scheduled)):
         raise SettingsError("Name what to score: a file as DATA, or a month of the warehouse with --month YYYY-MM.")
     settings = project.scoring if project else ScoringSettings()
-    changes = {"reasons": reasons, "reason_method": reason_method}
+    changes = {"reasons": reasons, "reason_method": reason_method, "on_warning": "refuse" if strict else None}
     settings = ScoringSettings.parse(dict(settings) | {k: v for k, v in changes.items() if v is not None}, "The call")
     order = Order.asked(project, data, parse_month(month) if month else None, output, table, rejects)
     order = order.adding(id_column, keep or (), reading_settings(read))

@@ -7,7 +7,8 @@ from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.lazy import exports
 
 if TYPE_CHECKING:
-    from scorecard_core.governance.contest import Champion, Policy, recalibration, require_enough
+    from scorecard_core.governance.champion import Champion, Policy
+    from scorecard_core.governance.contest import recalibration, require_enough
     from scorecard_core.governance.decision import Decision, decide
 
 __all__ = [

@@ -1,7 +1,7 @@
 """The contest of challenger and champion: which card is put forward, and how it fares at each gate."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,34 +10,15 @@ from scorecard_core.card import Card
 from scorecard_core.errors import TooFewLoans
 from scorecard_core.findings import Check, Findings
 from scorecard_core.fitting import recalibrate
+from scorecard_core.governance.approvals import as_successor
+from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.gates import Measure, absolute_gates, cooling_off, gain_gates, gate, least_gini
 from scorecard_core.governance.history import History
+from scorecard_core.governance.relief import relief_gates
 from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Sample
 from scorecard_core.metrics import paired_delong
-from scorecard_core.monitoring import MonitoringSettings, current_light
-from scorecard_core.validation import CutoffSettings, ValidationSettings, complete_card
-
-
-@dataclass(frozen=True)
-class Policy:
-    """The settings that the decision depends on. ``chosen`` are the columns that the project asks for by name."""
-
-    promotion: PromotionSettings = field(default_factory=PromotionSettings)
-    validation: ValidationSettings = field(default_factory=ValidationSettings)
-    cutoff: CutoffSettings = field(default_factory=CutoffSettings)
-    monitoring: MonitoringSettings = field(default_factory=MonitoringSettings)
-    chosen: frozenset[str] = frozenset()
-
-
-@dataclass(frozen=True, eq=False)
-class Champion:
-    """``trained`` marks its training loans in this month's book; ``red`` has a sentence for each red light."""
-
-    version: int
-    card: Card
-    trained: NDArray[np.bool_]
-    red: tuple[str, ...] = ()
+from scorecard_core.validation import complete_card
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +26,8 @@ class Candidate:
     """The card put forward, with its gates. ``trained`` marks the loans that it learned from.
 
     ``merit`` says why it should serve if no gate fails. When the champion's own recalibration stands in,
-    ``passed_over`` holds the gates of the card that was fitted.
+    ``passed_over`` holds the gates of the card that was fitted. ``champion_measure`` is of the holdout loans new to
+    both, and ``cutoff_basis`` says how a successor's cut-off was set.
     """
 
     card: Card
@@ -54,6 +36,8 @@ class Candidate:
     figures: Mapping[str, float]
     merit: str = ""
     passed_over: Findings | None = None
+    champion_measure: Measure | None = None
+    cutoff_basis: str = ""
 
     @property
     def passes(self) -> bool:
@@ -80,43 +64,37 @@ def require_enough(sample: Sample, settings: PromotionSettings) -> None:
             raise TooFewLoans(f"Too few mature loans: {found:,} {what}, and {least:,} are required (promotion.{key}).")
 
 
-def recalibration(champion: Champion, sample: Sample, policy: Policy) -> Card:
-    """The champion with its level moved to that of the latest mature loans. It ranks exactly as before."""
-    recent = sample.book.where(sample.in_holdout & ~champion.trained)
-    card = recalibrate(champion.card, recent.columns, recent.bad, recent.weight)
-    return complete_card(card, sample.train, policy.validation, policy.cutoff)
-
-
 def contest(card: Card, sample: Sample, champion: Champion | None, history: History, policy: Policy) -> Candidate:
     """Put a completed challenger to the gates. ``history`` is that of the champions up to this month."""
+    card, basis = as_successor(card, sample, champion, policy) if champion else (card, "")
     settings, measure = policy.promotion, Measure.of(card, sample, policy.validation)
     figures = {"gini": measure.figures.holdout_gini, "train_gini": measure.figures.train_gini}
+    old: Measure | None = None
 
     def judged(checks: Sequence[Check], merit: str = "") -> Candidate:
-        return Candidate(card, sample.in_train, tuple(checks), figures, merit)
+        return Candidate(card, sample.in_train, tuple(checks), figures, merit, None, old, basis)
 
     if champion is None:
-        return judged(absolute_gates(measure, None, settings), "The first champion passed every gate.")
+        return judged(absolute_gates(measure, None, settings), "The first champion passed the gates.")
     fair = replace(sample, in_holdout=sample.in_holdout & ~champion.trained)
     loans = fair.holdout
-    if min(loans.bads, len(loans) - loans.bads) < settings.min_holdout_bads:
+    if champion.can_score and min(loans.bads, len(loans) - loans.bads) >= settings.min_holdout_bads:
+        old = Measure.of(champion.card, fair, policy.validation)
+        test = paired_delong(loans.bad, -card.total(loans.columns), -champion.card.total(loans.columns), loans.weight)
+        figures |= {"champion_gini": test.gini_b, "gini_gain": test.difference}
+        figures |= {"delong_z": test.z, "delong_p": test.p_value}
+    absolute = absolute_gates(measure, old, settings)
+    if champion.unfit:
+        return judged(absolute, f"{champion.unfit} So the challenger had only to pass the gates for every card.")
+    if old is None:
         detail = (
             f"Only {len(loans):,} mature loans ({loans.bads:,} bad) are new to both cards; a comparison takes "
             f"{settings.min_holdout_bads} bads and as many goods. "
             "To change champion without one, use `scorecard promote`."
         )
-        too_few = gate("Loans to compare on", False, detail, loans.bads, settings.min_holdout_bads)
-        return judged([*absolute_gates(measure, None, settings), too_few])
+        return judged([*absolute, gate("Loans to compare on", False, detail, loans.bads, settings.min_holdout_bads)])
 
-    old = Measure.of(champion.card, fair, policy.validation)
-    test = paired_delong(loans.bad, -card.total(loans.columns), -champion.card.total(loans.columns), loans.weight)
-    figures |= {
-        "champion_gini": test.gini_b,
-        "gini_gain": test.difference,
-        "delong_z": test.z,
-        "delong_p": test.p_value,
-    }
-    absolute, gains = absolute_gates(measure, old, settings), gain_gates(test, len(loans), settings)
+    gains = gain_gates(test, len(loans), settings)
     replaceable = bool(champion.red) and settings.when_red != "keep"
     waiting = [] if replaceable else [cooling_off(history.months_since_change(sample.as_of), settings)]
     won = (
@@ -126,30 +104,28 @@ def contest(card: Card, sample: Sample, champion: Champion | None, history: Hist
     if (winner := judged([*absolute, *gains, *waiting], won)).passes or not replaceable:
         return winner
 
-    relief = _relief_gates(card, sample, champion, test.difference, policy)
+    relief = relief_gates(card, sample, champion, loans, policy)
     not_needed = [
         replace(check, status="not_evaluated", detail=f"Not needed: the champion is red. {check.detail}")
         for check in gains
     ]
-    relieved = f"The champion is red, and the challenger is no worse: Gini {test.gini_a:.3f} against {test.gini_b:.3f}."
+    relieved = f"The champion is red, and the challenger is no worse. {relief[0].detail}"
     if (instead := judged([*absolute, *not_needed, *relief], relieved)).passes:
         return instead
     refused = judged([*absolute, *gains, *relief])
     return (settings.when_red != "replace" and _recalibrated(champion, sample, old, refused, policy)) or refused
 
 
-def _relief_gates(card: Card, sample: Sample, champion: Champion, gain: float, policy: Policy) -> list[Check]:
-    """Without the second gate, a drift that no card has yet learned would change the champion every month."""
-    reds = len(
-        current_light(
-            card, sample.book, sample.as_of, policy.monitoring, trained=sample.in_train, snapshot=sample.snapshot
-        ).red
-    )
-    lights = f"Red lights: {len(champion.red)} for the champion, and {reds} for the challenger in its place."
-    return [
-        gate("No worse", gain >= 0, f"The challenger's Gini differs from the red champion's by {gain:+.3f}.", gain, 0),
-        gate("Fewer red lights", reds < len(champion.red), lights, reds, len(champion.red) - 1),
-    ]
+def recalibration(champion: Champion, sample: Sample, policy: Policy) -> Card:
+    """The champion with its level moved to that of the latest mature loans. It ranks exactly as before."""
+    return as_successor(relevelled(champion, sample, policy), sample, champion, policy)[0]
+
+
+def relevelled(champion: Champion, sample: Sample, policy: Policy) -> Card:
+    """The recalibration before its cut-off is set."""
+    recent = sample.book.where(sample.in_holdout & ~champion.trained)
+    card = recalibrate(champion.card, recent.columns, recent.bad, recent.weight)
+    return complete_card(card, sample.train, policy.validation)
 
 
 def _recalibrated(
@@ -165,12 +141,14 @@ def _recalibrated(
     ):
         return None
     off = f"The latest mature loans had {figures.calibration_ratio:.2f} times the bads that the champion predicted."
-    reason = f"The champion is red and the new card did not pass, so the champion was recalibrated. {off}"
+    card, basis = as_successor(relevelled(champion, sample, policy), sample, champion, policy)
     return Candidate(
-        recalibration(champion, sample, policy),
+        card,
         champion.trained | sample.in_holdout,
         (ranking, Check("Level has moved", "pass", off, old.calibration_error, limit)),
         {"gini": figures.holdout_gini, "train_gini": figures.train_gini, "champion_gini": figures.holdout_gini},
-        reason,
+        f"The champion is red and the new card did not pass, so the champion was recalibrated. {off}",
         Findings("Gates of the card that was passed over", figures=fitted.figures, checks=fitted.checks),
+        old,
+        basis,
     )

@@ -9,13 +9,21 @@ from numpy.typing import NDArray
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings
-from scorecard_core.governance.contest import Candidate, Champion, Policy, contest
+from scorecard_core.governance.approvals import Approval, approval_of, newest_loans
+from scorecard_core.governance.champion import Champion, Policy, watch
+from scorecard_core.governance.contest import Candidate, contest
 from scorecard_core.governance.gates import gate
 from scorecard_core.governance.history import History
+from scorecard_core.governance.holds import approval_check, doubts, leak_check, screen_for_leaks
 from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Sample
+from scorecard_core.monitoring import Monitoring
+from scorecard_core.monitoring.performance import Approved
 from scorecard_core.months import month_label
-from scorecard_core.screening import Suspect, find_leaks
+from scorecard_core.screening import Suspect
+from scorecard_core.validation.comparisons import SEGMENT_LEVEL
+from scorecard_core.validation.review import group_findings
+from scorecard_core.validation.scored import Scored
 
 Outcome = Literal["promoted", "kept", "awaiting_approval", "no_model"]
 
@@ -23,6 +31,9 @@ Outcome = Literal["promoted", "kept", "awaiting_approval", "no_model"]
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """All that the decision rests on. ``history`` is the whole of it, also what came after ``month``.
+
+    ``doubts`` hold the candidate for a person, ``lights`` are its own on its first day, and ``by_group`` has its
+    segments and fairness.
 
     The registry adds the last three: the candidate's ``version``, the latest month that a run has
     ``reached``, and the ``proof`` that its exports agree.
@@ -33,6 +44,10 @@ class Evidence:
     champion: Champion | None
     history: History
     leaks: tuple[Suspect, ...]
+    doubts: tuple[Check, ...]
+    approval: Approval
+    lights: Monitoring
+    by_group: Mapping[str, Findings]
     version: int | None = None
     reached: int | None = None
     proof: Findings | None = None
@@ -52,6 +67,8 @@ class Decision:
     checks: tuple[Check, ...] = ()
     figures: Mapping[str, float] = field(default_factory=dict)
     passed_over: Findings | None = None
+    approval: Approval | None = None
+    held_by: tuple[str, ...] = ()
 
     @property
     def recalibrated(self) -> bool:
@@ -72,32 +89,59 @@ class Decision:
 def weigh(card: Card, sample: Sample, champion: Champion | None, history: History, policy: Policy) -> Evidence:
     """What the month's loans say of a completed challenger."""
     candidate = contest(card, sample, champion, history.until(sample.as_of), policy)
-    leaks = find_leaks(sample.train.columns[list(sample.features)], sample.train.bad)
-    return Evidence(candidate, sample.as_of, champion, history, leaks)
+    card, approved = candidate.card, Approved(candidate.figures["gini"], sample.holdout.bads)
+    approval = approval_of(card, champion, newest_loans(sample))
+    return Evidence(
+        candidate,
+        sample.as_of,
+        champion,
+        history,
+        screen_for_leaks(sample),
+        tuple(doubts(candidate, sample, champion, approval, policy)),
+        approval,
+        watch(Champion(0, card, candidate.trained, approved=approved), sample, policy)[1],
+        group_findings(Scored.of(card, sample.book), sample, policy.validation, policy.protected),
+    )
 
 
 def verdict(evidence: Evidence, policy: Policy) -> Decision:
     """A failed gate keeps the champion. Else the candidate is promoted, unless something holds it for a person."""
-    candidate, history = evidence.candidate, evidence.history
-    leaks, standing = list(_leak_gate(evidence, policy)), list(_registry_gates(evidence))
+    candidate, approval, settings = evidence.candidate, evidence.approval, policy.promotion
+    history = evidence.history.until(evidence.month)
+    standing, remarks = list(_registry_gates(evidence)), list(_remarks(evidence, settings))
     failures = [check.detail for check in reversed(standing) if check.status == "fail"]
-    if evidence.version and evidence.version == history.champion:
+    if evidence.version and evidence.version == evidence.history.champion:
         failures.append("The new fit gave the champion's own card again.")
     else:
-        failures += [check.detail for check in candidate.checks if check.status == "fail"]
+        failures += [check.detail for check in (*candidate.checks, *remarks) if check.status == "fail"]
 
-    outcome: Outcome
+    leaks = list(leak_check(candidate, evidence.leaks, policy))
+    lending = approval_check(approval, history, evidence.month, settings)
+    holding = [
+        *leaks * (settings.possible_leaks == "approval"),
+        *evidence.doubts,
+        *[lending] * (lending.status == "warn"),
+    ]
+    # Evidence that is in doubt is no merit.
+    reasons = [check.detail for check in holding] + [candidate.merit] * (holding in ([], [lending]))
+    wait = _why_approval(history, evidence.month, settings)
+    reasons += [*filter(None, [wait]), *[approval.sentence] * (lending not in holding)]
+    reasons += [check.detail for check in remarks if check.status == "warn"]
+
+    outcome: Outcome = "awaiting_approval" if holding or wait else "promoted"
     if failures:
-        outcome, reasons = "kept" if evidence.champion or history.champion else "no_model", failures
-    elif leaks and policy.promotion.possible_leaks == "approval":
-        outcome, reasons = "awaiting_approval", [check.detail for check in leaks]
-    elif wait := _why_approval(history.until(evidence.month), evidence.month, policy.promotion):
-        outcome, reasons = "awaiting_approval", [candidate.merit, wait]
-    else:
-        outcome, reasons = "promoted", [candidate.merit]
-    checks = (*candidate.checks, *leaks, *standing)
+        outcome, reasons = "kept" if evidence.champion or evidence.history.champion else "no_model", failures
+    rates = {"approval_before": approval.before, "approval_after": approval.after}
     return Decision(
-        outcome, tuple(reasons), candidate.card, candidate.trained, checks, candidate.figures, candidate.passed_over
+        outcome,
+        tuple(reasons),
+        candidate.card,
+        candidate.trained,
+        (*candidate.checks, lending, *leaks, *evidence.doubts, *remarks, *standing),
+        {**candidate.figures, **{name: rate for name, rate in rates.items() if rate is not None}},
+        candidate.passed_over,
+        approval,
+        tuple(check.name for check in holding),
     )
 
 
@@ -110,16 +154,20 @@ def without_challenger(reason: str, history: History) -> Decision:
     return Decision("kept" if history.champion else "no_model", (reason,))
 
 
-def _leak_gate(evidence: Evidence, policy: Policy) -> Iterator[Check]:
-    """A leak passes every gate, and by far. So a card with a suspect that nobody chose by name waits for a person."""
-    unchosen = set(evidence.candidate.card.columns) - policy.chosen
-    suspects = [each.column for each in evidence.leaks if each.column in unchosen]
-    if suspects and not evidence.candidate.passed_over:
-        detail = (
-            f"The card uses what may be the outcome in disguise (a leak): {', '.join(suspects)}. Add it to "
-            "features.exclude, unless it really is known when the loan is made."
-        )
-        yield Check("Leakage", "warn", detail)
+def _remarks(evidence: Evidence, settings: PromotionSettings) -> Iterator[Check]:
+    """What a reader of the verdict must know, although by default it stops nothing."""
+    if red := evidence.lights.red:
+        yield Check("Its own lights", "warn", f"The new card is itself red. {' '.join(red)}")
+    else:
+        colour = evidence.lights.light.replace("too_few_loans", "not yet judged")
+        said = " ".join([f"In the champion's place it would be {colour}.", *evidence.lights.amber])
+        yield Check("Its own lights", "pass", said)
+    if segments := evidence.by_group.get("segments"):
+        yield from (check for check in segments.checks if check.name == SEGMENT_LEVEL)
+    if fairness := evidence.by_group.get("fairness"):
+        found = [f"{check.name}: {check.detail}" for check in fairness.checks if check.status in ("warn", "fail")]
+        if found:
+            yield Check("Fairness", "fail" if settings.fairness == "block" else "warn", " ".join(found))
 
 
 def _registry_gates(evidence: Evidence) -> Iterator[Check]:

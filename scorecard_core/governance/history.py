@@ -1,14 +1,18 @@
 """Who was champion when. The history is only added to; everything else follows from replaying it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Literal
 
-from scorecard_core.months import parse_month
+from scorecard_core.months import month_label, parse_month
 
 
 @dataclass(frozen=True)
 class Change:
-    """``version`` became champion in the data month ``as_of``. ``run`` names the run that decided, if a run did."""
+    """``version`` became champion in the data month ``as_of``. ``run`` names the run that decided, if a run did.
+
+    ``approval_shift`` is what an automatic promotion did to the approval rate.
+    """
 
     action: Literal["promote", "rollback"]
     version: int
@@ -17,6 +21,7 @@ class Change:
     reason: str
     time: str = ""
     run: str | None = None
+    approval_shift: float | None = None
 
     @property
     def month(self) -> int | None:
@@ -47,6 +52,21 @@ class History:
         if month is None:
             return self
         return History(tuple(each for each in self.changes if each.month is None or each.month <= month))
+
+    def within(self, last: int | None) -> "History":
+        """With no change dated after ``last`` or after the next change, as those of a mistyped month would be."""
+        changes: list[Change] = []
+        for change in reversed(self.changes):
+            if last is not None and change.month is not None:
+                last = min(last, change.month)
+                change = replace(change, as_of=month_label(last))
+            changes.insert(0, change)
+        return History(tuple(changes))
+
+    def unasked_shift(self, since: int) -> float:
+        """What promotions from that month on have done to the approval rate since a person last decided."""
+        automatic = takewhile(lambda each: each.approval_shift is not None, reversed(self.changes))
+        return sum(each.approval_shift or 0 for each in automatic if (each.month or since) >= since)
 
     def then(self, change: Change) -> "History":
         return History((*self.changes, change))

@@ -7,15 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Chart, Check, Findings
 from scorecard_core.governance.replay import Replay
 from scorecard_core.loans import Loans
-from scorecard_core.metrics import gini, paired_delong
+from scorecard_core.metrics import PairedDeLong, paired_delong
 from scorecard_core.months import month_label
 
 POLICY, NEVER, ALWAYS = STRATEGIES = ("This policy", "Never retrain", "Always replace")
+HINDSIGHT = (
+    "This backtest looks ahead: the outcome has no date, so each month saw outcomes that were known only later, and "
+    "the results flatter retraining."
+)
+
 Floats = NDArray[np.float64]
 
 
@@ -65,14 +71,15 @@ def realised(replay: Replay, book: Loans) -> Findings:
         title,
         "Each month's loans are scored by the card chosen the month before. All three strategies approve the share "
         "that the policy's cut-off approved, so bad rate and surplus differ by ranking alone. Only loans that the "
-        "lender really made, and that had matured by the last month, can be counted.",
+        "lender really made, and that had matured by the last month, can be counted. The Gini is taken within "
+        "each vintage and averaged by bads, so that a change in the level of the PDs is no change in ranking.",
         tables={"strategies": totals, "by_vintage": monthly},
         checks=tuple(_against(by_strategy[POLICY], by_strategy[name], name) for name in (NEVER, ALWAYS)),
         charts=tuple(charts),
     )
 
 
-def timeline(replay: Replay) -> Findings:
+def timeline(replay: Replay, hindsight: bool) -> Findings:
     """Who was champion when, and each month's decision."""
     changes, last = replay.history.changes, month_label(replay.months[-1].as_of)
     ends = [*(change.as_of for change in changes[1:]), last]
@@ -87,8 +94,8 @@ def timeline(replay: Replay) -> Findings:
     ).astype({"champion": "Int64", "challenger": "Int64"})
     return Findings(
         "Who was champion when",
-        "Each month saw only what was known then. Versions are the backtest's own. Routine approvals are taken as "
-        "given; a card that is held for a reason stays held.",
+        f"{HINDSIGHT if hindsight else 'Each month saw only what was known then.'} Versions are the backtest's own. "
+        "Routine approvals are taken as given; a card that is held for a reason stays held.",
         tables={"champions": pd.DataFrame(reigns, columns=["version", "from", "until", "why"]), "decisions": months},
         charts=(Chart("The champion's version", "step", "decisions", "month", ("champion",)),) if changes else (),
     )
@@ -120,19 +127,28 @@ def _best(score: Floats, weight: Floats, approved: float) -> Floats:
     return np.asarray(np.clip((approved - (at_score.cumsum() - at_score)) / at_score, 0, 1)[place])
 
 
-def _pooled(served: list[_Served]) -> tuple[pd.DataFrame, Floats, Floats]:
-    facts = pd.concat([each.loans.facts for each in served], ignore_index=True)
-    return facts, np.concatenate([each.pds for each in served]), np.concatenate([each.accepted for each in served])
+def _within_vintages(first: list[_Served], second: list[_Served]) -> PairedDeLong:
+    """The paired test in each vintage, combined with weights in proportion to its bads."""
+    judged = [(a, b) for a, b in zip(first, second, strict=True) if 1 < a.loans.bads < len(a.loans) - 1]
+    if not judged:
+        return PairedDeLong(*[math.nan] * 5)
+    tests = [paired_delong(a.loans.bad, a.pds, b.pds, a.loans.weight) for a, b in judged]
+    shares = np.array([a.loans.bads for a, _ in judged]) / sum(a.loans.bads for a, _ in judged)
+    gini_a, gini_b = shares @ np.array([(each.gini_a, each.gini_b) for each in tests])
+    se = float(np.linalg.norm(shares * [each.se for each in tests]))
+    z = (gini_a - gini_b) / max(se, 1e-6)
+    return PairedDeLong(gini_a, gini_b, se, z, float(2 * ndtr(-abs(z))))
 
 
 def _outcome(served: list[_Served]) -> dict[str, float]:
-    facts, pds, accepted = _pooled(served)
+    facts = pd.concat([each.loans.facts for each in served], ignore_index=True)
+    accepted = np.concatenate([each.accepted for each in served])
     bad, weight = facts["bad"].to_numpy(dtype=float), facts["weight"].to_numpy(dtype=float)
     taken = weight * accepted
     outcome = {
         "loans": len(facts),
         "bads": int(bad.sum()),
-        "gini": gini(bad, pds, weight) if 0 < bad.sum() < len(bad) else math.nan,
+        "gini": _within_vintages(served, served).gini_a,
         "approval_rate": float(taken.sum() / weight.sum()),
         "bad_rate": float(taken @ bad / taken.sum()) if taken.any() else math.nan,
     }
@@ -140,8 +156,7 @@ def _outcome(served: list[_Served]) -> dict[str, float]:
 
 
 def _against(policy: list[_Served], other: list[_Served], name: str) -> Check:
-    facts, pds, _ = _pooled(policy)
-    test = paired_delong(facts["bad"], pds, _pooled(other)[1], facts["weight"])
+    test = _within_vintages(policy, other)
     clear = test.p_value <= 0.05
     verdict = "no clear difference" if not clear else "the policy is better" if test.z > 0 else "the policy is worse"
     detail = (

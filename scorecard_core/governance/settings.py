@@ -32,6 +32,16 @@ class PromotionSettings(Settings):
     possible_leaks: Literal["approval", "warn"] = Field(
         "approval", description="Whether a card with a possible leak that `features.include` does not name must wait."
     )
+    fairness: Literal["warn", "block"] = Field("warn", description="Whether a fairness warning stops promotion.")
+    max_approval_change: float | None = Field(
+        0.05, ge=0, le=1, description="A promotion that moves the approval rate by more than this waits for approval."
+    )
+    max_gini_leap: float | None = Field(
+        0.15, gt=0, description="A holdout Gini this far above training's or the champion's, beyond noise, is held."
+    )
+    no_worse_margin: float = Field(
+        0.02, ge=0, description="The Gini that a challenger may lose and still be no worse than a red champion."
+    )
     min_gain: float = Field(0.01, ge=0, description="The least Gini by which a challenger must beat the champion.")
     significance: float = Field(0.05, gt=0, lt=1, description="The level of the two-sided paired DeLong test.")
     cooling_off_months: int = Field(

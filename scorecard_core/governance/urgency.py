@@ -23,7 +23,7 @@ class ShortSplit:
 def is_urgent(monitoring: Monitoring) -> bool:
     """Whether the champion is red, or its Gini or calibration has slipped by more than chance."""
     slipping = (light for light in monitoring.lights if light.name.startswith(("Gini", "Calibration")))
-    return bool(monitoring.red) or any(light.colour == "amber" for light in slipping)
+    return bool(monitoring.curable) or any(light.colour == "amber" for light in slipping)
 
 
 def short_split(sample: Sample) -> ShortSplit | None:

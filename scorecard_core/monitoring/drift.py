@@ -1,20 +1,25 @@
 """Has the population changed? Needs no outcomes, so it speaks in the month that a change arrives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from scorecard_core.card import Characteristic
+from scorecard_core.card import Card, Characteristic
 from scorecard_core.metrics import psi_p_value, psi_terms
 from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.lights import Colour, Light, chance_note, colour_of, listing, worst
 from scorecard_core.monitoring.settings import MonitoringSettings, Thresholds
+from scorecard_core.months import parse_month
 from scorecard_core.validation.scored import Codes, Mask
 
 NEWEST = -1
+MATERIAL = 0.15
+"""A mix that moves the points by this share of the PDO, a tenth in the odds, moves the score materially."""
+SCORE = "score"
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +77,9 @@ def drift(history: History, settings: MonitoringSettings) -> Drift:
     spreads = {each: Spread.of_bins(history, each) for each in history.card.characteristics}
     # Characteristics share the level of the test, so that a longer card raises no more false alarms.
     level = settings.significance / len(spreads)
-    table = pd.DataFrame([_characteristic(each, spread, settings, level) for each, spread in spreads.items()])
+    table = pd.DataFrame(
+        [judge_mix(history.card, each, spread, settings, level, history.as_of) for each, spread in spreads.items()]
+    )
     table = table.sort_values("psi", ascending=False, kind="stable", ignore_index=True)
     when = when_text(history)
     lights = (
@@ -98,12 +105,17 @@ def _why_not_judged(history: History, settings: MonitoringSettings) -> str:
 
 
 def when_text(history: History) -> str:
-    return f"in {history.months[NEWEST]}" if history.dated else "among the new loans"
+    if not history.dated:
+        return "among the new loans"
+    newest = history.months[NEWEST]
+    age = 0 if history.as_of is None else history.as_of - parse_month(newest)
+    return f"in {newest}" + (f" (the newest loans, {age} month{'s' * (age > 1)} old)" if age else "")
 
 
-def _characteristic(
-    each: Characteristic, spread: Spread, settings: MonitoringSettings, level: float
+def judge_mix(
+    card: Card, each: Characteristic, spread: Spread, settings: MonitoringSettings, level: float, as_of: int | None
 ) -> dict[str, object]:
+    """One characteristic's newest mix. Red takes a moved score, or values that the card cannot read."""
     (before, now), psi, p_value = spread.shares(), float(spread.psi()[NEWEST]), spread.p_value()
     row: dict[str, object] = {"characteristic": each.name, "psi": psi, "p_value": p_value}
     colours: dict[str, Colour] = {"psi": colour_of(psi, p_value, settings.characteristic_psi, level)}
@@ -111,8 +123,30 @@ def _characteristic(
         was, rate, p_change = spread.part(np.array(each.kinds) == kind)
         row |= {f"training_{kind}_rate": was, f"{kind}_rate": rate}
         colours[kind] = colour_of(abs(rate - was), p_change, thresholds, level)
+    # The least mean change of points that turns one mix into the other, so that moves up and down do not cancel.
+    order = np.argsort(each.points)
+    moved = np.abs(np.cumsum((now - before)[order])[:-1]) @ np.diff(each.points[order])
+    material, known = bool(moved >= MATERIAL * card.scaling.pdo), settings.is_acknowledged(each.name, as_of)
+    for name, colour in colours.items():
+        if colour == "red" and (known or not (material or name == "unseen")):
+            colours[name] = "amber"
     row |= {f"{name}_light": colour for name, colour in colours.items()}
+    remark = f", acknowledged until {settings.acknowledged[each.name]}" if known else ""
+    row |= {"material": material, "remark": remark or ("" if material else ", little effect on the score")}
     return row | {"light": worst(colours.values()), "points_shift": float((now - before) @ each.points)}
+
+
+def _unless_acknowledged(colour: Colour, history: History, settings: MonitoringSettings) -> tuple[Colour, str]:
+    if colour in ("amber", "red") and settings.is_acknowledged(SCORE, history.as_of):
+        return "amber", f" This is acknowledged until {settings.acknowledged[SCORE]}."
+    return colour, ""
+
+
+def _by_colour(start: str, named: Sequence[str], colours: pd.Series) -> tuple[str, str]:
+    """A sentence for those of the worst colour, and one for the amber beside a red."""
+    lists = ([name for name, own in zip(named, colours, strict=True) if own == each] for each in ("red", "amber"))
+    first, second, *_ = [f"{start} for {listing(names)}." for names in lists if names] + ["", ""]
+    return first, second
 
 
 def _bins(each: Characteristic, spread: Spread) -> pd.DataFrame:
@@ -133,8 +167,8 @@ def _bins(each: Characteristic, spread: Spread) -> pd.DataFrame:
 def _score_light(history: History, table: pd.DataFrame, settings: MonitoringSettings) -> Light:
     spread, thresholds = Spread.of_score(history), settings.score_psi
     psi, p_value = float(spread.psi()[NEWEST]), spread.p_value()
-    colour = colour_of(psi, p_value, thresholds, settings.significance)
-    detail = f"The score's PSI is {psi:.3f} {when_text(history)}.{chance_note(colour, psi, thresholds)}"
+    colour, known = _unless_acknowledged(colour_of(psi, p_value, thresholds, settings.significance), history, settings)
+    detail = f"The score's PSI is {psi:.3f} {when_text(history)}.{chance_note(colour, psi, thresholds)}{known}"
     if colour in ("amber", "red") and table["points_shift"].notna().all():
         movers = table.loc[table["points_shift"].abs().nlargest(2).index]
         most = " and ".join(f"{row.characteristic} ({row.points_shift:+.1f})" for row in movers.itertuples())
@@ -143,27 +177,25 @@ def _score_light(history: History, table: pd.DataFrame, settings: MonitoringSett
 
 
 def _psi_light(table: pd.DataFrame, when: str, thresholds: Thresholds) -> Light:
-    colour, moved = worst(table["psi_light"]), table[table["psi_light"].isin(["amber", "red"])]
-    top = (moved if len(moved) else table).iloc[0]
-    if len(moved):
-        named = [f"{row.characteristic} (PSI {row.psi:.2f})" for row in moved.itertuples()]
-        detail = f"The mix has changed {when} for {listing(named)}."
-    else:
+    colour = worst(table["psi_light"])
+    top = table[table["psi_light"] == colour].iloc[0]
+    named = [f"{row.characteristic} (PSI {row.psi:.2f}{row.remark})" for row in table.itertuples()]
+    detail, others = _by_colour(f"The mix has changed {when}", named, table["psi_light"])
+    if not detail:
         detail = f"The largest PSI {when} is {top['psi']:.3f}, for {top['characteristic']}."
         detail += chance_note(colour, top["psi"], thresholds)
-    return Light("Characteristic PSI", colour, detail, top["psi"], top["p_value"], thresholds)
+    return Light("Characteristic PSI", colour, detail, top["psi"], top["p_value"], thresholds, others)
 
 
 def _rate_light(kind: str, table: pd.DataFrame, when: str, thresholds: Thresholds) -> Light:
     rates = table.assign(was=table[f"training_{kind}_rate"], now=table[f"{kind}_rate"], colour=table[f"{kind}_light"])
     rates = rates.assign(change=(rates["now"] - rates["was"]).abs()).sort_values("change", ascending=False)
-    moved = rates[rates["colour"].isin(["amber", "red"])]
-    named = [f"{row.characteristic} (from {row.was:.1%} to {row.now:.1%})" for row in moved.itertuples()]
-    detail = f"The share of {kind} values has changed {when} for {listing(named)}."
-    if not named:
-        detail = f"No characteristic's share of {kind} values has changed much {when}."
-    change = float((moved if named else rates)["change"].max())
-    return Light(f"{kind.capitalize()} values", worst(rates["colour"]), detail, change, thresholds=thresholds)
+    named = [f"{row.characteristic} (from {row.was:.1%} to {row.now:.1%}{row.remark})" for row in rates.itertuples()]
+    detail, others = _by_colour(f"The share of {kind} values has changed {when}", named, rates["colour"])
+    detail = detail or f"No characteristic's share of {kind} values has changed much {when}."
+    colour = worst(rates["colour"])
+    change = float(rates["change"][rates["colour"] == colour].max())
+    return Light(f"{kind.capitalize()} values", colour, detail, change, thresholds=thresholds, amber_too=others)
 
 
 def approvals(history: History) -> Spread | None:
@@ -179,6 +211,7 @@ def _approval_light(history: History, settings: MonitoringSettings) -> tuple[Lig
         return ()
     (was, now, p_value), thresholds = spread.part(np.array([False, True])), settings.approval_rate
     colour = colour_of(abs(now - was), p_value, thresholds, settings.significance)
+    colour, known = _unless_acknowledged(colour, history, settings)
     detail = f"The cut-off approves {now:.1%} {when_text(history)}, against {was:.1%} in training."
-    detail += chance_note(colour, abs(now - was), thresholds)
+    detail += chance_note(colour, abs(now - was), thresholds) + known
     return (Light("Approval rate", colour, detail, abs(now - was), p_value, thresholds),)

@@ -15,7 +15,7 @@ from scorecard_core.months import month_label
 from scorecard_core.validation.scored import Codes, Mask, Scored, score_bands
 
 UNDATED = "New loans"
-_NOT_FOR_THIS_CARD = ("undated", "excluded", "unweighted", "already_closed", "already_late")
+NOT_FOR_THIS_CARD = ("undated", "excluded", "unweighted", "already_closed", "already_late")
 _NEVER_SAMPLED = ("rejected", "indeterminate")
 
 
@@ -30,6 +30,7 @@ class History:
     trained: Mask
     months: tuple[str, ...]
     period: Codes
+    as_of: int | None
 
     @classmethod
     def of(cls, card: Card, book: Loans, as_of: int | None, trained: Mask) -> Self:
@@ -37,14 +38,16 @@ class History:
         if trained.shape != (len(book),):
             raise DataError(f"'trained' needs one mark per loan: it has {trained.size:,} for {len(book):,} loans.")
         month, status = book.month, book.facts["status"]
-        counted = ~status.isin(_NOT_FOR_THIS_CARD).to_numpy() & (book.weight > 0)
+        counted = ~status.isin(NOT_FOR_THIS_CARD).to_numpy() & (book.weight > 0)
         loans = replace(Scored.of(card, book), weight=np.where(counted, book.weight, 0.0))
         if np.isnan(month).all():
             new = counted & ~trained & ~status.isin(_NEVER_SAMPLED).to_numpy()
-            return cls(loans, trained & counted, (UNDATED,), np.where(new, 0, 1))
+            return cls(loans, trained & counted, (UNDATED,), np.where(new, 0, 1), as_of)
         counted &= month <= (np.inf if as_of is None else as_of)
         places, months = pd.factorize(np.where(counted, month, np.nan), sort=True)
-        return cls(loans, trained & counted, tuple(map(month_label, months)), np.where(counted, places, len(months)))
+        return cls(
+            loans, trained & counted, tuple(map(month_label, months)), np.where(counted, places, len(months)), as_of
+        )
 
     @property
     def card(self) -> Card:

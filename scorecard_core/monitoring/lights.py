@@ -15,7 +15,11 @@ _STATUS: dict[Colour, Status] = {"too_few_loans": "not_evaluated", "green": "pas
 
 @dataclass(frozen=True)
 class Light:
-    """``detail`` is a sentence that stands alone, so that it can be sent as an alert."""
+    """``detail`` is a sentence that stands alone, so that it can be sent as an alert.
+
+    ``amber_too`` names what is only amber under a red light. An ``advisory`` light warns people, but opens no way to
+    replace the champion: no new card could cure it.
+    """
 
     name: str
     colour: Colour
@@ -23,10 +27,13 @@ class Light:
     value: float = math.nan
     p_value: float = math.nan
     thresholds: Thresholds | None = None
+    amber_too: str = ""
+    advisory: bool = False
 
-    def as_check(self) -> Check:
+    def as_checks(self) -> list[Check]:
         limit = self.thresholds.red if self.thresholds else None
-        return Check(self.name, _STATUS[self.colour], self.detail, self.value, limit)
+        check = Check(self.name, _STATUS[self.colour], self.detail, self.value, limit)
+        return [check, Check(f"{self.name}, others", "warn", self.amber_too)] if self.amber_too else [check]
 
 
 def colour_of(value: float, p_value: float, thresholds: Thresholds, significance: float) -> Colour:

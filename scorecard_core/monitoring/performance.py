@@ -1,14 +1,14 @@
 """Does the card still rank, and are its PDs still right? Judged only on mature loans that it was not trained on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from scorecard_core.card import Characteristic, TextAxis
-from scorecard_core.metrics import log_score
+from scorecard_core.metrics import calibration_test, log_score
 from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.lights import Light, chance_note, colour_of
 from scorecard_core.monitoring.settings import MonitoringSettings
@@ -18,15 +18,36 @@ from scorecard_core.validation.scored import Scored
 
 
 @dataclass(frozen=True)
+class Approved:
+    """The holdout Gini on which a card was approved, and the bads behind it."""
+
+    gini: float
+    bads: int
+
+
+@dataclass(frozen=True)
 class Expectation:
-    """The Gini that training promises on new loans, its standard error, and the training bads behind it."""
+    """The Gini that a card promises on new loans. ``se`` is that of a Gini measured on its ``bads`` training bads."""
 
     gini: float
     se: float
     bads: int
+    approved: Approved | None = None
+
+    def error_on(self, bads: int) -> float:
+        return self.se * math.sqrt(self.bads / max(bads, 1))
+
+    @property
+    def error(self) -> float:
+        return self.error_on(self.approved.bads) if self.approved else self.se
 
 
-def expectation(history: History) -> Expectation:
+def expectation(history: History, approved: Approved | None) -> Expectation:
+    from_training = _from_training(history)
+    return replace(from_training, gini=approved.gini, approved=approved) if approved else from_training
+
+
+def _from_training(history: History) -> Expectation:
     """The training Gini less its optimism; without the training loans, the Gini that the card's own PDs imply."""
     train, card = history.loans.where(history.trained & history.known), history.card
     if not 1 < train.bads < len(train) - 1:
@@ -87,6 +108,22 @@ def performance_lights(history: History, expected: Expectation, settings: Monito
     ]
 
 
+def target_light(history: History, target: float, settings: MonitoringSettings) -> Light:
+    """The bad rate among the recent mature loans that the cut-off accepts, against the project's limit for it."""
+    name, loans = "Bad rate of approved", evidence(history, mature_months(history)[-settings.pooled_vintages :])
+    loans = loans.where(loans.accepted)
+    if max(loans.bads, target * len(loans)) < settings.min_bads:
+        return Light(name, "too_few_loans", f"Only {len(loans):,} approved loans outside training have matured.")
+    test = calibration_test(loans.bad, np.full(len(loans), target), loans.weight)
+    excess, p_value = test.ratio - 1, float(ndtr(-test.z))
+    colour = colour_of(excess, p_value, settings.calibration, settings.significance)
+    detail = (
+        f"Of the recent mature loans that the cut-off approves, {test.observed:.2%} went bad, against a target of "
+        f"{target:.2%}.{chance_note(colour, excess, settings.calibration)}"
+    )
+    return Light(name, colour, detail, excess, p_value, settings.calibration)
+
+
 def _too_few(name: str, where: str, loans: Scored, settings: MonitoringSettings) -> Light:
     counted = f"{loans.bads:,} of {len(loans):,} loans went bad in {where}"
     return Light(name, "too_few_loans", f"{counted}; it takes {settings.min_bads} bads and as many goods.")
@@ -97,13 +134,14 @@ def _gini_light(name: str, where: str, loans: Scored, expected: Expectation, set
         return _too_few(name, where, loans, settings)
     found, thresholds = loans.gini(), settings.gini_drop
     # A few bads that happen to score alike give too small an error, so it is at least what training's would be here.
-    se = math.hypot(max(found.se, expected.se * math.sqrt(expected.bads / loans.bads)), expected.se)
+    se = math.hypot(max(found.se, expected.error_on(loans.bads)), expected.error)
     drop = 1 - found.gini / max(expected.gini, 1e-9)
     p_value = float(ndtr((found.gini - expected.gini) / max(se, 1e-9)))
     colour = colour_of(drop, p_value, thresholds, settings.significance)
+    basis = "at approval" if expected.approved else "expected"
     detail = (
         f"The Gini is {found.gini:.3f} ({found.low:.3f} to {found.high:.3f}) in {where}, against "
-        f"{expected.gini:.3f} expected.{chance_note(colour, drop, thresholds)}"
+        f"{expected.gini:.3f} {basis}.{chance_note(colour, drop, thresholds)}"
     )
     return Light(name, colour, detail, drop, p_value, thresholds)
 

@@ -1,10 +1,20 @@
 """The `monitoring:` part of the project file."""
 
-from typing import Self
+import re
+from datetime import date
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from scorecard_core.months import month_label, parse_month
 from scorecard_core.settings import Settings
+
+
+def _month_of(given: object) -> str:
+    return month_label(parse_month(re.sub(r"(?<=^\d{4}-\d\d)-\d\d$", "", str(given))))
+
+
+Month = Annotated[str, BeforeValidator(_month_of)]
 
 
 class Thresholds(Settings):
@@ -54,4 +64,15 @@ class MonitoringSettings(Settings):
     )
     min_cell_loans: int = Field(default=20, ge=1, description="A score band's month with fewer loans is greyed.")
     heatmap_months: int = Field(default=60, ge=1, le=120, description="The most months that a heatmap shows.")
+    acknowledged: dict[str, Month] = Field(
+        default={},
+        description="Known drifts, each amber at most until a month: `{income: 2025-06}`. `score` stands for the "
+        "score's PSI and the approval rate.",
+    )
     fail_on_red: bool = Field(default=False, description="Fail the flow run when a light is red.")
+
+    def is_acknowledged(self, name: str, as_of: int | None) -> bool:
+        """A book without dates goes by the calendar."""
+        return name in self.acknowledged and (as_of or parse_month(date.today())) <= parse_month(
+            self.acknowledged[name]
+        )

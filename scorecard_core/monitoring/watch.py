@@ -12,11 +12,19 @@ from scorecard_core.loans import Loans
 from scorecard_core.metrics import PSI_FLOOR
 from scorecard_core.metrics.inputs import ratio
 from scorecard_core.monitoring.drift import NEWEST, Drift, Spread, drift, when_text
+from scorecard_core.monitoring.early_arrears import early_arrears
 from scorecard_core.monitoring.heatmaps import heatmap_findings
 from scorecard_core.monitoring.history import History, with_snapshot
 from scorecard_core.monitoring.lights import Colour, Light, colour_of, listing, worst
 from scorecard_core.monitoring.new_values import Arrival, arrivals, new_values_light
-from scorecard_core.monitoring.performance import Expectation, expectation, performance_lights, vintage_table
+from scorecard_core.monitoring.performance import (
+    Approved,
+    Expectation,
+    expectation,
+    performance_lights,
+    target_light,
+    vintage_table,
+)
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.validation.groups import Groups
 from scorecard_core.validation.scored import Mask, band_labels
@@ -41,7 +49,19 @@ class Monitoring:
 
     @property
     def amber(self) -> tuple[str, ...]:
-        return tuple(each.detail for each in self.lights if each.colour == "amber")
+        said = (each.detail if each.colour == "amber" else each.amber_too for each in self.lights)
+        return tuple(filter(None, said))
+
+    @property
+    def curable(self) -> tuple[str, ...]:
+        """The red lights that another card might cure."""
+        return tuple(each.detail for each in self.lights if each.colour == "red" and not each.advisory)
+
+    def adding(
+        self, lights: Sequence[Light], findings: Mapping[str, Findings], settings: MonitoringSettings
+    ) -> "Monitoring":
+        every = (*self.lights, *lights)
+        return Monitoring(every, {**self.findings, "lights": _light_findings(every, settings), **findings})
 
 
 def monitor(
@@ -54,24 +74,29 @@ def monitor(
     segments: Sequence[str] = (),
     cuts: Cuts | None = None,
     snapshot: Loans | None = None,
+    approved: Approved | None = None,
+    target_bad_rate: float | None = None,
 ) -> Monitoring:
     """Judge a card on the book as known in ``as_of``. ``trained`` marks the loans that the card was fitted to.
 
     The population is judged on the newest month with loans, performance on the newest mature ones. The findings are
     ``lights``, ``drift``, ``performance`` and ``monitoring_heatmaps``. For a card that scores open accounts month
     after month, ``snapshot`` holds all accounts as observed in ``as_of``.
+
+    Where events have dates, the findings also hold ``early_arrears``.
+    The Gini is held against ``approved``, or else against what training promises.
     """
     if snapshot is not None:
         book, trained = with_snapshot(book, trained, snapshot)
     history = History.of(card, book, as_of, trained)
-    lights, shift, new, expected = _judge(history, book, settings, segments)
+    lights, shift, new, expected, early = _judge(history, book, settings, segments, approved, target_bad_rate)
     findings = {
         "lights": _light_findings(lights, settings),
         "drift": _drift_findings(history, shift, new, settings),
         "performance": _performance_findings(history, expected, settings),
         "monitoring_heatmaps": heatmap_findings(history, _groups(book, segments, cuts), settings, "Champion by month"),
     }
-    return Monitoring(lights, findings)
+    return Monitoring(lights, findings | ({"early_arrears": early} if early else {}))
 
 
 def current_light(
@@ -83,11 +108,14 @@ def current_light(
     trained: Mask,
     segments: Sequence[str] = (),
     snapshot: Loans | None = None,
+    approved: Approved | None = None,
+    target_bad_rate: float | None = None,
 ) -> Monitoring:
     """The same lights as ``monitor`` gives, without its findings."""
     if snapshot is not None:
         book, trained = with_snapshot(book, trained, snapshot)
-    return Monitoring(_judge(History.of(card, book, as_of, trained), book, settings, segments)[0])
+    history = History.of(card, book, as_of, trained)
+    return Monitoring(_judge(history, book, settings, segments, approved, target_bad_rate)[0])
 
 
 def heatmap_tables(
@@ -110,14 +138,24 @@ def _groups(book: Loans, segments: Sequence[str], cuts: Cuts | None) -> dict[str
 
 
 def _judge(
-    history: History, book: Loans, settings: MonitoringSettings, segments: Sequence[str]
-) -> tuple[tuple[Light, ...], Drift, list[Arrival], Expectation]:
-    shift, expected = drift(history, settings), expectation(history)
+    history: History,
+    book: Loans,
+    settings: MonitoringSettings,
+    segments: Sequence[str],
+    approved: Approved | None,
+    target_bad_rate: float | None,
+) -> tuple[tuple[Light, ...], Drift, list[Arrival], Expectation, Findings | None]:
+    shift, expected = drift(history, settings), expectation(history, approved)
     lights, new = list(shift.lights), []
     if len(shift.characteristics):
         new = arrivals(history, book.columns, segments, settings)
         lights.append(new_values_light(history, new))
-    return (*lights, *performance_lights(history, expected, settings)), shift, new, expected
+    if early := early_arrears(history, book.facts, settings):
+        lights.append(early[0])
+    lights += performance_lights(history, expected, settings)
+    if target_bad_rate:
+        lights.append(target_light(history, target_bad_rate, settings))
+    return tuple(lights), shift, new, expected, early[1] if early else None
 
 
 def _light_findings(lights: Sequence[Light], settings: MonitoringSettings) -> Findings:
@@ -130,7 +168,7 @@ def _light_findings(lights: Sequence[Light], settings: MonitoringSettings) -> Fi
         "calibration by how far the larger of observed and predicted exceeds the smaller.",
         figures={f"{colour}_lights": sum(each.colour == colour for each in lights) for colour in ("red", "amber")},
         tables={"thresholds": pd.DataFrame(rows, columns=["measure", "light", "figure", "amber", "red", "p_value"])},
-        checks=tuple(each.as_check() for each in lights),
+        checks=tuple(check for each in lights for check in each.as_checks()),
     )
 
 
@@ -229,10 +267,13 @@ def _performance_findings(history: History, expected: Expectation, settings: Mon
         ),
     )
     names = ("gini", "gini_low", "gini_high", "bad_rate", "predicted_rate")
+    basis = "training less the optimism of fitting and testing on the same loans"
+    if expected.approved:
+        basis = f"the holdout on which the card was approved, with a standard error of {expected.error:.3f}"
     return Findings(
         title,
         f"Only mature loans that the card was not trained on count. The expected Gini, {expected.gini:.3f}, is that of "
-        "training less the optimism of fitting and testing on the same loans. Intervals are at 95%.",
+        f"{basis}. Intervals are at 95%.",
         figures={"expected_gini": expected.gini, **{name: float(table[name].iloc[NEWEST]) for name in names}},
         tables={"vintages": table},
         charts=charts if len(table) > 1 else (),

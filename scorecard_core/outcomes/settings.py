@@ -51,6 +51,11 @@ class _Outcome(Settings):
     collected_as: Literal["total", "monthly"] = Field(
         "total", description="Whether `collected` is the total so far, or in a panel that month's payment alone."
     )
+    once_bad: bool = Field(
+        False,
+        description="A loan that any snapshot marks as bad stays bad, for a feed that clears the mark on a cure. "
+        "Otherwise a later extract corrects an earlier one.",
+    )
 
     @model_validator(mode="after")
     def _pairs(self) -> Self:

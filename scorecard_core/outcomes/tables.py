@@ -37,6 +37,23 @@ def describe_outcomes(
     return Findings("Outcomes", " ".join(summary), tables=tables, charts=tuple(charts))
 
 
+def mixed_horizon(facts: pd.DataFrame, window: int) -> list[str]:
+    """A warning if older mature loans are more often bad: the flag then counts defaults long after the window."""
+    known = facts[facts["bad"].notna()]
+    if known["month"].nunique() < 3:
+        return []
+    first, last = known["month"].quantile([1 / 3, 2 / 3], interpolation="nearest")
+    old, young = known["bad"][known["month"] <= first], known["bad"][known["month"] >= last]
+    error = np.sqrt(known["bad"].var() * (1 / len(old) + 1 / len(young)))
+    if not old.mean() - young.mean() > max(3 * error, 0.1 * young.mean()):
+        return []
+    return [
+        f"The horizon may be mixed: {old.mean():.1%} of the oldest mature loans are bad, and {young.mean():.1%} of the "
+        f"youngest. A flag also counts defaults after {window} months, so the PD is not a {window}-month PD. Use "
+        "outcome.kind event_date if the defaults have a date."
+    ]
+
+
 def _vintages(facts: pd.DataFrame) -> pd.DataFrame:
     table = facts.groupby("month")["bad"].agg(loans="size", known="count", bads="sum").astype(int)
     weighted = pd.DataFrame({"bad": facts["bad"] * facts["weight"], "all": facts["weight"].where(facts["bad"].notna())})

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from scorecard_core.errors import DataError
+from scorecard_core.months import month_label
 from scorecard_core.screening.roles import name_words
 from scorecard_core.screening.separation import Separation, of_categories, of_numbers
 
@@ -18,6 +19,7 @@ SUSPICIOUS, UNEXPLAINED = 1.8, 0.7
 _MOST_OF_EACH_CLASS = 15_000
 _LEAST_OF_EACH_CLASS = 10
 _MOST_RATIOS = 200
+_BADS_IN_A_PERIOD, _MOST_PERIODS = 30, 12
 # The words of loan servicing. Alone they prove nothing, since a bureau reports the same events on other loans.
 _SERVICING = re.compile(
     r"\b(?:recover\w*|(?:writ\w*|charged?) ?offs?|settle\w*|hardship|repaid|collected|repossess\w*|paid to date|"
@@ -33,6 +35,7 @@ class Suspect:
 
     column: str
     reason: str
+    in_some_months: bool = False
 
 
 def find_leaks(X: pd.DataFrame, y: ArrayLike) -> tuple[Suspect, ...]:
@@ -49,12 +52,8 @@ def find_leaks(X: pd.DataFrame, y: ArrayLike) -> tuple[Suspect, ...]:
     rows = np.concatenate([_spread(bads, _MOST_OF_EACH_CLASS), _spread(goods, _MOST_OF_EACH_CLASS)])
     bad = outcome[rows] == 1
     columns = {str(name): values.take(rows) for name, values in X.items()}
-    numbers = {name: _numbers(values) for name, values in columns.items() if values.dtype.kind in "fiubM"}
-    amounts = {name: values for name, values in numbers.items() if columns[name].dtype.kind != "M"}
-    alone = {
-        name: of_numbers(numbers[name], bad) if name in numbers else of_categories(columns[name], bad)
-        for name in columns
-    }
+    amounts = {name: _numbers(values) for name, values in columns.items() if values.dtype.kind in "fiub"}
+    alone = {name: _separation(values, bad) for name, values in columns.items()}
 
     reasons = {name: _parts(each, "some of its values") for name, each in alone.items() if each.sharpness >= GIVES_AWAY}
     ratios, bases = _ratios(amounts, alone, bad)
@@ -66,6 +65,52 @@ def find_leaks(X: pd.DataFrame, y: ArrayLike) -> tuple[Suspect, ...]:
             {name: reason for name, reason in hints.items() if reason} | _terms(amounts, set(reasons), bases) | reasons
         )
     return tuple(Suspect(name, reasons[name]) for name in columns if name in reasons)
+
+
+def find_leaks_by_month(X: pd.DataFrame, y: Numbers, months: Numbers) -> tuple[Suspect, ...]:
+    """The columns that give the outcome away in some months and not in others, as when a field begins to be updated.
+
+    Pooled with the sound months such a column looks like a strong honest one.
+    """
+    periods = _periods(y, months)
+    if len(periods) < 2:
+        return ()
+    periods += [np.concatenate(periods[:3])] * (len(periods) > 4)  # A faint leak needs the newest months together.
+    samples = [np.concatenate([_spread(rows[y[rows] == side], 1_500) for side in (1, 0)]) for rows in periods]
+    suspects = []
+    for name, values in X.items():
+        found = [_separation(values.take(rows), y[rows] == 1) for rows in samples]
+        usual = np.quantile([each.sharpness for each in found], 0.25, method="lower")
+        leaking = [
+            (each, rows)
+            for each, rows in zip(found, periods, strict=True)
+            if each.sharpness >= max(usual + 1, SUSPICIOUS if each.excess >= UNEXPLAINED else GIVES_AWAY)
+        ]
+        if leaking:
+            sharpest, rows = max(leaking, key=lambda pair: pair[0].sharpness)
+            span = " to ".join(dict.fromkeys(month_label(int(end(months[rows]))) for end in (np.min, np.max)))
+            reason = f"among the loans of {span}, unlike other months, {_parts(sharpest, 'some of its values')}"
+            suspects.append(Suspect(str(name), reason, in_some_months=True))
+    return tuple(suspects)
+
+
+def _periods(y: Numbers, months: Numbers) -> list[NDArray[np.intp]]:
+    """The rows of the newest runs of months that each hold enough bads and goods to judge, newest first."""
+    known = np.flatnonzero(~np.isnan(y) & ~np.isnan(months))
+    least = max(_BADS_IN_A_PERIOD, y[known].sum() / _MOST_PERIODS)
+    periods: list[NDArray[np.intp]] = []
+    rows = known[:0]
+    for _, places in sorted(pd.Series(known).groupby(months[known]).indices.items(), reverse=True):
+        rows = np.concatenate([known[places], rows])
+        # The newest months are kept apart however large the book, since a leak begins there.
+        if min(y[rows].sum(), (1 - y[rows]).sum()) >= (_BADS_IN_A_PERIOD if len(periods) < 6 else least):
+            periods.append(rows)
+            rows = known[:0]
+    return periods
+
+
+def _separation(values: pd.Series, bad: NDArray[np.bool_]) -> Separation:
+    return of_numbers(_numbers(values), bad) if values.dtype.kind in "fiubM" else of_categories(values, bad)
 
 
 def _spread(rows: NDArray[np.intp], most: int) -> NDArray[np.intp]:

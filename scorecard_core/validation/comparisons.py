@@ -12,11 +12,20 @@ from scorecard_core.loans import Sample
 from scorecard_core.metrics import Ranking, gini, gini_interval, paired_delong
 from scorecard_core.metrics.inputs import Floats
 from scorecard_core.validation.calibration import p_text
-from scorecard_core.validation.discrimination import HOLDOUT, curve_chart, curve_table, gini_columns, sample_figures
+from scorecard_core.validation.discrimination import (
+    HOLDOUT,
+    TRAINING,
+    curve_chart,
+    curve_table,
+    gini_columns,
+    sample_figures,
+)
+from scorecard_core.validation.gates import level_test
 from scorecard_core.validation.groups import Groups, named_column
 from scorecard_core.validation.scored import Mask, Scored, stacked
 from scorecard_core.validation.settings import BenchmarkScore, ValidationSettings
 
+SEGMENT_LEVEL = "Calibration by segment"
 FEWEST_BADS = 10
 """A group with fewer bads gets no Gini."""
 
@@ -56,11 +65,34 @@ def segment_findings(book: Scored, sample: Sample, masks: Mapping[str, Mask], se
         "Segments",
         f"A card can rank well overall and badly within one part of the book. A Gini needs {FEWEST_BADS} bads.",
         tables=tables,
-        checks=(check,),
+        checks=(check, _level_check(book, groupings, masks, settings.significance)),
         charts=(
             Chart(f"Gini by segment, {part}", "interval", key, "segment", ("gini",), None, "gini_low", "gini_high"),
         ),
     )
+
+
+def _level_check(
+    book: Scored, groupings: Mapping[str, Groups], masks: Mapping[str, Mask], significance: float
+) -> Check:
+    """Whether a segment's PD is off by a quarter or more, beyond chance. The segments share the level of the test."""
+    rows, tests = list(masks.values())[-1], {}
+    loans, training_bads = book.where(rows), int(book.bad[masks[TRAINING]].sum())
+    for name, groups in groupings.items():
+        codes = groups.codes[rows]
+        for place in np.unique(codes):
+            members = loans.where(codes == place)
+            if max(members.bads, members.pds.sum()) >= FEWEST_BADS:
+                tests[f"{name}: {groups.labels[place]}"] = level_test(members, training_bads)
+    if not tests:
+        return Check(SEGMENT_LEVEL, "not_evaluated", f"No segment has {FEWEST_BADS} bads.")
+    off = [
+        f"{label} ({test.observed:.2%} bad, {test.predicted:.2%} predicted)"
+        for label, test in tests.items()
+        if test.p_value <= significance / len(tests) and not 0.8 < test.ratio < 1.25
+    ]
+    detail = f"The PD is off for {'; '.join(off)}." if off else "The PD fits every segment."
+    return Check(SEGMENT_LEVEL, "warn" if off else "pass", detail)
 
 
 def benchmark_findings(

@@ -27,19 +27,27 @@ def complete_card(
     if not 0 < loans.bads < len(loans):
         raise TooFewLoans("A cut-off and grades need both good and bad training loans.")
     strategy = Strategy.of(loans)
-    chosen = choose_cutoff(strategy, cutoff or CutoffSettings())
-    near = _just_above(loans, strategy, chosen)
-    characteristics = tuple(
-        replace(each, near_cutoff_points=round(near.mean(each.points[near.codes[each.name]]), 6))
-        for each in card.characteristics
-    )
     return replace(
-        card,
-        characteristics=characteristics,
-        cutoff=chosen,
+        _cut_at(loans, strategy, choose_cutoff(strategy, cutoff or CutoffSettings())),
         grades=_grades(card, strategy, validation.grades),
         score_bands=_score_bands(loans, strategy, validation.score_bands),
     )
+
+
+def with_cutoff(card: Card, loans: Loans, cutoff: float) -> Card:
+    """The same card with another cut-off, and the mean points of these loans just above it."""
+    scored = Scored.of(card, loans)
+    scored = replace(scored, bad=np.nan_to_num(scored.bad)).where(scored.weight > 0)
+    return _cut_at(scored, Strategy.of(scored), cutoff)
+
+
+def _cut_at(loans: Scored, strategy: Strategy, cutoff: float) -> Card:
+    near = _just_above(loans, strategy, cutoff)
+    characteristics = tuple(
+        replace(each, near_cutoff_points=round(near.mean(each.points[near.codes[each.name]]), 6))
+        for each in loans.card.characteristics
+    )
+    return replace(loans.card, characteristics=characteristics, cutoff=cutoff)
 
 
 def _just_above(loans: Scored, strategy: Strategy, cutoff: float) -> Scored:

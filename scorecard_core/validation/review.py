@@ -30,26 +30,21 @@ def validate(
     protected: Sequence[str] = (),
     champion: Card | None = None,
     champion_trained: Mask | None = None,
+    by_group: Mapping[str, Findings] | None = None,
+    cutoff_basis: str = "",
 ) -> dict[str, Findings]:
     """Test a card on its training loans and holdout. A card that lacks its cut-off, grades or bands is completed first.
 
     The result has ``ranking``, ``calibration``, ``grades``, ``regression``, ``policy``, ``cutoff`` and ``limits``, and
     where they apply ``segments``, ``benchmark``, ``swaps`` and ``fairness``. ``champion_trained`` marks the loans of
-    the book that the champion was fitted to; the two cards are never compared on those.
+    the book that the champion was fitted to; the two cards are never compared on those. ``by_group`` is the result
+    of ``group_findings``, if the caller has it, and ``cutoff_basis`` says how a cut-off was set that no rule chose.
     """
     validation, cutoff = validation or ValidationSettings(), cutoff or CutoffSettings()
     if card.cutoff is None or card.score_bands is None or not card.grades:
-        return validate(
-            complete_card(card, sample.train, validation, cutoff),
-            sample,
-            validation,
-            cutoff,
-            protected=protected,
-            champion=champion,
-            champion_trained=champion_trained,
-        )
-    book = Scored.of(card, sample.book)
-    masks = {TRAINING: sample.in_train} | ({HOLDOUT: sample.in_holdout} if sample.in_holdout.any() else {})
+        card = complete_card(card, sample.train, validation, cutoff)
+        assert card.cutoff is not None
+    book, masks = Scored.of(card, sample.book), _masks(sample)
     samples = {name: book.where(mask) for name, mask in masks.items()}
     if not samples[TRAINING].ranking.has_both_classes:
         raise TooFewLoans("Validation needs both good and bad training loans.")
@@ -60,17 +55,30 @@ def validate(
         "regression": regression_findings(card, sample.train, validation),
         "policy": policy_findings(samples[TRAINING], validation.policy),
     }
-    if validation.segments:
-        sections["segments"] = segment_findings(book, sample, masks, validation)
+    sections |= group_findings(book, sample, validation, protected) if by_group is None else by_group
     if validation.benchmark:
         sections["benchmark"] = benchmark_findings(book, sample, masks, validation.benchmark, validation.confidence)
-    sections["cutoff"] = cutoff_findings(samples, card.cutoff, cutoff)
+    sections["cutoff"] = cutoff_findings(samples, card.cutoff, cutoff, cutoff_basis)
     if champion is not None:
         sections["swaps"] = _swaps(book, sample, champion, champion_trained)
-    if protected:
-        sections["fairness"] = fairness_findings(book, sample, list(masks.values())[-1], protected, validation)
     limits = pd.DataFrame({"limit": list(_limits(sample, samples, bool(protected), validation.confidence))})
     return sections | {"limits": Findings("What this report cannot show", tables={"limits": limits})}
+
+
+def group_findings(
+    book: Scored, sample: Sample, validation: ValidationSettings, protected: Sequence[str]
+) -> dict[str, Findings]:
+    """``segments`` and ``fairness``, where they apply. The decision needs these before the rest."""
+    masks, sections = _masks(sample), {}
+    if validation.segments:
+        sections["segments"] = segment_findings(book, sample, masks, validation)
+    if protected:
+        sections["fairness"] = fairness_findings(book, sample, list(masks.values())[-1], protected, validation)
+    return sections
+
+
+def _masks(sample: Sample) -> dict[str, Mask]:
+    return {TRAINING: sample.in_train} | ({HOLDOUT: sample.in_holdout} if sample.in_holdout.any() else {})
 
 
 def _swaps(book: Scored, sample: Sample, champion: Card, trained: Mask | None) -> Findings:

@@ -119,7 +119,8 @@ class CutoffSettings(Settings):
 
     rule: CutoffRule = Field(
         default="youden",
-        description="The rule whose cut-off travels with the card. The report shows every rule that has its inputs.",
+        description="The rule whose cut-off travels with each card. If you name none, only the first champion gets the "
+        "default, and a successor keeps the champion's approval rate.",
     )
     approval_rate: float | None = Field(
         default=None, gt=0, le=1, description="For the rule `approval_rate`: the least share of loans to accept."
@@ -133,6 +134,10 @@ class CutoffSettings(Settings):
     loss_given_default: float = Field(
         default=0.45, gt=0, le=1, description="The share of the exposure lost on a bad loan, for the expected loss."
     )
+
+    @property
+    def named(self) -> bool:
+        return "rule" in self.model_fields_set
 
     @model_validator(mode="after")
     def _rule_has_its_target(self) -> Self:

@@ -19,12 +19,15 @@ SURPLUS_FORGONE = 0.10
 """A cut-off that gives up more than this share of the best surplus is pointed out."""
 
 
-def cutoff_findings(samples: Mapping[str, Scored], cutoff: float, settings: CutoffSettings) -> Findings:
+def cutoff_findings(
+    samples: Mapping[str, Scored], cutoff: float, settings: CutoffSettings, basis: str = ""
+) -> Findings:
+    """``basis`` says how the cut-off was set, if not by the project's rule on the training loans."""
     strategies = {name: Strategy.of(loans) for name, loans in samples.items()}
     training, judged = strategies[TRAINING], list(samples)[-1]
     chosen = cutoffs_by_rule(training, settings)
-    rules = {_rule_name(rule, settings): score for rule, score in chosen.items()}
-    used = _rule_name(settings.rule, settings) if chosen.get(settings.rule) == cutoff else "The card's own"
+    rules = {rule_name(rule, settings): score for rule, score in chosen.items()}
+    used = basis or (rule_name(settings.rule, settings) if chosen.get(settings.rule) == cutoff else "The card's own")
     rules = {f"{used} (in use)": cutoff} | {name: score for name, score in rules.items() if name != used}
 
     def strategy_at(declined: Floats) -> pd.DataFrame:
@@ -38,7 +41,8 @@ def cutoff_findings(samples: Mapping[str, Scored], cutoff: float, settings: Cuto
     return Findings(
         "Cut-off",
         f"Accept a score of {cutoff:g} or more (rule: {used}). That approves {at_cutoff['approval_rate']:.1%} of the "
-        f"{sample} loans{_bad_rates(at_cutoff['bad_rate'], samples[judged])}. Each rule chooses on the training loans. "
+        f"{sample} loans{_bad_rates(at_cutoff['bad_rate'], samples[judged])}. "
+        f"{'The other rules choose' if basis else 'Each rule chooses'} on the training loans. "
         f"Expected loss is PD × exposure × a loss given default of {settings.loss_given_default:.0%}.",
         figures={str(name): float(value) for name, value in at_cutoff.items()},
         tables={
@@ -58,7 +62,7 @@ def _bad_rates(accepted: float, loans: Scored) -> str:
     return f", with a bad rate of {accepted:.2%} against {loans.mean(loans.bad):.2%} with no cut-off"
 
 
-def _rule_name(rule: str, settings: CutoffSettings) -> str:
+def rule_name(rule: str, settings: CutoffSettings) -> str:
     return {
         "youden": "Youden's index",
         "fair": "Sensitivity = specificity",
@@ -140,9 +144,10 @@ def swap_findings(challenger: Scored, champion: Scored) -> Findings:
     )
     return Findings(
         SWAP_TITLE,
-        f"On {len(challenger):,} holdout loans that neither card was trained on, with both approving "
-        f"{challenger.mean(new):.1%}, the challenger swaps {swapped:.1%} of the loans: it takes in {bads_in:,.0f} bads "
-        f"and turns away {bads_out:,.0f}.{'' if np.isnan(test.p_value) else ginis}",
+        f"On {len(challenger):,} holdout loans that neither card was trained on, the challenger's cut-off approves "
+        f"{challenger.mean(new):.1%} and the champion's {champion.mean(champion.accepted):.1%}. If the champion "
+        f"approved just as many, the challenger would swap {swapped:.1%} of the loans: it takes in "
+        f"{bads_in:,.0f} bads and turns away {bads_out:,.0f}.{'' if np.isnan(test.p_value) else ginis}",
         figures={"swapped_share": float(swapped), "bads_avoided": float(bads_out - bads_in)},
         tables={"swap_sets": table},
     )

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,8 +10,9 @@ from scorecard_core.card import Card
 from scorecard_core.errors import FitError, SettingsError
 from scorecard_core.findings import plain
 from scorecard_core.governance import require_enough
-from scorecard_core.governance.realised import realised, timeline
-from scorecard_core.governance.replay import Replay
+from scorecard_core.governance.champion import watch
+from scorecard_core.governance.realised import HINDSIGHT, realised, timeline
+from scorecard_core.governance.replay import Month, Replay
 from scorecard_core.loans import Sample
 from scorecard_core.months import month_label
 from scorecard_core.record import RunRecord
@@ -19,10 +21,11 @@ from tasks.project import Project
 from tasks.registry.documents import digest
 from tasks.registry.runs import fresh_folder
 from tasks.retraining.challenger import build_card
-from tasks.retraining.month import hastened, policy_of, sample_with_snapshot
-from tasks.retraining.run_record import settings_of
+from tasks.retraining.month import hastened, policy_of, sample_with_snapshot, vetted
+from tasks.retraining.new_version import settings_of
 from tasks.runtime import spread
 from tasks.warehouse import latest_month, read_sample
+from tasks.warehouse.sampling.calendar import data_reach
 
 Fits = Mapping[int, Card | FitError]
 
@@ -34,6 +37,7 @@ def fit_months(project: Project, months: range) -> Fits:
             f"A backtest needs loans dated up to {month_label(months[-1])}: set data.originated or data.as_of, "
             "or choose later months."
         )
+    data_reach(project).month(months[-1])
     if project.card.retrain != "fresh":
         return {}
     return dict(zip(months, spread(project, partial(_fit_month, project), months, name="Fit"), strict=True))
@@ -52,16 +56,22 @@ def _fit_month(project: Project, month: int) -> Card | FitError:
 def replay_months(project: Project, months: range, fits: Fits) -> Replay:
     replay = Replay(policy_of(project))
     for month in months:
-        sample = _sample(project, month, replay)
-        monitoring = replay.watch(sample)
-        if hasty := hastened(project, sample, monitoring):
-            sample = _sample(hasty, month, replay)
-            done = replay.advance(sample, monitoring, partial(build_card, hasty, sample))
-        else:
-            done = replay.advance(sample, monitoring, partial(_challenger, project, sample, fits.get(month)))
+        done = replay_month(project, replay, month, fits.get(month))
         if done.decision in ("promoted", "failed"):
             say(f"{month_label(month)}: {done.decision}. {done.reason}")
     return replay
+
+
+def replay_month(project: Project, replay: Replay, month: int, fit: Card | FitError | None = None) -> Month:
+    sample, light = _sample(project, month, replay), None
+    if champion := replay.champion_in(sample):
+        champion, monitoring = watch(vetted(project, champion, month), sample, replay.policy)
+        light = monitoring.light
+        if hasty := hastened(project, sample, monitoring):
+            project, fit, sample = hasty, None, _sample(hasty, month, replay)
+            champion = replace(champion, trained=replay.trained_in(sample))
+    start = champion.starting_point if champion else None
+    return replay.advance(sample, champion, light, partial(_challenger, project, sample, fit, start))
 
 
 def _sample(project: Project, month: int, replay: Replay) -> Sample:
@@ -86,14 +96,18 @@ def write_page(project: Project, replay: Replay) -> dict[str, Any]:
         if changes
         else f"No month gave a champion. {replay.months[-1].reason}"
     )
-    reasons = (story, *([check.detail for check in outcome.checks] or [outcome.summary]))
+    reasons = (
+        *[HINDSIGHT] * sample.hindsight,
+        story,
+        *([check.detail for check in outcome.checks] or [outcome.summary]),
+    )
     command = f"scorecard backtest -c {shlex.quote(project.file.name)} --from {first} --to {last}"
     record = RunRecord(
         "backtest",
         project.name,
         last,
         reasons=reasons,
-        sections={"realised": outcome, "timeline": timeline(replay)},
+        sections={"realised": outcome, "timeline": timeline(replay, sample.hindsight)},
         provenance={"This run": command, "Data fingerprint": sample.fingerprint},
     )
     folder = fresh_folder(project.workspace.backtests / f"{first}-to-{last}-{digest(settings_of(project))[:10]}")

@@ -15,7 +15,7 @@ def months_between(first: str, last: str) -> range:
 
 
 def summary(result: Mapping[str, Any]) -> str:
-    lines = [f"Replayed {len(result['months'])} months, {result['from']} to {result['to']}.", *result["reasons"]]
+    lines = [*result["reasons"], f"Replayed {len(result['months'])} months, {result['from']} to {result['to']}."]
     if result["strategies"]:
         lines += ["", f"{'':<15} Cards   Gini  Bad rate of approved  Surplus"]
     for each in result["strategies"]:

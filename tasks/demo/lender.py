@@ -71,11 +71,13 @@ class Lender:
     def project_file(self) -> Path:
         return self.folder / "scorecard.yaml"
 
-    def deliver(self, month: str, broken: bool = False) -> None:
-        """Write that month's snapshot. A broken one has its incomes in cents."""
+    def deliver(self, month: str, fault: str = "") -> None:
+        """Write that month's snapshot; with a ``fault``, incomes are in cents or the month's defaults are left out."""
         book = known_at(self._loans, month)
-        if broken:
+        if fault == "cents":
             book["income"] *= 100
+        if fault == "stalled":
+            book["default_date"] = book["default_date"].where(book["default_date"] < month)
         with replacing(self.folder / "deliveries" / f"loans_{month}.csv") as scratch:
             book.to_csv(scratch, index=False)
 

@@ -13,11 +13,11 @@ from tasks.retraining.summaries import headline
 
 @dataclass(frozen=True)
 class Scene:
-    """``delivered`` are the months whose files arrive before the run of the last of them."""
+    """``delivered`` are the months whose files arrive before the run of the last, which has the ``fault``."""
 
     title: str
     delivered: tuple[str, ...]
-    broken: bool = False
+    fault: str = ""
 
     @property
     def month(self) -> str:
@@ -27,11 +27,14 @@ class Scene:
 SCENES = (
     Scene("The first snapshot arrives, with a year of loans", ("2024-05",)),
     Scene("An ordinary month", ("2024-06",)),
-    Scene("The feed breaks: incomes arrive in cents", ("2024-07",), broken=True),
+    Scene("The feed breaks: incomes arrive in cents", ("2024-07",), fault="cents"),
     Scene("The file is corrected; brokers have begun to bring other borrowers", ("2024-07",)),
     Scene(
-        "Seven months on, their loans have matured", (*(f"2024-{m:02d}" for m in range(8, 13)), "2025-01", "2025-02")
+        "Seven months on, the feed of defaults stalls, and the book looks safer than it is",
+        (*(f"2024-{m:02d}" for m in range(8, 13)), "2025-01", "2025-02"),
+        fault="stalled",
     ),
+    Scene("The file is corrected; the brokers' loans have matured", ("2025-02",)),
 )
 
 
@@ -41,7 +44,7 @@ def told(result: Mapping[str, Any]) -> str:
         lines = ["The delivery is refused, and the champion is untouched.", *result["refused"].splitlines()[1:2]]
     else:
         watched = result["monitoring"]
-        lines = [headline(result), *result["reasons"][:1]]
+        lines = [headline(result), *result["reasons"][: 2 if result["decision"] == "promoted" else 1]]
         if watched and watched["red"]:
             lines.append(f"Version {watched['version']} is red: {watched['red'][0]}")
     return "\n".join(

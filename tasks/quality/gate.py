@@ -22,6 +22,9 @@ _EXPLAINED_BY = {
     "new_codes": ("unit_change", "replaced_codes"),
     "replaced_codes": ("unit_change",),
     "book_size": ("truncated",),
+    "corrections": ("changed_outcomes",),
+    "excess_events": ("changed_ids",),
+    "overwritten_values": ("unit_change", "gone_empty", "gone_constant", "replaced_codes"),
 }
 
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from scorecard_core.months import month_label
 from tasks.quality.column_rules import Measure, measure_column, measure_dates
+from tasks.quality.movements import Movements
 from tasks.quality.profiles import MonthProfile
 from tasks.quality.settings import QualitySettings
 
@@ -29,7 +30,8 @@ class Setting:
     """Where a month stands: after the ``earlier`` ones, oldest first, and in place of a ``former`` version of itself.
 
     A ``snapshot`` is a month's own report, and not a vintage of a whole book. ``known_loans`` counts its ids that
-    other months hold, where a loan should come only once. A ``first_load`` has only itself to go by.
+    other months hold, where a loan should come only once. A ``first_load`` has only itself to go by. The ``newest``
+    month is the last that has ended.
     """
 
     earlier: Sequence[MonthProfile]
@@ -38,6 +40,7 @@ class Setting:
     today: int
     known_loans: int | None = None
     first_load: bool = False
+    newest: bool = False
 
 
 def measure_month(now: MonthProfile, setting: Setting, roles: Roles, settings: QualitySettings) -> list[Measure]:
@@ -49,6 +52,23 @@ def measure_month(now: MonthProfile, setting: Setting, roles: Roles, settings: Q
     ]
 
 
+def measure_new_loans(moved: Movements, settings: QualitySettings) -> Iterator[Measure]:
+    """The loans that a snapshot of the whole book adds, against those that each earlier month added."""
+    rows = moved.whole
+    made = rows["loans"][rows["before"]].groupby(rows["start"]).sum()
+    if moved.months == 1 and moved.since in made.index:
+        counts, new = made[made.index <= moved.since].tolist(), moved.count(~rows["before"])
+        least = min(settings.least_rows or 1, _least_share(counts, _LEAST_NEW_LOANS))
+        detail = f"{new:,} loans are new, against {counts[-1]:,} in {month_label(moved.since or 0)}"
+        yield Measure("truncated", 1 - new / counts[-1], 1 - least, detail, soft=counts[-1] < 20)
+
+
+def _least_share(counts: Sequence[int], usual: float) -> float:
+    """Of the last count. A feed that has fallen lately may fall further; growth says nothing of that."""
+    worst_fall = max((math.log(sooner / later) for sooner, later in pairwise(counts[-7:])), default=0)
+    return min(usual, max(math.exp(-2.5 * worst_fall), 0.25), math.exp(-3 * math.sqrt(2 / counts[-1])))
+
+
 def _whole_month(now: MonthProfile, setting: Setting, roles: Roles, settings: QualitySettings) -> Iterator[Measure]:
     if setting.known_loans is not None:
         detail = f"{setting.known_loans:,} of {now.rows:,} rows repeat the id of a loan of another month"
@@ -58,8 +78,9 @@ def _whole_month(now: MonthProfile, setting: Setting, roles: Roles, settings: Qu
         spare = 5 / former.rows  # a few loans may move to another month
         yield Measure("truncated", 1 - now.rows / former.rows, 1 - (settings.least_rows or 0.8) + spare, detail)
     elif setting.earlier and now.month is not None:
-        soft = not setting.snapshot
-        yield from (replace(each, soft=soft) for each in _after(now, now.month, setting.earlier, settings))
+        for each in _after(now, now.month, setting.earlier, settings):
+            # A whole book may have had thin months, but a file that is cut off loses its newest loans.
+            yield replace(each, soft=not (setting.snapshot or (setting.newest and each.rule == "truncated")))
     if setting.earlier and now.carried is not None and (usual := setting.earlier[-1].carried or 0) >= 0.5:
         detail = f"only {now.carried:.0%} of the month before's loans are here again, against {usual:.0%} then"
         yield Measure("lost_loans", 1 - now.carried / usual, 0.5, detail, roles.id)
@@ -77,12 +98,10 @@ def _after(
     detail = f"there is no data for {first if first >= final else f'{first} to {final}'}"
     yield Measure("missing_month", month - months[-1], step, detail)
 
-    # A feed that has fallen lately may fall further; growth says nothing of that.
-    worst_fall = max((math.log(sooner.rows / later.rows) for sooner, later in pairwise(earlier[-7:])), default=0)
     chance = math.sqrt(2 / last.rows)
     panel = (now.carried or 0) >= 0.2 or (last.carried or 0) >= 0.2
     usual = _LEAST_ROWS_IN_A_PANEL if panel else _LEAST_NEW_LOANS
-    least = settings.least_rows or min(usual, max(math.exp(-2.5 * worst_fall), 0.25), math.exp(-3 * chance))
+    least = settings.least_rows or _least_share([each.rows for each in earlier], usual)
     counts = f"{now.rows:,} rows, against {last.rows:,} in {month_label(months[-1])}"
     detail = f"{counts}; at least {math.ceil(least * last.rows):,} were expected"
     yield Measure("truncated", 1 - now.rows / last.rows, 1 - least, detail)

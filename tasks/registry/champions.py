@@ -11,7 +11,8 @@ from tasks.notify import notify
 from tasks.project import Project
 from tasks.project.lock import workspace_lock
 from tasks.registry.changes import add_change, read_history
-from tasks.registry.runs import all_runs, last_month_run
+from tasks.registry.fitness import fault_today
+from tasks.registry.runs import all_runs, last_month_of_data, month_reached
 from tasks.registry.versions import card_path, get_version
 
 
@@ -34,8 +35,9 @@ def promote(project: Project, version: int, reason: str = "", by: str | None = N
     stored = get_version(project, version)
     if not stored.proved:
         raise SettingsError(f"Version {version} cannot be promoted: its exports did not all agree. See its report.")
-    stored_card(project, version)
-    overruled = f" (overrules the gates: {', '.join(stored.failed_gates)})" if stored.failed_gates else ""
+    unfit = fault_today(project, stored_card(project, version)[1], f"Version {version}")
+    failed = [*stored.failed_gates, *["Fit to serve"] * bool(unfit)]
+    overruled = f" (overrules the gates: {', '.join(failed)})" if failed else ""
     with workspace_lock(project):
         if (history := read_history(project)).champion == version:
             _mirror(project, history)
@@ -78,9 +80,10 @@ def _mirror(project: Project, history: History) -> None:
 
 def _month(project: Project, history: History) -> str | None:
     """A person's change belongs to the latest month that the project has reached."""
-    last = last_month_run(project)
-    months = [month_label(last)] if last is not None else [run.as_of for run in all_runs(project) if run.as_of]
-    months += [change.as_of for change in history.changes if change.as_of]
+    runs, data_ends = all_runs(project), last_month_of_data(project)
+    last = month_reached(runs, data_ends)
+    months = [month_label(last)] if last is not None else [run.as_of for run in runs if run.as_of]
+    months += [change.as_of for change in history.within(data_ends).changes if change.as_of]
     return max(months, default=None)
 
 

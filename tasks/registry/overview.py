@@ -6,15 +6,32 @@ from typing import Any
 from scorecard_core.errors import NewerFormat, ScorecardError
 from scorecard_core.governance import History
 from tasks.project import Project
+from tasks.registry.champions import stored_card
 from tasks.registry.changes import read_history
+from tasks.registry.fitness import fault_today
 from tasks.registry.location import follow_move
-from tasks.registry.runs import all_runs, report_path
+from tasks.registry.runs import Run, all_runs, report_path
 from tasks.registry.versions import Version, all_versions, card_path
+from tasks.warehouse import list_deliveries
+from tasks.warehouse.storage.connection import at_a_glance
 
 
 def champion_of(project: Project, history: History) -> dict[str, Any] | None:
     version = history.champion
     return None if version is None else {"version": version, "card": str(card_path(project, version))}
+
+
+def champion_warnings(project: Project, history: History, run: Run | None) -> list[str]:
+    """What is wrong with today's champion: it is unfit, or by this run's finding its cut-off is not the project's."""
+    if (version := history.champion) is None:
+        return []
+    try:
+        unfit = fault_today(project, stored_card(project, version)[1], f"Version {version}")
+    except NewerFormat:
+        raise
+    except ScorecardError as damage:  # Status must still show what there is to roll back to.
+        unfit = str(damage)
+    return list(filter(None, [unfit, run.off_policy if run and run.monitored == version else ""]))
 
 
 def status(project: Project) -> dict[str, Any]:
@@ -29,6 +46,7 @@ def status(project: Project) -> dict[str, Any]:
             "version": each.number,
             "as_of": each.recipe.as_of,
             "gini": each.gini,
+            "approval": {run.version: run.approval for run in runs}.get(each.number),
             "state": "awaiting approval" if each.number in waiting else _state(each, history),
             "card": str(card_path(project, each.number)),
             "report": str(report_path(project, each.run)),
@@ -44,6 +62,7 @@ def status(project: Project) -> dict[str, Any]:
         "project": project.name,
         "workspace": str(project.workspace.root),
         "champion": champion_of(project, history),
+        "warnings": champion_warnings(project, history, runs[-1] if runs else None),
         "versions": versions,
         "history": [asdict(change) for change in history.changes],
         "refused": _refused(project),
@@ -55,6 +74,7 @@ def status_text(found: dict[str, Any]) -> str:
     champion, last = found["champion"], found["last_run"]
     serving = f"the champion is version {champion['version']}, {champion['card']}" if champion else "no champion yet"
     lines = [f"{found['project']}: {serving}"]
+    lines += [f"Warning: {warning}" for warning in found["warnings"]]
     for each in found["refused"]:
         lines.append(f"Delivery {each['delivery']} ({each['source']}) is refused. See: scorecard deliveries")
     if found["versions"]:
@@ -79,18 +99,8 @@ def status_text(found: dict[str, Any]) -> str:
 
 def _refused(project: Project) -> list[dict[str, Any]]:
     """The deliveries that wait for a correction. Unknown, and so empty, while another program holds the warehouse."""
-    from tasks.warehouse import list_deliveries
-
-    impatient = project.model_copy(update={"warehouse": project.warehouse.model_copy(update={"wait_seconds": 1})})
-    try:
-        ledger = list_deliveries(impatient) if project.workspace.warehouse.is_dir() else []
-    except NewerFormat:
-        raise
-    except ScorecardError:
-        return []
-    return [
-        {key: each[key] for key in ("delivery", "source", "reason")} for each in ledger if each["status"] == "refused"
-    ]
+    refused = [each for each in at_a_glance(project, list_deliveries) or () if each["status"] == "refused"]
+    return [{key: each[key] for key in ("delivery", "source", "reason")} for each in refused]
 
 
 def _state(version: Version, history: History) -> str:

@@ -91,22 +91,23 @@ def _refuse_strange_champion(client: MlflowClient, project: Project, published: 
 def _register(client: MlflowClient, experiment: str, project: Project, version: Version) -> str:
     if not client.search_registered_models(f"name = '{project.name}'"):
         client.create_registered_model(project.name, description="A points card. Load it by the alias `champion`.")
-    run = find_run(project, version.run)
+    run = None if version.recipe.recut else find_run(project, version.run)
     logged = log_run(client, experiment, project, run) if run else _bare_run(client, experiment, version)
     client.log_artifacts(logged, str(version_folder(project, version.number)))
     tags = {KEY_TAG: version.key, "scorecard.version": version.number, "as_of": version.recipe.as_of or "undated"}
+    recut = f"Version {version.recipe.champion} with another cut-off." if version.recipe.recut else None
     registered = client.create_model_version(
         project.name,
         f"{client.get_run(logged).info.artifact_uri}/model",
         logged,
         tags | {"holdout_gini": f"{version.gini or 0:.4f}", "proved": version.proved},
-        description=escape(" ".join(run.reasons))[:4000] if run else None,
+        description=escape(" ".join(run.reasons))[:4000] if run else recut,
     )
     return str(registered.version)
 
 
 def _bare_run(client: MlflowClient, experiment: str, version: Version) -> str:
-    """A home for a version whose own run was killed, or was cleared out of the workspace."""
+    """A home for a version with only a new cut-off, or whose run was killed or cleared out of the workspace."""
     logged = client.create_run(experiment, run_name=f"version {version.number}").info.run_id
     client.set_terminated(logged)
     return str(logged)

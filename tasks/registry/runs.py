@@ -9,11 +9,17 @@ from typing import Any, Literal
 from scorecard_core.months import parse_month
 from tasks.project import Project
 from tasks.registry.documents import read_document, write_document
+from tasks.warehouse.sampling.calendar import data_reach
+from tasks.warehouse.storage.connection import at_a_glance
+from tasks.warehouse.storage.parts import today
 
 
 @dataclass(frozen=True)
 class Run:
-    """``name`` is the month and a digest of the data and settings. ``changes`` is how long the history was then."""
+    """``name`` is the month and a digest of the data and settings. ``changes`` is how long the history was then.
+
+    ``off_policy`` says that the cut-off of the champion that was ``monitored`` is not the project file's.
+    """
 
     name: str
     kind: Literal["retrain", "monitor"]
@@ -33,6 +39,8 @@ class Run:
     warnings: list[str]
     changes: int
     finished: bool = False
+    approval: dict[str, float | None] | None = None
+    off_policy: str = ""
 
 
 def run_folder(project: Project, name: str) -> Path:
@@ -67,9 +75,15 @@ def all_runs(project: Project) -> list[Run]:
 
 def last_month_run(project: Project) -> int | None:
     """The latest month whose retrain got to its end."""
-    return month_reached(all_runs(project))
+    return month_reached(all_runs(project), last_month_of_data(project))
 
 
-def month_reached(runs: Iterable[Run]) -> int | None:
-    done = [run.as_of for run in runs if run.kind == "retrain" and run.finished and run.as_of]
-    return parse_month(max(done)) if done else None
+def last_month_of_data(project: Project) -> int | None:
+    reach = at_a_glance(project, data_reach)
+    return reach.last if reach else None
+
+
+def month_reached(runs: Iterable[Run], data_ends: int | None) -> int | None:
+    """A run of a month past the data, which release 0.1.0 allowed, does not count."""
+    done = [parse_month(run.as_of) for run in runs if run.kind == "retrain" and run.finished and run.as_of]
+    return max((month for month in done if month <= (data_ends or today())), default=None)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from scorecard_core.card import Card
 from scorecard_core.governance import History
+from scorecard_core.monitoring.performance import Approved
 from tasks.project import Project
 from tasks.registry.changes import read_history
 from tasks.registry.runs import Run, all_runs
@@ -22,6 +23,19 @@ class Registry:
 
     def run_named(self, name: str) -> Run | None:
         return next((run for run in self.runs if run.name == name), None)
+
+    def approved(self, number: int) -> Approved | None:
+        """The evidence on which a version was judged, unless its run has been cleared away."""
+        version = next(each for each in self.versions if each.number == number)
+        run = self.run_named(version.run)
+        return Approved(version.gini, run.sample["holdout_bads"]) if run and version.gini else None
+
+    def approval_rate(self, number: int) -> float | None:
+        """What a version approved when a run last measured that."""
+        for run in reversed(self.runs):
+            if run.approval and number in (run.monitored, run.version):
+                return run.approval["before" if number == run.monitored else "after"]
+        return None
 
     def version_of(self, card: Card) -> Version | None:
         return next((version for version in self.versions if version.is_of(card)), None)

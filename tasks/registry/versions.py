@@ -12,7 +12,10 @@ from tasks.registry.documents import digest, read_document, write_document
 
 @dataclass(frozen=True)
 class Recipe:
-    """What a card was built from. ``champion`` is the version that it started from, where it did."""
+    """What a card was built from. ``champion`` is the version that it started from, where it did.
+
+    It is ``fresh`` if that champion was unfit to start from, and ``recut`` if it is that champion with another cut-off.
+    """
 
     as_of: str | None
     fingerprint: str
@@ -21,6 +24,8 @@ class Recipe:
     champion: int | None
     recalibrated: bool
     release: str
+    fresh: bool = False
+    recut: bool = False
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,11 @@ HEATMAPS = {
         "How far each month's mix of loans is from training. Blue is stable; orange and red have moved.",
         _PSI,
     ),
+    "applicant_psi_by_characteristic_and_month": (
+        "Applicants' PSI by characteristic and month",
+        "How far each month's scored applicants are from the training loans.",
+        _PSI,
+    ),
     "gini_by_characteristic_and_month": (
         "Gini by characteristic and month",
         "How well each characteristic's points alone rank that month's mature loans.",

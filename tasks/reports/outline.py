@@ -11,7 +11,7 @@ from scorecard_core.record import OTHER_MODEL, RunRecord
 VERDICT, FURTHER = "Verdict", "Further results"
 _CARD = ("points", "characteristics", "selection")
 _DATA = ("data", "quality", "outcomes")
-_WATCH = ("drift", "performance", "monitoring_heatmaps")
+_WATCH = ("live_cutoff", "applicants", "drift", "early_arrears", "performance", "monitoring_heatmaps")
 _RETRAIN = {
     VERDICT: ("gates", "lights"),
     "Data": _DATA,
@@ -70,7 +70,7 @@ def outline(record: RunRecord) -> list[Part]:
     ours = {key: each for key, each in ours.items() if key in placed and key not in record.sections}
     found = {**record.sections, **ours}
     if record.kind == "retrain":
-        for key in found.keys() & {"lights", "drift", "performance"}:
+        for key in found.keys() & {"lights", "applicants", "drift", "early_arrears", "performance"}:
             found[key] = replace(found[key], title=f"Champion: {found[key].title.lower()}")
     sections = {
         key: Section(key, f"section-{place}", findings, record.card if key in ours and key in _CARD[:2] else None)

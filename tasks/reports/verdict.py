@@ -73,7 +73,7 @@ def _headline(record: RunRecord) -> tuple[str, str, str]:
     stays = f"{champion} stays champion" if record.champion or record.champion_version else "There is no champion yet"
     return {
         "promoted": ("good", "Promoted", f"{challenger} is the new champion"),
-        "awaiting_approval": ("warn", "Awaiting approval", f"{challenger} has earned promotion"),
+        "awaiting_approval": ("warn", "Awaiting approval", f"{challenger} waits for a person"),
         "kept": ("none", "Kept", stays),
         "no_model": (
             "warn",
@@ -106,7 +106,8 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
         yield from tile(
             "Observed / predicted", "calibration", "{holdout_observed_to_predicted:.2f}", "bads in the holdout"
         )
-        yield from tile("Cut-off", "cutoff", "{cutoff:g}", "approves {approval_rate:.1%}")
+        yield from tile("Cut-off", "cutoff", "{cutoff:g}", "approves {approval_rate:.1%} of the holdout")
+        yield from tile("Approval, newest loans", "gates", "{approval_after:.1%}", "champion {approval_before:.1%}")
         yield from tile("Bad rate if accepted", "cutoff", "{bad_rate:.2%}", "{mean_pd:.2%} predicted")
     if record.kind == "monitor":
         yield from tile("Score PSI", "drift", "{score_psi:.3f}", "on {loans:,.0f} loans")

@@ -24,7 +24,7 @@ def write_report(record: RunRecord, folder: str | os.PathLike[str]) -> Path:
 def _write_heatmaps(record: RunRecord, folder: Path) -> None:
     stale = set(folder.glob("*_and_month.png"))
     for key, findings in record.sections.items():
-        of_champion = key == "monitoring_heatmaps" and record.kind == "retrain"
+        of_champion = key in ("monitoring_heatmaps", "applicants") and record.kind == "retrain"
         version = record.champion_version if of_champion else record.version
         about = [record.project, *([f"version {version}"] if version else [])]
         about += [f"as of {record.as_of}"] if record.as_of else []

@@ -17,11 +17,6 @@ def fit_card_of(settings: CardSettings, sample: Sample, champion: Card | None) -
     """Bin, select and fit on the training loans; or keep the champion's bins, as ``card.retrain`` says."""
     train = sample.train
     features = train.columns[list(sample.features)]
-    if champion and settings.retrain != "fresh" and (barred := set(champion.columns) - set(sample.features)):
-        raise SettingsError(
-            f"The champion uses {', '.join(sorted(barred))}, which may no longer enter a model, so its bins cannot be "
-            "kept. Set card.retrain to fresh."
-        )
     return retrain_card(champion, features, train.bad, train.weight, settings, period=train.facts["month"])
 
 

@@ -1,26 +1,35 @@
 """What a month's stages work on: the registry, the sample, and the champion of that month."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from scorecard_core.governance import Champion, Policy
+from scorecard_core.governance.champion import watch
 from scorecard_core.governance.urgency import is_urgent, short_split
 from scorecard_core.loans import Sample
-from scorecard_core.monitoring import Monitoring, monitor
+from scorecard_core.monitoring import Monitoring
+from scorecard_core.monitoring.applicants import BinCounts, watch_applicants
 from scorecard_core.months import month_label
 from tasks.project import Project
 from tasks.registry import stored_card
+from tasks.registry.fitness import fitness
+from tasks.registry.runs import month_reached
 from tasks.registry.state import Registry
 from tasks.warehouse import latest_month, read_sample, trained_on
+from tasks.warehouse.sampling.calendar import data_reach
+from tasks.warehouse.storage.applicant_counts import counts_by_month
+from tasks.warehouse.storage.parts import newest_columns
 
 
 @dataclass(frozen=True, eq=False)
 class Month:
-    """``monitoring`` is there once the champion has been watched."""
+    """``reached`` is the latest month that has been run. ``monitoring`` is there once the champion has been watched."""
 
     registry: Registry
     sample: Sample
-    champion: Champion | None
+    reached: int | None
+    champion: Champion | None = None
+    applicants: Mapping[int, BinCounts] = field(default_factory=dict)
     monitoring: Monitoring | None = None
 
     @property
@@ -30,33 +39,48 @@ class Month:
 
 def policy_of(project: Project) -> Policy:
     chosen = frozenset({*(project.features.include or ()), *project.card.force})
-    return Policy(project.promotion, project.validation, project.cutoff, project.monitoring, chosen)
+    return Policy(
+        project.promotion, project.validation, project.cutoff, project.monitoring, chosen, project.features.protected
+    )
 
 
 def open_month(project: Project, registry: Registry, as_of: int | None) -> Month:
-    month = latest_month(project) if as_of is None else as_of
+    """A month that has not ended, or lies past the data, is refused."""
+    reach = data_reach(project)
+    month, reached = reach.month(as_of), month_reached(registry.runs, reach.last)
+    registry = replace(registry, history=registry.history.within(reach.last))
     if (version := registry.history.until(month).champion) is None:
-        return Month(registry, sample_with_snapshot(project, month, ()), None)
+        return Month(registry, sample_with_snapshot(project, month, ()), reached)
     _, card = stored_card(project, version)
     sample = sample_with_snapshot(project, month, card.columns)
-    return Month(registry, sample, Champion(version, card, trained_on(project, version, sample.book)))
+    trained = trained_on(project, version, sample.book)
+    if len(trained) and not trained.any():
+        sample = _cautioned(
+            sample,
+            f"None of the loans that version {version} was trained on is in the book under the same id. If they are "
+            "there under others, its figures flatter it.",
+        )
+    champion = Champion(
+        version, card, trained, approved=registry.approved(version), last_approval_rate=registry.approval_rate(version)
+    )
+    applicants = counts_by_month(project, card, month, project.monitoring.min_loans)
+    return Month(registry, sample, reached, vetted(project, champion, month), applicants)
+
+
+def vetted(project: Project, champion: Champion, month: int | None) -> Champion:
+    """The champion with its fitness to serve in that month."""
+    found = fitness(project, champion.card, f"Version {champion.version}", newest_columns(project, month))
+    return replace(champion, unfit=found.fault, can_score=found.can_score)
 
 
 def watch_champion(month: Month, policy: Policy) -> Month:
-    if (champion := month.champion) is None:
+    if month.champion is None:
         return month
-    sample, segments, cuts = month.sample, policy.validation.segments, policy.validation.cuts
-    found = monitor(
-        champion.card,
-        sample.book,
-        sample.as_of,
-        policy.monitoring,
-        trained=champion.trained,
-        segments=segments,
-        cuts=cuts,
-        snapshot=sample.snapshot,
-    )
-    return replace(month, champion=replace(champion, red=found.red), monitoring=found)
+    champion, found = watch(month.champion, month.sample, policy, findings=True)
+    if month.applicants:
+        lights, findings = watch_applicants(champion.card, month.applicants, policy.monitoring, month.sample.as_of)
+        found = found.adding(lights, {"applicants": findings}, policy.monitoring)
+    return replace(month, champion=champion, monitoring=found)
 
 
 def redraw(hasty: Project, month: Month) -> Month:
@@ -64,9 +88,12 @@ def redraw(hasty: Project, month: Month) -> Month:
     assert month.champion is not None
     sample = sample_with_snapshot(hasty, month.sample.as_of, month.champion.card.columns)
     why = "The champion is failing, so the challenger learns from recent months, with a shorter holdout."
-    sample = replace(sample, notes=(*sample.notes, why), cautions=(*sample.cautions, why))
     champion = replace(month.champion, trained=trained_on(hasty, month.champion.version, sample.book))
-    return replace(month, sample=sample, champion=champion)
+    return replace(month, sample=_cautioned(sample, why), champion=champion)
+
+
+def _cautioned(sample: Sample, caution: str) -> Sample:
+    return replace(sample, notes=(*sample.notes, caution), cautions=(*sample.cautions, caution))
 
 
 def sample_with_snapshot(project: Project, month: int | None, champion_columns: Sequence[str]) -> Sample:

@@ -36,7 +36,7 @@ def data_findings(sample: Sample, suspects: Sequence[Suspect] | None = None) -> 
     return Findings("Data and sample", " ".join([summary, *sample.notes]), counts, tables, tuple(checks))
 
 
-def card_findings(sample: Sample, evidence: Evidence, policy: Policy, protected: Sequence[str]) -> dict[str, Findings]:
+def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[str, Findings]:
     """Validation of the month's challenger, its heatmaps, and what sets it apart from the champion."""
     card, trained, champion = evidence.candidate.card, evidence.candidate.trained, evidence.champion
     sections = {"changes": diff_cards(champion.card, card)} if champion else {}
@@ -45,9 +45,11 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy, protected:
         sample,
         policy.validation,
         policy.cutoff,
-        protected=protected,
-        champion=champion.card if champion else None,
+        protected=policy.protected,
+        champion=champion.card if champion and champion.can_score else None,
         champion_trained=champion.trained if champion else None,
+        by_group=evidence.by_group,
+        cutoff_basis=evidence.candidate.cutoff_basis,
     )
     segments, cuts = policy.validation.segments, policy.validation.cuts
     sections["heatmaps"] = heatmap_tables(

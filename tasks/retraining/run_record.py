@@ -2,42 +2,24 @@
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib.metadata import version as installed
-from typing import Any, Literal
+from typing import Literal
 
 from scorecard_core import __version__
-from scorecard_core.card import Card
-from scorecard_core.findings import Findings, plain
+from scorecard_core.findings import Check, Findings, plain
 from scorecard_core.governance import Decision
 from scorecard_core.record import OTHER_MODEL, RunRecord
 from tasks.project import Project
-from tasks.reading import is_url, redact
 from tasks.registry.documents import digest, now
 from tasks.registry.runs import Run, fresh_folder, run_folder, save_run
-from tasks.registry.versions import Recipe, Version, card_path, save_version, version_folder
+from tasks.registry.versions import Version, save_version
+from tasks.retraining.live_cutoff import off_policy
 from tasks.retraining.month import Month
+from tasks.retraining.new_version import Challenger, recipe_of, settings_of
 from tasks.warehouse import record_use
 
 Kind = Literal["retrain", "monitor"]
-_NO_BEARING = {"format", "workspace_folder", "warehouse", "quality", "schedule", "notify", "scale_out"}
-
-
-@dataclass(frozen=True, eq=False)
-class Challenger:
-    """The month's card with its version number, and the proof that its exports agree."""
-
-    number: int
-    is_new: bool
-    proof: Findings
-
-
-def settings_of(project: Project) -> dict[str, Any]:
-    """The settings that bear on a run's result, defaults included and secrets left out."""
-    settings = project.model_dump(mode="json", by_alias=True, exclude=_NO_BEARING)
-    if is_url(project.data.source):
-        settings["data"]["source"] = redact(project.data.source)
-    return settings
 
 
 def run_name(project: Project, month: Month, kind: Kind) -> str:
@@ -45,27 +27,10 @@ def run_name(project: Project, month: Month, kind: Kind) -> str:
     settings, sample = settings_of(project), month.sample
     del settings["data"]["source"]
     snapshot = sample.deliveries if sample.snapshot else None
-    monitored = month.champion.version if month.champion and kind == "monitor" else None
+    monitored = (
+        [month.champion.version, list(month.applicants.items())] if month.champion and kind == "monitor" else None
+    )
     return f"{month.label or 'undated'}-{kind}-{digest([sample.fingerprint, snapshot, settings, monitored])[:10]}"
-
-
-def package(project: Project, month: Month, card: Card) -> Challenger:
-    """Write the card and its MLflow model, and prove them equal. A version keeps its number, and its proof."""
-    from tasks.registry.publishing import next_number
-    from tasks.serving import prove, save_model
-
-    known = month.registry.version_of(card)
-    number = known.number if known else next_number(project)
-    folder = version_folder(project, number)
-    if known and known.proved:
-        said = f"The card is version {number}, whose exports agreed when it was registered."
-        return Challenger(number, False, Findings("Proof that the exports agree", said))
-    if not known:
-        fresh_folder(folder)
-        card.save(card_path(project, number))
-        save_model(card, folder / "model", version=number, id_column=project.data.id, settings=project.scoring)
-    proof = prove(card, month.sample.holdout.columns, folder / "model", folder / "test_pack")
-    return Challenger(number, not known, proof)
 
 
 def store_run(
@@ -81,6 +46,9 @@ def store_run(
 
     kind: Kind = "retrain" if decision else "monitor"
     sample, monitoring = month.sample, month.monitoring
+    if departure := off_policy(project, month):
+        found = Check("Live cut-off", "warn", departure)
+        sections = {**sections, "live_cutoff": Findings("The champion's cut-off", checks=(found,))}
     record = _record(project, month, sections, decision, challenger)
     folder = fresh_folder(run_folder(project, name))
     record.save(folder / "results.json")
@@ -111,6 +79,8 @@ def store_run(
         amber=list(monitoring.amber) if monitoring else [],
         warnings=cautions,
         changes=len(month.registry.history.changes),
+        approval={"before": rates.before, "after": rates.after} if decision and (rates := decision.approval) else None,
+        off_policy=departure,
     )
     save_run(project, run)
     return run
@@ -167,17 +137,7 @@ def _provenance(project: Project, month: Month, kind: Kind, challenger: Challeng
 
 def _store_version(project: Project, month: Month, decision: Decision, challenger: Challenger, run: str) -> None:
     assert decision.card is not None and decision.trained is not None
-    sample = month.sample
-    record_use(project, challenger.number, replace(sample, in_train=decision.trained))
-    recipe = Recipe(
-        as_of=month.label,
-        fingerprint=sample.fingerprint,
-        deliveries=list(sample.deliveries),
-        settings=settings_of(project),
-        champion=month.champion.version if month.champion else None,
-        recalibrated=decision.recalibrated,
-        release=__version__,
-    )
+    record_use(project, challenger.number, replace(month.sample, in_train=decision.trained))
     version = Version(
         number=challenger.number,
         key=decision.card.digest,
@@ -185,7 +145,7 @@ def _store_version(project: Project, month: Month, decision: Decision, challenge
         run=run,
         gini=plain(decision.figures["gini"]),
         proved=not challenger.proof.failed,
-        failed_gates=[check.name for check in decision.checks if check.status == "fail"],
-        recipe=recipe,
+        failed_gates=[*(check.name for check in decision.checks if check.status == "fail"), *decision.held_by],
+        recipe=recipe_of(project, month, decision.recalibrated),
     )
     save_version(project, version)

@@ -10,7 +10,7 @@ from scorecard_core.monitoring import MonitoringSettings
 from tasks.notify import notify
 from tasks.project import Project
 from tasks.registry.changes import add_change
-from tasks.registry.overview import champion_of
+from tasks.registry.overview import champion_of, champion_warnings
 from tasks.registry.runs import Run, report_path, save_run
 from tasks.registry.versions import card_path
 from tasks.retraining.month import Month
@@ -26,7 +26,10 @@ def apply_decision(project: Project, run: Run, history: History) -> History:
     """Promote the run's challenger, unless the champion that it was judged against has changed since."""
     if run.decision != "promoted" or not run.version or len(history.changes) != run.changes:
         return history
-    change = Change("promote", run.version, run.as_of, "scorecard", " ".join(run.reasons), run=run.name)
+    before, after = ((run.approval or {}).get(when) for when in ("before", "after"))
+    shift = 0.0 if before is None or after is None else after - before
+    reason = " ".join(run.reasons)
+    change = Change("promote", run.version, run.as_of, "scorecard", reason, run=run.name, approval_shift=shift)
     return add_change(project, history, change)
 
 
@@ -34,14 +37,17 @@ def send_notices(project: Project, run: Run, result: Mapping[str, Any]) -> None:
     """Sent before the run is marked finished: a crash can repeat a notice, but not lose one."""
     if run.finished:
         return
-    details = {key: result.get(key) for key in ("as_of", "decision", "challenger", "champion", "report")}
+    details = {key: result.get(key) for key in ("as_of", "decision", "challenger", "champion", "approval", "report")}
     if run.red:
         notify(project, "red_light", f"Champion {run.monitored} is red. {' '.join(run.red)}", details)
     if result.get("decision") == "promoted":
-        notify(project, "promoted", f"Version {run.version} is the new champion. {run.reasons[0]}", details)
+        notify(project, "promoted", f"Version {run.version} is the new champion. {result['reason']}", details)
     if result.get("decision") == "awaiting_approval":
         notify(
-            project, "awaiting_approval", f"Version {run.version} awaits `scorecard promote`. {run.reasons[0]}", details
+            project,
+            "awaiting_approval",
+            f"Version {run.version} awaits `scorecard promote`. {result['reason']}",
+            details,
         )
     save_run(project, replace(run, finished=True))
 
@@ -60,7 +66,7 @@ def result_of(project: Project, run: Run, history: History) -> dict[str, Any]:
         "champion": champion_of(project, history),
         "monitoring": run.monitored
         and {"version": run.monitored, "light": run.light, "red": run.red, "amber": run.amber},
-        "warnings": run.warnings,
+        "warnings": [*champion_warnings(project, history, run), *run.warnings],
         "repeated": run.finished,
         "report": str(report_path(project, run.name)),
     }
@@ -72,6 +78,7 @@ def result_of(project: Project, run: Run, history: History) -> dict[str, Any]:
         "gini": run.gini,
         "card": str(card_path(project, run.version)),
     }
+    result["approval"] = run.approval or {"before": None, "after": None}
     return {**result, "challenger": challenger, "decision": decision, "reasons": reasons, "reason": " ".join(reasons)}
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+_MOST_GATE_WARNINGS = 3
 VERDICTS = {
     "promoted": "version {version} is promoted to champion",
     "kept": "the champion is kept",
@@ -30,6 +31,7 @@ def summary(result: Mapping[str, Any]) -> str:
         lines.append(
             ("Loaded", f"{loaded['rows_added']:,} rows, new or replaced; data gate warnings: {len(loaded['warnings'])}")
         )
+        lines += [("Gate", said) for said in (*loaded["corrections"], *loaded["warnings"][:_MOST_GATE_WARNINGS])]
     if "decision" in result:
         counted = "{loans:,} loans, {bads:,} bad; holdout {holdout_loans:,} loans, {holdout_bads:,} bad"
         lines.append(("Sample", counted.format(**result["sample"])))
@@ -38,9 +40,11 @@ def summary(result: Mapping[str, Any]) -> str:
         lines += [(colour.title(), reason) for colour in ("red", "amber") for reason in watched[colour]]
     if challenger := result.get("challenger"):
         lines.append(("Challenger", f"version {challenger['version']}, holdout Gini {challenger['gini']:.3f}"))
+    if (rates := result.get("approval")) and rates["before"] is not None and result["decision"] == "kept":
+        lines.append(("Approval", f"stays at {rates['before']:.1%}; the challenger would approve {rates['after']:.1%}"))
     if champion := result["champion"]:
         lines.append(("Champion", f"version {champion['version']}, {champion['card']}"))
-    lines += [("Note", warning) for warning in result.get("warnings", ())]
+    lines += [("Note", warning) for warning in result.get("warnings", ()) if ("Red", warning) not in lines]
     if result["report"]:
         lines.append(("Report", result["report"]))
     return "\n".join([headline(result), *(f"  {label:<11}{text}" for label, text in lines)])

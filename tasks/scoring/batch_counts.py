@@ -4,7 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from tasks.scoring.decisions import COUNTED, Decisions
+from scorecard_core.card import Card
+from tasks.scoring.decisions import Decisions
+
+COUNTED = ("missing", "special", "unseen")
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class ScoringResult:
     mean_pd: float | None
     values: dict[str, dict[str, int]]
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         plain = {name: value for name, value in vars(self).items() if name != "values"}
@@ -37,7 +41,7 @@ class ScoringResult:
             lines.append(f"Mean score {self.mean_score:.0f}, mean PD {self.mean_pd:.2%}{accepted}.")
         if self.rejected:
             lines.append(f"Rejected {self.rejected:,} row{'s' * (self.rejected != 1)}: {self.rejects}")
-        return lines
+        return [*lines, *(f"Warning: {warning}" for warning in self.warnings)]
 
     @property
     def summary(self) -> str:
@@ -56,7 +60,8 @@ class Tally:
     accepted: int | None = None
     score_sum: float = 0
     pd_sum: float = 0
-    values: dict[str, Counter[str]] = field(default_factory=lambda: {kind: Counter() for kind in COUNTED})
+    bins: dict[str, list[int]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
     notes: dict[str, None] = field(default_factory=dict)
 
     def add(self, decisions: Decisions) -> None:
@@ -66,11 +71,17 @@ class Tally:
         self.pd_sum += float(rows["pd"].sum())
         if "decision" in rows:
             self.accepted = (self.accepted or 0) + int((rows["decision"] == "accept").sum())
-        for kind, counts in self.values.items():
-            counts.update({str(name): int(count) for name, count in decisions.counts[kind].items() if count})
+        self.bins = {name: (counts + self.bins.get(name, 0)).tolist() for name, counts in decisions.bins.items()}
 
-    def result(self, version: int | str, output: str, rejects: str | None) -> ScoringResult:
+    def result(self, card: Card, version: int | str, output: str, rejects: str | None) -> ScoringResult:
         mean_score, mean_pd = (total / self.scored if self.scored else None for total in (self.score_sum, self.pd_sum))
-        values = {kind: dict(counts.most_common()) for kind, counts in self.values.items()}
+        found: dict[str, Counter[str]] = {kind: Counter() for kind in COUNTED}
+        for each in card.characteristics:
+            for kind, count in zip(each.kinds, self.bins.get(each.name, ()), strict=False):
+                if count and kind in found:
+                    found[kind][each.name] += count
+        values = {kind: dict(counts.most_common()) for kind, counts in found.items()}
         counts = self.scored, self.rejected, self.accepted
-        return ScoringResult(version, output, rejects, *counts, mean_score, mean_pd, values, tuple(self.notes))
+        return ScoringResult(
+            version, output, rejects, *counts, mean_score, mean_pd, values, tuple(self.notes), tuple(self.warnings)
+        )

@@ -3,19 +3,20 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from os.path import expanduser
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from scorecard_core.errors import SettingsError
+from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.months import month_label
 from tasks.project.sections.scoring import WAREHOUSE, ScoringSettings
 from tasks.reading import Batch, ReadingSettings, list_files
 from tasks.runtime import spread
 from tasks.scoring.batch import Mapper, Part, scored_frames
+from tasks.scoring.batch_check import check_batch
 from tasks.scoring.batch_counts import ScoringResult, Tally
 from tasks.scoring.card_choice import Chosen
 from tasks.scoring.decisions import Scorer
@@ -101,8 +102,16 @@ def score_order(order: Order, chosen: Chosen, settings: ScoringSettings, spreadi
     scorer, tally = Scorer(card, chosen.version, settings.reasons, settings.reason_method), Tally()
     mapper = _on_dask(project) if spreading and project and project.scale_out.enabled else map
     with closing(scored_frames(scorer, applicants, order.rejects, tally, mapper)) as frames:
-        written = _write(frames, order, project)
-    return tally.result(chosen.version, written, str(order.rejects.resolve()) if order.rejects else None)
+        written = _write(chain(frames, _closing_check(order, chosen, settings, tally)), order, project)
+    return tally.result(card, chosen.version, written, str(order.rejects.resolve()) if order.rejects else None)
+
+
+def _closing_check(order: Order, chosen: Chosen, settings: ScoringSettings, tally: Tally) -> Iterator[pd.DataFrame]:
+    """The end of the stream, so that a refusal comes before the output is put in place."""
+    tally.warnings = check_batch(chosen, tally.bins, order.month, keep=order.source is not None)
+    if tally.warnings and settings.on_warning == "refuse":
+        raise DataError("\n".join([*tally.warnings, "Nothing was written, as scoring.on_warning or --strict asks."]))
+    yield from ()
 
 
 def _write(frames: Iterable[pd.DataFrame], order: Order, project: "Project | None") -> str:

@@ -9,8 +9,6 @@ import pandas as pd
 from scorecard_core.card import Card
 from scorecard_core.card.reasons import ReasonMethod
 
-COUNTED = ("missing", "special", "unseen")
-
 
 def worded(card: Card, wording: Mapping[str, str]) -> Card:
     """The card with these reasons, by characteristic. Others keep the reason they have."""
@@ -20,10 +18,10 @@ def worded(card: Card, wording: Mapping[str, str]) -> Card:
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
-    """The output's rows, and how many of them had each ``COUNTED`` kind of value, by characteristic."""
+    """The output's rows, and for each characteristic how many of them fell into each bin."""
 
     rows: pd.DataFrame
-    counts: pd.DataFrame
+    bins: Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -40,11 +38,7 @@ class Scorer:
         codes = self.card.bin_codes(applicants)
         scores = self.card.score_bins(codes, self.reasons, self.reason_method).set_axis(applicants.index)
         copies = applicants[list(copied)].rename(columns=self.card.copied_name)
-        counts = {}
-        for each in self.card.characteristics:
-            per_bin, kinds = np.bincount(codes[each.name], minlength=len(each.bins)), np.array(each.kinds)
-            counts[each.name] = [per_bin[kinds == kind].sum() for kind in COUNTED]
-        return Decisions(
-            pd.concat([copies, scores], axis=1).assign(model_version=self.version),
-            pd.DataFrame.from_dict(counts, orient="index", columns=list(COUNTED)),
-        )
+        bins = {
+            each.name: np.bincount(codes[each.name], minlength=len(each.bins)) for each in self.card.characteristics
+        }
+        return Decisions(pd.concat([copies, scores], axis=1).assign(model_version=self.version), bins)

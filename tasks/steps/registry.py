@@ -49,7 +49,7 @@ def announce(project: Project, run: Run, history: History, link: str | None) -> 
         parts += [f"## Lights of version {run.monitored}", _table("Light", sections["lights"].checks, _LIGHTS)]
     publish(f"{project.name}-{'decision' if run.decision else 'lights'}", "\n\n".join(parts), headline(result))
     log(headline(result))
-    for line in (*run.red, *run.amber, *run.warnings):
+    for line in (*run.red, *run.amber, *result["warnings"]):
         log(line, warning=True)
     send_notices(project, run, result)
     return result

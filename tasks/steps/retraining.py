@@ -4,7 +4,7 @@ from scorecard_core.findings import Findings
 from scorecard_core.governance.decision import Evidence, weigh
 from scorecard_core.loans import Sample
 from tasks.project import Project
-from tasks.retraining import challenger, month, report_sections, run_record
+from tasks.retraining import challenger, month, new_version, report_sections, run_record
 from tasks.steps.base import step
 from tasks.warehouse import outcome_tables
 
@@ -22,5 +22,5 @@ fit_challenger = step("Bin and fit the challenger")(challenger.fit_card_of)
 set_cutoff = step("Set the cut-off and grades")(challenger.finish_card)
 apply_gates = step("Apply the promotion gates")(weigh)
 validate_challenger = step("Validate the challenger")(report_sections.card_findings)
-prove_exports = step("Prove that the exports agree")(run_record.package)
+prove_exports = step("Prove that the exports agree")(new_version.package)
 write_report = step("Write the report")(run_record.store_run)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
-from scorecard_core.errors import DataError
+from scorecard_core.errors import NotYetDelivered
 from scorecard_core.months import month_label
 from tasks.notify import notifying_failure
 from tasks.project import Project
@@ -13,13 +13,11 @@ from tasks.run_log.flow_run import log
 from tasks.runtime import project_lock
 from tasks.runtime.schedule import month_of, months_due
 from tasks.steps.base import step
-from tasks.warehouse import latest_month
+from tasks.warehouse.ingest.arrivals import is_one_source
+from tasks.warehouse.sampling.calendar import data_reach
+from tasks.warehouse.storage.parts import today
 
 Ingest = Callable[[Project, int | None], object]
-
-
-class LateSnapshot(DataError):
-    """A month's data has not come."""
 
 
 @step("Find the months that are due")
@@ -30,14 +28,19 @@ def find_months_due(project: Project, scheduled: datetime) -> list[int]:
     return months
 
 
-def wait_for_snapshot(project: Project, month: int, last_due: int, ingest: Ingest) -> None:
-    """Return once the warehouse has reached ``month``; look again while the data is late, then report it.
+def wait_for_snapshot(project: Project, month: int, last_due: int, ingest: Ingest) -> int:
+    """The month to run: ``month`` once the data has reached its end, or without waiting the last that it has.
+
+    Look again while the data is late, then report it.
 
     The project is not locked between looks. A refused file is not looked at again: it is reported at once.
     """
     schedule = project.schedule
+    if project.data.originated and not project.data.as_of and is_one_source(project):
+        month = min(month, today() - 1)
     if not schedule.wait_for_snapshot or not (project.data.as_of or project.data.originated):
-        return
+        ingest(project, month)
+        return min(month, data_reach(project).last or month)
     retrying = step(
         f"Wait for the data of {month_label(month)}",
         retries=schedule.retries,
@@ -46,25 +49,26 @@ def wait_for_snapshot(project: Project, month: int, last_due: int, ingest: Inges
     )
     try:
         retrying(_look)(project, month, last_due, ingest)
-    except LateSnapshot:
+    except NotYetDelivered:
         with notifying_failure(project, "late", as_of=month_label(month)):
             raise
+    return month
 
 
 def _is_late(task: Any, task_run: Any, state: Any) -> bool:
-    return isinstance(state.data, LateSnapshot)
+    return isinstance(state.data, NotYetDelivered)
 
 
 def _look(project: Project, month: int, last_due: int, ingest: Ingest) -> None:
     with project_lock(project):
         # A month that the lender skipped will never come; a later one that is due shows that.
         for through in dict.fromkeys((month, last_due)):
-            if (latest_month(project) or -1) < month:
+            if (data_reach(project).last or -1) < month:
                 ingest(project, through)
-        latest = latest_month(project)
+        latest = data_reach(project).last
     if latest is None or latest < month:
         found = "there is no data at all" if latest is None else f"the latest is of {month_label(latest)}"
-        raise LateSnapshot(
+        raise NotYetDelivered(
             f"The data of {month_label(month)} has not come; {found}. Once it is there, run: scorecard run --as-of "
             f"{month_label(month)}, or let the next scheduled run catch up. If this source is not renewed every month, "
             "set schedule.wait_for_snapshot to false."

@@ -24,6 +24,7 @@ def ingest_summary(result: Mapping[str, Any]) -> str:
     reach = f", up to {result['last_month']}" if result["last_month"] else ""
     warnings = result["warnings"]
     lines = [f"{added} The warehouse holds {result['rows']:,} rows{reach}."]
+    lines += [f"Note: {each}" for each in result["corrections"]]
     lines += [f"Warning: {warning}" for warning in warnings[:_MOST_WARNINGS]]
     if len(warnings) > _MOST_WARNINGS:
         lines.append(f"There are {len(warnings) - _MOST_WARNINGS} more warnings.")

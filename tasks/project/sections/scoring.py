@@ -43,6 +43,10 @@ class ScoringSettings(Settings):
         default=None,
         description="A file for the rows that cannot be scored, with the cause. Without it they stop the run.",
     )
+    on_warning: Literal["warn", "refuse"] = Field(
+        default="warn",
+        description="With `refuse`, a batch far from the card's training mix, or an unfit card, gives no output.",
+    )
     keep: tuple[str, ...] = Field(default=(), description="Input columns to copy to the output, beside the id.")
 
     @model_validator(mode="after")

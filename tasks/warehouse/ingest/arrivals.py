@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import groupby, takewhile
 from pathlib import Path
@@ -11,8 +11,8 @@ from pathlib import Path
 from scorecard_core.errors import DataError, SettingsError
 from tasks.project import Project
 from tasks.reading import is_url, list_files, redact
-from tasks.warehouse.storage.columns import recipe_of
-from tasks.warehouse.storage.connection import reading
+from tasks.warehouse.storage.columns import feed_of, recipe_of
+from tasks.warehouse.storage.connection import Connection, reading
 from tasks.warehouse.storage.ledger import Delivery, ledger_of
 
 _NAMES = [
@@ -93,9 +93,11 @@ def find_arrivals(project: Project, as_of: int | None) -> list[tuple[Arrival, ..
         if not project.data.query:
             raise SettingsError(f"{project.file.name}: data.source is a connection URL, so data.query is needed.")
         return [(Arrival(redact(project.data.source)),)]
+    files = source_files(project)
     with reading(project) as connection:
         ledger = ledger_of(connection, project)
-    files = source_files(project)
+        if not any(each.load for each in ledger):
+            _refuse_to_hide_history(connection, project, files)
     if not files and not ledger:
         raise DataError(f"There is no data file at {project.folder / project.data.source} yet. Check data.source.")
     named = project.warehouse.month_in_name and not is_one_source(project)
@@ -122,11 +124,28 @@ def is_settled(project: Project, lines: Sequence[Delivery], checksum: str, as_of
     return last.next_month is None or (as_of is not None and as_of < last.next_month)
 
 
+def stamp_of(path: Path) -> str:
+    status = path.stat()
+    return f"{status.st_mtime_ns} {status.st_ctime_ns} {status.st_size}"
+
+
+def _refuse_to_hide_history(connection: Connection, project: Project, files: Collection[str]) -> None:
+    """Under other keys the files are loaded anew. What came from files that have since been archived would be lost."""
+    query = """SELECT DISTINCT source FROM parts WHERE replaced_in IS NULL
+               AND feed = (SELECT arg_max(feed, added_in) FROM parts) AND feed <> ? ORDER BY source"""
+    gone = [source for (source,) in connection.execute(query, [feed_of(project)]).fetchall() if source not in files]
+    if gone and not is_one_source(project):
+        raise SettingsError(
+            f"{project.file.name}: data.id, data.originated, data.as_of or warehouse.month_in_name has changed, so all "
+            f"files must be loaded again, but {len(gone)} are no longer at the source, such as {gone[0]}. Put them "
+            "back, change the key back, or start a new workspace."
+        )
+
+
 def _checksum(path: Path, lines: Sequence[Delivery]) -> tuple[str, str]:
     """A file that has not been touched since it was hashed is not hashed again, so old months cost nothing."""
     try:
-        status = path.stat()
-        stamp = f"{status.st_mtime_ns} {status.st_ctime_ns} {status.st_size}"
+        stamp = stamp_of(path)
         if known := next((each.checksum for each in reversed(lines) if each.stamp == stamp), None):
             return known, stamp
         with path.open("rb") as file:

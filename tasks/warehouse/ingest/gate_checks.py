@@ -10,10 +10,9 @@ from tasks.quality.gate import Breach, Gate, Verdict
 from tasks.quality.suites import Rule, own_rules
 from tasks.warehouse.ingest.month_comparison import Comparison
 from tasks.warehouse.ingest.planning import Load
-from tasks.warehouse.ingest.staging import today
 from tasks.warehouse.storage.columns import LOAN
 from tasks.warehouse.storage.connection import Connection, name
-from tasks.warehouse.storage.parts import Part, kinds_of, select, stack
+from tasks.warehouse.storage.parts import Part, kinds_of, select, stack, today
 
 # The keys by which an expectation can read a column that it does not name as its own.
 _WIDE = ("row_condition", "column_set", "column_index")

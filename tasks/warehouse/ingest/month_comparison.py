@@ -9,12 +9,12 @@ from tasks.quality.column_rules import Measure
 from tasks.quality.month_rules import Roles, Setting, measure_month
 from tasks.quality.profiles import ColumnProfile, MonthProfile, profile_column
 from tasks.warehouse.ingest.arrivals import month_in_name
+from tasks.warehouse.ingest.loan_comparison import compare_loans
 from tasks.warehouse.ingest.planning import Load
-from tasks.warehouse.ingest.staging import today
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.columns import LOAN
 from tasks.warehouse.storage.connection import Connection, scalar
-from tasks.warehouse.storage.parts import Part, kinds_of, last_month, select, stack
+from tasks.warehouse.storage.parts import Part, by_month, kinds_of, last_month, last_whole_month, select, stack, today
 
 _CELLS_AT_ONCE = 10_000_000
 
@@ -23,15 +23,6 @@ _CELLS_AT_ONCE = 10_000_000
 class Comparison:
     profiles: Mapping[int | None, MonthProfile]
     measures: Sequence[Measure]
-
-
-def by_month(parts: Sequence[Part]) -> dict[int | None, list[Part]]:
-    """Oldest first, without the rows of a dated book that have no usable date."""
-    months: dict[int | None, list[Part]] = {}
-    for part in sorted(parts, key=lambda part: part.month or 0):
-        if part.month is not None or part.kind == "undated":
-            months.setdefault(part.month, []).append(part)
-    return months
 
 
 def compare_load(connection: Connection, project: Project, load: Load) -> Comparison:
@@ -48,6 +39,7 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
         return stored[month]
 
     measures = list(_repeated_under_a_new_name(load))
+    newest = last_whole_month(load.after)
     moved_in = _vintages_with_known_loans(connection, project, load)
     for month, changed in by_month([*load.added, *load.retired]).items():
         parts, snapshot = after.get(month, []), changed[0].kind == "snapshot"
@@ -61,12 +53,14 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
                 month, 0
             )
         former = accepted(month) if month in before else None
-        setting = Setting(earlier, former, snapshot, max(today(), load.as_of or 0), known, first_load=not before)
+        setting = Setting(
+            earlier, former, snapshot, max(today(), load.as_of or 0), known, not before, newest=month == newest
+        )
         # How a book drifted long ago is of no use to whoever runs this month.
         past = not snapshot and month != last_month(load.after)
         found = measure_month(now, setting, played, project.quality)
         measures += (replace(each, minor=True) for each in found) if past else found
-    return Comparison(profiles, measures)
+    return Comparison(profiles, [*measures, *compare_loans(connection, project, load, profiles)])
 
 
 def _repeated_under_a_new_name(load: Load) -> Iterator[Measure]:

@@ -2,8 +2,9 @@
 
 import shutil
 import tempfile
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -16,21 +17,22 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from scorecard_core.errors import DataError, SettingsError, suggestion
+from scorecard_core.errors import DataError, NotYetDelivered, SettingsError, suggestion
 from scorecard_core.months import month_label, months_of, parse_month
 from tasks import reading as reader
 from tasks.project import Project
-from tasks.warehouse.ingest.arrivals import Arrival, is_settled
+from tasks.warehouse.ingest.arrivals import Arrival, is_settled, stamp_of
 from tasks.warehouse.ingest.hashing import content_keys, row_hashes
 from tasks.warehouse.sampling.samples import check_layout
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.columns import LOAN, MONTH, ROW
 from tasks.warehouse.storage.connection import plain_disk_errors, reading
 from tasks.warehouse.storage.ledger import ledger_of, schema_in
-from tasks.warehouse.storage.parts import Kind, Part, last_month, parts_as_of
+from tasks.warehouse.storage.parts import Kind, Part, last_month, parts_as_of, today
 
 _EARLIEST = parse_month("1950-01")
 _ROW_GROUP = 122_880
+QUIET_SECONDS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +49,6 @@ class Staged:
     later: Mapping[int, int] = field(default_factory=dict)
     reported: int = 0
     error: str = ""
-
-
-def today() -> int:
-    return parse_month(date.today())
 
 
 @contextmanager
@@ -108,7 +106,7 @@ def _stage_one(
         table = _read(project, arrival, schema, until)
         _check_columns(project, arrival.source, list(table.frame), first=schema is None)
     except DataError as error:
-        if arrival.path is None and "gave no answer" in str(error):
+        if isinstance(error, NotYetDelivered) or (arrival.path is None and "gave no answer" in str(error)):
             raise  # nothing was delivered, so there is nothing to refuse
         return Staged(replace(arrival, checksum=arrival.checksum or roles.digest_of(str(error))), error=str(error))
     if schema is None:
@@ -121,16 +119,31 @@ def _stage_one(
         months = np.where((months >= _EARLIEST) & (months <= reported), months, 0)
     blank = Part(arrival.source, kind, None, 0, "", {})
     parts = tuple(_write_parts(project, table.frame, months, blank, folder))
+    last, notes = last_month(parts), table.notes
+    edition = max((month for month in table.later if month <= reported), default=last)
+    cut_short = None
+    if last and data.originated and edition == last and _stops_early(table.frame[data.originated], last):
+        cut_short = last - 1
+        notes += (f"Its loans stop early in {month_label(last)}, so that month does not count as ended.",)
     if kind == "vintage":
-        seen = last_month(parts)
-        edition = max((month for month in table.later if month <= reported), default=seen)
-        parts = tuple(replace(part, edition=edition, seen_through=seen) for part in parts)
-    notes = table.notes
+        parts = tuple(replace(part, edition=edition, seen_through=cut_short or last) for part in parts)
+    elif cut_short:
+        parts = tuple(replace(part, seen_through=cut_short) if part.month == last else part for part in parts)
     if ahead := sum(rows for month, rows in table.later.items() if month > reported):
         notes += (f"{ahead:,} rows are dated in the future, and were not loaded.",)
     if arrival.path is None:
         arrival = replace(arrival, checksum=roles.digest_of([(part.month, part.digest) for part in parts]))
     return Staged(arrival, parts, table.schema, notes, table.later, reported)
+
+
+def _stops_early(starts: pd.Series, month: int) -> bool:
+    """Whether the month lacks the later days on which earlier months made many of their loans."""
+    months, days = months_of(starts).to_numpy(dtype=int, na_value=0), starts.dt.day.to_numpy(dtype=int, na_value=0)
+    newest, usual = days[months == month], days[(months < month) & (months >= month - 12)]
+    if not len(newest) or len(usual) < 50:
+        return False
+    later = float(np.mean(usual > newest.max()))
+    return later > 0.3 and (1 - later) ** len(newest) < 1e-4
 
 
 def _read(
@@ -144,8 +157,21 @@ def _read(
         "until": until,
     }
     if arrival.path:
-        return reader.read_table(arrival.path, data, schema, **how)
+        with _at_rest(arrival, arrival.path):
+            return reader.read_table(arrival.path, data, schema, **how)
     return reader.read_query(data.source, data.query or "", data, schema, folder=project.folder, **how)
+
+
+@contextmanager
+def _at_rest(arrival: Arrival, path: Path) -> Iterator[None]:
+    """A file must stay as it was found until it is read and a moment old, whatever the reader made of it."""
+    try:
+        yield
+    finally:
+        with suppress(FileNotFoundError):
+            time.sleep(min(max(path.stat().st_mtime + QUIET_SECONDS - time.time(), 0), QUIET_SECONDS))
+            if stamp_of(path) != arrival.stamp:
+                raise NotYetDelivered(f"{arrival.source} is still being written. Run again when it is whole.")
 
 
 def _check_columns(project: Project, source: str, found: Sequence[str], first: bool) -> None:

@@ -38,6 +38,7 @@ class IngestResult:
             "rows_added": self.rows_added,
             "deliveries": list(self.deliveries),
             "warnings": self.warnings,
+            "corrections": [check.detail for check in self.findings.checks if check.name == "Corrections"],
             "pages": list(self.pages),
         }
 
@@ -98,6 +99,9 @@ def _checks(line: Delivery, month: int | None) -> list[Check]:
         if not month or not each.month[:1].isdigit() or each.month <= month_label(month)
     ]
     found = [Check(each.title, "warn", each.sentence(line.source)) for each in breaches if each.severity != "info"]
+    found += [
+        Check("Corrections", "pass", each.sentence(line.source)) for each in breaches if each.rule == "corrections"
+    ]
     broken = {each.rule for each in verdict.breaches if each.severity != "info"}
     if held := [rule.replace("_", " ") for rule in verdict.checked if rule not in broken]:
         found.append(Check("Other rules" if found else "All rules", "pass", f"Checked for {', '.join(held)}."))

@@ -8,11 +8,12 @@ from scorecard_core.findings import Findings
 from scorecard_core.outcomes import Delinquency, EventDate, Flag, describe_outcomes
 from scorecard_core.outcomes.tables import WORST_STATE
 from tasks.project import Project
+from tasks.warehouse.sampling.calendar import default_month
 from tasks.warehouse.sampling.fetching import fetch_rows
 from tasks.warehouse.sampling.loan_events import declare_history, is_panel
 from tasks.warehouse.sampling.samples import label_book
 from tasks.warehouse.storage.connection import Connection, reading
-from tasks.warehouse.storage.parts import kinds_of, last_month, parts_as_of
+from tasks.warehouse.storage.parts import kinds_of, parts_as_of
 
 
 def read_histories(project: Project, as_of: int | None, columns: Sequence[str] = ()) -> pd.DataFrame | None:
@@ -52,7 +53,7 @@ def outcome_tables(project: Project, as_of: int | None) -> Findings:
         parts = parts_as_of(connection, project, as_of)
         if not parts:
             return Findings("Outcomes", "No loan had been delivered by then.")
-        labelled = label_book(connection, project, parts, last_month(parts) if as_of is None else as_of)
+        labelled = label_book(connection, project, parts, default_month(parts) if as_of is None else as_of)
         moves = _moves(connection, project.outcome) if isinstance(project.outcome, Delinquency) else None
     return describe_outcomes(labelled.facts, labelled.horizon, project.outcome, moves)
 

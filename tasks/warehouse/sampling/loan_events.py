@@ -15,6 +15,8 @@ from tasks.warehouse.storage.parts import Part, last_month, stack
 # A row's place is its part's position x PART_SPAN + its row number. Parts go by month, so places go by time.
 PART_SPAN = 2**40
 _FOLLOWED_IN_A_PANEL = 0.2
+WHOLE_BOOK = 0.95
+"""An extract that holds this share of all loans so far is of the whole book."""
 
 
 def declare_history(connection: Connection, project: Project, parts: Sequence[Part]) -> None:
@@ -22,7 +24,7 @@ def declare_history(connection: Connection, project: Project, parts: Sequence[Pa
     selects = (
         f"""SELECT {LOAN} AS id, {position * PART_SPAN}::BIGINT + {ROW} AS place,
                    {"NULL" if part.month is None else part.month}::INTEGER AS snapshot,
-                   {", ".join(f"{sql} AS {key}" for key, sql in _readings(project, part).items())}
+                   {", ".join(f"{sql} AS {key}" for key, sql in readings_of(project, part).items())}
             FROM {part.relation} WHERE {LOAN} IS NOT NULL AND {part.kind != "snapshot" or part.month is not None}"""
         for position, part in enumerate(parts)
     )
@@ -49,6 +51,21 @@ def is_panel(connection: Connection, project: Project, parts: Sequence[Part]) ->
     return bool((followed or 0) >= _FOLLOWED_IN_A_PANEL)
 
 
+def corrects_flags(project: Project) -> bool:
+    """Whether the files may be extracts of the whole book, where a flag that is cleared was wrong, and is no cure."""
+    outcome, data = project.outcome, project.data
+    plain = (
+        isinstance(outcome, Flag) and not (outcome.at_observation or outcome.once_bad) and outcome.observed == "first"
+    )
+    return plain and bool(data.originated) and not data.as_of
+
+
+def _is_whole_book(connection: Connection) -> bool:
+    query = """SELECT count(*) FILTER (snapshot = (SELECT max(snapshot) FROM history)) / count(DISTINCT id)
+               FROM history"""
+    return bool(scalar(connection, query) >= WHOLE_BOOK)
+
+
 def gather_evidence(connection: Connection, project: Project, parts: Sequence[Part], panel: bool) -> pd.DataFrame:
     """A row per loan, by start and id. It also holds ``id``, its hash ``lot``, and the observed row's ``place``."""
     outcome = project.outcome
@@ -59,7 +76,7 @@ def gather_evidence(connection: Connection, project: Project, parts: Sequence[Pa
             SELECT *, {start} AS start, {_window_end(outcome, start)} AS "end" FROM history
             WHERE place IN (SELECT min(place) FROM history WHERE {_observable(outcome, parts)} GROUP BY id)"""
     )
-    followed = _followed(outcome, parts, panel)
+    followed = _followed(outcome, parts, panel, panel and corrects_flags(project) and _is_whole_book(connection))
     own = ["weight", "excluded", *(["principal"] if outcome.principal else [])]
     own += ["arrears"] if isinstance(outcome, Delinquency) else []
     table = connection.sql(
@@ -75,7 +92,7 @@ def gather_evidence(connection: Connection, project: Project, parts: Sequence[Pa
     return table.to_pandas(self_destruct=True, split_blocks=True)
 
 
-def _readings(project: Project, part: Part) -> dict[str, str]:
+def readings_of(project: Project, part: Part) -> dict[str, str]:
     outcome, sample = project.outcome, project.sample
     closing = f"CASE WHEN {part.holds(outcome.closed, outcome.closed_values)} THEN {part.month or 0} END"
     readings = {
@@ -125,7 +142,7 @@ def _window_end(outcome: Outcome, start: str) -> str:
     return f"{start} + {outcome.window_months}" if outcome.window_months else "NULL::INTEGER"
 
 
-def _followed(outcome: Outcome, parts: Sequence[Part], panel: bool) -> dict[str, str]:
+def _followed(outcome: Outcome, parts: Sequence[Part], panel: bool, flags_corrected: bool) -> dict[str, str]:
     """Aggregates over the rows ``h`` of a loan from its observation ``o`` on."""
     # A loan first seen after its window ended has only that row to go by. Outside a panel a later row is a correction.
     in_window = 'coalesce(h.snapshot <= o."end" OR h.place = o.place OR o."end" IS NULL, true)' if panel else "true"
@@ -142,13 +159,16 @@ def _followed(outcome: Outcome, parts: Sequence[Part], panel: bool) -> dict[str,
         case Flag() if outcome.at_observation:
             followed["flag"] = "min(o.flag)"
         case Flag() if panel:
-            latest = f"arg_max(h.flag, h.place) FILTER ({in_window})"
-            followed["flag"] = f"CASE WHEN bool_or(h.flag = 1) FILTER ({in_window}) THEN 1 ELSE {latest} END"
-            followed["event"] = "min(h.snapshot) FILTER (h.flag = 1)"
+            latest, newest = f"arg_max(h.flag, h.place) FILTER ({in_window})", "arg_max(h.flag, h.place)"
+            stands = f"{newest} = 1" if flags_corrected else "true"
+            ever = f"bool_or(h.flag = 1) FILTER ({in_window})"
+            followed["flag"] = f"CASE WHEN {ever} AND {stands} THEN 1 WHEN {ever} THEN {newest} ELSE {latest} END"
+            followed["event"] = f"CASE WHEN {stands} THEN min(h.snapshot) FILTER (h.flag = 1) END"
         case Flag():
             followed["flag"] = "arg_max(h.flag, h.place)"
         case EventDate():
-            followed["event"] = "min(h.event)"
+            followed["event"] = "min(h.event)" if outcome.once_bad else "arg_max_null(h.event, h.place)"
+            followed["withdrawn"] = f"(min(h.event) IS NOT NULL AND {followed['event']} IS NULL)::INTEGER"
         case Delinquency():
             followed |= _arrears_followed(outcome, parts)
     return followed

@@ -12,12 +12,22 @@ from scorecard_core.errors import DataError, SettingsError, suggestion
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
 from scorecard_core.outcomes import EventDate, Flag, label_loans, split_loans, waterfall
+from scorecard_core.outcomes.tables import mixed_horizon
 from tasks.project import Project
+from tasks.warehouse.sampling.calendar import default_month
 from tasks.warehouse.sampling.fetching import fetch_rows
 from tasks.warehouse.sampling.loan_events import declare_history, gather_evidence, is_panel
 from tasks.warehouse.storage.columns import feature_columns, later_columns, named_columns, required_columns
 from tasks.warehouse.storage.connection import Connection, reading, scalar
-from tasks.warehouse.storage.parts import Part, delivery_names, kinds_of, last_month, parts_as_of
+from tasks.warehouse.storage.parts import (
+    Part,
+    delivery_names,
+    ever_held,
+    kinds_of,
+    last_month,
+    last_whole_month,
+    parts_as_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +56,15 @@ def read_sample(
     """
     with reading(project) as connection:
         parts = parts_as_of(connection, project, as_of, deliveries)
-        as_of = last_month(parts) if as_of is None else as_of
+        as_of = default_month(parts) if as_of is None else as_of
         kinds = _checked_kinds(connection, project, parts)
         if not parts:
             return _empty_sample(project, as_of, also)
         labelled = label_book(connection, project, parts, as_of)
         split = split_loans(labelled.facts, labelled.evidence["lot"].to_numpy(), project.holdout, project.sample)
         counts = _rows_set_aside(connection, project, parts, len(labelled.facts)) | dict(split.counts)
-        cautions = tuple(_cautions(project, labelled, as_of))
+        cautions, panel = tuple(_cautions(project, labelled, as_of, last_month(parts))), labelled.panel
+        hindsight = labelled.horizon is not None and not panel and project.outcome.kind in ("flag", "surplus")
         kept = ~split.dropped
         facts = labelled.facts.assign(weight=split.weight)[kept].reset_index(drop=True)
         places = labelled.evidence["place"].to_numpy()[kept]
@@ -65,6 +76,7 @@ def read_sample(
         columns = fetch_rows(connection, parts, places, {each: kinds.get(each, "empty") for each in (*needed, *also)})
         used = delivery_names(connection, parts)
     in_train, in_holdout = split.in_train[kept], split.in_holdout[kept]
+    cautions += tuple(_too_new(columns, features, in_train, latest)) if panel and in_train.any() else ()
     return Sample(
         as_of,
         Loans(columns, facts),
@@ -77,6 +89,7 @@ def read_sample(
         split.out_of_time,
         (split.note, *cautions),
         cautions=cautions if split.out_of_time else (split.note, *cautions),
+        hindsight=hindsight,
     )
 
 
@@ -87,6 +100,8 @@ def label_book(connection: Connection, project: Project, parts: Sequence[Part], 
     declare_history(connection, project, parts)
     panel = is_panel(connection, project, parts)
     horizon = last if panel or last is None or as_of is None else as_of
+    if panel and isinstance(project.outcome, EventDate):
+        horizon = last_whole_month(parts)
     evidence = gather_evidence(connection, project, parts, panel)
     if horizon is not None and (later := evidence["start"] > horizon).any():
         evidence = evidence[~later].reset_index(drop=True)
@@ -123,7 +138,7 @@ def _checked_kinds(connection: Connection, project: Project, parts: Sequence[Par
         raise DataError("The warehouse holds no loans yet. Load them with: scorecard ingest")
     keys = {column: key for key, column in required_columns(project).items()}
     for column in (*named_columns(project), *project.features.exclude) if everything else ():
-        if column not in everything:
+        if column not in everything and (column in named_columns(project) or not ever_held(connection, column)):
             raise SettingsError(
                 f"{project.file.name}{f', {keys[column]}' if column in keys else ''}: the data has no column "
                 f"'{column}'.{suggestion(column, everything)}"
@@ -150,14 +165,33 @@ def _rows_set_aside(connection: Connection, project: Project, parts: Sequence[Pa
     }
 
 
-def _cautions(project: Project, labelled: Labelled, as_of: int | None) -> Iterable[str]:
+def _too_new(
+    columns: pd.DataFrame, features: Sequence[str], in_train: np.ndarray, latest: Mapping[str, str]
+) -> Iterable[str]:
+    filled = [name for name in features if latest.get(name, "empty") != "empty"]
+    if names := [name for name in filled if not columns[name].notna().to_numpy()[in_train].any()]:
+        yield (
+            f"No training loan has {', '.join(names)}: a loan's features come from the snapshot in which it was "
+            "observed, never from a later one. To use it, deliver the earlier snapshots again with it."
+        )
+
+
+def _cautions(project: Project, labelled: Labelled, as_of: int | None, last: int | None) -> Iterable[str]:
     outcome, status = project.outcome, labelled.facts["status"]
     if as_of is not None and labelled.horizon is not None and labelled.horizon < as_of:
-        yield f"The last snapshot is of {month_label(labelled.horizon)}, so outcomes are known only up to then."
+        taken = "is of" if labelled.horizon == last else "was taken before the end of its month, after"
+        yield f"The last snapshot {taken} {month_label(labelled.horizon)}, so outcomes are known only up to then."
+    if (withdrawn := int(labelled.evidence.get("withdrawn", pd.Series()).sum())) > 10 + 0.1 * (status == "bad").sum():
+        yield (
+            f"{withdrawn:,} loans had an event that a later snapshot withdrew, and do not count as bad. If the feed "
+            "clears the date when a loan is cured, set outcome.once_bad."
+        )
     if isinstance(outcome, Flag) and (status == "good").any() and not (status == "bad").any():
         yield f"No mature loan holds a value of outcome.bad in column {outcome.column}. Check its spelling."
     if labelled.horizon is not None and not labelled.panel and outcome.kind in ("flag", "surplus"):
         yield "The outcome has no date of its own: it is taken as delivered, whatever the as-of month."
+        if isinstance(outcome, Flag) and outcome.window_months:
+            yield from mixed_horizon(labelled.facts, outcome.window_months)
     if not project.data.id and labelled.horizon is not None:
         yield "With no data.id, a loan is known by its values: one whose row changes is taken for another loan."
     if isinstance(outcome, EventDate) and not labelled.panel and (known := labelled.facts["bad"].notna()).any():

@@ -4,18 +4,19 @@ import errno
 import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import duckdb
 
-from scorecard_core.errors import ScorecardError, check_format
+from scorecard_core.errors import NewerFormat, ScorecardError, check_format
 from scorecard_core.files import replacing
 from tasks.project import Project
 
 Connection = duckdb.DuckDBPyConnection
+Found = TypeVar("Found")
 FORMAT = 1
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 
@@ -149,3 +150,16 @@ def _connect(project: Project, read_only: bool) -> Connection:
                     f"`scorecard query` and the files in {path.with_name('parquet')} never block a run."
                 ) from None
             time.sleep(0.2)
+
+
+def at_a_glance(project: Project, read: Callable[[Project], Found]) -> Found | None:
+    """What ``read`` finds, for a command that must work without the warehouse. None while that is absent or held."""
+    if not database_file(project).is_file():
+        return None
+    impatient = project.model_copy(update={"warehouse": project.warehouse.model_copy(update={"wait_seconds": 1})})
+    try:
+        return read(impatient)
+    except NewerFormat:
+        raise
+    except ScorecardError:
+        return None

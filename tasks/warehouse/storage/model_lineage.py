@@ -32,6 +32,17 @@ def record_use(project: Project, version: int, sample: Sample) -> None:
     refresh_copies(project)
 
 
+def inherit_use(project: Project, version: int, parent: int) -> None:
+    """Enter a version that differs from its parent only in the cut-off."""
+    with writing(project) as connection:
+        for table in ("model_deliveries", "training_loans"):
+            connection.execute(f"DELETE FROM {table} WHERE version = ?", [version])
+            connection.execute(
+                f"INSERT INTO {table} SELECT * REPLACE (? AS version) FROM {table} WHERE version = ?", [version, parent]
+            )
+    refresh_copies(project)
+
+
 def trained_on(project: Project, version: int, book: Loans) -> NDArray[np.bool_]:
     """Which loans of the book this version was trained on."""
     with reading(project) as connection:

@@ -3,15 +3,16 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Literal
 
 from scorecard_core.card.values import category_of, number_of
 from scorecard_core.errors import SettingsError
-from scorecard_core.months import month_label
+from scorecard_core.months import month_label, parse_month
 from tasks.project import Project
 from tasks.warehouse.storage.columns import feed_of
-from tasks.warehouse.storage.connection import Connection, literal, name, parquet, scalar
+from tasks.warehouse.storage.connection import Connection, literal, name, parquet, reading, scalar
 
 Kind = Literal["snapshot", "vintage", "undated"]
 SQL_TYPES = {"number": "DOUBLE", "empty": "DOUBLE", "text": "VARCHAR", "date": "TIMESTAMP"}
@@ -23,7 +24,8 @@ class Part:
     """A ``snapshot`` is what was reported in a month; a ``vintage``, the loans of a whole book that began in it.
 
     ``columns`` gives each column's kind, and ``empty`` ones are not stored. A staged part has a ``file`` and no number.
-    ``edition`` is the last month in the book that it came from, and ``seen_through`` the last that was loaded.
+    ``edition`` is the last month in the book that it came from, and ``seen_through`` the last that was loaded and had
+    ended. A snapshot has it only if it was taken before its month ended.
     """
 
     source: str
@@ -146,3 +148,36 @@ def delivery_names(connection: Connection, parts: Iterable[Part]) -> tuple[str, 
 
 def delivery_number(delivery: str) -> int:
     return int(delivery.partition(":")[0])
+
+
+def by_month(parts: Sequence[Part]) -> dict[int | None, list[Part]]:
+    """Oldest first, without the rows of a dated book that have no usable date."""
+    months: dict[int | None, list[Part]] = {}
+    for part in sorted(parts, key=lambda part: part.month or 0):
+        if part.month is not None or part.kind == "undated":
+            months.setdefault(part.month, []).append(part)
+    return months
+
+
+def today() -> int:
+    return parse_month(date.today())
+
+
+def last_whole_month(parts: Iterable[Part]) -> int | None:
+    """The last month that had ended when these parts were exported."""
+    return max((part.seen_through or part.month for part in parts if part.month is not None), default=None)
+
+
+def ever_held(connection: Connection, column: str) -> bool:
+    return any(
+        column in json.loads(text) for (text,) in connection.execute("SELECT DISTINCT columns FROM parts").fetchall()
+    )
+
+
+def newest_columns(project: Project, as_of: int | None = None) -> dict[str, str]:
+    """The columns of the newest month and their kinds. One is ``empty`` if many rows all lack it."""
+    with reading(project) as connection:
+        parts = parts_as_of(connection, project, as_of)
+    newest, kinds = [part for part in parts if part.month == last_month(parts)], kinds_of(parts)
+    telling = sum(part.rows for part in newest) >= 50
+    return {column: kind if kind == "empty" and telling else kinds[column] for column, kind in kinds_of(newest).items()}

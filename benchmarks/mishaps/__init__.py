@@ -1,0 +1,1 @@
+"""Mishaps that must not change lending, and ordinary months that must not raise an alarm."""

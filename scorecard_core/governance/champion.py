@@ -1,0 +1,71 @@
+"""The serving card as a month finds it, the project's policy, and the lights that follow from the two."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scorecard_core.card import Card
+from scorecard_core.governance.settings import PromotionSettings
+from scorecard_core.loans import Sample
+from scorecard_core.monitoring import Monitoring, MonitoringSettings, current_light, monitor
+from scorecard_core.monitoring.lights import Light
+from scorecard_core.monitoring.performance import Approved
+from scorecard_core.validation import CutoffSettings, ValidationSettings
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The settings that the decision depends on. ``chosen`` are the columns that the project asks for by name."""
+
+    promotion: PromotionSettings = field(default_factory=PromotionSettings)
+    validation: ValidationSettings = field(default_factory=ValidationSettings)
+    cutoff: CutoffSettings = field(default_factory=CutoffSettings)
+    monitoring: MonitoringSettings = field(default_factory=MonitoringSettings)
+    chosen: frozenset[str] = frozenset()
+    protected: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Champion:
+    """``trained`` marks its training loans in this month's book; ``red`` has a sentence for each red light.
+
+    ``unfit`` says why it should serve no longer. If it cannot even score the book, its ``last_approval_rate`` stands in
+    for today's.
+    """
+
+    version: int
+    card: Card
+    trained: NDArray[np.bool_]
+    red: tuple[str, ...] = ()
+    approved: Approved | None = None
+    unfit: str = ""
+    can_score: bool = True
+    last_approval_rate: float | None = None
+
+    @property
+    def starting_point(self) -> Card | None:
+        """The card that a retrain may build on."""
+        return None if self.unfit else self.card
+
+
+def watch(champion: Champion, sample: Sample, policy: Policy, findings: bool = False) -> tuple[Champion, Monitoring]:
+    """The champion with its red lights, and all its lights. Only a report needs the ``findings`` behind them."""
+    found = Monitoring(())
+    if champion.can_score:
+        judge = partial(monitor, cuts=policy.validation.cuts) if findings else current_light
+        found = judge(
+            champion.card,
+            sample.book,
+            sample.as_of,
+            policy.monitoring,
+            trained=champion.trained,
+            segments=policy.validation.segments,
+            snapshot=sample.snapshot,
+            approved=champion.approved,
+            target_bad_rate=policy.cutoff.bad_rate if policy.cutoff.rule == "bad_rate" else None,
+        )
+    if champion.unfit:
+        found = found.adding([Light("Fit to serve", "red", champion.unfit, advisory=True)], {}, policy.monitoring)
+    return replace(champion, red=found.curable), found

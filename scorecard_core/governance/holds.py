@@ -1,0 +1,109 @@
+"""Reasons for a card that has passed its gates to wait for a person: too good to be true, or too great a change."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from scorecard_core.card import Card
+from scorecard_core.findings import Check
+from scorecard_core.governance.approvals import Approval
+from scorecard_core.governance.champion import Champion, Policy
+from scorecard_core.governance.contest import Candidate
+from scorecard_core.governance.history import History
+from scorecard_core.governance.settings import PromotionSettings
+from scorecard_core.loans import Loans, Sample
+from scorecard_core.metrics import gini, gini_interval
+from scorecard_core.screening import Suspect, find_leaks
+from scorecard_core.screening.leaks import find_leaks_by_month
+
+MONTHS_OF_SMALL_STEPS = 6
+_NOTICEABLE = 0.01
+
+
+def screen_for_leaks(sample: Sample) -> tuple[Suspect, ...]:
+    """In the training loans together, then month by month with the holdout."""
+    features, book = list(sample.features), sample.book
+    found = {each.column: each for each in find_leaks(sample.train.columns[features], sample.train.bad)}
+    outcomes = np.where(sample.in_train | sample.in_holdout, book.bad, np.nan)
+    found |= {each.column: each for each in find_leaks_by_month(book.columns[features], outcomes, book.month)}
+    return tuple(found.values())
+
+
+def leak_check(candidate: Candidate, leaks: Sequence[Suspect], policy: Policy) -> Iterator[Check]:
+    """A leak passes every gate, and by far. Naming a column vouches for it, but not for a change in its meaning."""
+    vouched = set(candidate.card.columns) if candidate.passed_over else policy.chosen
+    used = [each for each in leaks if each.column in candidate.card.columns]
+    if suspects := [each.column for each in used if each.in_some_months or each.column not in vouched]:
+        detail = (
+            f"The card uses what may be the outcome in disguise (a leak): {', '.join(suspects)}. Add it to "
+            "features.exclude, unless it really is known when the loan is made."
+        )
+        yield Check("Leakage", "warn", detail)
+
+
+def doubts(
+    candidate: Candidate, sample: Sample, champion: Champion | None, approval: Approval, policy: Policy
+) -> Iterator[Check]:
+    yield from _leap(candidate, sample, champion, policy.promotion.max_gini_leap)
+    if (old := candidate.champion_measure) is None:
+        return
+    figures = old.figures
+    if figures.holdout_gini + 2 * old.gini_se < 0:
+        detail = (
+            f"The champion suddenly ranks backwards (Gini {figures.holdout_gini:.3f}). Most likely good and bad have "
+            "changed places, in the data or under outcome in the project file, or a column's scale is reversed."
+        )
+        yield Check("Champion ranks backwards", "warn", detail, figures.holdout_gini, 0)
+    fallen = figures.calibration_ratio < 1 / (1 + policy.monitoring.calibration.amber)
+    if fallen and figures.calibration_p <= policy.monitoring.significance and approval.shift > _NOTICEABLE:
+        detail = (
+            f"The latest mature loans had only {figures.calibration_ratio:.2f} times the predicted bads, and acting on "
+            "that would loosen credit. Check that defaults are still reported in full, and defined as before."
+        )
+        yield Check("Fall in the bad rate", "warn", detail, figures.calibration_ratio)
+
+
+def approval_check(approval: Approval, history: History, month: int | None, settings: PromotionSettings) -> Check:
+    """Small steps one way add up, until a person has made a change."""
+    name, limit, shift = "Approval rate", settings.max_approval_change, approval.shift
+    if approval.before is None or limit is None:
+        return Check(name, "not_evaluated", approval.sentence, approval.after)
+    total = shift + history.unasked_shift((month or 0) - MONTHS_OF_SMALL_STEPS)
+    beyond = f"more than the {100 * limit:g} points that promotion.max_approval_change allows."
+    if abs(shift) > limit + 1e-9:
+        return Check(name, "warn", f"{approval.sentence} That is {beyond}", abs(shift), limit)
+    if abs(total) > limit + 1e-9 and total * shift > 0 and abs(shift) > _NOTICEABLE:
+        detail = f"{approval.sentence} With the last promotions that makes {100 * total:+.1f} points, {beyond}"
+        return Check(name, "warn", detail, abs(total), limit)
+    return Check(name, "pass", approval.sentence, abs(shift), limit)
+
+
+def _leap(candidate: Candidate, sample: Sample, champion: Champion | None, limit: float | None) -> Iterator[Check]:
+    card, holdout = candidate.card, sample.holdout
+    usual = {"on its training loans": candidate.figures["train_gini"]}
+    if champion and champion.approved:
+        best = max(champion.approved.gini, candidate.figures.get("champion_gini", 0))
+        usual["for the champion at its best"] = best
+    where, lowest = min(usual.items(), key=lambda each: each[1])
+    if limit is None or candidate.figures["gini"] - lowest <= limit:
+        return
+    found = gini_interval(holdout.bad, -card.total(holdout.columns), holdout.weight)
+    if found.gini - lowest > limit + 2 * found.se:
+        detail = (
+            f"The holdout Gini leaps to {found.gini:.3f}, from {lowest:.3f} {where}, most through "
+            f"{_leaping(card, sample, champion)}. Check that it is known when the loan is made, and that the outcome "
+            "is defined as before."
+        )
+        yield Check("Leap in Gini", "warn", detail, found.gini - lowest, limit)
+
+
+def _leaping(card: Card, sample: Sample, champion: Champion | None) -> str:
+    """The characteristic that ranks the holdout best, beyond what it did in training; all of it, if it is new."""
+
+    def alone(name: str, loans: Loans) -> float:
+        each = next(each for each in card.characteristics if each.name == name)
+        return gini(loans.bad, -each.points[each.codes(loans.columns)], loans.weight)
+
+    known = {each.name for each in (champion.card if champion else card).characteristics}
+    names = [each.name for each in card.characteristics]
+    return max(names, key=lambda name: alone(name, sample.holdout) - (name in known) * alone(name, sample.train))

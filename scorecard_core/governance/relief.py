@@ -1,0 +1,53 @@
+"""The gates on which a challenger may relieve a red champion that it has not beaten."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scorecard_core.card import Card
+from scorecard_core.findings import Check
+from scorecard_core.governance.approvals import newest_loans
+from scorecard_core.governance.champion import Champion, Policy, watch
+from scorecard_core.governance.gates import gate
+from scorecard_core.loans import Loans, Sample
+from scorecard_core.metrics import gini
+
+_BECOME_UNREADABLE = 0.05
+
+
+def relief_gates(card: Card, sample: Sample, champion: Champion, loans: Loans, policy: Policy) -> list[Check]:
+    """``loans`` are new to both cards.
+
+    Without the second gate, a drift that no card has yet learned would change the champion every month.
+    """
+    newest, margin = newest_loans(sample), policy.promotion.no_worse_margin
+    new, old = (gini(loans.bad, -_scores_today(each, loans, newest), loans.weight) for each in (card, champion.card))
+    compared = f"On loans like today's its Gini is {new:.3f} and the red champion's {old:.3f}; it may lose {margin:g}."
+    in_its_place, _ = watch(Champion(0, card, sample.in_train, approved=champion.approved), sample, policy)
+    reds = len(in_its_place.red)
+    lights = f"Red lights: {len(champion.red)} for the champion, and {reds} for the challenger in its place."
+    return [
+        gate("No worse", new - old >= -margin, compared, new - old, -margin),
+        gate("Fewer red lights", reds < len(champion.red), lights, reds, len(champion.red) - 1),
+    ]
+
+
+def _scores_today(card: Card, loans: Loans, newest: Loans) -> NDArray[np.float64]:
+    """The scores that these loans would get if their values came as today's do.
+
+    Mature loans predate a recoding or a lost feed, and so flatter a card that can no longer read the column. Where
+    more of today's values are missing or unseen, as many of these loans move there, from the bins that have shrunk.
+    """
+    total, draws = np.zeros(len(loans)), np.random.default_rng(0).random(len(loans))
+    for each in card.characteristics:
+        codes = each.codes(loans.columns)
+        then, now = (
+            np.bincount(places, book.weight, len(each.bins)) / book.weight.sum()
+            for places, book in ((codes, loans), (each.codes(newest.columns), newest))
+        )
+        grown = (now - then) * np.isin(each.kinds, ("missing", "unseen"))
+        if grown.max() >= _BECOME_UNREADABLE:
+            shrunk = np.maximum(then - now, 0)
+            chance = shrunk / np.maximum(then, 1e-12) * grown.max() / shrunk.sum()
+            codes = np.where(draws < chance[codes], grown.argmax(), codes)
+        total += each.points[codes]
+    return total

@@ -1,0 +1,80 @@
+"""Scored applicants against the card's training mix. They show a change long before booked loans do."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import Card
+from scorecard_core.findings import Findings
+from scorecard_core.monitoring.drift import Spread, judge_mix
+from scorecard_core.monitoring.lights import Colour, Light, listing
+from scorecard_core.monitoring.settings import MonitoringSettings
+from scorecard_core.months import month_label
+
+BinCounts = Mapping[str, Sequence[int]]
+"""For each characteristic, the applicants in each bin."""
+TITLE = "Applicants"
+
+
+def batch_warnings(card: Card, counts: BinCounts, settings: MonitoringSettings, month: int | None) -> list[str]:
+    """A sentence for each characteristic whose mix is far from training's, beyond chance."""
+    table, warnings = _judged(card, counts, settings, month), []
+    for row in table[table["unusual"] & ~table["acknowledged"]].itertuples() if len(table) else ():
+        if row.unseen_light != "green":
+            found = f"{row.unseen_rate:.0%} of the values were never seen in training. Check its codes"
+        elif row.missing_light != "green":
+            found = f"{row.missing_rate:.0%} are missing, against {row.training_missing_rate:.0%} in training"
+        else:
+            found = f"the mix is far from training's (PSI {row.psi:.2f}). Check its unit and meaning"
+        warnings.append(f"{row.columns}: {found}. It moves the mean score by {row.points_shift:+.0f} points.")
+    return warnings
+
+
+def watch_applicants(
+    card: Card, by_month: Mapping[int, BinCounts], settings: MonitoringSettings, as_of: int | None
+) -> tuple[list[Light], Findings]:
+    """The light is for the newest month with batches, unless that is older than the month before ``as_of``."""
+    tables = {month: _judged(card, by_month[month], settings, as_of) for month in sorted(by_month)}
+    newest, table = list(tables.items())[-1]
+    when = f"for {month_label(newest)}" if newest else "so far"
+    scored = f"the {table['loans'].iloc[0]:,} applicants scored {when}"
+    named = {
+        red: [f"{row.characteristic} (PSI {row.psi:.2f}{row.remark})" for row in rows.itertuples()]
+        for red, rows in table[table["unusual"]].groupby(table["light"] == "red")
+    }
+    said = [f"Among {scored}, the mix has changed for {listing(named[red])}." for red in (True, False) if red in named]
+    said += [f"The mix of {scored} is like that of training.", ""]
+    colour: Colour = "red" if True in named else "amber" if named else "green"
+    others = said[1] if len(named) == 2 else ""
+    light = Light(TITLE, colour, said[0], table["psi"].max(), amber_too=others, advisory=True)
+
+    shown = ["characteristic", "light", "psi", "p_value", "points_shift", "missing_rate", "unseen_rate"]
+    found = {"applicant_stability": table[shown].sort_values("psi", ascending=False, kind="stable")}
+    if newest:
+        recent = list(tables)[-settings.heatmap_months :]
+        cells = pd.concat([tables[month].assign(month=month_label(month)) for month in recent]).sort_index(
+            kind="stable"
+        )
+        cells["thin"] = (cells["psi"] >= settings.characteristic_psi.amber) & (cells["psi_light"] == "green")
+        cells = cells[["characteristic", "month", "psi", "loans", "thin"]].assign(training=False)
+        found["applicant_psi_by_characteristic_and_month"] = cells.reset_index(drop=True)
+    summary = (
+        f"The batches that this card scored; the table is of {scored}. A batch counts for the month that it was "
+        "scored for, else for the latest month of data at the time. Applicants include those who are declined."
+    )
+    return [light] * (newest >= (as_of or 0) - 1 or not newest), Findings(TITLE, summary, tables=found)
+
+
+def _judged(card: Card, counts: BinCounts, settings: MonitoringSettings, month: int | None) -> pd.DataFrame:
+    """A row for each characteristic; none for a card that was written without its training counts."""
+    rows, level = [], settings.significance / len(card.characteristics)
+    for each in card.characteristics:
+        if each.counts.any() and any(counts[each.name]):
+            spread = Spread(each.counts, np.array([counts[each.name]], dtype=float))
+            row = judge_mix(card, each, spread, settings, level, month)
+            far = row["material"] or float(spread.psi()[0]) >= settings.characteristic_psi.red
+            unusual = (far and row["psi_light"] != "green") or {row["missing_light"], row["unseen_light"]} != {"green"}
+            row |= {"columns": " and ".join(each.columns), "loans": sum(counts[each.name]), "unusual": unusual}
+            rows.append(row | {"acknowledged": settings.is_acknowledged(each.name, month)})
+    return pd.DataFrame(rows)

@@ -1,0 +1,53 @@
+"""What became of the same loans from one extract to the next, in counts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from scorecard_core.months import month_label
+
+WHOLE = ""
+UNDATED = 0
+"""The month of an event that has none, such as a flag that is set."""
+
+
+@dataclass(frozen=True, eq=False)
+class Movements:
+    """From the extract of month ``since`` to that of ``until``. Events after ``known_by`` have not happened yet.
+
+    The ``table`` counts ``loans`` by their ``start`` month, whether each was there ``before`` and ``after``, and the
+    month in which it ``was`` and is ``now`` said to have gone bad. ``restarted`` loans have another start month, and
+    ``refunded`` ones less collected. It holds all loans once ``where`` is ``WHOLE``, and again for each segment.
+    """
+
+    table: pd.DataFrame
+    since: int | None
+    until: int | None
+    known_by: int
+
+    @cached_property
+    def whole(self) -> pd.DataFrame:
+        return self.table[self.table["where"] == WHOLE]
+
+    @cached_property
+    def carried(self) -> float:
+        """The share of the loans that are there again."""
+        rows = self.whole
+        return self.count(rows["before"] & rows["after"]) / max(self.count(rows["before"]), 1)
+
+    @property
+    def months(self) -> int:
+        return self.until - self.since if self.since and self.until else 0
+
+    def count(self, marks: pd.Series) -> int:
+        return int((self.whole["loans"] * marks[self.whole.index]).sum())
+
+    def sums(self, vintages: bool = False, **marks: pd.Series) -> pd.DataFrame:
+        """The loans with each mark: a row for the whole book and each segment, and if asked for each vintage."""
+        counts = pd.DataFrame(marks).mul(self.table["loans"], axis=0)
+        sums = counts.groupby(self.table["where"]).sum()
+        if vintages:
+            by_start = counts.loc[self.whole.index].groupby(self.whole["start"]).sum()
+            sums = pd.concat([sums, by_start.rename(index=lambda month: f" among the loans of {month_label(month)}")])
+        return sums

@@ -1,0 +1,38 @@
+"""A scored batch against the card's training mix, and the card against the project. No score depends on this."""
+
+from typing import TYPE_CHECKING
+
+from scorecard_core.monitoring import MonitoringSettings
+from scorecard_core.monitoring.applicants import BinCounts, batch_warnings
+from tasks.progress import warn
+from tasks.scoring.card_choice import Chosen
+
+if TYPE_CHECKING:
+    from tasks.project import Project
+
+
+def check_batch(chosen: Chosen, counts: BinCounts, month: int | None, keep: bool) -> list[str]:
+    """The warnings. With ``keep``, a project stores the counts for its monthly lights."""
+    if chosen.project is None:
+        return batch_warnings(chosen.card, counts, MonitoringSettings(), None)
+    return _check_in_project(chosen.project, chosen, counts, month, keep)
+
+
+def _check_in_project(
+    project: "Project", chosen: Chosen, counts: BinCounts, month: int | None, keep: bool
+) -> list[str]:
+    from tasks.registry.fitness import fault_today
+    from tasks.registry.runs import all_runs, month_reached
+    from tasks.warehouse.sampling.calendar import data_reach
+    from tasks.warehouse.storage.applicant_counts import keep_counts
+    from tasks.warehouse.storage.connection import at_a_glance, database_file
+
+    reach = at_a_glance(project, data_reach)
+    month = month or (reach.usual if reach else month_reached(all_runs(project), None))
+    if keep and database_file(project).is_file() and any(map(any, counts.values())):
+        try:
+            keep_counts(project, chosen.card, month, counts)
+        except OSError as error:  # Whoever scores may have no right to write to the workspace.
+            warn(f"The batch's counts were not kept for monitoring: {error.strerror}.")
+    unfit = fault_today(project, chosen.card, chosen.name.capitalize())
+    return [*filter(None, [unfit]), *batch_warnings(chosen.card, counts, project.monitoring, month)]
