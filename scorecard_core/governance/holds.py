@@ -55,7 +55,8 @@ def doubts(
         )
         yield Check("Champion ranks backwards", "warn", detail, figures.holdout_gini, 0)
     fallen = figures.calibration_ratio < 1 / (1 + policy.monitoring.calibration.amber)
-    if fallen and figures.calibration_p <= policy.monitoring.significance and approval.shift > _NOTICEABLE:
+    loosens = policy.cutoff.named and policy.cutoff.rule != "approval_rate" and approval.shift > _NOTICEABLE
+    if fallen and loosens and figures.calibration_p <= policy.monitoring.significance:
         detail = (
             f"The latest mature loans had only {figures.calibration_ratio:.2f} times the predicted bads, and acting on "
             "that would loosen credit. Check that defaults are still reported in full, and defined as before."

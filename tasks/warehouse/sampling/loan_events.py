@@ -168,7 +168,7 @@ def _followed(outcome: Outcome, parts: Sequence[Part], panel: bool, flags_correc
             followed["flag"] = "arg_max(h.flag, h.place)"
         case EventDate():
             followed["event"] = "min(h.event)" if outcome.once_bad else "arg_max_null(h.event, h.place)"
-            followed["withdrawn"] = f"(min(h.event) IS NOT NULL AND {followed['event']} IS NULL)::INTEGER"
+            followed["withdrawn"] = f"(count(h.event) > 1 AND {followed['event']} IS NULL)::INTEGER"
         case Delinquency():
             followed |= _arrears_followed(outcome, parts)
     return followed

@@ -183,8 +183,8 @@ def _cautions(project: Project, labelled: Labelled, as_of: int | None, last: int
         yield f"The last snapshot {taken} {month_label(labelled.horizon)}, so outcomes are known only up to then."
     if (withdrawn := int(labelled.evidence.get("withdrawn", pd.Series()).sum())) > 10 + 0.1 * (status == "bad").sum():
         yield (
-            f"{withdrawn:,} loans had an event that a later snapshot withdrew, and do not count as bad. If the feed "
-            "clears the date when a loan is cured, set outcome.once_bad."
+            f"{withdrawn:,} loans had an event for months, until a snapshot withdrew it, and do not count as bad. "
+            "If the feed clears the date when a loan is cured, set outcome.once_bad."
         )
     if isinstance(outcome, Flag) and (status == "good").any() and not (status == "bad").any():
         yield f"No mature loan holds a value of outcome.bad in column {outcome.column}. Check its spelling."
