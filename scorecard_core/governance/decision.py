@@ -130,7 +130,8 @@ def verdict(evidence: Evidence, policy: Policy) -> Decision:
 
     outcome: Outcome = "awaiting_approval" if holding or wait else "promoted"
     if failures:
-        outcome, reasons = "kept" if evidence.champion or evidence.history.champion else "no_model", failures
+        outcome = "kept" if evidence.champion or evidence.history.champion else "no_model"
+        reasons = failures + [check.detail for check in holding if check is not lending]
     rates = {"approval_before": approval.before, "approval_after": approval.after}
     return Decision(
         outcome,

@@ -39,11 +39,15 @@ def test_it_tells_the_whole_story(demo):
         "kept",
         "refused",
         "kept",
+        "refused",
         "promoted",
     ]
     assert "column income" in result["runs"][2]["refused"]
-    assert "channel" in result["runs"][3]["monitoring"]["red"][0]
-    assert "scorecard ui" in told and "Traceback" not in told and len(told.splitlines()) < 45
+    assert "channel" in str(result["runs"][3]["monitoring"])
+    assert "rule missing_events" in result["runs"][4]["refused"]
+    rates = result["runs"][5]["approval"]
+    assert rates["after"] == pytest.approx(rates["before"], abs=0.01) and "Approval goes from" in told
+    assert "scorecard ui" in told and "Traceback" not in told and len(told.splitlines()) < 50
 
 
 def test_nothing_is_written_to_the_home_folder(demo):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,9 @@ from sklearn.metrics import roc_auc_score
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import gini, psi
 from scorecard_core.monitoring import MonitoringSettings, current_light, heatmap_tables, monitor
-from scorecard_core.months import month_label, parse_month
+from scorecard_core.monitoring.applicants import batch_warnings
+from scorecard_core.monitoring.performance import Approved
+from scorecard_core.months import month_label, months_of, parse_month
 from scorecard_core.simulation import simulate_loans
 from tests.scorecard_core.validation.books import (
     book_of,
@@ -218,3 +222,79 @@ def test_lendingclubs_60_month_loans_are_noticed_when_they_arrive(shared, keep_t
     assert "term" not in new_values("2010-04").detail
     arrived = new_values("2010-05")
     assert arrived.colour == "amber" and "term = 60" in arrived.detail and "first in 2010-05" in arrived.detail
+
+
+def test_red_takes_a_moved_score_and_each_characteristic_is_listed_under_its_colour():
+    card = simulated()[2]
+    faint = min(card.characteristics, key=lambda each: np.ptp(each.points[each.counts > 0]))
+    commonest = simulated()[1].train.columns[faint.name].mode()[0]
+    book = changed("2023-09", bureau_score=lambda score: score - 70, **{faint.name: lambda _: commonest})
+    moved = replace(
+        faint, bins=tuple(replace(each, points=faint.points[0] + n % 2) for n, each in enumerate(faint.bins))
+    )
+    card = replace(card, characteristics=tuple(moved if each is faint else each for each in card.characteristics))
+    found = current_light(card, book, parse_month("2023-09"), SETTINGS, trained=trained_on(simulated()[1], book))
+    light = lights(found)["Characteristic PSI"]
+    assert "bureau_score" in light.detail and faint.name not in light.detail
+    assert (
+        f"{faint.name} (PSI" in light.amber_too
+        and "little effect" in light.amber_too
+        and light.amber_too in found.amber
+    )
+
+
+@pytest.mark.parametrize(("until", "colour"), [("2023-09-30", "amber"), ("2023-08", "red")])
+def test_a_known_drift_is_amber_until_its_date(until, colour):
+    (_, sample, card), book = simulated(), changed("2023-09", bureau_score=lambda score: score - 70)
+    settings = MonitoringSettings(acknowledged={"bureau_score": until, "score": until})
+    assert current_light(card, book, parse_month("2023-09"), settings, trained=trained_on(sample, book)).light == colour
+
+
+def test_old_evidence_says_how_old_it_is():
+    found = lights(watch(book_of(simulated()[0], "2023-09"), "2024-10"))
+    assert "in 2023-09 (the newest loans, 13 months old)" in found["Score PSI"].detail
+
+
+def test_the_gini_is_held_against_that_at_approval_with_its_error():
+    book = book_of(simulated()[0], "2023-12")
+    colours = [
+        lights(watch(book, "2023-12", current_light, approved=Approved(0.8, bads)))["Gini, recent vintages"].colour
+        for bads in (2000, 12)
+    ]
+    assert colours == ["red", "green"]
+
+
+@pytest.mark.parametrize(("more", "colour"), [(0, "green"), (0.04, "red")])
+def test_early_arrears_show_long_before_a_window_ends(more, colour):
+    (_, sample, card), loans, now = simulated(), simulated()[0], parse_month("2023-09")
+    book = book_of(loans, "2023-09")
+    age = (months_of(loans["default_date"]) - months_of(loans["originated"])).to_numpy(float, na_value=np.inf)[
+        : len(book)
+    ]
+    age = np.where((book.month == now - 2) & (np.random.default_rng(0).random(len(book)) < more), 2, age)
+    seen = now - book.month
+    book = with_facts(book, duration=np.where(seen > 0, np.minimum(age, seen), np.nan), event=(age <= seen) * 1.0)
+    found = monitor(card, book, now, SETTINGS, trained=trained_on(sample, book))
+    assert lights(found)["Early arrears"].colour == colour and found.curable == ()
+    table = found.findings["early_arrears"].tables["young_vintages"].set_index("month")
+    # The simulated defaults come evenly in months 2 to 6, so three fifths have come by month 4.
+    pds = card.score(book.columns[book.month == now - 4])["pd"]
+    assert table["expected_rate"]["2023-05"] == pytest.approx(0.6 * pds.mean(), rel=0.07)
+
+
+def test_batches_warn_by_column_and_seldom_by_chance():
+    card = simulated()[2]
+
+    def warnings(rows):
+        codes = card.bin_codes(rows)
+        counts = {
+            each.name: np.bincount(codes[each.name], minlength=len(each.bins)).tolist() for each in card.characteristics
+        }
+        return batch_warnings(card, counts, SETTINGS, None)
+
+    fresh = simulate_loans("2030-01", 1, 6000)
+    batches = [fresh[start : start + size] for size in (1, 20, 200) for start in range(0, 6000, 200)]
+    assert sum(bool(warnings(rows)) for rows in [*batches, fresh]) <= 2
+    for column, value in (("income", fresh["income"] * 100), ("housing", "boat"), ("inquiries", np.nan)):
+        (said,) = warnings(fresh.assign(**{column: value})[:200])
+        assert said.startswith(f"{column}: ")
