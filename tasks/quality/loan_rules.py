@@ -47,20 +47,22 @@ def measure_outcomes(moved: Movements, surplus: bool) -> Iterator[Measure]:
         yield Measure("changed_outcomes", row.refunded, _with_spare(0.25 * row.loans), detail, soft=not surplus)
 
 
-def measure_losses(moved: Movements, usual: Sequence[Movements] | None, sure: bool) -> Iterator[Measure]:
-    """Bads that vanish faster than goods. ``usual`` are the steps between earlier snapshots, which may shed bads.
+def measure_losses(moved: Movements, usual: Sequence[Movements] | None, leeway: float = 0.05) -> Iterator[Measure]:
+    """Bads that vanish faster than goods, by more than a share ``leeway`` of them.
 
-    It is None where the delivery replaces the one before, so that what vanishes is lost to the sample.
+    ``usual`` are the steps between earlier snapshots, which may shed bads. It is None where the delivery replaces the
+    one before, so that what vanishes is lost to the sample.
     """
     sums = _gone(moved, long_bad_only=usual == [])
     habit = max((_share(_gone(each).loc[WHOLE], "bads") for each in usual or ()), default=0)
     for where, row in sums.iterrows() if usual is None else [(WHOLE, sums.loc[WHOLE])]:
-        share = _share(row, "goods") + 2 * habit + (0.05 if where == WHOLE else 0.5)
         detail = (
             f"{row['gone_bads']:,} of {row['bads']:,} known bads{where} have vanished, against "
             f"{_share(row, 'goods'):.1%} of the other loans"
         )
-        yield Measure("lost_bads", row["gone_bads"], _with_spare(share * row["bads"]), detail, soft=not sure)
+        for more, soft in ((leeway, False), (0.05, True)) if where == WHOLE else ((0.5, False),):
+            most = _with_spare((_share(row, "goods") + 2 * habit + more) * row["bads"])
+            yield Measure("lost_bads", row["gone_bads"], most, detail, soft=soft)
 
 
 def measure_keys(moved: Movements, replaces: bool) -> Iterator[Measure]:

@@ -59,7 +59,7 @@ def compare_loans(
 def _replacing(project: Project, moved: Movements, standing: bool) -> list[Measure]:
     """The same loans again: a new edition of the book, or a month delivered anew."""
     outcome = project.outcome
-    of_outcomes = [*measure_outcomes(moved, isinstance(outcome, Surplus)), *measure_losses(moved, None, sure=True)]
+    of_outcomes = [*measure_outcomes(moved, isinstance(outcome, Surplus)), *measure_losses(moved, None)]
     if project.data.id or moved.carried >= WHOLE_BOOK:
         of_outcomes += measure_events(moved, (), isinstance(outcome, EventDate), standing)
     of_keys = measure_keys(moved, replaces=True) if project.data.id and moved.since else ()
@@ -75,8 +75,10 @@ def _following(project: Project, moved: Movements, earlier: Sequence[Movements])
     if lasting and not outcome.once_bad:
         of_outcomes += measure_outcomes(moved, isinstance(outcome, Surplus))
     if standing:
-        sure = bool(earlier) or (dated and not project.data.as_of and not outcome.closed)
-        of_outcomes += measure_losses(moved, earlier, sure)
+        # A panel begins to write loans off some day, and at first nothing shows how many it usually does.
+        whole_book = not (project.data.as_of or outcome.closed or isinstance(outcome, Delinquency))
+        leeway = 0.05 if whole_book and (dated or earlier) else 0.35 if earlier else 1
+        of_outcomes += measure_losses(moved, earlier, leeway)
         of_keys += measure_new_loans(moved, project.quality) if project.data.id else ()
     if earlier or not isinstance(outcome, Delinquency):
         of_outcomes += measure_events(moved, earlier, dated, standing)
