@@ -22,6 +22,8 @@ from scorecard_core.card.scaling import Scaling
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.files import write_text
 
+NO_BETTER_THAN_CHANCE = "the strongest variable, but no better than chance"
+
 
 def _finite(value: float | None, what: str) -> float | None:
     if value is not None and not math.isfinite(value):
@@ -109,6 +111,11 @@ class Card:
         """A short name for exactly this card: the start of the SHA-256 of its JSON."""
         return hashlib.sha256(self.to_json().encode()).hexdigest()[:12]
 
+    @property
+    def is_chance(self) -> bool:
+        """Whether no variable showed itself more than noise, so that the card holds only the least bad."""
+        return any(each.kept and each.reason.startswith(NO_BETTER_THAN_CHANCE) for each in self.verdicts)
+
     def copied_name(self, column: str) -> str:
         """What an input column is called beside the results: a lender's own ``grade`` becomes ``input_grade``."""
         taken = ("score", "pd", "grade", "decision", "model_version", *self.points_columns, *REASON_COLUMNS)
@@ -127,12 +134,12 @@ class Card:
 
     def bin_codes(self, X: pd.DataFrame) -> dict[str, Codes]:
         """For each characteristic, every row's place in its ``bins``."""
-        self._check_columns(X)
+        X = self._checked(X)
         return {each.name: each.codes(X) for each in self.characteristics}
 
     def total(self, X: pd.DataFrame) -> NDArray[np.float64]:
         """The score alone."""
-        self._check_columns(X)
+        X = self._checked(X)
         total = np.zeros(len(X))
         for each in self.characteristics:
             total += each.points[each.codes(X)]
@@ -151,6 +158,7 @@ class Card:
 
         The result has the index of ``X``. A row scores the same alone as in any batch.
         """
+        X = self._checked(X)
         return self.score_bins(self.bin_codes(X), reasons, reason_method).set_axis(X.index)
 
     def score_bins(
@@ -215,10 +223,13 @@ class Card:
     def _points_type(self) -> str:
         return "int64" if self.scaling.whole_points else "float64"
 
-    def _check_columns(self, X: pd.DataFrame) -> None:
+    def _checked(self, X: Any) -> pd.DataFrame:
+        if not isinstance(X, pd.DataFrame) and hasattr(X, "to_pandas"):  # polars and Arrow
+            X = X.to_pandas()
         if not isinstance(X, pd.DataFrame):
             raise DataError(f"A card scores a pandas DataFrame with named columns, not a {type(X).__name__}.")
         present = set(map(str, X.columns))
         absent = [column for column in self.columns if column not in present]
         if len(absent) > 1:
             raise DataError(f"The card needs columns that are not in the data: {', '.join(absent)}.")
+        return X

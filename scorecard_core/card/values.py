@@ -35,6 +35,8 @@ def number_text(value: float) -> str:
 
 def category_of(value: object) -> str | None:
     """The category's one spelling, or ``None`` for a gap: 1, 1.0 and " 1.0" are "1"; True and "TRUE" are "True"."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
     if isinstance(value, str):
         text = value.strip(" ")
         if text.lower() in _TRUTH:
@@ -64,6 +66,8 @@ def number_of(value: object) -> float | None:
             return None
     if value is None or value is pd.NA:
         return math.nan
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
     if not isinstance(value, str):
         return None
     text = value.strip()
@@ -95,9 +99,12 @@ def as_categories(values: pd.Series) -> tuple[NDArray[np.integer], list[str | No
 
 
 def as_numbers(values: pd.Series) -> NDArray[np.float64]:
-    """The column as floats, NaN for gaps. What is no number is refused, never taken as missing."""
+    """The column as floats, NaN for gaps; a duration in days. What is no number is refused, never taken as missing."""
+    if values.dtype.kind == "m":
+        return np.asarray((values / pd.Timedelta(days=1)).to_numpy(dtype=np.float64, na_value=np.nan))
     if values.dtype.kind in "fiub":
-        return values.to_numpy(dtype=np.float64, na_value=np.nan)
+        floats = values.to_numpy(dtype=np.float64, na_value=np.nan)
+        return _as_written(floats) if values.dtype.kind == "f" and values.dtype.itemsize == 4 else floats
     codes, found = distinct(values)
     numbers = [*map(number_of, found), math.nan]
     refused = np.array([number is None for number in numbers])[codes]
@@ -107,3 +114,18 @@ def as_numbers(values: pd.Series) -> NDArray[np.float64]:
             f"{len(values):,} rows). Correct it, or leave it empty if it marks a gap."
         )
     return np.array(numbers, dtype=np.float64)[codes]
+
+
+def _as_written(widened: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Widened float32s as the short decimals that they stand for: 0.7, and not 0.699999988, which is under a cut."""
+    result, narrow = widened.copy(), widened.astype(np.float32)
+    with np.errstate(all="ignore"):
+        left = np.flatnonzero(np.isfinite(widened) & (widened != np.rint(widened)))
+        digits = 5 - np.floor(np.log10(np.abs(widened[left])))
+        for more in (0, 1, 2):
+            scale = 10.0 ** (digits + more)
+            short = np.rint(widened[left] * scale) / scale
+            same = short.astype(np.float32) == narrow[left]
+            result[left[same]] = short[same]
+            left, digits = left[~same], digits[~same]
+    return result

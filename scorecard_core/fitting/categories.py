@@ -16,7 +16,7 @@ _CONVINCING = 8.0  # twice the log of the likelihood ratio for "these categories
 
 
 def is_wide(variable: Variable) -> bool:
-    return variable.ordinary > MOST_PREBINS and not (variable.is_number or variable.fixed)
+    return variable.ordinary > MOST_PREBINS and not (variable.is_ordered or variable.fixed)
 
 
 def random_effects(book: Book, candidate: Candidate, log_odds: Floats) -> Floats | None:

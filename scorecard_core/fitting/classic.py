@@ -1,13 +1,14 @@
 """The classic fit: bin each variable alone, code it by WoE, select, and fit one coefficient for each."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from scorecard_core.card import Verdict
 from scorecard_core.errors import FitError
+from scorecard_core.fitting.admission import admitted
 from scorecard_core.fitting.book import Book
-from scorecard_core.fitting.candidates import Candidate, Fitted, Selection
+from scorecard_core.fitting.candidates import Candidate, Fitted, Selection, dropped
 from scorecard_core.fitting.categories import is_wide, pooled
 from scorecard_core.fitting.constraints import against_the_trend
 from scorecard_core.fitting.interactions import find_grids
@@ -27,13 +28,19 @@ def fit_classic(book: Book, candidates: list[Candidate], settings: CardSettings)
                 f"'{variable.name}': the bad rates between its fixed cuts are not {variable.trend}. Change the cuts "
                 "or the trend, or use the joint method, which gives such bins equal points."
             )
-    selection, fit = _selected(book, binned, settings)
-    if not (settings.interactions.find or settings.interactions.pairs):
-        return selection
-    by_name = {each.variable.name: each for each in fine}
-    ranked = [by_name.pop(each.candidate.variable.name) for each in selection.kept]
-    grids = find_grids(book, ranked, list(by_name.values()), fit.log_odds, settings.interactions)
-    return _selected(book, binned + grids, settings)[0]
+
+    def without(refused: Collection[str]) -> Selection:
+        left_out = [dropped(each.variable, "") for each in binned if each.variable.name in refused]
+        pool = [each for each in binned if each.variable.name not in refused]
+        selection, fit = _selected(book, pool, settings)
+        if settings.interactions.find or settings.interactions.pairs:
+            by_name = {each.variable.name: each for each in fine}
+            ranked = [by_name.pop(each.candidate.variable.name) for each in selection.kept]
+            grids = find_grids(book, ranked, list(by_name.values()), fit.log_odds, settings.interactions)
+            selection = _selected(book, pool + grids, settings)[0]
+        return Selection(selection.kept, [*selection.dropped, *left_out])
+
+    return admitted(without, [each.variable for each in fine], settings)
 
 
 def refit_classic(book: Book, candidates: list[Candidate], settings: CardSettings) -> list[Fitted]:
@@ -54,7 +61,7 @@ def refit_classic(book: Book, candidates: list[Candidate], settings: CardSetting
 def _without_rare_categories(candidate: Candidate) -> Candidate:
     """Nothing shrinks a WoE here, so a category must be large enough for its own bad rate to mean something."""
     variable = candidate.variable
-    if variable.is_number or variable.fixed:
+    if variable.is_ordered or variable.fixed:
         return candidate
     loans = sum(variable.totals)
     least = min(_LEAST_EXPECTED * loans / min(variable.totals), 0.05 * loans)

@@ -54,7 +54,7 @@ def _sides(way: float) -> tuple[int, ...]:
 
 def _in_order(variable: Variable) -> list[int]:
     filled = np.flatnonzero(variable.loans[: variable.ordinary]).tolist()
-    return filled if variable.is_number else sorted(filled, key=lambda place: -variable.woe[place])
+    return filled if variable.is_ordered else sorted(filled, key=lambda place: -variable.woe[place])
 
 
 def _steps(variable: Variable) -> list[tuple[int, int, float]]:
@@ -71,7 +71,7 @@ def _steps(variable: Variable) -> list[tuple[int, int, float]]:
 def _wanted_ways(variable: Variable, filled: list[int]) -> Floats:
     """For each step between the `filled` bins: +1 riskier, -1 safer, 0 either."""
     steps = np.arange(max(len(filled) - 1, 0))
-    if not variable.is_number or not filled or variable.trend in ("auto", "none"):
+    if not variable.is_ordered or not filled or variable.trend in ("auto", "none"):
         return np.zeros(len(steps))
     if variable.trend in ("rising", "falling"):
         return np.full(len(steps), 1.0 if variable.trend == "rising" else -1.0)

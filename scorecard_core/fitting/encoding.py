@@ -3,7 +3,9 @@
 import datetime
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from scorecard_core.binning.woe import TINY_BIN, Floats
 from scorecard_core.card import NumberAxis, TextAxis, Verdict
 from scorecard_core.card.values import as_numbers, category_of, distinct, number_of, number_text
 from scorecard_core.errors import DataError, FitError, SettingsError, suggestion
+from scorecard_core.fitting.category_order import is_borne_out, recognised_order
 from scorecard_core.fitting.outcomes import Outcomes
 from scorecard_core.fitting.settings import CardSettings
 from scorecard_core.fitting.threads import each
@@ -99,13 +102,13 @@ class _Encoder:
     def column(self, name: str, column: pd.Series) -> tuple[Variable, Codes] | Verdict:
         if name in self.settings.bar:
             return Verdict(name, False, "barred by the analyst")
-        if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
+        if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
             return Verdict(name, False, _DATE)
         hand = self.settings.hand_on(name)
-        kind = "number" if hand.cuts is not None else "text" if hand.groups is not None else hand.type
+        kind = "number" if hand.cuts is not None else "text" if hand.groups is not None or hand.order else hand.type
         if not isinstance(self.outcomes.used, slice):
             column = column.iloc[self.outcomes.used]
-        if kind == "number" or (kind is None and column.dtype.kind in "fiu"):
+        if kind == "number" or (kind is None and column.dtype.kind in "fium"):
             return self._numbers(name, as_numbers(column))
         if kind is None and column.dtype == object and pd.api.types.infer_dtype(column) in _PLAIN_NUMBERS:
             return self._numbers(name, column.to_numpy(float, na_value=np.nan))
@@ -114,7 +117,12 @@ class _Encoder:
             return Verdict(name, False, _DATE)
         if kind is None and not isinstance(column.dtype, pd.CategoricalDtype) and all(map(_is_number, found)):
             return self._numbers(name, np.array([*map(number_of, found), np.nan], dtype=float)[rows])
-        return self._categories(name, rows, [*map(category_of, found), None])
+        if kind is None and not isinstance(column.dtype, pd.CategoricalDtype):
+            _refuse_stray_words(name, rows, found)
+        order = hand.order
+        if order is None and getattr(column.dtype, "ordered", False) and self.settings.false_entries:
+            order = tuple(column.cat.categories)
+        return self._categories(name, rows, [*map(category_of, found), None], order)
 
     def _numbers(self, name: str, values: Floats) -> tuple[Variable, Codes] | Verdict:
         hand = self.settings.hand_on(name)
@@ -149,10 +157,10 @@ class _Encoder:
             raise SettingsError(f"'{name}' is a number, so its special_values must be finite numbers.")
         return tuple(dict.fromkeys(usable))
 
-    def _categories(self, name: str, rows: Codes, categories: list[str | None]) -> tuple[Variable, Codes] | Verdict:
+    def _categories(
+        self, name: str, rows: Codes, categories: list[str | None], order: Sequence[object] | None
+    ) -> tuple[Variable, Codes] | Verdict:
         hand = self.settings.hand_on(name)
-        if hand.trend not in (None, "auto", "none"):
-            raise SettingsError(f"'{name}' holds categories, which have no order, so it cannot have a trend.")
         loans: dict[str | None, float] = {}
         tally = np.roll(np.bincount(rows.astype(np.intp) + 1, self.outcomes.weight, minlength=len(categories)), -1)
         for category, count in zip(categories, tally.tolist(), strict=True):
@@ -163,6 +171,12 @@ class _Encoder:
             return Verdict(name, False, "empty: every value is missing") if only is None else _constant(name, only)
         specials = self._text_specials(name, loans)
         seen = sorted(category for category in loans if category is not None and category not in specials)
+        if hand.groups is None and (ranked := self._ranked(name, rows, categories, seen, specials, order)):
+            return ranked
+        if hand.trend not in (None, "auto", "none"):
+            raise SettingsError(
+                f"'{name}' holds categories, which have no order, so it cannot have a trend. Give `order`."
+            )
         groups: list[tuple[str, ...]]
         if hand.groups is None:
             least = min(self.settings.min_category_loans, 0.05 * sum(self.outcomes.totals))
@@ -174,9 +188,33 @@ class _Encoder:
         if rest and not groups and not specials and None not in loans:
             return Verdict(name, False, f"like an identifier: each of its {len(rest):,} categories is rare")
         axis = TextAxis(name, (*groups, rest) if rest else tuple(groups), specials)
-        missing = len(axis.groups) + len(specials)
-        places = [missing if category is None else axis.places.get(category, missing + 1) for category in categories]
-        return self._variable(axis, np.array(places, np.min_scalar_type(missing + 1))[rows], ())
+        return self._variable(axis, _text_codes(axis, rows, categories), ())
+
+    def _ranked(
+        self,
+        name: str,
+        rows: Codes,
+        categories: list[str | None],
+        seen: list[str],
+        specials: tuple[str, ...],
+        given: Sequence[object] | None,
+    ) -> tuple[Variable, Codes] | None:
+        """The variable with its categories in order, if they have one. Those outside it get a bin each."""
+        if given is None:
+            order = recognised_order(name, seen) if self.settings.false_entries and len(seen) <= 200 else []
+        else:
+            order = [each for each in dict.fromkeys(map(category_of, given)) if each and each not in specials]
+        if not order:
+            return None
+        outside = tuple(each for each in seen if each not in order)
+        if len(outside) > min(10, len(seen) - 1):
+            raise SettingsError(f"'{name}': its order lacks {len(outside)} of its {len(seen)} categories. List them.")
+        # A category with no training loan goes with the one before it.
+        starts = [0, *[place for place, each in enumerate(order) if each in seen][1:], len(order)]
+        axis = TextAxis(name, tuple(tuple(order[low:high]) for low, high in pairwise(starts)), (*specials, *outside))
+        variable, codes = self._variable(axis, _text_codes(axis, rows, categories), (), ranked=True)
+        trusted = given is not None or is_borne_out(*variable.counts[:, : variable.ordinary])
+        return (variable, codes) if trusted else None
 
     def _text_specials(self, name: str, seen: dict[str | None, float]) -> tuple[str, ...]:
         """The card's numeric codes are meant for numbers; a text column takes one only if it occurs there."""
@@ -190,7 +228,9 @@ class _Encoder:
             )
         return tuple(dict.fromkeys(category for value in given if (category := category_of(value))))
 
-    def _variable(self, axis: NumberAxis | TextAxis, codes: Codes, masses: tuple[int, ...]) -> tuple[Variable, Codes]:
+    def _variable(
+        self, axis: NumberAxis | TextAxis, codes: Codes, masses: tuple[int, ...], ranked: bool = False
+    ) -> tuple[Variable, Codes]:
         name, size = axis.column, len(axis.kinds)
         hand, bins = self.settings.hand_on(name), self.settings.bins_for(name)
         variable = Variable(
@@ -199,10 +239,11 @@ class _Encoder:
             self.outcomes.counts(codes, size),
             fixed=hand.cuts is not None or hand.groups is not None,
             forced=name in self.settings.force,
-            trend=bins.trend if isinstance(axis, NumberAxis) else "rising",
+            trend=bins.trend if ranked or isinstance(axis, NumberAxis) else "rising",
             limits=limits_for(name, self.settings, self.outcomes),
             hand=hand,
             masses=masses,
+            ranked=ranked,
         )
         host_of_missing(variable)
         if self.period is not None:
@@ -224,6 +265,23 @@ def limits_for(name: str, settings: CardSettings, outcomes: Outcomes) -> Limits:
         bins.min_gap,
         bins.max_p_value,
     )
+
+
+def _text_codes(axis: TextAxis, rows: Codes, categories: list[str | None]) -> Codes:
+    missing = len(axis.groups) + len(axis.specials)
+    places = [missing if category is None else axis.places.get(category, missing + 1) for category in categories]
+    return np.array(places, np.min_scalar_type(missing + 1))[rows]
+
+
+def _refuse_stray_words(name: str, rows: Codes, found: list[object]) -> None:
+    """As categories, a measurement would lose its order, and most later values would be unseen."""
+    words = [place for place, value in enumerate(found) if number_of(value) is None]
+    if 0 < len(words) <= 3 and sum(map(_is_number, found)) >= max(20, len(found) - len(words)):
+        strays = np.isin(rows, words)
+        raise DataError(
+            f"Column '{name}' holds numbers, but {int(strays.sum()):,} rows hold a word, the first in row "
+            f"{int(strays.argmax()) + 1}. Leave those empty if they mark a gap, or give the variable `type: text`."
+        )
 
 
 def _border(values: Floats, bad: Codes) -> tuple[float, ...]:

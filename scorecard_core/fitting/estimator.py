@@ -37,6 +37,7 @@ class ScorecardClassifier(ClassifierMixin, BaseEstimator):
         force: Sequence[str] | None = None,
         bar: Sequence[str] | None = None,
         scaling: Mapping[str, Any] | None = None,
+        false_entries: float | None = 0.025,
         settings: CardSettings | Mapping[str, Any] | None = None,
     ) -> None:
         self.method = method
@@ -50,6 +51,7 @@ class ScorecardClassifier(ClassifierMixin, BaseEstimator):
         self.force = force
         self.bar = bar
         self.scaling = scaling
+        self.false_entries = false_entries
         self.settings = settings
 
     def fit(
@@ -58,7 +60,7 @@ class ScorecardClassifier(ClassifierMixin, BaseEstimator):
         """Weights count loans. `period` is each loan's month, needed only for the `stable_periods` setting."""
         frame = _as_frame(X, None)
         self.card_ = fit_card(frame, y, sample_weight, self._card_settings(), period=period)
-        self.classes_ = np.array([False, True]) if np.asarray(y).dtype == bool else np.array([0, 1])
+        self.classes_ = _labels(y)
         self.n_features_in_ = frame.shape[1]
         self.feature_names_in_ = np.array([str(label) for label in frame.columns], dtype=object)
         return self
@@ -95,6 +97,15 @@ class ScorecardClassifier(ClassifierMixin, BaseEstimator):
         plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}
         changed = {name: value for name, value in plain.items() if value != defaults[name]}
         return CardSettings.parse(dict(base) | changed, "ScorecardClassifier")
+
+
+def _labels(y: ArrayLike) -> NDArray[Any]:
+    """Good and bad as `y` spells them, so that `predict` can be compared with it."""
+    given = np.asarray(y).ravel()
+    if given.dtype.kind in "fiu":
+        return np.array([0, 1])
+    spelt = {float(label): label for label in pd.unique(given) if not pd.isna(label)}
+    return np.array([spelt[0], spelt[1]])
 
 
 def _as_frame(X: Any, names: list[str] | None) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """One table of loans to one card."""
 
+import warnings
 from collections.abc import Sequence
 
 import pandas as pd
@@ -34,7 +35,7 @@ def fit_card(
     of rows or the number of threads, and whole-number weights give the card that repeated rows would.
     """
     settings = settings or CardSettings()
-    outcomes = read_outcomes(X, y, weight)
+    outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
     with fitting_threads(len(X), settings.threads):
         book, candidates, verdicts = _prepare(X, outcomes, settings, period)
         selection = (fit_classic if settings.method == "woe" else fit_jointly)(book, candidates, settings)
@@ -50,7 +51,10 @@ def fit_card(
     verdicts += kept_verdicts(selection.kept)
     places = {str(label): place for place, label in enumerate(X.columns)}
     verdicts.sort(key=lambda verdict: places.get(verdict.variable, len(places)))
-    return Card(characteristics, scaling, settings.method, verdicts=tuple(verdicts))
+    card = Card(characteristics, scaling, settings.method, verdicts=tuple(verdicts))
+    if card.is_chance:
+        warnings.warn("No variable ranks these loans better than chance. Do not lend on this card.", stacklevel=2)
+    return card
 
 
 def scaled(kept: Sequence[Fitted], book: Book, scaling: Scaling, outcomes: Outcomes) -> tuple[Characteristic, ...]:

@@ -72,7 +72,7 @@ def find_grids(
 def _is_free(variable: Variable) -> bool:
     hand = variable.hand
     return (
-        (variable.trend in ("auto", "none") or not variable.is_number)
+        (variable.trend in ("auto", "none") or not variable.is_ordered)
         and hand.missing == "own_bin"
         and hand.missing_as is None
     )
@@ -102,7 +102,7 @@ def _best_grid(
 
 def _order(variable: Variable) -> Places:
     """Intervals as they come, and categories by their bad rate, shrunk so that small ones lie in the middle."""
-    if variable.is_number:
+    if variable.is_ordered:
         return np.arange(variable.ordinary)
     rate = variable.totals[1] / sum(variable.totals)
     shrunk = (variable.counts[1] + 10) / (variable.loans + 10 / rate)

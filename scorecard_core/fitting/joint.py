@@ -1,22 +1,26 @@
 """The joint fit: smooth curves over all variables at once, then the closest card that an analyst can defend."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Verdict
 from scorecard_core.errors import FitError
+from scorecard_core.fitting.admission import admitted
 from scorecard_core.fitting.book import Book, Design
 from scorecard_core.fitting.candidates import Candidate, Fitted, Selection, cannot_be_forced, dropped
 from scorecard_core.fitting.categories import banded, is_wide, random_effects
 from scorecard_core.fitting.curves import Curves, fit_curves
 from scorecard_core.fitting.interactions import find_grids
-from scorecard_core.fitting.projection import Draft, Projection
+from scorecard_core.fitting.projection import CLEAR_BIN, FAINT_BIN, Draft, Projection
 from scorecard_core.fitting.pruning import Bar, choose, gains
 from scorecard_core.fitting.screening import screen
 from scorecard_core.fitting.settings import CardSettings
+
+_LEAST_GAIN = 2.71  # What a variable must add to the others: the one-sided 5% point of chi-square.
 
 
 def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings) -> Selection:
@@ -44,9 +48,20 @@ def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings)
         return Selection([], verdicts)
 
     bar = _bar(curves, settings.max_characteristics, narrowed=len(narrow) / max(len(taken), 1))
-    projection = Projection(curves)
-    draft = choose(projection, _contenders(curves, bar), bar)
-    return Selection(_fitted(draft, [*taken, *bands], bar), verdicts + _verdicts(curves, projection, draft, bar))
+    projection = Projection(curves, CLEAR_BIN if settings.false_entries else FAINT_BIN)
+    places = {variable.name: place for place, variable in enumerate(curves.variables)}
+    if settings.false_entries:
+        bar = replace(bar, least_gain=max(bar.least_gain, _LEAST_GAIN))
+
+    def without(refused: Collection[str]) -> Selection:
+        # What is refused stays in the curves, so that those kept can take over what it was saying.
+        own = replace(bar, refused=frozenset(places[name] for name in refused if name in places))
+        if len(own.refused) == len(places):
+            return Selection([], [])
+        draft = choose(projection, _contenders(curves, own), own)
+        return Selection(_fitted(draft, [*taken, *bands], own), verdicts + _verdicts(curves, projection, draft, own))
+
+    return admitted(without, [each.variable for each in narrow], settings)
 
 
 def refit_jointly(book: Book, candidates: list[Candidate]) -> list[Fitted]:
@@ -74,6 +89,7 @@ def _bar(curves: Curves, most: int, narrowed: float) -> Bar:
 def _contenders(curves: Curves, bar: Bar) -> list[int]:
     """The places of the curves that are forced or not nearly flat, the strongest first."""
     strengths = curves.strengths()
+    strengths[list(bar.refused)] = -1
     least = min(bar.least_gain / 4, strengths.max())
     ranked = np.argsort(-strengths, kind="stable").tolist()
     return [place for place in ranked if strengths[place] >= least or curves.variables[place].forced]

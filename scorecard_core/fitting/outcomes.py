@@ -41,12 +41,12 @@ class Outcomes:
         return np.ascontiguousarray(cells.reshape(size, 2).T, dtype=float)
 
 
-def read_outcomes(X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None) -> Outcomes:
-    """Check a fit's inputs. Rows of `X`, `y` and `weight` match by position."""
+def read_outcomes(X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None, sampling: bool = False) -> Outcomes:
+    """Check a fit's inputs. Rows of `X`, `y` and `weight` match by position. `sampling` weights are never repeats."""
     outcome, weights = checked_inputs(X, y, weight)
     used = (weights > 0) & ~np.isnan(outcome)
     bad, weights = outcome[used] == 1, weights[used]
-    scale = _evidence_scale(bad, weights)
+    scale = _evidence_scale(bad, weights) if sampling or (weights % 1).any() else 1.0
     outcomes = Outcomes(
         slice(None) if used.all() else used, bad, None if (weights == 1).all() else _summable(weights * scale), scale
     )
@@ -64,6 +64,11 @@ def checked_inputs(X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None) -> t
     if not isinstance(X, pd.DataFrame):
         raise DataError(f"A fit needs a pandas DataFrame with named columns, not a {type(X).__name__}.")
     outcome = _numbers(y, "outcome", len(X))
+    for what, given in (("outcome", y), ("weight", weight)):
+        if isinstance(given, pd.Series) and not given.index.equals(X.index) and given.index.isin(X.index).all():
+            warnings.warn(
+                f"The {what} has the rows' labels in another order, but is matched by position.", stacklevel=4
+            )
     unknown = np.isnan(outcome)
     if (wrong := ~unknown & (outcome != 0) & (outcome != 1)).any():
         raise DataError(f"The outcome must be 1 for bad and 0 for good, but {wrong.sum():,} rows hold something else.")
@@ -91,10 +96,10 @@ def _numbers(given: ArrayLike, what: str, rows: int) -> Floats:
 def _evidence_scale(bad: NDArray[np.bool_], weight: Floats) -> float:
     """What turns weights into numbers of loans.
 
-    Whole numbers are loans already. Others may be in any unit, so they are scaled until the variance of the overall
-    log-odds, 1/goods + 1/bads, is what Kish's effective sample sizes give.
+    Weights that are not counts may be in any unit, so they are scaled until the variance of the overall log-odds,
+    1/goods + 1/bads, is what Kish's effective sample sizes give.
     """
-    if not (weight % 1).any() or bad.all() or not bad.any():
+    if (weight == 1).all() or bad.all() or not bad.any():
         return 1.0
     largest = float(weight.max())
     classes = [np.sort(weight[rows]) / largest for rows in (bad, ~bad)]

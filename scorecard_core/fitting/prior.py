@@ -112,11 +112,11 @@ def _patterns(variable: Variable) -> tuple[Floats, list[Kind]]:
     """A column per pattern, centred on the training loans, and its kind."""
     ordinary, single = variable.ordinary, np.eye(variable.size)
     found = []
-    if variable.is_number and np.count_nonzero(variable.loans[:ordinary]) > 1:
+    if variable.is_ordered and np.count_nonzero(variable.loans[:ordinary]) > 1:
         along = _along_a_number(variable.loans[:ordinary])
         found = [(np.pad(pattern, (0, variable.size - ordinary)), kind) for pattern, kind in along]
         found += [(single[place], Kind.MASS) for place in variable.masses if ordinary > 2]
-    elif not variable.is_number:
+    elif not variable.is_ordered:
         found = [(single[place], Kind.CATEGORY) for place in range(ordinary)]
     found += [
         (single[place], Kind.CELL if variable.is_grid else Kind.APART) for place in range(ordinary, variable.size)

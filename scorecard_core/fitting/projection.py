@@ -21,7 +21,7 @@ from scorecard_core.fitting.curves import Curves
 from scorecard_core.fitting.variable import Binned
 
 LEAST_STEP = 0.035  # log-odds between neighbouring bins: one point at the usual scaling
-_BIN_COST = 0.02  # chi-square that a further bin must gain,
+FAINT_BIN, CLEAR_BIN = 0.02, 0.1  # chi-square that a further bin must gain,
 _TURN_COST = 1.0  # and a turn
 _TURN_EVIDENCE = 2.71  # a turn must also show in the table's own bad rates, at the one-sided 5% level
 _ANCHOR = 2.0  # holds a small category or missing bin near its own curve, so that it cannot soak up others' errors
@@ -44,12 +44,13 @@ class Draft:
 
 
 class Projection:
-    def __init__(self, curves: Curves) -> None:
+    def __init__(self, curves: Curves, bin_cost: float = FAINT_BIN) -> None:
+        self._bin_cost = bin_cost
         self.variables, self._spans = curves.variables, curves.design.spans
         self._metric, self._weight = curves.information.copy(), curves.weight.copy()
         for variable, span in zip(self.variables, self._spans, strict=True):
             anchor = _ANCHOR * (variable.loans > 0)
-            anchor[: variable.ordinary] *= 1e-3 if variable.is_number else 1
+            anchor[: variable.ordinary] *= 1e-3 if variable.is_ordered else 1
             centring = np.eye(variable.size) - curves.weight[span] / curves.weight[span].sum()
             self._metric[span, span] += centring.T @ (anchor[:, None] * centring)
             self._weight[span] += anchor
@@ -132,12 +133,12 @@ class Projection:
         binned = variable.as_it_is()
         if not variable.fixed and variable.ordinary:
             order = np.arange(variable.ordinary)
-            if not variable.is_number:
+            if not variable.is_ordered:
                 order = np.argsort(target[order] if within is None else within.bin_of[order], kind="stable")
             sums, weights = run_sums((weight * target)[order]), run_sums(weight[order])
             level = np.divide(sums, weights, out=np.zeros_like(sums), where=weights > 0)
             moves = variable.moves(order).following(level, LEAST_STEP)
-            worth = sums * level - _BIN_COST
+            worth = sums * level - self._bin_cost
             binned = variable.joined(order, best_partition(worth, moves, variable.trend, variable.limits, _TURN_COST))
             if variable.trend == "auto" and 0 < _evidence_of_a_turn(binned) < _TURN_EVIDENCE:
                 binned = variable.joined(order, best_partition(worth, moves, "auto", variable.limits, np.inf))

@@ -13,20 +13,19 @@ _SWAPPED = 4
 
 @dataclass(frozen=True)
 class Bar:
-    """At most `most` characteristics, each adding at least `least_gain` in chi-square."""
+    """At most `most` characteristics, each adding `least_gain` in chi-square, and none at a `refused` place."""
 
     most: int
     least_gain: float
+    refused: frozenset[int] = frozenset()
 
 
 def choose(projection: Projection, places: list[int], bar: Bar) -> Draft:
     """Backward elimination from `places`, then a few tries at bringing dropped variables back."""
     draft = _eliminate(projection, projection.first_draft(places), bar)
-    tried: set[int] = set()
+    tried = set(bar.refused)
     for _ in range(_SWAP_ROUNDS):
-        outside = [
-            place for place in range(len(projection.variables)) if place not in draft.bins and place not in tried
-        ]
+        outside = sorted(set(range(len(projection.variables))) - set(draft.bins) - tried)
         promise = projection.promise(draft, outside)
         added = [outside[rank] for rank in np.argsort(-promise)[:_SWAPPED] if promise[rank] > bar.least_gain / 2]
         if not added:

@@ -53,7 +53,7 @@ def refit_points(
     In the joint method each trend stays as the card has it: bins whose bad rates now disagree get equal points.
     """
     settings = settings or CardSettings()
-    outcomes = read_outcomes(X, y, weight)
+    outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
     scaling = Scaling(**settings.scaling.model_dump())
     with fitting_threads(len(X), settings.threads):
         book, design = binned_book(card.characteristics, X, outcomes)

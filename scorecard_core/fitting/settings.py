@@ -65,6 +65,11 @@ class VariableSettings(Settings):
     groups: tuple[Annotated[tuple[Value, ...], Field(min_length=1)], ...] | None = Field(
         default=None, max_length=100, description="Fixed groups of categories. Those not listed form one more group."
     )
+    order: tuple[Value, ...] | None = Field(
+        default=None,
+        max_length=200,
+        description="The order of a variable's categories: only neighbours merge, and `trend` applies. `[]` for none.",
+    )
     special_values: tuple[Value, ...] | None = Field(
         default=None, max_length=50, description="Codes with a bin of their own, in place of the card's special_values."
     )
@@ -83,6 +88,10 @@ class VariableSettings(Settings):
             raise ValueError("cuts are for numbers; they cannot go with groups or with type: text.")
         if self.groups is not None and self.type == "number":
             raise ValueError("groups are for categories; give cuts for a number.")
+        if self.order and (self.cuts is not None or self.groups is not None or self.type == "number"):
+            raise ValueError(
+                "order is for categories that the fit may group; it cannot go with cuts, groups or numbers."
+            )
         if self.missing_as is not None and self.missing != "own_bin":
             raise ValueError("give either missing or missing_as, not both.")
         return self
@@ -140,6 +149,18 @@ class CardSettings(BinSettings):
         default="joint", description="joint fits the points of all bins together; woe is the classic logit on WoE."
     )
     max_characteristics: int = Field(default=20, ge=1, le=200, description="Most characteristics in the card.")
+    false_entries: float | None = Field(
+        default=0.025,
+        gt=0,
+        le=1,
+        description="The share of characteristics that may be expected to be noise. `null` tests none, and also keeps "
+        "faint bins and looks for no order in categories.",
+    )
+    weights: Literal["loans", "sampling"] = Field(
+        default="loans",
+        description="Whether whole-number weights count repeated `loans`, or are `sampling` weights or amounts, which "
+        "add no evidence. `sampling` is the default where `sample` samples the goods.",
+    )
     special_values: tuple[Value, ...] = Field(
         default=(), max_length=50, description="Codes, such as -9, that get a bin of their own in every variable."
     )

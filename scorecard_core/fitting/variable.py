@@ -24,7 +24,8 @@ _TURN_CHI2 = 10.0  # what a turn must gain in a variable binned alone; the searc
 class Variable:
     """`counts` has a row of goods and one of bads over the bins of `axes`; `periods` has the same for each period.
 
-    The bins of a `fixed` variable are final. `masses` are the prebins that hold one outstanding value.
+    The bins of a `fixed` variable are final. `masses` are the prebins that hold one outstanding value. The
+    categories of a `ranked` one stand in their order.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Variable:
     hand: VariableSettings = field(default_factory=VariableSettings)
     masses: tuple[int, ...] = ()
     periods: Floats | None = None
+    ranked: bool = False
 
     @property
     def size(self) -> int:
@@ -49,6 +51,10 @@ class Variable:
     @property
     def is_number(self) -> bool:
         return not self.is_grid and isinstance(self.axes[0], NumberAxis)
+
+    @property
+    def is_ordered(self) -> bool:
+        return self.is_number or self.ranked
 
     @cached_property
     def ordinary(self) -> int:
@@ -77,7 +83,7 @@ class Variable:
 
     def moves(self, order: Places) -> Moves:
         """What the limits allow when the ordinary prebins stand in this order."""
-        return self._moves_along if self.is_number else self._moves(order)
+        return self._moves_along if self.is_ordered else self._moves(order)
 
     @cached_property
     def _moves_along(self) -> Moves:
@@ -105,7 +111,7 @@ class Variable:
         if self.fixed or not self.ordinary:
             return self.as_it_is()
         goods, bads = self.counts[:, : self.ordinary]
-        order = np.arange(self.ordinary) if self.is_number else np.argsort(bads / (goods + bads), kind="stable")
+        order = np.arange(self.ordinary) if self.is_ordered else np.argsort(bads / (goods + bads), kind="stable")
         partition = optimal_bins(
             goods[order],
             bads[order],
@@ -149,8 +155,8 @@ class Binned:
             axis = replace(axis, cuts=tuple(axis.cuts[place] for place in np.flatnonzero(np.diff(inner))))
         elif isinstance(axis, TextAxis):
             members = (np.flatnonzero(inner == place) for place in range(inner.max(initial=-1) + 1))
-            groups = (sorted(category for place in places for category in axis.groups[place]) for places in members)
-            axis = replace(axis, groups=tuple(map(tuple, groups)))
+            groups = ([category for place in places for category in axis.groups[place]] for places in members)
+            axis = replace(axis, groups=tuple(tuple(each if fine.ranked else sorted(each)) for each in groups))
         periods = None if fine.periods is None else self.summed(fine.periods)
         return replace(fine, axes=(axis,), counts=self.summed(fine.counts), fixed=True, masses=(), periods=periods)
 

@@ -20,6 +20,8 @@ from scorecard_core.loans import Sample
 from scorecard_core.metrics import paired_delong
 from scorecard_core.validation import complete_card
 
+_CHANCE = gate("Better than chance", False, "No variable ranks the training loans better than chance.")
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -72,6 +74,7 @@ def contest(card: Card, sample: Sample, champion: Champion | None, history: Hist
     old: Measure | None = None
 
     def judged(checks: Sequence[Check], merit: str = "") -> Candidate:
+        checks = [*checks, *[_CHANCE] * card.is_chance]
         return Candidate(card, sample.in_train, tuple(checks), figures, merit, None, old, basis)
 
     if champion is None:

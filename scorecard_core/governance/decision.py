@@ -22,6 +22,7 @@ from scorecard_core.monitoring.performance import Approved
 from scorecard_core.months import month_label
 from scorecard_core.screening import Suspect
 from scorecard_core.validation.comparisons import SEGMENT_LEVEL
+from scorecard_core.validation.reversals import reversal_check
 from scorecard_core.validation.review import group_findings
 from scorecard_core.validation.scored import Scored
 
@@ -48,6 +49,7 @@ class Evidence:
     approval: Approval
     lights: Monitoring
     by_group: Mapping[str, Findings]
+    reversals: Check
     version: int | None = None
     reached: int | None = None
     proof: Findings | None = None
@@ -90,7 +92,7 @@ def weigh(card: Card, sample: Sample, champion: Champion | None, history: Histor
     """What the month's loans say of a completed challenger."""
     candidate = contest(card, sample, champion, history.until(sample.as_of), policy)
     card, approved = candidate.card, Approved(candidate.figures["gini"], sample.holdout.bads)
-    approval = approval_of(card, champion, newest_loans(sample))
+    approval, book = approval_of(card, champion, newest_loans(sample)), Scored.of(card, sample.book)
     return Evidence(
         candidate,
         sample.as_of,
@@ -100,7 +102,8 @@ def weigh(card: Card, sample: Sample, champion: Champion | None, history: Histor
         tuple(doubts(candidate, sample, champion, approval, policy)),
         approval,
         watch(Champion(0, card, candidate.trained, approved=approved), sample, policy)[1],
-        group_findings(Scored.of(card, sample.book), sample, policy.validation, policy.protected),
+        group_findings(book, sample, policy.validation, policy.protected),
+        reversal_check(book.where(sample.in_holdout)),
     )
 
 
@@ -163,6 +166,7 @@ def _remarks(evidence: Evidence, settings: PromotionSettings) -> Iterator[Check]
         colour = evidence.lights.light.replace("too_few_loans", "not yet judged")
         said = " ".join([f"In the champion's place it would be {colour}.", *evidence.lights.amber])
         yield Check("Its own lights", "pass", said)
+    yield evidence.reversals
     if segments := evidence.by_group.get("segments"):
         yield from (check for check in segments.checks if check.name == SEGMENT_LEVEL)
     if fairness := evidence.by_group.get("fairness"):

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtr, rel_entr
 
@@ -20,7 +21,16 @@ def _shares(counts: ArrayLike) -> Floats:
     return ratio(amounts, amounts.sum(axis=-1, keepdims=True))
 
 
+def _aligned(expected: ArrayLike, actual: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
+    """Two Series, as from ``value_counts``, are matched by label; a label that one lacks has no loans there."""
+    if isinstance(expected, pd.Series) and isinstance(actual, pd.Series) and not expected.index.equals(actual.index):
+        labels = expected.index.union(actual.index, sort=False)
+        return expected.reindex(labels, fill_value=0), actual.reindex(labels, fill_value=0)
+    return expected, actual
+
+
 def _paired_shares(expected: ArrayLike, actual: ArrayLike) -> tuple[Floats, Floats]:
+    expected, actual = _aligned(expected, actual)
     before, now = _shares(expected), _shares(actual)
     if before.shape[-1] != now.shape[-1]:
         raise DataError(f"Both samples need the same bins; they have {before.shape[-1]} and {now.shape[-1]}.")
@@ -45,7 +55,7 @@ def psi_p_value(expected: ArrayLike, actual: ArrayLike) -> float:
     floor, so a bin left empty by chance in a small month does not pass for drift.
     """
     _paired_shares(expected, actual)
-    table = np.array([expected, actual], dtype=float)
+    table = np.array(_aligned(expected, actual), dtype=float)
     if np.any(table.sum(axis=1) == 0):
         return math.nan
     table = table[:, table.sum(axis=0) > 0]

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from tasks.profiling.directions import usual_trend
 from tasks.profiling.profile import Profile
 from tasks.profiling.target import Target
 from tasks.reading import Schema
@@ -28,7 +29,7 @@ def project_text(
         _outcome(target, profile, numbered=schema.kinds[target.column] == "number"),
         _features(profile, target),
         _holdout(profile),
-        _card(profile),
+        _card(profile, schema),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
 
@@ -151,13 +152,21 @@ def _holdout(profile: Profile) -> Iterator[str]:
         yield "  by: time  # the latest months; without enough dated loans, a share drawn by loan"
 
 
-def _card(profile: Profile) -> Iterator[str]:
+def _card(profile: Profile, schema: Schema) -> Iterator[str]:
     yield "card:"
     yield "  # max_characteristics: 20"
     yield "  # scaling: {base_score: 600, base_odds: 50, pdo: 20}"
+    trends = {name: way for name in profile.candidates if schema.kinds[name] == "number" and (way := usual_trend(name))}
     if profile.specials:
         yield from _comment("These values look like codes and not quantities, so each gets a bin of its own.", "  ")
+    if trends:
+        advice = "A trend is how the bad rate usually moves as the number grows, guessed from its name."
+        yield from _comment(f"{advice} Take the # away from those that you confirm.", "  ")
+    if profile.specials or trends:
         yield "  variables:"
-        yield from (
-            f"    {_yaml(name)}: {{special_values: {_yaml(codes)}}}" for name, codes in profile.specials.items()
-        )
+    for name in dict.fromkeys([*profile.specials, *trends]):
+        if name not in profile.specials:
+            yield f"    # {_yaml(name)}: {{trend: {trends[name]}}}"
+        else:
+            hint = f"  # to confirm, add trend: {trends[name]}" if name in trends else ""
+            yield f"    {_yaml(name)}: {{special_values: {_yaml(profile.specials[name])}}}{hint}"

@@ -86,6 +86,15 @@ class Project(Settings):
             raise ValueError("use letters, digits, spaces, dots, dashes and underscores, 100 at most.")
         return str(name)
 
+    @model_validator(mode="after")
+    def _sampled_goods_are_no_evidence(self) -> Self:
+        if (
+            min(self.sample.goods_sampled_at, self.sample.keep_goods) < 1
+            and "weights" not in self.card.model_fields_set
+        ):
+            object.__setattr__(self, "card", self.card.model_copy(update={"weights": "sampling"}))
+        return self
+
     @classmethod
     def at(cls, document: Any, file: Path, workspace: Path | None = None) -> Self:
         """The project that this document would describe if it stood in ``file``."""

@@ -35,7 +35,10 @@ def promote(project: Project, version: int, reason: str = "", by: str | None = N
     stored = get_version(project, version)
     if not stored.proved:
         raise SettingsError(f"Version {version} cannot be promoted: its exports did not all agree. See its report.")
-    unfit = fault_today(project, stored_card(project, version)[1], f"Version {version}")
+    _, card = stored_card(project, version)
+    if card.is_chance:
+        raise SettingsError(f"Version {version} cannot be promoted: it is no better than chance. See its report.")
+    unfit = fault_today(project, card, f"Version {version}")
     failed = [*stored.failed_gates, *["Fit to serve"] * bool(unfit)]
     overruled = f" (overrules the gates: {', '.join(failed)})" if failed else ""
     with workspace_lock(project):

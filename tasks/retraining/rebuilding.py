@@ -15,12 +15,18 @@ from tasks.retraining.challenger import build_card
 from tasks.retraining.month import policy_of
 from tasks.warehouse import read_sample, trained_on
 
+# A recipe holds every key of its release. One that it lacks must be set as things were before there was such a key.
+_BEFORE_THE_KEY: dict[str, dict[str, object]] = {
+    "outcome": {"once_bad": True},
+    "card": {"false_entries": None, "weights": "loans"},
+}
+
 
 def rebuild(project: Project, version: int) -> Card:
     """The card that the version's recipe gives today. The project file serves only to find the workspace."""
     recipe, (_, stored) = get_version(project, version).recipe, stored_card(project, version)
-    outcome = {"once_bad": True} | recipe.settings["outcome"]  # As it was before there was such a key.
-    then = Project.at(recipe.settings | {"outcome": outcome}, project.file, project.workspace.root)
+    older = {section: keys | recipe.settings[section] for section, keys in _BEFORE_THE_KEY.items()}
+    then = Project.at(recipe.settings | older, project.file, project.workspace.root)
     parent = stored_card(project, recipe.champion)[1] if recipe.champion else None
     month = parse_month(recipe.as_of) if recipe.as_of else None
     sample = read_sample(then, month, tuple(recipe.deliveries), also=parent.columns if parent else ())

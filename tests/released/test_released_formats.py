@@ -16,6 +16,7 @@ from tasks import registry
 from tasks.project import load_project
 from tasks.registry.location import tracking
 from tasks.reports import write_report
+from tasks.retraining.rebuilding import rebuild
 from tasks.warehouse import read_sample
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/card.json"))
@@ -77,3 +78,8 @@ def test_the_next_month_runs_on_it(project, prefect_server):
     known_at(loans, "2024-10").to_csv(project.folder / "loans_2024-10.csv", index=False)
     result = monthly_flow(str(project.file))
     assert (result["as_of"], result["monitoring"]["version"], result["challenger"]["version"]) == ("2024-10", 1, 3)
+
+
+def test_its_versions_rebuild(project):
+    for version in (1, 2):
+        assert rebuild(project, version) == registry.stored_card(project, version)[1]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from scorecard_core.card.card import NO_BETTER_THAN_CHANCE, Verdict
 from scorecard_core.governance import Champion, Change, History, Policy, PromotionSettings, decide
 from scorecard_core.governance.champion import watch
 from scorecard_core.governance.realised import realised
@@ -200,3 +201,15 @@ def test_changes_of_a_mistyped_month_fall_back_to_the_data():
     )
     assert [each.as_of for each in history.within(2024 * 12 + 8).changes] == ["2024-06", "2024-08", "2024-08"]
     assert History(history.changes[:2]).within(2024 * 12 + 6).until(2024 * 12 + 6).champion == 2
+
+
+def test_a_card_that_is_no_better_than_chance_fails_whatever_its_holdout_says(card):
+    lucky = replace(card, verdicts=(Verdict("a", True, NO_BETTER_THAN_CHANCE),))
+    assert failed(decide(lucky, SAMPLE, None, History(), policy())) == {"Better than chance"}
+
+
+def test_a_direction_that_reverses_on_later_loans_is_flagged(card):
+    assert "runs against" not in " ".join(decide(card, SAMPLE, None, History(), policy()).reasons)
+    turned = changed(c=SAMPLE.book.columns["c"] * np.where(SAMPLE.in_holdout, -1, 1))
+    decision = decide(card, turned, None, History(), policy(max_overfit_gap=None))
+    assert "On the holdout the bad rate runs against the points of: c." in decision.reasons
