@@ -22,7 +22,7 @@ PROJECT = {
     "features": {"include": ["bureau_score", "utilisation", "channel"]},
     "holdout": {"months": 2},
     "card": {"method": "woe"},
-    "promotion": {"min_gini": 0.1},
+    "promotion": {"min_gini": 0.1, "max_approval_change": None},  # So coarse a card cannot keep an approval rate.
 }
 
 

@@ -11,7 +11,6 @@ from scorecard_core.months import months_of, parse_month
 
 START = parse_month("2024-01")
 BEGAN = pd.Timestamp("2024-01-01")
-Book = pd.DataFrame
 SHARES = (0.1, 0.4, 1.0)
 
 
@@ -20,48 +19,48 @@ class Mishap:
     name: str
     of: str
     sizes: tuple[float, ...]
-    spoil: Callable[[Book, float], Book] = lambda book, _: book
+    spoil: Callable[[pd.DataFrame, float], pd.DataFrame] = lambda book, _: book
     reset: Callable[[Settings, float], Settings] = lambda settings, _: settings
     flagged: bool = False
 
 
-def some(book: Book, share: float) -> pd.Series:
+def some(book: pd.DataFrame, share: float) -> pd.Series:
     """The same loans every month."""
     return pd.Series(np.random.default_rng(7).random(100_000)[book.index] < share, book.index)
 
 
-def bad(book: Book) -> pd.Series:
+def bad(book: pd.DataFrame) -> pd.Series:
     return book["default_date"].notna()
 
 
-def new(book: Book) -> pd.Series:
+def new(book: pd.DataFrame) -> pd.Series:
     return book["originated"] >= BEGAN
 
 
-def with_(book: Book, column: str, where: pd.Series, value: object) -> Book:
+def with_(book: pd.DataFrame, column: str, where: pd.Series, value: object) -> pd.DataFrame:
     return book.assign(**{column: book[column].mask(where, value)})
 
 
-def undefault(book: Book, where: pd.Series) -> Book:
+def undefault(book: pd.DataFrame, where: pd.Series) -> pd.DataFrame:
     return with_(book, "default_date", where, pd.NaT)
 
 
-def shuffled(book: Book, column: str, where: pd.Series) -> Book:
+def shuffled(book: pd.DataFrame, column: str, where: pd.Series) -> pd.DataFrame:
     values = book[column].copy()
     values[where] = np.random.default_rng(0).permutation(values[where].to_numpy())
     return book.assign(**{column: values})
 
 
-def stalled(book: Book, share: float) -> Book:
+def stalled(book: pd.DataFrame, share: float) -> pd.DataFrame:
     return undefault(book, some(book, share) & (book["default_date"] >= BEGAN))
 
 
-def cut_off(book: Book, share: float) -> Book:
+def cut_off(book: pd.DataFrame, share: float) -> pd.DataFrame:
     newest = months_of(book["originated"]) == months_of(book["originated"]).max()
     return book[~(newest & some(book, share))]
 
 
-def taken_early(book: Book, day: float) -> Book:
+def taken_early(book: pd.DataFrame, day: float) -> pd.DataFrame:
     end = book["originated"].max().replace(day=int(day))
     return undefault(book, (book["default_date"] >= end.replace(day=1)) & ~some(book, day / 30))[
         book["originated"] <= end

@@ -15,13 +15,13 @@ import pandas as pd
 
 from benchmarks.measuring import print_table
 from benchmarks.mishaps.kinds import MISHAPS, START, Mishap
-from benchmarks.mishaps.lender import LAYOUTS, Lender, Result
+from benchmarks.mishaps.lender import LAYOUTS, Lender, Result, Settings
 from scorecard_core.metrics import gini
 from scorecard_core.months import month_label, months_of
 from scorecard_core.simulation import known_at, simulate_loans
 
 MONTHS = range(START, START + 5)
-CUTOFFS = ({}, {"rule": "bad_rate", "bad_rate": 0.05})
+CUTOFFS: tuple[Settings, ...] = ({}, {"rule": "bad_rate", "bad_rate": 0.05})
 MOST_APPROVAL, MOST_GINI = 0.05, 0.03
 
 
@@ -53,7 +53,7 @@ def _extract(month: int, flagged: bool) -> pd.DataFrame:
 
 def _truth(lender: Lender) -> np.ndarray:
     loans, bad = _applicants()
-    scores = [(card.total(loans), card.cutoff) for card in lender.champions()]
+    scores = [(card.total(loans), card.cutoff or 0) for card in lender.champions()]
     return np.array([(np.mean(score >= cutoff), gini(bad, -score)) for score, cutoff in scores])
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import SHARED, print_table
-from benchmarks.mishaps.lender import LAYOUTS, Lender, Result
+from benchmarks.mishaps.lender import LAYOUTS, Lender, Result, Settings
 from scorecard_core.months import month_label, months_of, parse_month
 from scorecard_core.simulation import simulate_loans
 from tasks.warehouse import accept_delivery, list_deliveries
@@ -67,7 +67,7 @@ def _counted(results: list[Result]) -> dict[str, Any]:
 
 def ordinary(scratch: Path, case: tuple[int, str]) -> list[Result]:
     seed, layout = case
-    cutoffs = ({}, {"rule": "approval_rate", "approval_rate": 0.7})
+    cutoffs: tuple[Settings, ...] = ({}, {"rule": "approval_rate", "approval_rate": 0.7})
     loans, lender, results = ordinary_book(seed), Lender(Path(mkdtemp(dir=scratch)), layout, SETTINGS, cutoffs), []
     for month in MONTHS:
         lender.deliver(month, as_reported(loans, month, seed))
@@ -86,9 +86,9 @@ def doubling(scratch: Path, layout: str) -> dict[str, Any]:
     for month in MONTHS[:9]:
         lender.deliver(month, as_reported(loans, month, 0))
         results[month_label(month)] = lender.run(month)
-    month, held = next(((month, each) for month, each in results.items() if each.holds), ("never", Result(holds=("",))))
+    first, held = next(((month, each) for month, each in results.items() if each.holds), ("never", Result(holds=("",))))
     refused = sum(bool(each.refusal) for each in results.values())
-    return {"layout": layout, "refused": refused, "first awaits approval": month, "why": held.holds[0][:60]}
+    return {"layout": layout, "refused": refused, "first awaits approval": first, "why": held.holds[0][:60]}
 
 
 def report(scratch: Path, pool: Executor, books: int) -> None:

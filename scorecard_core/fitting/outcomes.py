@@ -87,6 +87,7 @@ def _numbers(given: ArrayLike, what: str, rows: int) -> Floats:
     if values.shape not in ((rows,), (rows, 1)):
         raise DataError(f"There are {rows:,} rows, but the {what} has shape {values.shape}. Give one value per row.")
     try:
+        values = values.astype(object) if values.dtype.kind == "U" else values
         return np.where(pd.isna(values), np.nan, values).astype(float).ravel()
     except (TypeError, ValueError):
         hint = ": 1 for bad and 0 for good" if what == "outcome" else ""

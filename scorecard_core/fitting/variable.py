@@ -73,6 +73,12 @@ class Variable:
     def woe(self) -> Floats:
         return weight_of_evidence(self.counts[0], self.counts[1])
 
+    @cached_property
+    def separates(self) -> bool:
+        """Whether one cut parts all its goods from all its bads."""
+        goods, bads = self.counts[:, : self.ordinary] > 0
+        return self.is_number and not (goods & bads).any() and np.count_nonzero(np.diff(bads[goods | bads])) == 1
+
     @property
     def iv(self) -> float:
         return float(information(self.counts[0], self.counts[1]).sum())

@@ -113,10 +113,12 @@ def contest(card: Card, sample: Sample, champion: Champion | None, history: Hist
         for check in gains
     ]
     relieved = f"The champion is red, and the challenger is no worse. {relief[0].detail}"
-    if (instead := judged([*absolute, *not_needed, *relief], relieved)).passes:
-        return instead
-    refused = judged([*absolute, *gains, *relief])
-    return (settings.when_red != "replace" and _recalibrated(champion, sample, old, refused, policy)) or refused
+    instead, refused = judged([*absolute, *not_needed, *relief], relieved), judged([*absolute, *gains, *relief])
+    # A challenger that is no better, and whose level is off as well, cures less than a recalibration.
+    recalibrating = settings.when_red != "replace" and (not instead.passes or _level_is_off(measure, policy))
+    if recalibrating and (recalibrated := _recalibrated(champion, sample, old, refused, policy)):
+        return recalibrated
+    return instead if instead.passes else refused
 
 
 def recalibration(champion: Champion, sample: Sample, policy: Policy) -> Card:
@@ -131,17 +133,20 @@ def relevelled(champion: Champion, sample: Sample, policy: Policy) -> Card:
     return complete_card(card, sample.train, policy.validation)
 
 
+def _level_is_off(measure: Measure, policy: Policy) -> bool:
+    limits = policy.monitoring
+    return (
+        measure.figures.calibration_p <= limits.significance and measure.calibration_error >= limits.calibration.amber
+    )
+
+
 def _recalibrated(
     champion: Champion, sample: Sample, old: Measure, fitted: Candidate, policy: Policy
 ) -> Candidate | None:
     """The champion's recalibration, if its level is what has gone wrong and it still ranks well enough."""
     figures, ranking = old.figures, least_gini(old.figures.holdout_gini, policy.promotion)
     limit = policy.monitoring.calibration.amber
-    if (
-        figures.calibration_p > policy.monitoring.significance
-        or old.calibration_error < limit
-        or ranking.status == "fail"
-    ):
+    if not _level_is_off(old, policy) or ranking.status == "fail":
         return None
     off = f"The latest mature loans had {figures.calibration_ratio:.2f} times the bads that the champion predicted."
     card, basis = as_successor(relevelled(champion, sample, policy), sample, champion, policy)

@@ -1,11 +1,11 @@
 """Whether loans still spread over bins, bands or grades as they did in training."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc, ndtr, rel_entr
 
 from scorecard_core.errors import DataError
 from scorecard_core.metrics.inputs import Floats, ratio
@@ -62,7 +62,17 @@ def psi_p_value(expected: ArrayLike, actual: ArrayLike) -> float:
     if table.shape[1] < 2:
         return 1.0
     alike = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
-    return float(chdtrc(table.shape[1] - 1, max(2 * rel_entr(table, alike).sum(), 0.0)))
+    filled = table > 0
+    return _chi_square_tail(2 * float(table[filled] @ np.log(table[filled] / alike[filled])), table.shape[1] - 1)
+
+
+def _chi_square_tail(value: float, freedom: int) -> float:
+    """The closed form for whole degrees of freedom. Importing SciPy would take longer than scoring a small file."""
+    if (half := value / 2) <= 0:
+        return 1.0
+    powers = (k + freedom % 2 / 2 for k in range(freedom // 2))
+    series = sum(math.exp(power * math.log(half) - half - math.lgamma(power + 1)) for power in powers)
+    return min(series + freedom % 2 * math.erfc(math.sqrt(half)), 1.0)
 
 
 def _variation(counts: ArrayLike) -> tuple[float, int]:
@@ -83,4 +93,4 @@ def concentration_test(initial: ArrayLike, current: ArrayLike) -> float:
     (before, grades), (now, _) = _variation(initial), _variation(current)
     if now == 0:
         return 1.0
-    return float(1 - ndtr(math.sqrt(grades - 1) * (now - before) / math.sqrt(now**2 * (0.5 + now**2))))
+    return NormalDist().cdf(-math.sqrt(grades - 1) * (now - before) / math.sqrt(now**2 * (0.5 + now**2)))

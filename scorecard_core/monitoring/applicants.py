@@ -7,8 +7,8 @@ import pandas as pd
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Findings
-from scorecard_core.monitoring.drift import Spread, judge_mix
 from scorecard_core.monitoring.lights import Colour, Light, listing
+from scorecard_core.monitoring.mix import Spread, judge_mix
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.months import month_label
 

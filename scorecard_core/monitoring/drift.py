@@ -2,64 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from scorecard_core.card import Card, Characteristic
-from scorecard_core.metrics import psi_p_value, psi_terms
-from scorecard_core.metrics.inputs import Floats, ratio
+from scorecard_core.card import Characteristic
+from scorecard_core.metrics import psi_terms
 from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.lights import Colour, Light, chance_note, colour_of, listing, worst
+from scorecard_core.monitoring.mix import NEWEST, Spread, judge_mix
 from scorecard_core.monitoring.settings import MonitoringSettings, Thresholds
 from scorecard_core.months import parse_month
-from scorecard_core.validation.scored import Codes, Mask
 
-NEWEST = -1
-MATERIAL = 0.15
-"""A mix that moves the points by this share of the PDO, a tenth in the odds, moves the score materially."""
 SCORE = "score"
-
-
-@dataclass(frozen=True, eq=False)
-class Spread:
-    """How loans fall into bins: in the baseline, and in each month (a row of ``counts``).
-
-    Counts are scaled to the evidence they hold, so that tests stay right under weights.
-    """
-
-    baseline: Floats
-    counts: Floats
-
-    @classmethod
-    def of(cls, history: History, codes: Codes, baseline: Floats) -> Self:
-        counts = history.table(codes, len(baseline), history.loans.weight) * history.precision[:, None]
-        return cls(baseline * history.training_precision, counts)
-
-    @classmethod
-    def of_score(cls, history: History) -> Self:
-        return cls.of(history, history.loans.bands, history.band_baseline())
-
-    @classmethod
-    def of_bins(cls, history: History, characteristic: Characteristic) -> Self:
-        return cls.of(history, history.loans.codes[characteristic.name], history.bin_baseline(characteristic))
-
-    def psi(self) -> Floats:
-        return np.asarray(psi_terms(self.baseline, self.counts).sum(axis=1))
-
-    def p_value(self, month: int = NEWEST) -> float:
-        return psi_p_value(self.baseline, self.counts[month])
-
-    def shares(self) -> tuple[Floats, Floats]:
-        """In the baseline, and in the newest month."""
-        return ratio(self.baseline, self.baseline.sum()), ratio(self.counts[NEWEST], self.counts[NEWEST].sum())
-
-    def part(self, bins: Mask) -> tuple[float, float, float]:
-        """The share of these bins in the baseline and in the newest month, and the p-value of the change."""
-        before, now = (float(shares[bins].sum()) for shares in self.shares())
-        pairs = ([counts[bins].sum(), counts[~bins].sum()] for counts in (self.baseline, self.counts[NEWEST]))
-        return before, now, psi_p_value(*pairs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,30 +65,6 @@ def when_text(history: History) -> str:
     newest = history.months[NEWEST]
     age = 0 if history.as_of is None else history.as_of - parse_month(newest)
     return f"in {newest}" + (f" (the newest loans, {age} month{'s' * (age > 1)} old)" if age else "")
-
-
-def judge_mix(
-    card: Card, each: Characteristic, spread: Spread, settings: MonitoringSettings, level: float, as_of: int | None
-) -> dict[str, object]:
-    """One characteristic's newest mix. Red takes a moved score, or values that the card cannot read."""
-    (before, now), psi, p_value = spread.shares(), float(spread.psi()[NEWEST]), spread.p_value()
-    row: dict[str, object] = {"characteristic": each.name, "psi": psi, "p_value": p_value}
-    colours: dict[str, Colour] = {"psi": colour_of(psi, p_value, settings.characteristic_psi, level)}
-    for kind, thresholds in (("missing", settings.missing_rate), ("unseen", settings.unseen_rate)):
-        was, rate, p_change = spread.part(np.array(each.kinds) == kind)
-        row |= {f"training_{kind}_rate": was, f"{kind}_rate": rate}
-        colours[kind] = colour_of(abs(rate - was), p_change, thresholds, level)
-    # The least mean change of points that turns one mix into the other, so that moves up and down do not cancel.
-    order = np.argsort(each.points)
-    moved = np.abs(np.cumsum((now - before)[order])[:-1]) @ np.diff(each.points[order])
-    material, known = bool(moved >= MATERIAL * card.scaling.pdo), settings.is_acknowledged(each.name, as_of)
-    for name, colour in colours.items():
-        if colour == "red" and (known or not (material or name == "unseen")):
-            colours[name] = "amber"
-    row |= {f"{name}_light": colour for name, colour in colours.items()}
-    remark = f", acknowledged until {settings.acknowledged[each.name]}" if known else ""
-    row |= {"material": material, "remark": remark or ("" if material else ", little effect on the score")}
-    return row | {"light": worst(colours.values()), "points_shift": float((now - before) @ each.points)}
 
 
 def _unless_acknowledged(colour: Colour, history: History, settings: MonitoringSettings) -> tuple[Colour, str]:

@@ -9,8 +9,8 @@ from scorecard_core.card import Characteristic
 from scorecard_core.findings import Findings
 from scorecard_core.metrics import Ranking
 from scorecard_core.metrics.inputs import Floats, ratio
-from scorecard_core.monitoring.drift import Spread
 from scorecard_core.monitoring.history import History
+from scorecard_core.monitoring.mix import Spread
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.validation.groups import Groups
 from scorecard_core.validation.scored import Codes, Mask, band_labels

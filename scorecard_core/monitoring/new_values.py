@@ -13,9 +13,10 @@ from scorecard_core.card import TextAxis
 from scorecard_core.card.values import as_categories, category_of
 from scorecard_core.metrics import psi_p_value
 from scorecard_core.metrics.inputs import Floats, ratio
-from scorecard_core.monitoring.drift import NEWEST, when_text
+from scorecard_core.monitoring.drift import when_text
 from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.lights import Light, colour_of, listing
+from scorecard_core.monitoring.mix import NEWEST
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.validation.groups import FEWEST_LOANS, category_counts
 

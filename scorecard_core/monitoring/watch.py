@@ -11,11 +11,12 @@ from scorecard_core.findings import Chart, Findings
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import PSI_FLOOR
 from scorecard_core.metrics.inputs import ratio
-from scorecard_core.monitoring.drift import NEWEST, Drift, Spread, drift, when_text
+from scorecard_core.monitoring.drift import Drift, drift, when_text
 from scorecard_core.monitoring.early_arrears import early_arrears
 from scorecard_core.monitoring.heatmaps import heatmap_findings
 from scorecard_core.monitoring.history import History, with_snapshot
 from scorecard_core.monitoring.lights import Colour, Light, colour_of, listing, worst
+from scorecard_core.monitoring.mix import NEWEST, Spread
 from scorecard_core.monitoring.new_values import Arrival, arrivals, new_values_light
 from scorecard_core.monitoring.performance import (
     Approved,

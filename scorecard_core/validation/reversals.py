@@ -17,7 +17,8 @@ def reversal_check(holdout: Scored) -> Check:
     rate = holdout.mean(holdout.bad)
     if not 0 < holdout.bads < len(holdout):
         return Check(NAME, "not_evaluated", "The holdout needs both goods and bads.")
-    wholes, bins = {}, {}
+    wholes: dict[str, float] = {}
+    bins: dict[tuple[str, str], float] = {}
     for each in holdout.card.characteristics:
         whole, own = _z_scores(each, holdout, rate)
         wholes[each.name] = whole
@@ -40,7 +41,7 @@ def _z_scores(each: Characteristic, loans: Scored, rate: float) -> tuple[float, 
     excess, count = np.bincount(codes, errors, size), np.bincount(codes, loans.weight, size)
     variance = count * rate * (1 - rate) * loans.design_effect(rate)
     lead = each.points - np.average(each.points, weights=count)
-    whole = float(lead @ excess / max(np.sqrt(lead**2 @ variance), 1e-12))
+    whole = float(lead @ excess) / max(float(lead**2 @ variance) ** 0.5, 1e-12)
     judged = (np.bincount(codes, minlength=size) * min(rate, 1 - rate) >= _FEWEST_EXPECTED) & (np.abs(lead) >= 1)
     # Points allow for the other characteristics, so a bin reverses only if it also leaves its side in training.
     judged &= np.sign(lead) == np.sign([own.woe for own in each.bins])

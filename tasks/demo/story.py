@@ -47,6 +47,8 @@ def told(result: Mapping[str, Any]) -> str:
         lines = [headline(result), *result["reasons"][: 2 if result["decision"] == "promoted" else 1]]
         if watched and watched["red"]:
             lines.append(f"Version {watched['version']} is red: {watched['red'][0]}")
+        elif drifts := [each.partition(", ")[2] for each in result["ingest"]["warnings"] if "rule drift" in each]:
+            lines.append(f"The gate warns of {drifts[0].partition('. ')[0]}.")
     return "\n".join(
         textwrap.fill(line.strip(), 110, initial_indent=" " * 9, subsequent_indent=" " * 9) for line in lines
     )

@@ -43,7 +43,7 @@ def test_it_tells_the_whole_story(demo):
         "promoted",
     ]
     assert "column income" in result["runs"][2]["refused"]
-    assert "channel" in str(result["runs"][3]["monitoring"])
+    assert "channel" in result["runs"][3]["ingest"]["warnings"][0]
     assert "rule missing_events" in result["runs"][4]["refused"]
     rates = result["runs"][5]["approval"]
     assert rates["after"] == pytest.approx(rates["before"], abs=0.01) and "Approval goes from" in told

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
@@ -58,3 +59,12 @@ def test_concentration_gives_the_worked_values():
 def test_classification_table_gives_the_worked_values():
     table = metrics.Classification.of(tn=3365, fp=59, fn=197, tp=158)
     assert [table.kappa, table.sensitivity, table.specificity] == pytest.approx([0.518, 0.445, 0.983], abs=5e-4)
+
+
+@pytest.mark.parametrize("bins", [2, 3, 4, 9, 30])
+def test_the_psi_test_is_scipys_likelihood_ratio_test(bins):
+    from scipy.stats import chi2_contingency
+
+    table = np.random.default_rng(bins).poisson(np.linspace([40, 60], [80, 70], bins).T)
+    reference = chi2_contingency(table, correction=False, lambda_="log-likelihood").pvalue
+    assert metrics.psi_p_value(*table) == pytest.approx(reference, rel=1e-9)

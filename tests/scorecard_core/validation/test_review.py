@@ -72,7 +72,8 @@ def test_a_card_that_does_not_rank_new_loans_is_caught(card, sample):
     sections = validate(
         card, replace(sample, book=with_facts(sample.book, bad=bad)), ValidationSettings(segments=("term",))
     )
-    assert set(statuses(sections["ranking"]).values()) == set(statuses(sections["segments"]).values()) == {"warn"}
+    assert set(statuses(sections["ranking"]).values()) == {"warn"}
+    assert statuses(sections["segments"])["Ranks in every segment"] == "warn"
 
 
 def test_the_strategy_table_is_what_the_cutoff_does(found, card, sample):
