@@ -131,8 +131,8 @@ class Projection:
         """The bins that best follow `target` where the observed bad rate follows it too, and their level per prebin."""
         variable, weight = self.variables[place], np.maximum(self._weight[self._spans[place]], 1e-12)
         binned = variable.as_it_is()
-        if not variable.fixed and variable.separates:  # Its curve has no maximum, and shows no border to follow.
-            binned = variable.binned_alone()
+        if variable.parted:  # Its curve has no maximum, and shows no border to follow.
+            binned = variable.parted
         elif not variable.fixed and variable.ordinary:
             order = np.arange(variable.ordinary)
             if not variable.is_ordered:

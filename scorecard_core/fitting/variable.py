@@ -74,10 +74,15 @@ class Variable:
         return weight_of_evidence(self.counts[0], self.counts[1])
 
     @cached_property
-    def separates(self) -> bool:
-        """Whether one cut parts all its goods from all its bads."""
+    def parted(self) -> "Binned | None":
+        """Two bins, if one cut parts all its goods from all its bads and the analyst asks for nothing else."""
         goods, bads = self.counts[:, : self.ordinary] > 0
-        return self.is_number and not (goods & bads).any() and np.count_nonzero(np.diff(bads[goods | bads])) == 1
+        free = self.is_number and self.trend == "auto" and self.limits.min_bins <= 2 and not self.limits.min_bads
+        filled = np.flatnonzero(goods | bads)
+        borders = filled[1:][np.diff(bads[filled])]
+        if self.fixed or not free or (goods & bads).any() or len(borders) != 1:
+            return None
+        return Binned(self, np.append(np.arange(self.ordinary) >= borders[0], 2 + np.arange(self.size - self.ordinary)))
 
     @property
     def iv(self) -> float:

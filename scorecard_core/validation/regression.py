@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from scorecard_core.card import Card
 from scorecard_core.errors import FitError
@@ -16,7 +17,9 @@ MOST_LOANS = 2_000_000
 _STATISTICS = ("log_likelihood", "aic", "bic", "mcfadden", "lr_chi2", "lr_p_value")
 
 
-def regression_findings(card: Card, train: Loans, settings: ValidationSettings) -> Findings:
+def regression_findings(
+    card: Card, train: Loans, settings: ValidationSettings, holdout: Loans | None = None
+) -> Findings:
     every = max(1, -(-len(train) // MOST_LOANS))
     try:
         fit = card_inference(card, train.columns.iloc[::every], train.bad[::every], train.weight[::every])
@@ -31,39 +34,59 @@ def regression_findings(card: Card, train: Loans, settings: ValidationSettings) 
         }
     )
     figures = {name: float(getattr(fit, name)) for name in _STATISTICS}
+    # The logit has a parameter for each characteristic, but the card has one for each level of its points.
+    free = 1 + sum(len(np.unique(each.points[each.counts > 0])) - 1 for each in card.characteristics)
+    figures |= {"aic": 2 * free - 2 * fit.log_likelihood, "bic": free * np.log(fit.loans) - 2 * fit.log_likelihood}
+    figures |= {"lr_p_value": float(chdtrc(max(free - 1, 1), max(fit.lr_chi2, 0))), "free_values": free}
+    tested = _on_holdout(card, holdout)
     on_woe = all(each.coefficient is not None for each in card.characteristics)
     return Findings(
         TITLE,
         f"A logit of default on each characteristic's {'WoE' if on_woe else 'points, in units of log odds'}, over the "
         f"training loans{f' (one in {every} of them)' if every > 1 else ''}. "
         "Safer bins have higher values, so a sound coefficient is negative. Bins and characteristics "
-        "were chosen on the same loans, which makes these p-values look better than they are.",
+        "were chosen on the same loans, so only the same logit on the holdout can test them. AIC, BIC and the "
+        f"likelihood-ratio test count the card's {free} free values.",
         figures=figures,
         tables={
             "overall_fit": pd.DataFrame([figures]),
+            **({} if tested is None else {"coefficients_holdout": tested.drop(columns=["z", "vif"])}),
             "coefficients": fit.terms.drop(columns="z"),
             "correlations": pairs,
         },
-        checks=_checks(fit.terms.iloc[1:], settings.max_vif),
+        checks=(_signs(tested, settings.significance), _collinearity(fit.terms.iloc[1:], settings.max_vif)),
     )
 
 
-def _checks(terms: pd.DataFrame, max_vif: float) -> tuple[Check, ...]:
-    against, inflated = ", ".join(terms["term"][terms["coefficient"] > 0]), terms[terms["vif"] > max_vif]
-    return (
-        Check(
-            "Signs",
-            "warn" if against else "pass",
-            f"With the others held fixed, {against} runs against its points."
-            if against
-            else "With the others held fixed, every characteristic runs the way its points say.",
-        ),
-        Check(
-            "Collinearity",
-            "warn" if len(inflated) else "pass",
-            f"The largest VIF is {terms['vif'].max():.2f}; the limit is {max_vif:g}"
-            + (f", passed by {', '.join(inflated['term'])}." if len(inflated) else "."),
-            float(terms["vif"].max()),
-            max_vif,
-        ),
+def _on_holdout(card: Card, holdout: Loans | None) -> pd.DataFrame | None:
+    if holdout is None or not len(holdout):
+        return None
+    every = -(-len(holdout) // MOST_LOANS)
+    try:
+        return card_inference(card, holdout.columns.iloc[::every], holdout.bad[::every], holdout.weight[::every]).terms
+    except FitError:
+        return None
+
+
+def _signs(terms: pd.DataFrame | None, significance: float) -> Check:
+    if terms is None:
+        return Check("Signs", "not_evaluated", "There are too few holdout loans to fit the logit on.")
+    terms = terms.iloc[1:]
+    against = ", ".join(terms["term"][(terms["coefficient"] > 0) & (terms["p_value"] / 2 <= significance)])
+    if against:
+        return Check("Signs", "warn", f"On the holdout, with the others held fixed, {against} runs against its points.")
+    borne_out = int(((terms["coefficient"] < 0) & (terms["p_value"] / 2 <= significance)).sum())
+    detail = f"On the holdout none runs clearly against its points, and {borne_out} of {len(terms)} clearly with them."
+    return Check("Signs", "pass", detail)
+
+
+def _collinearity(terms: pd.DataFrame, max_vif: float) -> Check:
+    inflated = terms[terms["vif"] > max_vif]
+    return Check(
+        "Collinearity",
+        "warn" if len(inflated) else "pass",
+        f"The largest VIF is {terms['vif'].max():.2f}; the limit is {max_vif:g}"
+        + (f", passed by {', '.join(inflated['term'])}." if len(inflated) else "."),
+        float(terms["vif"].max()),
+        max_vif,
     )

@@ -52,7 +52,7 @@ def validate(
         "ranking": discrimination_findings(samples, validation),
         "calibration": calibration_findings(samples, validation),
         "grades": grade_findings(samples, validation),
-        "regression": regression_findings(card, sample.train, validation),
+        "regression": regression_findings(card, sample.train, validation, sample.holdout),
         "policy": policy_findings(samples[TRAINING], validation.policy),
     }
     sections |= group_findings(book, sample, validation, protected) if by_group is None else by_group

@@ -183,3 +183,17 @@ def test_a_holdout_too_small_to_judge_is_said_so(holdout):
     ] * 4
     assert "declines every" in sections["cutoff"].checks[0].detail
     assert np.isnan(gate_figures(complete_card(card, sample.train), sample).holdout_gini)
+
+
+def test_signs_are_tested_on_the_holdout_and_the_aic_counts_every_level_of_points():
+    _, sample, card = simulated()
+    found = validate(card, sample)["regression"]
+    free = 1 + sum(
+        rows["points"].nunique() - 1 for _, rows in card.table().query("count > 0").groupby("characteristic")
+    )
+    assert statuses(found)["Signs"] == "pass"
+    assert found.figures["aic"] == pytest.approx(2 * free - 2 * found.figures["log_likelihood"])
+    columns = sample.book.columns
+    turned = columns.assign(inquiries=columns["inquiries"].mask(sample.in_holdout, 4 - columns["inquiries"]))
+    (signs, _) = validate(card, replace(sample, book=replace(sample.book, columns=turned)))["regression"].checks
+    assert signs.status == "warn" and "inquiries runs against" in signs.detail
