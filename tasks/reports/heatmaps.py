@@ -10,6 +10,7 @@ from itertools import groupby
 
 import pandas as pd
 
+from scorecard_core.monitoring.heatmaps import WHOLE_SCORE
 from tasks.reports.drawing import INK, MUTED, RULE, WIDE, Box, Drawing, Figure, Label, text_width, wrapped
 from tasks.reports.formats import NumberForm, is_number
 
@@ -142,7 +143,7 @@ def heatmap_of(name: str, table: pd.DataFrame) -> Figure | None:
     labels = [wrapped(row, left - 22) for row in grid.rows]
     width, height = min((WIDE - left) / len(grid.months), 72), 30 if max(map(len, labels)) > 1 else 23
     # The whole score stands a little apart from its characteristics.
-    apart = 6 if "characteristic" in table else 0
+    apart = 6 if "characteristic" in table and grid.rows[0] == WHOLE_SCORE else 0
     tops = [top + row * height + apart * bool(row) for row in range(len(labels))]
     for row, lines in enumerate(labels):
         drawing.add_lines(left - 8, tops[row] + height / 2, lines, bold=bool(apart) and not row)
