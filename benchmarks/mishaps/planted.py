@@ -102,7 +102,7 @@ def trial(scratch: Path, case: tuple[int, float, str]) -> Trial:
         "warned": [each for (ours, _), (theirs, _) in pairs for each in sorted(ours.warnings - theirs.warnings)],
     }
     found, why = next(((name, said[0]) for name, said in signs.items() if said), ("missed", ""))
-    return Trial(found, float(np.abs(gaps[..., 0]).max()), max(float(-gaps[..., 1].min()), 0), why)
+    return Trial(found, float(np.abs(gaps[..., 0]).max()), max(0.0, float(-gaps[..., 1].min())), why)
 
 
 def report(scratch: Path, pool: Executor, words: Sequence[str]) -> None:
@@ -125,5 +125,5 @@ def report(scratch: Path, pool: Executor, words: Sequence[str]) -> None:
         own = [each for each in trials.values() if each.found == found]
         worst = max(each.approval for each in own), max(each.gini for each in own)
         print(f"{found}: {count}; at worst {100 * worst[0]:.1f} points of approval and {worst[1]:.3f} of Gini")
-    missed = [each for each in trials.values() if each.found == "missed"]
-    sys.exit(any(each.approval > MOST_APPROVAL or each.gini > MOST_GINI for each in missed))
+    # What is held under one cut-off rule may slip through under the other, so the limits apply to every trial.
+    sys.exit(any(each.approval > MOST_APPROVAL or each.gini > MOST_GINI for each in trials.values()))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from scorecard_core.card import Card
+from scorecard_core.card import Card, Characteristic
 from scorecard_core.findings import Check
 from scorecard_core.governance.approvals import Approval
 from scorecard_core.governance.champion import Champion, Policy
@@ -18,6 +18,7 @@ from scorecard_core.screening.leaks import find_leaks_by_month
 
 MONTHS_OF_SMALL_STEPS = 6
 _NOTICEABLE = 0.01
+_LOST_GINI, _FEWEST_BADS = 0.1, 30
 
 
 def screen_for_leaks(sample: Sample) -> tuple[Suspect, ...]:
@@ -47,6 +48,8 @@ def doubts(
     yield from _leap(candidate, sample, champion, policy.promotion.max_gini_leap)
     if (old := candidate.champion_measure) is None:
         return
+    if champion and not champion.unfit:
+        yield from _rewritten(candidate.card, sample, champion)
     figures = old.figures
     if figures.holdout_gini + 2 * old.gini_se < 0:
         detail = (
@@ -108,3 +111,30 @@ def _leaping(card: Card, sample: Sample, champion: Champion | None) -> str:
     known = {each.name for each in (champion.card if champion else card).characteristics}
     names = [each.name for each in card.characteristics]
     return max(names, key=lambda name: alone(name, sample.holdout) - (name in known) * alone(name, sample.train))
+
+
+def _rewritten(card: Card, sample: Sample, champion: Champion) -> Iterator[Check]:
+    """The past cannot drift. A column that has been recoded in it is no doubt, so long as the new card can read it."""
+    own = sample.book.where(champion.trained & ~np.isnan(sample.book.bad))
+    if min(own.bads, len(own) - own.bads) < _FEWEST_BADS:
+        return
+    kept, lost = {each.name: _gini_in_table(each) for each in card.characteristics}, []
+    for each in champion.card.characteristics:
+        if (then := _gini_in_table(each)) - kept.get(each.name, 0) > _LOST_GINI:
+            now = gini_interval(own.bad, -each.points[each.codes(own.columns)], own.weight)
+            # A recalibration's table counts only some of the loans behind the card.
+            if then - now.gini > _LOST_GINI + 2 * now.se * max(own.bads / each.bads.sum(), 1) ** 0.5:
+                lost.append(f"{each.name} (Gini {then:.2f} then, {now.gini:.2f} now)")
+    if lost:
+        detail = (
+            f"The champion's own training loans no longer rank as they did by {', '.join(lost)}. The past has been "
+            "rewritten: check that each loan still has its own values and outcome."
+        )
+        yield Check("Rewritten history", "warn", detail)
+
+
+def _gini_in_table(each: Characteristic) -> float:
+    goods, bads = each.counts - each.bads, each.bads
+    if not (goods.any() and bads.any()):
+        return 0.0
+    return gini(np.repeat([0, 1], len(bads)), -np.tile(each.points, 2), np.concatenate([goods, bads]))

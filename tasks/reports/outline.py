@@ -113,7 +113,9 @@ def _card_findings(card: Card) -> dict[str, Findings]:
             "Points table",
             f"A loan's score is the sum of its points. A score of {scaling.base_score:g} means odds of "
             f"{scaling.base_odds:g} goods to one bad, and {scaling.pdo:g} points more double them. A range [low, high) "
-            "includes its low end only. Counts are of the training loans.",
+            "includes its low end only. Counts are of the training loans, with their weights. A bin's bad rate and WoE "
+            "are of that characteristic alone, while its points allow for the others: two bins with nearly the same "
+            "bad rate get different points if their loans differ in the rest of the card.",
             tables={"points": card.table()},
         ),
         "characteristics": Findings(

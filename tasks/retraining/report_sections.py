@@ -1,12 +1,16 @@
 """The sections of a run's report, gathered from the stages that work them out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from scorecard_core.card import Card
 from scorecard_core.card.diff import diff_cards
 from scorecard_core.findings import Check, Findings
-from scorecard_core.governance import Policy
+from scorecard_core.governance import Champion, Policy
+from scorecard_core.governance.approvals import newest_loans
 from scorecard_core.governance.decision import Evidence
 from scorecard_core.loans import Sample
 from scorecard_core.monitoring import heatmap_tables
@@ -39,7 +43,7 @@ def data_findings(sample: Sample, suspects: Sequence[Suspect] | None = None) -> 
 def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[str, Findings]:
     """Validation of the month's challenger, its heatmaps, and what sets it apart from the champion."""
     card, trained, champion = evidence.candidate.card, evidence.candidate.trained, evidence.champion
-    sections = {"changes": diff_cards(champion.card, card)} if champion else {}
+    sections = {"changes": _changes(champion, card, sample)} if champion else {}
     sections |= validate(
         card,
         sample,
@@ -56,3 +60,19 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
         card, sample.book, sample.as_of, policy.monitoring, trained=trained, segments=segments, cuts=cuts
     )
     return sections
+
+
+def _changes(champion: Champion, card: Card, sample: Sample) -> Findings:
+    """The two cards side by side, and the decisions on the newest loans that the change would flip."""
+    found = diff_cards(champion.card, card)
+    if not champion.can_score or champion.card.cutoff is None or card.cutoff is None:
+        return found
+    newest = newest_loans(sample)
+    was = champion.card.total(newest.columns) >= champion.card.cutoff
+    now = card.total(newest.columns) >= card.cutoff
+    out, taken = (float(np.average(flips, weights=newest.weight)) for flips in (was & ~now, now & ~was))
+    flipped = (
+        f"On the newest {len(newest):,} loans the change would flip {out + taken:.1%} of the decisions: {out:.1%} from "
+        f"accept to decline, and {taken:.1%} from decline to accept."
+    )
+    return replace(found, summary=f"{found.summary} {flipped}", figures={**found.figures, "flipped": out + taken})

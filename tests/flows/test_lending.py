@@ -95,12 +95,17 @@ def test_a_champion_with_a_protected_column_is_unfit_and_gives_way(lender, score
     lender.file.write_text(lender.file.read_text().replace("include: null", "{protected: [income], exclude: [repaid]}"))
     assert "income, which is now protected" in registry.status(lender.project)["warnings"][0]
     assert "unfit" in scorecard("score", "batch.csv", "-o", "a.csv", cwd=lender.file.parent).stdout
+    old = registry.stored_card(lender.project)[1]
     result = lender.run("2023-10")
     assert result["decision"] == "promoted" and result["warnings"] == []
     assert result["approval"]["after"] == pytest.approx(result["approval"]["before"], abs=0.015)
     assert webhook.posts[-1]["details"]["approval"] == result["approval"]
     number, card = registry.stored_card(lender.project)
     assert "income" not in card.columns and rebuild(lender.project, number) == card
+    newest = LOANS[LOANS["originated"].between("2023-09-01", "2023-10-31")]
+    flipped = (old.score(newest)["decision"] != card.score(newest)["decision"]).mean()
+    changes = RunRecord.load(Path(result["report"]).with_name("results.json")).sections["changes"]
+    assert flipped > 0 and f"would flip {flipped:.1%} of the decisions" in changes.summary
 
 
 def test_a_champion_whose_column_is_lost_is_unfit_and_gives_way(lender):

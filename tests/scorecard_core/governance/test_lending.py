@@ -107,6 +107,15 @@ def test_a_champion_that_ranks_backwards_holds_its_challenger(card):
     assert decision.outcome == "awaiting_approval" and "Champion ranks backwards" in decision.held_by
 
 
+def test_a_column_that_is_scrambled_in_the_past_holds_the_challenger_and_one_that_is_rescaled_does_not(card):
+    champion, values = Champion(1, card, SAMPLE.in_train), SAMPLE.book.columns["a"].to_numpy()
+    scrambled, rescaled = changed(a=np.random.default_rng(1).permutation(values)), changed(a=values + 100)
+    decision = decide(card_on(scrambled), scrambled, champion, since(6), policy())
+    assert decision.outcome == "awaiting_approval" and "Rewritten history" in decision.held_by
+    assert "rank as they did by a (Gini" in decision.reasons[0]
+    assert "Rewritten history" not in decide(card_on(rescaled), rescaled, champion, since(6), policy()).held_by
+
+
 @pytest.mark.parametrize("share", [0.35, 1])
 def test_a_leak_that_begins_late_is_held_even_in_a_chosen_column(card, share):
     rng, loans = np.random.default_rng(1), SAMPLE.book
