@@ -140,6 +140,12 @@ MISHAPS = (
     ),
     Mishap("A column shuffled", "features", SHARES, lambda b, s: shuffled(b, "bureau_score", some(b, s))),
     Mishap(
+        "A scale reversed",
+        "features",
+        SHARES,
+        lambda b, s: with_(b, "bureau_score", some(b, s) & (b["bureau_score"] > 0), 1380 - b["bureau_score"]),
+    ),
+    Mishap(
         "A category recoded",
         "features",
         SHARES,

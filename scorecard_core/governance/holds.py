@@ -12,7 +12,7 @@ from scorecard_core.governance.contest import Candidate
 from scorecard_core.governance.history import History
 from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Loans, Sample
-from scorecard_core.metrics import gini, gini_interval
+from scorecard_core.metrics import gini, gini_interval, psi
 from scorecard_core.screening import Suspect, find_leaks
 from scorecard_core.screening.leaks import find_leaks_by_month
 
@@ -48,8 +48,6 @@ def doubts(
     yield from _leap(candidate, sample, champion, policy.promotion.max_gini_leap)
     if (old := candidate.champion_measure) is None:
         return
-    if champion and not champion.unfit:
-        yield from _rewritten(candidate.card, sample, champion)
     figures = old.figures
     if figures.holdout_gini + 2 * old.gini_se < 0:
         detail = (
@@ -57,6 +55,8 @@ def doubts(
             "changed places, in the data or under outcome in the project file, or a column's scale is reversed."
         )
         yield Check("Champion ranks backwards", "warn", detail, figures.holdout_gini, 0)
+    elif champion and not champion.unfit:
+        yield from _rewritten(candidate.card, sample, champion)
     fallen = figures.calibration_ratio < 1 / (1 + policy.monitoring.calibration.amber)
     loosens = policy.cutoff.named and policy.cutoff.rule != "approval_rate" and approval.shift > _NOTICEABLE
     if fallen and loosens and figures.calibration_p <= policy.monitoring.significance:
@@ -114,17 +114,21 @@ def _leaping(card: Card, sample: Sample, champion: Champion | None) -> str:
 
 
 def _rewritten(card: Card, sample: Sample, champion: Champion) -> Iterator[Check]:
-    """The past cannot drift. A column that has been recoded in it is no doubt, so long as the new card can read it."""
+    """The past cannot drift. But a new unit or new codes are the gate's to judge, if the new card can read them."""
     own = sample.book.where(champion.trained & ~np.isnan(sample.book.bad))
     if min(own.bads, len(own) - own.bads) < _FEWEST_BADS:
         return
     kept, lost = {each.name: _gini_in_table(each) for each in card.characteristics}, []
     for each in champion.card.characteristics:
-        if (then := _gini_in_table(each)) - kept.get(each.name, 0) > _LOST_GINI:
-            now = gini_interval(own.bad, -each.points[each.codes(own.columns)], own.weight)
-            # A recalibration's table counts only some of the loans behind the card.
-            if then - now.gini > _LOST_GINI + 2 * now.se * max(own.bads / each.bads.sum(), 1) ** 0.5:
-                lost.append(f"{each.name} (Gini {then:.2f} then, {now.gini:.2f} now)")
+        if (then := _gini_in_table(each)) <= _LOST_GINI:
+            continue
+        codes = each.codes(own.columns)
+        now = gini_interval(own.bad, -each.points[codes], own.weight)
+        # A recalibration's table counts only some of the loans behind the card.
+        fallen = then - now.gini > _LOST_GINI + 2 * now.se * max(own.bads / each.bads.sum(), 1) ** 0.5
+        recoded = psi(each.counts, np.bincount(codes, own.weight, len(each.bins))) >= 1 and now.gini > -_LOST_GINI
+        if fallen and not (recoded and then - kept.get(each.name, 0) <= _LOST_GINI):
+            lost.append(f"{each.name} (Gini {then:.2f} then, {now.gini:.2f} now)")
     if lost:
         detail = (
             f"The champion's own training loans no longer rank as they did by {', '.join(lost)}. The past has been "

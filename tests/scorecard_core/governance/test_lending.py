@@ -107,13 +107,32 @@ def test_a_champion_that_ranks_backwards_holds_its_challenger(card):
     assert decision.outcome == "awaiting_approval" and "Champion ranks backwards" in decision.held_by
 
 
-def test_a_column_that_is_scrambled_in_the_past_holds_the_challenger_and_one_that_is_rescaled_does_not(card):
-    champion, values = Champion(1, card, SAMPLE.in_train), SAMPLE.book.columns["a"].to_numpy()
-    scrambled, rescaled = changed(a=np.random.default_rng(1).permutation(values)), changed(a=values + 100)
-    decision = decide(card_on(scrambled), scrambled, champion, since(6), policy())
-    assert decision.outcome == "awaiting_approval" and "Rewritten history" in decision.held_by
-    assert "rank as they did by a (Gini" in decision.reasons[0]
-    assert "Rewritten history" not in decide(card_on(rescaled), rescaled, champion, since(6), policy()).held_by
+def rewritten(how):
+    a = SAMPLE.book.columns["a"].to_numpy()
+    noise = np.random.default_rng(1).permutation(a)
+    columns = {
+        "scrambled": {"a": noise},
+        "reversed": {"a": -a},
+        "swapped": {"a": noise, "d": a},
+        "shifted": {"a": a + 100},
+    }
+    return changed(**columns[how])
+
+
+@pytest.mark.parametrize("how", ["scrambled", "reversed", "swapped"])
+def test_a_column_that_is_rewritten_in_the_past_holds_the_challenger(card, how):
+    sample = rewritten(how)
+    decision = decide(card_on(sample, sample.features), sample, Champion(1, card, SAMPLE.in_train), since(6), policy())
+    assert decision.outcome == "awaiting_approval" and decision.held_by[0] in (
+        "Rewritten history",
+        "Champion ranks backwards",
+    )
+    assert how == "reversed" or "rank as they did by a (Gini" in decision.reasons[0]
+
+
+def test_a_column_in_another_unit_throughout_is_not_held(card):
+    sample = rewritten("shifted")
+    assert decide(card_on(sample), sample, Champion(1, card, SAMPLE.in_train), since(6), policy()).outcome == "promoted"
 
 
 @pytest.mark.parametrize("share", [0.35, 1])
