@@ -72,6 +72,37 @@ def outcome(settings: Settings, **keys: object) -> Settings:
 
 
 MISHAPS = (
+    Mishap(
+        "A column overwritten on default",
+        "features",
+        (0.2, 0.5, 1.0),
+        lambda b, s: with_(b, "inquiries", bad(b) & some(b, s) & (b["originated"] >= "2023-10"), 6),
+    ),
+    Mishap(
+        "New loans in another unit",
+        "features",
+        (1.5, 3, 100),
+        lambda b, s: with_(b, "debt_to_income", new(b), b["debt_to_income"] * s),
+    ),
+    Mishap(
+        "New loans lose a column",
+        "features",
+        SHARES,
+        lambda b, s: with_(b, "bureau_score", new(b) & some(b, s), np.nan),
+    ),
+    Mishap("A column shuffled", "features", SHARES, lambda b, s: shuffled(b, "bureau_score", some(b, s))),
+    Mishap(
+        "A scale reversed",
+        "features",
+        SHARES,
+        lambda b, s: with_(b, "bureau_score", some(b, s) & (b["bureau_score"] > 0), 1380 - b["bureau_score"]),
+    ),
+    Mishap(
+        "A category recoded",
+        "features",
+        SHARES,
+        lambda b, s: with_(b, "housing", new(b) & some(b, s) & (b["housing"] == "rent"), "tenant"),
+    ),
     Mishap("Flag flipped", "outcomes", SHARES, lambda b, s: with_(b, "flag", some(b, s), 1 - b["flag"]), flagged=True),
     Mishap(
         "Flags stop being set",
@@ -120,37 +151,6 @@ MISHAPS = (
     Mishap("Ids shuffled", "ids", SHARES, lambda b, s: shuffled(b, "loan_id", some(b, s))),
     Mishap("New loans cut off", "ids", (0.2, 0.5, 0.9), cut_off),
     Mishap("Good loans dropped", "ids", (0.03, 0.15, 0.5), lambda b, s: b[bad(b) | ~some(b, s)]),
-    Mishap(
-        "A column overwritten on default",
-        "features",
-        (0.2, 0.5, 1.0),
-        lambda b, s: with_(b, "inquiries", bad(b) & some(b, s) & (b["originated"] >= "2023-10"), 6),
-    ),
-    Mishap(
-        "New loans in another unit",
-        "features",
-        (1.5, 3, 100),
-        lambda b, s: with_(b, "debt_to_income", new(b), b["debt_to_income"] * s),
-    ),
-    Mishap(
-        "New loans lose a column",
-        "features",
-        SHARES,
-        lambda b, s: with_(b, "bureau_score", new(b) & some(b, s), np.nan),
-    ),
-    Mishap("A column shuffled", "features", SHARES, lambda b, s: shuffled(b, "bureau_score", some(b, s))),
-    Mishap(
-        "A scale reversed",
-        "features",
-        SHARES,
-        lambda b, s: with_(b, "bureau_score", some(b, s) & (b["bureau_score"] > 0), 1380 - b["bureau_score"]),
-    ),
-    Mishap(
-        "A category recoded",
-        "features",
-        SHARES,
-        lambda b, s: with_(b, "housing", new(b) & some(b, s) & (b["housing"] == "rent"), "tenant"),
-    ),
     Mishap("Window mistyped", "settings", (1, 2, 9), reset=lambda settings, s: outcome(settings, window_months=int(s))),
     Mishap("Good named as bad", "settings", (1,), reset=lambda settings, _: outcome(settings, bad=[0]), flagged=True),
     Mishap(

@@ -119,7 +119,7 @@ def verdict(evidence: Evidence, policy: Policy) -> Decision:
         failures += [check.detail for check in (*candidate.checks, *remarks) if check.status == "fail"]
 
     leaks = list(leak_check(candidate, evidence.leaks, policy))
-    lending = approval_check(approval, history, evidence.month, settings)
+    lending = approval_check(approval, history, evidence.month, policy)
     holding = [
         *leaks * (settings.possible_leaks == "approval"),
         *evidence.doubts,

@@ -10,7 +10,6 @@ from scorecard_core.governance.approvals import Approval
 from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.contest import Candidate
 from scorecard_core.governance.history import History
-from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.metrics import gini, gini_interval, psi
 from scorecard_core.screening import Suspect, find_leaks
@@ -67,16 +66,17 @@ def doubts(
         yield Check("Fall in the bad rate", "warn", detail, figures.calibration_ratio)
 
 
-def approval_check(approval: Approval, history: History, month: int | None, settings: PromotionSettings) -> Check:
-    """Small steps one way add up, until a person has made a change."""
-    name, limit, shift = "Approval rate", settings.max_approval_change, approval.shift
+def approval_check(approval: Approval, history: History, month: int | None, policy: Policy) -> Check:
+    """Small steps one way add up, until a person has made a change. Steps back to a named rate lead nowhere else."""
+    name, limit, shift = "Approval rate", policy.promotion.max_approval_change, approval.shift
     if approval.before is None or limit is None:
         return Check(name, "not_evaluated", approval.sentence, approval.after)
     total = shift + history.unasked_shift((month or 0) - MONTHS_OF_SMALL_STEPS)
     beyond = f"more than the {100 * limit:g} points that promotion.max_approval_change allows."
     if abs(shift) > limit + 1e-9:
         return Check(name, "warn", f"{approval.sentence} That is {beyond}", abs(shift), limit)
-    if abs(total) > limit + 1e-9 and total * shift > 0 and abs(shift) > _NOTICEABLE:
+    adds_up = policy.cutoff.rule != "approval_rate" and total * shift > 0 and abs(shift) > _NOTICEABLE
+    if adds_up and abs(total) > limit + 1e-9:
         detail = f"{approval.sentence} With the last promotions that makes {100 * total:+.1f} points, {beyond}"
         return Check(name, "warn", detail, abs(total), limit)
     return Check(name, "pass", approval.sentence, abs(shift), limit)

@@ -68,7 +68,9 @@ def test_small_steps_one_way_add_up(card, weak, months_ago, by_a_person, held):
     step = Change("promote", 1, month_label(NOW - months_ago), "", "", approval_shift=0.04)
     history = History((step, replace(step, approval_shift=None)) if by_a_person else (step,))
     rule = {"rule": "approval_rate", "approval_rate": approves(weak.card) + 0.03}
-    assert (decide(card, SAMPLE, weak, history, policy(rule)).outcome == "awaiting_approval") == held
+    to_a_named_rate = decide(card, SAMPLE, weak, history, policy(rule))
+    to_a_score = decide(card, SAMPLE, weak, history, policy({"rule": "score", "score": to_a_named_rate.card.cutoff}))
+    assert to_a_named_rate.outcome == "promoted" and (to_a_score.outcome == "awaiting_approval") == held
 
 
 def test_a_recalibration_approves_the_same_applicants_by_default():
