@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
@@ -49,9 +50,12 @@ def newest_loans(sample: Sample) -> Loans:
     return book.where(counted & (book.month >= months[-ENOUGH_LOANS:][0]) if len(months) else counted)
 
 
+def accepted(card: Card, loans: Loans) -> NDArray[np.bool_]:
+    return card.total(loans.columns) >= (-np.inf if card.cutoff is None else card.cutoff)
+
+
 def approval_rate(card: Card, loans: Loans) -> float:
-    accepted = card.total(loans.columns) >= (-np.inf if card.cutoff is None else card.cutoff)
-    return float(np.average(accepted, weights=loans.weight))
+    return float(np.average(accepted(card, loans), weights=loans.weight))
 
 
 def approval_of(card: Card, champion: Champion | None, newest: Loans) -> Approval:

@@ -10,7 +10,7 @@ from scorecard_core.card import Card
 from scorecard_core.card.diff import diff_cards
 from scorecard_core.findings import Check, Findings
 from scorecard_core.governance import Champion, Policy
-from scorecard_core.governance.approvals import newest_loans
+from scorecard_core.governance.approvals import accepted, newest_loans
 from scorecard_core.governance.decision import Evidence
 from scorecard_core.loans import Sample
 from scorecard_core.monitoring import heatmap_tables
@@ -68,8 +68,7 @@ def _changes(champion: Champion, card: Card, sample: Sample) -> Findings:
     if not champion.can_score or champion.card.cutoff is None or card.cutoff is None:
         return found
     newest = newest_loans(sample)
-    was = champion.card.total(newest.columns) >= champion.card.cutoff
-    now = card.total(newest.columns) >= card.cutoff
+    was, now = accepted(champion.card, newest), accepted(card, newest)
     out, taken = (float(np.average(flips, weights=newest.weight)) for flips in (was & ~now, now & ~was))
     flipped = (
         f"On the newest {len(newest):,} loans the change would flip {out + taken:.1%} of the decisions: {out:.1%} from "
