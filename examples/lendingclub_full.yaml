@@ -14,6 +14,8 @@ features:
   include: [loan_amnt, term, int_rate, sub_grade, emp_length, home_ownership, annual_inc, verification_status, purpose,
             addr_state, dti, delinq_2yrs, inq_last_6mths, mths_since_last_delinq, mths_since_last_record, open_acc,
             pub_rec, revol_bal, revol_util, total_acc, pub_rec_bankruptcies]
+sample:
+  learn_from: all
 holdout:
   months: 6
 

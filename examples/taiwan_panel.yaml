@@ -18,5 +18,7 @@ outcome:
   excluded: 2                 # already this late in April
 features:
   protected: [sex, marriage, age]
+sample:
+  learn_from: all
 holdout:
   by: loan                    # six snapshots give a single mature month

@@ -8,15 +8,16 @@ from prefect import flow
 
 from flows.finishing import finish, finish_interrupted
 from flows.monitor import monitoring_run
-from scorecard_core.card import Card
 from scorecard_core.errors import FitError, TooFewLoans
 from scorecard_core.findings import Findings
 from scorecard_core.governance import require_enough
 from scorecard_core.governance.decision import verdict, without_challenger
+from scorecard_core.learning.fit import Fit
 from scorecard_core.months import parse_month
 from tasks.project import Project, load_project
 from tasks.registry.runs import Run
 from tasks.registry.state import Registry
+from tasks.retraining.challenger import starting_point
 from tasks.retraining.month import Month, hastened, policy_of
 from tasks.retraining.run_record import run_name
 from tasks.retraining.run_result import fail_on_red
@@ -51,8 +52,8 @@ def _new_run(project: Project, name: str, month: Month, earlier: Sections) -> Ru
     if hasty := hastened(project, month.sample, month.monitoring):
         project, month = hasty, steps.draw_recent_sample(hasty, month)
     try:
-        card, other_models = _build_challenger(project, month)
-        evidence = steps.apply_gates(card, month.sample, month.champion, history, policy)
+        fit, other_models = _build_challenger(project, month)
+        evidence = steps.apply_gates(fit, month.sample, month.champion, history, policy)
         validation = steps.validate_challenger(month.sample, evidence, policy)
     except TooFewLoans as shortfall:
         sections = {**steps.describe_data(project, month.sample, None), **earlier}
@@ -67,12 +68,18 @@ def _new_run(project: Project, name: str, month: Month, earlier: Sections) -> Ru
     return steps.write_report(project, name, month, sections, verdict(known, policy), challenger)
 
 
-def _build_challenger(project: Project, month: Month) -> tuple[Card, Sections]:
-    require_enough(month.sample, project.promotion)
-    card = steps.fit_challenger(project.card, month.sample, month.champion.starting_point if month.champion else None)
-    if not project.models.enabled:
-        return steps.set_cutoff(project, month.sample, card), {}
-    from tasks.steps.other_models import run_other_models
+def _build_challenger(project: Project, month: Month) -> tuple[Fit, Sections]:
+    sample, champion, findings = month.sample, month.champion, dict[str, Findings]()
+    require_enough(sample, project.promotion)
+    start = starting_point(project.card, sample, champion)
+    fit = steps.fit_challenger(project, sample, start)
+    own, card = sample.trained_as(fit.training), fit.card
+    if project.models.enabled:
+        from tasks.steps.other_models import run_other_models
 
-    others = run_other_models(project, month.sample, card)
-    return steps.set_cutoff(project, month.sample, others.card), others.findings
+        others = run_other_models(project, own, card)
+        card, findings = others.card, dict(others.findings)
+    fit = replace(fit, card=steps.set_cutoff(project, own, card))
+    if sample.learnable:
+        fit = steps.learn_from_all(project, sample, start, champion.comparable if champion else None, fit)
+    return fit, findings

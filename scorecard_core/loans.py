@@ -1,6 +1,6 @@
 """Loans with their outcomes as known in one month, and their split into training and holdout."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -46,6 +46,47 @@ class Loans:
 
 
 @dataclass(frozen=True, eq=False)
+class Training:
+    """How a card counts each loan of a book: its ``weight``, 0 if it is not used, and its outcome ``bad`` so far.
+
+    The window of a ``young`` loan had not ended.
+    """
+
+    weight: NDArray[np.float64]
+    bad: NDArray[np.float64]
+    young: NDArray[np.bool_]
+
+    @classmethod
+    def on(cls, book: Loans, used: NDArray[np.bool_]) -> "Training":
+        return cls(np.where(used, book.weight, 0.0), book.bad, np.zeros(len(book), dtype=bool))
+
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        return self.weight > 0
+
+    def times(self, factor: NDArray[np.float64] | NDArray[np.bool_]) -> "Training":
+        return replace(self, weight=self.weight * factor)
+
+    @classmethod
+    def recalled(cls, book: Loans, records: pd.DataFrame) -> "Training":
+        """An earlier training on today's book. A loan that was mature then has today's outcome, corrections and all."""
+        then = records.set_index("loan").reindex(book.facts["id"])
+        so_far = then["young_bad"].to_numpy(dtype=float)
+        bad = np.where(np.isnan(so_far), book.bad, so_far)
+        weight = np.where(np.isnan(bad), 0.0, np.nan_to_num(then["weight"].to_numpy(dtype=float)))
+        return cls(weight, bad, ~np.isnan(so_far))
+
+    def records(self, book: Loans) -> pd.DataFrame:
+        """A row per loan, to be kept: ``loan``, ``weight``, and ``young_bad``, which is missing for a mature one."""
+        so_far = np.where(self.young, np.nan_to_num(self.bad), np.nan)
+        table = pd.DataFrame({"loan": book.facts["id"], "weight": self.weight, "young_bad": so_far})
+        return table[self.used | self.young]
+
+    def where(self, mask: NDArray[np.bool_]) -> "Training":
+        return Training(self.weight[mask], self.bad[mask], self.young[mask])
+
+
+@dataclass(frozen=True, eq=False)
 class Sample:
     """All that a run as of one month may know.
 
@@ -69,6 +110,20 @@ class Sample:
     """Those of the ``notes`` that call for a second look."""
     hindsight: bool = False
     """Whether the outcomes have no dates, and so may tell of what happened after ``as_of``."""
+    learnable: Training | None = None
+    """Where the card that serves learns from more than ``train``: all that it learns from."""
+
+    def trained_as(self, training: Training | None) -> "Sample":
+        """The sample as that card sees it. Its holdout is what the training leaves of this one.
+
+        The fact ``full_weight`` keeps each loan's weight before exposure and fading.
+        """
+        if training is None:
+            return self
+        used, book = training.used, self.book
+        bad, weight = np.where(used, training.bad, book.bad), np.where(used, training.weight, book.weight)
+        book = Loans(book.columns, book.facts.assign(bad=bad, weight=weight, full_weight=book.weight))
+        return replace(self, book=book, in_train=used, in_holdout=self.in_holdout & ~used, learnable=None)
 
     @cached_property
     def train(self) -> Loans:

@@ -64,8 +64,10 @@ class CandidateCuts:
     masses: tuple[float, ...] = ()
 
 
-def candidate_cuts(values: Floats, weight: Floats | None = None, extra: tuple[float, ...] = ()) -> CandidateCuts:
-    """About 30 cuts for `values`, which hold no NaN, and the `extra` ones.
+def candidate_cuts(
+    values: Floats, weight: Floats | None = None, extra: tuple[float, ...] = (), kept: tuple[float, ...] = ()
+) -> CandidateCuts:
+    """About 30 cuts for `values`, which hold no NaN, the `extra` ones, and those to be `kept` as they are written.
 
     The result depends on the weighted distribution alone: not on the order of rows, nor on how weight is split
     among equal values.
@@ -90,9 +92,8 @@ def candidate_cuts(values: Floats, weight: Floats | None = None, extra: tuple[fl
     for value in {*masses, *(low for low, high, _ in windows if low == high)}:
         cuts.update(spread.cuts_around(value))
     # Of cuts that split the values alike, the shortest stays.
-    ranked = np.array(
-        sorted((cut for cut in {*cuts, *extra} if math.isfinite(cut)), key=lambda cut: (len(repr(cut)), cut))
-    )
+    shortest = sorted((cut for cut in {*cuts, *extra} if math.isfinite(cut)), key=lambda cut: (len(repr(cut)), cut))
+    ranked = np.array([*(cut for cut in kept if spread.values[0] < cut <= spread.values[-1]), *shortest])
     _, distinct = np.unique(np.searchsorted(spread.values, ranked), return_index=True)
     return CandidateCuts(tuple(ranked[distinct].tolist()), tuple(masses))
 

@@ -129,6 +129,7 @@ def optimal_bins(
     totals: tuple[float, float] | None = None,
     periods: Floats | None = None,
     turn_cost: float = 0.0,
+    run_costs: Floats | float = 0.0,
 ) -> Partition | None:
     """The binning of ordered prebins with the highest information value (its `worth`), or `None` if there is none.
 
@@ -138,7 +139,7 @@ def optimal_bins(
     totals = totals or (good.sum(), bad.sum())
     if good.shape != bad.shape or not (min(totals) > 0 and (good >= 0).all() and (bad >= 0).all()):
         raise DataError("Binning needs a count of goods and of bads for each prebin, none negative, and some of each.")
-    worth = information(run_sums(good), run_sums(bad), totals)
+    worth = information(run_sums(good), run_sums(bad), totals) - run_costs
     return best_partition(worth, allowed_moves(good, bad, limits, totals, periods), trend, limits, turn_cost)
 
 

@@ -1,12 +1,12 @@
 """Which variables have shown that they are more than noise, at a controlled share of false entries.
 
-Each is tested alone, against the shapes that the joint fit's prior thinks likely: mostly a slope for a number, and a
-level for each category. So the test pays for the degrees of freedom that a variable really uses, and not for its bins.
+Each is tested against the shapes that the joint fit's prior thinks likely: mostly a slope for a number, and a level
+for each category. So the test pays for the degrees of freedom that a variable really uses, and not for its bins.
 """
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -15,13 +15,17 @@ from scipy.special import ndtr
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Verdict
 from scorecard_core.card.card import NO_BETTER_THAN_CHANCE
+from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Selection
+from scorecard_core.fitting.curves import Curves
 from scorecard_core.fitting.prior import Prior
 from scorecard_core.fitting.settings import CardSettings
 from scorecard_core.fitting.variable import Variable
+from scorecard_core.screening.directions import usual_trend
 
 _BARELY_SEEN = 8.0  # The test is made for effects about this strong in chi-square; stronger ones pass in any case.
 _LARGEST_P = 0.05
+_UNUSUAL = 0.01  # the favour of a variable that runs against what its name leads one to expect
 
 
 @dataclass(frozen=True)
@@ -30,10 +34,19 @@ class Admission:
 
     p_values: Mapping[str, float]
     share: float
+    favours: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, variables: Sequence[Variable], share: float) -> "Admission":
-        return cls({each.name: p_value(each) for each in variables if not each.forced}, share)
+    def of(cls, variables: Sequence[Variable], share: float, given_others: Mapping[str, float]) -> "Admission":
+        """Some variables show only beside the others. For noise that second look differs little, and counts double."""
+        p_values = {
+            each.name: min(p_value(each), 2 * given_others.get(each.name, 1)) for each in variables if not each.forced
+        }
+        return cls(p_values, share, {each.name: _UNUSUAL if _is_unusual(each) else each.favour for each in variables})
+
+    @property
+    def favoured(self) -> dict[str, float]:
+        return {name: p / self.favours.get(name, 1) for name, p in self.p_values.items()}
 
     def limit(self, kept: int) -> float:
         """The p-value at which the noise that gets in is ``share`` of a card of this size.
@@ -45,27 +58,34 @@ class Admission:
 
     def refused(self, most: int) -> set[str]:
         """Benjamini and Hochberg's step-up rule, for a card of at most so many characteristics."""
-        ranked = sorted(self.p_values.values())
+        ranked = sorted(self.favoured.values())
         passing = (p for rank, p in enumerate(ranked, start=1) if p <= self.limit(min(rank, most)))
         largest = max(passing, default=-1.0)
-        return {name for name, p in self.p_values.items() if p > largest}
+        return {name for name, p in self.favoured.items() if p > largest}
 
     def too_weak_for(self, kept: Collection[str]) -> set[str]:
         """Variables that say the same are many discoveries but one characteristic, so the card's own size decides."""
-        return {name for name in kept if self.p_values.get(name, 0) > self.limit(len(kept))}
+        return {name for name, p in self.favoured.items() if name in kept and p > self.limit(len(kept))}
 
     def reason(self, name: str) -> str:
         p = self.p_values[name]
+        if self.favours.get(name) == _UNUSUAL and p <= _LARGEST_P:
+            return (
+                f"it runs against the usual direction, on too little evidence (p = {p:.2g}); set its trend if it should"
+            )
         return f"its link with the outcome may be chance (p = {p:.2g}, among {len(self.p_values):,} candidates)"
 
 
 def admitted(
-    select: Callable[[Collection[str]], Selection], variables: Sequence[Variable], settings: CardSettings
+    select: Callable[[Collection[str]], Selection],
+    variables: Sequence[Variable],
+    settings: CardSettings,
+    given_others: Mapping[str, float] | None = None,
 ) -> Selection:
     """The selection without what may be noise. ``select`` makes one that leaves the named variables out."""
     if settings.false_entries is None:
         return select(())
-    admission = Admission.of(variables, settings.false_entries)
+    admission = Admission.of(variables, settings.false_entries, given_others or {})
     refused = admission.refused(settings.max_characteristics)
     selection = select(refused)
     while weak := admission.too_weak_for([each.candidate.variable.name for each in selection.kept]):
@@ -92,15 +112,44 @@ def _with_reason(verdict: Verdict, admission: Admission, refused: Collection[str
     return replace(verdict, reason=admission.reason(verdict.variable)) if verdict.variable in refused else verdict
 
 
+def _is_unusual(variable: Variable) -> bool:
+    """Such as arrears that seem to lower the risk. That is more often chance, or the lender's own selection."""
+    if (
+        not variable.is_number
+        or variable.fixed
+        or variable.trend != "auto"
+        or not (usual := usual_trend(variable.name))
+    ):
+        return False
+    loans, bads = variable.loans[: variable.ordinary], variable.counts[1, : variable.ordinary]
+    slope = (loans.cumsum() - loans / 2) @ (bads * loans.sum() - loans * bads.sum())
+    return bool(slope < 0 if usual == "rising" else slope > 0)
+
+
 def p_value(variable: Variable) -> float:
-    """A score test: the sum of squared z-scores along the prior's directions, each weighted by its plausibility."""
+    """Of the variable alone."""
     (goods, bads), loans = variable.totals, variable.loans
     rate = bads / (goods + bads)
     weight = loans * rate * (1 - rate)
-    basis = Prior([variable]).basis(0, np.diag(weight) - np.outer(weight, weight) / weight.sum())
+    information = np.diag(weight) - np.outer(weight, weight) / weight.sum()
+    return _score_test(variable, variable.counts[1] - loans * rate, information)
+
+
+def p_values_given_others(book: Book, curves: Curves) -> dict[str, float]:
+    """Of each variable, with the curves of all others held still."""
+    (excess,), found = curves.design.sums(book.slopes(curves.log_odds)[0]), {}
+    for variable, span in zip(curves.variables, curves.design.spans, strict=True):
+        information = curves.information[span, span]
+        found[variable.name] = _score_test(variable, excess[span] + information @ curves.effects[span], information)
+    return found
+
+
+def _score_test(variable: Variable, excess: Floats, information: Floats) -> float:
+    """The sum of squared z-scores along the prior's directions, each weighted by its plausibility."""
+    basis = Prior([variable]).basis(0, information)
     if not basis.strength.max() > 1e-9:
         return 1.0
-    squares = ((variable.counts[1] - loans * rate) @ basis.columns) ** 2 / basis.strength
+    squares = (excess @ basis.columns) ** 2 / basis.strength
     strength = basis.strength * min(1, _BARELY_SEEN / basis.strength.max())
     weights = strength / (1 + strength)
     return _chi_square_tail(float(weights @ squares), weights)

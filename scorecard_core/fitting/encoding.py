@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 from scorecard_core.binning.cuts import candidate_cuts, interval_codes, short_number
 from scorecard_core.binning.partition import Limits
 from scorecard_core.binning.woe import TINY_BIN, Floats
-from scorecard_core.card import NumberAxis, TextAxis, Verdict
+from scorecard_core.card import Card, NumberAxis, TextAxis, Verdict
 from scorecard_core.card.values import as_numbers, category_of, distinct, number_of, number_text
 from scorecard_core.errors import DataError, FitError, SettingsError, suggestion
 from scorecard_core.fitting.category_order import is_borne_out, recognised_order
+from scorecard_core.fitting.incumbency import favour_of, former_axis
 from scorecard_core.fitting.outcomes import Outcomes
 from scorecard_core.fitting.settings import CardSettings
 from scorecard_core.fitting.threads import each
@@ -38,10 +39,12 @@ class Encoded:
     dropped: list[Verdict]
 
 
-def encode(X: pd.DataFrame, outcomes: Outcomes, settings: CardSettings, period: ArrayLike | None) -> Encoded:
+def encode(
+    X: pd.DataFrame, outcomes: Outcomes, settings: CardSettings, period: ArrayLike | None, champion: Card | None = None
+) -> Encoded:
     names = [str(label) for label in X.columns]
     _check_names(names, settings)
-    encoder = _Encoder(outcomes, settings, _period_codes(period, len(X), outcomes, settings.stable_periods))
+    encoder = _Encoder(outcomes, settings, _period_codes(period, len(X), outcomes, settings.stable_periods), champion)
     needed = {*settings.force, *(name for pair in settings.interactions.pairs for name in pair)}
     encoded = Encoded([], [], [])
     first_alike: dict[bytes, list[int]] = {}
@@ -98,6 +101,7 @@ class _Encoder:
     outcomes: Outcomes
     settings: CardSettings
     period: Codes | None
+    champion: Card | None
 
     def column(self, name: str, column: pd.Series) -> tuple[Variable, Codes] | Verdict:
         if name in self.settings.bar:
@@ -134,19 +138,21 @@ class _Encoder:
             return _constant(name, number_text(values[0]))
         marked = [values == special for special in specials]
         apart = np.logical_or.reduce([gaps, *marked])
-        cuts, masses = self._prebin_cuts(values, apart) if hand.cuts is None else (hand.cuts, ())
+        cuts, masses = self._prebin_cuts(name, values, apart) if hand.cuts is None else (hand.cuts, ())
         codes = interval_codes(values, cuts)
         for place, rows in enumerate(marked, start=len(cuts) + 1):
             codes[rows] = place
         codes += gaps * np.uint8(len(cuts) + 1 + len(specials))
         return self._variable(NumberAxis(name, cuts, specials), codes, masses)
 
-    def _prebin_cuts(self, values: Floats, apart: Codes) -> tuple[tuple[float, ...], tuple[int, ...]]:
+    def _prebin_cuts(self, name: str, values: Floats, apart: Codes) -> tuple[tuple[float, ...], tuple[int, ...]]:
         """Cuts for the values that are neither missing nor special, and which prebins are point masses."""
         plain, weight = np.flatnonzero(~apart) if apart.any() else slice(None), self.outcomes.weight
         ordinary = values[plain]
         border = _border(ordinary, self.outcomes.bad[plain])
-        found = candidate_cuts(ordinary, None if weight is None else weight[plain], border)
+        former = former_axis(name, self.champion)
+        kept = former.cuts if isinstance(former, NumberAxis) else ()
+        found = candidate_cuts(ordinary, None if weight is None else weight[plain], border, kept)
         return found.cuts, tuple(interval_codes(np.array(found.masses), found.cuts).tolist())
 
     def _number_specials(self, name: str) -> tuple[float, ...]:
@@ -244,6 +250,8 @@ class _Encoder:
             hand=hand,
             masses=masses,
             ranked=ranked,
+            former=former_axis(name, self.champion),
+            favour=favour_of(name, self.champion),
         )
         host_of_missing(variable)
         if self.period is not None:

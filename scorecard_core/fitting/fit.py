@@ -28,16 +28,18 @@ def fit_card(
     settings: CardSettings | None = None,
     *,
     period: ArrayLike | None = None,
+    champion: Card | None = None,
 ) -> Card:
     """Fit a card to raw columns, with a verdict on each. In `y`, 1 is bad, 0 is good, and a gap is left out.
 
     `period` is each loan's month, needed only for `settings.stable_periods`. The card does not depend on the order
-    of rows or the number of threads, and whole-number weights give the card that repeated rows would.
+    of rows or the number of threads, and whole-number weights give the card that repeated rows would. The
+    characteristics and cuts of a `champion` stay unless the evidence moves them.
     """
     settings = settings or CardSettings()
     outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
     with fitting_threads(len(X), settings.threads):
-        book, candidates, verdicts = _prepare(X, outcomes, settings, period)
+        book, candidates, verdicts = _prepare(X, outcomes, settings, period, champion)
         selection = (fit_classic if settings.method == "woe" else fit_jointly)(book, candidates, settings)
         verdicts += selection.dropped
         if not selection.kept:
@@ -74,8 +76,8 @@ def kept_verdicts(kept: Sequence[Fitted]) -> list[Verdict]:
 
 
 def _prepare(
-    X: pd.DataFrame, outcomes: Outcomes, settings: CardSettings, period: ArrayLike | None
+    X: pd.DataFrame, outcomes: Outcomes, settings: CardSettings, period: ArrayLike | None, champion: Card | None
 ) -> tuple[Book, list[Candidate], list[Verdict]]:
-    encoded = encode(X, outcomes, settings, period)
+    encoded = encode(X, outcomes, settings, period, champion)
     book, codes = Book.of(outcomes, [variable.name for variable in encoded.variables], encoded.codes)
     return book, list(map(Candidate, encoded.variables, codes)), encoded.dropped

@@ -9,7 +9,7 @@ import numpy as np
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Verdict
 from scorecard_core.errors import FitError
-from scorecard_core.fitting.admission import admitted
+from scorecard_core.fitting.admission import admitted, p_values_given_others
 from scorecard_core.fitting.book import Book, Design
 from scorecard_core.fitting.candidates import Candidate, Fitted, Selection, cannot_be_forced, dropped
 from scorecard_core.fitting.categories import banded, is_wide, random_effects
@@ -33,6 +33,7 @@ def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings)
     verdicts = [dropped(each.variable, reason) for each in narrow if each not in taken]
 
     curves = fit_curves(book, taken, pooled)
+    given_others = p_values_given_others(book, curves) if settings.false_entries and taken else {}
     bands, effects, refused = _band_wide_text(
         book, [each for each in candidates if each not in narrow], curves.log_odds
     )
@@ -61,7 +62,7 @@ def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings)
         draft = choose(projection, _contenders(curves, own), own)
         return Selection(_fitted(draft, [*taken, *bands], own), verdicts + _verdicts(curves, projection, draft, own))
 
-    return admitted(without, [each.variable for each in narrow], settings)
+    return admitted(without, [each.variable for each in narrow], settings, given_others)
 
 
 def refit_jointly(book: Book, candidates: list[Candidate]) -> list[Fitted]:
@@ -88,7 +89,7 @@ def _bar(curves: Curves, most: int, narrowed: float) -> Bar:
 
 def _contenders(curves: Curves, bar: Bar) -> list[int]:
     """The places of the curves that are forced or not nearly flat, the strongest first."""
-    strengths = curves.strengths()
+    strengths = curves.strengths() * [each.favour for each in curves.variables]
     strengths[list(bar.refused)] = -1
     least = min(bar.least_gain / 4, strengths.max())
     ranked = np.argsort(-strengths, kind="stable").tolist()
@@ -138,6 +139,8 @@ def _fitted(draft: Draft, candidates: Sequence[Candidate], bar: Bar) -> list[Fit
         variable, reason = candidates[place].variable, f"adds a chi-square of {gain:,.1f} to the others"
         if variable.forced:
             reason = f"forced by the analyst; {reason}"
+        elif variable.favour > 1 and gain < bar.least_gain:
+            reason = f"kept from the champion; {reason}"
         elif gain < bar.least_gain / 2:
             reason = f"the strongest variable, though its chi-square of {gain:.1f} may be chance"
         kept.append(Fitted(candidates[place].rebinned(draft.bins[place]), draft.effects[place], reason))
@@ -163,6 +166,8 @@ def _verdicts(curves: Curves, projection: Projection, draft: Draft, bar: Bar) ->
         nearest = max(likeness, key=likeness.__getitem__)
         if not woe[place].any():
             reason = "no two bins meet its trend and limits"
+        elif promise >= bar.least_gain > promise * variable.favour:
+            reason = "adds too little to be worth a change from the champion"
         elif promise >= bar.least_gain and len(draft.bins) == bar.most:
             reason = f"adds less than the {bar.most} kept (max_characteristics)"
         elif (woe[place] @ information[span, span] @ curves.effects[span]) > math.sqrt(bar.least_gain * own):

@@ -7,22 +7,24 @@ a variable that stays takes over what a correlated one that goes was saying.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag, cho_solve, cholesky, solve_triangular
 from scipy.optimize import isotonic_regression, nnls
 
-from scorecard_core.binning.partition import best_partition, run_sums
+from scorecard_core.binning.partition import Partition, best_partition, run_sums
 from scorecard_core.binning.woe import Floats, neutral_weights
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.book import spans_of
 from scorecard_core.fitting.constraints import constraints_of
 from scorecard_core.fitting.curves import Curves
-from scorecard_core.fitting.variable import Binned
+from scorecard_core.fitting.variable import Binned, Places
 
 LEAST_STEP = 0.035  # log-odds between neighbouring bins: one point at the usual scaling
 FAINT_BIN, CLEAR_BIN = 0.02, 0.1  # chi-square that a further bin must gain,
-_TURN_COST = 1.0  # and a turn
+_TURN_COST = 1.0  # a turn,
+_NEW_CUT = 2.0  # and, in a retrain, a cut that the champion does not have
 _TURN_EVIDENCE = 2.71  # a turn must also show in the table's own bad rates, at the one-sided 5% level
 _ANCHOR = 2.0  # holds a small category or missing bin near its own curve, so that it cannot soak up others' errors
 _STIFF = 1e3
@@ -134,16 +136,23 @@ class Projection:
         if variable.parted:  # Its curve has no maximum, and shows no border to follow.
             binned = variable.parted
         elif not variable.fixed and variable.ordinary:
-            order = np.arange(variable.ordinary)
-            if not variable.is_ordered:
-                order = np.argsort(target[order] if within is None else within.bin_of[order], kind="stable")
-            sums, weights = run_sums((weight * target)[order]), run_sums(weight[order])
-            level = np.divide(sums, weights, out=np.zeros_like(sums), where=weights > 0)
-            moves = variable.moves(order).following(level, LEAST_STEP)
-            worth = sums * level - self._bin_cost
-            binned = variable.joined(order, best_partition(worth, moves, variable.trend, variable.limits, _TURN_COST))
+
+            def search(turn_cost: float, order: Places, new_cuts: Floats | float) -> Partition | None:
+                sums, weights = run_sums((weight * target)[order]), run_sums(weight[order])
+                level = np.divide(sums, weights, out=np.zeros_like(sums), where=weights > 0)
+                moves = variable.moves(order).following(level, LEAST_STEP)
+                worth = sums * level - self._bin_cost - _NEW_CUT * new_cuts
+                return best_partition(worth, moves, variable.trend, variable.limits, turn_cost)
+
+            def best(turn_cost: float) -> Binned:
+                if within is None:
+                    return variable.joined(*variable.best_of_orders(target, weight, partial(search, turn_cost)))
+                order = np.argsort(within.bin_of[: variable.ordinary], kind="stable")
+                return variable.joined(order, search(turn_cost, order, 0.0))
+
+            binned = best(_TURN_COST)
             if variable.trend == "auto" and 0 < _evidence_of_a_turn(binned) < _TURN_EVIDENCE:
-                binned = variable.joined(order, best_partition(worth, moves, "auto", variable.limits, np.inf))
+                binned = best(np.inf)
             if binned.size - (variable.size - variable.ordinary) < _fewest_bins(binned):
                 binned = within or variable.binned_alone()
         fitted = (binned.summed(weight * target) / binned.summed(weight))[binned.bin_of]

@@ -26,13 +26,13 @@ def choose(projection: Projection, places: list[int], bar: Bar) -> Draft:
     tried = set(bar.refused)
     for _ in range(_SWAP_ROUNDS):
         outside = sorted(set(range(len(projection.variables))) - set(draft.bins) - tried)
-        promise = projection.promise(draft, outside)
+        promise = projection.promise(draft, outside) * [projection.variables[place].favour for place in outside]
         added = [outside[rank] for rank in np.argsort(-promise)[:_SWAPPED] if promise[rank] > bar.least_gain / 2]
         if not added:
             break
         tried.update(added)
         other = _eliminate(projection, projection.rebin(draft, [*added, *draft.bins]), bar)
-        draft = min(draft, other, key=lambda each: each.distance + bar.least_gain * len(each.bins))
+        draft = min(draft, other, key=lambda each: each.distance + bar.least_gain * _entries(each))
     for _ in range(2):
         draft = min(draft, projection.rebin(draft, list(draft.bins)), key=lambda each: each.distance)
     draft = projection.tidy(draft)
@@ -47,6 +47,10 @@ def gains(draft: Draft) -> dict[int, float]:
         place: float(draft.free[span] @ np.linalg.solve(draft.covariance[span, span], draft.free[span]))
         for place, span in draft.spans.items()
     }
+
+
+def _entries(draft: Draft) -> float:
+    return sum(1 / binned.fine.favour for binned in draft.bins.values())
 
 
 def _eliminate(projection: Projection, draft: Draft, bar: Bar) -> Draft:
@@ -71,11 +75,12 @@ def _survivors(draft: Draft, bar: Bar, most_dropped: int) -> list[int]:
 
 
 def _weakest_first(draft: Draft) -> Iterator[tuple[int, float]]:
-    """Each optional variable and its gain, given that those before it have gone: so of two twins, one stays."""
+    """Each optional variable and its favoured gain, once those before it have gone: so of two twins, one stays."""
     spans = {place: span for place, span in draft.spans.items() if not draft.bins[place].fine.forced}
     free, covariance = draft.free.copy(), draft.covariance.copy()
     while spans:
         left = gains(Draft({}, {}, 0.0, free, covariance, spans))
+        left = {place: gain * draft.bins[place].fine.favour for place, gain in left.items()}
         place = min(left, key=left.__getitem__)
         yield place, left[place]
         span = spans.pop(place)

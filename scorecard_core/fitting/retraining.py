@@ -32,6 +32,8 @@ def retrain_card(
     settings = settings or CardSettings()
     if champion is None or settings.retrain == "fresh":
         return fit_card(X, y, weight, settings, period=period)
+    if settings.retrain == "steady":
+        return fit_card(X, y, weight, settings, period=period, champion=champion)
     features = set(map(str, X.columns))
     for name in champion.columns:
         if name in settings.bar or name not in features:
@@ -94,20 +96,29 @@ def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | N
         score = design.total(np.concatenate([each.points for each in card.characteristics]))
         shift = -scaling.factor * book.intercept((scaling.offset - score) / scaling.factor)
         goods, bads = design.sums(book.weight * (1 - book.bad), book.weight * book.bad)
-    shares = np.diff(np.linspace(0, shift, len(card.characteristics) + 1).round(0 if scaling.whole_points else 6))
     characteristics = tuple(
         replace(
             each,
-            bins=bins_of((each.points + share).round(6), goods[span], bads[span], outcomes.scale),
+            bins=bins_of(each.points, goods[span], bads[span], outcomes.scale),
             coefficient=None,  # the points no longer follow from the table's WoE
             near_cutoff_points=None,
         )
-        for each, share, span in zip(card.characteristics, shares, design.spans, strict=True)
+        for each, span in zip(shifted(card, shift).characteristics, design.spans, strict=True)
     )
     kept = [
         Verdict(each.name, True, "the champion's points, recalibrated", round(each.iv, 6)) for each in characteristics
     ]
     return Card(characteristics, scaling, card.method, verdicts=_verdicts(kept, card, X), reading=card.reading)
+
+
+def shifted(card: Card, points: float) -> Card:
+    """The card with these points spread over its characteristics. A cut-off, grades and bands do not move along."""
+    shares = np.diff(np.linspace(0, points, len(card.characteristics) + 1).round(0 if card.scaling.whole_points else 6))
+    characteristics = tuple(
+        replace(each, bins=tuple(replace(own, points=float(np.round(own.points + share, 6))) for own in each.bins))
+        for each, share in zip(card.characteristics, shares, strict=True)
+    )
+    return replace(card, characteristics=characteristics)
 
 
 def _trend_of(characteristic: Characteristic) -> Trend:

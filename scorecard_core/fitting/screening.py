@@ -30,7 +30,7 @@ def screen(book: Book, candidates: list[Candidate], wanted: int) -> tuple[list[C
     if len(candidates) <= room:
         return candidates, None
     design, prior = design_of(book, candidates), Prior([each.variable for each in candidates])
-    forced = np.array([each.variable.forced for each in candidates])
+    forced = np.array([each.variable.forced or each.variable.favour > 1 for each in candidates])
     taken, log_odds = np.flatnonzero(forced).tolist(), np.full(len(book), book.log_odds)
     effects: dict[int, Floats] = {}
     for round_ in range(1, _ROUNDS + 1):

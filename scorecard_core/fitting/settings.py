@@ -21,11 +21,13 @@ class BinSettings(Settings):
         default=None,
         ge=0,
         le=0.5,
-        description="Least share of training loans in a bin. By default 1% in the joint fit (up to 10% in a small "
-        "sample, so that a bin holds 20 loans) and 5% in the WoE fit.",
+        description="Least share of training loans in a bin, by weight. By default 1% in the joint fit (up to 10% in "
+        "a small sample, so that a bin holds 20 loans) and 5% in the WoE fit.",
     )
     min_bads: float | None = Field(
-        default=None, ge=0, description="Least bads in a bin. By default 0 in the joint fit and 1 in the WoE fit."
+        default=None,
+        ge=0,
+        description="Least bads in a bin, by weight. By default 0 in the joint fit and 1 in the WoE fit.",
     )
     min_gap: float = Field(
         default=0.0, ge=0, lt=1, description="Least difference in bad rate between neighbouring bins."
@@ -165,7 +167,7 @@ class CardSettings(BinSettings):
         default=(), max_length=50, description="Codes, such as -9, that get a bin of their own in every variable."
     )
     min_category_loans: float = Field(
-        default=10.0, ge=0, description="Categories with fewer training loans are pooled."
+        default=10.0, ge=0, description="Categories with fewer training loans are pooled. Sampling weights add none."
     )
     stable_periods: int = Field(
         default=1,
@@ -181,9 +183,10 @@ class CardSettings(BinSettings):
     )
     selection: SelectionSettings = Field(default_factory=SelectionSettings, description="Selection in the WoE fit.")
     scaling: ScalingSettings = Field(default_factory=ScalingSettings, description="From odds to points.")
-    retrain: Literal["fresh", "keep_bins", "recalibrate"] = Field(
-        default="fresh",
-        description="A retrain starts afresh, refits points on the champion's bins, or moves its intercept.",
+    retrain: Literal["steady", "fresh", "keep_bins", "recalibrate"] = Field(
+        default="steady",
+        description="A retrain keeps the champion's characteristics and cuts unless the evidence moves them, starts "
+        "afresh, refits points on the champion's bins, or moves its intercept.",
     )
     threads: int | None = Field(
         default=None,

@@ -24,6 +24,7 @@ class WoeTable:
         self.book, self.candidates = book, candidates
         self.names = [each.variable.name for each in candidates]
         self.forced = [each.variable.forced for each in candidates]
+        self.favour = np.array([each.variable.favour for each in candidates])
         self.iv = [each.variable.iv for each in candidates]
         self.woe = [_coded_woe(each.variable) for each in candidates]
 
@@ -93,11 +94,11 @@ def _informative(table: WoeTable, rules: SelectionSettings, reasons: dict[int, s
             if table.forced[place]:
                 raise cannot_be_forced(candidate.variable)
             reasons[place] = "no two bins meet its trend and limits"
-        elif table.iv[place] < rules.min_iv and not table.forced[place]:
+        elif table.iv[place] * max(table.favour[place], 1) < rules.min_iv and not table.forced[place]:
             reasons[place] = f"information value {table.iv[place]:.3f} is under {rules.min_iv:g}"
         else:
             places.append(place)
-    return sorted(places, key=lambda place: (not table.forced[place], -table.iv[place]))
+    return sorted(places, key=lambda place: (not table.forced[place], -table.iv[place] * table.favour[place] ** 0.25))
 
 
 def _independent(table: WoeTable, ranked: list[int], rules: SelectionSettings, reasons: dict[int, str]) -> list[int]:
@@ -157,7 +158,7 @@ class _Search:
         gradient, information = moments(self._table.predictors(self.places + outside), *slopes)
         shared = information[inside:, :inside]
         own = information.diagonal()[inside:] - (shared @ self.fit.covariance * shared).sum(axis=1)
-        scores = gradient[inside:] ** 2 / own
+        scores = gradient[inside:] ** 2 / own * self._table.favour[outside]
         for rank in np.argsort(-scores, kind="stable"):
             if scores[rank] < self._needed / 2:
                 break
@@ -170,7 +171,7 @@ class _Search:
             fit = self._table.fit(places, np.append(self.fit.coefficients, 0.0))
             if self._overturns_a_forced_sign(fit):
                 self.reasons[outside[rank]] = "it would turn the sign of a forced variable"
-            elif 2 * (fit.log_likelihood - self.fit.log_likelihood) > self._needed:
+            elif 2 * (fit.log_likelihood - self.fit.log_likelihood) * self._table.favour[places[-1]] > self._needed:
                 self.places, self.fit = places, fit
                 return True
         return False
@@ -180,7 +181,8 @@ class _Search:
         optional = [rank for rank, place in enumerate(self.places, start=1) if not self._table.forced[place]]
         if not optional:
             return False
-        z = self.fit.coefficients / np.sqrt(self.fit.covariance.diagonal())
+        favour = np.append(1, self._table.favour[self.places])
+        z = self.fit.coefficients * np.sqrt(favour / self.fit.covariance.diagonal())
         wrong = self._rules.check_signs and z[optional].max() > 0
         rank = optional[int(z[optional].argmax() if wrong else np.abs(z[optional]).argmin())]
         must = wrong or len(self.places) > self._most
@@ -188,7 +190,7 @@ class _Search:
             return False
         places = self.places[: rank - 1] + self.places[rank:]
         fit = self._table.fit(places, np.delete(self.fit.coefficients, rank))
-        if not must and 2 * (self.fit.log_likelihood - fit.log_likelihood) > self._needed:
+        if not must and 2 * (self.fit.log_likelihood - fit.log_likelihood) * favour[rank] > self._needed:
             return False
         self.reasons[self.places[rank - 1]] = _WRONG_SIGN if wrong else self.full if must else self.weak
         self.places, self.fit = places, fit

@@ -1,5 +1,6 @@
 """A candidate variable as the fit sees it: fine prebins with their counts, and the rules for joining them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,12 +13,13 @@ from scorecard_core.binning.woe import Floats, information, weight_of_evidence
 from scorecard_core.card import Axis, NumberAxis, TextAxis
 from scorecard_core.card.values import category_of, number_of
 from scorecard_core.errors import FitError, SettingsError
+from scorecard_core.fitting.incumbency import Places, arrangements, former_bins
 from scorecard_core.fitting.settings import VariableSettings
 
 Codes = NDArray[Any]
-Places = NDArray[np.intp]
 
 _TURN_CHI2 = 10.0  # what a turn must gain in a variable binned alone; the search finds smaller ones in pure noise
+_NEW_CUT_CHI2 = 6.0  # and a cut that the champion does not have
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,8 @@ class Variable:
     """`counts` has a row of goods and one of bads over the bins of `axes`; `periods` has the same for each period.
 
     The bins of a `fixed` variable are final. `masses` are the prebins that hold one outstanding value. The
-    categories of a `ranked` one stand in their order.
+    categories of a `ranked` one stand in their order. In a retrain, `former` has the champion's bins, and `favour`
+    weights the evidence for the variable.
     """
 
     name: str
@@ -39,6 +42,8 @@ class Variable:
     masses: tuple[int, ...] = ()
     periods: Floats | None = None
     ranked: bool = False
+    former: Axis | None = None
+    favour: float = 1.0
 
     @property
     def size(self) -> int:
@@ -114,6 +119,18 @@ class Variable:
         bin_of = np.concatenate([inner, bins + np.arange(self.size - self.ordinary)])
         return Binned(self, bin_of)
 
+    def best_of_orders(
+        self, risk: Floats, weight: Floats, search: Callable[[Places, Floats], Partition | None]
+    ) -> tuple[Places, Partition | None]:
+        """The best that `search` finds, given an order of the ordinary prebins and each run's new cuts."""
+        orders = arrangements(self._former_bins, risk[: self.ordinary], weight[: self.ordinary], self.is_ordered)
+        found = [(order, search(order, new_cuts)) for order, new_cuts in orders]
+        return max(found, key=lambda each: -np.inf if each[1] is None else each[1].worth)
+
+    @cached_property
+    def _former_bins(self) -> Places | None:
+        return former_bins(self.axes[0], self.former)
+
     def as_it_is(self) -> "Binned":
         return Binned(self, np.arange(self.size))
 
@@ -122,16 +139,22 @@ class Variable:
         if self.fixed or not self.ordinary:
             return self.as_it_is()
         goods, bads = self.counts[:, : self.ordinary]
-        order = np.arange(self.ordinary) if self.is_ordered else np.argsort(bads / (goods + bads), kind="stable")
-        partition = optimal_bins(
-            goods[order],
-            bads[order],
-            self.trend,
-            self.limits,
-            totals=self.totals,
-            periods=None if self.periods is None else self.periods[..., order],
-            turn_cost=_TURN_CHI2 * sum(1 / total for total in self.totals),  # IV is near chi2 x (1/goods + 1/bads)
-        )
+        chi2 = sum(1 / total for total in self.totals)  # IV is near chi2 x (1/goods + 1/bads)
+
+        def search(order: Places, new_cuts: Floats) -> Partition | None:
+            return optimal_bins(
+                goods[order],
+                bads[order],
+                self.trend,
+                self.limits,
+                totals=self.totals,
+                periods=None if self.periods is None else self.periods[..., order],
+                turn_cost=_TURN_CHI2 * chi2,
+                run_costs=_NEW_CUT_CHI2 * chi2 * new_cuts,
+            )
+
+        loans = np.maximum(goods + bads, 1e-12)
+        order, partition = self.best_of_orders(bads / loans, loans, search)
         if partition is None and self.limits.min_bins > 1:
             raise FitError(
                 f"'{self.name}' cannot have {self.limits.min_bins} bins under its trend and limits. Lower its "

@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
-from scipy.special import expit, logit
 
 from scorecard_core.card import Card
 from scorecard_core.governance.champion import Champion, Policy
@@ -65,17 +63,21 @@ def approval_of(card: Card, champion: Champion | None, newest: Loans) -> Approva
     return Approval(before, approval_rate(card, newest), which if months else f"the {len(newest):,} loans")
 
 
-def as_successor(card: Card, sample: Sample, champion: Champion, policy: Policy) -> tuple[Card, str]:
+def as_successor(
+    card: Card, sample: Sample, champion: Champion, policy: Policy, train: Loans | None = None
+) -> tuple[Card, str]:
     """The completed card with the cut-off that it would serve under, and the basis of that if it is a new one."""
-    newest = newest_loans(sample)
+    newest, train = newest_loans(sample), train or sample.train
     if policy.cutoff.named:
-        cutoff, basis = cutoff_by_rule(card, sample, newest, policy.cutoff)
+        cutoff, basis = cutoff_by_rule(card, sample, newest, policy.cutoff, train)
     else:
         cutoff, basis = _keeping_approval(card, champion, newest), "Keeps the champion's approval rate"
-    return card if cutoff == card.cutoff else with_cutoff(card, sample.train, cutoff), basis
+    return card if cutoff == card.cutoff else with_cutoff(card, train, cutoff), basis
 
 
-def cutoff_by_rule(card: Card, sample: Sample, newest: Loans, settings: CutoffSettings) -> tuple[float, str]:
+def cutoff_by_rule(
+    card: Card, sample: Sample, newest: Loans, settings: CutoffSettings, learned: Loans | None = None
+) -> tuple[float, str]:
     """The rule's cut-off for today: a share of the newest loans, or else at the level of risk of the latest mature.
 
     Where that level has moved, the training bads are weighted up or down to it. That moves every loan's odds alike.
@@ -85,19 +87,13 @@ def cutoff_by_rule(card: Card, sample: Sample, newest: Loans, settings: CutoffSe
         return settings.score, ""
     if settings.rule == "approval_rate":
         return choose_cutoff(_by_volume(card, newest), settings), f"{name} of the newest loans"
-    train, recent = Scored.of(card, sample.train), Scored.of(card, sample.holdout)
+    train, recent = Scored.of(card, learned or sample.train), Scored.of(card, sample.holdout)
     moved = any(level_test(loans, train.bads).p_value <= _LEVEL_HAS_MOVED for loans in (train, recent))
     if not (moved and 0 < recent.bads < len(recent)):
         return choose_cutoff(Strategy.of(train), settings), ""
-    odds = np.exp(_level(recent) - _level(train))
+    odds = np.exp(recent.level() - train.level())
     today = replace(train, weight=train.weight * np.where(train.bad == 1, odds, 1))
     return choose_cutoff(Strategy.of(today), settings), f"{name}, at today's level of risk"
-
-
-def _level(loans: Scored) -> float:
-    """What must be added to the card's log odds of default to give these loans' bad rate."""
-    odds = logit(loans.pds.clip(1e-9, 1 - 1e-9))
-    return float(brentq(lambda shift: loans.mean(expit(odds + shift) - loans.bad), -40, 40))
 
 
 def _by_volume(card: Card, loans: Loans) -> Strategy:

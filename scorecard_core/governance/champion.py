@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from scorecard_core.card import Card
 from scorecard_core.governance.settings import PromotionSettings
-from scorecard_core.loans import Sample
+from scorecard_core.loans import Sample, Training
 from scorecard_core.monitoring import Monitoring, MonitoringSettings, current_light, monitor
 from scorecard_core.monitoring.lights import Light
 from scorecard_core.monitoring.performance import Approved
 from scorecard_core.validation import CutoffSettings, ValidationSettings
+
+_SEEN_YOUNG = "Loans that were young when the card was fitted count as they mature, which flatters it a little."
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Champion:
     """``trained`` marks its training loans in this month's book; ``red`` has a sentence for each red light.
 
     ``unfit`` says why it should serve no longer. If it cannot even score the book, its ``last_approval_rate`` stands in
-    for today's.
+    for today's. ``training`` says how it counted its loans, unless each was mature and counted in full.
     """
 
     version: int
@@ -43,11 +45,17 @@ class Champion:
     unfit: str = ""
     can_score: bool = True
     last_approval_rate: float | None = None
+    training: Training | None = None
 
     @property
-    def starting_point(self) -> Card | None:
-        """The card that a retrain may build on."""
-        return None if self.unfit else self.card
+    def comparable(self) -> NDArray[np.bool_] | None:
+        """Its training loans, if a challenger is to be compared with it."""
+        return self.trained if self.can_score and not self.unfit else None
+
+    @property
+    def knew_outcome(self) -> NDArray[np.bool_]:
+        """Its training loans but for the young. Those must count for its lights, or it would have none for a window."""
+        return self.trained if self.training is None else self.trained & ~self.training.young
 
 
 def watch(champion: Champion, sample: Sample, policy: Policy, findings: bool = False) -> tuple[Champion, Monitoring]:
@@ -60,12 +68,15 @@ def watch(champion: Champion, sample: Sample, policy: Policy, findings: bool = F
             sample.book,
             sample.as_of,
             policy.monitoring,
-            trained=champion.trained,
+            trained=champion.knew_outcome,
             segments=policy.validation.segments,
             snapshot=sample.snapshot,
             approved=champion.approved,
             target_bad_rate=policy.cutoff.bad_rate if policy.cutoff.rule == "bad_rate" else None,
         )
+    if (record := found.findings.get("performance")) and (champion.trained != champion.knew_outcome).any():
+        record = replace(record, summary=f"{record.summary} {_SEEN_YOUNG}")
+        found = replace(found, findings={**found.findings, "performance": record})
     if champion.unfit:
         found = found.adding([Light("Fit to serve", "red", champion.unfit, advisory=True)], {}, policy.monitoring)
     return replace(champion, red=found.curable), found

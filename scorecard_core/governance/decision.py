@@ -16,7 +16,8 @@ from scorecard_core.governance.gates import gate
 from scorecard_core.governance.history import History
 from scorecard_core.governance.holds import approval_check, doubts, leak_check, screen_for_leaks
 from scorecard_core.governance.settings import PromotionSettings
-from scorecard_core.loans import Sample
+from scorecard_core.learning.fit import Fit
+from scorecard_core.loans import Sample, Training
 from scorecard_core.monitoring import Monitoring
 from scorecard_core.monitoring.performance import Approved
 from scorecard_core.months import month_label
@@ -60,6 +61,7 @@ class Decision:
     """``card`` is the month's challenger, and ``trained`` marks the loans that it learned from.
 
     When the champion's own recalibration stands in, ``passed_over`` holds the gates of the card that was fitted.
+    ``training`` says how the loans counted, unless each was mature and counted in full.
     """
 
     outcome: Outcome
@@ -71,6 +73,7 @@ class Decision:
     passed_over: Findings | None = None
     approval: Approval | None = None
     held_by: tuple[str, ...] = ()
+    training: Training | None = None
 
     @property
     def recalibrated(self) -> bool:
@@ -88,9 +91,12 @@ class Decision:
         return replace(decision, outcome="kept" if has_champion else "no_model", reasons=(check.detail, *earlier))
 
 
-def weigh(card: Card, sample: Sample, champion: Champion | None, history: History, policy: Policy) -> Evidence:
+def weigh(
+    challenger: Card | Fit, sample: Sample, champion: Champion | None, history: History, policy: Policy
+) -> Evidence:
     """What the month's loans say of a completed challenger."""
-    candidate = contest(card, sample, champion, history.until(sample.as_of), policy)
+    fit = challenger if isinstance(challenger, Fit) else Fit(challenger)
+    candidate = contest(fit, sample, champion, history.until(sample.as_of), policy)
     card, approved = candidate.card, Approved(candidate.figures["gini"], sample.holdout.bads)
     approval, book = approval_of(card, champion, newest_loans(sample)), Scored.of(card, sample.book)
     return Evidence(
@@ -101,7 +107,7 @@ def weigh(card: Card, sample: Sample, champion: Champion | None, history: Histor
         screen_for_leaks(sample),
         tuple(doubts(candidate, sample, champion, approval, policy)),
         approval,
-        watch(Champion(0, card, candidate.trained, approved=approved), sample, policy)[1],
+        watch(Champion(0, card, candidate.trained, approved=approved, training=candidate.training), sample, policy)[1],
         group_findings(book, sample, policy.validation, policy.protected),
         reversal_check(book.where(sample.in_holdout)),
     )
@@ -146,6 +152,7 @@ def verdict(evidence: Evidence, policy: Policy) -> Decision:
         candidate.passed_over,
         approval,
         tuple(check.name for check in holding),
+        candidate.training,
     )
 
 

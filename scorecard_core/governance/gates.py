@@ -9,22 +9,29 @@ from scorecard_core.card import Card
 from scorecard_core.findings import Check
 from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Sample
-from scorecard_core.metrics import PairedDeLong, gini_interval
-from scorecard_core.validation import GateFigures, ValidationSettings, gate_figures
+from scorecard_core.metrics import PairedDeLong
+from scorecard_core.validation import GateFigures, ValidationSettings
+from scorecard_core.validation.gates import figures_between
+from scorecard_core.validation.scored import Scored
+
+HOLDOUT = "the holdout"
 
 
 @dataclass(frozen=True)
 class Measure:
-    """A card's figures on one sample, with the standard error of its holdout Gini."""
+    """A card's figures on its training loans and on new ones, named by ``where``, with the error of its Gini there."""
 
     figures: GateFigures
     gini_se: float
+    where: str = HOLDOUT
 
     @classmethod
     def of(cls, card: Card, sample: Sample, validation: ValidationSettings) -> "Measure":
-        holdout = sample.holdout
-        spread = gini_interval(holdout.bad, -card.total(holdout.columns), holdout.weight)
-        return cls(gate_figures(card, sample, validation), spread.se)
+        return cls.between(Scored.of(card, sample.train), Scored.of(card, sample.holdout), validation)
+
+    @classmethod
+    def between(cls, train: Scored, new: Scored, validation: ValidationSettings, where: str = HOLDOUT) -> "Measure":
+        return cls(figures_between(train, new, validation), new.gini().se, where)
 
     @property
     def overfit_gap(self) -> float:
@@ -41,10 +48,11 @@ def gate(name: str, passed: bool, detail: str, value: float | None = None, limit
     return Check(name, "pass" if passed else "fail", detail, value, limit)
 
 
-def least_gini(gini: float, settings: PromotionSettings) -> Check:
+def least_gini(measure: Measure, settings: PromotionSettings) -> Check:
+    gini = measure.figures.holdout_gini
     if settings.min_gini is None:
         return Check("Least Gini", "not_evaluated", "Switched off.", gini)
-    detail = f"The holdout Gini is {gini:.3f}; at least {settings.min_gini:g} is required."
+    detail = f"The Gini is {gini:.3f} on {measure.where}; at least {settings.min_gini:g} is required."
     return gate("Least Gini", gini >= settings.min_gini, detail, gini, settings.min_gini)
 
 
@@ -58,7 +66,7 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
     noise = float(ndtri(1 - level / 2)) * new.gini_se
     overfit = _ceiling(
         "Overfit gap",
-        f"The Gini is {figures.train_gini:.3f} in training and {figures.holdout_gini:.3f} on the holdout"
+        f"The Gini is {figures.train_gini:.3f} in training and {figures.holdout_gini:.3f} on {new.where}"
         + _allowed(settings.max_overfit_gap, "a gap of"),
         new.overfit_gap,
         settings.max_overfit_gap,
@@ -68,14 +76,15 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
     allowed = f" ({1 / most:.2f} to {most:.2f} is allowed)" if most > 1 else ""
     calibration = _ceiling(
         "Calibration",
-        f"The holdout has {figures.calibration_ratio:.2f} times the predicted bads{allowed}",
+        f"There are {figures.calibration_ratio:.2f} times the predicted bads in {new.where}{allowed}",
         new.calibration_error,
         settings.max_calibration_error,
         by_chance=figures.calibration_p > level,
     )
     stability = _ceiling(
         "Stability",
-        f"The score PSI from training to holdout is {figures.score_psi:.3f}{_allowed(settings.max_score_psi, 'up to')}",
+        f"The score PSI from training to {new.where} is {figures.score_psi:.3f}"
+        + _allowed(settings.max_score_psi, "up to"),
         figures.score_psi,
         settings.max_score_psi,
         by_chance=figures.score_psi_p > level,
@@ -86,7 +95,7 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
         stability = _excused(stability, old.figures.score_psi)
     blocking = settings.policy_checks == "block"
     policy = [replace(c, status="fail") if blocking and c.status == "warn" else c for c in figures.policy_checks]
-    return [least_gini(figures.holdout_gini, settings), overfit, calibration, stability, *policy]
+    return [least_gini(new, settings), overfit, calibration, stability, *policy]
 
 
 def _allowed(limit: float | None, words: str) -> str:

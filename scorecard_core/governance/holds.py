@@ -10,6 +10,7 @@ from scorecard_core.governance.approvals import Approval
 from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.contest import Candidate
 from scorecard_core.governance.history import History
+from scorecard_core.learning.unseen import has_enough
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.metrics import gini, gini_interval, psi
 from scorecard_core.screening import Suspect, find_leaks
@@ -21,10 +22,11 @@ _LOST_GINI, _FEWEST_BADS = 0.1, 30
 
 
 def screen_for_leaks(sample: Sample) -> tuple[Suspect, ...]:
-    """In the training loans together, then month by month with the holdout."""
+    """In the training loans together, then month by month with the holdout and any young loans learned from."""
     features, book = list(sample.features), sample.book
     found = {each.column: each for each in find_leaks(sample.train.columns[features], sample.train.bad)}
-    outcomes = np.where(sample.in_train | sample.in_holdout, book.bad, np.nan)
+    learned = sample.trained_as(sample.learnable)
+    outcomes = np.where(sample.in_train | sample.in_holdout | learned.in_train, learned.book.bad, np.nan)
     found |= {each.column: each for each in find_leaks_by_month(book.columns[features], outcomes, book.month)}
     return tuple(found.values())
 
@@ -83,26 +85,34 @@ def approval_check(approval: Approval, history: History, month: int | None, poli
 
 
 def _leap(candidate: Candidate, sample: Sample, champion: Champion | None, limit: float | None) -> Iterator[Check]:
-    card, holdout = candidate.card, sample.holdout
-    usual = {"on its training loans": candidate.figures["train_gini"]}
+    """A leak that began lately is of no use to the trial card, so the card that would serve is looked at too."""
+    fit, usual = candidate.fit, {"on its training loans": candidate.figures["train_gini"]}
     if champion and champion.approved:
         best = max(champion.approved.gini, candidate.figures.get("champion_gini", 0))
         usual["for the champion at its best"] = best
-    where, lowest = min(usual.items(), key=lambda each: each[1])
-    if limit is None or candidate.figures["gini"] - lowest <= limit:
-        return
-    found = gini_interval(holdout.bad, -card.total(holdout.columns), holdout.weight)
-    if found.gini - lowest > limit + 2 * found.se:
-        detail = (
-            f"The holdout Gini leaps to {found.gini:.3f}, from {lowest:.3f} {where}, most through "
-            f"{_leaping(card, sample, champion)}. Check that it is known when the loan is made, and that the outcome "
-            "is defined as before."
+    looks = [("The holdout Gini", fit.validated.card, sample.holdout, min(usual, key=usual.__getitem__))]
+    if fit.trial and fit.training:
+        usual["for the trial card"] = candidate.figures["gini"]
+        young, highest = (
+            sample.trained_as(fit.training).book.where(fit.training.young),
+            max(usual, key=usual.__getitem__),
         )
-        yield Check("Leap in Gini", "warn", detail, found.gini - lowest, limit)
+        looks.append(("The Gini on the latest mature loans", fit.card, sample.holdout, highest))
+        looks += [("The Gini on the young loans", fit.card, young, highest)] * has_enough(young, _FEWEST_BADS)
+    for name, card, loans, where in looks:
+        found = gini_interval(loans.bad, -card.total(loans.columns), loans.weight)
+        if limit is not None and found.gini - usual[where] > limit + 2 * found.se:
+            detail = (
+                f"{name} leaps to {found.gini:.3f}, from {usual[where]:.3f} {where}, most through "
+                f"{_leaping(card, sample.train, loans, champion)}. Check that it is known when the loan is made, and "
+                "that the outcome is defined as before."
+            )
+            yield Check("Leap in Gini", "warn", detail, found.gini - usual[where], limit)
+            return
 
 
-def _leaping(card: Card, sample: Sample, champion: Champion | None) -> str:
-    """The characteristic that ranks the holdout best, beyond what it did in training; all of it, if it is new."""
+def _leaping(card: Card, earlier: Loans, later: Loans, champion: Champion | None) -> str:
+    """The characteristic that ranks the later loans best, beyond what it did earlier; all of it, if it is new."""
 
     def alone(name: str, loans: Loans) -> float:
         each = next(each for each in card.characteristics if each.name == name)
@@ -110,13 +120,15 @@ def _leaping(card: Card, sample: Sample, champion: Champion | None) -> str:
 
     known = {each.name for each in (champion.card if champion else card).characteristics}
     names = [each.name for each in card.characteristics]
-    return max(names, key=lambda name: alone(name, sample.holdout) - (name in known) * alone(name, sample.train))
+    return max(names, key=lambda name: alone(name, later) - (name in known) * alone(name, earlier))
 
 
 def _rewritten(card: Card, sample: Sample, champion: Champion) -> Iterator[Check]:
     """The past cannot drift. But a new unit or new codes are the gate's to judge, if the new card can read them."""
-    own = sample.book.where(champion.trained & ~np.isnan(sample.book.bad))
-    if min(own.bads, len(own) - own.bads) < _FEWEST_BADS:
+    then_seen = sample.trained_as(champion.training)
+    used = then_seen.in_train if champion.training else champion.trained
+    own = then_seen.book.where(used & ~np.isnan(then_seen.book.bad))
+    if not has_enough(own, _FEWEST_BADS):
         return
     kept, lost = {each.name: _gini_in_table(each) for each in card.characteristics}, []
     for each in champion.card.characteristics:
@@ -125,7 +137,7 @@ def _rewritten(card: Card, sample: Sample, champion: Champion) -> Iterator[Check
         codes = each.codes(own.columns)
         now = gini_interval(own.bad, -each.points[codes], own.weight)
         # A recalibration's table counts only some of the loans behind the card.
-        fallen = then - now.gini > _LOST_GINI + 2 * now.se * max(own.bads / each.bads.sum(), 1) ** 0.5
+        fallen = then - now.gini > _LOST_GINI + 2 * now.se * max(own.weight @ own.bad / each.bads.sum(), 1) ** 0.5
         recoded = psi(each.counts, np.bincount(codes, own.weight, len(each.bins))) >= 1 and now.gini > -_LOST_GINI
         if fallen and not (recoded and then - kept.get(each.name, 0) <= _LOST_GINI):
             lost.append(f"{each.name} (Gini {then:.2f} then, {now.gini:.2f} now)")

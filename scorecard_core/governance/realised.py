@@ -1,7 +1,7 @@
 """What a replayed policy would have achieved, against never retraining and against always replacing."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,6 +77,22 @@ def realised(replay: Replay, book: Loans) -> Findings:
         checks=tuple(_against(by_strategy[POLICY], by_strategy[name], name) for name in (NEVER, ALWAYS)),
         charts=tuple(charts),
     )
+
+
+def side_by_side(cards: Mapping[int, Mapping[str, Card]], book: Loans) -> pd.DataFrame:
+    """The realised Gini of each line of cards, and its test against the first. ``cards`` go by the vintage scored."""
+    lines: dict[str, list[_Served]] = {}
+    for month, choices in cards.items():
+        loans = book.where(~np.isnan(book.bad) & (book.weight > 0) & (book.month == month))
+        for name, card in choices.items() if 1 < loans.bads < len(loans) - 1 else ():
+            pds = card.pd_of(card.total(loans.columns))
+            lines.setdefault(name, []).append(_Served(month, name, card, loans, pds, np.ones(len(loans))))
+    rows: list[dict[str, object]] = []
+    for name, served in lines.items():
+        test, outcome = _within_vintages(served, next(iter(lines.values()))), _outcome(served)
+        gain = {"gain": test.difference, "p_value": test.p_value} if rows else {}
+        rows.append({"learn_from": name, **{key: outcome[key] for key in ("loans", "bads", "gini")}, **gain})
+    return pd.DataFrame(rows)
 
 
 def timeline(replay: Replay, hindsight: bool) -> Findings:

@@ -1,5 +1,7 @@
 """The gates on which a challenger may relieve a red champion that it has not beaten."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,21 +10,23 @@ from scorecard_core.findings import Check
 from scorecard_core.governance.approvals import newest_loans
 from scorecard_core.governance.champion import Champion, Policy, watch
 from scorecard_core.governance.gates import gate
+from scorecard_core.learning.fit import Fit
+from scorecard_core.learning.unseen import Unseen
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.metrics import gini
 
 _BECOME_UNREADABLE = 0.05
 
 
-def relief_gates(card: Card, sample: Sample, champion: Champion, loans: Loans, policy: Policy) -> list[Check]:
-    """``loans`` are new to both cards.
-
-    Without the second gate, a drift that no card has yet learned would change the champion every month.
-    """
+def relief_gates(fit: Fit, sample: Sample, champion: Champion, unseen: Unseen, policy: Policy) -> list[Check]:
+    """Without the second gate, a drift that no card has yet learned would change the champion every month."""
     newest, margin = newest_loans(sample), policy.promotion.no_worse_margin
-    new, old = (gini(loans.bad, -_scores_today(each, loans, newest), loans.weight) for each in (card, champion.card))
+    loans, today = unseen.loans, partial(_scores_today, loans=unseen.loans, newest=newest)
+    new, old = (gini(loans.bad, -each, loans.weight) for each in (unseen.scores(fit.card, today), today(champion.card)))
     compared = f"On loans like today's its Gini is {new:.3f} and the red champion's {old:.3f}; it may lose {margin:g}."
-    in_its_place, _ = watch(Champion(0, card, sample.in_train, approved=champion.approved), sample, policy)
+    trained = sample.trained_as(fit.training).in_train
+    successor = Champion(0, fit.card, trained, approved=champion.approved, training=fit.training)
+    in_its_place, _ = watch(successor, sample, policy)
     reds = len(in_its_place.red)
     lights = f"Red lights: {len(champion.red)} for the champion, and {reds} for the challenger in its place."
     return [

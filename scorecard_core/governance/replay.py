@@ -13,7 +13,8 @@ from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.contest import require_enough
 from scorecard_core.governance.decision import verdict, weigh, without_challenger
 from scorecard_core.governance.history import Change, History
-from scorecard_core.loans import Sample
+from scorecard_core.learning.fit import Fit
+from scorecard_core.loans import Sample, Training
 from scorecard_core.monitoring.performance import Approved
 from scorecard_core.months import month_label
 
@@ -44,6 +45,7 @@ class Replay:
     cards: list[Card] = field(default_factory=list)
     history: History = field(default_factory=History)
     _trained_ids: pd.Series | None = None
+    _training: pd.DataFrame | None = None
     _approved: Approved | None = None
     _approval_rate: float | None = None
 
@@ -58,18 +60,23 @@ class Replay:
         if (version := self.history.champion) is None:
             return None
         card, trained = self.cards[version - 1], self.trained_in(sample)
-        return Champion(version, card, trained, approved=self._approved, last_approval_rate=self._approval_rate)
+        training = None if self._training is None else Training.recalled(sample.book, self._training)
+        return Champion(
+            version, card, trained, approved=self._approved, last_approval_rate=self._approval_rate, training=training
+        )
 
     def trained_in(self, sample: Sample) -> NDArray[np.bool_]:
         return np.asarray(sample.book.facts["id"].isin(self._trained_ids))
 
-    def advance(self, sample: Sample, champion: Champion | None, light: str | None, build: Callable[[], Card]) -> Month:
+    def advance(
+        self, sample: Sample, champion: Champion | None, light: str | None, build: Callable[[], Card | Fit]
+    ) -> Month:
         """Decide the next month. ``build`` gives its challenger."""
         assert sample.as_of is not None
         try:
             require_enough(sample, self.policy.promotion)
-            card = build()
-            evidence = weigh(card, sample, champion, self.history, self.policy)
+            fit = build()
+            evidence = weigh(fit, sample, champion, self.history, self.policy)
         except FitError as error:
             outcome = without_challenger("", self.history).outcome if isinstance(error, TooFewLoans) else "failed"
             month = Month(sample.as_of, outcome, str(error), light, None, None, self.history.champion, None)
@@ -82,7 +89,9 @@ class Replay:
                 label = month_label(sample.as_of)
                 change = Change("promote", version, label, "backtest", reason, approval_shift=approval.shift)
                 self.history, self._trained_ids = self.history.then(change), sample.book.facts["id"][decision.trained]
+                self._training = decision.training.records(sample.book) if decision.training else None
                 self._approved, self._approval_rate = Approved(gini, sample.holdout.bads), approval.after
+            card = fit.card if isinstance(fit, Fit) else fit
             month = Month(sample.as_of, decision.outcome, reason, light, version, gini, self.history.champion, card)
         self.months.append(month)
         return month

@@ -42,7 +42,7 @@ class PromotionSettings(Settings):
     no_worse_margin: float = Field(
         0.02, ge=0, description="The Gini that a challenger may lose and still be no worse than a red champion."
     )
-    min_gain: float = Field(0.01, ge=0, description="The least Gini by which a challenger must beat the champion.")
+    min_gain: float = Field(0.01, ge=0, description="The least gain in Gini that is worth a change of champion.")
     significance: float = Field(0.05, gt=0, lt=1, description="The level of the two-sided paired DeLong test.")
     cooling_off_months: int = Field(
         0, ge=0, description="Months after a change of champion in which only a red champion is replaced."
@@ -52,7 +52,7 @@ class PromotionSettings(Settings):
     )
     learn_sooner: bool = Field(
         True,
-        description="While the champion fails, use recent months and a short holdout, unless holdout.months is set.",
+        description="While the champion fails, shorten the holdout and fade old months, unless holdout.months is set.",
     )
     when_red: Literal["replace_or_recalibrate", "replace", "keep"] = Field(
         "replace_or_recalibrate",

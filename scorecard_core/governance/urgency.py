@@ -1,7 +1,5 @@
 """Learning sooner after a change. A holdout of six months keeps a change out of training for half a year."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from scorecard_core.loans import Sample
@@ -9,15 +7,6 @@ from scorecard_core.monitoring import Monitoring
 
 HOLDOUT_BADS = 150
 """Enough to tell two similar cards apart."""
-TRAINING_BADS = 1000
-"""Beyond this, more bads add little to a points card."""
-LEAST_TRAINING_MONTHS = 6
-
-
-@dataclass(frozen=True)
-class ShortSplit:
-    holdout_months: int
-    training_months: int
 
 
 def is_urgent(monitoring: Monitoring) -> bool:
@@ -26,8 +15,8 @@ def is_urgent(monitoring: Monitoring) -> bool:
     return bool(monitoring.curable) or any(light.colour == "amber" for light in slipping)
 
 
-def short_split(sample: Sample) -> ShortSplit | None:
-    """The fewest latest months that hold enough bads to judge on, and before them to learn from.
+def short_holdout(sample: Sample) -> int | None:
+    """The fewest latest months that hold enough bads to judge on.
 
     ``None`` when the holdout is not out of time, or cannot be any shorter.
     """
@@ -39,5 +28,4 @@ def short_split(sample: Sample) -> ShortSplit | None:
     held = int(np.searchsorted(bads_within, HOLDOUT_BADS)) + 1
     if held > np.ptp(months[sample.in_holdout]) or held > len(bads_within):
         return None
-    learned = int(np.searchsorted(bads_within, bads_within[held - 1] + TRAINING_BADS)) + 1 - held
-    return ShortSplit(held, max(learned, LEAST_TRAINING_MONTHS))
+    return held

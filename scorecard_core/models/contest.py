@@ -96,11 +96,9 @@ def _without(candidates: Candidates, fold: np.ndarray) -> Candidates:
     sample = replace(candidates.sample, in_train=in_train)
     train, settings = sample.train, candidates.settings
     X = train.columns[list(dict.fromkeys([*candidates.features, *candidates.card.columns]))]
-    if candidates.card_settings.retrain == "fresh":
-        X = X[candidates.features]
-    card = retrain_card(
-        candidates.card, X, train.bad, train.weight, candidates.card_settings, period=train.facts["month"]
-    )
+    fresh = candidates.card_settings.retrain in ("fresh", "steady")  # The card's own cuts have seen the fold.
+    X, start = (X[candidates.features], None) if fresh else (X, candidates.card)
+    card = retrain_card(start, X, train.bad, train.weight, candidates.card_settings, period=train.facts["month"])
     # MCMC and quadrature rank applicants as Laplace does, at many times the cost.
     quick = {name: each.model_copy(update={"method": "laplace"}) for name, each in settings.multilevel.items()}
     return replace(candidates, sample=sample, card=card, settings=settings.model_copy(update={"multilevel": quick}))

@@ -9,9 +9,9 @@ from scorecard_core.metrics import calibration_test
 from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.lights import Light, chance_note, colour_of
 from scorecard_core.monitoring.settings import MonitoringSettings
+from scorecard_core.outcomes.young_loans import FEWEST_BADS_FOR_A_CURVE, share_come_by
 
 TITLE = "Early arrears"
-_FEWEST_BADS_FOR_A_CURVE = 50
 
 
 def early_arrears(history: History, facts: pd.DataFrame, settings: MonitoringSettings) -> tuple[Light, Findings] | None:
@@ -21,12 +21,11 @@ def early_arrears(history: History, facts: pd.DataFrame, settings: MonitoringSet
     loans, (duration, event) = history.loans, (facts[name].to_numpy(dtype=float) for name in ("duration", "event"))
     counted = (history.period < len(history.months)) & ~np.isnan(duration)
     young, bads = counted & (facts["status"] == "immature").to_numpy(), counted & (loans.bad == 1)
-    if not young.any() or bads.sum() < _FEWEST_BADS_FOR_A_CURVE:
+    if not young.any() or bads.sum() < FEWEST_BADS_FOR_A_CURVE:
         return None
-    come_by = np.bincount(duration[bads].astype(int), loans.weight[bads]).cumsum() / loans.weight[bads].sum()
     period, went_bad, weight = history.period[young], event[young], loans.weight[young]
     age = pd.Series(duration[young]).groupby(period).transform("max").to_numpy(dtype=int)
-    expected = loans.pds[young] * come_by[np.minimum(age, len(come_by) - 1)]
+    expected = loans.pds[young] * share_come_by(duration, loans.weight, bads, age)
 
     rows = pd.DataFrame({"age": age, "loans": 1, "bads": went_bad, "weight": weight})
     rows = rows.assign(bad_rate=weight * went_bad, expected_rate=weight * expected).groupby(period)
@@ -60,5 +59,5 @@ def early_arrears(history: History, facts: pd.DataFrame, settings: MonitoringSet
         "Loans whose window has not ended. The expected rate is their PD times the share of mature bads that had come "
         "by the same age, in months. Defaults that are reported late make the newest look better than they are.",
         tables={"young_vintages": table.reset_index(drop=True)},
-        charts=(chart,),
+        charts=(chart,) if table[["bad_rate", "expected_rate"]].any(axis=None) else (),
     )

@@ -97,14 +97,19 @@ class History:
 
     def band_baseline(self) -> Floats:
         stored = np.array(score_bands(self.card).counts)
-        return stored + np.bincount(self.loans.bands, self.unsampled_weight, len(stored))
+        return self._with_unsampled(stored, self.loans.bands)
 
     def bin_baseline(self, characteristic: Characteristic) -> Floats:
         stored = characteristic.counts
         # A card from reject inference counts more loans in its bins than were accepted: the rejects are in already.
         if not self.unsampled_weight.any() or stored.sum() > 1.001 * sum(score_bands(self.card).counts):
             return stored
-        return stored + np.bincount(self.loans.codes[characteristic.name], self.unsampled_weight, len(stored))
+        return self._with_unsampled(stored, self.loans.codes[characteristic.name])
+
+    def _with_unsampled(self, stored: Floats, codes: Codes) -> Floats:
+        """Where old months faded, the card counts fewer loans than it had, and the others must count as little."""
+        share = min(stored.sum() / max(self.loans.weight[self.trained].sum(), 1e-9), 1)
+        return stored + share * np.bincount(codes, self.unsampled_weight, len(stored))
 
 
 def with_snapshot(book: Loans, trained: Mask, snapshot: Loans) -> tuple[Loans, Mask]:

@@ -211,6 +211,16 @@ class HoldoutSettings(Settings):
 class SampleSettings(Settings):
     """The loans that a card learns from."""
 
+    learn_from: Literal["before_holdout", "mature", "all"] = Field(
+        "before_holdout",
+        description="The card that serves learns from the loans before the holdout, from all `mature` ones, or from "
+        "`all`: young loans too, by the share of the window's risk that they have lived through.",
+    )
+    half_life: Annotated[float, Field(ge=1)] | Literal["on_drift", "never"] | None = Field(
+        None,
+        description="The months in which a loan's weight halves; `on_drift` lets the data choose, and `never` fades "
+        "none. Default: `on_drift` with `mature` and `all`, else `never`.",
+    )
     window_months: int | None = Field(None, ge=1, description="Train on only this many latest months. Default: all.")
     leave_out: Annotated[tuple[Annotated[str, AfterValidator(_valid_span)], ...], BeforeValidator(_listed)] = Field(
         (), description="Months in neither training nor holdout, as `2020-03` or `2020-03..2020-09`."
@@ -225,6 +235,10 @@ class SampleSettings(Settings):
     keep_goods: float = Field(
         1.0, gt=0, le=1, description="Train on only this share of the goods, weighted 1 / share; it saves time."
     )
+
+    @property
+    def fading(self) -> float | Literal["on_drift", "never"]:
+        return self.half_life or ("never" if self.learn_from == "before_holdout" else "on_drift")
 
     @property
     def months_left_out(self) -> list[int]:

@@ -33,7 +33,10 @@ class GateFigures:
 def gate_figures(card: Card, sample: Sample, validation: ValidationSettings | None = None) -> GateFigures:
     """Measure a completed card on the sample's training loans and holdout."""
     book = Scored.of(card, sample.book)
-    train, holdout = book.where(sample.in_train), book.where(sample.in_holdout)
+    return figures_between(book.where(sample.in_train), book.where(sample.in_holdout), validation)
+
+
+def figures_between(train: Scored, holdout: Scored, validation: ValidationSettings | None) -> GateFigures:
     level, (shift, shift_p) = level_test(holdout, train.bads), score_shift(train, holdout)
     checks = policy_checks(train, (validation or ValidationSettings()).policy)
     return GateFigures(train.ranking.gini, holdout.ranking.gini, level.ratio, level.p_value, shift, checks, shift_p)

@@ -58,6 +58,10 @@ def regression_findings(
     )
 
 
+def signs_on(card: Card, holdout: Loans, significance: float) -> Check:
+    return _signs(_on_holdout(card, holdout), significance)
+
+
 def _on_holdout(card: Card, holdout: Loans | None) -> pd.DataFrame | None:
     if holdout is None or not len(holdout):
         return None

@@ -1,6 +1,7 @@
 """The whole validation of a new card, as the sections of its report."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from scorecard_core.validation.completion import complete_card
 from scorecard_core.validation.discrimination import HOLDOUT, TRAINING, discrimination_findings
 from scorecard_core.validation.fairness import fairness_findings
 from scorecard_core.validation.policy import policy_findings
-from scorecard_core.validation.regression import regression_findings
+from scorecard_core.validation.regression import regression_findings, signs_on
 from scorecard_core.validation.scored import Mask, Scored
 from scorecard_core.validation.settings import CutoffSettings, ValidationSettings
 from scorecard_core.validation.strategy import cutoff_findings, no_swaps, swap_findings
@@ -32,6 +33,7 @@ def validate(
     champion_trained: Mask | None = None,
     by_group: Mapping[str, Findings] | None = None,
     cutoff_basis: str = "",
+    trial: tuple[Card, Sample] | None = None,
 ) -> dict[str, Findings]:
     """Test a card on its training loans and holdout. A card that lacks its cut-off, grades or bands is completed first.
 
@@ -39,6 +41,9 @@ def validate(
     where they apply ``segments``, ``benchmark``, ``swaps`` and ``fairness``. ``champion_trained`` marks the loans of
     the book that the champion was fitted to; the two cards are never compared on those. ``by_group`` is the result
     of ``group_findings``, if the caller has it, and ``cutoff_basis`` says how a cut-off was set that no rule chose.
+
+    A card that has learned from its holdout has a ``trial``: a card that has not, with its own sample. Ranking,
+    calibration and the benchmark are then the trial's, and every other section says what its holdout is worth.
     """
     validation, cutoff = validation or ValidationSettings(), cutoff or CutoffSettings()
     if card.cutoff is None or card.score_bands is None or not card.grades:
@@ -48,20 +53,34 @@ def validate(
     samples = {name: book.where(mask) for name, mask in masks.items()}
     if not samples[TRAINING].ranking.has_both_classes:
         raise TooFewLoans("Validation needs both good and bad training loans.")
+    tried, its_sample = (Scored.of(trial[0], trial[1].book), trial[1]) if trial else (book, sample)
+    tests = {name: tried.where(mask) for name, mask in _masks(its_sample).items()} if trial else samples
     sections = {
-        "ranking": discrimination_findings(samples, validation),
-        "calibration": calibration_findings(samples, validation),
+        "ranking": discrimination_findings(tests, validation),
+        "calibration": calibration_findings(tests, validation),
         "grades": grade_findings(samples, validation),
-        "regression": regression_findings(card, sample.train, validation, sample.holdout),
+        "regression": regression_findings(card, sample.train, validation, None if trial else sample.holdout),
         "policy": policy_findings(samples[TRAINING], validation.policy),
     }
     sections |= group_findings(book, sample, validation, protected) if by_group is None else by_group
     if validation.benchmark:
-        sections["benchmark"] = benchmark_findings(book, sample, masks, validation.benchmark, validation.confidence)
+        sections["benchmark"] = benchmark_findings(
+            tried, its_sample, _masks(its_sample), validation.benchmark, validation.confidence
+        )
     sections["cutoff"] = cutoff_findings(samples, card.cutoff, cutoff, cutoff_basis)
     if champion is not None:
         sections["swaps"] = _swaps(book, sample, champion, champion_trained)
-    limits = pd.DataFrame({"limit": list(_limits(sample, samples, bool(protected), validation.confidence))})
+    if trial:
+        sections = {key: _labelled(key, each) for key, each in sections.items()}
+        signs = signs_on(trial[0], its_sample.holdout, validation.significance)
+        own = sections["regression"]
+        checks = (
+            replace(signs, detail=f"Of the trial card. {signs.detail}"),
+            *(c for c in own.checks if c.name != signs.name),
+        )
+        sections["regression"] = replace(own, checks=checks)
+    known = {TRAINING: samples[TRAINING]} | ({HOLDOUT: tests[HOLDOUT]} if HOLDOUT in tests else {})
+    limits = pd.DataFrame({"limit": list(_limits(sample, known, bool(protected), validation.confidence))})
     return sections | {"limits": Findings("What this report cannot show", tables={"limits": limits})}
 
 
@@ -75,6 +94,15 @@ def group_findings(
     if protected:
         sections["fairness"] = fairness_findings(book, sample, list(masks.values())[-1], protected, validation)
     return sections
+
+
+def _labelled(key: str, findings: Findings) -> Findings:
+    if key in ("ranking", "calibration", "benchmark"):
+        return replace(findings, title=f"Trial card: {findings.title[0].lower()}{findings.title[1:]}")
+    if key in ("regression", "policy"):
+        return findings
+    flattered = "This card has learned from the holdout too, so its figures there flatter it a little."
+    return replace(findings, summary=f"{findings.summary} {flattered}".strip())
 
 
 def _masks(sample: Sample) -> dict[str, Mask]:
@@ -111,6 +139,6 @@ def _limits(sample: Sample, samples: Mapping[str, Scored], protected: bool, conf
         )
     if empty := sum(np.count_nonzero(each.counts == 0) for each in train.card.characteristics):
         yield f"{empty} bins had no training loans. Their points are declared, not estimated."
-    yield "The PD is the average of the training period. It does not foresee a change in the economy."
+    yield "The PD is that of the loans that the card learned from. It does not foresee a change in the economy."
     if not protected:
         yield "No protected attribute is named in the project file, so fairness was not checked."

@@ -9,6 +9,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import expit
 
 from scorecard_core.card import Card, ScoreBands
 from scorecard_core.card.values import number_text
@@ -54,6 +56,15 @@ class Scored:
     @cached_property
     def pds(self) -> Floats:
         return self.card.pd_of(self.score)
+
+    @cached_property
+    def log_odds(self) -> Floats:
+        """Of default."""
+        return ((self.card.scaling.offset - self.score) / self.card.scaling.factor).clip(-20, 20)
+
+    def level(self) -> float:
+        """What must be added to the log odds to give these loans' bad rate. It takes both goods and bads."""
+        return float(brentq(lambda shift: self.mean(expit(self.log_odds + shift) - self.bad), -40, 40))
 
     @cached_property
     def ranking(self) -> Ranking:

@@ -124,7 +124,9 @@ def _charts(curve: pd.DataFrame, sample: str) -> tuple[Chart, ...]:
     )
 
 
-def swap_findings(challenger: Scored, champion: Scored) -> Findings:
+def swap_findings(
+    challenger: Scored, champion: Scored, which: str = "holdout loans that neither card was trained on"
+) -> Findings:
     """Who changes sides when the champion approves as many of these loans as the challenger does at its cut-off."""
     if not len(challenger):
         return no_swaps("The holdout has no loan that is new to both cards.")
@@ -144,7 +146,7 @@ def swap_findings(challenger: Scored, champion: Scored) -> Findings:
     )
     return Findings(
         SWAP_TITLE,
-        f"On {len(challenger):,} holdout loans that neither card was trained on, the challenger's cut-off approves "
+        f"On {len(challenger):,} {which}, the challenger's cut-off approves "
         f"{challenger.mean(new):.1%} and the champion's {champion.mean(champion.accepted):.1%}. If the champion "
         f"approved just as many, the challenger would swap {swapped:.1%} of the loans: it takes in "
         f"{bads_in:,.0f} bads and turns away {bads_out:,.0f}.{'' if np.isnan(test.p_value) else ginis}",

@@ -6,49 +6,50 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from scorecard_core.card import Card
 from scorecard_core.errors import FitError, SettingsError
 from scorecard_core.findings import plain
-from scorecard_core.governance import require_enough
+from scorecard_core.governance import Champion, require_enough
 from scorecard_core.governance.champion import watch
 from scorecard_core.governance.realised import HINDSIGHT, realised, timeline
 from scorecard_core.governance.replay import Month, Replay
+from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample
 from scorecard_core.months import month_label
 from scorecard_core.record import RunRecord
+from tasks.backtesting.learning_choices import learning_choices
 from tasks.progress import say
 from tasks.project import Project
 from tasks.registry.documents import digest
 from tasks.registry.runs import fresh_folder
-from tasks.retraining.challenger import build_card
+from tasks.retraining.challenger import build_challenger, starting_point
 from tasks.retraining.month import hastened, policy_of, sample_with_snapshot, vetted
 from tasks.retraining.new_version import settings_of
 from tasks.runtime import spread
 from tasks.warehouse import latest_month, read_sample
 from tasks.warehouse.sampling.calendar import data_reach
 
-Fits = Mapping[int, Card | FitError]
+Fits = Mapping[int, Fit | FitError]
 
 
 def fit_months(project: Project, months: range) -> Fits:
-    """Every month's challenger, on Dask if the project says so. Those that start from the champion must wait for it."""
+    """Every month's challenger, on Dask if the project says so. Those that depend on the champion must wait for it."""
     if latest_month(project) is None:
         raise SettingsError(
             f"A backtest needs loans dated up to {month_label(months[-1])}: set data.originated or data.as_of, "
             "or choose later months."
         )
     data_reach(project).month(months[-1])
-    if project.card.retrain != "fresh":
+    if project.card.retrain != "fresh" or project.sample.learn_from != "before_holdout":
         return {}
     return dict(zip(months, spread(project, partial(_fit_month, project), months, name="Fit"), strict=True))
 
 
-def _fit_month(project: Project, month: int) -> Card | FitError:
+def _fit_month(project: Project, month: int) -> Fit | FitError:
     sample = read_sample(project, month)
     try:
         require_enough(sample, project.promotion)
         say(f"Fit the challenger of {month_label(month)}")
-        return build_card(project, sample, None)
+        return build_challenger(project, sample, None)
     except FitError as error:
         return error.with_traceback(None)  # The traceback would keep the month's loans in memory.
 
@@ -62,26 +63,27 @@ def replay_months(project: Project, months: range, fits: Fits) -> Replay:
     return replay
 
 
-def replay_month(project: Project, replay: Replay, month: int, fit: Card | FitError | None = None) -> Month:
+def replay_month(project: Project, replay: Replay, month: int, fit: Fit | FitError | None = None) -> Month:
     sample, light = _sample(project, month, replay), None
     if champion := replay.champion_in(sample):
         champion, monitoring = watch(vetted(project, champion, month), sample, replay.policy)
         light = monitoring.light
         if hasty := hastened(project, sample, monitoring):
             project, fit, sample = hasty, None, _sample(hasty, month, replay)
-            champion = replace(champion, trained=replay.trained_in(sample))
-    start = champion.starting_point if champion else None
-    return replay.advance(sample, champion, light, partial(_challenger, project, sample, fit, start))
+            again = replay.champion_in(sample) or champion
+            champion = replace(champion, trained=again.trained, training=again.training)
+    return replay.advance(sample, champion, light, partial(_challenger, project, sample, fit, champion))
 
 
 def _sample(project: Project, month: int, replay: Replay) -> Sample:
     return sample_with_snapshot(project, month, sorted({column for card in replay.cards for column in card.columns}))
 
 
-def _challenger(project: Project, sample: Sample, fit: Card | FitError | None, champion: Card | None) -> Card:
+def _challenger(project: Project, sample: Sample, fit: Fit | FitError | None, champion: Champion | None) -> Fit:
     if isinstance(fit, FitError):
         raise fit
-    return fit or build_card(project, sample, champion)
+    start = starting_point(project.card, sample, champion)
+    return fit or build_challenger(project, sample, start, champion.comparable if champion else None)
 
 
 def write_page(project: Project, replay: Replay) -> dict[str, Any]:
@@ -102,12 +104,13 @@ def write_page(project: Project, replay: Replay) -> dict[str, Any]:
         *([check.detail for check in outcome.checks] or [outcome.summary]),
     )
     command = f"scorecard backtest -c {shlex.quote(project.file.name)} --from {first} --to {last}"
+    choices = learning_choices(project, range(replay.months[0].as_of, replay.months[-1].as_of + 1), sample.book)
     record = RunRecord(
         "backtest",
         project.name,
         last,
         reasons=reasons,
-        sections={"realised": outcome, "timeline": timeline(replay, sample.hindsight)},
+        sections={"realised": outcome, "learn_from": choices, "timeline": timeline(replay, sample.hindsight)},
         provenance={"This run": command, "Data fingerprint": sample.fingerprint},
     )
     folder = fresh_folder(project.workspace.backtests / f"{first}-to-{last}-{digest(settings_of(project))[:10]}")
@@ -128,6 +131,7 @@ def write_page(project: Project, replay: Replay) -> dict[str, Any]:
                 "reasons": reasons,
                 "months": months,
                 "strategies": strategies,
+                "learn_from": choices.tables["learn_from"].to_dict("records") if choices.tables else [],
                 "report": report,
             }
         )

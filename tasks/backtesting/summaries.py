@@ -22,4 +22,6 @@ def summary(result: Mapping[str, Any]) -> str:
         bad_rate = "-" if each["bad_rate"] is None else f"{each['bad_rate']:.2%}"
         surplus = f"{each['surplus']:,.0f}" if "surplus" in each else "-"
         lines.append(f"{each['strategy']:<15} {each['cards']:>5}  {each['gini']:.3f}  {bad_rate:>20}  {surplus}")
+    if choices := [f"{each['learn_from']} {each['gini']:.3f}" for each in result["learn_from"]]:
+        lines += ["", f"Gini by sample.learn_from, refitted every third month: {', '.join(choices)}"]
     return "\n".join([*lines, "", f"Report: {result['report']}"])

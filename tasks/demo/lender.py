@@ -34,7 +34,7 @@ features:
 holdout:
   months: 2
 sample:
-  window_months: 9
+  learn_from: all             # the holdout and the young loans too
 card:
   variables:
     bureau_score: {special_values: [-9]}    # -9: no record at the credit bureau

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from tasks.profiling.directions import usual_trend
+from scorecard_core.screening.directions import usual_trend
 from tasks.profiling.profile import Profile
 from tasks.profiling.target import Target
 from tasks.reading import Schema
@@ -29,6 +29,7 @@ def project_text(
         _outcome(target, profile, numbered=schema.kinds[target.column] == "number"),
         _features(profile, target),
         _holdout(profile),
+        _sample(profile),
         _card(profile, schema),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
@@ -150,6 +151,15 @@ def _holdout(profile: Profile) -> Iterator[str]:
         yield "  by: loan"
     else:
         yield "  by: time  # the latest months; without enough dated loans, a share drawn by loan"
+
+
+def _sample(profile: Profile) -> Iterator[str]:
+    yield "sample:"
+    if profile.window_months:
+        yield "  learn_from: all  # once its recipe is validated, the card learns from the holdout and young loans too"
+    else:
+        dated = "; with an event_date outcome, choose all" if profile.bads_date else ""
+        yield f"  learn_from: before_holdout  # or mature, to learn from the holdout too{dated}"
 
 
 def _card(profile: Profile, schema: Schema) -> Iterator[str]:

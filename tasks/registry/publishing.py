@@ -95,6 +95,8 @@ def _register(client: MlflowClient, experiment: str, project: Project, version: 
     logged = log_run(client, experiment, project, run) if run else _bare_run(client, experiment, version)
     client.log_artifacts(logged, str(version_folder(project, version.number)))
     tags = {KEY_TAG: version.key, "scorecard.version": version.number, "as_of": version.recipe.as_of or "undated"}
+    if version.recipe.settings["sample"].get("learn_from") in ("mature", "all"):
+        tags["holdout_gini_of"] = "the recipe: this card has learned from the holdout too"
     recut = f"Version {version.recipe.champion} with another cut-off." if version.recipe.recut else None
     registered = client.create_model_version(
         project.name,

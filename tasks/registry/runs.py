@@ -18,7 +18,8 @@ from tasks.warehouse.storage.parts import today
 class Run:
     """``name`` is the month and a digest of the data and settings. ``changes`` is how long the history was then.
 
-    ``off_policy`` says that the cut-off of the champion that was ``monitored`` is not the project file's.
+    ``off_policy`` says that the cut-off of the champion that was ``monitored`` is not the project file's. ``gini``
+    is that of the ``recipe``, and not of the card, if the card has learned from the holdout.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Run:
     finished: bool = False
     approval: dict[str, float | None] | None = None
     off_policy: str = ""
+    gini_of: Literal["card", "recipe"] = "card"
 
 
 def run_folder(project: Project, name: str) -> Path:

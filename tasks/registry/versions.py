@@ -14,7 +14,7 @@ from tasks.registry.documents import digest, read_document, write_document
 class Recipe:
     """What a card was built from. ``champion`` is the version that it started from, where it did.
 
-    It is ``fresh`` if that champion was unfit to start from, and ``recut`` if it is that champion with another cut-off.
+    It is ``fresh`` if that champion was none to start from, and ``recut`` if it is that champion with another cut-off.
     """
 
     as_of: str | None

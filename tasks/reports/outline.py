@@ -13,9 +13,9 @@ _CARD = ("points", "characteristics", "selection")
 _DATA = ("data", "quality", "outcomes")
 _WATCH = ("live_cutoff", "applicants", "drift", "early_arrears", "performance", "monitoring_heatmaps")
 _RETRAIN = {
-    VERDICT: ("gates", "lights"),
+    VERDICT: ("learning", "gates", "lights"),
     "Data": _DATA,
-    "The card": (*_CARD, "changes"),
+    "The card": (*_CARD, "changes", "raw_counts"),
     "Validation": ("ranking", "calibration", "grades", "regression", "policy", "segments", "benchmark"),
     "Stability": ("heatmaps", *_WATCH),
     "Cut-off": ("cutoff", "swaps"),

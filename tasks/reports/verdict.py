@@ -99,12 +99,19 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
             yield Tile(name, filled(value), filled(note))
 
     if record.kind == "retrain":
-        yield from tile(
-            "Holdout Gini", "ranking", "{holdout_gini:.3f}", "{holdout_gini_low:.3f} to {holdout_gini_high:.3f}"
+        of = (
+            ", trial card"
+            if "ranking" in record.sections and record.sections["ranking"].title.startswith("Trial")
+            else ""
         )
-        yield from tile("Training Gini", "ranking", "{train_gini:.3f}", "{train_gini_low:.3f} to {train_gini_high:.3f}")
         yield from tile(
-            "Observed / predicted", "calibration", "{holdout_observed_to_predicted:.2f}", "bads in the holdout"
+            f"Holdout Gini{of}", "ranking", "{holdout_gini:.3f}", "{holdout_gini_low:.3f} to {holdout_gini_high:.3f}"
+        )
+        yield from tile(
+            f"Training Gini{of}", "ranking", "{train_gini:.3f}", "{train_gini_low:.3f} to {train_gini_high:.3f}"
+        )
+        yield from tile(
+            f"Observed / predicted{of}", "calibration", "{holdout_observed_to_predicted:.2f}", "bads in the holdout"
         )
         yield from tile("Cut-off", "cutoff", "{cutoff:g}", "approves {approval_rate:.1%} of the holdout")
         yield from tile("Approval, newest loans", "gates", "{approval_after:.1%}", "champion {approval_before:.1%}")

@@ -1,23 +1,62 @@
 """From a sample to a card that is ready to serve. Live runs, backtests and rebuilds all go through here."""
 
 from dataclasses import replace
+from functools import partial
 
 from scorecard_core.card import Card
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.fitting import CardSettings, retrain_card
+from scorecard_core.governance import Champion
+from scorecard_core.learning.fading import faded
+from scorecard_core.learning.fit import Fit, fit_with_fading
+from scorecard_core.learning.level import levelled
+from scorecard_core.learning.unseen import cross_fitted
 from scorecard_core.loans import Sample
 from scorecard_core.validation import complete_card
+from scorecard_core.validation.scored import Mask
 from tasks.project import Project
 from tasks.reading import Schema
 from tasks.scoring.decisions import worded
 from tasks.warehouse import stored_schema
 
 
-def fit_card_of(settings: CardSettings, sample: Sample, champion: Card | None) -> Card:
-    """Bin, select and fit on the training loans; or keep the champion's bins, as ``card.retrain`` says."""
+def starting_point(settings: CardSettings, sample: Sample, champion: Champion | None) -> Card | None:
+    """The card that a retrain builds on. Bins that have seen the holdout are no start for a card that it must judge."""
+    if champion is None or champion.unfit:
+        return None
+    spoilt = settings.retrain == "steady" and not sample.learnable and (champion.trained & sample.in_holdout).any()
+    return None if spoilt else champion.card
+
+
+def fit_card_of(settings: CardSettings, champion: Card | None, sample: Sample) -> Card:
+    """Bin, select and fit on the training loans, from the champion as ``card.retrain`` says."""
     train = sample.train
     features = train.columns[list(sample.features)]
     return retrain_card(champion, features, train.bad, train.weight, settings, period=train.facts["month"])
+
+
+def fit_before_holdout(project: Project, sample: Sample, champion: Card | None) -> Fit:
+    """The card that the holdout validates. As a mere trial it starts afresh, for the champion has seen those loans."""
+    fit = partial(fit_card_of, project.card, None if sample.learnable else champion)
+    return fit_with_fading(fit, sample, None, project.sample.fading)
+
+
+def learn_from_all(project: Project, sample: Sample, champion: Card | None, seen: Mask | None, trial: Fit) -> Fit:
+    """The card that would serve, given the finished trial. It is cross-fitted on what a champion has not ``seen``."""
+    if (loans := sample.learnable) is None:
+        return trial
+    fit = partial(fit_card_of, project.card, champion)
+    found = fit_with_fading(fit, sample, loans, project.sample.fading)
+
+    def without(fold: Mask) -> Card:
+        rest = loans.times(~fold)
+        own = sample.trained_as(faded(rest, sample.book, found.half_life))
+        return levelled(_chosen(project, own, fit(own)), sample, rest)[0]
+
+    own = sample.trained_as(found.training)
+    card, shift = levelled(_chosen(project, own, found.card), sample, loans)
+    unseen = None if seen is None else cross_fitted(sample, seen, without, project.promotion.min_holdout_bads)
+    return replace(found, card=finish_card(project, own, card), level_shift=shift, trial=trial, unseen=unseen)
 
 
 def finish_card(project: Project, sample: Sample, card: Card) -> Card:
@@ -32,11 +71,17 @@ def finish_card(project: Project, sample: Sample, card: Card) -> Card:
     return replace(card, reading=schema.to_reading(card, project.data.id))
 
 
-def build_card(project: Project, sample: Sample, champion: Card | None) -> Card:
+def build_challenger(project: Project, sample: Sample, champion: Card | None, seen: Mask | None = None) -> Fit:
     """The month's challenger, without the reports on other models."""
-    card = fit_card_of(project.card, sample, champion)
-    if project.models.enabled:
-        from scorecard_core.models import choose_card
+    fit = fit_before_holdout(project, sample, champion)
+    own = sample.trained_as(fit.training)
+    trial = replace(fit, card=finish_card(project, own, _chosen(project, own, fit.card)))
+    return learn_from_all(project, sample, champion, seen, trial)
 
-        card = choose_card(sample, card, project.card, project.models, project.features.protected)
-    return finish_card(project, sample, card)
+
+def _chosen(project: Project, sample: Sample, card: Card) -> Card:
+    if not project.models.enabled:
+        return card
+    from scorecard_core.models import choose_card
+
+    return choose_card(sample, card, project.card, project.models, project.features.protected)

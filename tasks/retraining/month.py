@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from scorecard_core.governance import Champion, Policy
 from scorecard_core.governance.champion import watch
-from scorecard_core.governance.urgency import is_urgent, short_split
+from scorecard_core.governance.urgency import is_urgent, short_holdout
 from scorecard_core.loans import Sample
 from scorecard_core.monitoring import Monitoring
 from scorecard_core.monitoring.applicants import BinCounts, watch_applicants
@@ -18,6 +18,7 @@ from tasks.registry.state import Registry
 from tasks.warehouse import latest_month, read_sample, trained_on
 from tasks.warehouse.sampling.calendar import data_reach
 from tasks.warehouse.storage.applicant_counts import counts_by_month
+from tasks.warehouse.storage.model_lineage import training_of
 from tasks.warehouse.storage.parts import newest_columns
 
 
@@ -61,7 +62,12 @@ def open_month(project: Project, registry: Registry, as_of: int | None) -> Month
             "there under others, its figures flatter it.",
         )
     champion = Champion(
-        version, card, trained, approved=registry.approved(version), last_approval_rate=registry.approval_rate(version)
+        version,
+        card,
+        trained,
+        approved=registry.approved(version),
+        last_approval_rate=registry.approval_rate(version),
+        training=training_of(project, version, sample.book),
     )
     applicants = counts_by_month(project, card, month, project.monitoring.min_loans)
     return Month(registry, sample, reached, vetted(project, champion, month), applicants)
@@ -87,8 +93,10 @@ def redraw(hasty: Project, month: Month) -> Month:
     """The month with the sample of a ``hastened`` project."""
     assert month.champion is not None
     sample = sample_with_snapshot(hasty, month.sample.as_of, month.champion.card.columns)
-    why = "The champion is failing, so the challenger learns from recent months, with a shorter holdout."
-    champion = replace(month.champion, trained=trained_on(hasty, month.champion.version, sample.book))
+    why = "The champion is failing, so the challenger has a shorter holdout, and old months may fade."
+    version = month.champion.version
+    trained, training = trained_on(hasty, version, sample.book), training_of(hasty, version, sample.book)
+    champion = replace(month.champion, trained=trained, training=training)
     return replace(month, sample=_cautioned(sample, why), champion=champion)
 
 
@@ -108,13 +116,11 @@ def sample_with_snapshot(project: Project, month: int | None, champion_columns: 
 
 
 def hastened(project: Project, sample: Sample, monitoring: Monitoring | None) -> Project | None:
-    """The project with a shorter holdout and training window, if the champion is failing and the project allows it."""
+    """The project with a shorter holdout and fading, if the champion is failing and the holdout keeps loans from it."""
     if not (monitoring and project.promotion.learn_sooner and is_urgent(monitoring)) or project.holdout.months:
         return None
-    if (split := short_split(sample)) is None:
+    if sample.learnable or (months := short_holdout(sample)) is None:
         return None
-    window = project.sample.window_months or split.training_months
-    holdout = project.holdout.model_copy(update={"months": split.holdout_months})
-    return project.model_copy(
-        update={"holdout": holdout, "sample": project.sample.model_copy(update={"window_months": window})}
-    )
+    holdout = project.holdout.model_copy(update={"months": months})
+    fading = project.sample.model_copy(update={"half_life": project.sample.half_life or "on_drift"})
+    return project.model_copy(update={"holdout": holdout, "sample": fading})

@@ -10,6 +10,7 @@ from tasks.project import Project
 from tasks.reading import is_url, redact
 from tasks.registry.runs import fresh_folder
 from tasks.registry.versions import Recipe, card_path, version_folder
+from tasks.retraining.challenger import starting_point
 from tasks.retraining.month import Month
 
 _NO_BEARING = {"format", "workspace_folder", "warehouse", "quality", "schedule", "notify", "scale_out"}
@@ -63,6 +64,6 @@ def recipe_of(project: Project, month: Month, recalibrated: bool = False, recut:
         champion=champion.version if champion else None,
         recalibrated=recalibrated,
         release=__version__,
-        fresh=bool(champion and champion.unfit),
+        fresh=bool(champion and starting_point(project.card, sample, champion) is None),
         recut=recut,
     )

@@ -11,9 +11,10 @@ from scorecard_core.validation.completion import with_cutoff
 from tasks.project import Project
 from tasks.registry import stored_card
 from tasks.registry.versions import get_version
-from tasks.retraining.challenger import build_card
+from tasks.retraining.challenger import build_challenger
 from tasks.retraining.month import policy_of
 from tasks.warehouse import read_sample, trained_on
+from tasks.warehouse.storage.model_lineage import training_of
 
 # A recipe holds every key of its release. One that it lacks must be set as things were before there was such a key.
 _BEFORE_THE_KEY: dict[str, dict[str, object]] = {
@@ -32,14 +33,19 @@ def rebuild(project: Project, version: int) -> Card:
     sample = read_sample(then, month, tuple(recipe.deliveries), also=parent.columns if parent else ())
     if sample.fingerprint != recipe.fingerprint:
         raise DataError(f"The warehouse no longer holds the data of version {version}. Restore it from a backup.")
+    loans = sample.book if recipe.recut else sample.train
     if recipe.recut and parent:
         card = parent
     elif recipe.recalibrated and recipe.champion and parent:
-        champion = Champion(recipe.champion, parent, trained_on(project, recipe.champion, sample.book))
+        trained = trained_on(project, recipe.champion, sample.book)
+        champion = Champion(
+            recipe.champion, parent, trained, training=training_of(project, recipe.champion, sample.book)
+        )
         card = relevelled(champion, sample, policy_of(then))
     else:
-        card = build_card(then, sample, None if recipe.fresh else parent)
+        fit = build_challenger(then, sample, None if recipe.fresh else parent)
+        card, loans = fit.card, sample.trained_as(fit.training).train
     # A successor's cut-off is a decision on the record, and how files are read a record of that day's deliveries.
     if parent and stored.cutoff is not None and stored.cutoff != card.cutoff:
-        card = with_cutoff(card, sample.book if recipe.recut else sample.train, stored.cutoff)
+        card = with_cutoff(card, loans, stored.cutoff)
     return replace(card, reading=stored.reading)

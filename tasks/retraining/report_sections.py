@@ -12,10 +12,15 @@ from scorecard_core.findings import Check, Findings
 from scorecard_core.governance import Champion, Policy
 from scorecard_core.governance.approvals import accepted, newest_loans
 from scorecard_core.governance.decision import Evidence
+from scorecard_core.learning.findings import learning_findings, raw_counts
 from scorecard_core.loans import Sample
 from scorecard_core.monitoring import heatmap_tables
 from scorecard_core.screening import Suspect
 from scorecard_core.validation import validate
+from scorecard_core.validation.scored import Scored
+from scorecard_core.validation.strategy import swap_findings
+
+_UNSEEN = "recent loans that the champion never saw, each scored by a fit that left it out"
 
 
 def data_findings(sample: Sample, suspects: Sequence[Suspect] | None = None) -> Findings:
@@ -42,22 +47,34 @@ def data_findings(sample: Sample, suspects: Sequence[Suspect] | None = None) -> 
 
 def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[str, Findings]:
     """Validation of the month's challenger, its heatmaps, and what sets it apart from the champion."""
-    card, trained, champion = evidence.candidate.card, evidence.candidate.trained, evidence.champion
-    sections = {"changes": _changes(champion, card, sample)} if champion else {}
-    sections |= validate(
-        card,
-        sample,
+    fit, champion = evidence.candidate.fit, evidence.champion
+    own = sample.trained_as(fit.training)
+    found = {
+        "learning": learning_findings(fit, sample, newest_loans(sample)),
+        "raw_counts": raw_counts(fit.card, own.train),
+        "changes": _changes(champion, fit.card, sample) if champion else None,
+    }
+    compared = champion if champion and champion.can_score and not fit.trial else None
+    sections = {key: each for key, each in found.items() if each} | validate(
+        fit.card,
+        replace(own, in_holdout=sample.in_holdout),
         policy.validation,
         policy.cutoff,
         protected=policy.protected,
-        champion=champion.card if champion and champion.can_score else None,
-        champion_trained=champion.trained if champion else None,
+        champion=compared.card if compared else None,
+        champion_trained=compared.trained if compared else None,
         by_group=evidence.by_group,
         cutoff_basis=evidence.candidate.cutoff_basis,
+        trial=(fit.trial.card, sample.trained_as(fit.trial.training)) if fit.trial else None,
     )
+    if champion and fit.unseen and fit.unseen.cards:
+        sections["swaps"] = swap_findings(
+            fit.unseen.scored(fit.card), Scored.of(champion.card, fit.unseen.loans), _UNSEEN
+        )
+    known = Champion(0, fit.card, evidence.candidate.trained, training=evidence.candidate.training).knew_outcome
     segments, cuts = policy.validation.segments, policy.validation.cuts
     sections["heatmaps"] = heatmap_tables(
-        card, sample.book, sample.as_of, policy.monitoring, trained=trained, segments=segments, cuts=cuts
+        fit.card, sample.book, sample.as_of, policy.monitoring, trained=known, segments=segments, cuts=cuts
     )
     return sections
 

@@ -81,6 +81,7 @@ def store_run(
         changes=len(month.registry.history.changes),
         approval={"before": rates.before, "after": rates.after} if decision and (rates := decision.approval) else None,
         off_policy=departure,
+        gini_of="recipe" if decision and sample.learnable and not decision.recalibrated else "card",
     )
     save_run(project, run)
     return run
@@ -137,7 +138,7 @@ def _provenance(project: Project, month: Month, kind: Kind, challenger: Challeng
 
 def _store_version(project: Project, month: Month, decision: Decision, challenger: Challenger, run: str) -> None:
     assert decision.card is not None and decision.trained is not None
-    record_use(project, challenger.number, replace(month.sample, in_train=decision.trained))
+    record_use(project, challenger.number, replace(month.sample, in_train=decision.trained), decision.training)
     version = Version(
         number=challenger.number,
         key=decision.card.digest,

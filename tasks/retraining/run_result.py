@@ -76,6 +76,7 @@ def result_of(project: Project, run: Run, history: History) -> dict[str, Any]:
     challenger = run.version and {
         "version": run.version,
         "gini": run.gini,
+        "gini_of": run.gini_of,
         "card": str(card_path(project, run.version)),
     }
     result["approval"] = run.approval or {"before": None, "after": None}

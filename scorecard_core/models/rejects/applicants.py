@@ -68,6 +68,7 @@ def training_applicants(sample: Sample) -> Applicants:
     accepted = book.facts["accepted"].to_numpy(dtype=float, na_value=0) == 1
     months = np.unique(np.nan_to_num(book.month, nan=-1), return_inverse=True)[1]
     trained = np.bincount(months, book.weight * sample.in_train)
-    share = (trained / np.maximum(np.bincount(months, book.weight * accepted), 1e-300))[months]
+    full = book.facts.get("full_weight", book.facts["weight"]).to_numpy(dtype=float)
+    share = (trained / np.maximum(np.bincount(months, full * accepted), 1e-300))[months]
     weight = np.where(accepted, sample.in_train, share) * book.weight
     return Applicants.of(book.columns, book.bad, accepted, weight, book.month)

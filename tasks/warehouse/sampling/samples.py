@@ -13,6 +13,7 @@ from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
 from scorecard_core.outcomes import EventDate, Flag, label_loans, split_loans, waterfall
 from scorecard_core.outcomes.tables import mixed_horizon
+from scorecard_core.outcomes.young_loans import learnable
 from tasks.project import Project
 from tasks.warehouse.sampling.calendar import default_month
 from tasks.warehouse.sampling.fetching import fetch_rows
@@ -65,6 +66,10 @@ def read_sample(
         counts = _rows_set_aside(connection, project, parts, len(labelled.facts)) | dict(split.counts)
         cautions, panel = tuple(_cautions(project, labelled, as_of, last_month(parts))), labelled.panel
         hindsight = labelled.horizon is not None and not panel and project.outcome.kind in ("flag", "surplus")
+        more, why_not = learnable(
+            labelled.evidence, labelled.facts, split, project.outcome, labelled.horizon, project.sample
+        )
+        cautions += (why_not,) if why_not and split.in_train.any() else ()
         kept = ~split.dropped
         facts = labelled.facts.assign(weight=split.weight)[kept].reset_index(drop=True)
         places = labelled.evidence["place"].to_numpy()[kept]
@@ -90,6 +95,7 @@ def read_sample(
         (split.note, *cautions),
         cautions=cautions if split.out_of_time else (split.note, *cautions),
         hindsight=hindsight,
+        learnable=more and more.where(kept),
     )
 
 

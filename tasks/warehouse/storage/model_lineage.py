@@ -5,18 +5,23 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from scorecard_core.errors import SettingsError
-from scorecard_core.loans import Loans, Sample
+from scorecard_core.loans import Loans, Sample, Training
 from scorecard_core.months import month_label
 from tasks.project import Project
 from tasks.warehouse.storage.connection import reading, scalar, writing
 from tasks.warehouse.storage.copies import refresh_copies
 from tasks.warehouse.storage.parts import delivery_number
 
+# Only for versions with young or faded loans. A warehouse gets it with its next version.
+_WEIGHTS = "CREATE TABLE IF NOT EXISTS training_weights (version INTEGER, loan TEXT, weight DOUBLE, young_bad DOUBLE)"
+_TABLES = ("model_deliveries", "training_loans", "training_weights")
 
-def record_use(project: Project, version: int, sample: Sample) -> None:
+
+def record_use(project: Project, version: int, sample: Sample, training: Training | None = None) -> None:
     """Enter the sample as this version's. Doing so again changes nothing."""
     with writing(project) as connection:
-        for table in ("model_deliveries", "training_loans"):
+        connection.execute(_WEIGHTS)
+        for table in _TABLES:
             connection.execute(f"DELETE FROM {table} WHERE version = ?", [version])
         connection.execute(
             "INSERT INTO model_deliveries SELECT ?, unnest(?), ?, ?",
@@ -29,13 +34,17 @@ def record_use(project: Project, version: int, sample: Sample) -> None:
         )
         connection.register("trained", pa.table({"loan": pa.array(sample.book.facts["id"][sample.in_train])}))
         connection.execute("INSERT INTO training_loans SELECT ?, loan FROM trained", [version])
+        if training:
+            connection.register("weights", pa.Table.from_pandas(training.records(sample.book), preserve_index=False))
+            connection.execute("INSERT INTO training_weights SELECT ?, * FROM weights", [version])
     refresh_copies(project)
 
 
 def inherit_use(project: Project, version: int, parent: int) -> None:
     """Enter a version that differs from its parent only in the cut-off."""
     with writing(project) as connection:
-        for table in ("model_deliveries", "training_loans"):
+        connection.execute(_WEIGHTS)
+        for table in _TABLES:
             connection.execute(f"DELETE FROM {table} WHERE version = ?", [version])
             connection.execute(
                 f"INSERT INTO {table} SELECT * REPLACE (? AS version) FROM {table} WHERE version = ?", [version, parent]
@@ -57,3 +66,12 @@ def trained_on(project: Project, version: int, book: Loans) -> NDArray[np.bool_]
     mask = np.zeros(len(book), dtype=bool)
     mask[places] = True
     return mask
+
+
+def training_of(project: Project, version: int, book: Loans) -> Training | None:
+    """How this version counted the loans of the book, unless each was mature and counted in full."""
+    with reading(project) as connection:
+        if not scalar(connection, "SELECT count(*) FROM duckdb_tables() WHERE table_name = 'training_weights'"):
+            return None
+        records = connection.execute("FROM training_weights WHERE version = ?", [version]).df()
+    return Training.recalled(book, records) if len(records) else None

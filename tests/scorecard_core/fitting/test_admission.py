@@ -12,7 +12,7 @@ from scorecard_core.fitting.admission import _chi_square_tail, p_value
 from scorecard_core.fitting.category_order import recognised_order
 from scorecard_core.fitting.encoding import encode
 from scorecard_core.fitting.outcomes import read_outcomes
-from tasks.profiling.directions import usual_trend
+from scorecard_core.screening.directions import usual_trend
 
 
 def noise(rows, rng, numbers=24):

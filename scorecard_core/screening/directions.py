@@ -2,7 +2,7 @@
 
 import re
 
-from scorecard_core.screening import name_words
+from scorecard_core.screening.roles import name_words
 
 # The first that matches decides: "months since last delinquency" is a time, and "debt to income" a burden.
 _USUAL = (

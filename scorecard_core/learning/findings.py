@@ -1,0 +1,85 @@
+"""What a card learned from, and what was validated in its place."""
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import Card
+from scorecard_core.findings import Findings
+from scorecard_core.learning.fit import Fit
+from scorecard_core.loans import Loans, Sample
+from scorecard_core.months import month_label
+from scorecard_core.validation.scored import Scored
+
+TRIAL, SERVES = "Trial card", "Card that would serve"
+
+
+def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | None:
+    """None for a card that learned from its training loans as they are."""
+    if fit.training is None:
+        return None
+    cards = {TRIAL: fit.trial, SERVES: fit} if fit.trial else {SERVES: fit}
+    table = pd.DataFrame([{"card": name, **_learned_from(each, sample)} for name, each in cards.items()])
+    table = table.dropna(axis="columns", how="all")
+    figures = {"young_loans": float(fit.training.young.sum()), "level_shift": fit.level_shift}
+    figures |= {"half_life": fit.half_life} if fit.half_life else {}
+    said = list(_two_cards(fit, fit.trial.card, sample, newest)) if fit.trial else []
+    if fit.training.young.any():
+        said.append(
+            "A young loan that has gone bad counts as a bad. One that has not counts as a part of a good: the share of "
+            "the mature bads that had come by its age."
+        )
+    if fit.half_life:
+        said.append(f"Old months fade: a loan's weight halves every {fit.half_life:g} months.")
+    if fit.level_shift:
+        said.append(
+            f"The recent bad rate differs from the average, so every score moved by {fit.level_shift:+g} points."
+        )
+    title = "What was validated, and what would serve" if fit.trial else "What the card learned from"
+    return Findings(title, " ".join(said), figures, {"cards": table})
+
+
+def _learned_from(fit: Fit, sample: Sample) -> dict[str, object]:
+    loans = sample.trained_as(fit.training).train
+    months = [month_label(int(end(loans.month))) for end in (np.nanmin, np.nanmax) if not np.isnan(loans.month).all()]
+    return {
+        "loans_made": " to ".join(months) or None,
+        "loans": len(loans),
+        "young_loans": int(fit.training.young.sum()) if fit.training else 0,
+        "bads": loans.bads,
+        "half_life_in_months": fit.half_life,
+        "characteristics": len(fit.card.characteristics),
+    }
+
+
+def _two_cards(fit: Fit, trial: Card, sample: Sample, newest: Loans) -> list[str]:
+    ours, theirs = ({each.name for each in card.characteristics} for card in (fit.card, trial))
+    likeness = pd.Series(fit.card.total(newest.columns)).corr(pd.Series(trial.total(newest.columns)))
+    return [
+        "The card that would serve has learned from the holdout too, so the holdout cannot validate it. Ranking and "
+        "calibration are those of a trial card: the same recipe, fitted afresh to the loans "
+        f"{'before' if sample.out_of_time else 'outside'} the holdout. They measure the recipe, not these very points.",
+        f"On the newest {len(newest):,} loans the two cards' scores correlate at {likeness:.2f}.",
+        *[f"Only the card that would serve has {', '.join(sorted(ours - theirs))}."] * bool(ours - theirs),
+        *[f"Only the trial card has {', '.join(sorted(theirs - ours))}."] * bool(theirs - ours),
+    ]
+
+
+def raw_counts(card: Card, train: Loans) -> Findings | None:
+    """The loans behind the weighted counts of the points table, unless they are the same."""
+    if (train.weight == 1).all():
+        return None
+    scored, table = Scored.of(card, train), card.table()[["characteristic", "bin", "count", "bads"]]
+    if not np.isclose(card.characteristics[0].counts.sum(), train.weight.sum(), rtol=1e-4):
+        return None  # A recalibration, or a card with inferred rejects, counts other loans.
+    raw = {
+        name: np.concatenate(
+            [np.bincount(scored.codes[e.name][rows], minlength=len(e.bins)) for e in card.characteristics]
+        )
+        for name, rows in (("loans", slice(None)), ("bads", train.bad == 1))
+    }
+    table = table.rename(columns={"count": "weighted_loans", "bads": "weighted_bads"}).assign(**raw)
+    return Findings(
+        "Loans behind the weights",
+        "The points table and the limits on a bin's size go by weight. These are the loans themselves.",
+        tables={"raw_counts": table[["characteristic", "bin", "loans", "weighted_loans", "bads", "weighted_bads"]]},
+    )
