@@ -18,11 +18,12 @@ def main() -> None:
     parser.add_argument("what", choices=["planted", "quiet", "lendingclub"])
     parser.add_argument("words", nargs="*")
     parser.add_argument("--books", type=int, default=3)
+    parser.add_argument("--learn-from", default="before_holdout", help="of the lender with planted mishaps")
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with TemporaryDirectory() as scratch, ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         if options.what == "planted":
-            planted.report(Path(scratch), pool, options.words)
+            planted.report(Path(scratch), pool, options.words, options.learn_from)
         elif options.what == "quiet":
             quiet.report(Path(scratch), pool, options.books)
         else:

@@ -28,11 +28,15 @@ Settings = dict[str, Any]
 
 @dataclass(frozen=True)
 class Result:
-    """One month. ``warnings`` names the gate's rules that warned, the sample's cautions and the champion's lights."""
+    """One month. ``warnings`` names the gate's rules that warned, the sample's cautions and the champion's lights.
+
+    ``held_under`` has the places of the cut-off rules under which the ``holds`` arose.
+    """
 
     refusal: str = ""
     holds: tuple[str, ...] = ()
     warnings: frozenset[str] = frozenset()
+    held_under: frozenset[int] = frozenset()
 
 
 @dataclass
@@ -73,17 +77,17 @@ class Lender:
             data_reach(project).month(month)
             warnings = {check.name for check in gate.checks if check.status == "warn"}
             warnings |= {caution[:30] for caution in read_sample(project, month).cautions}
-            holds = []
+            holds = {}
             for place, section in enumerate(self.cutoffs):
                 own = project.model_copy(update={"cutoff": CutoffSettings.parse(self.settings.get("cutoff", section))})
                 self.replays += [Replay(policy_of(own))] * (place == len(self.replays))
                 self.replays[place].policy = policy_of(own)
                 done = replay_month(own, self.replays[place], month)
-                holds += [done.reason] * (done.decision == "awaiting_approval")
+                holds |= {place: done.reason} if done.decision == "awaiting_approval" else {}
                 warnings |= {f"{done.light} light"} if done.light in ("amber", "red") else set()
         except ScorecardError as error:
             return Result(refusal=str(error))
-        return Result("", tuple(holds), frozenset(warnings))
+        return Result("", tuple(holds.values()), frozenset(warnings), frozenset(holds))
 
     def champions(self) -> list[Card]:
         return [card for each in self.replays if (card := each.card_of(each.history.champion))]

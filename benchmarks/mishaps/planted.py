@@ -69,7 +69,9 @@ def _live(lender: Lender, mishap: Mishap, size: float) -> list[tuple[Result, np.
 
 
 @cache
-def _before(scratch: Path, layout: str, flagged: bool) -> tuple[Lender, list[tuple[Result, np.ndarray]]]:
+def _before(
+    scratch: Path, layout: str, flagged: bool, learn_from: str
+) -> tuple[Lender, list[tuple[Result, np.ndarray]]]:
     """A lender with its first champions, and the months of its twin."""
     outcome = (
         {"kind": "flag", "column": "flag", "bad": [1]} if flagged else {"kind": "event_date", "column": "default_date"}
@@ -78,6 +80,7 @@ def _before(scratch: Path, layout: str, flagged: bool) -> tuple[Lender, list[tup
         "data": {"id": "loan_id", "originated": "originated"},
         "outcome": outcome | {"window_months": 3},
         "features": {"exclude": ["sex", "age"]},
+        "sample": {"learn_from": learn_from},
         "card": {"special_values": [-9]},
     }
     lender = Lender(Path(mkdtemp(dir=scratch)), layout, settings, CUTOFFS)
@@ -90,9 +93,9 @@ def _before(scratch: Path, layout: str, flagged: bool) -> tuple[Lender, list[tup
     return lender, twin
 
 
-def trial(scratch: Path, case: tuple[int, float, str]) -> Trial:
+def trial(scratch: Path, learn_from: str, case: tuple[int, float, str]) -> Trial:
     place, size, layout = case
-    lender, twin = _before(scratch, layout, MISHAPS[place].flagged)
+    lender, twin = _before(scratch, layout, MISHAPS[place].flagged, learn_from)
     months = _live(lender.copy_to(lender.folder.with_suffix(".spoilt")), MISHAPS[place], size)
     pairs = list(zip(months, twin, strict=False))
     gaps = np.array([ours - theirs for (_, ours), (_, theirs) in pairs])
@@ -105,11 +108,11 @@ def trial(scratch: Path, case: tuple[int, float, str]) -> Trial:
     return Trial(found, float(np.abs(gaps[..., 0]).max()), max(0.0, float(-gaps[..., 1].min())), why)
 
 
-def report(scratch: Path, pool: Executor, words: Sequence[str]) -> None:
+def report(scratch: Path, pool: Executor, words: Sequence[str], learn_from: str) -> None:
     chosen = [p for p, each in enumerate(MISHAPS) if not words or any(w.lower() in each.name.lower() for w in words)]
     cases = [(place, size, layout) for place in chosen for size in MISHAPS[place].sizes for layout in LAYOUTS]
     trials = {}
-    for case, each in zip(cases, pool.map(partial(trial, scratch), cases), strict=True):
+    for case, each in zip(cases, pool.map(partial(trial, scratch, learn_from), cases), strict=True):
         trials[case] = each
         print(MISHAPS[case[0]].name, *case[1:], each, file=sys.stderr, sep=" | ")
     rows = []

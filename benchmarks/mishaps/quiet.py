@@ -61,8 +61,10 @@ def _run(lender: Lender, month: int) -> Result:
 
 def _counted(results: list[Result]) -> dict[str, Any]:
     gate = [each for each in results if any("light" not in warning for warning in each.warnings)]
-    refused, held = (sum(bool(getattr(each, name)) for each in results) for name in ("refusal", "holds"))
-    return {"months": len(results), "refused": refused, "held": held, "with a warning on the data": len(gate)}
+    refused = sum(bool(each.refusal) for each in results)
+    default, named = (sum(place in each.held_under for each in results) for place in (0, 1))
+    held = {"held": default, "held under a named rate": named}
+    return {"months": len(results), "refused": refused, **held, "with a warning on the data": len(gate)}
 
 
 def ordinary(scratch: Path, case: tuple[int, str]) -> list[Result]:

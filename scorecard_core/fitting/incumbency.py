@@ -10,7 +10,7 @@ from scorecard_core.card import Axis, Card, NumberAxis, TextAxis
 
 Places = NDArray[np.intp]
 
-INCUMBENT, NEWCOMER = 8.0, 0.4
+INCUMBENT, NEWCOMER = 4.0, 0.4
 """By how much a variable's chi-square is multiplied before it meets the bar."""
 _KEPT_CUT = -0.05  # as a share of what a new cut costs
 

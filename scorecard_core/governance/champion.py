@@ -72,6 +72,7 @@ def watch(champion: Champion, sample: Sample, policy: Policy, findings: bool = F
             segments=policy.validation.segments,
             snapshot=sample.snapshot,
             approved=champion.approved,
+            counted_as=champion.training.weight if champion.training else None,
             target_bad_rate=policy.cutoff.bad_rate if policy.cutoff.rule == "bad_rate" else None,
         )
     if (record := found.findings.get("performance")) and (champion.trained != champion.knew_outcome).any():

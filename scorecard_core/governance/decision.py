@@ -109,8 +109,17 @@ def weigh(
         approval,
         watch(Champion(0, card, candidate.trained, approved=approved, training=candidate.training), sample, policy)[1],
         group_findings(book, sample, policy.validation, policy.protected),
-        reversal_check(book.where(sample.in_holdout)),
+        _reversals(book.where(sample.in_holdout), candidate.fit.trial, sample),
     )
+
+
+def _reversals(holdout: Scored, trial: Fit | None, sample: Sample) -> Check:
+    """A card that has learned from the holdout seldom reverses on it, so its trial card is asked too."""
+    own = reversal_check(holdout)
+    if trial is None or own.status == "warn":
+        return own
+    tried = reversal_check(Scored.of(trial.card, sample.holdout))
+    return replace(tried, detail=f"Of the trial card: {tried.detail[0].lower()}{tried.detail[1:]}")
 
 
 def verdict(evidence: Evidence, policy: Policy) -> Decision:

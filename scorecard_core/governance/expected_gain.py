@@ -12,7 +12,7 @@ from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import PairedDeLong, gini
 
-_BELIEVED, _LEAST_DOUBT = 0.75, 0.005
+_BELIEVED, _LEAST_DOUBT = 0.9, 0.005
 
 
 def promised_gain(challenger: Card, champion: Card, newest: Loans) -> float:

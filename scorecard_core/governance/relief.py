@@ -14,6 +14,7 @@ from scorecard_core.learning.fit import Fit
 from scorecard_core.learning.unseen import Unseen
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.metrics import gini
+from scorecard_core.monitoring import Monitoring
 
 _BECOME_UNREADABLE = 0.05
 
@@ -26,13 +27,20 @@ def relief_gates(fit: Fit, sample: Sample, champion: Champion, unseen: Unseen, p
     compared = f"On loans like today's its Gini is {new:.3f} and the red champion's {old:.3f}; it may lose {margin:g}."
     trained = sample.trained_as(fit.training).in_train
     successor = Champion(0, fit.card, trained, approved=champion.approved, training=fit.training)
-    in_its_place, _ = watch(successor, sample, policy)
-    reds = len(in_its_place.red)
-    lights = f"Red lights: {len(champion.red)} for the champion, and {reds} for the challenger in its place."
+    in_its_place, its_lights = watch(successor, sample, policy)
+    reds, had = len(in_its_place.red), len(champion.red)
+    reds += len(_just_short_of_red(its_lights) - _just_short_of_red(watch(champion, sample, policy)[1]))
+    lights = f"Red lights: {had} for the champion, and {reds} for the challenger in its place, or nearly so."
     return [
         gate("No worse", new - old >= -margin, compared, new - old, -margin),
-        gate("Fewer red lights", reds < len(champion.red), lights, reds, len(champion.red) - 1),
+        gate("Fewer red lights", reds < had, lights, reds, had - 1),
     ]
+
+
+def _just_short_of_red(found: Monitoring) -> set[str]:
+    """Amber lights whose figure is past the red limit. A point more or less can turn one red, so that is no cure."""
+    amber = (each for each in found.lights if each.colour == "amber" and not each.advisory)
+    return {each.name for each in amber if each.thresholds and each.value >= each.thresholds.red}
 
 
 def _scores_today(card: Card, loans: Loans, newest: Loans) -> NDArray[np.float64]:

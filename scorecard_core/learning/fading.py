@@ -1,7 +1,7 @@
 """How fast old months should fade: the half-life under which earlier months have best foretold each later one."""
 
 import numpy as np
-from scipy.linalg import block_diag, solve
+from scipy.linalg import block_diag, inv, solve
 from scipy.special import expit
 
 from scorecard_core.card import Card, Characteristic
@@ -68,7 +68,7 @@ def half_life_of(card: Card, loans: Loans) -> float | None:
 def _precision(each: Characteristic) -> Floats:
     shape = each.points - each.mean_points
     shape /= max(np.sqrt(np.average(shape**2, weights=each.counts + 1e-9)), 1e-9)
-    return np.linalg.inv(_STRETCH**2 * np.outer(shape, shape) + _RESHAPE**2 * np.eye(len(shape)))
+    return inv(_STRETCH**2 * np.outer(shape, shape) + _RESHAPE**2 * np.eye(len(shape)))
 
 
 def _quadratic_model(loans: Scored, evidence: float) -> tuple[Floats, Floats]:

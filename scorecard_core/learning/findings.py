@@ -20,8 +20,6 @@ def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | Non
     cards = {TRIAL: fit.trial, SERVES: fit} if fit.trial else {SERVES: fit}
     table = pd.DataFrame([{"card": name, **_learned_from(each, sample)} for name, each in cards.items()])
     table = table.dropna(axis="columns", how="all")
-    figures = {"young_loans": float(fit.training.young.sum()), "level_shift": fit.level_shift}
-    figures |= {"half_life": fit.half_life} if fit.half_life else {}
     said = list(_two_cards(fit, fit.trial.card, sample, newest)) if fit.trial else []
     if fit.training.young.any():
         said.append(
@@ -35,7 +33,7 @@ def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | Non
             f"The recent bad rate differs from the average, so every score moved by {fit.level_shift:+g} points."
         )
     title = "What was validated, and what would serve" if fit.trial else "What the card learned from"
-    return Findings(title, " ".join(said), figures, {"cards": table})
+    return Findings(title, " ".join(said), tables={"cards": table})
 
 
 def _learned_from(fit: Fit, sample: Sample) -> dict[str, object]:

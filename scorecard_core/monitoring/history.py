@@ -31,6 +31,8 @@ class History:
     months: tuple[str, ...]
     period: Codes
     as_of: int | None
+    counted_as: Floats | None = None
+    """Each loan's weight in the card's training, if that is not its own."""
 
     @classmethod
     def of(cls, card: Card, book: Loans, as_of: int | None, trained: Mask) -> Self:
@@ -93,7 +95,10 @@ class History:
 
     @cached_property
     def baseline_weight(self) -> Floats:
-        return self.loans.weight * self.trained + self.unsampled_weight
+        if self.counted_as is None:
+            return self.loans.weight * self.trained + self.unsampled_weight
+        share = min(self.counted_as.sum() / max(self.loans.weight[self.trained].sum(), 1e-9), 1)
+        return self.counted_as + share * self.unsampled_weight
 
     def band_baseline(self) -> Floats:
         stored = np.array(score_bands(self.card).counts)
@@ -112,7 +117,7 @@ class History:
         return stored + share * np.bincount(codes, self.unsampled_weight, len(stored))
 
 
-def with_snapshot(book: Loans, trained: Mask, snapshot: Loans) -> tuple[Loans, Mask]:
+def with_snapshot(book: Loans, trained: np.ndarray, snapshot: Loans) -> tuple[Loans, np.ndarray]:
     """The book with a panel's newest snapshot as that month's loans, and the marks of training to match.
 
     A behavioural card is applied to every open account every month, whereas the book holds each account once.

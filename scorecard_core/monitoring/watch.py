@@ -1,7 +1,7 @@
 """One month's monitoring of a card: its lights, and the evidence behind them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from scorecard_core.card import Card
 from scorecard_core.findings import Chart, Findings
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import PSI_FLOOR
-from scorecard_core.metrics.inputs import ratio
+from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.monitoring.drift import Drift, drift, when_text
 from scorecard_core.monitoring.early_arrears import early_arrears
 from scorecard_core.monitoring.heatmaps import heatmap_findings
@@ -77,6 +77,7 @@ def monitor(
     snapshot: Loans | None = None,
     approved: Approved | None = None,
     target_bad_rate: float | None = None,
+    counted_as: Floats | None = None,
 ) -> Monitoring:
     """Judge a card on the book as known in ``as_of``. ``trained`` marks the loans that the card was fitted to.
 
@@ -85,11 +86,10 @@ def monitor(
     after month, ``snapshot`` holds all accounts as observed in ``as_of``.
 
     Where events have dates, the findings also hold ``early_arrears``.
-    The Gini is held against ``approved``, or else against what training promises.
+    The Gini is held against ``approved``, or else against what training promises. ``counted_as`` gives each loan's
+    weight in training, for a card with young or faded loans.
     """
-    if snapshot is not None:
-        book, trained = with_snapshot(book, trained, snapshot)
-    history = History.of(card, book, as_of, trained)
+    book, history = _history(card, book, as_of, trained, snapshot, counted_as)
     lights, shift, new, expected, early = _judge(history, book, settings, segments, approved, target_bad_rate)
     findings = {
         "lights": _light_findings(lights, settings),
@@ -111,11 +111,10 @@ def current_light(
     snapshot: Loans | None = None,
     approved: Approved | None = None,
     target_bad_rate: float | None = None,
+    counted_as: Floats | None = None,
 ) -> Monitoring:
     """The same lights as ``monitor`` gives, without its findings."""
-    if snapshot is not None:
-        book, trained = with_snapshot(book, trained, snapshot)
-    history = History.of(card, book, as_of, trained)
+    book, history = _history(card, book, as_of, trained, snapshot, counted_as)
     return Monitoring(_judge(history, book, settings, segments, approved, target_bad_rate)[0])
 
 
@@ -132,6 +131,15 @@ def heatmap_tables(
     """The heatmaps alone, for a card that is not yet monitored."""
     history = History.of(card, book, as_of, trained)
     return heatmap_findings(history, _groups(book, segments, cuts), settings, "Challenger by month")
+
+
+def _history(
+    card: Card, book: Loans, as_of: int | None, trained: Mask, snapshot: Loans | None, counted_as: Floats | None
+) -> tuple[Loans, History]:
+    if snapshot is not None:
+        counted_as = None if counted_as is None else with_snapshot(book, counted_as, snapshot)[1]
+        book, trained = with_snapshot(book, trained, snapshot)
+    return book, replace(History.of(card, book, as_of, trained), counted_as=counted_as)
 
 
 def _groups(book: Loans, segments: Sequence[str], cuts: Cuts | None) -> dict[str, Groups]:

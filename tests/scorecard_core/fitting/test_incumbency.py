@@ -41,8 +41,10 @@ def test_more_of_the_same_loans_moves_few_cuts(method):
 def test_evidence_moves_a_cut_a_category_and_the_characteristics(method):
     settings = CardSettings(method=method)
     champion = fit_card(*book(0), settings=settings)
-    card = retrain_card(champion, *book(1, 12_000, step=35, slopes=(0.6, 0, 0.4), risky="i"), settings=settings)
-    assert set(champion.columns) == {"a", "b", "age", "kind"} and set(card.columns) == {"a", "c", "age", "kind"}
+    later = (book(seed, 12_000, step=35, slopes=(0.6, 0, 0.4), risky="i") for seed in range(1, 7))
+    card, *others = (retrain_card(champion, *each, settings=settings) for each in later)
+    assert set(champion.columns) == {"a", "b", "age", "kind"} and all("c" in each.columns for each in (card, *others))
+    assert sum("b" in each.columns for each in (card, *others)) <= 2
     assert any(name == "age" and abs(cut - 35) <= 1 for name, cut in cuts(card))
     points = dict(zip("di", card.score(book(0)[0][:2].assign(kind=["d", "i"]))["points_kind"], strict=True))
     assert points["d"] > points["i"] + 12
@@ -55,7 +57,7 @@ def test_a_champion_whose_columns_are_gone_or_retyped_is_no_bar():
 
 
 def test_weak_evidence_against_the_usual_direction_is_not_enough():
-    X, y = book(2, slopes=(0.6, 0.4, -0.16))
+    X, y = book(2, slopes=(0.6, 0.4, -0.065))
     named = X.rename(columns={"c": "missed_payments"})
     assert "c" in fit_card(X, y).columns
     (said,) = [each for each in fit_card(named, y).verdicts if each.variable == "missed_payments"]

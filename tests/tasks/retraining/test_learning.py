@@ -90,7 +90,7 @@ def test_later_data_changes_nothing(tmp_path, first):
 
 @pytest.mark.parametrize("risk", [1, 4])
 def test_the_mean_pd_is_right_when_most_loans_are_young(tmp_path, risk):
-    loans = simulate_loans("2023-01", 11, 1500, window_months=WINDOW, seed=risk)
+    loans = simulate_loans("2023-01", 11, 2500, window_months=WINDOW, seed=risk)
     loans = loans[(is_bad(loans) == 1) | (np.random.default_rng(0).random(len(loans)) < 1 / risk)]
     own = lender_of(tmp_path, loans, "2023-11")
     card = build_challenger(own.project, own.sample("2023-11"), None).card
@@ -112,6 +112,9 @@ def test_old_months_fade_only_when_the_data_shows_drift(tmp_path, first):
     assert first[1].half_life is None and kept.half_life is None and fit.half_life <= 6
     assert gini(is_bad(later), pds(fit.card, later)) > gini(is_bad(later), pds(kept.card, later)) + 0.015
     assert pds(fit.card, later).mean() == pytest.approx(is_bad(later).mean(), rel=0.15)
+    champion = Champion(1, fit.card, fit.training.used, training=fit.training)
+    lights = {each.name: each.colour for each in watch(champion, sample, policy_of(changed.project))[1].lights}
+    assert lights["Approval rate"] == "green"
 
 
 def test_no_loan_is_scored_by_a_fit_that_saw_it(lender, first):
