@@ -16,10 +16,11 @@ def ingest_steps(project: Project, as_of: int | None) -> IngestResult:
     """Load what was known by ``as_of``. The first refusal raises ``DataError``; the months before it stay loaded."""
     entered = []
     with project_lock(project), staging_folder(project) as folder:
-        for arrivals in find_deliveries(project, as_of):
-            for files in read_delivery(project, arrivals, as_of, folder):
-                checked = check_delivery(project, files, as_of)
-                entered += load_delivery(project, checked)
+        for table in project.tables:
+            for arrivals in find_deliveries(table, as_of):
+                for files in read_delivery(table, arrivals, as_of, folder):
+                    checked = check_delivery(table, files, as_of)
+                    entered += load_delivery(table, checked)
         return sum_up(project, as_of, entered)
 
 

@@ -77,7 +77,7 @@ class Lender:
             data_reach(project).month(month)
             warnings = {check.name for check in gate.checks if check.status == "warn"}
             warnings |= {caution[:30] for caution in read_sample(project, month).cautions}
-            holds = {}
+            holds: dict[int, str] = {}
             for place, section in enumerate(self.cutoffs):
                 own = project.model_copy(update={"cutoff": CutoffSettings.parse(self.settings.get("cutoff", section))})
                 self.replays += [Replay(policy_of(own))] * (place == len(self.replays))

@@ -28,7 +28,7 @@ Read = Annotated[
 
 
 def reading_settings(pairs: Sequence[str] | None) -> "ReadingSettings":
-    """A key that takes a list is repeated for each value; one that takes a mapping is written ``key.COLUMN``."""
+    """A key with a list is repeated for each value; one with a mapping is ``key.COLUMN``, or ``recode.COLUMN.OLD``."""
     from tasks.reading import ReadingSettings
 
     given: dict[str, Any] = {}
@@ -38,7 +38,10 @@ def reading_settings(pairs: Sequence[str] | None) -> "ReadingSettings":
         default = getattr(ReadingSettings.model_fields.get(key), "default", None)
         if not equals or bool(column) != isinstance(default, dict):
             raise SettingsError(f"--read {pair}: write KEY=VALUE, as in day_first=true or types.COLUMN=text.")
-        if column:
+        if key == "recode":
+            name, _, old = column.partition(".")
+            given.setdefault(key, {}).setdefault(name, {})[old] = value or None
+        elif column:
             given.setdefault(key, {})[column] = value
         elif isinstance(default, tuple):
             given.setdefault(key, []).append(value)

@@ -5,7 +5,7 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from scorecard_core.card.axes import Codes
 from scorecard_core.card.characteristic import Characteristic
+from scorecard_core.card.formula import Formula
 from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons
 from scorecard_core.card.scaling import Scaling
 from scorecard_core.errors import DataError, SettingsError
@@ -101,6 +102,23 @@ class Card:
     def columns(self) -> tuple[str, ...]:
         """The input columns that scoring needs."""
         return tuple(dict.fromkeys(column for each in self.characteristics for column in each.columns))
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The columns that are binned. They differ from ``columns`` where some are derived."""
+        return tuple(dict.fromkeys(name for each in self.characteristics for name in each.variables))
+
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        return tuple(dict.fromkeys(formula for each in self.characteristics for formula in each.derived))
+
+    def deriving(self, formulas: Sequence[Formula]) -> "Card":
+        """The card that works out those of its variables that have one of these formulas."""
+        characteristics = (
+            replace(each, derived=tuple(formula for formula in formulas if formula.name in each.variables))
+            for each in self.characteristics
+        )
+        return replace(self, characteristics=tuple(characteristics))
 
     @property
     def points_columns(self) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scorecard_core.card.axes import Axis, BinKind, Codes
+from scorecard_core.card.formula import Formula, with_derived
 from scorecard_core.errors import SettingsError
 
 _MOST_TELLING: tuple[BinKind, ...] = ("unseen", "missing", "special", "ordinary")
@@ -44,7 +45,8 @@ class Characteristic:
     """``bins`` follows the order of ``grid_codes``.
 
     ``source`` tags where the data comes from, ``reason`` words a decline, and ``coefficient`` is the weight on WoE in
-    a classic fit. ``near_cutoff_points`` is the mean of training loans that scored just above the cut-off.
+    a classic fit. ``near_cutoff_points`` is the mean of training loans that scored just above the cut-off. An
+    axis may stand on a column that is ``derived`` from the applicant's own.
     """
 
     name: str
@@ -54,6 +56,7 @@ class Characteristic:
     reason: str | None = None
     coefficient: float | None = None
     near_cutoff_points: float | None = None
+    derived: tuple[Formula, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "axes", tuple(self.axes))
@@ -63,8 +66,15 @@ class Characteristic:
             raise SettingsError(f"'{self.name}' has points for {len(self.bins)} bins, but its axes make {expected}.")
 
     @property
-    def columns(self) -> tuple[str, ...]:
+    def variables(self) -> tuple[str, ...]:
+        """The columns of its axes."""
         return tuple(dict.fromkeys(column for axis in self.axes for column in axis.columns))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that scoring needs: in place of a derived one, those that it is derived from."""
+        inputs = {each.name: each.inputs for each in self.derived}
+        return tuple(dict.fromkeys(column for name in self.variables for column in inputs.get(name, (name,))))
 
     @property
     def wording(self) -> str:
@@ -106,4 +116,4 @@ class Characteristic:
         return float((goods / goods.sum() - bads / bads.sum()) @ [each.woe for each in self.bins])
 
     def codes(self, frame: pd.DataFrame) -> Codes:
-        return grid_codes(self.axes, frame)
+        return grid_codes(self.axes, with_derived(frame, self.derived))

@@ -71,7 +71,8 @@ def _sqlserver_least(terms: list[str]) -> str:
 class Dialect:
     """``as_number`` gives a double, NULL for NaN; ``as_text`` gives text without outer spaces, compared exactly.
 
-    ``fence`` ends a step where the planner would otherwise copy its expressions into every later use.
+    ``fence`` ends a step where the planner would otherwise copy its expressions into every later use. ``days``
+    counts a date from 1970, and ``months`` from year 0.
     """
 
     title: str
@@ -85,6 +86,9 @@ class Dialect:
     without_closing_zeros: str = "RTRIM({0}, '0')"
     fence: str = ""
     upper_case: bool = False
+    days: str = "(CAST({0} AS DATE) - DATE '1970-01-01')"
+    months: str = "(EXTRACT(YEAR FROM CAST({0} AS DATE)) * 12 + EXTRACT(MONTH FROM CAST({0} AS DATE)) - 1)"
+    ln: str = "LN"
 
     def source_name(self, name: str) -> str:
         """A table or column of the lender's. Snowflake stores a name that was created without quotes in capitals."""
@@ -118,6 +122,8 @@ DIALECTS = {
         number=_sqlite_number,
         least=_sqlite_least,
         fence="LIMIT -1 OFFSET 0",
+        days="(JULIANDAY(DATE({0})) - 2440587.5)",
+        months="(STRFTIME('%Y', {0}) * 12 + STRFTIME('%m', {0}) - 1)",
     ),
     "spark": Dialect(
         "Spark",
@@ -126,6 +132,7 @@ DIALECTS = {
         "TRIM(CAST({0} AS STRING))",
         name=lambda name: "`" + name.replace("`", "``") + "`",
         without_closing_zeros="TRIM(TRAILING '0' FROM {0})",
+        days="DATEDIFF(CAST({0} AS DATE), DATE '1970-01-01')",
     ),
     "bigquery": Dialect(
         "BigQuery",
@@ -133,6 +140,7 @@ DIALECTS = {
         "IF(IS_NAN(CAST({0} AS FLOAT64)), NULL, CAST({0} AS FLOAT64))",
         "TRIM(CAST({0} AS STRING), ' ')",
         name=lambda name: _escaped(name, "`"),
+        days="UNIX_DATE(CAST({0} AS DATE))",
     ),
     "snowflake": Dialect(
         "Snowflake",
@@ -149,6 +157,9 @@ DIALECTS = {
         name=lambda name: "[" + name.replace("]", "]]") + "]",
         text=lambda text: _joined(text, "NCHAR", " + ", "N"),
         least=_sqlserver_least,
+        days="DATEDIFF(DAY, '19700101', {0})",
+        months="(YEAR({0}) * 12 + MONTH({0}) - 1)",
+        ln="LOG",
         without_closing_zeros="LEFT({0}, LEN({0}) - PATINDEX('%[^0]%', REVERSE({0})) + 1)",
     ),
 }

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from itertools import combinations, pairwise, product
 from typing import Any
 
@@ -12,20 +13,26 @@ from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberA
 from scorecard_core.card.values import number_of, number_text
 
 Row = dict[str, Any]
+_SOME_DAY = datetime(2020, 6, 15)
 
 
 def made_up_rows(card: Card) -> tuple[pd.DataFrame, list[str]]:
     """The rows, and for each what it tests. A row varies one characteristic of an applicant near the card's mean.
 
-    Number columns are floats and the others text. No borrower's values are used, only the card's own.
+    Number columns are floats, and the others text or dates. No borrower's values are used, only the card's own.
     """
     axes = [axis for each in card.characteristics for axis in each.axes]
-    text = {axis.column for axis in axes if isinstance(axis, TextAxis)}
+    inputs = [pair for formula in card.formulas for pair in formula.inputs.items()]
+    text = {axis.column for axis in axes if isinstance(axis, TextAxis)} | {
+        name for name, kind in inputs if kind == "text"
+    }
     numeric = {column for axis in axes if not isinstance(axis, TextAxis) for column in axis.columns}
+    numeric |= {name for name, kind in inputs if kind == "number"}
     cases = [("every value missing", dict.fromkeys(card.columns))]
     typical: Row = dict(cases[0][1])
     for each in card.characteristics:
         rows = _scorable(_probes(each, numeric), numeric)
+        rows = _scorable(_underived(each, rows), numeric) if each.derived else rows
         codes = each.codes(pd.DataFrame(rows, dtype=object))
         cases += [(f"{each.name}: {each.labels[code]}", row) for code, row in zip(codes, rows, strict=True)]
         ordinary = np.array([each.kinds[code] == "ordinary" for code in codes])
@@ -34,7 +41,8 @@ def made_up_rows(card: Card) -> tuple[pd.DataFrame, list[str]]:
     frame = pd.DataFrame([typical | row for _, row in cases], columns=list(card.columns), dtype=object)
     for column in card.columns:
         as_text = pd.array([_text(value) for value in frame[column]], dtype="str")
-        frame[column] = as_text if column in text else frame[column].astype(float)
+        plain = "datetime64[us]" if (column, "date") in inputs else "float64"
+        frame[column] = as_text if column in text else frame[column].astype(plain)
     return frame, [purpose for purpose, _ in cases]
 
 
@@ -58,6 +66,31 @@ def _probes(characteristic: Characteristic, numeric: set[str]) -> Iterator[Row]:
     for place, rows in enumerate(probes):
         for *others, probe in product(*one_per_bin[:place], *one_per_bin[place + 1 :], rows):
             yield {column: value for part in (*others, probe) for column, value in part.items()}
+
+
+def _underived(characteristic: Characteristic, rows: list[Row]) -> Iterator[Row]:
+    """A formula cannot be solved for its inputs. So each takes the probes' values in turn, with the others at 0 or 1.
+
+    That reaches every edge of a ratio, a product, a sum or a difference, and tries each gap and division by zero.
+    """
+    kinds = {name: kind for formula in characteristic.derived for name, kind in formula.inputs.items()}
+    tried = [row.get(formula.name) for formula in characteristic.derived for row in rows]
+    tried += [each for formula in characteristic.derived for each in formula.constants]
+    numbers = list(dict.fromkeys([0.0, -1.0, 1.0, *(each for each in tried if isinstance(each, float))]))
+    days = {
+        round(each * unit) for each in numbers for unit in (1, -1, 30.44, -30.44, 365.25, -365.25) if abs(each) < 1e5
+    }
+    values: dict[str, list[Any]] = {
+        "number": [*numbers, *(each * factor for each in numbers for factor in (0.01, 12, 100))],
+        "text": [*dict.fromkeys(each for each in tried if isinstance(each, str)), "never seen"],
+        "date": [_SOME_DAY + timedelta(each) for each in sorted(days) if abs(each) < 50_000],
+    }
+    plain = [{name: row[name] for name in characteristic.columns if name in row} for row in rows]
+    for place, base in enumerate((0.0, 1.0)):
+        usual = {"number": base, "text": values["text"][-place], "date": _SOME_DAY}
+        others = {name: usual[kind] for name, kind in kinds.items()}
+        changes = [{name: value} for name, kind in kinds.items() for value in (None, *values[kind])]
+        yield from (plain[0] | others | change for change in [*plain, *changes])
 
 
 def _axis_probes(axis: Axis) -> Iterator[Row]:

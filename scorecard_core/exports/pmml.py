@@ -233,9 +233,12 @@ def _output(card: Card, points: Sequence[Element], fields: _Fields) -> Element:
 
 
 def to_pmml(card: Card, reason_method: ReasonMethod = "mean") -> str:
-    """Outputs are named as by ``Card.score``; one that an input shares its name with gets ``card_`` in front."""
+    """Outputs are named as by ``Card.score``; one that an input shares its name with gets ``card_`` in front.
+
+    The inputs are the card's ``variables``: a derived one must be worked out beforehand.
+    """
     text = {axis.column for each in card.characteristics for axis in each.axes if isinstance(axis, TextAxis)}
-    fields = _Fields({column: "string" if column in text else "double" for column in card.columns})
+    fields = _Fields({column: "string" if column in text else "double" for column in card.variables})
     target = fields.claim("total_points")
     characteristics, points = zip(
         *(_characteristic(each, fields, reason_method) for each in card.characteristics), strict=True

@@ -1,15 +1,19 @@
 """The card as one SELECT, in steps that a reviewer can follow: values, clusters, points, total."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scorecard_core.card import Axis, Card, ClusterAxis, NumberAxis, TextAxis
+from scorecard_core.card.formula import Formula
 from scorecard_core.card.values import is_whole_text
+from scorecard_core.deriving.history import Past
 from scorecard_core.errors import SettingsError
 from scorecard_core.exports.dialects import Dialect, dialect_named
+from scorecard_core.exports.formulas import formula_sql
 
 _MOST_GROUPS = 30
 _NAME_PART = re.compile(r'"((?:[^"]|"")+)"(?=\.|$)|([^.]+)')
@@ -18,10 +22,30 @@ _NAME_PART = re.compile(r'"((?:[^"]|"")+)"(?=\.|$)|([^.]+)')
 Step = dict[str, str]
 
 
-def to_sql(card: Card, table: str = "applications", dialect: str = "duckdb", keep: Sequence[str] = ()) -> str:
+@dataclass(frozen=True)
+class Panel:
+    """A table with a row for each account ``id`` and snapshot ``date``, and the ``features`` of its history.
+
+    ``formulas`` give the followed columns that are derived.
+    """
+
+    id: str
+    date: str
+    features: Sequence[Past]
+    formulas: Mapping[str, Formula]
+
+
+def to_sql(
+    card: Card,
+    table: str = "applications",
+    dialect: str = "duckdb",
+    keep: Sequence[str] = (),
+    panel: Panel | None = None,
+) -> str:
     """A SELECT over ``table`` that gives the columns in ``keep``, then those of ``Card.score`` without reasons.
 
-    ``table`` is a name, never SQL: dots part it from its schema, and a part in double quotes may hold dots.
+    ``table`` is a name, never SQL: dots part it from its schema, and a part in double quotes may hold dots. If it is
+    a ``panel``, every row is scored with its history.
     """
     sql = dialect_named(dialect)
     keep = [keep] if isinstance(keep, str) else list(dict.fromkeys(keep))
@@ -35,9 +59,8 @@ def to_sql(card: Card, table: str = "applications", dialect: str = "duckdb", kee
     if not card.scaling.whole_points:
         points = {alias: f"CAST({case} AS {sql.double})" for alias, case in points.items()}
 
-    steps = {
-        "values": {alias: f"t.{sql.source_name(column)}" for alias, column in kept.items()} | _values(aliases, sql)
-    }
+    steps = {"derived": _derived(card, keep, sql)} if card.formulas else {}
+    steps["values"] = {alias: f"t.{sql.source_name(column)}" for alias, column in kept.items()} | _values(aliases, sql)
     steps |= _cluster_steps(aliases, list(kept), sql)
     steps["points"] = _carried(kept) | points
     steps["total"] = _carried([*kept, *points]) | {"score": "\n      + ".join(points)}
@@ -46,7 +69,48 @@ def to_sql(card: Card, table: str = "applications", dialect: str = "duckdb", kee
     final = {sql.name(card.copied_name(column)): alias for alias, column in kept.items()}
     final |= {sql.name(name): expression for name, expression in results.items()}
     heading = f"-- Scorecard {card.digest} for {sql.title}. Intervals are [low, high); a higher score is safer."
-    return f"{heading}\n{_chain(steps, final, _table(table, sql), sql)}\n"
+    before = _history(panel, _table(table, sql), sql) if panel else []
+    return f"{heading}\n{_chain(before, steps, final, 'scorecard_history' if panel else _table(table, sql), sql)}\n"
+
+
+def _derived(card: Card, keep: Sequence[str], sql: Dialect) -> Step:
+    """The card's variables under their own names, whether they are read or worked out."""
+    axes = [axis for each in card.characteristics for axis in each.axes if isinstance(axis, TextAxis)]
+    step = {sql.source_name(name): f"t.{sql.source_name(name)}" for name in (*keep, *card.variables)}
+    for formula in card.formulas:
+        binned = [category for axis in axes if axis.column == formula.name for category in axis.categories]
+        step[sql.source_name(formula.name)] = _worked_out(formula, sql, binned)
+    return step
+
+
+def _worked_out(formula: Formula, sql: Dialect, binned: Sequence[str] = ()) -> str:
+    known = tuple(dict.fromkeys([*binned, *(each for each in formula.constants if isinstance(each, str))]))
+
+    def read(column: str, kind: str) -> str:
+        if kind == "text":
+            return _category(TextAxis(column, (known,)), sql)
+        return _number(column, sql) if kind == "number" else f"t.{sql.source_name(column)}"
+
+    return formula_sql(formula.root, sql, read)
+
+
+def _history(panel: Panel, table: str, sql: Dialect) -> list[str]:
+    account, month = f"t.{sql.source_name(panel.id)}", sql.months.format(f"t.{sql.source_name(panel.date)}")
+    followed = {column: f"x{place}" for place, column in enumerate({each.column: 0 for each in panel.features}, 1)}
+    rows = {"id": account, "m": month} | {
+        alias: _worked_out(panel.formulas[column], sql) if column in panel.formulas else _number(column, sql)
+        for column, alias in followed.items()
+    }
+    past = {sql.source_name(each.name): each.sql(f"h.{followed[each.column]}") for each in panel.features}
+    longest = max(each.months for each in panel.features)
+    pairs = f"scorecard_months AS o JOIN scorecard_months AS h ON h.id = o.id AND h.m <= o.m AND h.m > o.m - {longest}"
+    joined = f"{table} AS t LEFT JOIN scorecard_past AS p ON p.id = {account} AND p.m = {month}"
+    selects = {
+        "months": _select(rows, f"{table} AS t", "  "),
+        "past": _select({"id": "o.id", "m": "o.m"} | past, f"{pairs}\n  GROUP BY o.id, o.m", "  "),
+        "history": _select(_carried(["t.*", *(f"p.{name}" for name in past)]), joined, "  "),
+    }
+    return [f"scorecard_{name} AS (\n{select}\n)" for name, select in selects.items()]
 
 
 def _alias(prefix: str, place: int, name: str) -> str:
@@ -65,11 +129,11 @@ def _carried(aliases: Sequence[str] | Step) -> Step:
     return {alias: alias for alias in aliases}
 
 
-def _chain(steps: dict[str, Step], final: Step, table: str, sql: Dialect) -> str:
-    source, clauses = f"{table} AS t", []
+def _chain(before: list[str], steps: dict[str, Step], final: Step, table: str, sql: Dialect) -> str:
+    source, clauses = f"{table} AS t", list(before)
     for name, step in steps.items():
         clauses.append(f"scorecard_{name} AS (\n{_select(step, f'{source} {sql.fence}'.rstrip(), '  ')}\n)")
-        source = f"scorecard_{name}"
+        source = f"scorecard_{name}" + " AS t" * (name == "derived")
     return "WITH " + ",\n".join(clauses) + "\n" + _select(final, source, "")
 
 

@@ -16,7 +16,7 @@ _KEPT_CUT = -0.05  # as a share of what a new cut costs
 
 
 def favour_of(column: str, champion: Card | None) -> float:
-    return 1.0 if champion is None else INCUMBENT if column in champion.columns else NEWCOMER
+    return 1.0 if champion is None else INCUMBENT if column in champion.variables else NEWCOMER
 
 
 def former_axis(column: str, champion: Card | None) -> Axis | None:

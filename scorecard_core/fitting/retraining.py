@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorecard_core.card import Card, Characteristic, Scaling, Verdict
+from scorecard_core.card.formula import with_derived
 from scorecard_core.errors import SettingsError
 from scorecard_core.fitting.assembly import binned_book, bins_of
 from scorecard_core.fitting.candidates import Candidate
@@ -35,13 +36,14 @@ def retrain_card(
     if settings.retrain == "steady":
         return fit_card(X, y, weight, settings, period=period, champion=champion)
     features = set(map(str, X.columns))
-    for name in champion.columns:
+    for name in champion.variables:
         if name in settings.bar or name not in features:
             raise SettingsError(
                 f"The champion uses '{name}', which is barred or no longer a feature. Set card.retrain to fresh."
             )
-    if added := [name for name in settings.force if name not in champion.columns]:
+    if added := [name for name in settings.force if name not in champion.variables]:
         raise SettingsError(f"'{added[0]}' is forced, but the champion does not use it. Set card.retrain to fresh.")
+    champion = champion.deriving(())  # X holds its variables as they are defined today.
     if settings.retrain == "keep_bins":
         return refit_points(champion, X, y, weight, settings)
     return recalibrate(champion, X, y, weight)
@@ -58,7 +60,7 @@ def refit_points(
     outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
     scaling = Scaling(**settings.scaling.model_dump())
     with fitting_threads(len(X), settings.threads):
-        book, design = binned_book(card.characteristics, X, outcomes)
+        book, design = binned_book(card.characteristics, with_derived(X, card.formulas), outcomes)
         counts = design.sums(book.weight * (1 - book.bad), book.weight * book.bad)
         candidates = [
             Candidate(
@@ -73,7 +75,7 @@ def refit_points(
             refit_classic(book, candidates, settings) if settings.method == "woe" else refit_jointly(book, candidates)
         )
         characteristics = tuple(
-            replace(new, source=new.source or old.source, reason=old.reason)
+            replace(new, source=new.source or old.source, reason=old.reason, derived=old.derived)
             for new, old in zip(scaled(kept, book, scaling, outcomes), card.characteristics, strict=True)
         )
     return Card(
@@ -92,7 +94,7 @@ def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | N
     """
     outcomes, scaling = read_outcomes(X, y, weight), card.scaling
     with fitting_threads(len(X), None):
-        book, design = binned_book(card.characteristics, X, outcomes)
+        book, design = binned_book(card.characteristics, with_derived(X, card.formulas), outcomes)
         score = design.total(np.concatenate([each.points for each in card.characteristics]))
         shift = -scaling.factor * book.intercept((scaling.offset - score) / scaling.factor)
         goods, bads = design.sums(book.weight * (1 - book.bad), book.weight * book.bad)

@@ -33,8 +33,8 @@ def screen_for_leaks(sample: Sample) -> tuple[Suspect, ...]:
 
 def leak_check(candidate: Candidate, leaks: Sequence[Suspect], policy: Policy) -> Iterator[Check]:
     """A leak passes every gate, and by far. Naming a column vouches for it, but not for a change in its meaning."""
-    vouched = set(candidate.card.columns) if candidate.passed_over else policy.chosen
-    used = [each for each in leaks if each.column in candidate.card.columns]
+    vouched = set(candidate.card.variables) if candidate.passed_over else policy.chosen
+    used = [each for each in leaks if each.column in candidate.card.variables]
     if suspects := [each.column for each in used if each.in_some_months or each.column not in vouched]:
         detail = (
             f"The card uses what may be the outcome in disguise (a leak): {', '.join(suspects)}. Add it to "

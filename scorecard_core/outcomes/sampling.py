@@ -1,6 +1,6 @@
 """Splitting labelled loans into training and holdout, and accounting for all the others."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from scorecard_core.outcomes.settings import HoldoutSettings, SampleSettings
 
 _USUAL_HOLDOUT_MONTHS = 6
 _AMPLE_HOLDOUT_LOANS = 5_000
+_ALWAYS_SHOWN = ("Training goods", "Training bads", "Holdout goods", "Holdout bads")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +27,21 @@ class Split:
     out_of_time: bool
     note: str
     counts: Mapping[str, int]
+    apart: Mask | bool = False
+    """Loans that would be in the holdout, were their borrower not in training."""
 
 
 def split_loans(
-    facts: pd.DataFrame, lots: NDArray[np.uint64], holdout: HoldoutSettings, sample: SampleSettings
+    facts: pd.DataFrame,
+    lots: NDArray[np.uint64],
+    holdout: HoldoutSettings,
+    sample: SampleSettings,
+    borrowers: NDArray[np.uint64] | None = None,
 ) -> Split:
     """Split loans with ``month``, ``status``, ``bad`` and ``weight``. ``counts`` places every loan exactly once.
 
     ``lots`` holds a hash of each loan's id, so a loan's side depends on neither the row order nor the other loans.
+    ``borrowers`` holds one of each loan's borrower, if a borrower must not stand on both sides.
     """
     month = facts["month"].to_numpy(dtype=float, na_value=np.nan)
     known, good = facts["bad"].notna().to_numpy(), (facts["bad"] == 0).to_numpy()
@@ -41,13 +49,19 @@ def split_loans(
     usable = known & ~left_out
 
     first, note = _first_holdout_month(month[usable], holdout, sample.months_left_out)
-    held = _draw(lots, holdout.seed, 0) < holdout.share if first is None else month >= first
+    held = (
+        _draw(lots if borrowers is None else borrowers, holdout.seed, 0) < holdout.share
+        if first is None
+        else month >= first
+    )
     too_old = np.zeros_like(usable)
     if sample.window_months and (trainable := usable & ~held & ~np.isnan(month)).any():
         too_old = usable & (month <= month[trainable].max() - sample.window_months)
     in_train, in_holdout = usable & ~too_old & ~held, usable & ~too_old & held
     dropped = in_train & good & (_draw(lots, holdout.seed, 1) >= sample.keep_goods)
     in_train &= ~dropped
+    apart = in_holdout & (np.zeros_like(held) if borrowers is None else np.isin(borrowers, borrowers[in_train]))
+    in_holdout &= ~apart
 
     weight = facts["weight"].to_numpy(dtype=float) / np.where(good, sample.goods_sampled_at, 1)
     weight /= np.where(in_train & good, sample.keep_goods, 1)
@@ -57,18 +71,23 @@ def split_loans(
         "In months left out": left_out,
         "Before the training window": too_old,
         "Goods not sampled": dropped,
+        "Holdout loans of a borrower in training": apart,
         "Training goods": in_train & good,
         "Training bads": in_train & ~good,
         "Holdout goods": in_holdout & good,
         "Holdout bads": in_holdout & ~good,
     }
     counts |= {words: int(mask.sum()) for words, mask in places.items()}
-    return Split(in_train, in_holdout, dropped, weight, first is not None, note, counts)
+    return Split(in_train, in_holdout, dropped, weight, first is not None, note, counts, apart)
 
 
-def waterfall(rows: int, counts: Mapping[str, int]) -> pd.DataFrame:
-    """The first line is all rows delivered; the others add up to it. Steps that took nothing are left off."""
-    steps = {step: count for step, count in counts.items() if count or step.startswith(("Training", "Holdout"))}
+def waterfall(rows: int, counts: Mapping[str, int], remarks: Sequence[str] = ()) -> pd.DataFrame:
+    """The first line is all rows delivered; the others add up to it. Steps that took nothing are left off.
+
+    ``remarks`` are lines that take no loan, such as a join's match rate.
+    """
+    steps = {step: count for step, count in counts.items() if count or step in _ALWAYS_SHOWN}
+    steps = dict.fromkeys(remarks, 0) | steps
     return pd.DataFrame(
         {
             "step": ["Rows delivered", *steps],

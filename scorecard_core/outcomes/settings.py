@@ -81,6 +81,13 @@ class _Outcome(Settings):
         return (self.closed,) if self.closed and not self.closed_values else ()
 
 
+class NoOutcome(_Outcome):
+    """That of a table which is only joined to the loans."""
+
+    kind: Literal["none"] = "none"
+    window_months: int = 0
+
+
 class Flag(_Outcome):
     """Bad when a column holds one of some values."""
 
@@ -205,6 +212,7 @@ class HoldoutSettings(Settings):
         "the loans, more in a small book.",
     )
     share: float = Field(0.25, gt=0, lt=1, description="The share held out when the split is by loan.")
+    borrower: str | None = Field(None, description="The column that names a borrower, whose loans stay on one side.")
     seed: int = Field(0, description="Draws another split by loan, and another sample of goods.")
 
 

@@ -23,7 +23,7 @@ def learnable(
     if settings.learn_from == "before_holdout":
         return None, ""
     month, bad = (facts[name].to_numpy(dtype=float, na_value=np.nan) for name in ("month", "bad"))
-    mature = split.in_train | split.in_holdout
+    mature = split.in_train | split.in_holdout | split.apart
     if settings.window_months and (dated := mature & ~np.isnan(month)).any():
         mature &= ~(month <= month[dated].max() - settings.window_months)
     training = Training(np.where(mature, split.weight, 0.0), bad, np.zeros(len(facts), dtype=bool))

@@ -60,7 +60,11 @@ def find_leaks(X: pd.DataFrame, y: ArrayLike) -> tuple[Suspect, ...]:
     flags = {name: _only_for_bads(values, bad, len(bads) / len(goods)) for name, values in columns.items()}
     reasons = {name: reason for name, reason in flags.items() if reason} | ratios | reasons
     if reasons:
-        hints = {name: _hint(name, each) for name, each in alone.items() if name not in bases}
+        hints = {
+            name: _hint(name, each) or _only_for_goods(columns[name], bad)
+            for name, each in alone.items()
+            if name not in bases
+        }
         reasons = (
             {name: reason for name, reason in hints.items() if reason} | _terms(amounts, set(reasons), bases) | reasons
         )
@@ -138,6 +142,17 @@ def _only_for_bads(values: pd.Series, bad: NDArray[np.bool_], odds: float) -> st
     if rate < 0.9 or other[bad].sum() * np.log10(rate / usual) < 5:
         return None
     return f"it has one value for nearly all goods, and {rate:.0%} of the loans with any other are bad"
+
+
+def _only_for_goods(values: pd.Series, bad: NDArray[np.bool_]) -> str | None:
+    """What only a running loan has, such as a balance or a next due date: the bads all have one value."""
+    codes = pd.factorize(values, use_na_sentinel=False)[0]
+    other = codes != np.bincount(codes[bad]).argmax()
+    expected = other[~bad].mean() * bad.sum()
+    if expected < 15 or other[bad].sum() > 0.02 * expected:
+        return None
+    share = f"{other[~bad].mean():.0%} of the goods"
+    return f"the bads all have one value, {share} another, and the table dates from after the outcome"
 
 
 def _ratios(

@@ -20,6 +20,7 @@ _NUMBERED = {
     "phone",
 }
 _ENOUGH_ROWS = 20
+_DAY_OR_MONTH = r"(?i)\d\d?[-/ ](?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 
 
 def name_words(name: object) -> list[str]:
@@ -41,6 +42,8 @@ def _reason(name: str, values: pd.Series) -> str | None:
     if values.dtype.kind in "fiu":
         return _numbering(name, values.to_numpy(dtype=float))
     distinct = values.drop_duplicates()
+    if distinct.astype(str).str.fullmatch(_DAY_OR_MONTH).all():
+        return "a date: written as 19-Mar, which could be a day or a month; data.date_formats can say which"
     share = len(distinct) / len(values)
     if len(distinct) >= _ENOUGH_ROWS and share > 0.2 and distinct.astype(str).str.count(r"\s+").mean() >= 3:
         return f"free text: {len(distinct):,} different entries of several words"
@@ -50,15 +53,20 @@ def _reason(name: str, values: pd.Series) -> str | None:
 
 
 def _numbering(name: str, numbers: np.ndarray) -> str | None:
-    if not (np.isfinite(numbers) & (numbers == np.round(numbers))).all():
+    if not (np.isfinite(numbers) & (numbers == np.round(numbers))).all() or (numbers < 0).mean() > 0.1:
         return None
     distinct = len(pd.unique(numbers))
     # A counter fills its range. Amounts do not: they repeat long before they would.
-    counter = distinct == len(numbers) and np.ptp(numbers) < 2 * distinct
+    counter = distinct == len(numbers) and (np.ptp(numbers) < 2 * distinct or _never_repeats(numbers))
     named = _named_as_id(name) and (
         distinct > 0.8 * len(numbers) or (distinct > 500 and distinct > 0.02 * len(numbers))
     )
     return f"an identifier: {distinct:,} different numbers in {len(numbers):,} rows" if counter or named else None
+
+
+def _never_repeats(numbers: np.ndarray) -> bool:
+    """Whether so many whole numbers, drawn from their range, would have repeated many times; or they only ever rise."""
+    return bool(len(numbers) ** 2 / 2 > 15 * np.ptp(numbers) or (len(numbers) >= 500 and (np.diff(numbers) > 0).all()))
 
 
 def _named_as_id(name: str) -> bool:

@@ -11,7 +11,7 @@ from scorecard_core.loans import Sample
 from scorecard_core.metrics import calibration_test
 from scorecard_core.metrics.inputs import ratio
 from scorecard_core.validation.comparisons import group_results
-from scorecard_core.validation.groups import Groups
+from scorecard_core.validation.groups import MISSING, Groups
 from scorecard_core.validation.scored import Codes, Mask, Scored, stacked
 from scorecard_core.validation.settings import FairnessSettings, ValidationSettings
 
@@ -28,7 +28,7 @@ def fairness_findings(
     for name in protected:
         groups = Groups.of(sample.book.columns, name, settings.cuts.get(name))
         results[name] = _by_group(loans, groups, rows, settings)
-        proxies[name] = _proxies(train, groups.codes[sample.in_train], len(groups.labels))
+        proxies[name] = _proxies(train, groups.codes[sample.in_train], groups.labels)
         judged = results[name][results[name]["judged"]]
         checks += [*_group_checks(name, judged, settings), _proxy_check(name, proxies[name], settings.fairness)]
         figures[f"approval_ratio/{name}"] = float(judged["approval_ratio"].min()) if len(judged) > 1 else math.nan
@@ -121,17 +121,17 @@ def _group_checks(name: str, judged: pd.DataFrame, settings: ValidationSettings)
     ]
 
 
-def _proxies(train: Scored, groups: Codes, size: int) -> pd.DataFrame:
-    links = [
-        (each.name, _cramers_v(train, train.codes[each.name], len(each.bins), groups, size))
-        for each in train.card.characteristics
-    ]
+def _proxies(train: Scored, groups: Codes, labels: tuple[str, ...]) -> pd.DataFrame:
+    """Among loans whose attribute is known: a loan that a join did not match lacks it and much else at once."""
+    known, links = np.array(labels) != MISSING, []
+    for each in train.card.characteristics:
+        cells = train.evidence(groups * len(each.bins) + train.codes[each.name], len(labels) * len(each.bins))
+        links.append((each.name, _cramers_v(cells.reshape(len(labels), -1)[known])))
     return pd.DataFrame(sorted(links, key=lambda link: -link[1]), columns=["characteristic", "cramers_v"])
 
 
-def _cramers_v(loans: Scored, bins: Codes, bin_count: int, groups: Codes, group_count: int) -> float:
+def _cramers_v(table: np.ndarray) -> float:
     """With Bergsma's correction, which takes out the association that chance alone gives a small table."""
-    table = loans.evidence(groups * bin_count + bins, group_count * bin_count).reshape(group_count, bin_count)
     table = table[table.sum(axis=1) > 0][:, table.sum(axis=0) > 0]
     total, freedom = table.sum(), np.array(table.shape) - 1
     if freedom.min() < 1 or total <= freedom.max() + 1:

@@ -11,6 +11,7 @@ from scorecard_core.card.values import as_categories, as_numbers
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.validation.scored import Codes, range_labels
 
+MISSING = "(missing)"
 MOST_GROUPS = 12
 FEWEST_LOANS = 10
 """A value held by fewer loans is never named."""
@@ -25,9 +26,14 @@ class Groups:
     def of(cls, columns: pd.DataFrame, name: str, cuts: Sequence[float] | None = None) -> Self:
         """Numbers with many values are cut (at quartiles by default); rare categories are pooled."""
         values = named_column(columns, name)
+        if values.dtype.kind == "M":  # A date of birth, say.
+            values = values.dt.year.astype(float)
         if cuts is None and values.dtype.kind in "fiu" and values.nunique() > MOST_GROUPS:
             numbers = as_numbers(values)
-            cuts = [float(f"{cut:.3g}") for cut in np.quantile(numbers[np.isfinite(numbers)], [0.25, 0.5, 0.75])]
+            cuts = [
+                float(f"{cut:.{4 if 1900 < cut < 2100 else 3}g}")
+                for cut in np.quantile(numbers[np.isfinite(numbers)], [0.25, 0.5, 0.75])
+            ]
         codes, labels = _categories(values) if cuts is None else _ranges(values, tuple(sorted(set(cuts))))
         used = np.bincount(codes, minlength=len(labels)) > 0
         return cls((np.cumsum(used) - 1)[codes], tuple(label for label, kept in zip(labels, used, strict=True) if kept))
@@ -45,7 +51,7 @@ def named_column(columns: pd.DataFrame, name: str) -> pd.Series:
 def _ranges(values: pd.Series, cuts: tuple[float, ...]) -> tuple[Codes, list[str]]:
     numbers = as_numbers(values)
     codes = np.where(np.isnan(numbers), len(cuts) + 1, np.searchsorted(cuts, numbers, side="right"))
-    return codes, [*range_labels(cuts), "(missing)"]
+    return codes, [*range_labels(cuts), MISSING]
 
 
 def _categories(values: pd.Series) -> tuple[Codes, list[str]]:
@@ -55,7 +61,7 @@ def _categories(values: pd.Series) -> tuple[Codes, list[str]]:
     labels = sorted(named, key=float if values.dtype.kind in "fiu" else str)
     places: dict[str | None, int] = {label: place for place, label in enumerate(labels)}
     places[None] = len(labels) + 1
-    return np.array([places.get(each, len(labels)) for each in categories])[codes], [*labels, "(other)", "(missing)"]
+    return np.array([places.get(each, len(labels)) for each in categories])[codes], [*labels, "(other)", MISSING]
 
 
 def category_counts(codes: Codes, categories: Sequence[str | None]) -> pd.Series:

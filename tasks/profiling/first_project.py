@@ -14,6 +14,7 @@ import pandas as pd
 
 from scorecard_core.errors import DataError, SettingsError
 from tasks.profiling.command_files import check_output, read_excluding, save_text
+from tasks.profiling.further_tables import joined, tables_in
 from tasks.profiling.profile import Profile, profile_table
 from tasks.profiling.project_text import project_text
 from tasks.profiling.proposals import find_id
@@ -95,20 +96,27 @@ def start_project(
         raise SettingsError("A database needs both its connection URL and --query; a file needs no --query.")
     folder, label = output.absolute().parent, redact(source) if query else Path(source).name
     exclude = tuple(name for name in dict.fromkeys(exclude) if name != column)
+    source, others = (source, []) if query else tables_in(source, column, settings)
     table, loan = (
         _query(source, query, settings, column, exclude, folder) if query else _files(source, settings, column, exclude)
     )
+    table, further = joined(table, others, settings)
     target = read_target(table.frame, column, bad, label)
     need_columns(table.frame, "--exclude", exclude, label)
-    profile = profile_table(table.frame, target, exclude, loan)
+    profile = profile_table(table.frame, target, exclude, loan, [name for each in further for name in each.columns])
     if not profile.candidates:
         reasons = "; ".join(f"{name}: {reason}" for name, reason in (profile.left_out | profile.protected).items())
         raise DataError(f"{label} has no column to fit on. {reasons}")
     data = {"source": source, "query": query} if query else {"source": _from_folder(source, folder)}
     data |= settings.model_dump(mode="json", exclude_defaults=True)
+    further = [replace(each, source=_from_folder(each.source, folder)) for each in further]
     top = _name_and_workspace(output.stem if query else label, folder)
-    save_text(output, project_text(top, data, table.schema, target, profile))
-    return FirstProject(output, target, profile, table.notes, (*target.notes, *_warnings(profile)))
+    save_text(output, project_text(top, data, table.schema, target, profile, further))
+    notes = [f"Joined {each.name} on {each.key}: {each.remark}." for each in further if each.key]
+    unjoined = [f"Left out {each.source}: {each.remark}." for each in further if not each.key]
+    return FirstProject(
+        output, target, profile, (*table.notes, *notes), (*target.notes, *unjoined, *_warnings(profile))
+    )
 
 
 def _warnings(profile: Profile) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """What a first project file should say about a table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,7 @@ class Profile:
     by_loan: str | None
     young: YoungLoans | None
     bads_date: BadsDate | None
+    as_text: Sequence[str] = ()
 
     @property
     def too_small(self) -> bool:
@@ -49,32 +51,43 @@ class Profile:
         return (self.loans - loans) * (1 - share) < gates.min_training_loans or self.bads - bads < least_bads
 
 
-def profile_table(frame: pd.DataFrame, target: Target, exclude: tuple[str, ...], loan: str | None = None) -> Profile:
-    """``loan`` is the id, if it is known from a single file of several."""
+def profile_table(
+    frame: pd.DataFrame, target: Target, exclude: tuple[str, ...], loan: str | None = None, joined: Sequence[str] = ()
+) -> Profile:
+    """``loan`` is the id, if it is known from a single file of several. ``joined`` columns come from other tables."""
     X, y, window = frame.drop(columns=target.column), target.outcome, 0
-    panel, as_of = proposals.find_panel(X), None
+    panel, as_of = proposals.find_panel(X.drop(columns=list(joined))), None
     if panel:
         loan, as_of = panel
         X, y, window = _first_snapshots(X, y, loan, as_of)
     elif loan:
         last = ~X.duplicated(loan, keep="last").to_numpy()
         X, y = X[last], y[last]
-    loan = loan or proposals.find_id(X)
+    loan = loan or proposals.find_id(X.drop(columns=list(joined)))
     left_out = dict.fromkeys(exclude, "excluded on request") | unusable_columns(X.drop(columns=list(exclude)))
     left_out |= _without_variation(X.drop(columns=list(left_out)))
     # Excluded columns are screened too, since one leak is the evidence for the next.
     screened = [name for name in X if name not in left_out or name in exclude or X[name].dtype.kind == "M"]
     leaks = {each.column: each.reason for each in find_leaks(X[screened], y)}
-    originated = None if as_of else proposals.find_originated(X, {*leaks, *exclude})
+    originated = None if as_of else proposals.find_originated(X, {*leaks, *exclude, *joined})
     if not (as_of or originated):
-        suspect = proposals.find_originated(X, set(exclude))
+        suspect = proposals.find_originated(X, {*exclude, *joined})
         originated = suspect if suspect and _only_young(X[suspect], y) else None
     leaks = {name: reason for name, reason in leaks.items() if name not in (*exclude, originated)}
     left_out |= {name: f"likely leak: {reason}" for name, reason in leaks.items()}
     usable = X.drop(columns=list({*left_out, *filter(None, (loan, as_of))}))
-    protected = proposals.protected_columns(usable)
+    dates = [
+        name for name in left_out if X[name].dtype.kind == "M" and name not in (*exclude, *leaks, originated, as_of)
+    ]
+    protected = proposals.protected_columns(X[[name for name in X if name in usable or name in dates]])
+    left_out = {name: reason for name, reason in left_out.items() if name not in protected}
     candidates = tuple(name for name in usable if name not in protected)
-    specials = {name: proposals.special_codes(X[name]) for name in candidates if X[name].dtype.kind == "f"}
+    as_text = proposals.code_columns(X[list(candidates)])
+    specials = {
+        name: proposals.special_codes(X[name])
+        for name in candidates
+        if X[name].dtype.kind == "f" and name not in as_text
+    }
     young = find_young_loans(X[originated], y) if originated else None
     return Profile(
         loans=int((~np.isnan(y)).sum()),
@@ -91,6 +104,7 @@ def profile_table(frame: pd.DataFrame, target: Target, exclude: tuple[str, ...],
         by_loan=_against_time(X[originated], y, young.months if young else 0) if originated else None,
         young=young,
         bads_date=find_bads_date(X, originated, y) if originated else None,
+        as_text=as_text,
     )
 
 

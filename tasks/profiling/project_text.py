@@ -3,10 +3,11 @@
 import json
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from scorecard_core.screening.directions import usual_trend
+from tasks.profiling.further_tables import Further
 from tasks.profiling.profile import Profile
 from tasks.profiling.target import Target
 from tasks.reading import Schema
@@ -16,7 +17,12 @@ _NOT_TEXT = {"true", "false", "null", "yes", "no", "on", "off", "y", "n"}
 
 
 def project_text(
-    top: Mapping[str, Any], data: Mapping[str, Any], schema: Schema, target: Target, profile: Profile
+    top: Mapping[str, Any],
+    data: Mapping[str, Any],
+    schema: Schema,
+    target: Target,
+    profile: Profile,
+    further: Sequence[Further] = (),
 ) -> str:
     """``top`` and ``data`` hold the keys that are settled already: the name, the source, and how to read it."""
     sections = [
@@ -25,12 +31,12 @@ def project_text(
             *_comment("Each choice is a proposal from the data. Check above all what is and is not under features."),
             *(f"{key}: {_yaml(value)}" for key, value in top.items()),
         ],
-        _data(data, schema, profile),
+        [*_data(data, schema, profile), *_joins(further, profile)],
         _outcome(target, profile, numbered=schema.kinds[target.column] == "number"),
         _features(profile, target),
         _holdout(profile),
         _sample(profile),
-        _card(profile, schema),
+        _card(profile, dict(pair for each in further for pair in each.kinds) | schema.kinds),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
 
@@ -83,8 +89,28 @@ def _data(data: Mapping[str, Any], schema: Schema, profile: Profile) -> Iterator
     yield from _remarked(keys)
     yield from _comment("Decided on all rows. A later file that does not fit them is refused.", "  ")
     yield "  types:"
-    kinds = {name: "text" if name == profile.id else kind for name, kind in schema.kinds.items() if kind != "empty"}
-    yield from (f"    {_yaml(name)}: {kind}" for name, kind in kinds.items())
+    yield from _types(schema.kinds.items(), profile, "    ")
+
+
+def _types(kinds: Iterable[tuple[str, str]], profile: Profile, indent: str) -> Iterator[str]:
+    for name, kind in (pair for pair in kinds if pair[1] != "empty"):
+        remark = "  # seems to be a code, so it is not binned in ranges" * (name in profile.as_text)
+        yield f"{indent}{_yaml(name)}: {'text' if remark or name == profile.id else kind}{remark}"
+
+
+def _joins(further: Sequence[Further], profile: Profile) -> Iterator[str]:
+    if further:
+        yield from _comment(
+            "Other tables. If one changes over time, name its date as `dated`: else later rows count too.", "  "
+        )
+        yield "  join:"
+    for each in further:
+        if not each.key:
+            yield from _comment(f"Not joined: {each.source}, since {each.remark}.", "    ")
+            continue
+        yield from (f"    {_yaml(each.name)}:", f"      source: {_yaml(each.source)}")
+        yield from (f"      key: {_yaml(each.key)}  # {each.remark}", "      types:")
+        yield from _types(each.kinds, profile, "        ")
 
 
 def _outcome(target: Target, profile: Profile, numbered: bool) -> Iterator[str]:
@@ -162,11 +188,11 @@ def _sample(profile: Profile) -> Iterator[str]:
         yield f"  learn_from: before_holdout  # or mature, to learn from the holdout too{dated}"
 
 
-def _card(profile: Profile, schema: Schema) -> Iterator[str]:
+def _card(profile: Profile, kinds: Mapping[str, str]) -> Iterator[str]:
     yield "card:"
     yield "  # max_characteristics: 20"
     yield "  # scaling: {base_score: 600, base_odds: 50, pdo: 20}"
-    trends = {name: way for name in profile.candidates if schema.kinds[name] == "number" and (way := usual_trend(name))}
+    trends = {name: way for name in profile.candidates if kinds.get(name) == "number" and (way := usual_trend(name))}
     if profile.specials:
         yield from _comment("These values look like codes and not quantities, so each gets a bin of its own.", "  ")
     if trends:

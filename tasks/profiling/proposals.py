@@ -27,7 +27,7 @@ _PROTECTED = {
     "age": rf"^(?:{_PERSON} ?)?{_AGE}(?: (?:(?:de l|de|du|des|del|do|van) )?{_PERSON})?"
     r"(?: (?:in |en |em )?(?:years?|yrs|band|group|at \w+|ans|annees|jahren?|anos|anni|jaren))?$|"
     r"^(?:tranche d age|classe d age|altersgruppe|grupo de edad|fascia (?:d |di )?eta|faixa etaria)$|"
-    r"\bdob\b|birth|naissance|geburt|nacimiento|nascita|nascimento|geboorte|urodzenia|narozeni|fodsel|fodelse",
+    r"\b(?:dob|yob|born)\b|birth|naissance|geburt|nacimiento|nascita|nascimento|geboorte|urodzenia|narozeni|fodsel|fodelse",
     "marital status": r"marital|marriage|married|\b(?:civil|family) status\b|matrimonia|"
     r"\bsit\w* (?:de )?famil|\b(?:etat|estado|stato) civile?\b|familienstand|zivilstand|burgerlijke ?sta|"
     r"stan cywilny|rodinny stav|[cs]ivilstand|siviilisaaty",
@@ -51,13 +51,14 @@ _SEXES = (
 _MARITAL = re.compile(r"(?:married|celibataire|verheiratet|casad[oa]|coniugat[oa]|gehuwd)(?: [ae])?")
 # These letters have no accent that Unicode can take off.
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "ß": "ss", "æ": "ae"})
+_CODE_NAME = re.compile(r"\b(?:zip|zipcode|postcode|plz|sic|naics|nace|isic|mcc|fips|msa|code|cd|district id|branch)$")
 _SENTINEL = re.compile(r"-?9{1,}[6-9]|-?9{3,}0*|-9|-1{3,}|-?8{3,}|-?7{3,}")
 
 
 def find_id(frame: pd.DataFrame, within: str | None = None) -> str | None:
     """The identifier that names each row, or with ``within`` each row of one date; a loan's before a customer's."""
     complete = frame[[name for name in frame if frame[name].notna().all() and name != within]]
-    latest = complete if within is None else complete[frame[within] == frame[within].max()]
+    latest = complete if within is None else complete[frame[within] == frame[within].mode().iloc[-1]]
     found = [
         name
         for name, reason in unusable_columns(latest).items()
@@ -133,7 +134,18 @@ def protected_columns(frame: pd.DataFrame) -> dict[str, str]:
                 attribute = "marital status"
         if attribute:
             found[str(name)] = attribute
-    return found
+    ages = [name for name, attribute in found.items() if attribute == "age" and frame[name].dtype.kind in "fM"]
+    if ages:
+        ranks = frame[[name for name in frame if frame[name].dtype.kind in "fM"]].head(5_000).rank()
+        alike = ranks.corrwith(ranks[ages[0]]).abs() if ranks[ages[0]].nunique() > 5 else pd.Series()
+        found = dict.fromkeys(map(str, alike.index[alike > 0.98]), "age") | found
+    return {name: found[name] for name in map(str, frame) if name in found}
+
+
+def code_columns(frame: pd.DataFrame) -> list[str]:
+    """Whole numbers that name an area or a trade, so that a range of them means nothing."""
+    named = (name for name in frame if frame[name].dtype.kind == "f" and _CODE_NAME.search(_spaced(name)))
+    return [name for name in named if frame[name].nunique() > 5 and not (frame[name].dropna() % 1).any()]
 
 
 def special_codes(values: pd.Series) -> list[int]:
@@ -143,12 +155,17 @@ def special_codes(values: pd.Series) -> list[int]:
         return []
     common = counts[(counts >= max(3, 0.001 * len(values))) & (counts.index % 1 == 0)]
     codes = [int(value) for value in common.index if _SENTINEL.fullmatch(str(int(value)))]
+    second, largest = counts.index[np.argsort(np.abs(counts.index))[-2:]]
+    if largest in common.index and counts[largest] >= 0.005 * len(values) and abs(largest) > 10 * abs(second):
+        codes.append(int(largest))
     # 99 is a code only if nothing ordinary comes near it; 996 to 999 may all be codes.
     ordinary = counts.index.difference(codes)
     if ordinary.empty:
         return []
     low, high = ordinary.min(), ordinary.max()
-    special = {code for code in codes if code > 1.1 * high + 1 or code < min(0, 1.5 * low - 1) or code < 0 <= low}
+    special = {
+        code for code in codes if code > max(1.1 * high, 0) + 1 or code < min(0, 1.5 * low - 1) or code < 0 <= low
+    }
     negative = counts.index[counts.index < 0].difference(list(special))
     # A few negative values in a column that otherwise counts from 0, and is not just a scale around zero.
     if 0 < len(negative) <= 4 and negative.isin(common.index).all() and high > 2 * len(negative) + 1:

@@ -10,6 +10,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from tasks.project.settings import Project
+from tasks.reading import ReadingSettings
 
 _INTRODUCTION = """\
 # The project file
@@ -62,8 +63,9 @@ def _rows(fields: Mapping[str, FieldInfo], prefix: str = "") -> Iterator[tuple[s
         )
         yield f"`{key}`", _default(field), f"{field.description or ''}{listed}"
         for path, model in inner:
+            own = {n: each for n, each in model.model_fields.items() if n not in ReadingSettings.model_fields}
             if not _default(field).startswith("`{"):  # Such a default already shows the keys.
-                yield from _rows(model.model_fields, f"{key}{path}.")
+                yield from _rows(own if issubclass(model, ReadingSettings) else model.model_fields, f"{key}{path}.")
 
 
 def _choices(annotation: Any) -> list[object]:

@@ -1,37 +1,31 @@
 """Every key of the project file. The sections are defined on this floor or below it; this puts them together."""
 
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from scorecard_core.deriving.history import HistorySettings
 from scorecard_core.fitting import CardSettings
 from scorecard_core.governance import PromotionSettings
 from scorecard_core.models import ModelsSettings
 from scorecard_core.monitoring import MonitoringSettings
 from scorecard_core.outcomes import HoldoutSettings, Outcome, SampleSettings
+from scorecard_core.outcomes.settings import NoOutcome
 from scorecard_core.settings import Settings
 from scorecard_core.validation import CutoffSettings, ValidationSettings
+from tasks.project.sections.data import DataSettings, SourceSettings
 from tasks.project.sections.notify import NotifySettings
 from tasks.project.sections.schedule import ScaleOutSettings, ScheduleSettings
 from tasks.project.sections.scoring import ScoringSettings
 from tasks.project.sections.warehouse import WarehouseSettings
 from tasks.project.workspace import Workspace
 from tasks.quality import QualitySettings
-from tasks.reading import ReadingSettings
+from tasks.quality.suites import SHIPPED, shipped_rules
 
 FORMAT = 1
-
-
-class DataSettings(ReadingSettings):
-    """Where the loans come from, and how to read them."""
-
-    source: str = Field(min_length=1, description="A file, folder or glob relative to the project file, or a SQL URL.")
-    query: str | None = Field(None, description="The SELECT to run when `source` is a connection URL.")
-    id: str | None = Field(None, description="The column that names a loan. A panel needs one.")
-    originated: str | None = Field(None, description="The column with the date on which each loan began.")
-    as_of: str | None = Field(None, description="For a panel of snapshots: the column with each snapshot's date.")
 
 
 class FeatureSettings(Settings):
@@ -42,6 +36,7 @@ class FeatureSettings(Settings):
     )
     exclude: tuple[str, ...] = Field((), description="Columns that are never candidates.")
     protected: tuple[str, ...] = Field((), description="Columns that enter no model and serve only fairness checks.")
+    history: HistorySettings | None = Field(None, description="Features from a panel's earlier snapshots.")
 
     @model_validator(mode="after")
     def _protected_stay_out(self) -> Self:
@@ -78,10 +73,12 @@ class Project(Settings):
 
     _file: Path = PrivateAttr()
     _workspace: Workspace = PrivateAttr()
+    _joined_to: "tuple[Project, str] | None" = PrivateAttr(None)
 
     @field_validator("name", mode="before")
     @classmethod
     def _safe_name(cls, name: object) -> str:
+        name = unicodedata.normalize("NFC", name) if isinstance(name, str) else name
         if not isinstance(name, str | int) or not re.fullmatch(r"\w[\w .-]{0,99}", str(name)):
             raise ValueError("use letters, digits, spaces, dots, dashes and underscores, 100 at most.")
         return str(name)
@@ -115,6 +112,39 @@ class Project(Settings):
     @property
     def workspace(self) -> Workspace:
         return self._workspace
+
+    @property
+    def joined_to(self) -> "tuple[Project, str] | None":
+        """Of a joined table: the project that it serves, and its name there."""
+        return self._joined_to
+
+    def table(self, name: str) -> "Project":
+        """A joined table as a project of its own in this workspace, with no outcome: so it has a ledger and a gate."""
+        source = self.data.join[name].model_dump(include=set(SourceSettings.model_fields), exclude_unset=True)
+        sections = {
+            key: type(getattr(self, key))() for key in ("features", "sample", "holdout", "validation", "models")
+        }
+        table = self.model_copy(
+            update=sections
+            | {
+                "data": DataSettings.parse(source),
+                "outcome": NoOutcome.parse({}),
+                "warehouse": self.warehouse.model_copy(update={"month_in_name": False}),
+                "quality": self.quality.model_copy(update={"suites": (), "severity": self._shipped_severities}),
+            }
+        )
+        table._joined_to = self, name
+        return table
+
+    @property
+    def tables(self) -> "list[Project]":
+        """The joined tables, then this one: the order in which they are loaded."""
+        return [*map(self.table, self.data.join), self]
+
+    @property
+    def _shipped_severities(self) -> dict[str, Any]:
+        shipped = {rule.name for rule in shipped_rules(*SHIPPED)}
+        return {key: value for key, value in self.quality.severity.items() if key.partition(".")[0] in shipped}
 
     @property
     def extra_columns(self) -> tuple[str, ...]:

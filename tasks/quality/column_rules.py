@@ -34,6 +34,8 @@ class Measure:
     month: int | None = None
     soft: bool = False
     minor: bool = False
+    possible: tuple[float, float] | None = None
+    """The range outside which a value breaks the rule."""
 
 
 def measure_column(now: ColumnProfile, before: Sequence[ColumnProfile], settings: QualitySettings) -> Iterator[Measure]:
@@ -105,7 +107,7 @@ def _turned_negative(now: ColumnProfile, before: Sequence[ColumnProfile]) -> Ite
     typical = max((each.sizes[1] for each in before if each.sizes), default=math.inf)
     depth = -now.percentiles[0] / math.exp(typical)
     allowed = 0 if depth > 0.25 else 2 if depth > 0.1 else by_chance
-    yield Measure("impossible_values", now.negative, allowed, detail)
+    yield Measure("impossible_values", now.negative, allowed, detail, possible=(0, math.inf))
     yield Measure("extreme_values", now.negative, 0, detail)
 
 
@@ -122,7 +124,8 @@ def _beyond_range(now: ColumnProfile, before: Sequence[ColumnProfile]) -> Iterat
     record = max(record, 10) if before[-1].whole else record  # small counts double easily
     times = float(f"{peak(now) / record:.2g}")
     detail = f"it holds a value about {times:,g} times the largest seen before"
-    yield Measure("impossible_values", times, max(5, math.exp(min(2 * tail, 100))), detail)
+    most = max(5, math.exp(min(2 * tail, 100)))
+    yield Measure("impossible_values", times, most, detail, possible=(-0.95 * most * record, 0.95 * most * record))
     yield Measure("extreme_values", times, 3, detail)
 
 

@@ -23,6 +23,7 @@ class Roles:
     id: str
     used: Collection[str]
     later: Collection[str]
+    arrears: str = ""
 
 
 @dataclass(frozen=True)
@@ -132,11 +133,14 @@ def _column(
     history = [each.columns[name] for each in before if name in each.columns]
     yield from measure_dates(now.columns[name], history, setting.today - (now.month or 0))
     measures = measure_column(now.columns[name], history, settings)
+    if name == roles.arrears:  # Below zero is ahead with the payments, or a code for not late.
+        measures = (each for each in measures if not (each.possible and each.possible[0] == 0))
     if name in roles.later:
         # Outcomes grow with age. Only a standing book, or the same loans delivered again, should look as before.
         same_loans = setting.former is not None or (now.carried or 0) >= 0.2
+        usual = {"drift", *([] if same_loans else ["gone_empty", "gone_constant"])}
         refusing = {"replaced_codes", *(["gone_empty", "gone_constant", "unit_change"] if same_loans else [])}
-        yield from (replace(each, soft=each.rule not in refusing) for each in measures if each.rule != "drift")
+        yield from (replace(each, soft=each.rule not in refusing) for each in measures if each.rule not in usual)
         return
     yield from measures
     # A break in this month's new loans hides in a large book, and theirs are the rows that reach a model.

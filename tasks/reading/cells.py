@@ -63,12 +63,13 @@ class Source:
         return self.delimiter == ";"
 
 
-def numbered(batches: Iterator[list[pa.Array]]) -> Iterator[Chunk]:
-    """Chunks whose rows are counted from 1."""
+def numbered(batches: Iterator[list[pa.Array]], zone: str | None = None) -> Iterator[Chunk]:
+    """Chunks whose rows are counted from 1. Times that have a zone are taken to that ``zone``, if it is given."""
     start = 1
     for arrays in batches:
         size = len(arrays[0]) if arrays else 0
-        yield Chunk([simplify(array) for array in arrays], np.arange(start, start + size))
+        moved = (a.cast(pa.timestamp(a.type.unit, zone)) if zone and getattr(a.type, "tz", None) else a for a in arrays)
+        yield Chunk([simplify(array) for array in moved], np.arange(start, start + size))
         start += size
 
 

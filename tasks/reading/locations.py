@@ -22,7 +22,7 @@ TABLE_SUFFIXES = (
     ".sas7bdat",
 )
 PACKED_SUFFIXES = (".gz", ".zip", ".bz2", ".xz")
-TEXT_SUFFIXES = (".txt", ".dat")
+TEXT_SUFFIXES = (".txt", ".dat", ".asc")
 VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 

@@ -3,10 +3,12 @@
 import os
 import re
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
+from zoneinfo import ZoneInfo
 
 import sqlalchemy
 from sqlalchemy import exc
@@ -37,13 +39,14 @@ def read_query(
     expected: Collection[str] = (),
     until: tuple[str, int] | None = None,
     folder: FilePath = ".",
+    spare: float = 0.0,
 ) -> Table:
     """Run the query and type its rows as ``read_table`` would. Nothing is committed.
 
     ``${NAME}`` in the URL is taken from the environment. A lost connection is tried again from the start. A relative
     SQLite file is looked for in ``folder``.
     """
-    request = Request.of(redact(url), settings, schema, text_columns, date_columns, expected)
+    request = Request.of(redact(url), settings, schema, text_columns, date_columns, expected, spare=spare)
     engine, attempt = _engine(url, Path(folder)), 0
     while True:
         connected = False
@@ -106,9 +109,19 @@ def _fetch(connection: sqlalchemy.Connection, query: str, request: Request, unti
         raise SettingsError(f"{request.label}: data.query must be a query that gives rows.")
     with result:
         batches = (
-            [from_values(column) for column in zip(*rows, strict=True)] for rows in result.partitions(_FETCH_ROWS)
+            [from_values(_in_zone(column, request.settings.time_zone)) for column in zip(*rows, strict=True)]
+            for rows in result.partitions(_FETCH_ROWS)
         )
         return whole_table(Source(list(result.keys()), numbered(batches)), request, Notes(), until)
+
+
+def _in_zone(values: Sequence[Any], zone: str | None) -> Sequence[Any]:
+    """The driver gives times in the zone of the database session."""
+    return (
+        [each.astimezone(ZoneInfo(zone)) if getattr(each, "tzinfo", None) else each for each in values]
+        if zone
+        else values
+    )
 
 
 def _may_pass(error: exc.DBAPIError) -> bool:

@@ -26,10 +26,16 @@ class Request:
     text_columns: Collection[str] = ()
     date_columns: Collection[str] = ()
     expected: Collection[str] = ()
+    spare: float = 0.0
 
     @classmethod
     def of(
-        cls, label: str, settings: ReadingSettings | None, schema: Schema | None, *names: Collection[str]
+        cls,
+        label: str,
+        settings: ReadingSettings | None,
+        schema: Schema | None,
+        *names: Collection[str],
+        spare: float = 0.0,
     ) -> "Request":
         """Settings that were stored with the schema hold on, beside the given ones."""
         settings, schema = settings or ReadingSettings(), schema or Schema()
@@ -39,18 +45,25 @@ class Request:
             not_missing=tuple(dict.fromkeys([*schema.not_missing, *settings.not_missing])),
             encoding=settings.encoding or schema.encoding,
         )
-        return cls(label, settings.model_copy(update={"encoding": schema.encoding}), schema, *names)
+        named = dict(zip(("text_columns", "date_columns", "expected"), names, strict=False))
+        return cls(label, settings.model_copy(update={"encoding": schema.encoding}), schema, spare=spare, **named)
 
     @property
     def names(self) -> list[str]:
         """The names that headers are matched to."""
-        return list(dict.fromkeys([*self.schema.kinds, *self.text_columns, *self.date_columns, *self.expected]))
+        return list(
+            dict.fromkeys(
+                [*self.schema.kinds, *self.text_columns, *self.date_columns, *self.expected, *self.settings.rename]
+            )
+        )
 
     def header(self, source: Source, notes: Notes) -> list[str]:
         """The source's column names, in the project's spelling."""
         check_columns(len(source.names), self.settings, self.label)
         found = [tidy_name(name) or f"column_{place}" for place, name in enumerate(source.names, start=1)]
-        known = match_names(found, self.names)
+        renamed = match_names(found, self.settings.rename)
+        found = [self.settings.rename[renamed[name]] if name in renamed else name for name in found]
+        known = match_names(found, [name for name in self.names if name not in self.settings.rename])
         for name in (name for name in known if name != known[name]):
             notes.add("Matched headers to the names in use", f"{name} as {known[name]}")
         return [known.get(name, name) for name in found]
@@ -88,4 +101,4 @@ class Request:
 
     def typist(self, source: Source, notes: Notes, *, learn: bool = False, alone: bool = False) -> Typist:
         gaps = Gaps(self.schema.missing_values, self.schema.not_missing)
-        return Typist(source, Habits(source, self.settings), gaps, notes, learn, alone)
+        return Typist(source, Habits(source, self.settings), gaps, notes, learn, alone, self.settings.recode)

@@ -18,13 +18,16 @@ _LISTED = 8
 class Table:
     """A whole table. ``notes`` tell of all that was skipped, renamed or respelt on the way.
 
-    ``later`` counts, by month, the rows that were set aside for lying after the month asked for.
+    ``later`` counts, by month, the rows that were set aside for lying after the month asked for. ``faults`` are the
+    few cells that could not be read: they are gaps in the frame, so their rows must not be used.
     """
 
     frame: pd.DataFrame
     schema: Schema
     notes: tuple[str, ...] = ()
     later: Mapping[int, int] = field(default_factory=dict)
+    faults: tuple["Problem", ...] = ()
+    lines: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
+from scorecard_core.card.values import category_of
 from scorecard_core.errors import SettingsError, check_format
 
 if TYPE_CHECKING:
     from scorecard_core.card import Card
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds ``epoch``, codes and an unclear ``percent``. A schema with none of them is written in format 1."""
 Kind = Literal["number", "text", "date", "empty"]
 
 
@@ -21,12 +23,14 @@ class Column:
     ``percent`` says whether 13.5% is 0.135 (``fraction``) or 13.5 (``points``) here. In a column that was written
     with percent signs, a bare number above ``bare_limit`` is taken to have lost its sign, and is refused.
     An ``identifier`` is text that is never re-cased; ``width`` is its length, if it is padded with zeros.
+    ``epoch`` is day 0 of dates that come as day numbers, if that is not the file format's own. On a card,
+    each of the ``old_codes`` is read as the one at its place in ``new_codes``.
     """
 
     name: str
     kind: Kind = "empty"
     convention: str | None = None
-    percent: Literal["fraction", "points"] | None = None
+    percent: Literal["fraction", "points", "unclear"] | None = None
     bare_limit: float | None = None
     currency: str | None = None
     date_format: str | None = None
@@ -34,6 +38,9 @@ class Column:
     width: int | None = None
     keep_case: bool = False
     categories: tuple[str, ...] = ()
+    epoch: str | None = None
+    old_codes: tuple[str, ...] = ()
+    new_codes: tuple[str | None, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ class Schema:
         stored = cls.from_dict(card.reading) if card.reading else cls()
         columns = {column.name: column for column in stored.columns}
         for axis in (axis for each in card.characteristics for axis in each.axes):
-            for name in axis.columns:
+            for name in (name for name in axis.columns if name in card.columns):
                 if axis.kind == "text":
                     known = columns.get(name, Column(name))
                     on_card = (
@@ -68,6 +75,9 @@ class Schema:
                     columns[name] = replace(known, kind="text", categories=tuple(sorted({*known.categories, *on_card})))
                 elif name not in columns or columns[name].kind != "number":
                     columns[name] = Column(name, "number", ".")
+        for name, kind in (pair for formula in card.formulas for pair in formula.inputs.items()):
+            if columns.get(name, Column(name)).kind != kind:
+                columns[name] = Column(name, cast(Kind, kind), "." if kind == "number" else None)
         return replace(stored, columns=tuple(columns.values()))
 
     @property
@@ -80,14 +90,32 @@ class Schema:
         kept = sorted((column for column in self.columns if column.name in wanted), key=lambda column: column.name)
         return replace(self, columns=tuple(kept))
 
+    def recoding(self, recode: Mapping[str, Mapping[Any, Any]]) -> "Schema":
+        """With the project's ``data.recode``, so that a card reads a source's codes wherever it is used."""
+
+        def coded(column: Column) -> Column:
+            codes = recode.get(column.name, {})
+            return replace(column, old_codes=tuple(codes), new_codes=tuple(map(category_of, codes.values())))
+
+        return replace(self, columns=tuple(map(coded, self.columns)))
+
     def to_reading(self, card: "Card", identifier: str | None) -> dict[str, Any]:
-        """The card's ``reading``. It lists no categories: the bins hold those seen in training, and no others count."""
-        columns = [replace(column, categories=()) for column in self.only(set(card.columns) - {identifier}).columns]
+        """The card's ``reading``. It lists only the categories that a formula names; the bins hold the others."""
+        named = {str(each).casefold() for formula in card.formulas for each in formula.constants}
+        columns = [
+            replace(column, categories=tuple(each for each in column.categories if each.casefold() in named))
+            for column in self.only(set(card.columns) - {identifier}).columns
+        ]
         key = [Column(identifier, "text", identifier=True)] if identifier else []
         return replace(self, columns=(*key, *columns)).to_dict()
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, **_stated(self), "columns": [_stated(column) for column in self.columns]}
+        newer = any(each.epoch or each.old_codes or each.percent == "unclear" for each in self.columns)
+        return {
+            "format": FORMAT if newer else 1,
+            **_stated(self),
+            "columns": [_stated(column) for column in self.columns],
+        }
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Schema":

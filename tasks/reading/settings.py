@@ -1,10 +1,12 @@
 """What a user can tell the reader. None of it is needed unless a file is ambiguous or past a limit."""
 
 import codecs
-from typing import Literal
+import zoneinfo
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from scorecard_core.card.values import category_of
 from scorecard_core.settings import Settings
 
 
@@ -13,6 +15,16 @@ class ReadingSettings(Settings):
 
     types: dict[str, Literal["number", "text", "date"]] = Field(
         default={}, description="The type of a column, where it should not be decided from its values."
+    )
+    columns: tuple[str, ...] = Field(default=(), description="The column names, for files that have no header.")
+    rename: dict[str, str] = Field(
+        default={}, description="The source's name of a column, then the project's. Files may use either."
+    )
+    recode: dict[str, dict[str | int | float | bool, str | int | float | bool | None]] = Field(
+        default={}, description="By column: the source's code, then the project's, or `null` for a gap."
+    )
+    time_zone: str | None = Field(
+        default=None, description="Where times that are stored with a zone fall on the calendar, such as Europe/Oslo."
     )
     decimal: Literal[".", ","] | None = Field(
         default=None, description="The decimal mark, which settles numbers such as 1.500. Default: as the file shows."
@@ -36,7 +48,7 @@ class ReadingSettings(Settings):
         default=None, description="The code page of files that are not Unicode, such as cp1250. Default: cp1252."
     )
     delimiter: str | None = Field(
-        default=None, description="The character between fields, or 'tab'. Default: comma, semicolon, tab or bar."
+        default=None, description="The character between fields, 'tab' or 'space'. Default: found."
     )
     header_row: int | None = Field(
         default=None, ge=1, description="The line that holds the column names, from 1. Default: found."
@@ -66,10 +78,28 @@ class ReadingSettings(Settings):
         except (LookupError, UnicodeError):
             raise ValueError(f"'{name}' is not a known encoding. Examples: cp1250, cp1251, shift_jis.") from None
 
+    @field_validator("recode")
+    @classmethod
+    def _once(cls, given: dict[str, dict[Any, Any]]) -> dict[str, dict[str, Any]]:
+        """Old and new files pass through the same settings, so a code must not change meaning between them."""
+        tables = {name: {category_of(old) or "": new for old, new in each.items()} for name, each in given.items()}
+        for name, codes in tables.items():
+            for new in map(category_of, codes.values()):
+                if new in codes and category_of(codes[new]) != new:
+                    raise ValueError(f"in {name}, '{new}' is both an old and a new code. Use data.derive for that.")
+        return tables
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None and name not in zoneinfo.available_timezones():
+            raise ValueError(f"'{name}' is not a known time zone. Examples: UTC, Europe/Helsinki, America/New_York.")
+        return name
+
     @field_validator("delimiter")
     @classmethod
     def _one_character(cls, given: str | None) -> str | None:
-        mark = "\t" if given in ("tab", "\\t") else given
+        mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(given or "", given)
         if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n'):
             raise ValueError("give one ASCII character other than a quote, or 'tab'.")
         return mark

@@ -33,17 +33,19 @@ def read_table(
     date_columns: Collection[str] = (),
     expected: Collection[str] = (),
     until: tuple[str, int] | None = None,
+    spare: float = 0.0,
 ) -> Table:
     """Read a whole file, deciding on all rows the types that ``schema`` does not give. Any fault is a ``DataError``.
 
     ``text_columns`` are identifiers, kept as written. Headers that differ only in case or separators from these names,
     the schema's or the ``expected`` ones take that name. The returned schema is the given one with what was learnt.
     ``until`` is a date column and a month: later rows are set aside first, so they neither fail nor type the rest.
+    Up to the share ``spare`` of the rows may hold a word in place of a number or date: the table's ``faults``.
     """
     from tasks.reading.formats.files import open_file
 
-    request, notes = Request.of(Path(path).name, settings, schema, text_columns, date_columns, expected), Notes()
-    with open_file(Path(path), request.settings, request.names, notes) as source:
+    request = Request.of(Path(path).name, settings, schema, text_columns, date_columns, expected, spare=spare)
+    with open_file(Path(path), request.settings, request.names, notes := Notes()) as source:
         return whole_table(source, request, notes, until)
 
 
@@ -69,10 +71,13 @@ def whole_table(source: Source, request: Request, notes: Notes, until: tuple[str
     arrays = (rows.arrays.pop(0) for _ in names)
     values, columns, faults = request.typist(source, notes, learn=True).read(arrays, planned)
     frame = _frame(values, len(rows))
-    _batch(frame, faults, rows, source, request.label).refuse()
+    batch = _batch(frame, faults, rows, source, request.label)
+    strays = all(each.cause in ("not a number", "not a date") for each in batch.problems)
+    if not strays or len({each.row for each in batch.problems}) > request.spare * len(frame):
+        batch.refuse()
     known = {column.name: column for column in (*request.schema.columns, *columns)}
     schema = replace(request.schema, columns=tuple(known.values()), semicolons=source.semicolons)
-    return Table(frame, schema, notes.sentences(), later)
+    return Table(frame, schema, notes.sentences(), later, batch.problems, rows.lines)
 
 
 def _all_rows(source: Source, request: Request) -> Chunk:

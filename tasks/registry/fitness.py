@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from scorecard_core.card import Card
 from tasks.project import Project
-from tasks.warehouse.storage.columns import later_columns
+from tasks.warehouse.sampling.catalogue import usable_columns
+from tasks.warehouse.storage.columns import inherited_bar, later_columns
 from tasks.warehouse.storage.connection import at_a_glance
-from tasks.warehouse.storage.parts import newest_columns
 
 
 @dataclass(frozen=True)
@@ -21,30 +21,37 @@ class Fitness:
 def fitness(project: Project, card: Card, name: str, kinds: Mapping[str, str]) -> Fitness:
     """``kinds`` are the newest month's columns; with none, only the project file is heard."""
     broken = {column: why for column in card.columns if kinds and (why := _broken(card, column, kinds.get(column)))}
-    barred = {column: why for column in card.columns if (why := _barred(project, column))}
+    used = dict.fromkeys((*card.variables, *card.columns))
+    barred = {column: why for column in used if (why := _barred(project, column, column in card.variables))}
     faults = [f"{column}, which {why}" for column, why in (barred | broken).items()]
     return Fitness(f"{name} is unfit to serve: it uses {'; and '.join(faults)}." if faults else "", not broken)
 
 
 def fault_today(project: Project, card: Card, name: str) -> str:
-    return fitness(project, card, name, at_a_glance(project, newest_columns) or {}).fault
+    return fitness(project, card, name, at_a_glance(project, usable_columns) or {}).fault
 
 
-def _barred(project: Project, column: str) -> str:
+def _barred(project: Project, column: str, is_variable: bool) -> str:
     features = project.features
     if column in features.protected:
         return "is now protected"
     if column in project.models.columns:  # A column that forms groups is often kept out of the features.
         return ""
-    if column in (*features.exclude, *project.card.bar) or column not in (features.include or [column]):
+    not_a_candidate = column in project.card.bar or column not in (features.include or [column])
+    if column in features.exclude or (is_variable and not_a_candidate):
         return "is now excluded"
-    return "now tells the outcome" if column in later_columns(project) else ""
+    if column in later_columns(project):
+        return "now tells the outcome"
+    return f"is worked out from {source}, which is now barred" if (source := inherited_bar(project, column)) else ""
 
 
 def _broken(card: Card, column: str, kind: str | None) -> str:
-    users = [each for each in card.characteristics if column in each.columns]
+    users = [each for each in card.characteristics if column in each.variables]
     if kind is None:
         return "is no longer delivered"
+    read_as = {formula.inputs[column] for formula in card.formulas if column in formula.inputs}
+    if column not in card.variables:
+        return "" if kind in (*read_as, "empty") else f"is now {kind}, not {min(read_as)}"
     if kind == "empty":
         gaps = min(
             each.counts[[k == "missing" for k in each.kinds]].sum() / max(each.counts.sum(), 1) for each in users

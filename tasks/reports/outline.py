@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from scorecard_core.card import Card
+from scorecard_core.card import Card, Characteristic
 from scorecard_core.findings import Findings
 from scorecard_core.record import OTHER_MODEL, RunRecord
 
@@ -91,11 +91,15 @@ def _strength(iv: float | None) -> str:
     return "" if iv is None else next((name for least, name in _STRENGTHS if iv >= least), "Useless")
 
 
+def _formulas(characteristic: Characteristic) -> str | None:
+    return "; ".join(each.text for each in characteristic.derived) or None
+
+
 def _card_findings(card: Card) -> dict[str, Findings]:
     scaling = card.scaling
     overview = pd.DataFrame(
         [
-            (e.name, e.iv, _strength(e.iv), e.points.min(), e.points.max(), e.source, e.reason)
+            (e.name, e.iv, _strength(e.iv), e.points.min(), e.points.max(), e.source, e.reason, _formulas(e))
             for e in card.characteristics
         ],
         columns=[
@@ -106,6 +110,7 @@ def _card_findings(card: Card) -> dict[str, Findings]:
             "highest_points",
             "source",
             "reason_for_decline",
+            "derived_as",
         ],
     )
     sections = {

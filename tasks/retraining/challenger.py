@@ -15,9 +15,9 @@ from scorecard_core.loans import Sample
 from scorecard_core.validation import complete_card
 from scorecard_core.validation.scored import Mask
 from tasks.project import Project
-from tasks.reading import Schema
 from tasks.scoring.decisions import worded
 from tasks.warehouse import stored_schema
+from tasks.warehouse.sampling.catalogue import catalogue_of
 
 
 def starting_point(settings: CardSettings, sample: Sample, champion: Champion | None) -> Card | None:
@@ -60,14 +60,18 @@ def learn_from_all(project: Project, sample: Sample, champion: Card | None, seen
 
 
 def finish_card(project: Project, sample: Sample, card: Card) -> Card:
-    """Add the cut-off, grades, reason wording, and the column types that later files are read with."""
+    """Add the formulas, cut-off, grades, reason wording, and the column types that later files are read with."""
     wording = project.scoring.wording
     known = {*sample.book.columns, *(each.name for each in card.characteristics), *(v.variable for v in card.verdicts)}
     for name in sorted(wording.keys() - known):
         if not any(column in name for column in sample.features):  # A grid's name holds those of its columns.
             raise SettingsError(f"scoring.wording: there is no characteristic '{name}'.{suggestion(name, known)}")
+    card = card.deriving(list(catalogue_of(project, sample.as_of).formulas.values()))
     card = complete_card(worded(card, wording), sample.train, project.validation, project.cutoff)
-    schema = stored_schema(project) or Schema.for_card(card)
+    own, *joined = (stored_schema(table) for table in project.tables[::-1])
+    further = {column.name: column for each in joined for column in each.columns if column.name not in own.kinds}
+    recode = {name: codes for table in project.tables for name, codes in table.data.recode.items()}
+    schema = replace(own, columns=(*own.columns, *further.values())).recoding(recode)
     return replace(card, reading=schema.to_reading(card, project.data.id))
 
 

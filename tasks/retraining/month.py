@@ -17,9 +17,9 @@ from tasks.registry.runs import month_reached
 from tasks.registry.state import Registry
 from tasks.warehouse import latest_month, read_sample, trained_on
 from tasks.warehouse.sampling.calendar import data_reach
+from tasks.warehouse.sampling.catalogue import usable_columns
 from tasks.warehouse.storage.applicant_counts import counts_by_month
 from tasks.warehouse.storage.model_lineage import training_of
-from tasks.warehouse.storage.parts import newest_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ def open_month(project: Project, registry: Registry, as_of: int | None) -> Month
 
 def vetted(project: Project, champion: Champion, month: int | None) -> Champion:
     """The champion with its fitness to serve in that month."""
-    found = fitness(project, champion.card, f"Version {champion.version}", newest_columns(project, month))
+    found = fitness(project, champion.card, f"Version {champion.version}", usable_columns(project, month))
     return replace(champion, unfit=found.fault, can_score=found.can_score)
 
 

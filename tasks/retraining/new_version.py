@@ -30,6 +30,8 @@ def settings_of(project: Project) -> dict[str, Any]:
     settings = project.model_dump(mode="json", by_alias=True, exclude=_NO_BEARING)
     if is_url(project.data.source):
         settings["data"]["source"] = redact(project.data.source)
+    for join in settings["data"]["join"].values():
+        join["source"] = redact(join["source"]) if is_url(join["source"]) else join["source"]
     if not project.cutoff.named:
         del settings["cutoff"]["rule"]
     return settings

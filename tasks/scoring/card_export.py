@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from scorecard_core.card import Card
 from scorecard_core.errors import SettingsError, suggestion
-from scorecard_core.exports import to_xlsx
+from scorecard_core.exports import to_sql, to_xlsx
+from scorecard_core.exports.sql import Panel
 from scorecard_core.files import write_text
 from tasks.reading import Schema
 from tasks.scoring.card_choice import Chosen
 from tasks.scoring.outputs import explaining_write_errors
+
+if TYPE_CHECKING:
+    from tasks.project import Project
 
 FORMATS = ("sql", "pmml", "xlsx", "json")
 
@@ -35,11 +40,29 @@ def export_card(chosen: Chosen, form: str, output: Path, table: str, dialect: st
             return [*chosen.notes]
         if form == "pmml":
             write_text(output, chosen.worded.to_pmml(project.scoring.reason_method if project else "mean"))
-            return [*chosen.notes, *_preparation(card)]
+            derived = "; ".join(f"{each.name} = {each.text}" for each in card.formulas)
+            needed = [f"The PMML takes these as inputs, with a gap for a division by zero: {derived}."] * bool(derived)
+            return [*chosen.notes, *needed, *_preparation(card)]
         if project and not keep:
             keep = [name for name in (project.data.id, *project.scoring.keep) if name and name != "*"]
-        write_text(output, card.to_sql(table, dialect, keep))
-    return _preparation(card) + ([] if keep else ["The query returns no id. Add one with --keep COLUMN."])
+        panel = _panel(project, card) if project else None
+        write_text(output, to_sql(card, table, dialect, keep, panel))
+    history = (
+        [f"The table must hold a row for each {panel.id} and {panel.date}: the query builds their history."]
+        if panel
+        else []
+    )
+    return history + _preparation(card) + ([] if keep else ["The query returns no id. Add one with --keep COLUMN."])
+
+
+def _panel(project: "Project", card: Card) -> Panel | None:
+    from tasks.warehouse.sampling.catalogue import catalogue_of
+
+    catalogue = catalogue_of(project)
+    past = [each for name, each in catalogue.history.items() if name in card.columns]
+    return (
+        Panel(str(project.data.id), project.data.as_of or "snapshot_date", past, catalogue.formulas) if past else None
+    )
 
 
 def _preparation(card: Card) -> list[str]:
@@ -50,4 +73,6 @@ def _preparation(card: Card) -> list[str]:
         notes.append(f"Give 13.5% as the number 0.135 in: {', '.join(names)}.")
     if schema.missing_values:
         notes.append(f"Give NULL for what the training data marked as missing: {', '.join(schema.missing_values)}.")
+    if names := [column.name for column in schema.columns if column.old_codes]:
+        notes.append(f"Give the project's codes, as under data.recode, in: {', '.join(names)}.")
     return notes

@@ -109,7 +109,8 @@ def _as_stored(frame: pd.DataFrame, kinds: dict[str, pa.DataType]) -> pd.DataFra
 
 def from_warehouse(project: "Project", month: int | None, card: Card, keep: Sequence[str]) -> Applicants:
     """That month's snapshot of a panel, else the loans that began in it."""
-    from tasks.warehouse import month_batches, stored_schema
+    from tasks.warehouse import stored_schema
+    from tasks.warehouse.sampling.catalogue import month_rows
 
     everything = list(stored_schema(project).kinds)
     copied = tuple(dict.fromkeys(filter(None, (project.data.id, *_kept(keep, everything)))))
@@ -118,7 +119,7 @@ def from_warehouse(project: "Project", month: int | None, card: Card, keep: Sequ
 
     def batches() -> Iterator[Batch]:
         first = 0
-        for frame in month_batches(project, month, columns):
+        for frame in month_rows(project, month, columns):
             if absent := [name for name in columns if name not in frame]:
                 raise DataError(f"{label} lacks columns that are needed: {', '.join(absent)}.")
             batch = read_frame(frame, schema)

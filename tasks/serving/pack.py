@@ -28,13 +28,13 @@ An empty cell is a missing value.
 
 
 def pack_rows(card: Card) -> tuple[pd.DataFrame, list[str]]:
-    """``made_up_rows``, less those with a number that this card's files cannot hold: a marker for a gap, say."""
+    """``made_up_rows``, less those with a number that this card's files cannot hold: a marker for a gap, or a code."""
     rows, purposes = made_up_rows(card)
     numbers = rows.select_dtypes(float)
     usable = np.ones(len(rows), dtype=bool)
     if len(numbers.columns):
         read = read_frame(numbers, Schema.for_card(card).only(numbers.columns)).frame
-        usable = ~(read.isna().to_numpy() & numbers.notna().to_numpy()).any(axis=1)
+        usable = ((read.to_numpy() == numbers.to_numpy()) | numbers.isna().to_numpy()).all(axis=1)
     return rows[usable].reset_index(drop=True), [purposes[place] for place in np.flatnonzero(usable)]
 
 

@@ -114,9 +114,14 @@ def _on_sqlite(card: Card, rows: pd.DataFrame) -> pd.DataFrame:
         try:
             connection.execute("SELECT EXP(0)")
         except sqlite3.OperationalError:  # Some builds lack the mathematical functions.
-            connection.create_function("EXP", 1, np.exp)
+            for name, function in (("EXP", np.exp), ("FLOOR", np.floor), ("SQRT", np.sqrt), ("LN", np.log)):
+                connection.create_function(name, 1, partial(_unless_null, function))
         rows.to_sql("applications", connection, index=False)
         return pd.read_sql(card.to_sql("applications", "sqlite"), connection)
+
+
+def _unless_null(function: Callable[[float], float], value: float | None) -> float | None:
+    return None if value is None else float(function(value))
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from tasks.run_log.flow_run import log
 from tasks.steps.base import step
 from tasks.warehouse.ingest.arrivals import Arrival, find_arrivals
 from tasks.warehouse.ingest.gate_checks import check_load, unreadable
+from tasks.warehouse.ingest.impossible_rows import without_impossible
 from tasks.warehouse.ingest.loading import Checked, store
 from tasks.warehouse.ingest.month_comparison import Comparison, compare_load
 from tasks.warehouse.ingest.planning import Load, plan_load, title_of
@@ -52,6 +53,10 @@ def _check(title: str, project: Project, files: Sequence[Staged], as_of: int | N
         load = plan_load(connection, project, files, as_of)
         verdict = unreadable(load)
         comparison = Comparison({}, ()) if verdict else compare_load(connection, project, load)
+        cleaned = [without_impossible(project, file, comparison.measures) for file in files]
+        if any(new is not old for new, old in zip(cleaned, files, strict=True)):
+            load = plan_load(connection, project, cleaned, as_of)
+            comparison = compare_load(connection, project, load)
         verdict = verdict or check_load(connection, project, load, comparison)
     if verdict.refusals:
         message = quarantine(project, load, verdict)

@@ -23,6 +23,7 @@ from tasks.reading.settings import ReadingSettings
 # A tie goes to the first: a comma stands in names and numbers far more often than the others do.
 _DELIMITERS = "\t;,|"
 _BLANK_RUN = b"\n" * 1000
+_PARTED = re.compile(r"(?:^|,)[^\w,.]?[1-9]\d{0,2},\d{3}(?:\.\d+)?,")
 _END = "\x00"  # No line holds it: decoding drops NULs.
 
 
@@ -54,19 +55,23 @@ def open_delimited(
         raise _open_quote(label, 1)
     check_columns(max((len(record.fields) for record in records), default=0), settings, label)
     rows = [[cell.strip() for cell in record.fields] for record in records]
-    header = need_header(rows, [record.offset + 1 for record in records], expected, settings.header_row, label, notes)
+    header = need_header(rows, [record.offset + 1 for record in records], expected, settings, label, notes)
     named = max((place + 1 for place, name in enumerate(header.names) if name), default=0)
     usual = Counter(len(row) for row in rows[header.data_row :] if len(row) >= named).most_common(1)
     names = header.names[: usual[0][0] if usual else named]
     skipped = records[header.data_row].offset if header.data_row < len(records) else len(lines) - len(unfinished)
     start = sum(map(len, islice(io.BytesIO(head), skipped)))
-    parser = _Parser(delimiter, len(names), named, max(named, len(rows[header.row])), settings, label)
+    headed = max(named, len(rows[header.row]) * (header.row >= 0))
+    exact = any(len(row) == headed for row in rows[header.data_row :])
+    parser = _Parser(delimiter, len(names), named, headed, exact, settings, label)
     chunks = parser.chunks(chain([head[start:]], texts), skipped + 1)
     return Source(names, without_clutter(chunks, names, notes), typed=False, line_word="line", delimiter=delimiter)
 
 
 def _sniff(lines: list[str]) -> str:
     """The delimiter that gives a header and the most rows of one width."""
+
+    filled = [line for line in lines if line.strip()]
 
     def merit(delimiter: str) -> tuple[bool, float, int]:
         rows = [record.fields for record in _records(lines, delimiter)[0] if len(record.fields) > 1]
@@ -76,9 +81,18 @@ def _sniff(lines: list[str]) -> str:
         first = next(row for row in rows if len(row) >= width - 1)
         # Split at the wrong mark, fields still hold the right one.
         clean = sum(map(any, ((mark in cell for cell in first) for mark in _DELIMITERS if mark != delimiter))) == 0
-        return clean or not any(is_value(cell.strip()) for cell in first), round(count / len(lines), 1), width
+        every_line = count == len(filled) > 2
+        return (
+            clean or every_line or not any(is_value(cell.strip()) for cell in first),
+            round(count / len(lines), 1),
+            width,
+        )
 
-    return max((mark for mark in _DELIMITERS if any(mark in line for line in lines)), key=merit, default=",")
+    spaced = {len(record.fields) for record in _records([line.strip() for line in filled], " ")[0]}
+    marks = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
+    if len(spaced) == 1 and min(spaced) > 2 and len(filled) > 2 and not any(mark in filled[0] for mark in marks):
+        return " "
+    return max(marks, key=merit, default=",")
 
 
 def _records(lines: list[str], delimiter: str) -> tuple[list[Record], list[str]]:
@@ -100,12 +114,16 @@ def _open_quote(label: str, line: int) -> DataError:
 
 @dataclass(frozen=True)
 class _Parser:
-    """Rows have ``width`` fields; the first ``named`` must be there, and those past ``headed`` must be blank."""
+    """Rows have ``width`` fields; the first ``named`` must be there, and those past ``headed`` must be blank.
+
+    In an ``exact`` file, rows do not all end with a further delimiter.
+    """
 
     delimiter: str
     width: int
     named: int
     headed: int
+    exact: bool
     settings: ReadingSettings
     label: str
 
@@ -136,6 +154,9 @@ class _Parser:
         """The block, if each line is one row of the usual width."""
         quoted = b'"' in block
         if quoted and f'{self.delimiter} "'.encode() in block:
+            return None
+        uneven_spaces = self.delimiter == " " and (b"  " in block or b"\n " in block or block.startswith(b" "))
+        if uneven_spaces or (self.exact and self.headed < self.width):
             return None
         names = [str(place) for place in range(self.width)]
         # A last row of blanks shows whether a quote was left open: it would be swallowed.
@@ -177,7 +198,9 @@ class _Parser:
         return Chunk(arrays, np.array([line + record.offset for record in records], dtype=np.int64), malformed)
 
     def _fault(self, fields: list[str]) -> tuple[str, str] | None:
-        if any(cell.strip() for cell in fields[self.headed :]):
+        # A spare blank field is harmless, unless it is the last cell, pushed out by a comma in a number.
+        pushed = self.exact and self.delimiter == "," and len(fields) > self.headed and _PARTED.search(",".join(fields))
+        if pushed or any(cell.strip() for cell in fields[self.headed :]):
             return f"more fields than the header's {self.headed}", "A cell that holds the delimiter must be in quotes."
         if len(fields) < self.named and not self.settings.pad_short_rows:
             remedy = (

@@ -8,7 +8,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -26,6 +26,7 @@ from tasks.reading.locations import table_files
 from tasks.reading.names import match_names, tidy_name
 from tasks.reading.results import Notes, setting
 from tasks.reading.settings import ReadingSettings
+from tasks.reading.values.dates import SAS_EPOCH
 
 BLOCK_BYTES = 1 << 23
 _BATCH_CELLS = 2_000_000
@@ -134,13 +135,13 @@ class _Opener:
         # pandas stores its row labels under such a name.
         names = [name for name in parquet.schema_arrow.names if not name.startswith("__index_level_")]
         check_columns(len(names), self.settings, self.label)
-        if self.only is not None:
+        if self.only is not None and not self.settings.rename:
             wanted = match_names(map(tidy_name, names), self.only)
             if len(wanted) == len(set(self.only)) > 0:
                 names = [name for name in names if tidy_name(name) in wanted]
         rows = max(1_000, _BATCH_CELLS // max(1, len(names)))
         batches = parquet.iter_batches(rows, columns=list(dict.fromkeys(names)), use_threads=False)
-        return Source(names, numbered(batch.columns for batch in batches))
+        return Source(names, numbered((batch.columns for batch in batches), self.settings.time_zone))
 
     def _sas(self, path: Path) -> Source:
         def batches() -> Iterator[list[pa.Array]]:
@@ -153,17 +154,21 @@ class _Opener:
         self.stack.callback(reader.close)
         declared = reader.inferred_encoding
         encoding = self.settings.encoding or (None if declared.startswith(("unknown", "utf", "latin1")) else declared)
-        return Source([str(name) for name in reader.column_names], numbered(batches()), epoch="1960-01-01")
+        stored = (name if isinstance(name, bytes) else str(name).encode("latin-1") for name in reader.column_names)
+        return Source([self._sas_text(name, encoding) for name in stored], numbered(batches()), epoch=SAS_EPOCH)
+
+    def _sas_text(self, text: bytes, encoding: str | None) -> str:
+        """A code page that is declared goes first: short words in GBK are often valid UTF-8 as well."""
+        with suppress(UnicodeError, LookupError):
+            if encoding:
+                return text.decode(encoding)
+        return as_utf8(text, encoding, self.label, self.notes).decode()
 
     def _sas_column(self, column: pd.Series, encoding: str | None) -> pa.Array:
         if column.dtype != object:
             return from_series(column)
         cells = column.tolist()
-        text = {
-            cell: as_utf8(cell, encoding, self.label, self.notes).decode()
-            for cell in set(cells)
-            if isinstance(cell, bytes)
-        }
+        text = {cell: self._sas_text(cell, encoding) for cell in set(cells) if isinstance(cell, bytes)}
         return from_values([text.get(cell) for cell in cells])
 
     @contextmanager

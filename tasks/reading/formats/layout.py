@@ -1,6 +1,7 @@
 """Finding the table on a page: titles above it, the header, a row of units, blank rows, totals and notes below it."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,8 +12,9 @@ from numpy.typing import NDArray
 
 from scorecard_core.errors import DataError
 from tasks.reading.cells import MIXED, TEXT, Chunk, as_mask, as_text, join, matches
-from tasks.reading.names import name_key
+from tasks.reading.names import match_names, name_key
 from tasks.reading.results import Notes, setting
+from tasks.reading.settings import ReadingSettings
 from tasks.reading.values.dates import parse_date
 
 HEAD_ROWS = 120
@@ -31,8 +33,8 @@ _TOTAL = (
     r"average|mean|count|итого|合计|合計)(?:\s*[:(].*)?"
 )
 _REMARK = re.compile(
-    r"#|```|\*|--|\(?\d+ (?:rows?|records?)|(?:generated|exported|printed|created|source|notes?|end of|confidential|"
-    r"total|copyright|page)\b[^,]*[ :]",
+    r"#(?!\d)|```|\*|--|\(?\d+ (?:rows?|records?)|(?:generated|exported|printed|created|source|notes?|end of|"
+    r"confidential|total|copyright|page)\b[^,]*[ :]",
     re.IGNORECASE,
 )
 Row = Sequence[str]
@@ -131,22 +133,34 @@ def need_header(
     rows: Sequence[Row],
     lines: Sequence[int],
     expected: Collection[str],
-    fixed_line: int | None,
+    settings: ReadingSettings,
     label: str,
     notes: Notes,
 ) -> Header:
     """As ``find_header``, but refusing a page without one, and noting what is skipped."""
     if not any(map(any, rows)):
         raise DataError(f"{label} is empty. Check the export that made it.")
-    fixed = None if fixed_line is None else int(np.searchsorted(lines, fixed_line))
-    header = find_header(rows, expected, fixed)
+    fixed = None if settings.header_row is None else int(np.searchsorted(lines, settings.header_row))
+    header = find_header(rows, [*expected, *settings.columns], fixed)
+    if settings.columns and not (header and len(match_names(header.names, [*expected, *settings.columns])) > 1):
+        return _given_header(rows, settings.columns, 0 if fixed is None else fixed + 1, label)
     if header is None:
-        raise DataError(f"{label} has no row of column names. Add one, or set {setting('header_row', 'N')} for line N.")
+        raise DataError(
+            f"{label} has no row of column names. Add one, list them in data.columns (or pass --read columns=NAME for "
+            f"each), or set {setting('header_row', 'N')} for line N."
+        )
     if any(map(any, rows[: header.row])):
         notes.add(f"Took line {lines[header.row]} for the header, and skipped what is above it")
     if header.data_row > header.row + 1:
         notes.add(f"Skipped line {lines[header.row + 1]}, a row of units under the header")
     return header
+
+
+def _given_header(rows: Sequence[Row], names: Sequence[str], first: int, label: str) -> Header:
+    width = Counter(len(row) for row in rows if any(row)).most_common(1)[0][0]
+    if width < len(names) or all(any(row[len(names) :]) for row in rows if any(row)):
+        raise DataError(f"{label} has {width} fields in a row, and data.columns names {len(names)}. List them all.")
+    return Header(list(names), first - 1, first)
 
 
 def without_clutter(chunks: Iterator[Chunk], names: Sequence[str], notes: Notes) -> Iterator[Chunk]:
@@ -225,7 +239,7 @@ def _footer(chunk: Chunk) -> dict[int, str]:
             is_sum = "" in row and not ragged and not any(map(_is_label, row)) and _sums(chunk, place, row)
         if is_sum:
             reasons[place] = "a row of totals"
-        elif _is_remark(row, ragged):
+        elif _is_remark(row, ragged) and (ragged or _filled(row) == 1 or _filled(row) == 2 < least_filled):
             reasons[place] = "remarks"
         else:
             break

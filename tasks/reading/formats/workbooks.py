@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -47,7 +48,7 @@ def open_workbook(path: Path, settings: ReadingSettings, expected: Collection[st
         notes.add(f"Read the sheet '{sheet.name}' (data.sheet names another)")
     lines = np.arange(1, len(sheet.rows) + 1)
     head = sheet.head(settings.header_row or 0)
-    header = need_header(head, lines[: len(head)].tolist(), expected, settings.header_row, label, notes)
+    header = need_header(head, lines[: len(head)].tolist(), expected, settings, label, notes)
     body = sheet.rows[header.data_row :]
     arrays = [from_values([None if cell == "" else cell for cell in column]) for column in zip(*body, strict=True)]
     chunks = iter([Chunk(arrays, lines[header.data_row :])] if body else [])
@@ -100,15 +101,19 @@ def _load(book: CalamineWorkbook, path: Path, name: str, settings: ReadingSettin
 
 
 def _scan(path: Path, name: str, settings: ReadingSettings, label: str) -> dict[tuple[int, int], str]:
-    """Errors and formulas that were never calculated, which the library would hand over as blanks.
+    """Errors and formulas that were never calculated, which the library hands over as blanks; and percentages.
 
     It also lays a sheet out in full, so one value in a far corner must be caught before it does.
     """
     hidden, height, width = {}, 0, 0
+    percent = _percent_cells(path)
     for xml in _sheet_xml(path, name):
         found = _ERROR.findall(xml) if b't="e"' in xml else []
         if b"<f" in xml:
             found += [(attributes, b"#FORMULA") for attributes in _NOT_CALCULATED.findall(xml)]
+        if percent:  # The exponent keeps 1.234% from being read as a thousand.
+            cells = ((attributes, Decimal(repr(float(value))) * 100) for attributes, value in percent.findall(xml))
+            found += [(attributes, f"{value:f}e0%".encode()) for attributes, value in cells]
         for attributes, text in found:
             if place := re.search(rb'\br="([A-Z]+)(\d+)"', attributes):
                 hidden[int(place[2]) - 1, _column_number(place[1]) - 1] = text.decode()
@@ -119,6 +124,20 @@ def _scan(path: Path, name: str, settings: ReadingSettings, label: str) -> dict[
     check_columns(width, settings, label)
     check_unpacked(height * width * _CELL_BYTES, path.stat().st_size, settings, label)
     return hidden
+
+
+def _percent_cells(path: Path) -> re.Pattern[bytes] | None:
+    """A pattern for the number cells that are shown as percentages, if the workbook has such a format."""
+    with zipfile.ZipFile(path) as archive:
+        try:
+            styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+        except (KeyError, ElementTree.ParseError):
+            return None
+    codes = {each.get("numFmtId"): each.get("formatCode", "") for each in styles.findall("{*}numFmts/{*}numFmt")}
+    shown = {"9", "10", *(number for number, code in codes.items() if "%" in re.sub(r'"[^"]*"|\\.', "", code))}
+    places = [str(n) for n, each in enumerate(styles.findall("{*}cellXfs/{*}xf")) if each.get("numFmtId") in shown]
+    cell = rf'<c ((?![^>]*\bt="[^n])[^>]*\bs="(?:{"|".join(places)})"[^>/]*)>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?'
+    return re.compile(rf"{cell}<v>(-?[0-9.]+(?:[eE][-+]?[0-9]+)?)</v>".encode()) if places else None
 
 
 def _column_number(letters: bytes) -> int:

@@ -1,7 +1,8 @@
 """Giving a table's columns their types, in one piece or batch after batch."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,14 @@ from tasks.reading.schema import Column
 from tasks.reading.values import dates, numbers
 from tasks.reading.values.categories import GAP_NOTE, read_text
 from tasks.reading.values.column_types import Draft, draft_column
+from tasks.reading.values.recoding import recoded
 from tasks.reading.values.source_notation import Habits
 from tasks.reading.values.spellings import Gaps
 
 _STR = pd.StringDtype("pyarrow", na_value=np.nan)
 _WORDS = {".": "a decimal point", ",": "a decimal comma", "day": "the day first", "month": "the month first"}
 _GAP_REMEDY = "If it marks a gap, add it to data.missing_values."
+_DATE_REMEDY = f"{_GAP_REMEDY} Another spelling goes in data.date_formats."
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,7 @@ class Typist:
     notes: Notes
     learn: bool = False
     alone: bool = False
+    recode: Mapping[str, Mapping[Any, Any]] = field(default_factory=dict)
     _faults: list[Fault] = field(default_factory=list)
 
     def read(
@@ -60,6 +64,16 @@ class Typist:
 
     def _draft(self, array: pa.Array, column: Column) -> Draft:
         quick = "," not in (self.habits.given(column), column.convention)
+        if codes := {**dict(zip(column.old_codes, column.new_codes, strict=True)), **self.recode.get(column.name, {})}:
+            array = recoded(array, codes)
+        if (
+            self.learn
+            and column.kind in ("empty", "date")
+            and not column.date_format
+            and dates.are_short(column, array)
+        ):
+            column = replace(column, kind="date", date_format="%y%m%d")
+            self.notes.add("Read six digits as year, month and day", column.name)
         draft = draft_column(array, column, self.gaps, self.notes, quick)
         self.habits.observe(draft)
         if column.kind == "empty" and draft.column.kind == "number":
@@ -80,6 +94,11 @@ class Typist:
         if convention and (doubtful or (draft.shown and convention != ".")):
             self.notes.add(f"Read with {_WORDS[convention]}", draft.column.name)
         if draft.column.kind == "date":
+            if self.learn and not draft.column.epoch and dates.count_from_1960(draft.column.name, draft.certain):
+                draft = replace(draft, column=replace(draft.column, epoch=dates.SAS_EPOCH))
+                self.notes.add(
+                    "Counted day numbers from 1960, as SAS does, since from 1900 all lie before 1975", draft.column.name
+                )
             return self._dates(draft, convention), replace(draft.column, convention=convention)
         return self._numbers(draft, convention)
 
@@ -92,9 +111,7 @@ class Typist:
             values = np.where(np.isnan(values), readings.values(None), values)
         retype = f"If the column is text, set {setting(f'types.{name}', 'text')}."
         if is_date:
-            self._fault(
-                draft, draft.unread, "not a date", f"{_GAP_REMEDY} Another spelling goes in data.date_formats. {retype}"
-            )
+            self._fault(draft, draft.unread, "not a date", f"{_DATE_REMEDY} {retype}")
             cause, key, choices = "the day or the month could come first", "day_first", ("true", "false")
         else:
             self._fault(draft, draft.unread, "not a number", f"{_GAP_REMEDY} {retype}")
@@ -115,11 +132,11 @@ class Typist:
         values, name = draft.certain, draft.column.name
         if values is not None and values.dtype.kind == "f":
             serials = self._without_markers(values, name)
-            values = dates.from_numbers(serials, self.source.epoch)
+            values = dates.from_numbers(serials, draft.column.epoch or self.source.epoch)
             if not np.isnan(values).all():
                 self.notes.add("Read numbers as dates", name)
             if (lost := np.isnan(values) & ~np.isnan(serials)).any():
-                self._faults.append(Fault(name, np.flatnonzero(lost), "not a date", _GAP_REMEDY))
+                self._faults.append(Fault(name, np.flatnonzero(lost), "not a date", _DATE_REMEDY))
         if draft.spellings is None:
             assert values is not None
             return values
@@ -133,7 +150,10 @@ class Typist:
         if draft.spellings is not None and draft.dressing is not None:
             written, percent = self._parsed(draft, convention).copy(), draft.dressing.percent
             column = self._one_currency(draft, written)
-            if percent.any():
+            if column.percent == "unclear":
+                self._fault(draft, percent, "a percent sign, where 2% could be 2 or 0.02", "Write it with no sign.")
+                written[percent] = np.nan
+            elif percent.any():
                 as_points = column.percent == "points"
                 written[percent] = written[percent] if as_points else numbers.hundredths(written[percent])
                 self.notes.add(

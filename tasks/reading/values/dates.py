@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from tasks.reading.cells import matches
+from tasks.reading.cells import as_text, matches, spread_sample
+from tasks.reading.schema import Column
 from tasks.reading.values.conventions import Readings
 from tasks.reading.values.spellings import Spellings
 
@@ -16,6 +17,8 @@ Dates = NDArray[np.datetime64]
 MOMENT = "datetime64[us]"
 # Two-digit years run from 1950 to 2049.
 _PIVOT = 50
+SAS_EPOCH = "1960-01-01"
+_EARLIEST_SAS_DAY, _FIRST_OF_1975 = 7_000, 27_395
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese, without accents. Three letters or more will do.
 _MONTH_NAMES = (
@@ -155,9 +158,7 @@ def numbers_are_dates(name: str, numbers: NDArray[np.float64], epoch: str) -> bo
     dates = from_numbers(distinct, epoch)
     if np.isnan(dates).any():
         return False
-    words = re.findall("[a-z]+", re.sub("([a-z])([A-Z])", r"\1 \2", name).lower())
-    dated_name = bool(_DATE_WORDS & set(words)) or (len(words) > 1 and words[-1] in ("d", "at", "on"))
-    dated_name = dated_name or name.lower().endswith(("date", "datum"))
+    words, dated_name = _words(name), _is_dated(name)
     if not serial:
         return dated_name or (len(distinct) >= 6 and len(np.unique(dates.astype("datetime64[Y]"))) > 1)
     days = dates.astype("datetime64[D]")
@@ -165,6 +166,34 @@ def numbers_are_dates(name: str, numbers: NDArray[np.float64], epoch: str) -> bo
     # Amounts such as a balance to date are round, or have cents; days are neither.
     like_days = (distinct == np.round(distinct)).all() and not (distinct % 10 == 0).all()
     return bool(like_days and ((len(distinct) >= 4 and any(on_edge)) or (dated_name and _not_an_amount(words))))
+
+
+def are_short(column: Column, array: pa.Array) -> bool:
+    """Whether a column that is, or is named as, a date holds YYMMDD and can hold nothing else."""
+    if not (column.kind == "date" or (_is_dated(column.name) and _not_an_amount(_words(column.name)))):
+        return False
+    cells = as_text(spread_sample(array, 200))
+    if not len(cells) or not matches(cells, r"\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])").all():
+        return False
+    rivals = (r"(?:19|20)\d\d(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])(?:0[1-9]|1[0-2])\d\d")
+    return not any(matches(cells, each).all() for each in rivals)
+
+
+def count_from_1960(name: str, numbers: NDArray | None) -> bool:
+    """Whether day numbers are SAS's. As a spreadsheet's they would all lie before 1975, as only births do."""
+    if numbers is None or numbers.dtype.kind != "f" or re.search("birth|born|dob", name.lower()):
+        return False
+    return bool(_EARLIEST_SAS_DAY < np.fmax.reduce(numbers, initial=0) < _FIRST_OF_1975)
+
+
+def _words(name: str) -> list[str]:
+    return re.findall("[a-z]+", re.sub("([a-z])([A-Z])", r"\1 \2", name).lower())
+
+
+def _is_dated(name: str) -> bool:
+    words = _words(name)
+    closing = name.lower().endswith(("date", "datum")) or (len(words) > 1 and words[-1] in ("d", "at", "on"))
+    return closing or bool(_DATE_WORDS & set(words))
 
 
 def _not_an_amount(words: list[str]) -> bool:

@@ -144,7 +144,9 @@ def with_scale(column: Column, values: NDArray[np.float64], signed: NDArray[np.b
     if column.percent or not (len(sizes) or signed.any()):
         return column
     if not signed.any():
-        return replace(column, percent="points" if (sizes > 2).mean() > 0.5 else "fraction")
+        if (sizes > 2).mean() > 0.5:
+            return replace(column, percent="points")
+        return replace(column, percent="fraction" if (sizes > 1.2).mean() < 0.2 else "unclear")
     written = np.abs(values[signed & np.isfinite(values)])
     high = max(float(np.quantile(written, 0.99)) if len(written) else 0, 0.01)
     return replace(column, percent="fraction", bare_limit=float(math.ceil(5 * high)))

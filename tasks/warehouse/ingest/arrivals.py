@@ -11,7 +11,7 @@ from pathlib import Path
 from scorecard_core.errors import DataError, SettingsError
 from tasks.project import Project
 from tasks.reading import is_url, list_files, redact
-from tasks.warehouse.storage.columns import feed_of, recipe_of
+from tasks.warehouse.storage.columns import JOINED, feed_of, recipe_of
 from tasks.warehouse.storage.connection import Connection, reading
 from tasks.warehouse.storage.ledger import Delivery, ledger_of
 
@@ -96,7 +96,7 @@ def find_arrivals(project: Project, as_of: int | None) -> list[tuple[Arrival, ..
     files = source_files(project)
     with reading(project) as connection:
         ledger = ledger_of(connection, project)
-        if not any(each.load for each in ledger):
+        if not project.joined_to and not any(each.load for each in ledger):
             _refuse_to_hide_history(connection, project, files)
     if not files and not ledger:
         raise DataError(f"There is no data file at {project.folder / project.data.source} yet. Check data.source.")
@@ -131,8 +131,8 @@ def stamp_of(path: Path) -> str:
 
 def _refuse_to_hide_history(connection: Connection, project: Project, files: Collection[str]) -> None:
     """Under other keys the files are loaded anew. What came from files that have since been archived would be lost."""
-    query = """SELECT DISTINCT source FROM parts WHERE replaced_in IS NULL
-               AND feed = (SELECT arg_max(feed, added_in) FROM parts) AND feed <> ? ORDER BY source"""
+    query = f"""SELECT DISTINCT source FROM parts WHERE replaced_in IS NULL AND feed <> ?
+                AND feed = (SELECT arg_max(feed, added_in) FROM parts WHERE feed NOT LIKE '{JOINED}%') ORDER BY 1"""
     gone = [source for (source,) in connection.execute(query, [feed_of(project)]).fetchall() if source not in files]
     if gone and not is_one_source(project):
         raise SettingsError(

@@ -14,6 +14,7 @@ from tasks.quality.page import verdict_page
 from tasks.warehouse.ingest.month_comparison import Comparison
 from tasks.warehouse.ingest.planning import Load
 from tasks.warehouse.ingest.staging import Staged
+from tasks.warehouse.storage.bad_rows import record_bad_rows
 from tasks.warehouse.storage.columns import LOAN, MONTH, feed_of, recipe_of
 from tasks.warehouse.storage.connection import Connection, plain_disk_errors, scalar, writing
 from tasks.warehouse.storage.copies import refresh_copies
@@ -44,10 +45,11 @@ def store(project: Project, checked: Checked, accepted: dict[str, Any] | None = 
             line = ledger_line(project, load, file, checked.verdict, status)
             line = replace(line, load=number, rows_added=sum(part.rows for part in parts), **accepted or {})
             lines.append(enter(connection, line, file.schema))
+            record_bad_rows(connection, lines[-1].delivery, file.bad_rows)
             adopted |= {_add_part(connection, part, lines[-1]): part.file for part in parts}
         _update_parts(connection, project, checked, number)
         _supersede_refusals(connection, [line for line in lines if line.status != "later"])
-        if current := parts_as_of(connection, project):
+        if not project.joined_to and (current := parts_as_of(connection, project)):
             connection.execute(f"CREATE OR REPLACE VIEW loans AS {select(current, kinds_of(current), LOAN, MONTH)}")
     refresh_copies(project, adopted)
     return lines

@@ -4,13 +4,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from scorecard_core.months import month_label
+from scorecard_core.outcomes import Delinquency
 from tasks.project import Project
 from tasks.quality.column_rules import Measure
 from tasks.quality.month_rules import Roles, Setting, measure_month
 from tasks.quality.profiles import ColumnProfile, MonthProfile, profile_column
 from tasks.warehouse.ingest.arrivals import month_in_name
+from tasks.warehouse.ingest.join_rules import measure_matches
 from tasks.warehouse.ingest.loan_comparison import compare_loans
 from tasks.warehouse.ingest.planning import Load
+from tasks.warehouse.ingest.setting_aside import measure_bad_rows
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.columns import LOAN
 from tasks.warehouse.storage.connection import Connection, scalar
@@ -27,8 +30,9 @@ class Comparison:
 
 def compare_load(connection: Connection, project: Project, load: Load) -> Comparison:
     before, after = by_month(load.before), by_month(load.after)
-    used = {*roles.named_columns(project), *roles.feature_columns(project, kinds_of([*load.before, *load.after]))}
-    played = Roles(project.data.id or "", used, roles.later_columns(project))
+    used = roles.watched_columns(project, kinds_of([*load.before, *load.after]))
+    arrears = project.outcome.column if isinstance(project.outcome, Delinquency) else ""
+    played = Roles(project.data.id or "", used, roles.later_columns(project), arrears)
     profiles: dict[int | None, MonthProfile] = {}
     stored: dict[int | None, MonthProfile] = {}
 
@@ -60,7 +64,10 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
         past = not snapshot and month != last_month(load.after)
         found = measure_month(now, setting, played, project.quality)
         measures += (replace(each, minor=True) for each in found) if past else found
-    return Comparison(profiles, [*measures, *compare_loans(connection, project, load, profiles)])
+    measures += (each for file in load.in_play for each in measure_bad_rows(file.bad_rows, file.bad_rate) if load.added)
+    measures += measure_matches(connection, project, load)
+    measures += () if project.joined_to else compare_loans(connection, project, load, profiles)
+    return Comparison(profiles, measures)
 
 
 def _repeated_under_a_new_name(load: Load) -> Iterator[Measure]:
@@ -118,7 +125,9 @@ def _profile(
     rows = sum(part.rows for part in parts)
     if not rows:
         return MonthProfile(month, 0, {})
-    kinds = {c: kind for c, kind in kinds_of(parts).items() if c not in roles.key_columns(project).values()}
+    kinds = kinds_of(parts)
+    keys = roles.naming_columns(project, kinds)
+    kinds = {c: kind for c, kind in kinds.items() if c not in keys}
     columns = _profile_columns(connection, project, parts, kinds, "")
     carried, entrants = None, {}
     if last and project.data.id:

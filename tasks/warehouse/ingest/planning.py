@@ -126,7 +126,7 @@ def _replaced_by(connection: Connection, project: Project, load: Load, file: Sta
 
     def is_predecessor(part: Part) -> bool:
         # Without ids, a file that has gone from the folder is all that shows that another has taken its place.
-        gone = not project.data.id and part.source not in present
+        gone = not (project.data.id or project.joined_to) and part.source not in present
         return one_source or gone or part.source == source
 
     def is_covered(part: Part) -> bool:

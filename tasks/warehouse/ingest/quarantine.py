@@ -20,6 +20,8 @@ from tasks.warehouse.ingest.loading import Checked, ledger_line, store, write_pa
 from tasks.warehouse.ingest.month_comparison import compare_load
 from tasks.warehouse.ingest.planning import Load, plan_load
 from tasks.warehouse.ingest.staging import Staged
+from tasks.warehouse.storage.bad_rows import BadRow
+from tasks.warehouse.storage.columns import feed_of
 from tasks.warehouse.storage.connection import plain_disk_errors, reading, writing
 from tasks.warehouse.storage.copies import refresh_copies
 from tasks.warehouse.storage.ledger import Delivery, enter, ledger_of, now
@@ -60,7 +62,8 @@ def accept_delivery(project: Project, delivery: str, reason: str, by: str | None
         raise SettingsError("Say with --reason why the delivery is right; it goes into the ledger.")
     with workspace_lock(project):
         with reading(project) as connection:
-            line = _refused(ledger_of(connection, project), delivery)
+            line = _refused([each for table in project.tables for each in ledger_of(connection, table)], delivery)
+            project = next(table for table in project.tables if feed_of(table) == line.feed)
             files, as_of = _take_back(_folder(project, line.label))
             load = replace(plan_load(connection, project, files, as_of), label=line.label)
             checked = Checked(load, compare_load(connection, project, load), Verdict.from_json(line.results))
@@ -113,7 +116,15 @@ def _put_aside(file: Staged, folder: Path, place: int) -> dict[str, Any]:
         parts.append(asdict(part) | {"file": kept.name})
     arrival = {key: getattr(file.arrival, key) for key in ("source", "month", "checksum", "stamp")}
     schema, later = file.schema and file.schema.to_dict(), list(file.later.items())
-    return {"arrival": arrival, "parts": parts, "schema": schema, "notes": file.notes, "later": later}
+    bad_rows = list(map(asdict, file.bad_rows))
+    return {
+        "arrival": arrival,
+        "parts": parts,
+        "schema": schema,
+        "notes": file.notes,
+        "later": later,
+        "bad_rows": bad_rows,
+    }
 
 
 def _take_back(folder: Path) -> tuple[list[Staged], int | None]:
@@ -128,6 +139,7 @@ def _take_back(folder: Path) -> tuple[list[Staged], int | None]:
             Schema.from_dict(file["schema"]),
             tuple(file["notes"]),
             dict(file["later"]),
+            bad_rows=tuple(BadRow(**row) for row in file.get("bad_rows", ())),
         )
         for file in stored["files"]
     ]

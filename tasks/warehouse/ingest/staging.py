@@ -3,18 +3,16 @@
 import shutil
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import psutil
-import pyarrow as pa
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from scorecard_core.errors import DataError, NotYetDelivered, SettingsError, suggestion
@@ -22,16 +20,17 @@ from scorecard_core.months import month_label, months_of, parse_month
 from tasks import reading as reader
 from tasks.project import Project
 from tasks.warehouse.ingest.arrivals import Arrival, is_settled, stamp_of
-from tasks.warehouse.ingest.hashing import content_keys, row_hashes
+from tasks.warehouse.ingest.part_files import write_parts
+from tasks.warehouse.ingest.setting_aside import bad_rows_of, gone_bad
 from tasks.warehouse.sampling.samples import check_layout
 from tasks.warehouse.storage import columns as roles
+from tasks.warehouse.storage.bad_rows import BadRow
 from tasks.warehouse.storage.columns import LOAN, MONTH, ROW
 from tasks.warehouse.storage.connection import plain_disk_errors, reading
 from tasks.warehouse.storage.ledger import ledger_of, schema_in
 from tasks.warehouse.storage.parts import Kind, Part, last_month, parts_as_of, today
 
 _EARLIEST = parse_month("1950-01")
-_ROW_GROUP = 122_880
 QUIET_SECONDS = 1.0
 
 
@@ -39,7 +38,8 @@ QUIET_SECONDS = 1.0
 class Staged:
     """An arrival that was read, or the ``error`` that stopped that. ``later`` counts by month the rows held back.
 
-    No row should be dated after the month ``reported``.
+    No row should be dated after the month ``reported``. ``bad_rows`` were set aside, from a file with that
+    ``bad_rate``. ``lines`` gives the line of each row of a part, by its month.
     """
 
     arrival: Arrival
@@ -49,6 +49,9 @@ class Staged:
     later: Mapping[int, int] = field(default_factory=dict)
     reported: int = 0
     error: str = ""
+    bad_rows: tuple[BadRow, ...] = ()
+    bad_rate: float = 0.0
+    lines: Mapping[int | None, NDArray[np.int64]] = field(default_factory=dict)
 
 
 @contextmanager
@@ -103,7 +106,7 @@ def _stage_one(
     dated_by = data.as_of or (None if arrival.month else data.originated)
     until = (dated_by, as_of) if dated_by and as_of and (arrival.tentative or not arrival.month) else None
     try:
-        table = _read(project, arrival, schema, until)
+        table = _with_derived(project, _read(project, arrival, schema, until), until)
         _check_columns(project, arrival.source, list(table.frame), first=schema is None)
     except DataError as error:
         if isinstance(error, NotYetDelivered) or (arrival.path is None and "gave no answer" in str(error)):
@@ -112,13 +115,17 @@ def _stage_one(
     if schema is None:
         check_layout(project, [kind])
 
+    faults = {each.row: (each.column or "", each.cause) for each in table.faults}
+    bad_rows = bad_rows_of(project, table.frame, table.lines, faults)
+    table = _only(table, ~np.isin(np.arange(len(table.frame)), list(faults))) if faults else table
     reported = arrival.month or max(today(), as_of or 0)
     months = np.full(len(table.frame), arrival.month or 0)
     if dated_by:
         months = months_of(table.frame[dated_by]).to_numpy(dtype=int, na_value=0)
         months = np.where((months >= _EARLIEST) & (months <= reported), months, 0)
     blank = Part(arrival.source, kind, None, 0, "", {})
-    parts = tuple(_write_parts(project, table.frame, months, blank, folder))
+    written = list(write_parts(project, table.frame, months, blank, folder))
+    parts, lines = tuple(part for part, _ in written), {part.month: table.lines[rows] for part, rows in written}
     last, notes = last_month(parts), table.notes
     edition = max((month for month in table.later if month <= reported), default=last)
     cut_short = None
@@ -133,7 +140,33 @@ def _stage_one(
         notes += (f"{ahead:,} rows are dated in the future, and were not loaded.",)
     if arrival.path is None:
         arrival = replace(arrival, checksum=roles.digest_of([(part.month, part.digest) for part in parts]))
-    return Staged(arrival, parts, table.schema, notes, table.later, reported)
+    bad_rate = float(gone_bad(project, table.frame).mean()) if parts else 0.0
+    return Staged(arrival, parts, table.schema, notes, table.later, reported, "", bad_rows, bad_rate, lines)
+
+
+def _only(table: reader.Table, kept: NDArray[np.bool_]) -> reader.Table:
+    faults = tuple(replace(each, row=int(kept[: each.row].sum())) for each in table.faults if kept[each.row])
+    return replace(table, frame=table.frame[kept].reset_index(drop=True), lines=table.lines[kept], faults=faults)
+
+
+def _with_derived(project: Project, table: reader.Table, until: tuple[str, int] | None) -> reader.Table:
+    """With the derived columns that date a row or tell its outcome, and without the rows that they date later."""
+    if not (names := roles.derived_at_ingest(project)):
+        return table
+    from scorecard_core.deriving.expressions import derive
+
+    kinds = {name: kind for name, kind in table.schema.kinds.items() if name in table.frame}
+    if taken := set(project.data.derive) & set(kinds):
+        raise SettingsError(f"data.derive.{min(taken)}: the data has such a column already. Choose another name.")
+    derived = {name: derive(name, project.data.derive, kinds).values(table.frame) for name in names}
+    for name in set(names) & set(roles.date_columns(project)):
+        if derived[name].dtype.kind != "M":
+            raise SettingsError(f"data.derive.{name} must give a date, as DATE '2024-03-01' + to_months(n) does.")
+    table = replace(table, frame=table.frame.assign(**derived))
+    if not until or until[0] not in derived:
+        return table
+    months = months_of(derived[until[0]]).to_numpy(dtype=int, na_value=0)
+    return replace(_only(table, months <= until[1]), later=dict(Counter(months[months > until[1]].tolist())))
 
 
 def _stops_early(starts: pd.Series, month: int) -> bool:
@@ -151,15 +184,20 @@ def _read(
 ) -> reader.Table:
     data = project.data
     how: dict[str, Any] = {
-        "text_columns": [data.id] if data.id else [],
+        "text_columns": roles.identifiers(project),
         "date_columns": roles.date_columns(project),
-        "expected": (*roles.named_columns(project), *project.features.exclude),
+        "expected": (*roles.named_columns(project), *project.features.exclude, *_sources(project)),
         "until": until,
+        "spare": data.max_bad_rows,
     }
     if arrival.path:
         with _at_rest(arrival, arrival.path):
             return reader.read_table(arrival.path, data, schema, **how)
     return reader.read_query(data.source, data.query or "", data, schema, folder=project.folder, **how)
+
+
+def _sources(project: Project) -> list[str]:
+    return sorted({source for name in project.data.derive for source in roles.sources_of(project, name)})
 
 
 @contextmanager
@@ -176,6 +214,11 @@ def _at_rest(arrival: Arrival, path: Path) -> Iterator[None]:
 
 def _check_columns(project: Project, source: str, found: Sequence[str], first: bool) -> None:
     for key, column in roles.required_columns(project).items():
+        if column not in found and project.data.join and first:
+            raise SettingsError(
+                f"{project.file.name}, {key}: {source} has no column '{column}'.{suggestion(column, found)} The id, "
+                "the dates and the outcome must stand in data.source, not in a joined table."
+            )
         if column not in found and first:
             raise SettingsError(
                 f"{project.file.name}, {key}: {source} has no column '{column}'.{suggestion(column, found)}"
@@ -190,50 +233,3 @@ def _check_columns(project: Project, source: str, found: Sequence[str], first: b
             f"{source}, column {folded[folded.duplicated()][0]}: the warehouse tells names apart without regard to "
             f"case, and keeps {LOAN}, {ROW} and {MONTH} for itself. Rename the column."
         )
-
-
-def _write_parts(
-    project: Project, frame: pd.DataFrame, months: NDArray[np.int64], blank: Part, folder: Path
-) -> Iterator[Part]:
-    """Month 0 stands for none."""
-    keys = list(roles.key_columns(project).values())
-    content = row_hashes(frame, [name for name in frame if name not in keys])
-    whole = content + row_hashes(frame, keys)
-    if project.data.id:
-        loans = frame[project.data.id]
-    else:
-        # A start date tells two like loans apart, and follows one through snapshots; else the month must do.
-        lasting = [name for name in frame if name not in (*roles.later_columns(project), project.data.as_of)]
-        loans = content_keys(frame, lasting, months * (not project.data.originated), whole)
-    # In order of their hashes, so that what is stored does not depend on the order of the file.
-    order = np.lexsort((whole, months))
-    for rows in np.split(order, np.flatnonzero(np.diff(months[order])) + 1) if len(order) else ():
-        month = int(months[rows[0]]) or None
-        path = folder / f"{month}.parquet"
-        kinds = _write_rows(frame, loans, rows, month, path)
-        digest = f"{whole[rows].sum():016x}{content[rows].sum():016x}"
-        yield replace(blank, month=month, rows=len(rows), digest=digest, columns=kinds, file=path)
-
-
-def _write_rows(
-    frame: pd.DataFrame, loans: pd.Series, rows: NDArray[np.int64], month: int | None, path: Path
-) -> dict[str, str]:
-    """Returns each column's kind. An empty one is not written, since it has no type yet."""
-    filled = [name for name in frame if frame[name].iloc[rows[:100]].count() or frame[name].iloc[rows].count()]
-    first_day = date.fromisoformat(f"{month_label(month)}-01") if month else None
-
-    def piece(start: int) -> pa.Table:
-        chosen = rows[start : start + _ROW_GROUP]
-        own = {
-            LOAN: pa.array(loans.iloc[chosen]),
-            ROW: pa.array(start + np.arange(len(chosen))),
-            MONTH: pa.repeat(pa.scalar(first_day, pa.date32()), len(chosen)),
-        }
-        return pa.table(own | {name: pa.array(frame[name].array.take(chosen), from_pandas=True) for name in filled})
-
-    first = piece(0)
-    with pq.ParquetWriter(path, first.schema) as writer:
-        for start in range(0, len(rows), _ROW_GROUP):
-            writer.write_table(piece(start) if start else first)
-    kinds = {"f": "number", "M": "date"}
-    return {name: kinds.get(frame[name].dtype.kind, "text") if name in filled else "empty" for name in frame}

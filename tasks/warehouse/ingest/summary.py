@@ -11,7 +11,7 @@ from scorecard_core.findings import Check, Findings
 from scorecard_core.months import month_label
 from tasks.project import Project
 from tasks.quality.gate import Verdict
-from tasks.warehouse.storage.connection import reading
+from tasks.warehouse.storage.connection import Connection, reading
 from tasks.warehouse.storage.ledger import Delivery, ledger_of
 from tasks.warehouse.storage.parts import Part, last_month, parts_as_of
 
@@ -46,9 +46,11 @@ class IngestResult:
 def summarise(project: Project, as_of: int | None, entered: Sequence[Delivery]) -> IngestResult:
     with reading(project) as connection:
         parts, ledger = parts_as_of(connection, project, as_of), ledger_of(connection, project)
+        joined = [line for table in project.tables[:-1] for line in _last_loaded(connection, table)]
     month = last_month(parts)
     used = [line for line in ledger if line.delivery in {part.delivery for part in parts}]
     latest = {line.label: line for line in used if any((p.delivery, p.month) == (line.delivery, month) for p in parts)}
+    latest |= {line.label: line for line in joined}
     pages = [str(project.workspace.quality / f"{label}.html") for label in latest]
     return IngestResult(
         month,
@@ -58,6 +60,11 @@ def summarise(project: Project, as_of: int | None, entered: Sequence[Delivery]) 
         _findings(parts, used, list(latest.values())),
         pages,
     )
+
+
+def _last_loaded(connection: Connection, table: Project) -> list[Delivery]:
+    newest = max((part.delivery for part in parts_as_of(connection, table)), default=None)
+    return [line for line in ledger_of(connection, table) if line.delivery == newest]
 
 
 def _findings(parts: Sequence[Part], used: Sequence[Delivery], latest: Sequence[Delivery]) -> Findings:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from tasks.warehouse.sampling.loan_events import PART_SPAN
 from tasks.warehouse.storage.columns import ROW
-from tasks.warehouse.storage.connection import Connection
-from tasks.warehouse.storage.parts import Part, select
+from tasks.warehouse.storage.connection import Connection, name
+from tasks.warehouse.storage.parts import SQL_TYPES, Part, select
 
 _BATCH_ROWS = 122_880
 
@@ -58,4 +58,14 @@ def fetch_rows(
             targets = target_of[batch.column(0).to_numpy()]
             for column, values in zip(columns.values(), batch.columns[1:], strict=True):
                 column.fill(targets, values)
-    return pd.DataFrame({name: columns.pop(name).finished() for name in kinds}, pd.RangeIndex(len(places)), copy=False)
+    return pd.DataFrame({each: columns.pop(each).finished() for each in kinds}, pd.RangeIndex(len(places)), copy=False)
+
+
+def fetch_numbered(connection: Connection, relation: str, rows: int, kinds: Mapping[str, str]) -> pd.DataFrame:
+    """These columns of a relation that has one row for each ``_n`` from 0 on, in that order."""
+    columns = {column: _Column(kind, rows) for column, kind in kinds.items()}
+    values = "".join(f", {name(column)}::{SQL_TYPES[kind]}" for column, kind in kinds.items())
+    for batch in connection.sql(f"SELECT _n {values} FROM {relation}").to_arrow_reader(_BATCH_ROWS):
+        for column, found in zip(columns.values(), batch.columns[1:], strict=True):
+            column.fill(batch.column(0).to_numpy(), found)
+    return pd.DataFrame({each: columns.pop(each).finished() for each in kinds}, pd.RangeIndex(rows), copy=False)

@@ -66,10 +66,17 @@ def _is_whole_book(connection: Connection) -> bool:
     return bool(scalar(connection, query) >= WHOLE_BOOK)
 
 
+def starts_at_origination(project: Project) -> bool:
+    """Whether a loan is observed when it is made, and not in a snapshot."""
+    return (
+        bool(project.data.originated) and project.outcome.observed == "first" and project.outcome.kind != "delinquency"
+    )
+
+
 def gather_evidence(connection: Connection, project: Project, parts: Sequence[Part], panel: bool) -> pd.DataFrame:
     """A row per loan, by start and id. It also holds ``id``, its hash ``lot``, and the observed row's ``place``."""
     outcome = project.outcome
-    from_origination = bool(project.data.originated) and outcome.observed == "first" and outcome.kind != "delinquency"
+    from_origination = starts_at_origination(project)
     start = "originated" if from_origination else "snapshot"
     connection.execute(
         f"""CREATE OR REPLACE TEMP TABLE observed AS

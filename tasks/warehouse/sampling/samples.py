@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from scorecard_core.card.values import as_categories
 from scorecard_core.errors import DataError, SettingsError, suggestion
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
@@ -16,9 +17,17 @@ from scorecard_core.outcomes.tables import mixed_horizon
 from scorecard_core.outcomes.young_loans import learnable
 from tasks.project import Project
 from tasks.warehouse.sampling.calendar import default_month
+from tasks.warehouse.sampling.catalogue import Catalogue
 from tasks.warehouse.sampling.fetching import fetch_rows
 from tasks.warehouse.sampling.loan_events import declare_history, gather_evidence, is_panel
-from tasks.warehouse.storage.columns import feature_columns, later_columns, named_columns, required_columns
+from tasks.warehouse.storage.bad_rows import count_bad_rows
+from tasks.warehouse.storage.columns import (
+    feature_columns,
+    inherited_bar,
+    later_columns,
+    named_columns,
+    required_columns,
+)
 from tasks.warehouse.storage.connection import Connection, reading, scalar
 from tasks.warehouse.storage.parts import (
     Part,
@@ -58,12 +67,16 @@ def read_sample(
     with reading(project) as connection:
         parts = parts_as_of(connection, project, as_of, deliveries)
         as_of = default_month(parts) if as_of is None else as_of
-        kinds = _checked_kinds(connection, project, parts)
+        catalogue = Catalogue.of(connection, project, parts, deliveries)
+        kinds = _checked_kinds(connection, project, parts, catalogue)
         if not parts:
             return _empty_sample(project, as_of, also)
         labelled = label_book(connection, project, parts, as_of)
-        split = split_loans(labelled.facts, labelled.evidence["lot"].to_numpy(), project.holdout, project.sample)
-        counts = _rows_set_aside(connection, project, parts, len(labelled.facts)) | dict(split.counts)
+        lots, borrowers = labelled.evidence["lot"].to_numpy(), _borrowers(connection, catalogue, labelled.evidence)
+        split = split_loans(labelled.facts, lots, project.holdout, project.sample, borrowers)
+        unread = count_bad_rows(connection, parts)
+        counts = {"Set aside for an unreadable or impossible value": unread}
+        counts |= _rows_set_aside(connection, project, parts, len(labelled.facts)) | dict(split.counts)
         cautions, panel = tuple(_cautions(project, labelled, as_of, last_month(parts))), labelled.panel
         hindsight = labelled.horizon is not None and not panel and project.outcome.kind in ("flag", "surplus")
         more, why_not = learnable(
@@ -76,19 +89,21 @@ def read_sample(
         del labelled
 
         latest = kinds_of(part for part in parts if part.month == parts[-1].month)
-        features = feature_columns(project, {column: kinds[column] for column in latest})
+        features = feature_columns(project, {column: kinds[column] for column in latest} | catalogue.further)
         needed = list(dict.fromkeys([*features, *project.extra_columns]))
-        columns = fetch_rows(connection, parts, places, {each: kinds.get(each, "empty") for each in (*needed, *also)})
-        used = delivery_names(connection, parts)
+        fetched = catalogue.fetch(connection, places, (*needed, *also))
+        columns, cautions = fetched.columns, cautions + fetched.cautions
+        used = delivery_names(connection, [*parts, *(part for join in catalogue.joins for part in join.parts)])
     in_train, in_holdout = split.in_train[kept], split.in_holdout[kept]
     cautions += tuple(_too_new(columns, features, in_train, latest)) if panel and in_train.any() else ()
+    cautions += tuple(_short_history(catalogue, facts["month"][in_train]))
     return Sample(
         as_of,
         Loans(columns, facts),
         in_train,
         in_holdout,
         features,
-        waterfall(sum(part.rows for part in parts), counts),
+        waterfall(sum(part.rows for part in parts) + unread, counts, fetched.matches),
         _fingerprint([columns[needed], facts, pd.DataFrame({"train": in_train, "holdout": in_holdout})]),
         used,
         split.out_of_time,
@@ -137,13 +152,18 @@ def check_layout(project: Project, kinds: Iterable[str]) -> None:
         raise SettingsError(f"The outcome has a window, so each loan needs a start: set data.originated, or {dates}.")
 
 
-def _checked_kinds(connection: Connection, project: Project, parts: Sequence[Part]) -> dict[str, str]:
+def _checked_kinds(
+    connection: Connection, project: Project, parts: Sequence[Part], catalogue: Catalogue
+) -> dict[str, str]:
     """A column that only later months bring is empty until then; one that no month has is misspelt."""
-    everything = kinds_of([*parts_as_of(connection, project), *parts])
+    everything = kinds_of([*parts_as_of(connection, project), *parts]) | catalogue.further
     if not everything and not scalar(connection, "SELECT count(*) FROM deliveries WHERE status = 'later'"):
         raise DataError("The warehouse holds no loans yet. Load them with: scorecard ingest")
     keys = {column: key for key, column in required_columns(project).items()}
-    for column in (*named_columns(project), *project.features.exclude) if everything else ():
+    worked_out = project.data.join or project.data.derive or project.features.history
+    for column in (
+        (*named_columns(project), *project.features.exclude) if everything and (parts or not worked_out) else ()
+    ):
         if column not in everything and (column in named_columns(project) or not ever_held(connection, column)):
             raise SettingsError(
                 f"{project.file.name}{f', {keys[column]}' if column in keys else ''}: the data has no column "
@@ -153,7 +173,33 @@ def _checked_kinds(connection: Connection, project: Project, parts: Sequence[Par
         raise SettingsError(
             f"'{column}' tells the outcome, so it cannot be a feature. Take it out of features.include."
         )
+    for column in project.features.include or () if worked_out else ():
+        if (source := inherited_bar(project, column)) not in (None, column):
+            raise SettingsError(
+                f"'{column}' is worked out from {source}, which is protected, excluded or tells the outcome, so it "
+                "cannot be a feature. Take it out of features.include."
+            )
     return kinds_of(parts)
+
+
+def _borrowers(connection: Connection, catalogue: Catalogue, evidence: pd.DataFrame) -> np.ndarray | None:
+    """A hash of each loan's borrower. A loan with none is its own."""
+    if not (column := catalogue.project.holdout.borrower):
+        return None
+    codes, names = as_categories(catalogue.fetch(connection, evidence["place"].to_numpy(), [column]).columns[column])
+    hashes = pd.util.hash_array(np.array([each or "" for each in names], dtype=object))
+    return np.where(np.array([each is None for each in names])[codes], evidence["lot"].to_numpy(), hashes[codes])
+
+
+def _short_history(catalogue: Catalogue, observed: pd.Series) -> Iterable[str]:
+    """A window that reaches back before the first snapshot means less in training than it will in use."""
+    if catalogue.history and len(observed):
+        seen = int(observed.median()) - min(part.month for part in catalogue.parts if part.month) + 1
+        if (longest := max(each.months for each in catalogue.history.values())) > seen:
+            yield (
+                f"features.history looks back over {longest} months, but most training loans have only {seen} in the "
+                "warehouse. Shorten it, load earlier snapshots, or observe later with outcome.observed."
+            )
 
 
 def _rows_set_aside(connection: Connection, project: Project, parts: Sequence[Part], loans: int) -> dict[str, int]:

@@ -4,10 +4,14 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping
 
+from scorecard_core.deriving.history import Past, past_features
+from scorecard_core.outcomes import Delinquency
 from tasks.project import Project
 
 # Stored beside the lender's columns: the loan's key, the row's place in its part, and the part's month.
 LOAN, ROW, MONTH = "_loan", "_row", "_month"
+JOINED = "joined-"
+"""How the feed of a joined table begins."""
 
 
 def key_columns(project: Project) -> dict[str, str]:
@@ -17,6 +21,10 @@ def key_columns(project: Project) -> dict[str, str]:
 
 def required_columns(project: Project) -> dict[str, str]:
     """Those without which no outcome can be told, by the key that names them."""
+    if project.joined_to:
+        main, name = project.joined_to
+        own = {key: getattr(main.data.join[name], key) for key in ("key", "dated")}
+        return {f"data.join.{name}.{key}": column for key, column in own.items() if column}
     named = key_columns(project) | {f"outcome.{key}": name for key, name in project.outcome.columns.items()}
     others = {
         "sample.weight": project.sample.weight,
@@ -27,38 +35,122 @@ def required_columns(project: Project) -> dict[str, str]:
 
 
 def date_columns(project: Project) -> tuple[str, ...]:
+    if project.joined_to:
+        return _distinct([project.joined_to[0].data.join[project.joined_to[1]].dated])
     return _distinct([project.data.originated, project.data.as_of, *project.outcome.date_columns])
 
 
 def later_columns(project: Project) -> tuple[str, ...]:
-    """Those that tell what became of a loan."""
-    return _distinct([*project.outcome.later_columns, *project.models.outcome_columns])
+    """Those that tell what became of a loan. So does what an outcome is derived from, but for the loan's own dates."""
+    later = [*project.outcome.later_columns, *project.models.outcome_columns]
+    sources = (source for name in later for source in sources_of(project, name))
+    return _distinct([*later, *(name for name in sources if name not in key_columns(project).values())])
+
+
+def identifiers(project: Project) -> tuple[str, ...]:
+    """The columns that are read as they are written, so that they match from table to table."""
+    main = project.joined_to[0] if project.joined_to else project
+    return _distinct([main.data.id, *main.data.join_keys])
+
+
+def naming_columns(project: Project, found: Iterable[str]) -> set[str]:
+    """Those that only say which row this is: the id, keys and dates, and what the dates are derived from."""
+    keys = key_columns(project).values()
+    dating = {source.casefold() for name in keys for source in sources_of(project, name)}
+    return {*keys, *identifiers(project), *(name for name in found if name.casefold() in dating)}
+
+
+def history_of(project: Project) -> list[Past]:
+    outcome = project.outcome
+    return list(past_features(project.features.history, outcome.column if isinstance(outcome, Delinquency) else None))
+
+
+def sources_of(project: Project, column: str) -> set[str]:
+    """All that a derived column, a summary or a feature of history is worked out from, however indirectly."""
+    expressions = {n: text for join in project.data.join.values() for n, text in join.summarise.items()}
+    expressions |= project.data.derive
+    direct = {each.name: (each.column,) for each in history_of(project)}
+    if expressions:
+        from scorecard_core.deriving.expressions import names_in
+
+        direct = {name: names_in(text) for name, text in expressions.items()} | direct  # type: ignore[assignment]
+    folded, found, waiting = {name.casefold(): each for name, each in direct.items()}, set[str](), [column]
+    while waiting:
+        new = set(folded.get(waiting.pop().casefold(), ())) - found
+        found, waiting = found | new, [*waiting, *new]
+    return found
+
+
+def derived_at_ingest(project: Project) -> tuple[str, ...]:
+    """The derived columns that date a row or tell its outcome. The gate needs them, so they are stored."""
+    return _distinct(name for name in required_columns(project).values() if name in project.data.derive)
+
+
+def inherited_bar(project: Project, column: str) -> str | None:
+    """The protected, excluded or later column that this one is, or is worked out from."""
+    barred = (*project.features.exclude, *project.features.protected, *later_columns(project))
+    sources = {name.casefold() for name in sources_of(project, column)}
+    return next((name for name in barred if name == column or name.casefold() in sources), None)
 
 
 def named_columns(project: Project) -> tuple[str, ...]:
     """Every column that the project file uses by name."""
-    return _distinct([*required_columns(project).values(), *(project.features.include or ()), *project.extra_columns])
+    return _distinct(
+        [
+            *required_columns(project).values(),
+            *(project.features.include or ()),
+            *project.extra_columns,
+            project.holdout.borrower,
+        ]
+    )
 
 
 def feature_columns(project: Project, kinds: Mapping[str, str]) -> tuple[str, ...]:
     """The candidate characteristics: those included by name, or else all of ``kinds`` that have no other part."""
-    features = project.features
-    barred = {*features.exclude, *features.protected, *later_columns(project)}
+    features, later = project.features, later_columns(project)
+    barred = {*features.exclude, *features.protected, *later}
+    if project.data.derive or project.data.join or features.history:
+        folded = {name.casefold() for name in later}
+        barred |= {
+            name
+            for name in (*kinds, *(features.include or ()))
+            if name.casefold() in folded or inherited_bar(project, name)
+        }
     if features.include is not None:
         return _distinct(name for name in features.include if name not in barred)
-    barred |= {*key_columns(project).values(), *date_columns(project), *filter(None, [project.sample.weight])}
+    others = _distinct([project.sample.weight, project.holdout.borrower, *date_columns(project)])
+    barred |= {*naming_columns(project, kinds), *others}
     return tuple(name for name, kind in kinds.items() if name not in barred and kind != "date")
+
+
+def watched_columns(project: Project, kinds: Mapping[str, str]) -> set[str]:
+    """Those of a table's columns that can reach a model, as they are or through what is worked out from them."""
+    main = project.joined_to[0] if project.joined_to else project
+    made = [*main.data.derive, *(name for join in main.data.join.values() for name in join.summarise)]
+    made += [each.name for each in history_of(main)]
+    summed_up = project.joined_to and main.data.join[project.joined_to[1]].summarise
+    offered = ({} if summed_up else dict(kinds)) | dict.fromkeys(made, "number")
+    used = {*named_columns(main), *named_columns(project), *feature_columns(main, offered), *main.data.join_keys}
+    sources = {source.casefold() for name in used & set(made) for source in sources_of(main, name)}
+    return used | {name for name in kinds if name.casefold() in sources}
 
 
 def feed_of(project: Project) -> str:
     """Names the way rows are keyed. Rows stored under another way are not used, and their files are loaded again."""
+    if project.joined_to:
+        return JOINED + digest_of(project.joined_to[1])
     hidden = () if project.data.id else sorted(later_columns(project))
     return digest_of([key_columns(project), hidden, project.warehouse.month_in_name])
 
 
 def recipe_of(project: Project) -> str:
     """Names the way files are read. When it changes they are read again, and stored again only if they differ."""
-    reading = project.data.model_dump(mode="json", exclude={"source", "query"}, exclude_defaults=True)
+    reading = project.data.model_dump(mode="json", exclude={"source", "query", "join", "derive"}, exclude_defaults=True)
+    if stored := derived_at_ingest(project):
+        used = {*stored, *(source for name in stored for source in sources_of(project, name))}
+        reading["derive"] = {name: text for name, text in project.data.derive.items() if name in used}
+    if project.joined_to or project.data.join:
+        reading["keys"] = identifiers(project)
     return digest_of([reading, date_columns(project)])
 
 

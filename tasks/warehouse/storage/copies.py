@@ -30,6 +30,8 @@ def copies_folder(project: Project) -> Path:
 
 def refresh_copies(project: Project, ready: Mapping[int, Path | None] | None = None) -> None:
     """Bring the copy in line with the warehouse, however it was left. ``ready`` holds parts' files to move in."""
+    if project.joined_to:
+        project, ready = project.joined_to[0], None
     folder = copies_folder(project)
     with reading(project) as connection:
         wanted = {folder / "loans" / f"{p.label}_{p.number}.parquet": p for p in parts_as_of(connection, project)}

@@ -81,7 +81,9 @@ def list_deliveries(project: Project) -> list[dict[str, Any]]:
     with reading(project) as connection:
         query = "SELECT delivery, list(version ORDER BY version) FROM model_deliveries GROUP BY delivery"
         used = dict(connection.execute(query).fetchall())
-        ledger = ledger_of(connection, project)
+        ledger = sorted(
+            (line for table in project.tables for line in ledger_of(connection, table)), key=lambda line: line.delivery
+        )
     return [each.to_dict(project) | {"versions": used.get(each.delivery, [])} for each in ledger]
 
 

@@ -66,6 +66,11 @@ class Part:
             )
         return name(column) if kind == found else f"{name(column)}::VARCHAR"
 
+    def as_key(self, column: str) -> str:
+        """SQL for a column as a join's key. One that was stored as a number before it was named so has no ``.0``."""
+        text = self.value(column, "text")
+        return f"regexp_replace({text}, '\\.0$', '')" if self.columns.get(column) == "number" else text
+
     def month_of(self, column: str | None, days_later: int = 0) -> str:
         date = self.value(column, "date")
         date = f"({date} + INTERVAL {days_later} DAY)" if days_later else date

@@ -17,7 +17,7 @@ def _rows(frame):
 
 
 def _create(frame):
-    types = {"f": "DOUBLE PRECISION", "i": "BIGINT", "b": "BOOLEAN"}
+    types = {"f": "DOUBLE PRECISION", "i": "BIGINT", "b": "BOOLEAN", "M": "TIMESTAMP"}
     columns = ", ".join(f"{_quoted(name)} {types.get(column.dtype.kind, 'TEXT')}" for name, column in frame.items())
     return f"CREATE TEMPORARY TABLE applications ({columns})"
 

@@ -1,0 +1,115 @@
+"""A derived column as a card carries it: a tree of a few plain operations, which Python and SQL both work out.
+
+A node is a list: the operation, then its operands. Dates enter only as ``days`` since 1970 or as ``months`` since year
+0. A condition is 1, 0 or a gap, as in SQL. A gap in an operand gives a gap, and so does a division by zero.
+"""
+
+import json
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card.values import as_categories, as_numbers, column_of
+from scorecard_core.errors import DataError, SettingsError
+
+Node = list[Any]
+READS = {"number": "number", "text": "text", "days": "date", "months": "date"}
+"""The operations that read a column, and the kind that it must be."""
+COMPARISONS = {"=": operator.eq, "<>": operator.ne, "<": operator.lt, "<=": operator.le}
+_PLAIN: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": lambda top, bottom: top / np.where(bottom == 0, np.nan, bottom),
+    "abs": np.abs,
+    "floor": np.floor,
+    "sqrt": np.sqrt,
+    "ln": lambda value: np.log(np.where(value > 0, value, np.nan)),
+    "least": lambda *values: reduce(np.fmin, values),
+    "not": lambda value: 1 - value,
+    "and": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
+    "or": lambda a, b: np.where((a == 1) | (b == 1), 1.0, a * b),
+    "is_null": lambda value: pd.isna(value).astype(float),
+    "case": lambda test, then, otherwise: np.where(test == 1, then, otherwise),
+    "coalesce": lambda *values: reduce(lambda a, b: np.where(pd.isna(a), b, a), values),
+}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """``text`` is the expression as its author wrote it, and ``tree`` the JSON of what is worked out."""
+
+    name: str
+    text: str
+    tree: str
+
+    def __post_init__(self) -> None:
+        try:
+            known = all(node[0] in (*READS, *COMPARISONS, *_PLAIN, "constant") for node in nodes_of(self.root))
+        except (ValueError, TypeError, LookupError, RecursionError):
+            known = False
+        if not known:
+            raise SettingsError(f"The formula of '{self.name}' cannot be read.")
+
+    @cached_property
+    def root(self) -> Node:
+        return list(json.loads(self.tree))
+
+    @cached_property
+    def inputs(self) -> dict[str, str]:
+        """The columns that it reads, and their kinds."""
+        return {node[1]: READS[node[0]] for node in nodes_of(self.root) if node[0] in READS}
+
+    @cached_property
+    def constants(self) -> list[Any]:
+        return list(dict.fromkeys(node[1] for node in nodes_of(self.root) if node[0] == "constant"))
+
+    def values(self, frame: pd.DataFrame) -> pd.Series:
+        """Floats, or text as objects."""
+        with np.errstate(all="ignore"):
+            values = _value(self.root, frame)
+        return pd.Series(values, frame.index, values.dtype, self.name)
+
+
+def nodes_of(node: Node) -> Iterator[Node]:
+    yield node
+    for operand in () if node[0] in (*READS, "constant") else node[1:]:
+        yield from nodes_of(operand)
+
+
+def with_derived(frame: pd.DataFrame, formulas: tuple[Formula, ...]) -> pd.DataFrame:
+    """A column of a formula's name that the frame already has is not believed."""
+    return frame.assign(**{each.name: each.values(frame) for each in formulas}) if formulas else frame
+
+
+def _value(node: Node, frame: pd.DataFrame) -> np.ndarray:
+    operation, *operands = node
+    if operation == "constant":
+        given = np.nan if operands[0] is None else operands[0]
+        return np.full(len(frame), given, dtype=object if isinstance(given, str) else float)
+    if operation in READS:
+        return _read(operation, column_of(frame, operands[0]))
+    values = [_value(each, frame) for each in operands]
+    if operation in COMPARISONS:
+        return np.where(pd.isna(values[0]) | pd.isna(values[1]), np.nan, COMPARISONS[operation](*values))
+    return np.asarray(_PLAIN[operation](*values))
+
+
+def _read(operation: str, column: pd.Series) -> np.ndarray:
+    if operation == "number":
+        return as_numbers(column)
+    if operation == "text":
+        codes, categories = as_categories(column)
+        return np.array([np.nan if each is None else each for each in categories], dtype=object)[codes]
+    dates = pd.to_datetime(column, format="ISO8601", errors="coerce") if column.dtype.kind != "M" else column
+    if (unread := dates.isna() & column.notna() & (column != "")).any() or (
+        column.dtype.kind in "fiu" and column.count()
+    ):
+        raise DataError(f"Column '{column.name}', row {unread.argmax() + 1}: not a date. Write it as 2024-03-31.")
+    whole = dates.dt.tz_localize(None).to_numpy().astype("datetime64[D]" if operation == "days" else "datetime64[M]")
+    return np.where(dates.isna(), np.nan, whole.astype(np.int64) + (0 if operation == "days" else 1970 * 12))

@@ -1,0 +1,82 @@
+"""A folder that holds different tables: the one with the outcome, and how the others join it."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from scorecard_core.card.values import as_categories
+from scorecard_core.errors import SettingsError
+from scorecard_core.screening import unusable_columns
+from tasks.reading import ReadingSettings, Table, column_names, list_files, match_names, read_table
+
+
+@dataclass(frozen=True, eq=False)
+class Further:
+    """A table beside the loans. Without a ``key`` it is not joined, and ``remark`` says why."""
+
+    name: str
+    source: str
+    remark: str
+    key: str | None = None
+    kinds: tuple[tuple[str, str], ...] = ()
+    columns: tuple[str, ...] = ()
+
+
+def tables_in(source: str, target: str, settings: ReadingSettings) -> tuple[str, list[str]]:
+    """The source of the table that holds the target, and those of the others. Files of one table are named alike."""
+    groups: dict[str, list[Path]] = {}
+    for file in list_files(source):
+        groups.setdefault(re.sub(r"\d+", "0", file.name.split(".")[0].lower()), []).append(file)
+    if len(groups) == 1:
+        return source, []
+    headers = [column_names(files[-1], settings, expected=[target]) for files in groups.values()]
+    loans = [file for files, names in zip(groups.values(), headers, strict=True) if target in names for file in files]
+    others = [files for files, names in zip(groups.values(), headers, strict=True) if target not in names]
+    if not (loans and others):
+        return source, []
+    return _pattern(loans), list(map(_pattern, others))
+
+
+def _pattern(files: Sequence[Path]) -> str:
+    stem = re.sub(r"[\d_ -]*$", "", os.path.commonprefix(list(map(str, files))))
+    pattern = str(files[0]) if len(files) == 1 else f"{stem}*"
+    if set(list_files(pattern)) != set(files):
+        raise SettingsError(f"{files[0].parent} holds several tables that their names do not tell apart. Name one.")
+    return os.path.relpath(pattern)
+
+
+def joined(loans: Table, sources: Sequence[str], settings: ReadingSettings) -> tuple[Table, list[Further]]:
+    """The loans with the columns of each table that has one row for an identifier which they share."""
+    frame, found = loans.frame, []
+    for source in sources:
+        name = re.sub(r"\W+", "_", Path(source).name.split(".")[0]).strip("_")
+        tables = [read_table(file, settings, expected=list(frame)) for file in list_files(source)]
+        rows = pd.concat([each.frame for each in tables], ignore_index=True).drop_duplicates()
+        shared = [column for column in match_names(rows, frame) if column in frame]
+        shares = {c: _keys(frame[c]).isin(_keys(rows[c]).dropna()).mean() for c in shared if _is_key(c, frame, rows)}
+        if not (key := max(shares, key=shares.__getitem__, default=None)) or not shares[key]:
+            found.append(Further(name, source, "it shares no identifier with the loans"))
+        elif (repeated := rows.duplicated(key, keep=False)).mean() > 0.01:
+            why = f"it has several rows for one {key}: name their date as `dated`, and `summarise` them if all count"
+            found.append(Further(name, source, why))
+        else:
+            own = rows[~repeated].set_index(_keys(rows[key])[~repeated]).drop(columns=key)
+            own = own[own.index.notna()].rename(columns={column: f"{name}_{column}" for column in shared})
+            frame = pd.concat([frame, own.reindex(_keys(frame[key])).set_axis(frame.index)], axis=1)
+            kinds = tuple((c, kind) for c, kind in tables[-1].schema.kinds.items() if kind != "empty" and c != key)
+            found.append(Further(name, source, f"{shares[key]:.0%} of the rows match", key, kinds, tuple(own)))
+    return replace(loans, frame=frame), found
+
+
+def _keys(values: pd.Series) -> pd.Series:
+    codes, categories = as_categories(values)
+    return pd.Series(pd.array(categories, dtype="str").take(codes % len(categories)), values.index)
+
+
+def _is_key(column: str, *tables: pd.DataFrame) -> bool:
+    reasons = (unusable_columns(each[[column]].drop_duplicates()).get(column, "") for each in tables)
+    return any(reason.startswith("an identifier") for reason in reasons)

@@ -1,0 +1,59 @@
+"""The project file's ``data`` section: the table with the outcome, those joined to it, and derived columns."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from tasks.reading import ReadingSettings
+
+
+def _readable(text: str) -> str:
+    from scorecard_core.deriving.expressions import parsed
+
+    parsed(text)
+    return text
+
+
+Expression = Annotated[str, BeforeValidator(lambda given: str(given)), AfterValidator(_readable)]
+
+
+class SourceSettings(ReadingSettings):
+    source: str = Field(min_length=1, description="A file, folder or glob relative to the project file, or a SQL URL.")
+    query: str | None = Field(None, description="The SELECT to run when `source` is a connection URL.")
+    max_bad_rows: float = Field(
+        0.005, ge=0, le=0.5, description="Up to this share of rows with an unreadable or impossible value is set aside."
+    )
+
+
+class JoinSettings(SourceSettings):
+    """A further table. It is read, checked and stored as a source of its own."""
+
+    key: str = Field(description="The column that it shares with the loans, or with a table joined before it.")
+    dated: str | None = Field(None, description="The column with the day from which each row was known.")
+    summarise: dict[str, Expression] = Field(
+        default={}, description="Aggregates over a key's rows, by name: `{earlier_loans: count(*)}`."
+    )
+
+
+class DataSettings(SourceSettings):
+    """Where the loans come from, and how to read them."""
+
+    id: str | None = Field(None, description="The column that names a loan. A panel needs one.")
+    originated: str | None = Field(None, description="The column with the date on which each loan began.")
+    as_of: str | None = Field(None, description="For a panel of snapshots: the column with each snapshot's date.")
+    join: dict[str, JoinSettings] = Field(
+        default={}, description="Further tables, by name. Each also takes the reading keys above, from `types` on."
+    )
+    derive: dict[str, Expression] = Field(
+        default={}, description="Further columns, by name, each an expression on its row: `balance / credit_limit`."
+    )
+
+    @model_validator(mode="after")
+    def _ids_are_read(self) -> Self:
+        if derived := {self.id, *self.join_keys} & set(self.derive):
+            raise ValueError(f"'{derived.pop()}' is an id or a key, so it must be a column of the source.")
+        return self
+
+    @property
+    def join_keys(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(each.key for each in self.join.values()))

@@ -1,0 +1,197 @@
+"""Every column that a project can use: the loans' own, those of joined tables, their history, and derived ones."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from scorecard_core.card.formula import Formula
+from scorecard_core.deriving.history import Past
+from scorecard_core.errors import SettingsError, suggestion
+from scorecard_core.exports.dialects import DIALECTS
+from scorecard_core.exports.formulas import formula_sql
+from tasks.project import Project
+from tasks.warehouse.sampling.fetching import fetch_numbered, fetch_rows
+from tasks.warehouse.sampling.joins import Joined
+from tasks.warehouse.sampling.loan_events import PART_SPAN, starts_at_origination
+from tasks.warehouse.storage.columns import LOAN, MONTH, ROW, derived_at_ingest, history_of
+from tasks.warehouse.storage.connection import Connection, name, reading
+from tasks.warehouse.storage.parts import Part, kinds_of, last_month, newest_columns, parts_as_of, stack
+from tasks.warehouse.storage.scores import month_batches
+
+if TYPE_CHECKING:
+    from scorecard_core.deriving.expressions import Derived
+
+
+@dataclass(frozen=True, eq=False)
+class Fetched:
+    """``matches`` has each join's match rate in words."""
+
+    columns: pd.DataFrame
+    matches: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """``further`` has the kind of each column that is not simply read from the loans' ``parts``."""
+
+    project: Project
+    parts: Sequence[Part]
+    joins: list[Joined] = field(default_factory=list)
+    history: dict[str, Past] = field(default_factory=dict)
+    derived: "dict[str, Derived]" = field(default_factory=dict)
+    further: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, connection: Connection, project: Project, parts: Sequence[Part], deliveries: Sequence[str] | None = None
+    ) -> "Catalogue":
+        found, stored = cls(project, parts), derived_at_ingest(project)
+        own = {column: kind for column, kind in kinds_of(parts).items() if column not in stored}
+        if not parts:
+            return found
+        for title, settings in project.data.join.items():
+            if settings.key not in (known := own | found.further):
+                raise SettingsError(
+                    f"data.join.{title}.key: neither the loans nor a table joined before have a column "
+                    f"'{settings.key}'.{suggestion(settings.key, known)}"
+                )
+            rows = parts_as_of(connection, project.table(title), None, deliveries)
+            found.joins.append(Joined.of(connection, title, settings, rows, list(known)))
+            found.further.update({column: kind for column, (_, kind) in found.joins[-1].columns.items()})
+        found.history.update({each.name: each for each in history_of(project)})
+        found.further.update(dict.fromkeys(found.history, "number"))
+        if project.data.derive:
+            from scorecard_core.deriving.expressions import derive
+
+            # A column that only later months bring is empty until then.
+            known = (
+                dict.fromkeys(kinds_of(parts_as_of(connection, project)).keys() - set(stored), "empty")
+                | own
+                | found.further
+            )
+            if taken := set(project.data.derive) & set(own | found.further):
+                raise SettingsError(
+                    f"data.derive.{min(taken)}: the data has such a column already. Choose another name."
+                )
+            found.derived.update({each: derive(each, project.data.derive, known) for each in project.data.derive})
+            found.further.update({column: each.kind for column, each in found.derived.items()})
+        found._check_history(own)
+        return found
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        return {column: each.formula for column, each in self.derived.items() if each.kind != "date"}
+
+    def fetch(self, connection: Connection, places: NDArray[np.int64], names: Iterable[str]) -> Fetched:
+        """These columns of the rows at these places, with the inputs of those that are derived."""
+        names, kinds = list(dict.fromkeys(names)), kinds_of(self.parts)
+        derived = {column: self.derived[column] for column in names if column in self.derived}
+        names = list(dict.fromkeys([*names, *(c for each in derived.values() for c in each.formula.inputs)]))
+        own = {column: kinds.get(column, "empty") for column in names if column not in self.further}
+        frames, matches, cautions = [fetch_rows(connection, self.parts, places, own)], list[str](), list[str]()
+        if self.joins or set(names) & set(self.history):
+            self._declare_observed(connection, places)
+        for place, join in enumerate(self.joins):
+            wanted = [column for column in join.columns if column in (*names, *self.project.data.join_keys)]
+            rate, caution = join.attach(connection, f"joined_{place}", self._keyed(place), wanted)
+            matches, cautions = [*matches, rate], [*cautions, *filter(None, [caution])]
+            asked = {column: self.further[column] for column in wanted if column in names}
+            frames.append(fetch_numbered(connection, f"joined_{place}", len(places), asked))
+        if past := [self.history[column] for column in names if column in self.history]:
+            frames.append(fetch_numbered(connection, self._past(past), len(places), {e.name: "number" for e in past}))
+        frame = pd.concat(frames, axis=1) if frames[1:] else frames[0]
+        for column, each in derived.items():
+            frame[column] = each.values(frame).astype("category") if each.kind == "text" else each.values(frame)
+        return Fetched(frame[names] if self.further else frame, tuple(matches), tuple(cautions))
+
+    def _check_history(self, own: Mapping[str, str]) -> None:
+        if self.history and not (self.project.data.id and any(part.kind == "snapshot" for part in self.parts)):
+            raise SettingsError(
+                "features.history needs a panel: set data.id, and data.as_of or a month in each file's name."
+            )
+        for each in self.history.values():
+            derived = self.derived.get(each.column)
+            kind = derived.kind if derived and set(derived.formula.inputs) <= set(own) else own.get(each.column)
+            if kind not in ("number", "empty"):
+                raise SettingsError(
+                    f"features.history: '{each.column}' must be a number that the snapshots hold, or one derived from "
+                    f"them alone.{suggestion(each.column, own) * (kind is None)}"
+                )
+
+    def _declare_observed(self, connection: Connection, places: NDArray[np.int64]) -> None:
+        """``observed_rows`` has each place's number, loan, month, keys, and the moment of its observation."""
+        data, own = self.project.data, kinds_of(self.parts)
+        connection.register("places", pa.table({"place": places, "_n": np.arange(len(places))}))
+
+        def row(position: int, part: Part) -> str:
+            day = part.value(data.as_of, "date") if data.as_of else f"last_day({MONTH})"
+            day = part.value(data.originated, "date") if starts_at_origination(self.project) else day
+            # A date with no time of day stands for the whole day.
+            known = f"CASE WHEN {day} = {day}::DATE THEN {day}::DATE + TIME '23:59:59.999999' ELSE {day} END"
+            keys = "".join(f", {part.as_key(key)} AS {name('key ' + key)}" for key in data.join_keys if key in own)
+            return f"""SELECT {position * PART_SPAN}::BIGINT + {ROW} AS place, {LOAN} AS id,
+                       {part.month or "NULL"}::INTEGER AS m, {known} AS _known {keys} FROM {part.relation}"""
+
+        rows = stack(row(*each) for each in enumerate(self.parts))
+        connection.execute(f"CREATE OR REPLACE TEMP TABLE observed_rows AS FROM places JOIN {rows} USING (place)")
+
+    def _keyed(self, place: int) -> str:
+        key = self.joins[place].settings.key
+        for earlier, join in enumerate(self.joins[:place]):
+            if key in join.columns:
+                return f"(SELECT _n, {name(key)}::VARCHAR AS _key, _known FROM joined_{earlier})"
+        return f"(SELECT _n, {name('key ' + key)} AS _key, _known FROM observed_rows)"
+
+    def _past(self, features: Sequence[Past]) -> str:
+        aliases = {column: f"x{place}" for place, column in enumerate({each.column: 0 for each in features})}
+
+        def value(part: Part, column: str) -> str:
+            if column not in self.derived:
+                return part.value(column, "number")
+            return formula_sql(self.derived[column].formula.root, DIALECTS["duckdb"], part.value)
+
+        def row(part: Part) -> str:
+            followed = ", ".join(f"{value(part, column)} AS {alias}" for column, alias in aliases.items())
+            return f"SELECT {LOAN} AS id, {part.month} AS m, {followed} FROM {part.relation}"
+
+        rows = stack(row(part) for part in self.parts if part.kind == "snapshot" and part.month is not None)
+        values = ", ".join(
+            f"({each.sql('h.' + aliases[each.column])})::DOUBLE AS {name(each.name)}" for each in features
+        )
+        within = f"h.id = o.id AND h.m <= o.m AND h.m > o.m - {max(each.months for each in features)}"
+        return f"(SELECT _n, {values} FROM observed_rows o LEFT JOIN {rows} h ON {within} GROUP BY _n)"
+
+
+def catalogue_of(project: Project, as_of: int | None = None) -> Catalogue:
+    if not (project.data.join or project.data.derive or project.features.history):
+        return Catalogue(project, ())
+    with reading(project) as connection:
+        return Catalogue.of(connection, project, parts_as_of(connection, project, as_of))
+
+
+def usable_columns(project: Project, as_of: int | None = None) -> dict[str, str]:
+    """The newest month's columns and their kinds, with all that is joined to them or worked out from them."""
+    own = newest_columns(project, as_of)
+    return own and own | catalogue_of(project, as_of).further
+
+
+def month_rows(project: Project, month: int | None, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+    """``month_batches``, with joined columns and history built as for a sample. Those hold the month in memory."""
+    if not set(columns) & set(catalogue_of(project).further):
+        yield from month_batches(project, month, columns)
+        return
+    next(month_batches(project, month, rows=1))  # It refuses a month that is not there.
+    with reading(project) as connection:
+        parts = parts_as_of(connection, project)
+        catalogue, last = Catalogue.of(connection, project, parts), last_month(parts)
+        chosen = {place: part for place, part in enumerate(parts) if part.month == (month or last) or last is None}
+        places = np.concatenate([place * PART_SPAN + np.arange(part.rows) for place, part in chosen.items()])
+        there = [column for column in columns if column in kinds_of(chosen.values()) | catalogue.further]
+        frame = catalogue.fetch(connection, places, there).columns
+    yield frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))
