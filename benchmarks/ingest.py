@@ -29,7 +29,7 @@ _PROJECT = {
     "data": {"source": "snapshots", "id": "loan_id", "as_of": "as_of"},
     "outcome": {"kind": "delinquency", "column": "arrears", "window_months": 6},
 }
-_SAMPLE = (
+SAMPLE = (
     "import sys; from tasks.project import load_project; from tasks.warehouse import read_sample; "
     "read_sample(load_project(sys.argv[1]), None)"
 )
@@ -75,7 +75,7 @@ def run(folder: Path, loans: int, months: int, suffix: str) -> Iterator[dict[str
         with get_context("spawn").Pool(1) as writer:  # so that none of its memory is held while we measure
             writer.apply(write_snapshot, (loans, month, path))
         yield measured(f"month {month + 1}", [Path(sys.executable).with_name("scorecard"), "ingest", "-c", project])
-    yield measured("sample", [sys.executable, "-c", _SAMPLE, project])
+    yield measured("sample", [sys.executable, "-c", SAMPLE, project])
 
 
 def main() -> None:

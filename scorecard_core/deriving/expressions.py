@@ -48,6 +48,14 @@ def names_in(text: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(column.name for column in parsed(text).find_all(exp.Column)))
 
 
+def aggregate_sql(text: str) -> str:
+    """For DuckDB to run as it is, but that a division by zero is a gap here too, and so spoils no maximum or mean."""
+    tree = parsed(text).copy()
+    for division in list(tree.find_all(exp.Div)):
+        division.set("expression", exp.Nullif(this=division.expression, expression=exp.Literal.number(0)))
+    return tree.sql("duckdb")
+
+
 @dataclass(frozen=True)
 class Derived:
     """A date has no exact form in a card. Its formula gives days since 1970, or else ``in_months``, whole months."""

@@ -112,9 +112,9 @@ def _values(part: Part, kinds: Mapping[str, str]) -> str:
 
 def _summary(connection: Connection, rows: str, text: str, where: str) -> tuple[str, str]:
     """The aggregate as one of the warehouse's kinds. A number is rounded: a sum depends on the rows' order."""
-    from scorecard_core.deriving.expressions import parsed
+    from scorecard_core.deriving.expressions import aggregate_sql
 
-    sql = f"({parsed(text).sql('duckdb')})"
+    sql = f"({aggregate_sql(text)})"
     try:
         result = connection.sql(f"SELECT {sql} FROM {rows} WHERE false")
         (kind,), empty = map(str, result.types), result.fetchall()

@@ -188,3 +188,34 @@ def test_a_date_of_last_activity_is_not_taken_for_young_loans(start, loans):
     project = start(loans.drop(columns="originated").assign(seen=seen))
     assert (project.data.originated, project.outcome.window_months) == (None, 0)
     assert "seen" in project.features.exclude
+
+
+def test_a_folder_of_different_tables_is_joined(start, loans, tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    details = ["income", "housing", "sex"]
+    loans.drop(columns=details).to_csv(folder / "loans.csv", index=False)
+    loans[["loan_id", *details]][::-1].to_csv(folder / "applications.csv", index=False)
+    pd.concat([loans[["loan_id", "amount"]]] * 2).assign(n=range(6000)).to_csv(folder / "calls.csv", index=False)
+    project = start(folder)
+    assert project.data.source.endswith("loans.csv")
+    assert {name: each.key for name, each in project.data.join.items()} == {"applications": "loan_id"}
+    assert "sex" in project.features.protected
+    assert re.search("Not joined: .*calls.csv, since it has several rows", project.file.read_text())
+
+
+def test_running_numbers_codes_servicing_and_age_in_disguise(start, loans):
+    rng, size = np.random.default_rng(0), len(loans)
+    project = start(
+        loans.assign(
+            ref=np.cumsum(rng.integers(1, 900, size)),
+            zip_code=rng.integers(10_000, 10_040, size),
+            left_to_pay=np.where((loans["status"] == "Paid") & (rng.random(size) < 0.4), rng.random(size), 0),
+            x7=-365 * loans["age"] - rng.integers(365, size=size),
+            days_in_job=np.where(rng.random(size) < 0.1, 365_243, -rng.integers(9_000, size=size)),
+            seen=rng.choice(["19-Mar", "20-Apr", "18-Dec"], size),
+        )
+    )
+    assert {"ref", "left_to_pay", "seen"} <= set(project.features.exclude)
+    assert "x7" in project.features.protected
+    assert project.data.types["zip_code"] == "text"
+    assert project.card.variables["days_in_job"].special_values == (365_243,)

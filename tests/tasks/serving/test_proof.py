@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from scorecard_core.card import Card, NumberAxis
+from scorecard_core.deriving.expressions import derive
 from scorecard_core.exports import made_up_rows
 from tasks.reading import Column, Schema
 from tasks.scoring import ScoringSettings
@@ -99,3 +100,14 @@ def test_a_bin_out_of_reach_is_a_warning(tmp_path):
     axes = [NumberAxis("age", [30]), NumberAxis("age", [40])]
     findings = proved(tmp_path, Card([characteristic("twice", axes, range(9))]))
     assert [check.status for check in findings.checks] == ["pass"] * 4 + ["warn"]
+
+
+def test_a_card_with_derived_columns_is_proved_from_the_raw_fields(tmp_path):
+    kinds = {"debt": "number", "cap": "number", "opened": "date", "seen": "date", "home": "text"}
+    expressions = {"used": "debt / cap", "months": "date_diff('month', opened, seen)", "owns": "home = 'own'"}
+    cuts = {"used": [0.25, 0.9], "months": [6, 24], "owns": [1]}
+    card = Card([characteristic(name, [NumberAxis(name, at)], range(len(at) + 2)) for name, at in cuts.items()])
+    card = card.deriving([derive(name, expressions, kinds).formula for name in expressions])
+    holdout = pd.DataFrame({"debt": [1.0, 5, None], "cap": [4.0, 0, 2], "home": ["own", None, "rent"]})
+    holdout = holdout.assign(opened=pd.to_datetime(["2020-01-31", None, "2023-07-01"]), seen=pd.Timestamp("2024-01-01"))
+    assert [check.status for check in proved(tmp_path, card, holdout).checks] == ["pass"] * 5
