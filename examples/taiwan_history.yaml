@@ -17,7 +17,7 @@ outcome:
   observed: 2005-06
   window_months: 3
   bad: 2
-  excluded: 2                 # already this late in June
+  indeterminate: 2            # no band between: one payment late is good. Those two late in June are left out
 features:
   protected: [sex, marriage, age]
   history: {columns: [months_past_due, utilisation, payment], months: [3]}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
 
@@ -129,3 +130,10 @@ def _as_written(widened: NDArray[np.float64]) -> NDArray[np.float64]:
             result[left[same]] = short[same]
             left, digits = left[~same], digits[~same]
     return result
+
+
+def holds_any(column: pd.Series, values: Iterable[object]) -> NDArray[np.bool_]:
+    """Where the column has one of the values: 1, 1.0 and "1" are alike, and case does not matter."""
+    wanted = {str(category_of(value)).casefold() for value in values}
+    codes, found = as_categories(column)
+    return np.array([each is not None and each.casefold() in wanted for each in found])[codes]

@@ -114,16 +114,14 @@ class ModelsSettings(Settings):
         return tuple(dict.fromkeys([*self._inputs, *self.outcome_columns]))
 
     def is_accepted(self, decisions: "pd.Series") -> "NDArray[np.bool_]":
-        """Which values of the acceptance column mean accepted; 1, 1.0 and "1" are alike, and case does not matter."""
+        """Which values of the acceptance column mean accepted."""
         import numpy as np
 
-        from scorecard_core.card.values import as_categories, category_of
+        from scorecard_core.card.values import holds_any
 
         if self.reject_inference is None:
             return np.ones(len(decisions), dtype=bool)
-        accepted = {str(category_of(value)).casefold() for value in self.reject_inference.accepted}
-        codes, found = as_categories(decisions)
-        return np.array([each is not None and each.casefold() in accepted for each in found])[codes]
+        return holds_any(decisions, self.reject_inference.accepted)
 
     def refuse_protected(self, protected: Collection[str]) -> None:
         """Raise SettingsError if a protected attribute would enter a model or a grouping."""

@@ -34,7 +34,7 @@ _TOTAL = (
 )
 _REMARK = re.compile(
     r"#(?!\d)|```|\*|--|\(?\d+ (?:rows?|records?)|(?:generated|exported|printed|created|source|notes?|end of|"
-    r"confidential|total|copyright|page)\b[^,]*[ :]",
+    r"confidential|copyright|page)\b[^,]*[ :]|total\b(?:[^,]*:| (?:\d|(?:number|count|of|rows?|records?|loans?)\b))",
     re.IGNORECASE,
 )
 Row = Sequence[str]
@@ -236,7 +236,8 @@ def _footer(chunk: Chunk) -> dict[int, str]:
             opens = bool(re.fullmatch(_TOTAL, next(cell for cell in row if cell)))
             is_sum = (opens and _filled(row) < least_filled) or "total" in row[0].lower() or _sums(chunk, place, row)
         else:
-            is_sum = "" in row and not ragged and not any(map(_is_label, row)) and _sums(chunk, place, row)
+            labels = [cell for cell in row if _is_label(cell) and not cell.lower().startswith("total ")]
+            is_sum = "" in row and not ragged and not labels and _sums(chunk, place, row)
         if is_sum:
             reasons[place] = "a row of totals"
         elif _is_remark(row, ragged) and (ragged or _filled(row) == 1 or _filled(row) == 2 < least_filled):

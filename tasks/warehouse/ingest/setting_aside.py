@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import bdtrc
 
-from scorecard_core.card.values import as_categories, category_of
+from scorecard_core.card.values import holds_any
 from scorecard_core.outcomes import Delinquency, EventDate, Flag
 from tasks.project import Project
 from tasks.quality.column_rules import Measure
@@ -24,9 +24,7 @@ def gone_bad(project: Project, frame: pd.DataFrame) -> NDArray[np.bool_]:
         case Delinquency() as outcome if frame[outcome.column].dtype.kind == "f":
             return (frame[outcome.column] >= outcome.bad_from).to_numpy()
         case Flag() as outcome:
-            codes, categories = as_categories(frame[outcome.column])
-            bad = {str(category_of(each)).casefold() for each in outcome.bad}
-            return np.array([str(each).casefold() in bad for each in categories])[codes]
+            return holds_any(frame[outcome.column], outcome.bad)
     return np.zeros(len(frame), dtype=bool)
 
 

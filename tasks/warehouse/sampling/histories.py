@@ -9,6 +9,7 @@ from scorecard_core.outcomes import Delinquency, EventDate, Flag, describe_outco
 from scorecard_core.outcomes.tables import WORST_STATE
 from tasks.project import Project
 from tasks.warehouse.sampling.calendar import default_month
+from tasks.warehouse.sampling.catalogue import Catalogue
 from tasks.warehouse.sampling.fetching import fetch_rows
 from tasks.warehouse.sampling.loan_events import declare_history, is_panel
 from tasks.warehouse.sampling.samples import label_book
@@ -53,7 +54,8 @@ def outcome_tables(project: Project, as_of: int | None) -> Findings:
         parts = parts_as_of(connection, project, as_of)
         if not parts:
             return Findings("Outcomes", "No loan had been delivered by then.")
-        labelled = label_book(connection, project, parts, default_month(parts) if as_of is None else as_of)
+        catalogue = Catalogue.of(connection, project, parts)
+        labelled = label_book(connection, catalogue, default_month(parts) if as_of is None else as_of)
         moves = _moves(connection, project.outcome) if isinstance(project.outcome, Delinquency) else None
     return describe_outcomes(labelled.facts, labelled.horizon, project.outcome, moves)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from scorecard_core.card.values import as_categories
+from scorecard_core.card.values import as_categories, holds_any
 from scorecard_core.errors import DataError, SettingsError, suggestion
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
@@ -71,7 +71,7 @@ def read_sample(
         kinds = _checked_kinds(connection, project, parts, catalogue)
         if not parts:
             return _empty_sample(project, as_of, also)
-        labelled = label_book(connection, project, parts, as_of)
+        labelled = label_book(connection, catalogue, as_of)
         lots, borrowers = labelled.evidence["lot"].to_numpy(), _borrowers(connection, catalogue, labelled.evidence)
         split = split_loans(labelled.facts, lots, project.holdout, project.sample, borrowers)
         unread = count_bad_rows(connection, parts)
@@ -114,8 +114,9 @@ def read_sample(
     )
 
 
-def label_book(connection: Connection, project: Project, parts: Sequence[Part], as_of: int | None) -> Labelled:
+def label_book(connection: Connection, catalogue: Catalogue, as_of: int | None) -> Labelled:
     """Label every loan of these parts. It leaves the view ``history`` on the connection."""
+    project, parts = catalogue.project, catalogue.parts
     last = last_month(parts)
     check_layout(project, {part.kind for part in parts})
     declare_history(connection, project, parts)
@@ -128,6 +129,10 @@ def label_book(connection: Connection, project: Project, parts: Sequence[Part], 
         evidence = evidence[~later].reset_index(drop=True)
 
     reasons = {"excluded": evidence["excluded"].to_numpy(), "unweighted": ~(evidence["weight"] > 0).to_numpy()}
+    for name in sorted(project.sample.exclude.keys() & catalogue.further.keys()):
+        values, wanted = catalogue.fetch(connection, evidence["place"].to_numpy(), [name]), project.sample.exclude[name]
+        numbers = [int(each) for each in wanted if isinstance(each, bool)]  # A derived condition is 1 or 0.
+        reasons["excluded"] = reasons["excluded"] | holds_any(values.columns[name], [*wanted, *numbers])
     if column := project.models.acceptance_column:
         decisions = fetch_rows(connection, parts, evidence["place"].to_numpy(), {column: kinds_of(parts)[column]})
         reasons = {"rejected": ~project.models.is_accepted(decisions[column]), **reasons}

@@ -30,7 +30,8 @@ def required_columns(project: Project) -> dict[str, str]:
         "sample.weight": project.sample.weight,
         "models.reject_inference.column": project.models.acceptance_column,
     }
-    others |= {f"sample.exclude.{name}": name for name in project.sample.exclude}
+    if not (project.data.join or project.features.history):  # Else the column need not be in this table.
+        others |= {f"sample.exclude.{name}": name for name in project.sample.exclude}
     return named | {key: name for key, name in others.items() if name}
 
 
@@ -98,6 +99,7 @@ def named_columns(project: Project) -> tuple[str, ...]:
     return _distinct(
         [
             *required_columns(project).values(),
+            *project.sample.exclude,
             *(project.features.include or ()),
             *project.extra_columns,
             project.holdout.borrower,

@@ -66,3 +66,8 @@ def test_a_percent_cell_follows_the_scale_of_its_column(read, saved):
     file, points = saved(content.getvalue(), "loans.xlsx"), read("id,rate\na,12.5\nb,7.25\nc,19.5\n").schema
     assert read_table(file).frame["rate"].tolist() == [0.135]
     assert read_table(file, None, points).frame["rate"].tolist() == [13.5]
+
+
+@pytest.mark.parametrize("last", ["Total exposure,70,,", "Total loans,3,,", "Total lent:,99,,"])
+def test_a_total_with_a_longer_label_is_skipped(read, last):
+    assert len(read(f"name,amount,term,region\nAcme,10,6,n\nBolt,20,6,s\nCogs,40,6,n\n{last}\n").frame) == 3

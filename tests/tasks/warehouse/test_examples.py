@@ -26,7 +26,7 @@ def test_the_cards_sample_is_that_of_a_pandas_calculation(shared, tmp_path):
     months["age"] = months["MONTHS_BALANCE"] - months["start"]
     first = months[months["age"] == 0].set_index("ID")
     window = months[months["age"].between(1, 12)].groupby("ID")["late"].agg(["max", "size"])
-    window = window[((first["start"] <= -12) & (first["late"] < 2))[window.index]]
+    window = window[((first["start"] <= -12) & (first["late"] < 1))[window.index]]
     bads, goods = window.index[window["max"] >= 2], window.index[(window["max"] < 1) & (window["size"] == 12)]
 
     used = sample.book.where(sample.in_train | sample.in_holdout)
@@ -45,5 +45,4 @@ def test_history_and_a_ratio_add_to_the_taiwan_panels_gini(shared, tmp_path):
         return gini(sample.holdout.bad, -card.total(sample.holdout.columns))
 
     plain = ["credit_limit", "education", "months_past_due", "balance", "payment"]
-    print(holdout_gini(list(sample.features)), holdout_gini(plain), sample.features)
     assert holdout_gini(list(sample.features)) >= holdout_gini(plain) + 0.03

@@ -51,6 +51,15 @@ def test_a_join_neither_loses_nor_multiplies_a_loan(tmp_path):
     assert any(step.startswith("Matched in details") for step in lender.sample().waterfall["step"])
 
 
+def test_loans_can_be_excluded_by_a_joined_column_or_for_having_no_match(tmp_path):
+    rows = details(book())[::2].assign(fraud=lambda it: np.where(it.index % 10 == 0, "Y", "N"))
+    data = DATED | {"derive": {"unmatched": "fraud IS NULL"}}
+    lender = lender_with(tmp_path, {"details": (rows, {"key": "loan_id"})}, data=data)
+    lender.set(sample={"exclude": {"fraud": ["y"], "unmatched": [True]}}).ingest()
+    facts = lender.sample().book.facts
+    assert set(facts["id"][facts["status"] != "excluded"]) == set(rows["loan_id"][rows["fraud"] == "N"])
+
+
 def test_conflicting_keys_are_named_and_many_are_refused(tmp_path):
     rows = details(book())
     lender = lender_with(tmp_path, {"details": (pd.concat([rows, rows[:2].assign(rent=1)]), {"key": "loan_id"})})
