@@ -14,8 +14,9 @@ demo: .venv/.installed
 	@PATH="$(CURDIR)/$(BIN):$$PATH" scorecard demo
 	@echo "To have the scorecard command in this shell: . $(BIN)/activate"
 
+# Two workers fill two cores, so further threads would only spin.
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -1,5 +1,7 @@
 """The ``scorecard`` command. Exit status: 0 done, 2 wrong call or project file, 3 data refused, 1 our fault."""
 
+import atexit
+import gc
 import io
 import json
 import sys
@@ -36,6 +38,9 @@ for _module in MODULES:
 
 
 def main() -> None:
+    # The libraries' million objects all live on; looking them over, while importing and at exit, costs seconds.
+    gc.set_threshold(700, 10, 1_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A column called Müller must not fail an ASCII terminal.
     try:

@@ -18,6 +18,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Whole flows take minutes a file, so they go first and no worker is left waiting at the end."""
+    items.sort(key=lambda item: not item.nodeid.startswith(("tests/test_docs", "tests/flows", "tests/deploy")))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def no_wait_for_fresh_files():
     """The tests deliver hundreds of files, each whole before it is read."""

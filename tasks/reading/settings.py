@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from scorecard_core.card.values import category_of
 from scorecard_core.settings import Settings
 
 
@@ -82,6 +81,8 @@ class ReadingSettings(Settings):
     @classmethod
     def _once(cls, given: dict[str, dict[Any, Any]]) -> dict[str, dict[str, Any]]:
         """Old and new files pass through the same settings, so a code must not change meaning between them."""
+        from scorecard_core.card.values import category_of
+
         tables = {name: {category_of(old) or "": new for old, new in each.items()} for name, each in given.items()}
         for name, codes in tables.items():
             for new in map(category_of, codes.values()):

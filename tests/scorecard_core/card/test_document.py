@@ -41,8 +41,8 @@ def test_a_card_saved_again_by_an_editor_opens(encoding, tmp_path):
 
 
 def test_a_newer_card_asks_for_an_upgrade():
-    with pytest.raises(NewerFormat, match="version 2.*Upgrade"):
-        Card.from_dict(small_card().to_dict() | {"format": 2, "new": 1})
+    with pytest.raises(NewerFormat, match="version 3.*Upgrade"):
+        Card.from_dict(small_card().to_dict() | {"format": 3, "new": 1})
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def first_becomes(value):
     [
         ("loan_id", first_becomes(None), "missing_keys"),
         ("loan_id", first_becomes("00000001"), "duplicate_keys"),
-        ("age", first_becomes(999), "impossible_values"),
+        ("age", lambda values: values.where(values.index > 3, 999), "impossible_values"),
         ("income", lambda values: values * 0, "gone_constant"),
         ("income", lambda values: values / 12, "unit_change"),
         ("default_date", lambda values: values.fillna(pd.Timestamp("1900-01-01")), "impossible_values"),

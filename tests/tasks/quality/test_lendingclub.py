@@ -40,7 +40,7 @@ def test_every_month_passes_and_the_sample_is_the_whole_files(history, months, t
 
 
 def some(loans, column, value):
-    return loans.assign(**{column: loans[column].mask(loans.index % 200 == 0, value)})
+    return loans.assign(**{column: loans[column].mask(loans.index % 50 == 0, value)})
 
 
 BREAKS = {

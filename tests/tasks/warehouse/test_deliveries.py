@@ -36,7 +36,7 @@ def april(tmp_path_factory):
 
 def test_later_rows_in_a_whole_book_change_nothing_even_if_they_are_broken(tmp_path, april):
     loans = book().astype({"income": object})
-    loans.loc[loans.index[-1], ["income", "loan_id"]] = ["lots", loans["loan_id"][0]]
+    loans.loc[loans.index[-30:], ["income", "loan_id"]] = ["lots", loans["loan_id"][0]]
     lender = whole_book(tmp_path, loans.sample(frac=1, random_state=0))
     assert lender.ingest("2023-04").rows_added == 1200
     assert lender.sample("2023-04").fingerprint == april.fingerprint
