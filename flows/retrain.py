@@ -1,31 +1,25 @@
 """Retraining: monitor the champion, build a challenger, and promote it if it has earned it."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from prefect import flow
 
+from flows.challenge import Sections, challenge, watched
 from flows.finishing import finish, finish_interrupted
 from flows.monitor import monitoring_run
 from scorecard_core.errors import FitError, TooFewLoans
-from scorecard_core.findings import Findings
-from scorecard_core.governance import require_enough
 from scorecard_core.governance.decision import verdict, without_challenger
-from scorecard_core.learning.fit import Fit
 from scorecard_core.months import parse_month
 from tasks.project import Project, load_project
 from tasks.registry.runs import Run
 from tasks.registry.state import Registry
-from tasks.retraining.challenger import starting_point
-from tasks.retraining.month import Month, hastened, policy_of
+from tasks.retraining.month import Month, policy_of
 from tasks.retraining.run_record import run_name
 from tasks.retraining.run_result import fail_on_red
 from tasks.runtime import project_lock
 from tasks.runtime.session import unattended
 from tasks.steps import retraining as steps
-
-Sections = Mapping[str, Findings]
 
 
 @flow(name="retrain")
@@ -48,13 +42,9 @@ def retrain_steps(project: Project, registry: Registry, as_of: int | None, earli
 
 def _new_run(project: Project, name: str, month: Month, earlier: Sections) -> Run:
     policy, history = policy_of(project), month.registry.history
-    month = steps.monitor_champion(month, policy)
-    if hasty := hastened(project, month.sample, month.monitoring):
-        project, month = hasty, steps.draw_recent_sample(hasty, month)
+    project, month = watched(project, month, policy)
     try:
-        fit, other_models = _build_challenger(project, month)
-        evidence = steps.apply_gates(fit, month.sample, month.champion, history, policy)
-        validation = steps.validate_challenger(month.sample, evidence, policy)
+        evidence, found = challenge(project, month, policy)
     except TooFewLoans as shortfall:
         sections = {**steps.describe_data(project, month.sample, None), **earlier}
         return steps.write_report(project, name, month, sections, without_challenger(str(shortfall), history))
@@ -64,22 +54,5 @@ def _new_run(project: Project, name: str, month: Month, earlier: Sections) -> Ru
         raise
     challenger = steps.prove_exports(project, month, evidence.candidate.card)
     known = replace(evidence, version=challenger.number, reached=month.reached, proof=challenger.proof)
-    sections = {**steps.describe_data(project, month.sample, evidence), **earlier, **validation, **other_models}
+    sections = {**steps.describe_data(project, month.sample, evidence), **earlier, **found}
     return steps.write_report(project, name, month, sections, verdict(known, policy), challenger)
-
-
-def _build_challenger(project: Project, month: Month) -> tuple[Fit, Sections]:
-    sample, champion, findings = month.sample, month.champion, dict[str, Findings]()
-    require_enough(sample, project.promotion)
-    start = starting_point(project.card, sample, champion)
-    fit = steps.fit_challenger(project, sample, start)
-    own, card = sample.trained_as(fit.training), fit.card
-    if project.models.enabled:
-        from tasks.steps.other_models import run_other_models
-
-        others = run_other_models(project, own, card)
-        card, findings = others.card, dict(others.findings)
-    fit = replace(fit, card=steps.set_cutoff(project, own, card))
-    if sample.learnable:
-        fit = steps.learn_from_all(project, sample, start, champion.comparable if champion else None, fit)
-    return fit, findings

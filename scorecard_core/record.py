@@ -20,7 +20,7 @@ OTHER_MODEL = "model_"
 class RunRecord:
     """The verdict of a run with all the evidence for it.
 
-    ``decision`` is promoted, kept, awaiting_approval or no_model for a retrain, and empty otherwise. ``card`` and
+    ``decision`` is promoted, kept, awaiting_approval or no_model for a retrain, or else trial or empty. ``card`` and
     ``version`` are the run's subject: the challenger, or the monitored champion. ``champion`` is the card that served
     before. ``light`` is the champion's monitoring light. ``sections`` come in reading order; the flows add ``gates``,
     ``data``, ``quality``, ``outcomes``, ``changes`` and ``proof`` to those of validation, monitoring and other models.

@@ -18,6 +18,10 @@ AsOf = Annotated[
     typer.Option("--as-of", metavar="YYYY-MM", help="Use only what was known then. Default: the latest data."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON value on stdout, and all else on stderr.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A key of the project file, such as card.max_bins=5. Can repeat."),
+]
 PROJECT_FILE = Path("scorecard.yaml")
 
 

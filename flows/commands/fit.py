@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flows.commands.calling import Json, show, working
+from flows.commands.calling import Changes, Json, show, working
 from flows.commands.reading_options import Bad, Exclude, Read, TargetColumn, reading_settings, tell
 
 
@@ -17,12 +17,13 @@ def fit(
     exclude: Exclude = None,
     read: Read = None,
     as_json: Json = False,
+    changes: Changes = None,
 ) -> None:
     """Fit one card on one file, with no project or workspace."""
     from tasks.profiling import fit_file
 
     with working():
-        fitted = fit_file(data, target, bad, exclude or (), output, reading_settings(read))
+        fitted = fit_file(data, target, bad, exclude or (), output, reading_settings(read), changes or ())
     tell(fitted.notes, fitted.warnings)
     show(fitted.to_dict(), fitted.summary, as_json)
 

@@ -18,7 +18,7 @@ def _port(usual: int) -> typer.models.OptionInfo:
 
 PrefectPort = Annotated[int | None, _port(4200)]
 MlflowPort = Annotated[int | None, _port(5000)]
-_PAGES = {"prefect": "Flow runs (Prefect)", "mlflow": "Model runs (MLflow)", "registry": "Versions (MLflow)"}
+PagesPort = Annotated[int | None, _port(4300)]
 
 
 def ui(
@@ -27,21 +27,20 @@ def ui(
     prefect_port: PrefectPort = None,
     mlflow_port: MlflowPort = None,
     as_json: Json = False,
+    pages_port: PagesPort = None,
 ) -> None:
-    """Serve the Prefect and MLflow UIs on this machine."""
+    """Serve the reports, Prefect and MLflow on this machine."""
     from tasks.project import load_project
-    from tasks.runtime.addresses import announced
+    from tasks.project.running import announced
     from tasks.runtime.servers import running_servers
 
     project = load_project(config, workspace)
     if already := announced(project):
         _show(already, "Another scorecard ui or serve is already serving these.", as_json)
         return
-    with running_servers(project, prefect_port, mlflow_port) as servers:
-        if servers.children:
-            _show(servers.links, "Press Ctrl-C to stop.", as_json)
-            servers.watch(project)
-        _show(servers.links, "Both are shared servers, so there is nothing to start.", as_json)
+    with running_servers(project, prefect_port, mlflow_port, None, pages_port) as servers:
+        _show(servers.links, "Press Ctrl-C to stop.", as_json)
+        servers.watch(project)
 
 
 def serve(
@@ -50,13 +49,14 @@ def serve(
     prefect_port: PrefectPort = None,
     mlflow_port: MlflowPort = None,
     as_json: Json = False,
+    pages_port: PagesPort = None,
 ) -> None:
     """Serve both UIs, and run the monthly flow on schedule."""
     from datetime import UTC, datetime
 
     from scorecard_core.months import month_label
     from tasks.project import load_project
-    from tasks.runtime.addresses import announced
+    from tasks.project.running import announced
     from tasks.runtime.schedule import month_of, next_firing
     from tasks.runtime.servers import running_servers
 
@@ -65,7 +65,7 @@ def serve(
         raise SettingsError(
             f"A scorecard ui or serve is already running on this workspace ({already['prefect']}). Stop it first."
         )
-    with running_servers(project, prefect_port, mlflow_port, "flows.scheduled:scheduled_flow") as servers:
+    with running_servers(project, prefect_port, mlflow_port, "flows.scheduled:scheduled_flow", pages_port) as servers:
         due = next_firing(project.schedule, datetime.now(UTC))
         month = month_label(month_of(project.schedule, due))
         note = f"Next run: {due:%Y-%m-%d %H:%M} {project.schedule.timezone}, for {month}. Press Ctrl-C to stop."
@@ -74,8 +74,10 @@ def serve(
 
 
 def _show(links: Mapping[str, str], note: str, as_json: bool, **more: str) -> None:
-    lines = [f"{title:<21}{links[key]}" for key, title in _PAGES.items()]
-    show({key: links[key] for key in _PAGES} | more, "\n".join([*lines, note]), as_json)
+    from tasks.runtime.servers import TITLES
+
+    shown = {key: links[key] for key in TITLES if key in links}
+    show(shown | more, "\n".join([*(f"{TITLES[key]:<21}{link}" for key, link in shown.items()), note]), as_json)
     sys.stdout.flush()
 
 

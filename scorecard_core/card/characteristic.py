@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from scorecard_core.card.axes import Axis, BinKind, Codes
 from scorecard_core.card.formula import Formula, with_derived
+from scorecard_core.card.terms import Term
 from scorecard_core.errors import SettingsError
 
 _MOST_TELLING: tuple[BinKind, ...] = ("unseen", "missing", "special", "ordinary")
@@ -46,7 +47,7 @@ class Characteristic:
 
     ``source`` tags where the data comes from, ``reason`` words a decline, and ``coefficient`` is the weight on WoE in
     a classic fit. ``near_cutoff_points`` is the mean of training loans that scored just above the cut-off. An
-    axis may stand on a column that is ``derived`` from the applicant's own.
+    axis may stand on a column that is ``derived`` from the applicant's own, and ``terms`` put columns into words.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Characteristic:
     coefficient: float | None = None
     near_cutoff_points: float | None = None
     derived: tuple[Formula, ...] = ()
+    terms: tuple[Term, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "axes", tuple(self.axes))
@@ -76,10 +78,29 @@ class Characteristic:
         inputs = {each.name: each.inputs for each in self.derived}
         return tuple(dict.fromkeys(column for name in self.variables for column in inputs.get(name, (name,))))
 
+    def term(self, column: str) -> Term:
+        return next((each for each in self.terms if each.column == column), Term(column))
+
+    @property
+    def title(self) -> str:
+        """Its business name; of a grid, those of its sides."""
+        named = any(each.name for each in self.terms) and len(self.axes) == len(self.variables)
+        return " and ".join(self.term(column).title for column in self.variables) if named else self.name
+
+    @property
+    def side_titles(self) -> list[tuple[str, ...]]:
+        """The bins of each axis, in a reader's words."""
+        return [self.term(axis.columns[0]).bins(axis) for axis in self.axes]
+
+    @property
+    def bin_titles(self) -> tuple[str, ...]:
+        """``labels`` in a reader's words."""
+        return tuple(" & ".join(cell) for cell in product(*self.side_titles))
+
     @property
     def wording(self) -> str:
         """The reason that an applicant is given."""
-        return self.reason or self.name
+        return self.reason or self.title
 
     @cached_property
     def labels(self) -> tuple[str, ...]:

@@ -13,7 +13,8 @@ from scorecard_core.errors import SettingsError, check_format
 from scorecard_core.findings import plain
 
 FORMAT = 2
-"""Format 2 adds derived columns. A card that has none is still written in format 1, and so keeps its digest."""
+_SINCE_FORMAT_2 = ("derived", "terms")
+"""A card that has neither is still written in format 1, and so keeps its digest."""
 _AXES: dict[str, Any] = {axis.kind: axis for axis in (NumberAxis, TextAxis, ClusterAxis)}
 _JSON: dict[Any, tuple[tuple[type, ...], str]] = {
     float: ((float, int), "a number"),
@@ -29,9 +30,11 @@ def to_document(card: Card) -> dict[str, Any]:
     document = asdict(card)
     for stored, each in zip(document["characteristics"], card.characteristics, strict=True):
         stored["axes"] = [{"kind": axis.kind, **asdict(axis)} for axis in each.axes]
-        if not each.derived:
-            del stored["derived"]
-    return plain({"document": "scorecard", "format": FORMAT if card.formulas else 1, **document})
+        for key in _SINCE_FORMAT_2:
+            if not stored[key]:
+                del stored[key]
+    newer = any(key in stored for stored in document["characteristics"] for key in _SINCE_FORMAT_2)
+    return plain({"document": "scorecard", "format": FORMAT if newer else 1, **document})
 
 
 def from_document(document: Any, where: str) -> Card:
@@ -66,7 +69,7 @@ def _read(kind: Any, stored: Any, place: str) -> Any:
 
 def _built(kind: Any, stored: dict[str, Any], place: str) -> Any:
     declared, prefix = _fields(kind), f"{place}." if place else ""
-    stored = {"derived": []} | stored if "derived" in declared else stored
+    stored = {key: [] for key in _SINCE_FORMAT_2 if key in declared} | stored
     if odd := declared.keys() ^ stored.keys():
         key = min(odd)
         raise SettingsError(f"{prefix}{key} is {'absent' if key in declared else 'unknown'}")

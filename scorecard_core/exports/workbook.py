@@ -31,6 +31,7 @@ def to_xlsx(card: Card, path: str | os.PathLike[str]) -> None:
         _sheet(book, "Points", columns, [list(_bins(each)) for each in card.characteristics])
         columns = [("Characteristic", 30, ""), ("Fewest points", 14, points), ("Most points", 13, points)]
         columns += [("Mean points", 13, "0.0"), ("IV", 8, "0.000"), ("Source", 14, ""), ("Reason given", 48, "")]
+        columns += [("Column", 30, "")]
         _sheet(book, "Characteristics", columns, [[_overview(each) for each in card.characteristics]])
         if card.grades:
             columns = [("Grade", 12, ""), ("From score", 12, points), ("Below score", 13, points)]
@@ -40,16 +41,17 @@ def to_xlsx(card: Card, path: str | os.PathLike[str]) -> None:
 
 def _bins(each: Characteristic) -> Iterator[tuple[Any, ...]]:
     loans = each.counts.sum()
-    for label, b in zip(each.labels, each.bins, strict=True):
+    for label, b in zip(each.bin_titles, each.bins, strict=True):
         share, bad_rate = b.count / loans if loans else None, b.bads / b.count if b.count else None
         # A bin of thousands of categories is too long for a cell, and runs on in the rows below.
-        yield each.name, label[:_CELL_LIMIT], b.points, b.count, share, b.bads, bad_rate, b.woe
+        yield each.title, label[:_CELL_LIMIT], b.points, b.count, share, b.bads, bad_rate, b.woe
         for start in range(_CELL_LIMIT, len(label), _CELL_LIMIT):
-            yield each.name, label[start : start + _CELL_LIMIT]
+            yield each.title, label[start : start + _CELL_LIMIT]
 
 
 def _overview(each: Characteristic) -> tuple[Any, ...]:
-    return each.name, each.points.min(), each.points.max(), each.mean_points, each.iv, each.source, each.wording
+    figures = each.points.min(), each.points.max(), each.mean_points, each.iv
+    return each.title, *figures, each.source, each.wording, ", ".join(each.columns)
 
 
 def _grades(card: Card) -> Iterator[tuple[Any, ...]]:
@@ -75,7 +77,7 @@ def _scale(card: Card) -> Rows:
             f"{scaling.base_odds:g} goods to 1 bad at {scaling.base_score:g} points; doubled by {scaling.pdo:g} more.",
         ),
         ("Probability of default (PD)", f"1 / (1 + exp((score - {scaling.offset:.6f}) / {scaling.factor:.6f}))"),
-        ("[low, high)", "From low, up to but not including high. Special values are matched first."),
+        ("Ranges", "Both ends are included, unless one says under. Special values are matched first."),
         ("Missing", "No value was given."),
         ("Unseen", "A category that is in none of the other bins."),
         ("Loans, bads, WoE and IV", "Of the training loans, with their weights."),

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -27,6 +27,7 @@ from scorecard_core.fitting.variable import Codes, Variable, host_of_missing
 _LEADING_ZERO = re.compile(r"\s*0[0-9]")
 _ISO_DATE = re.compile(r"\s*[0-9]{4}-[01][0-9]-[0-3][0-9]([ T][0-9:.+Z-]+)?\s*")
 _PLAIN_NUMBERS = ("floating", "integer", "mixed-integer-float")
+_MOST_OUTSIDE_AN_ORDER = 10
 _DATE = "a date or time: a card cannot carry it into later months. Derive an age or a duration from it"
 
 
@@ -71,7 +72,8 @@ def _check_names(names: list[str], settings: CardSettings) -> None:
     if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise DataError(f"Column '{repeated[0]}' is in the data more than once. Keep one, or rename the others.")
     paired = [name for pair in settings.interactions.pairs for name in pair]
-    listed = {"force": settings.force, "bar": settings.bar, "variables": settings.variables, "interactions": paired}
+    listed: dict[str, Iterable[str]] = {key: getattr(settings, key) for key in ("only", "force", "bar", "variables")}
+    listed["interactions"] = paired
     for key, wanted in listed.items():
         for name in wanted:
             if name not in names:
@@ -179,7 +181,7 @@ class _Encoder:
         seen = sorted(category for category in loans if category is not None and category not in specials)
         if hand.groups is None and (ranked := self._ranked(name, rows, categories, seen, specials, order)):
             return ranked
-        if hand.trend not in (None, "auto", "none"):
+        if (in_order := hand.trend not in (None, "auto", "none")) and hand.groups is None:
             raise SettingsError(
                 f"'{name}' holds categories, which have no order, so it cannot have a trend. Give `order`."
             )
@@ -193,8 +195,10 @@ class _Encoder:
         rest = tuple(category for category in seen if category not in placed)
         if rest and not groups and not specials and None not in loans:
             return Verdict(name, False, f"like an identifier: each of its {len(rest):,} categories is rare")
+        if in_order and len(rest) <= _MOST_OUTSIDE_AN_ORDER:
+            specials, rest = (*specials, *rest), ()
         axis = TextAxis(name, (*groups, rest) if rest else tuple(groups), specials)
-        return self._variable(axis, _text_codes(axis, rows, categories), ())
+        return self._variable(axis, _text_codes(axis, rows, categories), (), ranked=in_order)
 
     def _ranked(
         self,
@@ -213,7 +217,7 @@ class _Encoder:
         if not order:
             return None
         outside = tuple(each for each in seen if each not in order)
-        if len(outside) > min(10, len(seen) - 1):
+        if len(outside) > min(_MOST_OUTSIDE_AN_ORDER, len(seen) - 1):
             raise SettingsError(f"'{name}': its order lacks {len(outside)} of its {len(seen)} categories. List them.")
         # A category with no training loan goes with the one before it.
         starts = [0, *[place for place, each in enumerate(order) if each in seen][1:], len(order)]

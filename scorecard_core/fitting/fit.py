@@ -38,6 +38,7 @@ def fit_card(
     """
     settings = settings or CardSettings()
     outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
+    settings = settings.among(map(str, X.columns))
     with fitting_threads(len(X), settings.threads):
         book, candidates, verdicts = _prepare(X, outcomes, settings, period, champion)
         selection = (fit_classic if settings.method == "woe" else fit_jointly)(book, candidates, settings)

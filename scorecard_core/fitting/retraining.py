@@ -31,7 +31,7 @@ def retrain_card(
 ) -> Card:
     """The challenger that `settings.retrain` asks for. With no champion yet, it is a fresh card."""
     settings = settings or CardSettings()
-    if champion is None or settings.retrain == "fresh":
+    if champion is None or settings.retrain == "fresh" or settings.only:
         return fit_card(X, y, weight, settings, period=period)
     if settings.retrain == "steady":
         return fit_card(X, y, weight, settings, period=period, champion=champion)
@@ -65,7 +65,7 @@ def refit_points(
         candidates = [
             Candidate(
                 Variable(
-                    each.name, each.axes, counts[:, span], True, trend=_trend_of(each), hand=settings.hand_on(each.name)
+                    each.name, each.axes, counts[:, span], True, trend=trend_of(each), hand=settings.hand_on(each.name)
                 ),
                 codes,
             )
@@ -75,7 +75,7 @@ def refit_points(
             refit_classic(book, candidates, settings) if settings.method == "woe" else refit_jointly(book, candidates)
         )
         characteristics = tuple(
-            replace(new, source=new.source or old.source, reason=old.reason, derived=old.derived)
+            replace(new, source=new.source or old.source, reason=old.reason, derived=old.derived, terms=old.terms)
             for new, old in zip(scaled(kept, book, scaling, outcomes), card.characteristics, strict=True)
         )
     return Card(
@@ -123,10 +123,14 @@ def shifted(card: Card, points: float) -> Card:
     return replace(card, characteristics=characteristics)
 
 
-def _trend_of(characteristic: Characteristic) -> Trend:
+def trend_of(characteristic: Characteristic) -> Trend:
     """The trend of the bad rate that the points express."""
     filled = (np.array(characteristic.kinds) == "ordinary") & (characteristic.counts > 0)
-    ways = np.sign(-np.diff(characteristic.points[filled]))
+    return trend_along(characteristic.points[filled])
+
+
+def trend_along(safety: ArrayLike) -> Trend:
+    ways = np.sign(-np.diff(safety))
     ways = ways[ways != 0]
     turns = np.count_nonzero(np.diff(ways))
     if not len(ways) or turns > 1:

@@ -1,5 +1,6 @@
 """The `card:` section of the project file: how the card is fitted, and the analyst's hand in it."""
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -65,7 +66,9 @@ class VariableSettings(Settings):
         default=None, max_length=100, description="Fixed, rising cuts: the bins are [low, high) between them."
     )
     groups: tuple[Annotated[tuple[Value, ...], Field(min_length=1)], ...] | None = Field(
-        default=None, max_length=100, description="Fixed groups of categories. Those not listed form one more group."
+        default=None,
+        max_length=100,
+        description="Fixed groups of categories. Those not listed form one more group. A `trend` runs along the list.",
     )
     order: tuple[Value, ...] | None = Field(
         default=None,
@@ -177,6 +180,11 @@ class CardSettings(BinSettings):
     )
     force: tuple[str, ...] = Field(default=(), description="Variables that must be in the card.")
     bar: tuple[str, ...] = Field(default=(), description="Variables that must not be in the card.")
+    only: tuple[str, ...] = Field(
+        default=(),
+        description="Exactly these variables, with any `interactions.pairs`, are the card, whatever `retrain` and "
+        "`models` say. `scorecard edit` writes it.",
+    )
     variables: dict[str, VariableSettings] = Field(default_factory=dict, description="Settings for single variables.")
     interactions: InteractionSettings = Field(
         default_factory=InteractionSettings, description="Two-way grids; off by default. A number means find: number."
@@ -206,14 +214,31 @@ class CardSettings(BinSettings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         paired = {name for pair in self.interactions.pairs for name in pair}
-        if both := sorted((set(self.force) | paired) & set(self.bar)):
+        if both := sorted({*self.force, *self.only, *paired} & set(self.bar)):
             raise ValueError(f"'{both[0]}' is barred, but also forced or in an interaction. Remove one of the two.")
+        if self.only and (left := sorted(set(self.force) - set(self.only))):
+            raise ValueError(f"'{left[0]}' is forced, but not listed under `only`.")
         if len(set(self.force)) + len(self.interactions.pairs) > self.max_characteristics:
             raise ValueError("more characteristics are forced than max_characteristics allows.")
         for name, own in self.variables.items():
             if own.min_bins > (own.max_bins or self.max_bins):
                 raise ValueError(f"'{name}' has min_bins above max_bins.")
         return self
+
+    def among(self, names: Iterable[str]) -> Self:
+        """For a fit on these columns: ``only`` as what it forces and bars."""
+        if not self.only:
+            return self
+        pairs, only = self.interactions.pairs, tuple(dict.fromkeys(self.only))
+        used = {*only, *(name for pair in pairs for name in pair)}
+        return self.model_copy(
+            update={
+                "force": only,
+                "bar": tuple(name for name in names if name not in used),
+                "max_characteristics": len(only) + len(pairs),
+                "interactions": self.interactions.model_copy(update={"find": 0}),
+            }
+        )
 
     def hand_on(self, variable: str) -> VariableSettings:
         """What the analyst has set for this variable."""

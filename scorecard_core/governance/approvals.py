@@ -66,8 +66,11 @@ def approval_of(card: Card, champion: Champion | None, newest: Loans) -> Approva
 def as_successor(
     card: Card, sample: Sample, champion: Champion, policy: Policy, train: Loans | None = None
 ) -> tuple[Card, str]:
-    """The completed card with the cut-off that it would serve under, and the basis of that if it is a new one."""
+    """The completed card with the grades and cut-off that it would serve under, and the basis of a new cut-off."""
     newest, train = newest_loans(sample), train or sample.train
+    old = champion.card
+    if champion.master_scale and old.grades and old.scaling == card.scaling:
+        card = replace(card, grades=old.grades)
     if policy.cutoff.named:
         cutoff, basis = cutoff_by_rule(card, sample, newest, policy.cutoff, train)
     else:

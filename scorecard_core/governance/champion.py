@@ -34,7 +34,8 @@ class Champion:
     """``trained`` marks its training loans in this month's book; ``red`` has a sentence for each red light.
 
     ``unfit`` says why it should serve no longer. If it cannot even score the book, its ``last_approval_rate`` stands in
-    for today's. ``training`` says how it counted its loans, unless each was mature and counted in full.
+    for today's. ``training`` says how it counted its loans, unless each was mature and counted in full. Its
+    ``master_scale`` passes to a successor, unless the project has asked for another since.
     """
 
     version: int
@@ -46,6 +47,7 @@ class Champion:
     can_score: bool = True
     last_approval_rate: float | None = None
     training: Training | None = None
+    master_scale: bool = True
 
     @property
     def comparable(self) -> NDArray[np.bool_] | None:

@@ -51,9 +51,9 @@ def gate(name: str, passed: bool, detail: str, value: float | None = None, limit
 def least_gini(measure: Measure, settings: PromotionSettings) -> Check:
     gini = measure.figures.holdout_gini
     if settings.min_gini is None:
-        return Check("Least Gini", "not_evaluated", "Switched off.", gini)
+        return Check("Minimum Gini", "not_evaluated", "Switched off.", gini)
     detail = f"The Gini is {gini:.3f} on {measure.where}; at least {settings.min_gini:g} is required."
-    return gate("Least Gini", gini >= settings.min_gini, detail, gini, settings.min_gini)
+    return gate("Minimum Gini", gini >= settings.min_gini, detail, gini, settings.min_gini)
 
 
 def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSettings) -> list[Check]:
@@ -76,7 +76,7 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
     allowed = f" ({1 / most:.2f} to {most:.2f} is allowed)" if most > 1 else ""
     calibration = _ceiling(
         "Calibration",
-        f"There are {figures.calibration_ratio:.2f} times the predicted bads in {new.where}{allowed}",
+        f"The bad rate is {figures.calibration_ratio:.2f} times that predicted in {new.where}{allowed}",
         new.calibration_error,
         settings.max_calibration_error,
         by_chance=figures.calibration_p > level,
@@ -128,7 +128,7 @@ def gain_gates(test: PairedDeLong, loans: int, settings: PromotionSettings) -> l
     significant = ahead and test.p_value <= settings.significance
     tested = f"The challenger is {'significantly' if significant else 'not significantly'} better"
     return [
-        gate("Least gain", gain >= settings.min_gain, compared, gain, settings.min_gain),
+        gate("Minimum Gini gain", gain >= settings.min_gain, compared, gain, settings.min_gain),
         gate(
             "Paired DeLong test",
             significant,

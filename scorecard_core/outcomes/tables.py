@@ -1,15 +1,18 @@
 """Vintage and roll-rate tables: when loans go bad, and from what arrears they no longer come back."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from scorecard_core.findings import Chart, Findings
+from scorecard_core.findings import Chart, Check, Findings
 from scorecard_core.months import month_label
 from scorecard_core.outcomes.settings import Delinquency, Outcome
 
 WORST_STATE = 6
 _MOST_COHORTS = 8
 _OLDEST_AGE = 60
+_SHORT_WINDOW = 0.5
 
 
 def describe_outcomes(
@@ -18,6 +21,7 @@ def describe_outcomes(
     """``facts`` are labelled loans. ``moves`` counts ``loans`` by payments late ``before`` and ``after`` a month."""
     tables: dict[str, pd.DataFrame] = {}
     charts: list[Chart] = []
+    checks: list[Check] = []
     known = int(facts["bad"].count())
     summary = [f"{known:,} of {len(facts):,} loans have a known outcome, and {int(facts['bad'].sum()):,} are bad."]
     if horizon is not None and facts["month"].count():
@@ -30,11 +34,12 @@ def describe_outcomes(
         charts.append(
             Chart(title, "line", "vintage_curves", "age", ("bad_rate",), "vintage", x_label=ages, percent=True)
         )
-        summary += _window_reach(facts, horizon, outcome.window_months)
+        checks = _window_reach(facts, horizon, outcome.window_months)
+        summary += [each.detail for each in checks]
     if moves is not None and len(moves) and isinstance(outcome, Delinquency):
         tables["roll_rates"] = _roll_rates(moves, outcome)
         summary.append("Roll rates give the state a month later; bad should begin where few come back.")
-    return Findings("Outcomes", " ".join(summary), tables=tables, charts=tuple(charts))
+    return Findings("Outcomes", " ".join(summary), tables=tables, checks=_warnings(checks), charts=tuple(charts))
 
 
 def mixed_horizon(facts: pd.DataFrame, window: int) -> list[str]:
@@ -80,14 +85,19 @@ def _curves(facts: pd.DataFrame, horizon: int) -> pd.DataFrame:
     return pd.concat(curves, ignore_index=True)
 
 
-def _window_reach(facts: pd.DataFrame, horizon: int, window: int) -> list[str]:
+def _window_reach(facts: pd.DataFrame, horizon: int, window: int) -> list[Check]:
     old = facts["month"].to_numpy(dtype=float, na_value=np.nan) + 2 * window <= horizon
     ages = facts["duration"][old & (facts["event"] == 1) & (facts["duration"] <= 2 * window)]
     if len(ages) < 30:
         return []
-    return [
-        f"The {window}-month window holds {(ages <= window).mean():.0%} of the bads of the first {2 * window} months."
-    ]
+    share = float((ages <= window).mean())
+    said = f"The {window}-month window holds {share:.0%} of the bads of the first {2 * window} months."
+    return [Check("Outcome window", "warn" if share < _SHORT_WINDOW else "pass", said, share, _SHORT_WINDOW)]
+
+
+def _warnings(checks: list[Check]) -> tuple[Check, ...]:
+    more = "Most come later, so the PD is far below a lifetime PD. Consider a longer outcome.window_months."
+    return tuple(replace(each, detail=f"{each.detail} {more}") for each in checks if each.status == "warn")
 
 
 def _roll_rates(moves: pd.DataFrame, outcome: Delinquency) -> pd.DataFrame:

@@ -28,7 +28,7 @@ def cutoff_findings(
     chosen = cutoffs_by_rule(training, settings)
     rules = {rule_name(rule, settings): score for rule, score in chosen.items()}
     used = basis or (rule_name(settings.rule, settings) if chosen.get(settings.rule) == cutoff else "The card's own")
-    rules = {f"{used} (in use)": cutoff} | {name: score for name, score in rules.items() if name != used}
+    rules = {f"{used} (chosen)": cutoff} | {name: score for name, score in rules.items() if name != used}
 
     def strategy_at(declined: Floats) -> pd.DataFrame:
         cutoffs = np.union1d(training.cuts_declining(declined), [cutoff])
@@ -48,7 +48,7 @@ def cutoff_findings(
         tables={
             f"cutoff_rules_{sample}": _rules_table(strategies[judged], rules),
             "classification_tables": stacked("sample", {n: _classification(s, rules) for n, s in strategies.items()}),
-            f"strategy_{sample}": steps.assign(note=np.where(steps["cutoff"] == cutoff, "In use", "")),
+            f"strategy_{sample}": steps.assign(note=np.where(steps["cutoff"] == cutoff, "Chosen", "")),
             "strategy_curve": curve,
         },
         checks=_checks(training, cutoff, settings, met="bad_rate" in chosen) + surplus,
@@ -67,7 +67,7 @@ def rule_name(rule: str, settings: CutoffSettings) -> str:
         "youden": "Youden's index",
         "fair": "Sensitivity = specificity",
         "kappa": "Best kappa",
-        "least_cost": f"Least cost at {settings.cost_of_accepted_bad:g}:{settings.cost_of_declined_good:g}",
+        "least_cost": f"Lowest cost at {settings.cost_of_accepted_bad:g}:{settings.cost_of_declined_good:g}",
         "most_surplus": "Most surplus",
         "approval_rate": f"Approve {100 * (settings.approval_rate or 0):g}%",
         "bad_rate": f"Bad rate up to {100 * (settings.bad_rate or 0):g}%",

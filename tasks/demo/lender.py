@@ -12,7 +12,7 @@ from scorecard_core.errors import SettingsError
 from scorecard_core.files import replacing, write_text
 from scorecard_core.simulation import known_at, simulate_loans
 from tasks.project import load_project
-from tasks.runtime.addresses import announced
+from tasks.project.running import announced
 
 CHANGE = "2024-07"
 _MARK = ".made-by-scorecard-demo"

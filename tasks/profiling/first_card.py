@@ -9,18 +9,35 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from scorecard_core.card import Card
+from scorecard_core.card.terms import LabelSettings
+from scorecard_core.card.wording import labelled
 from scorecard_core.errors import DataError, SettingsError
-from scorecard_core.fitting import fit_card
+from scorecard_core.fitting import CardSettings, fit_card
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import gini
 from scorecard_core.screening import Suspect, find_leaks, unusable_columns
-from scorecard_core.validation import complete_card
+from scorecard_core.settings import Settings
+from scorecard_core.validation import CutoffSettings, complete_card
 from tasks.profiling.command_files import check_output, read_excluding, save_text
 from tasks.profiling.proposals import find_id, protected_columns
 from tasks.profiling.target import Target, need_columns, read_target
+from tasks.project.loading import changed
 from tasks.reading import ReadingSettings, read_table
+
+
+class _Labels(Settings):
+    labels: dict[str, LabelSettings] = {}
+
+
+class _FitSettings(Settings):
+    """The sections of a project file that mean something without a project."""
+
+    card: CardSettings = Field(default_factory=CardSettings)
+    cutoff: CutoffSettings = Field(default_factory=CutoffSettings)
+    features: _Labels = Field(default_factory=_Labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +83,20 @@ class FirstCard:
 
 
 def fit_file(
-    data: Path, column: str, bad: Sequence[str], exclude: Sequence[str], output: Path, settings: ReadingSettings
+    data: Path,
+    column: str,
+    bad: Sequence[str],
+    exclude: Sequence[str],
+    output: Path,
+    settings: ReadingSettings,
+    changes: Sequence[str] = (),
 ) -> FirstCard:
-    """Fit a card with default settings on every loan whose outcome is known, and save it.
+    """Fit a card on every loan whose outcome is known, and save it. ``changes`` to the defaults are KEY=VALUE.
 
     Identifiers, dates and free text are left out. Suspected leaks stay in, with a warning: the caller decides.
     """
     check_output(output, data)
+    own = _FitSettings.parse(changed({}, changes), "--set")
     if column in exclude:
         raise SettingsError(f"--exclude: {column} is the target, which is never a characteristic anyway.")
     table = read_excluding(partial(read_table, data, settings), column, exclude)
@@ -89,11 +113,13 @@ def fit_file(
     screened = others.drop(columns=[name for name in left_out if others[name].dtype.kind != "M"])
     suspects = tuple(each for each in find_leaks(screened, target.outcome) if each.column in X)
     # The reader has decided what is text: codes such as 1, 2, 3 must not be binned as numbers.
-    card = fit_card(X.astype({name: "category" for name in X if table.schema.kinds[name] == "text"}), y)
+    card = fit_card(X.astype({name: "category" for name in X if table.schema.kinds[name] == "text"}), y, None, own.card)
     facts = pd.DataFrame(
         {"id": X.index, "month": np.nan, "bad": y, "status": np.where(y, "bad", "good"), "weight": 1.0}
     )
-    card = complete_card(card, Loans(X, facts))
+    if unknown_labels := sorted(own.features.labels.keys() - set(table.frame)):
+        raise SettingsError(f"--set features.labels: {data.name} has no column '{unknown_labels[0]}'.")
+    card = complete_card(labelled(card, own.features.labels, X), Loans(X, facts), None, own.cutoff)
     card = replace(card, reading=table.schema.to_reading(card, find_id(others)))
     save_text(output, card.to_json())
     kinds = {name: reason.partition(":")[0] for name, reason in left_out.items()}

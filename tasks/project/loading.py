@@ -1,7 +1,9 @@
 """Reading the project file."""
 
+import csv
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,10 +34,15 @@ _Loader.add_implicit_resolver("tag:yaml.org,2002:bool", re.compile(r"(?i)^(?:tru
 _Loader.add_implicit_resolver("tag:yaml.org,2002:int", re.compile(r"^[-+]?(?:0|[1-9][0-9_]*)$"), list("-+0123456789"))
 
 
-def load_project(path: str | os.PathLike[str], workspace: str | os.PathLike[str] | None = None) -> Project:
-    """Load and check a project file. Nothing is written: ``project.workspace.create(name)`` makes the workspace."""
+def load_project(
+    path: str | os.PathLike[str], workspace: str | os.PathLike[str] | None = None, changes: Sequence[str] = ()
+) -> Project:
+    """Load and check a project file, with any ``changes`` as KEY=VALUE.
+
+    Nothing is written: ``project.workspace.create(name)`` makes the workspace.
+    """
     file = Path(path)
-    document = _read(file)
+    document = changed(_read(file), changes)
     check_format(f"The project file {file}", document.get("format", FORMAT), FORMAT)
     project = Project.at(document, file, Path(workspace) if workspace else None)
     project.models.refuse_protected(project.features.protected)
@@ -43,9 +50,33 @@ def load_project(path: str | os.PathLike[str], workspace: str | os.PathLike[str]
     return project
 
 
+def from_yaml(text: str | bytes) -> Any:
+    return yaml.load(text, _Loader)
+
+
+def changed(document: dict[str, Any], changes: Sequence[str]) -> dict[str, Any]:
+    """Each is a dotted key and a value in YAML, as in ``card.variables.dti.cuts=[10, 20]``."""
+    for change in changes:
+        key, equals, text = change.partition("=")
+        path = next(csv.reader([key.strip()], delimiter="."), [])
+        if not (equals and path and all(path)):
+            raise SettingsError(f"--set {change}: write KEY=VALUE, as in card.max_bins=5.")
+        try:
+            document = _with(document, path, from_yaml(text))
+        except yaml.YAMLError:
+            raise SettingsError(f"--set {key}: the value is not valid YAML. A list is written [a, b].") from None
+    return document
+
+
+def _with(section: Any, path: list[str], value: Any) -> Any:
+    """A copy, since through an alias in YAML two keys can share one section."""
+    given = section if isinstance(section, dict) else {}
+    return given | {path[0]: _with(given.get(path[0]), path[1:], value)} if path else value
+
+
 def _read(file: Path) -> dict[str, Any]:
     try:
-        document = yaml.load(file.read_bytes(), _Loader)
+        document = from_yaml(file.read_bytes())
     except FileNotFoundError:
         raise SettingsError(
             f"There is no project file {file}. Name one with -c FILE, or write one with: "

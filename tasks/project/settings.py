@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from scorecard_core.card.terms import LabelSettings
 from scorecard_core.deriving.history import HistorySettings
 from scorecard_core.fitting import CardSettings
 from scorecard_core.governance import PromotionSettings
@@ -36,6 +37,7 @@ class FeatureSettings(Settings):
     )
     exclude: tuple[str, ...] = Field((), description="Columns that are never candidates.")
     protected: tuple[str, ...] = Field((), description="Columns that enter no model and serve only fairness checks.")
+    labels: dict[str, LabelSettings] = Field(default={}, description="By column: its words in reports and reasons.")
     history: HistorySettings | None = Field(None, description="Features from a panel's earlier snapshots.")
 
     @model_validator(mode="after")

@@ -41,6 +41,10 @@ class Workspace:
         return self.root / "runs"
 
     @property
+    def trials(self) -> Path:
+        return self.root / "trials"
+
+    @property
     def backtests(self) -> Path:
         return self.root / "backtests"
 

@@ -1,10 +1,13 @@
 """The gate's result as one page that needs no server and no network."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from jinja2 import Environment
 
+from scorecard_core.months import month_label
+from tasks.quality.before_and_after import FEWEST_ROWS, before_and_after
 from tasks.quality.gate import Verdict
+from tasks.quality.profiles import MonthProfile
 
 _PAGE = Environment(autoescape=True).from_string("""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
@@ -16,6 +19,7 @@ table { border-collapse: collapse } td, th { text-align: left; vertical-align: t
 td { border-top: 1px solid #d9dee5 } .count { text-align: right } .remedy, footer { color: #566070 }
 footer { margin-top: 2rem } .badge { padding: .1rem .55rem; border-radius: .3rem; background: #e3e8ef }
 .critical { background: #b3261e; color: white } .warning { background: #fbe3a6 } .passed { background: #cdebd6 }
+.changes { display: flex; flex-wrap: wrap; gap: 1.5rem 3rem; align-items: start }
 </style></head><body>
 <h1><span class="badge {{ 'critical' if verdict.refusals else 'passed' }}">
 {{- "Refused" if verdict.refusals else "Passed" }}</span> {{ sources | join(", ") }}</h1>
@@ -26,16 +30,36 @@ footer { margin-top: 2rem } .badge { padding: .1rem .55rem; border-radius: .3rem
 <td>{{ each.rule }}<td>{{ each.column }}<td style="white-space: nowrap">{{ each.months }}
 <td>{{ each.detail[:1] | upper }}{{ each.detail[1:].rstrip(".") }}. <span class="remedy">{{ each.remedy }}</span>
 {% endfor %}</table>{% endif %}
+{% if changes %}<h2>Before and now</h2><div class="changes">{% for title, rows in changes.items() %}
+<table><tr><th>{{ title }}<th class="count">Before<th class="count">Now
+{% for name, before, now in rows %}<tr><td>{{ name }}<td class="count">{{ before }}<td class="count">{{ now }}
+{% endfor %}</table>{% endfor %}</div>{% endif %}
 {% if notes %}<h2>How it was read</h2><ul>{% for note in notes %}<li>{{ note }}{% endfor %}</ul>{% endif %}
 {% if verdict.checked %}<h2>What was checked</h2>
 <table><tr><th>Rule<th class="count">Checks<th class="count">Findings
 {% for rule, count in verdict.checked.items() %}<tr><td>{{ rule }}<td class="count">{{ "{:,}".format(count) }}
 <td class="count">{{ verdict.breaches | selectattr("rule", "eq", rule) | list | length or "" }}
 {% endfor %}</table>{% endif %}
-<footer>Checked with Great Expectations. This page holds counts and shares, and no borrower's values.</footer>
+<footer>Checked with Great Expectations. This page holds counts, shares and rounded quartiles. It names no code
+that fewer than {{ fewest }} rows have.</footer>
 </body></html>
 """)
 
 
-def verdict_page(sources: Sequence[str], summary: str, verdict: Verdict, notes: Sequence[str]) -> str:
-    return _PAGE.render(sources=sources, summary=summary, verdict=verdict, notes=notes)
+def verdict_page(
+    sources: Sequence[str],
+    summary: str,
+    verdict: Verdict,
+    notes: Sequence[str],
+    months: Iterable[Sequence[MonthProfile]] = (),
+) -> str:
+    """Each of the ``months`` is a profile of this delivery, after those that it was compared with."""
+    by_label = {month_label(each[-1].month) if each[-1].month else "": each for each in months}
+    changes = {}
+    for each in (each for each in verdict.breaches if each.severity != "info" and each.month in by_label):
+        *before, now = (profile.columns.get(each.column) for profile in by_label[each.month])
+        if now and (known := list(filter(None, before))):
+            changes[", ".join(filter(None, [each.column, each.month]))] = list(before_and_after(now, known))
+    return _PAGE.render(
+        sources=sources, summary=summary, verdict=verdict, notes=notes, changes=changes, fewest=FEWEST_ROWS
+    )

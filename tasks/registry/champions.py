@@ -13,6 +13,7 @@ from tasks.project.lock import workspace_lock
 from tasks.registry.changes import add_change, read_history
 from tasks.registry.fitness import fault_today
 from tasks.registry.runs import all_runs, last_month_of_data, month_reached
+from tasks.registry.sign_offs import sign_report
 from tasks.registry.versions import card_path, get_version
 
 
@@ -69,6 +70,7 @@ def _previous(history: History) -> int:
 def _record(project: Project, history: History, change: Change) -> Change:
     _mirror(project, history)  # With MLflow out of reach, stop before anything has changed.
     history = add_change(project, history, change)
+    sign_report(project, history)
     _mirror(project, history)
     text = f"{change.by} made version {change.version} the champion: {change.reason}"
     notify(project, "promoted" if change.action == "promote" else "rolled_back", text, {"version": change.version})

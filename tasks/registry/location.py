@@ -15,6 +15,7 @@ from scorecard_core.files import replacing
 from tasks.project import Project
 from tasks.project.lock import open_lock
 from tasks.reading import redact
+from tasks.run_log.links import page_link
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -108,6 +109,11 @@ def run_link(experiment: str, run: str) -> str | None:
     """A run's page on the shared server; the embedded one has no fixed address."""
     uri = shared_uri() or ""
     return f"{redact(uri).rstrip('/')}/#/experiments/{experiment}/runs/{run}" if uri.startswith("http") else None
+
+
+def from_mlflow(project: Project, path: str) -> str:
+    """A link to one of the workspace's pages, as it is written into MLflow."""
+    return page_link(project, path, relative=not (shared_uri() or "").startswith("http"))
 
 
 def _database(project: Project) -> Path:

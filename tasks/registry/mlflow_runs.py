@@ -12,17 +12,20 @@ from typing import Any
 
 import pandas as pd
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, RunTag
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 
 from scorecard_core.findings import Findings, table_document
-from scorecard_core.months import parse_month
 from scorecard_core.record import OTHER_MODEL, RunRecord
 from tasks.project import Project
+from tasks.registry.headline import headline_figures
+from tasks.registry.location import from_mlflow
 from tasks.registry.runs import Run, run_folder
 from tasks.run_log.artifacts import escape
+from tasks.run_log.links import report_page
 
 RUN_TAG = "scorecard.run"
 _LONGEST_TAG = 5000
+_RELEASED_NAMES = {"Minimum Gini": "least_gini", "Minimum Gini gain": "least_gain"}
 
 
 def log_run(client: MlflowClient, experiment: str, project: Project, run: Run) -> str:
@@ -38,13 +41,17 @@ def log_run(client: MlflowClient, experiment: str, project: Project, run: Run) -
     record = RunRecord.load(folder / "results.json")
     children = {name: each for name, each in record.sections.items() if name.startswith(OTHER_MODEL)}
     own = {name: each for name, each in record.sections.items() if name not in children}
-    title = " ".join(filter(None, [run.as_of, run.decision.replace("_", " ") or "monitoring"]))
-    logged = client.create_run(experiment, tags=_tags(run), run_name=title).info.run_id
+    what = run.name.replace("-", " ") if run.kind == "trial" else run.decision.replace("_", " ") or "monitoring"
+    title = " ".join(filter(None, [run.as_of, what]))
+    logged = client.create_run(experiment, tags=_tags(project, run), run_name=title).info.run_id
+    client.log_inputs(logged, [_dataset(project, run)])
+    headline = headline_figures({name: each.figures for name, each in own.items()})
+    client.log_batch(logged, [Metric(name, value, int(time.time() * 1000), 0) for name, value in headline.items()])
     params = {**dict(_flat(run.settings)), **run.sample, "as_of": run.as_of, "data_fingerprint": run.fingerprint}
     client.log_batch(logged, params=[Param(_key(name), str(value)[:1000]) for name, value in params.items()])
     _log_findings(client, logged, own, {"points": record.card.table()} if record.card else {})
     for path in sorted(folder.iterdir()):
-        if path.name != "run.json" and not path.name.startswith("."):
+        if path.name not in ("run.json", "trial.json") and not path.name.startswith("."):
             client.log_artifacts(logged, str(path), path.name) if path.is_dir() else client.log_artifact(
                 logged, str(path)
             )
@@ -61,8 +68,20 @@ def log_run(client: MlflowClient, experiment: str, project: Project, run: Run) -
     return str(logged)
 
 
-def _tags(run: Run) -> dict[str, str]:
-    note = "\n\n".join(map(escape, [*run.reasons, *run.red, "The whole story is in Artifacts, report.html."]))
+def _dataset(project: Project, run: Run) -> DatasetInput:
+    """The sample's name and fingerprint; its rows stay in the warehouse."""
+    name = " ".join(filter(None, [project.name, run.as_of]))
+    source = json.dumps({"tags": {"source": "the project's warehouse"}})
+    profile = json.dumps({"num_rows": run.sample["loans"], **run.sample})
+    dataset = Dataset(name, run.fingerprint, "code", source, profile=profile)
+    return DatasetInput(dataset, [InputTag("mlflow.data.context", "sample")])
+
+
+def _tags(project: Project, run: Run) -> dict[str, str]:
+    pages = {"Report": report_page(run.name), "The model's life": ""}
+    pages |= {"Flow run in Prefect": f"prefect/{run.name}"} if run.flow_run else {}
+    links = " · ".join(f"[{text}]({from_mlflow(project, path)})" for text, path in pages.items())
+    note = "\n\n".join([links, *map(escape, [*run.reasons, *run.red])])
     tags = {
         RUN_TAG: run.name,
         "kind": run.kind,
@@ -70,6 +89,8 @@ def _tags(run: Run) -> dict[str, str]:
         "decision": run.decision,
         "version": run.version,
         "champion_light": run.light,
+        "champion_version": run.monitored,
+        "changes": run.kind == "trial" and run.reasons[0][:_LONGEST_TAG],
         "mlflow.note.content": note[:_LONGEST_TAG],
         "mlflow.source.name": "scorecard",
     }
@@ -98,7 +119,7 @@ def _log_findings(
 
 
 def _metrics(sections: Mapping[str, Findings]) -> Iterator[Metric]:
-    """A monthly series has the month as its time, and months since January 2000 as its step."""
+    """A monthly series has the month as its time, and as its step 202403 for March 2024."""
     stamp = int(time.time() * 1000)
     for section, findings in sections.items():
         # The gates' figures are the headline ones, so they go unprefixed: gini, champion_gini, gini_gain.
@@ -106,14 +127,16 @@ def _metrics(sections: Mapping[str, Findings]) -> Iterator[Metric]:
         values = {f"{prefix}{name}": value for name, value in findings.figures.items()}
         if section == "gates":
             values |= {
-                f"gates/{check.name.lower()}": check.value for check in findings.checks if check.value is not None
+                f"gates/{_RELEASED_NAMES.get(check.name, check.name.lower())}": check.value
+                for check in findings.checks
+                if check.value is not None
             }
         yield from (Metric(_key(name), value, stamp, 0) for name, value in values.items() if math.isfinite(value))
         for name, series in findings.series.items():
             for label, value in series.items():
                 if math.isfinite(value) and re.fullmatch(r"\d{4}-\d\d", label):
                     began = int(datetime.strptime(label, "%Y-%m").replace(tzinfo=UTC).timestamp() * 1000)
-                    yield Metric(_key(f"monthly/{prefix}{name}"), value, max(began, 0), parse_month(label) - 24000)
+                    yield Metric(_key(f"monthly/{prefix}{name}"), value, max(began, 0), int(label.replace("-", "")))
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,16 +1,20 @@
 """Bringing MLflow into step with the workspace. Each function can be killed and called again."""
 
+from contextlib import suppress
+
 from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
+from mlflow.exceptions import MlflowException
 
 from scorecard_core.errors import SettingsError
-from scorecard_core.governance import History
+from scorecard_core.governance import Change, History
 from tasks.progress import warn
 from tasks.project import Project
 from tasks.registry.location import experiment_id, run_link, tracking
-from tasks.registry.mlflow_runs import log_run
-from tasks.registry.runs import Run, find_run
-from tasks.registry.versions import Version, all_versions, version_folder
+from tasks.registry.mlflow_runs import RUN_TAG, log_run
+from tasks.registry.runs import Run, find_run, report_path
+from tasks.registry.sign_offs import by_whom, what_was_done
+from tasks.registry.versions import Version, all_versions, get_version, version_folder
 from tasks.run_log.artifacts import escape
 
 KEY_TAG = "scorecard.card"
@@ -30,6 +34,14 @@ def publish_run(project: Project, run: Run) -> str | None:
     experiment = experiment_id(project)
     with tracking(project) as client:
         return run_link(experiment, log_run(client, experiment, project, run))
+
+
+def logged_run(project: Project, name: str) -> str | None:
+    """MLflow's id of a stored run."""
+    experiment = experiment_id(project)
+    with tracking(project) as client:
+        found = client.search_runs([experiment], f"tags.`{RUN_TAG}` = '{name}'")
+    return next((str(each.info.run_id) for each in found if "mlflow.parentRunId" not in each.data.tags), None)
 
 
 def publish_versions(project: Project, history: History) -> dict[int, str]:
@@ -68,6 +80,26 @@ def publish_aliases(project: Project, history: History) -> None:
                 client.set_registered_model_alias(project.name, alias, numbers[number])
             elif number is None and alias in aliases:
                 client.delete_registered_model_alias(project.name, alias)
+        if history.changes:
+            _sign(client, project, history.changes[-1], numbers[history.changes[-1].version])
+
+
+def _sign(client: MlflowClient, project: Project, change: Change, number: str) -> None:
+    """Who made the champion, when and why. The tags come last, and show that it is done."""
+    stored = client.get_model_version(project.name, number)
+    if stored.tags.get("champion_since") == change.time:
+        return
+    said = f"**{what_was_done(change)} by {escape(by_whom(change))} on {change.time[:10]}.** {escape(change.reason)}"
+    if stored.description and not change.run:
+        said += f"\n\nBefore that: {stored.description}"
+    client.update_model_version(project.name, number, said[:4000])
+    report = report_path(project, get_version(project, change.version).run)
+    if not change.run and stored.run_id and report.is_file():
+        with suppress(MlflowException):  # Its run may have been deleted.
+            client.log_artifact(stored.run_id, str(report))
+    tags = {"champion_by": change.by, "champion_because": change.reason[:4000], "champion_since": change.time}
+    for key, value in tags.items():
+        client.set_model_version_tag(project.name, number, key, value)
 
 
 def _published(client: MlflowClient, project: Project) -> list[ModelVersion]:

@@ -13,6 +13,9 @@ from tasks.warehouse.sampling.calendar import data_reach
 from tasks.warehouse.storage.connection import at_a_glance
 from tasks.warehouse.storage.parts import today
 
+TRIAL = "trial-"
+"""How the name of a trial begins."""
+
 
 @dataclass(frozen=True)
 class Run:
@@ -23,7 +26,7 @@ class Run:
     """
 
     name: str
-    kind: Literal["retrain", "monitor"]
+    kind: Literal["retrain", "monitor", "trial"]
     as_of: str | None
     created: str
     decision: str
@@ -43,10 +46,12 @@ class Run:
     approval: dict[str, float | None] | None = None
     off_policy: str = ""
     gini_of: Literal["card", "recipe"] = "card"
+    flow_run: str | None = None
+    gate_page: str | None = None
 
 
 def run_folder(project: Project, name: str) -> Path:
-    return project.workspace.runs / name
+    return (project.workspace.trials if name.startswith(TRIAL) else project.workspace.runs) / name
 
 
 def report_path(project: Project, name: str) -> Path:

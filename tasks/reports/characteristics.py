@@ -46,11 +46,11 @@ def _bars(each: Characteristic, reach: float, form: NumberForm) -> Figure:
         places = np.sort(places[np.argsort(-each.counts[places], kind="stable")[:_MOST_BARS]])
     counts, points, mean = each.counts[places], each.points[places], each.mean_points
     shares, rates = counts / (each.counts.sum() or 1), each.bads[places] / np.where(counts > 0, counts, 1)
-    drawing, y = Drawing(HALF), 20.0
+    drawing, y, titles = Drawing(HALF), 20.0, each.bin_titles
     heads = ((156, "Loans"), (256, "Bad rate"), (376, "Points"))
     drawing.add(*(Label(x, 8, text) for x, text in heads))
     for place, share, rate, value in zip(places, shares, rates, points, strict=True):
-        lines = wrapped(shortened(each.labels[place], 48), 146, 3)
+        lines = wrapped(shortened(titles[place], 48), 146, 3)
         height = 13 * len(lines) + 9
         middle = y + height / 2
         drawing.add(Line([(0, y), (HALF, y)], FAINT))
@@ -68,17 +68,17 @@ def _bars(each: Characteristic, reach: float, form: NumberForm) -> Figure:
     drawing.add(Line([(408, 20), (408, y)]))
     drawing.height = y + 4
     return Figure(
-        each.name, drawing, f"IV {each.iv:.3f}" + f"; the {left_out:,} smallest bins are not drawn" * bool(left_out)
+        each.title, drawing, f"IV {each.iv:.3f}" + f"; the {left_out:,} smallest bins are not drawn" * bool(left_out)
     )
 
 
 def _grid(each: Characteristic, reach: float, form: NumberForm) -> Figure | None:
     """An interaction as a table of points, its last axis across. None if it is no grid, or too large for one."""
-    across = each.axes[-1].labels
+    across = each.side_titles[-1]
     rows, columns = (np.unique(part) for part in np.divmod(_shown(each), len(across)))
     if len(each.axes) < 2 or len(columns) > _MOST_GRID_COLUMNS or len(rows) > _MOST_BARS:
         return None
-    down = [" & ".join(cell) for cell in product(*(axis.labels for axis in each.axes[:-1]))]
+    down = [" & ".join(cell) for cell in product(*each.side_titles[:-1])]
     left = min(max(text_width(down[row]) for row in rows) + 1, 220) + 10
     width = min((WIDE - left) / len(columns), 110)
     drawing = Drawing(max(left + width * len(columns), HALF))
@@ -97,6 +97,6 @@ def _grid(each: Characteristic, reach: float, form: NumberForm) -> Figure | None
             add_cell(drawing, Box(left + place * width, y, width - 1, height - 1, colour, tip), form.text(cell.points))
         y += height
     drawing.height = y + 2
-    names = [", ".join(axis.columns) for axis in each.axes]
+    names = [", ".join(each.term(column).title for column in axis.columns) for axis in each.axes]
     note = f"IV {each.iv:.3f}. Points by {' and '.join(names[:-1])} (down) and {names[-1]} (across); blue is safer."
-    return Figure(each.name, drawing, note)
+    return Figure(each.title, drawing, note)

@@ -1,21 +1,24 @@
 """The order in which a report is read. Page and workbook both follow it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
 from scorecard_core.card import Card, Characteristic
 from scorecard_core.findings import Findings
 from scorecard_core.record import OTHER_MODEL, RunRecord
+from scorecard_core.validation.committee import points_findings
 
 VERDICT, FURTHER = "Verdict", "Further results"
 _CARD = ("points", "characteristics", "selection")
 _DATA = ("data", "quality", "outcomes")
 _WATCH = ("live_cutoff", "applicants", "drift", "early_arrears", "performance", "monitoring_heatmaps")
+OF_CHAMPION = ("lights", *_WATCH)
 _RETRAIN = {
-    VERDICT: ("learning", "gates", "lights"),
+    VERDICT: ("model", "overview", "scores", "sign_offs"),
+    "Decision": ("gates", "learning", "lights"),
+    "The card": (*_CARD[:2], "reasons", "changes", "selection", "raw_counts"),
     "Data": _DATA,
-    "The card": (*_CARD, "changes", "raw_counts"),
     "Validation": ("ranking", "calibration", "grades", "regression", "policy", "segments", "benchmark"),
     "Stability": ("heatmaps", *_WATCH),
     "Cut-off": ("cutoff", "swaps"),
@@ -30,7 +33,7 @@ _ORDERS = {
         VERDICT: ("lights",),
         "Stability": _WATCH,
         "Data": _DATA,
-        "The card": _CARD[:2],
+        "The card": ("overview", *_CARD[:2]),
         FURTHER: (),
         "Reproducing": ("provenance",),
     },
@@ -41,12 +44,13 @@ _STRENGTHS = ((0.5, "Very strong: check for leakage"), (0.3, "Strong"), (0.1, "M
 
 @dataclass(frozen=True)
 class Section:
-    """``card`` is set on the two sections that show the card itself."""
+    """``card`` is set on the two sections that show the card itself. ``whose`` names the model of its figures."""
 
     key: str
     anchor: str
     findings: Findings
     card: Card | None = None
+    whose: str = ""
 
 
 @dataclass(frozen=True)
@@ -69,11 +73,8 @@ def outline(record: RunRecord) -> list[Part]:
         ours["provenance"] = Findings("How to reproduce this run", tables={"provenance": table})
     ours = {key: each for key, each in ours.items() if key in placed and key not in record.sections}
     found = {**record.sections, **ours}
-    if record.kind == "retrain":
-        for key in found.keys() & {"lights", "applicants", "drift", "early_arrears", "performance"}:
-            found[key] = replace(found[key], title=f"Champion: {found[key].title.lower()}")
     sections = {
-        key: Section(key, f"section-{place}", findings, record.card if key in ours and key in _CARD[:2] else None)
+        key: Section(key, f"section-{place}", findings, record.card if key in _CARD[:2] else None, _whose(record, key))
         for place, (key, findings) in enumerate(found.items(), start=1)
     }
     parts = []
@@ -87,6 +88,35 @@ def outline(record: RunRecord) -> list[Part]:
     return parts
 
 
+def is_signed(record: RunRecord) -> bool:
+    """Whether a person has since made this run's card the champion."""
+    return "sign_offs" in record.sections and "champion" in record.sections["sign_offs"].figures
+
+
+def subject(record: RunRecord) -> str:
+    """The card of a retrain's figures, and whether it serves."""
+    if record.decision == "trial":
+        return "the card tried, not in use"
+    name = f"version {record.version}" if record.version else "the challenger"
+    if record.decision == "promoted" or is_signed(record):
+        return f"{name}, the new champion"
+    if record.version and record.version == record.champion_version:
+        return f"{name}, the champion"
+    return f"{name}, the challenger, not in use" if record.version else f"{name}, not in use"
+
+
+def _whose(record: RunRecord, key: str) -> str:
+    if record.kind != "retrain" or key in (*_DATA, "sign_offs", "provenance", "limits"):
+        return ""
+    if key in OF_CHAMPION:
+        return (
+            f"version {record.champion_version}, the champion at the time"
+            if record.champion_version
+            else "the champion"
+        )
+    return subject(record) if any(key in keys for keys in _RETRAIN.values()) else ""
+
+
 def _strength(iv: float | None) -> str:
     return "" if iv is None else next((name for least, name in _STRENGTHS if iv >= least), "Useless")
 
@@ -96,38 +126,29 @@ def _formulas(characteristic: Characteristic) -> str | None:
 
 
 def _card_findings(card: Card) -> dict[str, Findings]:
-    scaling = card.scaling
     overview = pd.DataFrame(
-        [
-            (e.name, e.iv, _strength(e.iv), e.points.min(), e.points.max(), e.source, e.reason, _formulas(e))
-            for e in card.characteristics
-        ],
-        columns=[
-            "characteristic",
-            "iv",
-            "strength_alone",
-            "lowest_points",
-            "highest_points",
-            "source",
-            "reason_for_decline",
-            "derived_as",
-        ],
-    )
+        {
+            "characteristic": each.title,
+            "iv": each.iv,
+            "strength_alone": _strength(each.iv),
+            "lowest_points": each.points.min(),
+            "highest_points": each.points.max(),
+            "source": each.source,
+            "column": each.name if each.title != each.name else None,
+            "reason_for_decline": each.reason,
+            "derived_as": _formulas(each),
+        }
+        for each in card.characteristics
+    ).dropna(axis="columns", how="all")
+    details = overview.drop(columns=["iv", "strength_alone", "lowest_points", "highest_points"])
     sections = {
-        "points": Findings(
-            "Points table",
-            f"A loan's score is the sum of its points. A score of {scaling.base_score:g} means odds of "
-            f"{scaling.base_odds:g} goods to one bad, and {scaling.pdo:g} points more double them. A range [low, high) "
-            "includes its low end only. Counts are of the training loans, with their weights. A bin's bad rate and WoE "
-            "are of that characteristic alone, while its points allow for the others: two bins with nearly the same "
-            "bad rate get different points if their loans differ in the rest of the card.",
-            tables={"points": card.table()},
-        ),
+        "overview": Findings("The card in brief", tables={"characteristics": overview.iloc[:, :5]}),
+        "points": points_findings(card),
         "characteristics": Findings(
             "Characteristics",
             "Bars of points start from the characteristic's mean and share one scale, so the longest bars move the "
             "score most.",
-            tables={"characteristics": overview.dropna(axis="columns", how="all")},
+            tables={"characteristics": details} if details.shape[1] > 1 else {},
         ),
     }
     if card.verdicts:

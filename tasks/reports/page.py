@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from functools import cache
 from hashlib import sha256
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from markupsafe import Markup
 
 from scorecard_core import __version__
-from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings
 from scorecard_core.record import RunRecord
 from tasks.reports.characteristics import characteristic_figures
@@ -17,18 +18,19 @@ from tasks.reports.charts import chart_figure
 from tasks.reports.drawing import Figure
 from tasks.reports.formats import LIGHT_OF, STATES, figure_text, heading
 from tasks.reports.heatmaps import HEATMAPS, correlation_figure, heatmap_of
-from tasks.reports.outline import Part, Section
+from tasks.reports.outline import Part, Section, subject
 from tasks.reports.tables import Table, page_table
 from tasks.reports.verdict import verdict_of
 
 # A chart says all there is to say about these tables; the workbook has their numbers.
 _ONLY_DRAWN = {*HEATMAPS, "correlations", "calibration_by_band", "grade_shares", "score_bands", "score_clusters"}
 _ONLY_DRAWN |= {"roc_curve", "lorenz_curve", "benchmark_roc_curve", "strategy_curve", "new_values_by_month"}
+_ONLY_DRAWN |= {"score_distribution"}
 _FOLDED = {"thresholds", "classification_tables", "bin_stability", "loans_by_month"}
-_FOLDED |= {"gains_training", "grades_training", "segments_training"}
+_FOLDED |= {"gains_training", "grades_training", "segments_training", "raw_counts"}
 # The figures of these sections, which MLflow takes as metrics, are in their tables already.
 _FIGURES_IN_TABLES = {"ranking", "calibration", "grades", "regression", "policy", "benchmark", "cutoff", "swaps"}
-_FIGURES_IN_TABLES |= {"fairness", "lights", "drift", "performance", "gates", "changes"}
+_FIGURES_IN_TABLES |= {"fairness", "lights", "drift", "performance", "gates", "changes", "model", "sign_offs"}
 _LONGEST_OPEN_TABLE, _LONGEST_CHARTED_TABLE, _LONGEST_LEAD_TABLE = 40, 60, 10
 _MOST_OPEN_CHECKS = 16
 # MLflow shows the page as a blob in a sandboxed frame, where the browser refuses to follow even a link within the page.
@@ -54,7 +56,7 @@ class Content:
 
 
 @cache
-def _template() -> Template:
+def template(name: str) -> Template:
     environment = Environment(
         loader=PackageLoader("tasks.reports"),
         autoescape=True,
@@ -62,27 +64,35 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template("report.html")
+    return environment.get_template(name)
 
 
 def render_page(record: RunRecord, parts: Sequence[Part]) -> str:
-    return _template().render(
+    about = subject(record) if record.kind == "retrain" else f"version {record.version}" * bool(record.version)
+    return template("report.html").render(
         record=record,
         parts=parts,
         verdict=verdict_of(record, parts),
         contents={section.anchor: _content(section, record) for part in parts for section in part.sections},
         states=STATES,
         light_of=LIGHT_OF,
+        about=about,
         release=__version__,
+        footer=_css_text(", ".join(filter(None, [record.project, about, record.as_of]))),
         follow_link=_FOLLOW_LINK,
         follow_link_hash=b64encode(sha256(_FOLLOW_LINK.encode()).digest()).decode(),
     )
 
 
+def _css_text(text: str) -> Markup:
+    return Markup("".join(each if each.isalnum() else f"\\{ord(each):06x}" for each in text))
+
+
 def _content(section: Section, record: RunRecord) -> Content:
-    findings, content = section.findings, Content(section.findings.checks)
-    if section.card and section.key == "points":
-        return Content(bins=_points_tables(section.card))
+    findings = section.findings
+    content = Content([each for each in findings.checks if not each.detail.startswith("Switched off")])
+    if section.key == "points" and "points" in findings.tables:
+        return Content(bins=_points_tables(findings.tables["points"]))
     if len(findings.checks) > _MOST_OPEN_CHECKS and section.key not in ("gates", "lights"):
         worst_first = sorted(findings.checks, key=lambda check: (check.status != "fail", check.status != "warn"))
         content.checks, content.folded_checks = (
@@ -91,7 +101,7 @@ def _content(section: Section, record: RunRecord) -> Content:
         )
     if section.key not in _FIGURES_IN_TABLES:
         content.figures = [(heading(name), figure_text(name, value)) for name, value in findings.figures.items()]
-    cutoff = record.card.cutoff if record.card and section.key in ("policy", "cutoff") else None
+    cutoff = record.card.cutoff if record.card and section.key in ("policy", "cutoff", "scores") else None
     content.plots = characteristic_figures(section.card) if section.card else _plots(findings, cutoff)
     if section.key == "monitoring_heatmaps" and "heatmaps" in record.sections:
         content.plots, content.folded_plots = content.plots[:1], content.plots[1:]
@@ -127,6 +137,10 @@ def _plots(findings: Findings, cutoff: float | None) -> list[Figure]:
     return [plot for plot in plots if plot]
 
 
-def _points_tables(card: Card) -> list[Table]:
-    by_name = card.table().rename(columns={"count": "loans"}).groupby("characteristic", sort=False)
-    return [page_table(str(name), rows.drop(columns="characteristic")) for name, rows in by_name]
+def _points_tables(points: pd.DataFrame) -> list[Table]:
+    """Bins that no loan has reached keep their points, and lose their zeros."""
+    shown = points.drop(columns="characteristic").astype(object)
+    reached = points.filter(like="share").fillna(0).sum(axis=1) > 0
+    shown.loc[~reached & reached.any(), shown.columns[2:]] = None
+    starts = points["characteristic"].ne(points["characteristic"].shift()).cumsum()
+    return [page_table(points["characteristic"][rows.index[0]], rows) for _, rows in shown.groupby(starts)]

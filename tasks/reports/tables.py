@@ -72,7 +72,7 @@ def _styled(rows: list[list[Cell]]) -> list[tuple[str, list[Cell]]]:
     grouped = not all(starts) and sum(starts) == len(set(firsts)) and "number" not in rows[0][0].style
     styled = []
     for row, start in zip(rows, starts, strict=True):
-        chosen = any(cell.text == "In use" or cell.text.endswith("(in use)") for cell in row)
+        chosen = any(cell.text == "Chosen" or cell.text.endswith("(chosen)") for cell in row)
         style = ("group " if grouped and start else "") + ("chosen" if chosen else "")
         styled.append((style.strip(), [Cell(""), *row[1:]] if grouped and not start else row))
     return styled

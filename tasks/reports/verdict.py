@@ -1,12 +1,12 @@
 """What a report says first: the decision, its reasons, a few key figures, and what deserves a second look."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scorecard_core.findings import Check
-from scorecard_core.record import RunRecord
+from scorecard_core.record import OTHER_MODEL, RunRecord
 from tasks.reports.formats import STATES, is_number, shortened
-from tasks.reports.outline import Part, Section
+from tasks.reports.outline import OF_CHAMPION, Part, Section, is_signed
 
 _KINDS = {"retrain": "Validation report", "monitor": "Monitoring report", "backtest": "Backtest report"}
 _MOST_FROM_ONE_SECTION = 4
@@ -40,11 +40,26 @@ class Verdict:
 
 
 def verdict_of(record: RunRecord, parts: Sequence[Part]) -> Verdict:
-    said = {check.detail for section in parts[0].sections for check in section.findings.checks}
-    flagged = [(each, check) for part in parts[1:] for each in part.sections for check in _to_review(each, said)]
-    flagged.sort(key=lambda pair: pair[1].status != "fail")
     red = tuple(each.detail for each in record.sections["lights"].failed) if "lights" in record.sections else ()
-    return Verdict(_KINDS[record.kind], *_headline(record), record.reasons, red, tuple(_tiles(record)), tuple(flagged))
+    said = {*record.reasons, *red, *(check.detail for each in parts[0].sections for check in each.findings.checks)}
+    flagged = []
+    for section in (each for part in parts[1:] for each in part.sections if each.key != "passed_over"):
+        flagged += [(section, _owned(check, section)) for check in _to_review(section, said)]
+        said |= {check.detail for check in section.findings.checks}
+    flagged.sort(key=lambda pair: (pair[0].key.startswith(OTHER_MODEL), pair[1].status != "fail"))
+    kind = "Trial report" if record.decision == "trial" else _KINDS[record.kind]
+    return Verdict(kind, *_headline(record), record.reasons, red, tuple(_tiles(record)), tuple(flagged))
+
+
+def _owned(check: Check, section: Section) -> Check:
+    """Away from its section, a finding must say when it is not about the report's own card."""
+    if section.key.startswith(OTHER_MODEL):
+        return replace(check, detail=f"Of a side model, {section.findings.title}. {check.detail}")
+    return (
+        replace(check, detail=f"Of the champion. {check.detail}")
+        if section.key in OF_CHAMPION and section.whose
+        else check
+    )
 
 
 def _to_review(section: Section, said: set[str]) -> Iterator[Check]:
@@ -71,7 +86,10 @@ def _headline(record: RunRecord) -> tuple[str, str, str]:
         return *STATES[record.light], _LIGHTS[record.light].format(_named(record.version, "The champion"))
     challenger, champion = _named(record.version, "The challenger"), _named(record.champion_version, "The champion")
     stays = f"{champion} stays champion" if record.champion or record.champion_version else "There is no champion yet"
+    if is_signed(record) and record.decision != "promoted":
+        return "good", "Promoted by hand", f"{challenger} is the new champion"
     return {
+        "trial": ("none", "Not registered", "A card tried with other settings"),
         "promoted": ("good", "Promoted", f"{challenger} is the new champion"),
         "awaiting_approval": ("warn", "Awaiting approval", f"{challenger} waits for a person"),
         "kept": ("none", "Kept", stays),
@@ -111,7 +129,10 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
             f"Training Gini{of}", "ranking", "{train_gini:.3f}", "{train_gini_low:.3f} to {train_gini_high:.3f}"
         )
         yield from tile(
-            f"Observed / predicted{of}", "calibration", "{holdout_observed_to_predicted:.2f}", "bads in the holdout"
+            f"Observed / predicted{of}",
+            "calibration",
+            "{holdout_observed_to_predicted:.2f}",
+            "holdout bad rate; 1 is ideal",
         )
         yield from tile("Cut-off", "cutoff", "{cutoff:g}", "approves {approval_rate:.1%} of the holdout")
         yield from tile("Approval, newest loans", "gates", "{approval_after:.1%}", "champion {approval_before:.1%}")

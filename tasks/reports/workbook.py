@@ -157,8 +157,8 @@ def _write_verdict(sheet: Sheet, record: RunRecord, parts: Sequence[Part], names
 def _write_section(sheet: Sheet, section: Section) -> None:
     findings = section.findings
     sheet.title(findings.title, 14)
-    if findings.summary:
-        sheet.prose(findings.summary)
+    for line in filter(None, [section.whose and f"Of {section.whose}.", findings.summary]):
+        sheet.prose(line)
     sheet.row += 1
     sheet.checks(findings.checks, lights=section.key == "lights")
     for name, table in findings.tables.items():

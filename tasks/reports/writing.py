@@ -13,8 +13,12 @@ from tasks.reports.workbook import write_workbook
 
 def write_report(record: RunRecord, folder: str | os.PathLike[str]) -> Path:
     """Write ``report.html``, ``report.xlsx`` and ``heatmaps/*.png`` into the folder, and return the page's path."""
-    home, parts = Path(folder).absolute(), outline(record)
-    _write_heatmaps(record, home / "heatmaps")
+    _write_heatmaps(record, Path(folder).absolute() / "heatmaps")
+    return write_documents(record, Path(folder).absolute())
+
+
+def write_documents(record: RunRecord, home: Path) -> Path:
+    parts = outline(record)
     with replacing(home / "report.xlsx") as scratch:
         write_workbook(record, parts, scratch)
     write_text(home / "report.html", render_page(record, parts))

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from scorecard_core.card import Card
+from scorecard_core.card.wording import labelled, worded
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.fitting import CardSettings, retrain_card
 from scorecard_core.governance import Champion
@@ -15,9 +16,8 @@ from scorecard_core.loans import Sample
 from scorecard_core.validation import complete_card
 from scorecard_core.validation.scored import Mask
 from tasks.project import Project
-from tasks.scoring.decisions import worded
 from tasks.warehouse import stored_schema
-from tasks.warehouse.sampling.catalogue import catalogue_of
+from tasks.warehouse.sampling.catalogue import catalogue_of, usable_columns
 
 
 def starting_point(settings: CardSettings, sample: Sample, champion: Champion | None) -> Card | None:
@@ -66,8 +66,12 @@ def finish_card(project: Project, sample: Sample, card: Card) -> Card:
     for name in sorted(wording.keys() - known):
         if not any(column in name for column in sample.features):  # A grid's name holds those of its columns.
             raise SettingsError(f"scoring.wording: there is no characteristic '{name}'.{suggestion(name, known)}")
+    columns, labels = usable_columns(project, sample.as_of), project.features.labels
+    for name in sorted(labels.keys() - known - columns.keys()):
+        raise SettingsError(f"features.labels: the data has no column '{name}'.{suggestion(name, columns)}")
+    card = labelled(worded(card, wording), labels, sample.train.columns)
     card = card.deriving(list(catalogue_of(project, sample.as_of).formulas.values()))
-    card = complete_card(worded(card, wording), sample.train, project.validation, project.cutoff)
+    card = complete_card(card, sample.train, project.validation, project.cutoff)
     own, *joined = (stored_schema(table) for table in project.tables[::-1])
     further = {column.name: column for each in joined for column in each.columns if column.name not in own.kinds}
     recode = {name: codes for table in project.tables for name, codes in table.data.recode.items()}
@@ -84,7 +88,7 @@ def build_challenger(project: Project, sample: Sample, champion: Card | None, se
 
 
 def _chosen(project: Project, sample: Sample, card: Card) -> Card:
-    if not project.models.enabled:
+    if not project.models.enabled or project.card.only:
         return card
     from scorecard_core.models import choose_card
 

@@ -15,6 +15,7 @@ from tasks.registry import stored_card
 from tasks.registry.fitness import fitness
 from tasks.registry.runs import month_reached
 from tasks.registry.state import Registry
+from tasks.registry.versions import get_version
 from tasks.warehouse import latest_month, read_sample, trained_on
 from tasks.warehouse.sampling.calendar import data_reach
 from tasks.warehouse.sampling.catalogue import usable_columns
@@ -61,6 +62,7 @@ def open_month(project: Project, registry: Registry, as_of: int | None) -> Month
             f"None of the loans that version {version} was trained on is in the book under the same id. If they are "
             "there under others, its figures flatter it.",
         )
+    scale = get_version(project, version).recipe.settings["validation"]["grades"]
     champion = Champion(
         version,
         card,
@@ -68,6 +70,7 @@ def open_month(project: Project, registry: Registry, as_of: int | None) -> Month
         approved=registry.approved(version),
         last_approval_rate=registry.approval_rate(version),
         training=training_of(project, version, sample.book),
+        master_scale=scale == project.validation.model_dump(mode="json")["grades"],
     )
     applicants = counts_by_month(project, card, month, project.monitoring.min_loans)
     return Month(registry, sample, reached, vetted(project, champion, month), applicants)
@@ -79,13 +82,13 @@ def vetted(project: Project, champion: Champion, month: int | None) -> Champion:
     return replace(champion, unfit=found.fault, can_score=found.can_score)
 
 
-def watch_champion(month: Month, policy: Policy) -> Month:
+def watch_champion(month: Month, policy: Policy, findings: bool = True) -> Month:
     if month.champion is None:
         return month
-    champion, found = watch(month.champion, month.sample, policy, findings=True)
+    champion, found = watch(month.champion, month.sample, policy, findings)
     if month.applicants:
-        lights, findings = watch_applicants(champion.card, month.applicants, policy.monitoring, month.sample.as_of)
-        found = found.adding(lights, {"applicants": findings}, policy.monitoring)
+        lights, batches = watch_applicants(champion.card, month.applicants, policy.monitoring, month.sample.as_of)
+        found = found.adding(lights, {"applicants": batches}, policy.monitoring)
     return replace(month, champion=champion, monitoring=found)
 
 

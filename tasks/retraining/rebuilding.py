@@ -48,4 +48,8 @@ def rebuild(project: Project, version: int) -> Card:
     # A successor's cut-off is a decision on the record, and how files are read a record of that day's deliveries.
     if parent and stored.cutoff is not None and stored.cutoff != card.cutoff:
         card = with_cutoff(card, loans, stored.cutoff)
+    if parent and stored.grades == parent.grades:
+        card = replace(card, grades=parent.grades)
+    if not any(each.terms for each in stored.characteristics):  # Release 0.1.0 kept none.
+        card = replace(card, characteristics=tuple(replace(each, terms=()) for each in card.characteristics))
     return replace(card, reading=stored.reading)

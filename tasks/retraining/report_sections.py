@@ -17,8 +17,11 @@ from scorecard_core.loans import Sample
 from scorecard_core.monitoring import heatmap_tables
 from scorecard_core.screening import Suspect
 from scorecard_core.validation import validate
+from scorecard_core.validation.committee import points_findings, reason_findings, score_findings
 from scorecard_core.validation.scored import Scored
 from scorecard_core.validation.strategy import swap_findings
+from tasks.project import Project
+from tasks.retraining.model_facts import model_facts
 
 _UNSEEN = "recent loans that the champion never saw, each scored by a fit that left it out"
 
@@ -77,6 +80,19 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
         fit.card, sample.book, sample.as_of, policy.monitoring, trained=known, segments=segments, cuts=cuts
     )
     return sections
+
+
+def committee_findings(project: Project, sample: Sample, evidence: Evidence) -> dict[str, Findings]:
+    fit, scoring = evidence.candidate.fit, project.scoring
+    holdout = Scored.of(fit.card, sample.holdout)
+    tested = Scored.of(fit.trial.card, sample.holdout) if fit.trial else holdout
+    found = {
+        "model": model_facts(project, sample, evidence),
+        "scores": score_findings(tested, "the trial card" if fit.trial else "the card"),
+        "points": points_findings(fit.card, holdout, learned=bool(evidence.candidate.trained[sample.in_holdout].any())),
+        "reasons": reason_findings(fit.card, newest_loans(sample), scoring.reason_method, scoring.reasons),
+    }
+    return {key: each for key, each in found.items() if each}
 
 
 def _changes(champion: Champion, card: Card, sample: Sample) -> Findings:

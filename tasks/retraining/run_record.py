@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.metadata import version as installed
+from pathlib import Path
 from typing import Literal
 
 from scorecard_core import __version__
@@ -12,14 +13,17 @@ from scorecard_core.governance import Decision
 from scorecard_core.record import OTHER_MODEL, RunRecord
 from tasks.project import Project
 from tasks.registry.documents import digest, now
-from tasks.registry.runs import Run, fresh_folder, run_folder, save_run
+from tasks.registry.runs import TRIAL, Run, fresh_folder, run_folder, save_run
+from tasks.registry.sign_offs import sign_off_findings
 from tasks.registry.versions import Version, save_version
 from tasks.retraining.live_cutoff import off_policy
 from tasks.retraining.month import Month
 from tasks.retraining.new_version import Challenger, recipe_of, settings_of
-from tasks.warehouse import record_use
+from tasks.run_log.flow_run import current_flow_run
+from tasks.warehouse import list_deliveries, record_use
+from tasks.warehouse.storage.parts import delivery_number
 
-Kind = Literal["retrain", "monitor"]
+Kind = Literal["retrain", "monitor", "trial"]
 
 
 def run_name(project: Project, month: Month, kind: Kind) -> str:
@@ -41,16 +45,20 @@ def store_run(
     decision: Decision | None = None,
     challenger: Challenger | None = None,
 ) -> Run:
-    """Store a retrain, or without a decision a monitoring run. ``run.json`` comes last and makes it count."""
+    """Store a retrain, a trial, or with no decision a monitoring run. ``run.json`` comes last and makes it count."""
     from tasks.reports import write_report
 
-    kind: Kind = "retrain" if decision else "monitor"
+    kind: Kind = "trial" if name.startswith(TRIAL) else "retrain" if decision else "monitor"
     sample, monitoring = month.sample, month.monitoring
     if departure := off_policy(project, month):
         found = Check("Live cut-off", "warn", departure)
         sections = {**sections, "live_cutoff": Findings("The champion's cut-off", checks=(found,))}
     record = _record(project, month, sections, decision, challenger)
-    folder = fresh_folder(run_folder(project, name))
+    if kind == "trial":
+        record = replace(
+            record, decision="trial", provenance={**record.provenance, "This run": f"scorecard try ({name})"}
+        )
+    folder = run_folder(project, name) if kind == "trial" else fresh_folder(run_folder(project, name))
     record.save(folder / "results.json")
     write_report(RunRecord.load(folder / "results.json"), folder)
     if decision and challenger and challenger.is_new:
@@ -82,9 +90,18 @@ def store_run(
         approval={"before": rates.before, "after": rates.after} if decision and (rates := decision.approval) else None,
         off_policy=departure,
         gini_of="recipe" if decision and sample.learnable and not decision.recalibrated else "card",
+        flow_run=str(flow_run.id) if (flow_run := current_flow_run()) else None,
+        gate_page=_gate_page(project, month),
     )
     save_run(project, run)
     return run
+
+
+def _gate_page(project: Project, month: Month) -> str | None:
+    """That of the newest delivery in the sample."""
+    numbers = set(map(delivery_number, month.sample.deliveries))
+    used = [each for each in list_deliveries(project) if each["page"] and each["delivery"] in numbers]
+    return Path(used[-1]["page"]).name if used else None
 
 
 def _record(
@@ -109,6 +126,7 @@ def _record(
     if decision is None:
         return record
     gates = {"gates": decision.findings()} if decision.checks else {}
+    gates["sign_offs"] = sign_off_findings(month.registry.history)
     gates |= {"passed_over": decision.passed_over} if decision.passed_over else {}
     return replace(
         record,

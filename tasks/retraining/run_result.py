@@ -14,6 +14,7 @@ from tasks.registry.overview import champion_of, champion_warnings
 from tasks.registry.runs import Run, report_path, save_run
 from tasks.registry.versions import card_path
 from tasks.retraining.month import Month
+from tasks.run_log.links import page_link, report_page
 
 
 class RedLight(DataError):
@@ -38,6 +39,7 @@ def send_notices(project: Project, run: Run, result: Mapping[str, Any]) -> None:
     if run.finished:
         return
     details = {key: result.get(key) for key in ("as_of", "decision", "challenger", "champion", "approval", "report")}
+    details["report_url"] = page_link(project, report_page(run.name))
     if run.red:
         notify(project, "red_light", f"Champion {run.monitored} is red. {' '.join(run.red)}", details)
     if result.get("decision") == "promoted":

@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
@@ -28,6 +29,16 @@ def log(text: str, warning: bool = False) -> None:
         from prefect import get_run_logger
 
         get_run_logger().log(logging.WARNING if warning else logging.INFO, "%s", text)
+
+
+def tag_run(tags: Sequence[str]) -> None:
+    """Tags show in the list of runs, where a run that found a red champion is otherwise as green as any other."""
+    if (run := current_flow_run()) is not None:
+        from prefect.client.orchestration import get_client
+
+        run.tags = sorted({*run.tags, *tags})
+        with get_client(sync_client=True) as client:
+            client.update_flow_run(run.id, tags=run.tags)
 
 
 def run_url() -> str | None:

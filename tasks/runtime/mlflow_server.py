@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tasks.runtime.child import Child
+from tasks.runtime.pages import sending_on
 
 
 def start_mlflow(folder: Path, store: str, listener: socket.socket) -> Child:
@@ -39,5 +40,5 @@ def main(fd: int) -> None:
             scope, receive, send
         )
 
-    config = uvicorn.Config(without_assistant, log_level="warning", timeout_graceful_shutdown=3)
+    config = uvicorn.Config(sending_on(without_assistant), log_level="warning", timeout_graceful_shutdown=3)
     uvicorn.Server(config).run([socket.socket(fileno=fd)])

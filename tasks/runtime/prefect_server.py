@@ -16,6 +16,7 @@ from pathlib import Path
 from tasks.project.lock import open_lock
 from tasks.runtime.addresses import address_of
 from tasks.runtime.child import Child
+from tasks.runtime.pages import sending_on
 
 DATABASE = "prefect.db"
 
@@ -68,7 +69,7 @@ def main(fd: int, full: bool) -> None:
     app = create_app(ephemeral=not full)
     gc.freeze()
     gc.enable()
-    config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3, timeout_keep_alive=60)
+    config = uvicorn.Config(sending_on(app), log_level="warning", timeout_graceful_shutdown=3, timeout_keep_alive=60)
     uvicorn.Server(config).run([socket.socket(fileno=fd)])
 
 

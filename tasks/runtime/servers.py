@@ -1,7 +1,6 @@
 """The long-lived servers of ``scorecard ui`` and ``scorecard serve``: starting, watching and stopping them."""
 
 import os
-import signal
 import socket
 import sys
 import time
@@ -17,18 +16,30 @@ from uuid import UUID
 from scorecard_core.errors import SettingsError
 from tasks.progress import say
 from tasks.project import Project
+from tasks.project.running import announcing
 from tasks.registry import experiment_id, tracking_uri
+from tasks.registry.mlflow_view import VIEW, share_view
 from tasks.run_log.flow_run import ui_address, without_secrets
-from tasks.runtime.addresses import address_of, announcing, answers, listen
+from tasks.run_log.links import PAGES_PORT
+from tasks.runtime.addresses import address_of, answers, listen
 from tasks.runtime.child import Child
 from tasks.runtime.disk import explaining_full_disk
+from tasks.runtime.interrupts import interruptible
 from tasks.runtime.killed_runs import close_killed_runs
+from tasks.runtime.loopback import serving
 from tasks.runtime.mlflow_server import start_mlflow
+from tasks.runtime.pages import PAGES_ADDRESS, Pages
 from tasks.runtime.prefect_server import start_prefect
 from tasks.runtime.runner import Runner
-from tasks.runtime.session import check_reachable, talking_to
+from tasks.runtime.session import check_reachable, environment, talking_to
 
 PREFECT_PORT, MLFLOW_PORT = 4200, 5000
+TITLES = {
+    "pages": "The model's life",
+    "prefect": "Flow runs (Prefect)",
+    "mlflow": "Model runs (MLflow)",
+    "registry": "Versions (MLflow)",
+}
 _SECONDS_BETWEEN_LOOKS = 5
 
 
@@ -55,20 +66,26 @@ class Servers:
 
 @contextmanager
 def running_servers(
-    project: Project, prefect_port: int | None, mlflow_port: int | None, flow: str | None = None
+    project: Project,
+    prefect_port: int | None,
+    mlflow_port: int | None,
+    flow: str | None = None,
+    pages_port: int | None = None,
 ) -> Iterator[Servers]:
-    """Start whichever of Prefect and MLflow is not shared, and the schedule of ``flow`` if one is named.
+    """Start our pages, whichever of Prefect and MLflow is not shared, and the schedule of ``flow`` if one is named.
 
     A port of None is the usual one, or any free one if that is taken. Ctrl-C, SIGTERM and SIGHUP end the block
     quietly, and everything is stopped in reverse order.
     """
     project.workspace.create(project.name)
-    with _interruptible(), explaining_full_disk(project), ExitStack() as stack:
+    with interruptible(), explaining_full_disk(project), ExitStack() as stack:
         api, store = os.environ.get("PREFECT_API_URL", ""), os.environ.get("MLFLOW_TRACKING_URI", "").strip()
         mlflow = store if store.startswith(("http://", "https://")) else ""
-        # Both ports are taken before anything starts, so that a busy one is told at once.
+        # All ports are taken before anything starts, so that a busy one is told at once.
         for_prefect = None if api else stack.enter_context(_listen(prefect_port, PREFECT_PORT, "--prefect-port"))
         for_mlflow = None if mlflow else stack.enter_context(_listen(mlflow_port, MLFLOW_PORT, "--mlflow-port"))
+        for_pages = stack.enter_context(_listen(pages_port, PAGES_PORT, "--pages-port"))
+        stack.enter_context(environment({PAGES_ADDRESS: (home := f"{address_of(for_pages)}/")}))
         health: dict[Child, str] = {}
         if for_prefect:
             say("Start Prefect")
@@ -85,9 +102,12 @@ def running_servers(
         stack.enter_context(talking_to(api, str(project.workspace.prefect)))
         for server, url in health.items():
             server.wait_until(partial(answers, url))
-        servers = Servers(_links(project, mlflow, experiment), list(health))
-        if health or flow:
-            stack.enter_context(announcing(project, servers.links | ({"api": api} if for_prefect else {})))
+        mlflow = without_secrets(mlflow).rstrip("/")
+        servers = Servers({"pages": home, **_links(project, mlflow, experiment)}, list(health))
+        uis = {title: servers.links[key] for key, title in TITLES.items() if key != "pages"}
+        runs = f"{ui_address()}/runs/flow-run/", f"{mlflow}/#/experiments/{experiment}/runs/"
+        stack.enter_context(serving(for_pages, Pages(project, uis, *runs)))
+        stack.enter_context(announcing(project, servers.links | ({"api": api} if for_prefect else {})))
         if flow:
             say("Start the schedule")
             runner = stack.enter_context(Runner(project, flow))
@@ -96,11 +116,12 @@ def running_servers(
 
 
 def _links(project: Project, mlflow: str, experiment: str) -> dict[str, str]:
-    mlflow, today, year = without_secrets(mlflow).rstrip("/"), date.today(), timedelta(days=366)
+    today, year = date.today(), timedelta(days=366)
+    view = f"&viewStateShareKey={VIEW}" * share_view(project, experiment)
     return {
         # Left to itself the page shows the past week, in which a monthly flow has mostly not run.
         "prefect": f"{ui_address()}/runs?start={today - year}&end={today + year}",
-        "mlflow": f"{mlflow}/#/experiments/{experiment}/runs?workflowType=machine_learning",
+        "mlflow": f"{mlflow}/#/experiments/{experiment}/runs?workflowType=machine_learning{view}",
         "registry": f"{mlflow}/#/models/{quote(project.name)}?workflowType=machine_learning",
     }
 
@@ -113,27 +134,6 @@ def _listen(asked: int | None, usual: int, option: str) -> socket.socket:
     except SettingsError:
         say(f"Port {usual} is in use, so a free one is taken instead (choose one with {option})")
         return listen()
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    def interrupt(*_: object) -> None:
-        for number in before:
-            signal.signal(number, signal.SIG_IGN)  # A second signal must not cut the orderly stop short.
-        say("Stop")
-        raise KeyboardInterrupt
-
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # It is ignored under nohup, on purpose.
-        numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, interrupt) for number in numbers}
-    try:
-        yield
-    except KeyboardInterrupt:
-        raise SystemExit(0) from None
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _tell_changes(deployment: UUID, since: datetime, seen: dict[UUID, str | None]) -> None:

@@ -13,8 +13,9 @@ from uuid import uuid4
 from scorecard_core.errors import ScorecardError, SettingsError
 from tasks.notify import notifying_failure
 from tasks.progress import say, warn
+from tasks.project.running import announced
 from tasks.run_log.flow_run import PASSING_SERVER, without_secrets
-from tasks.runtime.addresses import address_of, announced, listen
+from tasks.runtime.addresses import address_of, listen
 from tasks.runtime.child import Child
 from tasks.runtime.disk import explaining_full_disk
 from tasks.runtime.killed_runs import attending, sign_in
@@ -47,7 +48,7 @@ def prefect_session(project: "Project") -> Iterator[None]:
             listener = listen()
             url = f"{address_of(listener)}/api"
             server = stack.enter_context(start_prefect(project.workspace.prefect, listener, full=False))
-            stack.enter_context(_environment({PASSING_SERVER: "1"}))
+            stack.enter_context(environment({PASSING_SERVER: "1"}))
         stack.enter_context(talking_to(url, str(project.workspace.prefect)))
         if is_new:
             # Creating Prefect's database takes about as long as these imports, which a first run needs anyway.
@@ -82,7 +83,7 @@ def talking_to(url: str, home: str) -> Iterator[None]:
         exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         chosen["no_proxy"] = ",".join(filter(None, [exempt, "127.0.0.1", "localhost"]))
     os.makedirs(chosen["PREFECT_HOME"], exist_ok=True)
-    with _environment(chosen):
+    with environment(chosen):
         from prefect import settings
 
         log_expected_errors_plainly()
@@ -96,7 +97,7 @@ def talking_to(url: str, home: str) -> Iterator[None]:
 
 
 @contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[None]:
+def environment(values: Mapping[str, str]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in values}
     os.environ.update(values)
     try:

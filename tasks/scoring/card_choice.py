@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from scorecard_core.card import Card
+from scorecard_core.card.wording import labelled, worded
 from scorecard_core.errors import SettingsError
-from tasks.scoring.decisions import worded
 
 if TYPE_CHECKING:
     from tasks.project import Project
@@ -27,7 +27,9 @@ class Chosen:
     @property
     def worded(self) -> Card:
         """With the project file's present wording: rewording a reason need not wait for a new champion."""
-        return worded(self.card, self.project.scoring.wording) if self.project else self.card
+        if self.project is None:
+            return self.card
+        return labelled(worded(self.card, self.project.scoring.wording), self.project.features.labels)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -1,19 +1,13 @@
 """The fields that every applicant gets, in a batch and online alike."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from scorecard_core.card import Card
 from scorecard_core.card.reasons import ReasonMethod
-
-
-def worded(card: Card, wording: Mapping[str, str]) -> Card:
-    """The card with these reasons, by characteristic. Others keep the reason they have."""
-    characteristics = (replace(each, reason=wording.get(each.name, each.reason)) for each in card.characteristics)
-    return replace(card, characteristics=tuple(characteristics))
 
 
 @dataclass(frozen=True, eq=False)

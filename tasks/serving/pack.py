@@ -1,4 +1,4 @@
-"""The test pack: made-up rows and their scores, for whoever implements the card in another system."""
+"""The test pack: test cases and their scores, for whoever implements the card in another system."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ FORMAT = 1
 _README = """Test pack (format {format}) for scorecard {digest}
 
 card.json               the card
-applicants.csv          {rows:,} made-up applicants; none is a borrower
+applicants.csv          {rows:,} invented applicants; none is a borrower
 applicants.parquet      the same, with types
 expected.csv            for each test_case: what it tests, and the right result
 

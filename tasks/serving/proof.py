@@ -28,7 +28,7 @@ Form = Callable[[pd.DataFrame], pd.DataFrame]
 def prove(
     card: Card, holdout: pd.DataFrame, model_folder: str | os.PathLike[str], pack_folder: str | os.PathLike[str]
 ) -> Findings:
-    """Run the JSON, the SQL and the MLflow model on the holdout and on made-up rows, and write the test pack.
+    """Run the JSON, the SQL and the MLflow model on the holdout and on test cases, and write the test pack.
 
     A form that disagrees or does not run is a failed check. A holdout of over ``MOST_HOLDOUT_ROWS`` is thinned evenly.
     """
@@ -55,7 +55,7 @@ def prove(
     verdict = "do not all agree" if any(check.status == "fail" for check in checks) else "agree"
     return Findings(
         "Proof that the exports agree",
-        f"The JSON, the SQL and the MLflow model {verdict} on {used} holdout loans and {len(made_up):,} made-up rows.",
+        f"The JSON, the SQL and the MLflow model {verdict} on {used} holdout loans and {len(made_up):,} test cases.",
         {"holdout_rows": len(loans), "made_up_rows": len(made_up)},
         checks=checks,
     )
@@ -68,7 +68,7 @@ def _check(name: str, reference: Form, parts: list[pd.DataFrame], form: Form) ->
         try:
             differences = _differences(form(rows), reference(rows))
         except Exception as error:
-            # An engine's message may quote a cell, which is harmless only for the made-up rows.
+            # An engine's message may quote a cell, which is harmless only for the test cases.
             cause = f"{type(error).__name__} on the holdout" if place else str(error).strip().split("\n")[0][:300]
             return Check(f"{name} agrees", "fail", f"It did not run: {cause}")
         wrong += int(differences.any(axis=1).sum())
@@ -101,7 +101,7 @@ def _coverage(card: Card, made_up: pd.DataFrame) -> Check:
     if unreached:
         names = ", ".join(name for name, count in missed.items() if count)
         return Check("Every bin is tested", "warn", f"No row reaches {unreached} bins of {names}.", unreached, 0)
-    return Check("Every bin is tested", "pass", f"The made-up rows reach all {bins:,} bins.", 0, 0)
+    return Check("Every bin is tested", "pass", f"The test cases reach all {bins:,} bins.", 0, 0)
 
 
 def _on_duckdb(card: Card, rows: pd.DataFrame) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from tasks.runtime.step_states import expect_record, log_expected_errors_plainly
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+_last_step: dict[str, list[Any]] = {}
 
 
 def step(name: str, **options: Any) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
@@ -31,7 +32,7 @@ def step(name: str, **options: Any) -> Callable[[Callable[Arguments, Result]], C
                 return function(*args, **kwargs)
             sign_in()
             say(title)
-            return _as_task(title, functools.partial(function, *args, **kwargs), options)
+            return _as_task(title, function.__name__.strip("_"), functools.partial(function, *args, **kwargs), options)
 
         return run
 
@@ -46,7 +47,7 @@ def _fill(name: str, function: Callable[..., Any], args: tuple[Any, ...], kwargs
     return name.format(**bound.arguments)
 
 
-def _as_task(title: str, call: Callable[[], Result], options: dict[str, Any]) -> Result:
+def _as_task(title: str, key: str, call: Callable[[], Result], options: dict[str, Any]) -> Result:
     from prefect import Task
     from prefect.cache_policies import NO_CACHE
     from prefect.runtime import task_run
@@ -60,5 +61,12 @@ def _as_task(title: str, call: Callable[[], Result], options: dict[str, Any]) ->
         results.append(call())
 
     label = re.sub(r"[/%&><]", " ", title)  # Prefect refuses these in a name.
-    Task(work, name=label, task_run_name=lambda: label, cache_policy=NO_CACHE, persist_result=False, **options)()
+    task = Task(work, name=label, task_run_name=lambda: label, cache_policy=NO_CACHE, persist_result=False, **options)
+    task.task_key = key
+    # The graph's edges come from the state of the step before, which holds no data.
+    run = str(getattr(current_flow_run(), "id", ""))
+    state = task(wait_for=_last_step.get(run), return_state=True)
+    state.result()
+    _last_step.clear()
+    _last_step[run] = [state]
     return results.pop()

@@ -8,6 +8,7 @@ from tasks.project import Project
 from tasks.quality.gate import Verdict
 from tasks.run_log.artifacts import escape, markdown_table, publish
 from tasks.run_log.flow_run import log
+from tasks.run_log.links import from_prefect, gate_page
 from tasks.steps.base import step
 from tasks.warehouse.ingest.arrivals import Arrival, find_arrivals
 from tasks.warehouse.ingest.gate_checks import check_load, unreadable
@@ -59,7 +60,7 @@ def _check(title: str, project: Project, files: Sequence[Staged], as_of: int | N
             comparison = compare_load(connection, project, load)
         verdict = verdict or check_load(connection, project, load, comparison)
     if verdict.refusals:
-        message = quarantine(project, load, verdict)
+        message = quarantine(project, load, verdict, comparison)
         _publish_refusal(project, load, verdict)
         raise DataError(message)
     for breach in verdict.breaches:
@@ -80,7 +81,7 @@ def sum_up(project: Project, as_of: int | None, entered: Sequence[Delivery]) -> 
         ["Result", "Rule", "Finding"], [(c.status, c.name, c.detail) for c in result.findings.checks]
     )
     lines = [f"## Data gate: {result.rows_added:,} rows added", escape(result.findings.summary), checks]
-    publish(f"{project.name}-data-gate", "\n\n".join([*lines, *(_link(Path(page)) for page in result.pages)]))
+    publish(f"{project.name}-data-gate", "\n\n".join([*lines, *(_link(project, Path(page)) for page in result.pages)]))
     return result
 
 
@@ -88,9 +89,8 @@ def _publish_refusal(project: Project, load: Load, verdict: Verdict) -> None:
     rows = [(each.severity, each.rule, each.column, each.months, each.detail, each.remedy) for each in verdict.breaches]
     table = markdown_table(["Severity", "Rule", "Column", "Month", "Finding", "What to do"], rows)
     page = project.workspace.quality / f"{load.label}.html"
-    publish(f"{project.name}-data-gate", f"## Refused: {escape(load.title)}\n\n{table}\n\n{_link(page)}")
+    publish(f"{project.name}-data-gate", f"## Refused: {escape(load.title)}\n\n{table}\n\n{_link(project, page)}")
 
 
-def _link(page: Path) -> str:
-    """The path is spelt out too, because browsers do not follow a link from a web page to a file."""
-    return f"Full results: [{escape(page)}]({page.as_uri()})"
+def _link(project: Project, page: Path) -> str:
+    return f"[Full results]({from_prefect(project, gate_page(page.name))}), in {escape(page)}"

@@ -10,8 +10,9 @@ from tasks.project import Project
 from tasks.registry.runs import Run, report_path, run_folder
 from tasks.retraining.run_result import apply_decision, result_of, send_notices
 from tasks.retraining.summaries import headline
-from tasks.run_log.artifacts import escape, markdown_table, publish
-from tasks.run_log.flow_run import log
+from tasks.run_log.artifacts import escape, markdown_table, publish, publish_link
+from tasks.run_log.flow_run import log, tag_run
+from tasks.run_log.links import from_prefect, report_page
 from tasks.steps.base import step
 
 _GATES = {"pass": "passed", "warn": "warning", "fail": "FAILED", "not_evaluated": "not evaluated"}
@@ -39,10 +40,15 @@ def register_and_decide(project: Project, run: Run, history: History) -> History
 def announce(project: Project, run: Run, history: History, link: str | None) -> dict[str, Any]:
     result = result_of(project, run, history)
     sections = RunRecord.load(run_folder(project, run.name) / "results.json").sections
-    report = report_path(project, run.name)
-    parts = [f"# {escape(headline(result))}", *map(escape, result.get("reasons", ()))]
-    parts.append(f"[Open the report in MLflow]({link}/artifacts/report.html)" if link else "")
-    parts.append(f"Report: {escape(report)} (also among the run's artifacts in MLflow)")
+    pages = {"Report": report_page(run.name), "Run in MLflow": f"mlflow/{run.name}", "The model's life": ""}
+    links = {text: from_prefect(project, path) for text, path in pages.items()} | (
+        {"Run in MLflow": link} if link else {}
+    )
+    parts = [f"# {escape(headline(result))}", " · ".join(f"[{text}]({url})" for text, url in links.items())]
+    parts += [*map(escape, result.get("reasons", ())), f"The report's file: {escape(report_path(project, run.name))}"]
+    publish_link(f"{project.name}-report", links["Report"], "Open the report")
+    states = [f"champion-{run.light.replace('_', '-')}" if run.light else "", result.get("decision", "")]
+    tag_run([each.replace("_", "-") for each in states if each])
     if "gates" in sections:
         parts += ["## Promotion gates", _table("Gate", sections["gates"].checks, _GATES)]
     if "lights" in sections:

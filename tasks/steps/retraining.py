@@ -12,7 +12,8 @@ from tasks.warehouse import outcome_tables
 @step("Describe the data")
 def describe_data(project: Project, sample: Sample, evidence: Evidence | None) -> dict[str, Findings]:
     data = report_sections.data_findings(sample, evidence.leaks if evidence else None)
-    return {"data": data, "outcomes": outcome_tables(project, sample.as_of)}
+    about = report_sections.committee_findings(project, sample, evidence) if evidence else {}
+    return {"data": data, "outcomes": outcome_tables(project, sample.as_of), **about}
 
 
 draw_sample = step("Draw the sample")(month.open_month)

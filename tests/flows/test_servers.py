@@ -134,7 +134,7 @@ def test_both_uis_show_the_runs_in_a_browser(site, browser):
         page.get_by_role("tab", name="Artifacts").click()
         expect(page.get_by_text("lender-data-gate")).to_be_visible()
         page.get_by_text("lender-decision").click()
-        expect(page.get_by_role("cell", name="Least Gini")).to_be_visible()
+        expect(page.get_by_role("cell", name="Minimum Gini")).to_be_visible()
 
         page.goto(links["mlflow"])
         page.get_by_role("link", name=f"{site.month} promoted").click()

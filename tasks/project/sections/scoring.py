@@ -23,7 +23,7 @@ class ScoringSettings(Settings):
     )
     wording: dict[str, Wording] = Field(
         default_factory=dict,
-        description="A reason's text for each characteristic; default: its name. Those worded alike count as one.",
+        description="A reason's text by characteristic; default: its label or name. Those worded alike count as one.",
     )
     source: str | None = Field(
         default=None,

@@ -33,7 +33,7 @@ def store(project: Project, checked: Checked, accepted: dict[str, Any] | None = 
     """``accepted`` holds the ledger's ``accepted_*`` fields, when a refusal is overruled."""
     load = checked.load
     if load.added and not accepted:
-        write_page(project, load, checked.verdict, f"{sum(part.rows for part in load.added):,} rows passed the gate.")
+        write_page(project, checked, f"{sum(part.rows for part in load.added):,} rows passed the gate.")
     with writing(project) as connection:
         number = scalar(connection, "SELECT coalesce(max(load), 0) + 1 FROM deliveries")
         lines = []
@@ -55,10 +55,12 @@ def store(project: Project, checked: Checked, accepted: dict[str, Any] | None = 
     return lines
 
 
-def write_page(project: Project, load: Load, verdict: Verdict, summary: str) -> None:
+def write_page(project: Project, checked: Checked, summary: str) -> None:
+    load = checked.load
     sources, notes = [file.arrival.source for file in load.in_play], [n for file in load.in_play for n in file.notes]
     with plain_disk_errors(project):
-        write_text(project.workspace.quality / f"{load.label}.html", verdict_page(sources, summary, verdict, notes))
+        page = verdict_page(sources, summary, checked.verdict, notes, checked.comparison.compared)
+        write_text(project.workspace.quality / f"{load.label}.html", page)
 
 
 def ledger_line(project: Project, load: Load, file: Staged, verdict: Verdict, status: str) -> Delivery:

@@ -26,6 +26,8 @@ _CELLS_AT_ONCE = 10_000_000
 class Comparison:
     profiles: Mapping[int | None, MonthProfile]
     measures: Sequence[Measure]
+    compared: Sequence[Sequence[MonthProfile]] = ()
+    """Each new profile, after those that it was compared with."""
 
 
 def compare_load(connection: Connection, project: Project, load: Load) -> Comparison:
@@ -43,7 +45,7 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
         return stored[month]
 
     measures = list(_repeated_under_a_new_name(load))
-    newest = last_whole_month(load.after)
+    newest, compared = last_whole_month(load.after), list[list[MonthProfile]]()
     moved_in = _vintages_with_known_loans(connection, project, load)
     for month, changed in by_month([*load.added, *load.retired]).items():
         parts, snapshot = after.get(month, []), changed[0].kind == "snapshot"
@@ -57,6 +59,7 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
                 month, 0
             )
         former = accepted(month) if month in before else None
+        compared.append([*(earlier or filter(None, [former])), now])
         setting = Setting(
             earlier, former, snapshot, max(today(), load.as_of or 0), known, not before, newest=month == newest
         )
@@ -67,7 +70,7 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
     measures += (each for file in load.in_play for each in measure_bad_rows(file.bad_rows, file.bad_rate) if load.added)
     measures += measure_matches(connection, project, load)
     measures += () if project.joined_to else compare_loans(connection, project, load, profiles)
-    return Comparison(profiles, measures)
+    return Comparison(profiles, measures, compared)
 
 
 def _repeated_under_a_new_name(load: Load) -> Iterator[Measure]:

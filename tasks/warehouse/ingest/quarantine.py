@@ -17,7 +17,7 @@ from tasks.quality.gate import Verdict
 from tasks.reading import Schema
 from tasks.warehouse.ingest.arrivals import Arrival
 from tasks.warehouse.ingest.loading import Checked, ledger_line, store, write_page
-from tasks.warehouse.ingest.month_comparison import compare_load
+from tasks.warehouse.ingest.month_comparison import Comparison, compare_load
 from tasks.warehouse.ingest.planning import Load, plan_load
 from tasks.warehouse.ingest.staging import Staged
 from tasks.warehouse.storage.bad_rows import BadRow
@@ -31,7 +31,7 @@ FORMAT = 1
 _MOST_REASONS = 10
 
 
-def quarantine(project: Project, load: Load, verdict: Verdict) -> str:
+def quarantine(project: Project, load: Load, verdict: Verdict, comparison: Comparison) -> str:
     """Put the load aside and enter its refusal in the ledger. Returns what to tell the user."""
     reasons = [breach.sentence(load.title) for breach in verdict.refusals]
     folder, readable = _folder(project, load.label), not any(file.error for file in load.in_play)
@@ -49,7 +49,7 @@ def quarantine(project: Project, load: Load, verdict: Verdict) -> str:
     advice += (
         f', or if the data is right: scorecard accept {number}{_where(project)} --reason "..."' if readable else "."
     )
-    write_page(project, load, verdict, f"Delivery {number}. {advice}".replace(_where(project), ""))
+    write_page(project, Checked(load, comparison, verdict), f"Delivery {number}. {advice}".replace(_where(project), ""))
     refresh_copies(project)
     more = [f"There are {len(reasons) - _MOST_REASONS} more findings."] * (len(reasons) > _MOST_REASONS)
     page = project.workspace.quality / f"{load.label}.html"
@@ -69,7 +69,7 @@ def accept_delivery(project: Project, delivery: str, reason: str, by: str | None
             checked = Checked(load, compare_load(connection, project, load), Verdict.from_json(line.results))
         who = by or _user()
         lines = store(project, checked, {"accepted_by": who, "accepted_at": now(), "accepted_because": reason})
-        write_page(project, load, checked.verdict, f"Delivery {line.delivery} was then accepted by {who}: {reason}")
+        write_page(project, checked, f"Delivery {line.delivery} was then accepted by {who}: {reason}")
         shutil.rmtree(_folder(project, line.label))
     return [each.to_dict(project) for each in lines]
 

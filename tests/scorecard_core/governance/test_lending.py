@@ -160,7 +160,7 @@ def test_an_unfit_champion_is_no_bar_but_the_other_gates_hold(card, weak):
     unfit = Champion(1, card, np.ones_like(SAMPLE.in_train), unfit="Version 1 is unfit.")
     decision = decide(weak.card, SAMPLE, unfit, since(0), policy(cooling_off_months=6))
     assert decision.outcome == "promoted" and abs(decision.approval.shift) < 0.02
-    assert failed(decide(weak.card, SAMPLE, unfit, since(0), policy(min_gini=0.9))) == {"Least Gini"}
+    assert failed(decide(weak.card, SAMPLE, unfit, since(0), policy(min_gini=0.9))) == {"Minimum Gini"}
 
 
 @pytest.mark.parametrize("on_record", [0.4, None])

@@ -73,7 +73,7 @@ def test_a_sound_first_card_is_promoted_with_its_true_holdout_gini(steady):
 @pytest.mark.parametrize(
     ("change", "limits", "gate"),
     [
-        ({}, {"min_gini": 0.9}, "Least Gini"),
+        ({}, {"min_gini": 0.9}, "Minimum Gini"),
         ({"signal_in_holdout": 0.4}, {}, "Overfit gap"),
         ({"level_in_holdout": 1.0}, {}, "Calibration"),
         ({"drift": 1.2}, {}, "Stability"),

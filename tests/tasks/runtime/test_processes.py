@@ -14,8 +14,9 @@ import pytest
 
 from scorecard_core.errors import DataError, ScorecardError, SettingsError
 from tasks.project import load_project
+from tasks.project.running import announced, announcing
 from tasks.runtime import prefect_session, project_lock
-from tasks.runtime.addresses import announced, announcing, listen
+from tasks.runtime.addresses import listen
 from tasks.runtime.child import Child
 from tasks.runtime.disk import explaining_full_disk
 from tests.servers import eventually, is_alive

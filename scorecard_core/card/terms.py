@@ -1,0 +1,84 @@
+"""A column in a reader's words: its business name, its unit, and how its bins read."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+
+from pydantic import Field, model_validator
+
+from scorecard_core.card.axes import Axis, NumberAxis, TextAxis
+from scorecard_core.card.values import category_of, number_text
+from scorecard_core.settings import Settings
+
+
+@dataclass(frozen=True)
+class Term:
+    """Each of the ``codes`` is shown as its place in ``meanings``. A ``count`` is whole and never negative."""
+
+    column: str
+    name: str | None = None
+    unit: str | None = None
+    codes: tuple[str, ...] = ()
+    meanings: tuple[str, ...] = ()
+    count: bool = False
+
+    @property
+    def title(self) -> str:
+        return self.name or self.column
+
+    def bins(self, axis: Axis) -> tuple[str, ...]:
+        """The axis's labels as they are read out: 0, 1, 2 or more."""
+        meaning = dict(zip(self.codes, self.meanings, strict=False))
+        if isinstance(axis, NumberAxis):
+            specials = (meaning.get(code, f"Special: {code}") for code in map(number_text, axis.specials))
+            return (*self.ranges(axis.cuts), *specials, meaning.get("", "Missing"))
+        if not isinstance(axis, TextAxis):
+            return axis.labels
+        bins = (*axis.groups, *((each,) for each in axis.specials), ("",))
+        worded = (
+            ", ".join(meaning.get(each, each) for each in group) if meaning.keys() & set(group) else label
+            for group, label in zip(bins, axis.labels, strict=False)
+        )
+        return (*worded, axis.labels[-1])
+
+    def ranges(self, cuts: tuple[float, ...]) -> list[str]:
+        if not cuts:
+            return ["Any value"]
+        whole = self.count and all(a < b for a, b in pairwise([0, *map(math.ceil, cuts)]))
+        ends = [float(math.ceil(cut)) for cut in cuts] if whole else list(cuts)
+        unit = "" if not self.unit else self.unit if self.unit == "%" else f" {self.unit}"
+
+        def between(low: float, high: float) -> str:
+            if whole and high == low + 1:
+                return _written(low)
+            # Among amounts, "10,000 to 19,999" would only be harder to read.
+            return f"{_written(low)} to {_written(high - 1) if whole and high <= 1000 else 'under ' + _written(high)}"
+
+        first = "0" if whole and ends[0] == 1 else f"under {_written(ends[0])}"
+        inner = [first, *(between(*pair) for pair in pairwise(ends))]
+        return [*(each + unit for each in inner), f"{_written(ends[-1])}{unit} or more"]
+
+
+def _written(number: float) -> str:
+    return f"{number:,.0f}" if number % 1 == 0 and 10_000 <= abs(number) < 1e15 else number_text(number)
+
+
+class LabelSettings(Settings):
+    """A column's business name, which is also its reason for a decline. Plain text stands for `name`."""
+
+    name: str | None = Field(None, min_length=1, description="The business name.")
+    unit: str | None = Field(None, description="Written after its numbers, as they are: months, EUR, %.")
+    values: dict[str | int | float | bool | None, str] = Field(
+        default={}, description="What a special value or a category means; `null` is a gap: `{-9: No bureau record}`."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_form(cls, given: object) -> object:
+        if isinstance(given, Mapping) and isinstance(values := given.get("values"), Mapping):
+            return {**given, "values": {category_of(code) or "": meaning for code, meaning in values.items()}}
+        return {"name": given} if isinstance(given, str) else given
+
+    def term(self, column: str, count: bool) -> Term:
+        return Term(column, self.name, self.unit, tuple(map(str, self.values)), tuple(self.values.values()), count)

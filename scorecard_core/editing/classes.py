@@ -1,0 +1,55 @@
+"""Fine classes: the pieces that a characteristic's bins are made of, each with enough loans to be shown."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scorecard_core.binning.cuts import candidate_cuts
+from scorecard_core.card import Characteristic, NumberAxis, TextAxis
+from scorecard_core.card.values import as_categories, as_numbers
+from scorecard_core.loans import Loans
+
+_MOST_CATEGORIES, _FEWEST_LOANS = 60, 10
+
+
+@dataclass(frozen=True)
+class FineClasses:
+    """The ordinary bins of ``axis`` are the classes. Each lies in one of the characteristic's, given by ``bins``."""
+
+    axis: NumberAxis | TextAxis
+    labels: list[str]
+    bins: list[int]
+
+
+def candidates_of(axis: NumberAxis, train: Loans) -> tuple[float, ...]:
+    """The cuts that the fit would choose among."""
+    values = as_numbers(train.columns[axis.column])
+    return candidate_cuts(values[~np.isnan(values) & ~np.isin(values, axis.specials)]).cuts
+
+
+def number_classes(each: Characteristic, axis: NumberAxis, candidates: tuple[float, ...]) -> FineClasses:
+    cuts = tuple(sorted({*candidates, *axis.cuts}))
+    bins = np.searchsorted(axis.cuts, [-np.inf, *cuts], side="right").tolist()
+    return FineClasses(NumberAxis(axis.column, cuts, axis.specials), each.term(axis.column).ranges(cuts), bins)
+
+
+def text_classes(each: Characteristic, axis: TextAxis, train: Loans) -> FineClasses:
+    """A class for each common category, and in each bin one for all its rare ones, which are not named."""
+    codes, names = as_categories(train.columns[axis.column])
+    counts = np.bincount(codes % len(names), minlength=len(names))
+    common = {names[n] for n in np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES] if counts[n] >= _FEWEST_LOANS}
+    groups, labels, bins = list[tuple[str, ...]](), list[str](), list[int]()
+    for place, group in enumerate(axis.groups):
+        own: list[tuple[str, ...]] = [(category,) for category in group if category in common]
+        labels += each.term(axis.column).bins(TextAxis(axis.column, tuple(own)))[: len(own)]
+        if rare := tuple(category for category in group if category not in common):
+            own.append(rare)
+            labels.append(f"{len(rare):,} rare {'category' if len(rare) == 1 else 'categories'}")
+        groups, bins = groups + own, bins + [place] * len(own)
+    return FineClasses(TextAxis(axis.column, tuple(groups), axis.specials), labels, bins)
+
+
+def tally(codes: NDArray[np.integer], size: int, loans: Loans) -> NDArray[np.float64]:
+    """A row for each code: its weighted loans and bads."""
+    return np.column_stack([np.bincount(codes, loans.weight * each, size) for each in (1, loans.bad)])

@@ -1,0 +1,85 @@
+"""What a committee asks of a card: each bin's later evidence, the scores of goods and bads, the reasons given."""
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card import Card
+from scorecard_core.card.reasons import MOST_REASONS, ReasonMethod, rank_reasons
+from scorecard_core.findings import Chart, Findings
+from scorecard_core.loans import Loans
+from scorecard_core.metrics.inputs import ratio
+from scorecard_core.validation.scored import Scored
+
+_ABOUT_SO_MANY_BARS = 18
+
+
+def points_table(card: Card, holdout: Scored | None = None) -> pd.DataFrame:
+    """``Card.table`` in a reader's words, with each bin's share and bad rate in the holdout."""
+    tables = []
+    for each, (_, own) in zip(card.characteristics, card.table().groupby("characteristic", sort=False), strict=True):
+        table = {"characteristic": each.title, "bin": each.bin_titles, "points": own["points"], "loans": own["count"]}
+        table |= {"share": ratio(each.counts, each.counts.sum()), **own[["bads", "bad_rate", "woe"]].to_dict("series")}
+        if holdout is not None:
+            codes, size = holdout.codes[each.name], len(each.bins)
+            loans, bads = (np.bincount(codes, holdout.weight * of, size) for of in (1, holdout.bad))
+            table |= {"holdout_share": ratio(loans, loans.sum()), "holdout_bads": bads}
+            table["holdout_bad_rate"] = ratio(bads, loans)
+        tables.append(pd.DataFrame(table))
+    return pd.concat(tables, ignore_index=True)
+
+
+def points_findings(card: Card, holdout: Scored | None = None, learned: bool = False) -> Findings:
+    """``learned`` says that the card has learned from the holdout too."""
+    scaling = card.scaling
+    return Findings(
+        "Points table",
+        f"A loan's score is the sum of its points. A score of {scaling.base_score:g} means odds of "
+        f"{scaling.base_odds:g} goods to one bad, and {scaling.pdo:g} points more double them. Loans and bads are "
+        f"those of training, with their weights{'; the holdout is among them' * learned}. A bin's bad rate and WoE are "
+        "of that characteristic alone, while its points allow for the others.",
+        tables={"points": points_table(card, holdout)},
+    )
+
+
+def score_findings(holdout: Scored, whose: str) -> Findings:
+    """The goods and the bads over equal steps of score. The two end bars take the outer 1%."""
+    low, high = np.quantile(holdout.score, [0.01, 0.99])
+    width = (
+        min(step for step in (1, 2, 5, 10, 20, 50, 100, high - low) if step * _ABOUT_SO_MANY_BARS >= high - low) or 1
+    )
+    starts = np.floor(holdout.score.clip(low, high) / width) * width
+    shares = {
+        name: pd.Series(holdout.weight * rows).groupby(starts).sum() / (holdout.weight * rows).sum()
+        for name, rows in (("goods_share", holdout.bad == 0), ("bads_share", holdout.bad == 1))
+    }
+    table = pd.DataFrame(shares).rename_axis("score").reset_index()
+    table["score"] += width / 2
+    chart = Chart(
+        f"Share of the goods and of the bads, in steps of {width:g} points",
+        "line",
+        "score_distribution",
+        "score",
+        tuple(shares),
+        percent=True,
+    )
+    means = [holdout.where(holdout.bad == outcome) for outcome in (0, 1)]
+    good, bad = (each.mean(each.score) for each in means)
+    summary = f"In the holdout, {whose} gives the goods {good:.0f} points on average, and the bads {bad:.0f}."
+    return Findings("Scores of goods and bads", summary, tables={"score_distribution": table}, charts=(chart,))
+
+
+def reason_findings(card: Card, newest: Loans, method: ReasonMethod, count: int) -> Findings | None:
+    loans, count = Scored.of(card, newest), count or MOST_REASONS
+    declined = loans.where(~loans.accepted)
+    if not len(declined):
+        return None
+    codes = {name: bins.astype(np.int32) for name, bins in declined.codes.items()}
+    given = pd.DataFrame(rank_reasons(card.characteristics, codes, count, method))
+    rows = [
+        (reason, *(declined.mean((each == reason).any(axis=1).to_numpy()) for each in (given[["reason_1"]], given)))
+        for reason in dict.fromkeys(each.wording for each in card.characteristics)
+    ]
+    table = pd.DataFrame(rows, columns=["reason", "first_reason_share", "any_reason_share"])
+    summary = f"Of the {len(declined):,} newest loans that the card would decline, with up to {count} reasons each."
+    table = table.sort_values("any_reason_share", ascending=False, kind="stable")
+    return Findings("Reasons for a decline", summary, tables={"reasons": table})

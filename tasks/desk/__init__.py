@@ -1,0 +1,1 @@
+"""The analyst's desk: trials and the bin editor. Neither changes the registry."""

@@ -1,0 +1,80 @@
+"""What the editor's page is told: counts and points, never a loan."""
+
+from typing import Any
+
+import numpy as np
+
+from scorecard_core.card import Characteristic, NumberAxis, TextAxis
+from scorecard_core.card.values import number_text
+from scorecard_core.editing.classes import tally
+from scorecard_core.findings import plain
+from scorecard_core.loans import Loans
+from scorecard_core.months import month_label
+from tasks.desk.session import Session
+from tasks.reports.formats import shortened
+
+
+def view_of(session: Session, name: object) -> dict[str, Any]:
+    """With the characteristic of this name in detail, or else the first."""
+    draft, sample, labels = session.draft, session.sample, session.project.features.labels
+    by_name = {each.name: each for each in draft.card.characteristics}
+    chosen = by_name.get(str(name)) or by_name[draft.settings.only[0]]
+    order = [*draft.settings.only, *(each for each in by_name if each not in draft.settings.only)]
+    others = sorted(set(sample.features) - set(by_name), key=lambda each: (-(session.ivs.get(each) or 0), each))
+    view = {
+        "revision": session.revision,
+        "project": session.project.name,
+        "month": session.month,
+        "file": session.project.file.name,
+        "champion": session.champion,
+        "training": _period(sample.train),
+        "holdout": _period(sample.holdout),
+        "learns_from_holdout": bool(sample.learnable),
+        "gini": {"training": draft.train_gini, "holdout": draft.holdout_gini},
+        "gini_at_first": {"training": session.first.train_gini, "holdout": session.first.holdout_gini},
+        "edits": len(session.drafts) - 1,
+        "saved": session.is_saved,
+        "characteristics": [
+            {"name": each.name, "title": each.title, "iv": each.iv, "span": np.ptp(each.points)}
+            for each in filter(None, map(by_name.get, order))
+        ],
+        "others": [
+            {"name": each, "title": (each in labels and labels[each].name) or each, "iv": session.ivs.get(each)}
+            for each in others
+        ],
+        "chosen": _detail(session, chosen),
+    }
+    return dict(plain(view))
+
+
+def _detail(session: Session, each: Characteristic) -> dict[str, Any]:
+    parts = {"training": session.sample.train, "holdout": session.sample.holdout}
+    counts = {part: tally(each.codes(loans.columns), len(each.bins), loans) for part, loans in parts.items()}
+    titles, fine, axis = list(each.bin_titles), session.classes(each), each.axes[0]
+    detail: dict[str, Any] = {"name": each.name, "title": each.title, "iv": each.iv, "kind": "grid", "classes": []}
+    if fine and isinstance(axis, NumberAxis | TextAxis):
+        size = len(fine.axis.kinds)
+        pieces = {part: tally(fine.axis.codes(loans.columns), size, loans) for part, loans in parts.items()}
+        detail["classes"] = [
+            {"label": label, "bin": home, **{part: own[place] for part, own in pieces.items()}}
+            for place, (label, home) in enumerate(zip(fine.labels, fine.bins, strict=True))
+        ]
+        detail |= {"kind": axis.kind, "trend": session.draft.settings.bins_for(each.name).trend}
+        detail["specials"] = [value if isinstance(value, str) else number_text(value) for value in axis.specials]
+    if fine and isinstance(axis, NumberAxis) and isinstance(fine.axis, NumberAxis):
+        detail |= {"cuts": axis.cuts, "edges": fine.axis.cuts}
+    elif fine:
+        for home in set(fine.bins):
+            titles[home] = ", ".join(label for label, own in zip(fine.labels, fine.bins, strict=True) if own == home)
+    detail["bins"] = [
+        {"label": shortened(title, 200), "kind": kind, "points": own.points, "woe": own.woe}
+        | {part: table[place] for part, table in counts.items()}
+        for place, (title, kind, own) in enumerate(zip(titles, each.kinds, each.bins, strict=True))
+    ]
+    return detail
+
+
+def _period(loans: Loans) -> dict[str, Any]:
+    months = loans.month[~np.isnan(loans.month)]
+    ends = dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months))
+    return {"loans": loans.weight.sum(), "bads": loans.weight @ loans.bad, "months": " to ".join(ends)}

@@ -1,0 +1,96 @@
+"""What a signer must know about a card before any figure: what it predicts, from which loans, and by whose hand."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.findings import Findings
+from scorecard_core.fitting import CardSettings
+from scorecard_core.governance.decision import Evidence
+from scorecard_core.loans import Loans, Sample
+from scorecard_core.months import month_label
+from scorecard_core.outcomes import Delinquency, EventDate, Flag, Outcome, Surplus
+from tasks.project import Project
+from tasks.registry.trials import looks_at
+
+_METHODS = {
+    "joint": "Logistic regression on binned characteristics, with the points of all bins fitted together",
+    "woe": "Logistic regression on each characteristic's weight of evidence",
+}
+_MOST_NAMED = 6
+
+
+def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Findings:
+    candidate, champion, fit = evidence.candidate, evidence.champion, evidence.candidate.fit
+    card, training = candidate.card, _period(sample.book.where(candidate.trained))
+    if candidate.training and (young := int((candidate.training.young & candidate.trained).sum())):
+        training += f". {young:,} are not yet mature, and count in part"
+    if fit.half_life:
+        training += f". A loan's weight halves every {fit.half_life:g} months back"
+    holdout = _period(sample.holdout) + ("" if sample.out_of_time else ", drawn at random and not out of time")
+    if fit.trial:
+        holdout += ". The card has learned from these too, so the test is of a trial card fitted without them"
+    method = _METHODS.get(card.method, f"A points card by the method {card.method}")
+    if candidate.passed_over:
+        method = "The champion's card, with every score moved to today's level of risk"
+    looks = looks_at(project, sample)
+    facts = {
+        "Bad": definition_of_bad(project.outcome),
+        "Training": training,
+        "Holdout": holdout,
+        "Method": f"{method}; {len(card.characteristics)} characteristics",
+        "Set by hand": "; ".join(_by_hand(project.card)) or "Nothing",
+        "Would replace": f"Version {champion.version}" if champion else "No earlier card",
+        "Trials on this holdout": f"{looks}. Choosing among them flatters the holdout Gini" if looks else "None",
+    }
+    table = pd.DataFrame(list(facts.items()), columns=["item", "value"])
+    return Findings("The model", figures={"trials": looks}, tables={"facts": table})
+
+
+def definition_of_bad(outcome: Outcome) -> str:
+    window = f"within {outcome.window_months} months"
+    match outcome:
+        case EventDate():
+            start = "the loan's start" if outcome.observed == "first" else "observation"
+            return f"The date in {outcome.column} falls {window} of {start}"
+        case Delinquency():
+            late = f"{outcome.bad_from:g} or more {outcome.unit} late ({outcome.column}) {window} of observation"
+            between = f"; loans that reach only {outcome.indeterminate_from:g} are indeterminate, and left out"
+            return late + between * (outcome.indeterminate_from < outcome.bad_from)
+        case Flag():
+            aged = f", among loans at least {outcome.window_months} months old" * bool(outcome.window_months)
+            return f"{outcome.column} is {' or '.join(map(str, outcome.bad))}{aged}"
+        case Surplus():
+            return f"Less was collected ({outcome.collected}) than was lent ({outcome.principal})"
+    return "Not defined"
+
+
+def _period(loans: Loans) -> str:
+    months = loans.month[~np.isnan(loans.month)]
+    ends = dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months))
+    return f"{len(loans):,} loans" + f" of {' to '.join(ends)}" * bool(ends)
+
+
+def _by_hand(settings: CardSettings) -> Iterator[str]:
+    hands = {name: each.model_dump(exclude_defaults=True) for name, each in settings.variables.items()}
+
+    def having(*keys: str) -> list[str]:
+        return [name for name, own in hands.items() if own.keys() & set(keys)]
+
+    if settings.only:
+        yield "the list of characteristics"
+    kinds: dict[str, list[str]] = {
+        "bins of": having("cuts", "groups"),
+        "trend or order of": having("trend", "order"),
+        "limits on the bins of": having("max_bins", "min_bins", "min_share", "min_bads", "min_gap", "max_p_value"),
+        "special or missing values of": having("special_values", "missing", "missing_as"),
+        "forced in:": list(settings.force),
+        "kept out:": list(settings.bar),
+        "interactions:": [" by ".join(pair) for pair in settings.interactions.pairs],
+        "special values:": list(map(str, settings.special_values)),
+        "every trend:": [settings.trend] * (settings.trend != "auto"),
+    }
+    for words, names in kinds.items():
+        if names:
+            yield f"{words} {', '.join(names) if len(names) <= _MOST_NAMED else f'{len(names)} variables'}"
