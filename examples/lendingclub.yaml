@@ -13,6 +13,23 @@ features:
   include: [loan_amnt, term, int_rate, sub_grade, emp_length, home_ownership, annual_inc, verification_status, purpose,
             addr_state, dti, delinq_2yrs, inq_last_6mths, mths_since_last_delinq, mths_since_last_record, open_acc,
             pub_rec, revol_bal, revol_util, total_acc, pub_rec_bankruptcies]
+  labels:                       # for reports, exports and the reasons that applicants are given
+    loan_amnt: {name: Amount of the loan, unit: USD}
+    int_rate: {name: Interest rate, unit: fraction}
+    sub_grade: LendingClub's grade
+    emp_length: Time in employment
+    home_ownership: Housing
+    annual_inc: {name: Annual income, unit: USD}
+    purpose: Purpose of the loan
+    addr_state: State
+    inq_last_6mths: Credit enquiries in six months
+    mths_since_last_delinq: {name: Months since arrears, values: {null: Never in arrears}}
+    mths_since_last_record: {name: Months since a public record, values: {null: No public record}}
+    open_acc: Open credit lines
+    total_acc: Credit lines ever held
+    revol_bal: {name: Revolving balance, unit: USD}
+    revol_util: {name: Revolving utilisation, unit: fraction}
+    pub_rec_bankruptcies: Bankruptcies
 sample:
   learn_from: all
 holdout:

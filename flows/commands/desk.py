@@ -17,12 +17,14 @@ def try_settings(
     as_json: Json = False,
 ) -> None:
     """Fit and validate with changed settings, and register nothing."""
-    from flows.trial import trial_steps
-    from tasks.desk.trials import changed_project, trial_summary
+    from tasks.desk.logging_aside import logging_aside
 
-    project = changed_project(config, workspace, changes or ())
-    with working():
-        result = trial_steps(project, changes or (), parse_month(as_of) if as_of else None)
+    with working(), logging_aside() as log:
+        from flows.trial import trial_steps
+        from tasks.desk.trials import changed_project, trial_summary
+
+        project = changed_project(config, workspace, changes or ())
+        result = trial_steps(project, changes or (), parse_month(as_of) if as_of else None, log)
     show(result, trial_summary(result), as_json)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import pairwise
 
 from pydantic import Field, model_validator
@@ -47,7 +48,9 @@ class Term:
             return ["Any value"]
         whole = self.count and all(a < b for a, b in pairwise([0, *map(math.ceil, cuts)]))
         ends = [float(math.ceil(cut)) for cut in cuts] if whole else list(cuts)
-        unit = "" if not self.unit else self.unit if self.unit == "%" else f" {self.unit}"
+        unit = {None: "", "%": "%", "fraction": "%"}.get(self.unit, f" {self.unit}")
+        if self.unit == "fraction":
+            whole, ends = False, [float(Decimal(repr(cut)) * 100) for cut in cuts]
 
         def between(low: float, high: float) -> str:
             if whole and high == low + 1:
@@ -68,7 +71,9 @@ class LabelSettings(Settings):
     """A column's business name, which is also its reason for a decline. Plain text stands for `name`."""
 
     name: str | None = Field(None, min_length=1, description="The business name.")
-    unit: str | None = Field(None, description="Written after its numbers, as they are: months, EUR, %.")
+    unit: str | None = Field(
+        None, description="Written after its numbers: months, EUR, %. `fraction` shows 0.135 as 13.5%."
+    )
     values: dict[str | int | float | bool | None, str] = Field(
         default={}, description="What a special value or a category means; `null` is a gap: `{-9: No bureau record}`."
     )

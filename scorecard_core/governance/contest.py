@@ -153,13 +153,13 @@ def contest(fit: Fit, sample: Sample, champion: Champion | None, history: Histor
 
 
 def _validated(fit: Fit, sample: Sample, policy: Policy) -> Measure:
-    """The holdout's figures are the trial card's, where there is one. The policy checks are always the card's own."""
+    """The holdout's figures are the test card's, where there is one. The policy checks are always the card's own."""
     tried = fit.validated
     measure = Measure.of(tried.card, sample.trained_as(tried.training), policy.validation)
     if fit.trial is None:
         return measure
     checks = policy_checks(Scored.of(fit.card, sample.trained_as(fit.training).train), policy.validation.policy)
-    return replace(measure, figures=replace(measure.figures, policy_checks=checks), where="the trial card's holdout")
+    return replace(measure, figures=replace(measure.figures, policy_checks=checks), where="the test card's holdout")
 
 
 def _nothing_to_compare_on(loans: Loans, settings: PromotionSettings) -> Check:

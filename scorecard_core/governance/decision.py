@@ -114,12 +114,12 @@ def weigh(
 
 
 def _reversals(holdout: Scored, trial: Fit | None, sample: Sample) -> Check:
-    """A card that has learned from the holdout seldom reverses on it, so its trial card is asked too."""
+    """A card that has learned from the holdout seldom reverses on it, so its test card is asked too."""
     own = reversal_check(holdout)
     if trial is None or own.status == "warn":
         return own
     tried = reversal_check(Scored.of(trial.card, sample.holdout))
-    return replace(tried, detail=f"Of the trial card: {tried.detail[0].lower()}{tried.detail[1:]}")
+    return replace(tried, detail=f"Of the test card: {tried.detail[0].lower()}{tried.detail[1:]}")
 
 
 def verdict(evidence: Evidence, policy: Policy) -> Decision:

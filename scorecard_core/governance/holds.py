@@ -85,14 +85,14 @@ def approval_check(approval: Approval, history: History, month: int | None, poli
 
 
 def _leap(candidate: Candidate, sample: Sample, champion: Champion | None, limit: float | None) -> Iterator[Check]:
-    """A leak that began lately is of no use to the trial card, so the card that would serve is looked at too."""
+    """A leak that began lately is of no use to the test card, so the card that would serve is looked at too."""
     fit, usual = candidate.fit, {"on its training loans": candidate.figures["train_gini"]}
     if champion and champion.approved:
         best = max(champion.approved.gini, candidate.figures.get("champion_gini", 0))
         usual["for the champion at its best"] = best
     looks = [("The holdout Gini", fit.validated.card, sample.holdout, min(usual, key=usual.__getitem__))]
     if fit.trial and fit.training:
-        usual["for the trial card"] = candidate.figures["gini"]
+        usual["for the test card"] = candidate.figures["gini"]
         young, highest = (
             sample.trained_as(fit.training).book.where(fit.training.young),
             max(usual, key=usual.__getitem__),

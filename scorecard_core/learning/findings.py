@@ -10,7 +10,7 @@ from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
 from scorecard_core.validation.scored import Scored
 
-TRIAL, SERVES = "Trial card", "Card that would serve"
+TRIAL, SERVES = "Test card", "Card that would serve"
 
 
 def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | None:
@@ -54,11 +54,11 @@ def _two_cards(fit: Fit, trial: Card, sample: Sample, newest: Loans) -> list[str
     likeness = pd.Series(fit.card.total(newest.columns)).corr(pd.Series(trial.total(newest.columns)))
     return [
         "The card that would serve has learned from the holdout too, so the holdout cannot validate it. Ranking and "
-        "calibration are those of a trial card: the same recipe, fitted afresh to the loans "
+        "calibration are those of a test card: the same recipe, fitted afresh to the loans "
         f"{'before' if sample.out_of_time else 'outside'} the holdout. They measure the recipe, not these very points.",
         f"On the newest {len(newest):,} loans the two cards' scores correlate at {likeness:.2f}.",
         *[f"Only the card that would serve has {', '.join(sorted(ours - theirs))}."] * bool(ours - theirs),
-        *[f"Only the trial card has {', '.join(sorted(theirs - ours))}."] * bool(theirs - ours),
+        *[f"Only the test card has {', '.join(sorted(theirs - ours))}."] * bool(theirs - ours),
     ]
 
 

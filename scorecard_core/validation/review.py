@@ -75,7 +75,7 @@ def validate(
         signs = signs_on(trial[0], its_sample.holdout, validation.significance)
         own = sections["regression"]
         checks = (
-            replace(signs, detail=f"Of the trial card. {signs.detail}"),
+            replace(signs, detail=f"Of the test card. {signs.detail}"),
             *(c for c in own.checks if c.name != signs.name),
         )
         sections["regression"] = replace(own, checks=checks)
@@ -98,7 +98,7 @@ def group_findings(
 
 def _labelled(key: str, findings: Findings) -> Findings:
     if key in ("ranking", "calibration", "benchmark"):
-        return replace(findings, title=f"Trial card: {findings.title[0].lower()}{findings.title[1:]}")
+        return replace(findings, title=f"Test card: {findings.title[0].lower()}{findings.title[1:]}")
     if key in ("regression", "policy"):
         return findings
     flattered = "This card has learned from the holdout too, so its figures there flatter it a little."

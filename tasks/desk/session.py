@@ -22,7 +22,7 @@ from tasks.project.rewriting import Rewrite
 from tasks.registry.state import Registry
 from tasks.registry.trials import open_trial
 from tasks.retraining.challenger import fit_card_of, starting_point
-from tasks.retraining.month import hastened, open_month, policy_of, redraw, watch_champion
+from tasks.retraining.month import current_month, hastened, open_month, policy_of, redraw, watch_champion
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,8 @@ class Session:
     def __init__(self, project: Project, as_of: int | None) -> None:
         say("Draw the sample")
         self.project, self.file = project, project.file.read_bytes()
-        month = watch_champion(open_month(project, Registry.read(project), as_of), policy_of(project), findings=False)
+        month = open_month(project, Registry.read(project), current_month(project, as_of))
+        month = watch_champion(month, policy_of(project), findings=False)
         if hasty := hastened(project, month.sample, month.monitoring):
             project, month = hasty, redraw(hasty, month)
         self.sample, self.month, self._fading = month.sample, month.label, project.sample.fading
@@ -54,7 +55,8 @@ class Session:
         self._learned, self._tested = self.sample.trained_as(free.training), self.sample
         self._candidates: dict[NumberAxis, tuple[float, ...]] = {}
         self.drafts = [self._exact(hand.pinned(project.card, free.card, self._learned.train))]
-        self.first, self.revision, self._counted = self.draft, 0, False
+        self.first, self.revision = self.draft, 0
+        open_trial(project, self.sample, ["edited by hand"])  # The page shows the holdout, edits or none.
 
     @property
     def draft(self) -> Draft:
@@ -84,8 +86,6 @@ class Session:
             self.drafts = self.drafts[:-1] or self.drafts
         elif (settings := self._edited(action, name, value)) != self.draft.settings:
             self.drafts.append(self._draft(settings, *(fit_card_of(settings, None, each) for each in self._samples)))
-            if not self._counted:
-                self._counted = bool(open_trial(self.project, self.sample, ["edited by hand"]))
         self.revision += 1
 
     def review(self) -> Rewrite:

@@ -8,9 +8,7 @@ from typing import Any
 from scorecard_core.errors import SettingsError
 from scorecard_core.findings import Findings, plain
 from scorecard_core.governance import Decision, Policy
-from tasks.progress import warn
 from tasks.project import Project, load_project
-from tasks.registry.location import RegistryUnavailable
 from tasks.registry.runs import Run, report_path, run_folder
 from tasks.registry.trials import Trial
 from tasks.retraining.month import Month, policy_of
@@ -54,15 +52,9 @@ def trial_decision(decision: Decision, trial: Trial) -> Decision:
 def finish_trial(
     project: Project, trial: Trial, run: Run, month: Month, decision: Decision, sections: Mapping[str, Findings]
 ) -> dict[str, Any]:
-    """Keep the card, log the run, and give what ``--json`` prints."""
-    from tasks.registry.publishing import publish_run
-
+    """Keep the card, and give what ``--json`` prints."""
     assert decision.card is not None
     decision.card.save(card := run_folder(project, run.name) / "card.json")
-    try:
-        publish_run(project, run)
-    except RegistryUnavailable as error:
-        warn(f"The trial is not in MLflow. {error}")
     changes = sections.get("changes")
     return {
         "trial": run.name,

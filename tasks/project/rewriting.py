@@ -77,10 +77,12 @@ def _rewritten(text: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> str
     except YAMLError:
         return None
     step = len(first[1]) if (first := re.search(r"^( +)[^\s#]", part, re.MULTILINE)) else 2
-    yaml.indent(mapping=step, sequence=step if offset is None else indent, offset=offset or 0)
+    yaml.indent(
+        mapping=step, sequence=step + 2 if offset is None else indent, offset=step if offset is None else offset
+    )
     document["card"] = _merged(document.get("card"), old, new)
     yaml.dump(document, written)
-    return head + written.getvalue() + tail
+    return head + written.getvalue().replace(", \n", ",\n") + tail
 
 
 def _merged(node: Any, old: Any, new: Any) -> Any:

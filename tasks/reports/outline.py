@@ -118,7 +118,7 @@ def _whose(record: RunRecord, key: str) -> str:
 
 
 def _strength(iv: float | None) -> str:
-    return "" if iv is None else next((name for least, name in _STRENGTHS if iv >= least), "Useless")
+    return "" if iv is None else next((name for least, name in _STRENGTHS if iv >= least), "Very weak")
 
 
 def _formulas(characteristic: Characteristic) -> str | None:
@@ -140,7 +140,7 @@ def _card_findings(card: Card) -> dict[str, Findings]:
         }
         for each in card.characteristics
     ).dropna(axis="columns", how="all")
-    details = overview.drop(columns=["iv", "strength_alone", "lowest_points", "highest_points"])
+    details = overview.drop(columns=["iv", "strength_alone", "lowest_points", "highest_points"]).dropna(thresh=2)
     sections = {
         "overview": Findings("The card in brief", tables={"characteristics": overview.iloc[:, :5]}),
         "points": points_findings(card),
@@ -148,7 +148,7 @@ def _card_findings(card: Card) -> dict[str, Findings]:
             "Characteristics",
             "Bars of points start from the characteristic's mean and share one scale, so the longest bars move the "
             "score most.",
-            tables={"characteristics": details} if details.shape[1] > 1 else {},
+            tables={"characteristics": details} if len(details) else {},
         ),
     }
     if card.verdicts:

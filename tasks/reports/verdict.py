@@ -118,8 +118,8 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
 
     if record.kind == "retrain":
         of = (
-            ", trial card"
-            if "ranking" in record.sections and record.sections["ranking"].title.startswith("Trial")
+            ", test card"
+            if "ranking" in record.sections and record.sections["ranking"].title.startswith("Test card")
             else ""
         )
         yield from tile(

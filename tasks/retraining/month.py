@@ -13,7 +13,7 @@ from scorecard_core.months import month_label
 from tasks.project import Project
 from tasks.registry import stored_card
 from tasks.registry.fitness import fitness
-from tasks.registry.runs import month_reached
+from tasks.registry.runs import last_month_run, month_reached
 from tasks.registry.state import Registry
 from tasks.registry.versions import get_version
 from tasks.warehouse import latest_month, read_sample, trained_on
@@ -44,6 +44,11 @@ def policy_of(project: Project) -> Policy:
     return Policy(
         project.promotion, project.validation, project.cutoff, project.monitoring, chosen, project.features.protected
     )
+
+
+def current_month(project: Project, as_of: int | None) -> int | None:
+    """For work beside the runs: the month asked for, else the latest that the data or a run has reached."""
+    return as_of or max(filter(None, [data_reach(project).month(None), last_month_run(project)]), default=None)
 
 
 def open_month(project: Project, registry: Registry, as_of: int | None) -> Month:

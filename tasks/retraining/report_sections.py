@@ -88,7 +88,7 @@ def committee_findings(project: Project, sample: Sample, evidence: Evidence) -> 
     tested = Scored.of(fit.trial.card, sample.holdout) if fit.trial else holdout
     found = {
         "model": model_facts(project, sample, evidence),
-        "scores": score_findings(tested, "the trial card" if fit.trial else "the card"),
+        "scores": score_findings(tested, "the test card" if fit.trial else "the card"),
         "points": points_findings(fit.card, holdout, learned=bool(evidence.candidate.trained[sample.in_holdout].any())),
         "reasons": reason_findings(fit.card, newest_loans(sample), scoring.reason_method, scoring.reasons),
     }

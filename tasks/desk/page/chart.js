@@ -1,6 +1,6 @@
 // A characteristic's fine classes: bad rate above, volume below, and the cuts as handles.
 
-const WIDTH = 1080, LEFT = 52, RIGHT = 14, TOP = 46, RATES = 210, GAP = 26, VOLUMES = 70, LABELS = 58;
+const WIDTH = 1080, LEFT = 52, RIGHT = 14, TOP = 46, RATES = 210, GAP = 26, VOLUMES = 70, LABELS = 76;
 const BOTTOM = TOP + RATES + GAP + VOLUMES;
 export const PARTS = ["training", "holdout"];
 
@@ -17,7 +17,7 @@ function add(parent, tag, attributes = {}, text = "") {
 
 function roundUp(value) {
   const power = 10 ** Math.floor(Math.log10(value));
-  return power * [1, 2, 4, 6, 8, 10].find((step) => step * power >= value);
+  return power * [1, 1.2, 1.6, 2, 3, 4, 6, 8, 10].find((step) => step * power >= value);
 }
 
 export function drawChart(svg, view, setCuts) {

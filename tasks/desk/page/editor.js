@@ -13,6 +13,9 @@ const HELP = {
 };
 let view, busy = false;
 
+const fixed = (number, digits, signDisplay = "negative") =>
+  number.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay });
+
 function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
   node.append(...children);
@@ -74,14 +77,14 @@ function drawHeader() {
   $("state").textContent = [view.month && `Data as of ${view.month}`, state].filter(Boolean).join(" · ");
   for (const part of PARTS) {
     const change = view.gini[part] - view.gini_at_first[part], sample = view[part];
-    const since = view.edits ? `${change < 0 ? "−" : "+"}${Math.abs(change).toFixed(3)}` : "";
+    const since = view.edits ? fixed(change, 3, "exceptZero") : "";
     $(`gini-${part}`).replaceChildren(view.gini[part].toFixed(3), element("small", { title: "Since you began" }, since));
     const name = part === "training" ? "Training" : "Holdout";
     $(`key-${part}`).textContent = `${name}${sample.months && `, ${sample.months}`}: ${count(sample.loans)} loans, ${count(sample.bads)} bad`;
   }
   $("undo").disabled = !view.edits;
   $("review").disabled = view.saved;
-  const learns = "Points, WoE and IV learn from the holdout too. Both Ginis are of the same bins fitted without it. ";
+  const learns = "Points, WoE and IV learn from the holdout too. The Ginis are of points fitted without it, but the bins have seen it, which flatters the holdout Gini. ";
   $("basis").textContent = `${view.learns_from_holdout ? learns : ""}Points allow for the other characteristics. Bins whose bad rates go against the trend get equal points.`;
 }
 
@@ -106,7 +109,7 @@ function binRow(bin, place) {
   const onchange = (event) => setCuts(cuts.with(place, event.target.value));
   const cut = last || kind !== "number" ? "" : element("input", { id: `cut-${place}`, value: cuts[place], ariaLabel: `Upper end of bin ${place + 1}`, onchange });
   const name = kind === "text" && bin.kind === "ordinary" ? `${place + 1}. ${bin.label}` : bin.label;
-  return element("tr", {}, element("th", { scope: "row" }, name), cell(cut), cell(bin.points, "points"), cell(bin.woe.toFixed(2)), ...figures, cell(button));
+  return element("tr", {}, element("th", { scope: "row" }, name), cell(cut), cell(bin.points, "points"), cell(fixed(bin.woe, 2)), ...figures, cell(button));
 }
 
 function drawRegrouping() {
@@ -131,7 +134,7 @@ $("review").onclick = async () => {
   if (!answer) return;
   $("saving").textContent = `The change to ${view.file}`;
   $("moved").hidden = !answer.points_moved;
-  const lines = answer.change.split("\n").map((line) => element({ "+": "ins", "-": "del" }[line[0]] ?? "span", {}, `${line.startsWith("@@") ? "…" : line}\n`));
+  const lines = answer.change.split("\n").map((line) => element({ "+": "ins", "-": "del" }[line[0]] ?? "span", {}, line.startsWith("@@") ? "…" : line));
   $("change").replaceChildren(...lines);
   dialog.showModal();
 };
