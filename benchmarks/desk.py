@@ -34,7 +34,7 @@ def edits(folder: Path, loans: int) -> dict[str, object]:
     folder.mkdir()
     write_book(folder / "loans.parquet", loans)
     (folder / "scorecard.yaml").write_text(PROJECT + "sample: {learn_from: all}\n")
-    ingest_steps(project := load_project(folder / "scorecard.yaml"), month := parse_month("2024-08"))
+    ingest_steps(project := load_project(folder / "scorecard.yaml"), month := parse_month("2024-02"))
     began = time.perf_counter()
     session = Session(project, month)
     view, opened = view_of(session, None), time.perf_counter() - began

@@ -22,7 +22,7 @@ MONTHS = 20
 PROJECT = """\
 name: big
 data: {source: loans.parquet, id: loan_id, originated: originated}
-outcome: {kind: event_date, column: default_date, window_months: 12}
+outcome: {kind: event_date, column: default_date, window_months: 6}
 holdout: {months: 4}
 """
 
@@ -57,7 +57,7 @@ def main() -> None:
         (folder / "scorecard.yaml").write_text(PROJECT)
         peer = run_measured([sys.executable, "-c", "import pandas; pandas.read_parquet('loans.parquet')"], cwd=folder)
         with (folder / "result.json").open("w") as output:
-            command = [Path(sys.executable).with_name("scorecard"), "run", "--as-of", "2024-08", "--json"]
+            command = [Path(sys.executable).with_name("scorecard"), "run", "--as-of", "2024-02", "--json"]
             ours = run_measured(command, cwd=folder, stdout=output)
         result = json.loads((folder / "result.json").read_text())
     row = {

@@ -16,7 +16,6 @@ _COLUMNS = (
     "metrics.`challenger/approval_rate`",
     "tags.`changes`",
     "attributes.`Dataset`",
-    "attributes.`Models`",
 )
 _BY_MONTH = {
     "monthly/performance/gini": "The champion's Gini by vintage",
@@ -27,7 +26,7 @@ _BY_MONTH = {
 
 def share_view(project: Project, experiment: str) -> bool:
     """False on a server that does not let this user write."""
-    section = {"uuid": VIEW, "name": "At a glance", "display": True, "isReordered": True, "deleted": False}
+    section = {"uuid": VIEW, "name": "At a glance", "display": True, "isReordered": True, "columns": 2}
     common = {"metricSectionId": VIEW, "deleted": False, "isGenerated": False, "runsCountToCompare": 10}
     line = {"type": "LINE", "xAxisKey": "time", "useGlobalXaxisKey": False, "lineSmoothness": 0, "scaleType": "linear"}
     charts = [
@@ -35,7 +34,13 @@ def share_view(project: Project, experiment: str) -> bool:
         for key, title in _BY_MONTH.items()
     ]
     charts.append(common | {"type": "BAR", "uuid": "challenger", "metricKey": "challenger/gini"})
-    view: dict[str, object] = {"selectedColumns": _COLUMNS, "compareRunCharts": charts, "compareRunSections": [section]}
+    view: dict[str, object] = {
+        "selectedColumns": _COLUMNS,
+        "columnOrder": _COLUMNS,
+        "columnWidths": dict.fromkeys(_COLUMNS, 140),
+        "compareRunCharts": charts,
+        "compareRunSections": [section],
+    }
     view |= {"isAccordionReordered": True, "globalLineChartConfig": {"xAxisKey": "time", "lineSmoothness": 0}}
     with suppress(RegistryUnavailable), tracking(project) as client:
         client.set_experiment_tag(experiment, f"mlflow.sharedViewState.{VIEW}", json.dumps(view))

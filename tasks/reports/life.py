@@ -56,10 +56,18 @@ class Life:
 
 def render_life(life: Life) -> str:
     latest = next((each for each in reversed(life.months) if each.champion == life.champion and each.light), None)
-    rows = {each.month: {"month": each.month, **each.figures} for each in life.months if each.month}
-    table = pd.DataFrame([rows[month] for month in sorted(rows)])
+    rows = [{"month": each.month, **each.figures} for each in life.months if each.month]
+    table = pd.DataFrame(rows).groupby("month", as_index=False).last() if rows else pd.DataFrame()
     charts = [
-        Chart(title, "line", "months", "month", (key,), y_label=label, percent=key.endswith("rate"))
+        Chart(
+            title,
+            "bar" if label == "PSI" else "line",
+            "months",
+            "month",
+            (key,),
+            y_label=label,
+            percent=key.endswith("rate"),
+        )
         for key, title, label in (
             ("champion/gini", "The champion's Gini on the newest mature loans", "Gini"),
             ("champion/psi", "The champion's score PSI on the newest loans", "PSI"),

@@ -12,18 +12,8 @@ def publish(key: str, markdown: str, description: str | None = None) -> None:
         return
     from prefect.artifacts import create_markdown_artifact
 
-    create_markdown_artifact(markdown, key=slug(key), description=description and escape(description))
-
-
-def publish_link(key: str, url: str, text: str) -> None:
-    if current_flow_run() is not None:
-        from prefect.artifacts import create_link_artifact
-
-        create_link_artifact(url, text, key=slug(key), description=f"[{text}]({url})")
-
-
-def slug(text: str) -> str:
-    return re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-") or "artifact"
+    slug = re.sub(r"[^a-z0-9]+", "-", key.lower()).strip("-") or "artifact"
+    create_markdown_artifact(markdown, key=slug, description=description and escape(description))
 
 
 def escape(text: object) -> str:

@@ -84,7 +84,8 @@ class Pages:
         from tasks.registry.runs import find_run
 
         if ui == "mlflow":
-            return redirect(self.mlflow + found) if (found := logged_run(self.project, name)) else None
+            found = logged_run(self.project, name)
+            return redirect(f"{self.mlflow}{found}?workflowType=machine_learning") if found else None
         run = find_run(self.project, name)
         return redirect(self.prefect + run.flow_run) if run and run.flow_run else None
 

@@ -10,9 +10,9 @@ from tasks.project import Project
 from tasks.registry.runs import Run, report_path, run_folder
 from tasks.retraining.run_result import apply_decision, result_of, send_notices
 from tasks.retraining.summaries import headline
-from tasks.run_log.artifacts import escape, markdown_table, publish, publish_link
+from tasks.run_log.artifacts import escape, markdown_table, publish
 from tasks.run_log.flow_run import log, tag_run
-from tasks.run_log.links import from_prefect, report_page
+from tasks.run_log.links import from_prefect, page_link, report_page
 from tasks.steps.base import step
 
 _GATES = {"pass": "passed", "warn": "warning", "fail": "FAILED", "not_evaluated": "not evaluated"}
@@ -46,7 +46,6 @@ def announce(project: Project, run: Run, history: History, link: str | None) -> 
     )
     parts = [f"# {escape(headline(result))}", " · ".join(f"[{text}]({url})" for text, url in links.items())]
     parts += [*map(escape, result.get("reasons", ())), f"The report's file: {escape(report_path(project, run.name))}"]
-    publish_link(f"{project.name}-report", links["Report"], "Open the report")
     states = [f"champion-{run.light.replace('_', '-')}" if run.light else "", result.get("decision", "")]
     tag_run([each.replace("_", "-") for each in states if each])
     if "gates" in sections:
@@ -57,6 +56,7 @@ def announce(project: Project, run: Run, history: History, link: str | None) -> 
     log(headline(result))
     for line in (*run.red, *run.amber, *result["warnings"]):
         log(line, warning=True)
+    log(f"Report: {page_link(project, report_page(run.name))}")
     send_notices(project, run, result)
     return result
 
