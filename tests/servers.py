@@ -191,6 +191,15 @@ def eventually(condition, what, seconds=600):
     return value
 
 
+def printed_json(process):
+    """What a command that keeps running has printed for --json."""
+    lines = []
+    while lines[-1:] != ["}\n"]:
+        lines.append(process.stdout.readline())
+        assert lines[-1], process.stderr.read()
+    return json.loads("".join(lines))
+
+
 def is_alive(process):
     """Whether this psutil process still runs. In a container, nobody may be there to reap an orphan."""
     import psutil

@@ -97,6 +97,10 @@ def dropping(settings: CardSettings, characteristic: Characteristic) -> CardSett
 
 def _with_bins(settings: CardSettings, name: str, axis: Axis, trend: Trend | None) -> CardSettings:
     bins: dict[str, Any] = dict.fromkeys(_BINS)
+    if (
+        settings.method == "woe"
+    ):  # It cannot level two bins, so a month whose bad rates broke a trend would get no card.
+        trend = settings.hand_on(name).trend
     if isinstance(axis, NumberAxis):
         bins["cuts"] = axis.cuts
     elif isinstance(axis, TextAxis):

@@ -22,6 +22,7 @@ from scorecard_core.models.rejects.applicants import Applicants, training_applic
 from scorecard_core.models.rejects.inference import RejectInference, infer_rejects
 from scorecard_core.models.rejects.settings import Method
 from scorecard_core.models.settings import CARD, SCREENED, ModelsSettings
+from scorecard_core.validation import CutoffSettings, ValidationSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,10 @@ class Candidates:
     card_settings: CardSettings
     settings: ModelsSettings
     protected: Collection[str] = ()
+    validation: ValidationSettings | None = None
+    cutoff: CutoffSettings | None = None
     _groupings: dict[str, Grouping] = field(default_factory=dict, init=False)
+    _inferences: dict[str, RejectInference] = field(default_factory=dict, init=False)
     _benchmarks: dict[str, Benchmark] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
@@ -75,6 +79,11 @@ class Candidates:
         return fit
 
     def rejects(self, method: Method) -> RejectInference:
+        if method not in self._inferences:
+            self._inferences[method] = self._inferred(method)
+        return self._inferences[method]
+
+    def _inferred(self, method: Method) -> RejectInference:
         every, settings = self.applicants, self.settings.reject_inference
         assert settings is not None
         return infer_rejects(

@@ -63,12 +63,13 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """What a job gave. One that failed has only findings, with a failed check."""
+    """What a job gave. One that failed has only findings, with a failed check. ``behind`` a card may be a model."""
 
     job: Job
     findings: Findings
     entry: Entry | None = None
     card: Card | None = None
+    behind: Entry | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +121,7 @@ def run_job(candidates: Candidates, job: Job) -> Fitted:
         card = model if isinstance(model, Card) else None
         entry = Entry.of(job.name, _pds(model) if isinstance(model, Card) else model, train, holdout, card is not None)
         figures = {**entry.figures(train, holdout), **findings.figures}
-        return Fitted(job, replace(findings, figures=figures), entry, card)
+        return Fitted(job, replace(findings, figures=figures), entry, card, _probit(candidates, job))
     except Exception as error:
         return _failed(job, error)
 
@@ -154,6 +155,15 @@ def _fit(candidates: Candidates, job: Job) -> tuple[Findings, Card | Callable[[p
     return benchmark_findings(model, candidates.card, job.title), model.predict
 
 
+def _probit(candidates: Candidates, job: Job) -> Entry | None:
+    """The holdout holds accepted loans, so the probit is judged by its PD given acceptance."""
+    if job != Job("rejects", "probit") or not (probit := candidates.rejects("probit").probit):
+        return None
+    return Entry.of(
+        "selection probit itself", probit.predict_accepted, candidates.sample.train, candidates.sample.holdout
+    )
+
+
 def _pds(card: Card) -> Callable[[pd.DataFrame], Floats]:
     return lambda X: card.pd_of(card.total(X))
 
@@ -182,9 +192,9 @@ def _league(candidates: Candidates, fitted: Sequence[Fitted], winner: str) -> Fi
     train, holdout = candidates.sample.train, candidates.sample.holdout
     entries = [
         Entry.of(CARD, _pds(candidates.card), train, holdout, True),
-        *(each.entry for each in fitted if each.entry),
+        *(entry for each in fitted for entry in (each.entry, each.behind) if entry),
     ]
-    league = league_table(entries, train, holdout, winner)
+    league = league_table(entries, train, holdout, winner, candidates.validation, candidates.cutoff)
     rungs = {each.job.name: each.findings for each in fitted if each.entry and each.job.family == "multilevel"}
     tables, summary = dict(league.tables), league.summary
     if len(rungs) > 1:

@@ -9,8 +9,10 @@ import pandas as pd
 from scorecard_core import metrics
 from scorecard_core.findings import Chart, Findings
 from scorecard_core.loans import Loans
+from scorecard_core.models.errors_by_model import break_even, classification_curve, confusion_matrices, roc_curves
 from scorecard_core.models.newton import Floats
 from scorecard_core.models.wording import p_text
+from scorecard_core.validation import CutoffSettings, ValidationSettings
 
 _RISKIEST = np.arange(2, 101, 2) / 100
 _PLOTTED_MODELS = 7
@@ -38,7 +40,14 @@ class Entry:
         return {"train_gini": fitted, "holdout_gini": held, "overfit_gap": fitted - held}
 
 
-def league_table(entries: Sequence[Entry], train: Loans, holdout: Loans, challenger: str) -> Findings:
+def league_table(
+    entries: Sequence[Entry],
+    train: Loans,
+    holdout: Loans,
+    challenger: str,
+    validation: ValidationSettings | None = None,
+    cutoff: CutoffSettings | None = None,
+) -> Findings:
     """The first entry is the card that all others are tested against; the cost of points is the challenger's."""
     if min(holdout.bads, len(holdout) - holdout.bads) < 2:
         return Findings("League table", "The holdout has too few bads or goods to compare models on.")
@@ -48,11 +57,22 @@ def league_table(entries: Sequence[Entry], train: Loans, holdout: Loans, challen
     rivals = table[table["model"] != entries[0].name]
     plotted = [entries[0].name, *rivals["model"].head(_PLOTTED_MODELS - 1)]
     by_name = {entry.name: entry for entry in entries}
+    (low, high), costs = (validation or ValidationSettings()).partial_auc, cutoff or CutoffSettings()
+    pds = {name: by_name[name].holdout for name in table["model"]}
+    table["partial_auc"] = [
+        metrics.partial_auc(holdout.bad, each, holdout.weight, low=low, high=high) for each in pds.values()
+    ]
+    curves = (
+        roc_curves({name: pds[name] for name in plotted}, holdout),
+        classification_curve(entries[0].holdout, holdout),
+    )
     tables = {
         "league": table[
             ["model", "points_card", "holdout_gini", "gain_over_card", "p_value", "train_gini", "overfit_gap"]
         ],
-        "holdout_accuracy": table[["model", "auc", "ks", "brier", "log_score", "spherical"]],
+        "holdout_accuracy": table[["model", "auc", "partial_auc", "ks", "brier", "log_score", "spherical"]],
+        "confusion_matrices": confusion_matrices(pds, holdout, costs),
+        **{chart.table: curve for curve, chart in curves},
         "gini_intervals": intervals,
         "performance_holdout": pd.concat(_performance(n, by_name[n].holdout, holdout) for n in plotted),
         "performance_training": pd.concat(_performance(n, by_name[n].train, train) for n in plotted),
@@ -82,7 +102,13 @@ def league_table(entries: Sequence[Entry], train: Loans, holdout: Loans, challen
         for side in ("holdout", "training")
     )
     summary, figures = _price_of_points(table, by_name, challenger, holdout)
-    return Findings("League table", summary, figures, tables, charts=(*performance, whiskers))
+    summary += (
+        f" The partial AUC covers {low:.0%} to {high:.0%} of goods declined. In the confusion matrices a PD of "
+        f"{break_even(costs):.1%} or more is declined, which is best if an accepted bad costs "
+        f"{costs.cost_of_accepted_bad:g} and a declined good {costs.cost_of_declined_good:g}."
+    )
+    charts = (*(chart for _, chart in curves), *performance, whiskers)
+    return Findings("League table", summary, figures, tables, charts=charts)
 
 
 def _row(entry: Entry, card: Entry, train: Loans, holdout: Loans) -> dict[str, object]:

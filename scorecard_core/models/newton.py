@@ -72,7 +72,7 @@ def logit_terms(log_odds: Floats, bad: Floats, weight: Floats) -> Floats:
     return terms
 
 
-def maximise_logit(x: Floats, bad: Floats, weight: Floats, ridge: float = 0.0) -> Maximum:
+def maximise_logit(x: Floats, bad: Floats, weight: Floats, ridge: float = 0.0, start: Floats | None = None) -> Maximum:
     """The logit on a matrix whose first column is the intercept, which the ridge spares."""
     penalty = np.append(0.0, np.full(x.shape[1] - 1, ridge))
 
@@ -83,7 +83,7 @@ def maximise_logit(x: Floats, bad: Floats, weight: Floats, ridge: float = 0.0) -
         information = gram(x, weight * chance * (1 - chance)) + np.diag(penalty)
         return float(value), x.T @ (weight * (bad - chance)) - penalty * beta, information
 
-    return maximise(likelihood, np.zeros(x.shape[1]), "The logit")
+    return maximise(likelihood, np.zeros(x.shape[1]) if start is None else start, "The logit")
 
 
 def invert(information: Floats) -> Floats:

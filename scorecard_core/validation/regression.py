@@ -38,6 +38,7 @@ def regression_findings(
     free = 1 + sum(len(np.unique(each.points[each.counts > 0])) - 1 for each in card.characteristics)
     figures |= {"aic": 2 * free - 2 * fit.log_likelihood, "bic": free * np.log(fit.loans) - 2 * fit.log_likelihood}
     figures |= {"lr_p_value": float(chdtrc(max(free - 1, 1), max(fit.lr_chi2, 0))), "free_values": free}
+    figures["adjusted_mcfadden"] = 1 - (fit.log_likelihood - free) / fit.null_log_likelihood
     tested = _on_holdout(card, holdout)
     on_woe = all(each.coefficient is not None for each in card.characteristics)
     return Findings(

@@ -14,6 +14,7 @@ from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 from ruamel.yaml.util import load_yaml_guess_indent
+from yaml import YAMLError as UnreadableYaml
 
 from scorecard_core.errors import SettingsError
 from scorecard_core.files import replacing
@@ -41,8 +42,7 @@ class Rewrite:
         old = written.replace("\r\n", "\n").removesuffix("\n") + "\n"
         changes = (each.model_dump(exclude_defaults=True) for each in (project.card, card))
         new = _rewritten(old, *changes)
-        wanted = project.model_copy(update={"card": card}).model_dump()
-        if new is None or Project.at(from_yaml(new), project.file).model_dump() != wanted:
+        if new is None or not _describes(new, project.model_copy(update={"card": card})):
             raise SettingsError(
                 f"The card section of {project.file.name} cannot be rewritten safely. Write it out as a plain block, "
                 "with no anchors or aliases, and start the editor again."
@@ -61,6 +61,13 @@ class Rewrite:
         except OSError as error:
             raise SettingsError(f"Cannot write {self.file}: {error.strerror}.") from None
         return self.after
+
+
+def _describes(text: str, project: Project) -> bool:
+    try:
+        return Project.at(from_yaml(text), project.file).model_dump() == project.model_dump()
+    except (SettingsError, UnreadableYaml):
+        return False
 
 
 def _rewritten(text: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:

@@ -31,7 +31,9 @@ def sign_off_findings(history: History) -> Findings:
     table = pd.DataFrame(rows, columns=["date", "data_month", "version", "action", "by", "why"])
     earlier = len(history.changes) - len(rows)
     summary = f"The {earlier} earlier changes are listed by scorecard status." if earlier else ""
-    return Findings("Sign-off history", summary if rows else "There has been no champion yet.", tables={KEY: table})
+    return Findings(
+        "Sign-off history", summary if rows else "There was no champion before this run.", tables={KEY: table}
+    )
 
 
 def _brief(change: Change) -> str:

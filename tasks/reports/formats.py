@@ -24,6 +24,7 @@ _HEADINGS = {
     "any_reason_share": "Given at all",
     "goods_share": "Goods",
     "bads_share": "Bads",
+    "adjusted_mcfadden": "Adjusted McFadden R²",
     "cramers_v": "Cramér's V",
     "hosmer_lemeshow": "Hosmer-Lemeshow",
     "observed_to_predicted": "Observed / predicted",

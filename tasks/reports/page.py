@@ -25,9 +25,9 @@ from tasks.reports.verdict import verdict_of
 # A chart says all there is to say about these tables; the workbook has their numbers.
 _ONLY_DRAWN = {*HEATMAPS, "correlations", "calibration_by_band", "grade_shares", "score_bands", "score_clusters"}
 _ONLY_DRAWN |= {"roc_curve", "lorenz_curve", "benchmark_roc_curve", "strategy_curve", "new_values_by_month"}
-_ONLY_DRAWN |= {"score_distribution"}
+_ONLY_DRAWN |= {"score_distribution", "roc_curves", "classification_curve", "gini_intervals"}
 _FOLDED = {"thresholds", "classification_tables", "bin_stability", "loans_by_month"}
-_FOLDED |= {"gains_training", "grades_training", "segments_training", "raw_counts"}
+_FOLDED |= {"gains_training", "grades_training", "segments_training", "raw_counts", "network_weights"}
 # The figures of these sections, which MLflow takes as metrics, are in their tables already.
 _FIGURES_IN_TABLES = {"ranking", "calibration", "grades", "regression", "policy", "benchmark", "cutoff", "swaps"}
 _FIGURES_IN_TABLES |= {"fairness", "lights", "drift", "performance", "gates", "changes", "model", "sign_offs"}

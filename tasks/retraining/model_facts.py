@@ -43,7 +43,7 @@ def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Finding
         "Holdout": holdout,
         "Method": f"{method}; {len(card.characteristics)} characteristics",
         "Set by hand": "; ".join(_by_hand(project.card)) or "Nothing",
-        "Would replace": f"Version {champion.version}" if champion else "No earlier card",
+        "Champion before": f"Version {champion.version}" if champion else "None",
         "Trials on this holdout": f"{looks}. Choosing among them flatters the holdout Gini" if looks else "None",
     }
     table = pd.DataFrame(list(facts.items()), columns=["item", "value"])

@@ -25,7 +25,9 @@ _compare = step("Compare the models")(gather)
 def run_other_models(project: Project, sample: Sample, card: Card) -> OtherModels:
     """Fit the project's other models beside `card`. The card returned is the one that `choose_card` gives."""
     settings = project.models
-    candidates = Candidates(sample, card, project.card, settings, project.features.protected)
+    candidates = Candidates(
+        sample, card, project.card, settings, project.features.protected, project.validation, project.cutoff
+    )
     fitted = spread(project, partial(_fit_model, candidates), scoring_jobs(settings), name="Model")
     contest = _cross_validate(candidates) if len(settings.competitors) > 1 else hold_contest(candidates)
     result = _compare(candidates, fitted, contest)

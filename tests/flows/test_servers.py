@@ -18,7 +18,7 @@ import pytest
 
 from scorecard_core.months import month_label, parse_month
 from tasks.runtime.addresses import listen
-from tests.servers import eventually, is_alive
+from tests.servers import eventually, is_alive, printed_json
 
 
 def command(site, *arguments, **options):
@@ -37,13 +37,11 @@ def finish(site, *arguments, status=0):
 @contextmanager
 def serving(site, name, stop):
     """The command's links. Afterwards it is sent ``stop``, and must end quietly and leave no process behind."""
-    with command(site, name, "--json", "--prefect-port", "0", "--mlflow-port", "0") as process:
+    with command(
+        site, name, "--json", "--prefect-port", "0", "--mlflow-port", "0", "--pages-port", str(site.pages_port)
+    ) as process:
         try:
-            lines = []
-            while lines[-1:] != ["}\n"]:
-                lines.append(process.stdout.readline())
-                assert lines[-1], process.stderr.read()
-            yield json.loads("".join(lines))
+            yield printed_json(process)
             family = psutil.Process(process.pid).children(recursive=True)
             bound = {each.laddr.ip for each in psutil.net_connections() if each.pid in {one.pid for one in family}}
             assert bound == {"127.0.0.1"}
@@ -71,6 +69,8 @@ def site(tmp_path_factory, small_lender):
     deliver(month_label(this_month - 1))
     env = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "XDG_"))}
     site = SimpleNamespace(folder=folder, home=home, env=env | {"HOME": str(home)}, deliver=deliver)
+    with listen() as free:
+        site.pages_port = free.getsockname()[1]
     site.month, site.next_month = month_label(this_month - 1), month_label(this_month)
 
     with serving(site, "serve", signal.SIGTERM) as links:
@@ -94,6 +94,61 @@ def test_a_busy_port_is_explained(site):
         port = str(busy.getsockname()[1])
         said = finish(site, "ui", "--prefect-port", "0", "--mlflow-port", port, status=2)[1]
     assert f"port {port}" in said and "--mlflow-port" in said
+
+
+def follow_the_links(page, links, site, flow_run):
+    """From each of the places that tell of the scheduled run, to each of the others."""
+    from playwright.sync_api import expect
+
+    def decision():
+        page.goto(flow_run.format("Artifacts"))
+        page.get_by_text("lender-decision").click()
+        expect(page.get_by_role("cell", name="Minimum Gini")).to_be_visible()
+
+    def click(*names):
+        for name in names:
+            page.get_by_role("link", name=name, exact=True).last.click()
+
+    marks = {
+        "report": page.get_by_role("heading", name="Version 1 is the new champion"),
+        "life": page.get_by_role("heading", name="Version 1 is the champion"),
+        "MLflow": page.get_by_text(f"{site.month} promoted").first,
+        "Prefect": page.get_by_role("tab", name="Task Runs").first,
+        "gate": page.get_by_role("heading", name="Passed"),
+        "versions": page.get_by_text("@ champion"),
+    }
+    starts = {
+        "life": lambda: page.goto(links["pages"]),
+        "report": lambda: (page.goto(links["pages"]), click("Report")),
+        "MLflow": lambda: (page.goto(links["pages"]), click("MLflow")),
+        "gate": lambda: (page.goto(links["pages"]), click("loaded")),
+        "Prefect": decision,
+    }
+    ways = {
+        "life": {"Version 1": "report", "MLflow": "MLflow", "Prefect": "Prefect", "Versions (MLflow)": "versions"},
+        "report": {
+            "The model's life": "life",
+            "Run in MLflow": "MLflow",
+            "Run in Prefect": "Prefect",
+            "Data gate": "gate",
+        },
+        "MLflow": {"Report": "report", "The model's life": "life", "Flow run in Prefect": "Prefect"},
+        "gate": {"The model's life": "life", "Flow runs (Prefect)": "Prefect", "Model runs (MLflow)": "MLflow"},
+        "Prefect": {"Report": "report", "The model's life": "life", "Run in MLflow": "MLflow"},
+    }
+    for start, ends in ways.items():
+        for name, end in ends.items():
+            starts[start]()
+            click(name)
+            expect(marks[end]).to_be_visible()
+
+    page.goto(flow_run.format("Logs"))
+    with page.expect_popup() as opened:
+        page.locator("a[href$='report.html']").click()
+    expect(opened.value.get_by_role("heading", name="Version 1 is the new champion")).to_be_visible()
+    assert httpx.get(opened.value.url.replace(".html", ".xlsx")).content.startswith(b"PK")
+    assert httpx.get(f"{links['pages']}warehouse/warehouse.duckdb").status_code == 404
+    assert httpx.get(links["pages"], headers={"Host": "example.invalid"}).status_code == 403
 
 
 def test_both_uis_show_the_runs_in_a_browser(site, browser):
@@ -131,12 +186,19 @@ def test_both_uis_show_the_runs_in_a_browser(site, browser):
         page.goto(page_of.format(id=scheduled["id"], tab="TaskRuns"))
         expect(page.get_by_text(f"({len(tasks)} Completed)")).to_be_visible()
         expect(page.get_by_role("tabpanel").get_by_role("link", name="Bin and fit the challenger")).to_be_visible()
-        page.get_by_role("tab", name="Artifacts").click()
-        expect(page.get_by_text("lender-data-gate")).to_be_visible()
-        page.get_by_text("lender-decision").click()
-        expect(page.get_by_role("cell", name="Minimum Gini")).to_be_visible()
+        assert len({task["task_key"] for task in tasks}) > 10
+        assert sum(not task["task_inputs"].get("wait_for") for task in tasks) == 1
+        assert "promoted" in scheduled["tags"]
+        follow_the_links(page, links, site, page_of.format(id=scheduled["id"], tab="{}"))
+        failed = next(run for run in runs if run["state_name"] == "Failed")
+        page.goto(page_of.format(id=failed["id"], tab="Artifacts"))
+        page.get_by_text("lender-data-gate").click()
+        page.get_by_role("link", name="Full results").click()
+        expect(page.get_by_role("heading", name="Refused")).to_be_visible()
+        expect(page.get_by_role("row", name="Median, about").first).to_be_visible()
 
         page.goto(links["mlflow"])
+        expect(page.get_by_role("columnheader", name="challenger/gini")).to_be_visible()
         page.get_by_role("link", name=f"{site.month} promoted").click()
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("heatmaps", exact=True).click()

@@ -13,11 +13,8 @@ _PLOTTED_VARIABLES = 25
 def benchmark_findings(model: Benchmark, card: Card, title: str) -> Findings:
     summary = f"{model.description} It is not a points card: it is compared, but cannot be promoted."
     if model.importance is None:
-        return Findings(
-            title,
-            summary,
-            tables={} if model.coefficients is None else {"coefficients": per_readable_unit(model.coefficients)},
-        )
+        own = {} if model.coefficients is None else {"coefficients": per_readable_unit(model.coefficients)}
+        return Findings(title, summary, tables={**model.tables, **own})
     table = model.importance.assign(
         iv=model.importance["variable"].map({each.variable: each.iv for each in card.verdicts}).astype(float),
         in_card=model.importance["variable"].isin(card.columns).map({True: "yes", False: "no"}),

@@ -1,7 +1,7 @@
 """One way to fit and apply any benchmark model."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import get_args
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from scorecard_core.errors import SettingsError
-from scorecard_core.models.benchmarks import smooth, trees
+from scorecard_core.models.benchmarks import smooth, tables, trees
 from scorecard_core.models.benchmarks.settings import BenchmarkSettings, Kind
 from scorecard_core.models.inputs import as_loan_counts, content_order, training_rows
 from scorecard_core.models.newton import Floats, maximise_logit
@@ -25,6 +25,7 @@ class Benchmark:
     predict: Callable[[pd.DataFrame], Floats]
     importance: pd.DataFrame | None = None
     coefficients: pd.DataFrame | None = None
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
 
 def fit_benchmark(
@@ -80,12 +81,15 @@ def _smooth_model(kind: Kind, X: pd.DataFrame, bad: Floats, weight: Floats, sett
     if kind == "network":
         network = smooth.fit_network(design.matrix(X), bad, weight, settings)
         description = f"A network on {terms}, with one logistic hidden layer of size {settings.hidden_units}."
-        return Benchmark(kind, description, lambda frame: network.predict_proba(design.matrix(frame))[:, 1])
+        more = {"network_weights": tables.network_table(design, network)}
+        return Benchmark(kind, description, lambda rows: network.predict_proba(design.matrix(rows))[:, 1], tables=more)
     if kind == "logit":
-        found = maximise_logit(design.with_intercept(X), bad, weight, smooth.LOGIT_RIDGE)
+        found = maximise_logit(x := design.with_intercept(X), bad, weight, smooth.LOGIT_RIDGE)
         beta, table = found.estimate, design.table(found.estimate, found.covariance)
+        more = tables.logit_tables(design, x, bad, weight, found)
         description = f"A logit on {terms}{', interactions included' if settings.interactions else ''}."
     else:
-        beta, table = smooth.fit_discriminant(design.matrix(X), bad, weight), None
+        beta, table = smooth.fit_discriminant(x := design.matrix(X), bad, weight), None
+        more = {"discriminant_function": tables.discriminant_table(design, x, bad, weight, beta)}
         description = f"Linear discriminant analysis on {terms}."
-    return Benchmark(kind, description, lambda frame: expit(design.with_intercept(frame) @ beta), coefficients=table)
+    return Benchmark(kind, description, lambda frame: expit(design.with_intercept(frame) @ beta), None, table, more)

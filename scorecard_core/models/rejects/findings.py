@@ -93,9 +93,9 @@ def _plausible(rejects: float, accepts: float) -> Check:
         )
     detail = (
         f"Only {rejects:.1%} are inferred to go bad, against {accepts:.1%} among the accepted. Either the lender "
-        "turned away its safer applicants, or the method's assumptions do not hold. Do not use this card untested."
+        "turned away its safer applicants, or the method's assumptions do not hold. Test its card before use."
     )
-    return Check("Rejects are riskier", "warn", detail)
+    return Check("Rejects seem no riskier", "warn", detail)
 
 
 def _probit_checks(probit: SelectionProbit, settings: InferenceSettings) -> tuple[Check, ...]:

@@ -58,6 +58,11 @@ class SelectionProbit:
         bad, rejected = self._index(X, 0), np.maximum(-self._index(X, 1), -6)
         return np.asarray(np.clip(bivariate_normal_cdf(bad, rejected, -self.rho) / ndtr(rejected), 0, 1))
 
+    def predict_accepted(self, X: pd.DataFrame) -> Floats:
+        """The PD of an applicant, given that the lender said yes."""
+        bad, accepted = self._index(X, 0), np.maximum(self._index(X, 1), -6)
+        return np.asarray(np.clip(bivariate_normal_cdf(bad, accepted, self.rho) / ndtr(accepted), 0, 1))
+
     def _index(self, X: pd.DataFrame, equation: int) -> Floats:
         return self._designs[equation].with_intercept(X) @ self._coefficients[equation]
 

@@ -29,6 +29,20 @@ def test_the_logit_with_dummies_and_interactions_equals_statsmodels(grouped_loan
     assert "income x home = rent" in set(found.coefficients["term"])
 
 
+def test_the_logits_and_the_discriminants_tables_agree_with_their_references(grouped_loans):
+    X, y, _ = grouped_loans()
+    X, settings = X[["income", "home"]], BenchmarkSettings(trim=False)
+    tables = fit_benchmark("logit", X, y, settings=settings).tables
+    full, without = (smf.logit(f"y ~ {terms}", X.assign(y=y)).fit(disp=False) for terms in ("income + home", "income"))
+    test = tables["likelihood_ratio_tests"].set_index("variable").loc["home"]
+    assert test["df"] == full.df_model - 1
+    assert test["lr_chi2"] == pytest.approx(2 * (full.llf - without.llf), abs=0.02)
+    adjusted = 1 - (full.llf - len(full.params)) / full.llnull
+    assert tables["overall_fit"]["adjusted_mcfadden"][0] == pytest.approx(adjusted, abs=1e-4)
+    means = fit_benchmark("discriminant", X, y, settings=settings).tables["discriminant_function"].set_index("term")
+    assert means.loc["income", "mean_of_bads"] == pytest.approx(X["income"][y == 1].mean())
+
+
 def test_flexible_models_find_what_an_additive_one_cannot():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(size=(5000, 2)), columns=["a", "b"])

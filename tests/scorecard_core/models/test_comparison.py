@@ -164,3 +164,26 @@ def test_an_inferred_card_is_put_forward_when_named(with_rejects):
     assert probit.figures["mean_score_shift"] < -3
     assert [check.status for check in probit.checks] == ["pass", "warn", "pass"]
     assert f"{len(with_rejects.holdout):,} holdout loans" in result.findings["model_league"].summary
+
+
+def test_the_leagues_errors_agree_with_scikit_learn(sample, everything):
+    from sklearn.metrics import cohen_kappa_score, confusion_matrix
+
+    tables, holdout, card = everything.findings["model_league"].tables, sample.holdout, card_of(sample)
+    pds = card.pd_of(card.total(holdout.columns))
+    (tn, fp), (fn, tp) = confusion_matrix(holdout.bad, pds >= 1 / 6)
+    matrices = tables["confusion_matrices"].set_index("model")
+    assert matrices.loc["card"].tolist() == pytest.approx([tn, fp, fn, tp, (fp + 5 * fn) / len(pds)])
+    assert "forest" in matrices.index
+    row = tables["classification_curve"].iloc[len(tables["classification_curve"]) // 2]
+    assert row["kappa"] == pytest.approx(cohen_kappa_score(holdout.bad, pds >= row["declined_from_pd"]))
+
+
+def test_the_roc_band_is_as_wide_as_the_curve_varies():
+    from scorecard_core.models.errors_by_model import roc_curves
+
+    rng, bad = np.random.default_rng(0), np.repeat([0.0, 1], [600, 300])
+    loans = Loans(pd.DataFrame(index=range(900)), pd.DataFrame({"bad": bad, "weight": 1.0}))
+    at_a_fifth = pd.DataFrame(roc_curves({"m": rng.normal(bad)}, loans)[0].iloc[20] for _ in range(200))
+    half = (at_a_fifth["high"] - at_a_fifth["low"]).mean() / 2
+    assert half == pytest.approx(1.96 * at_a_fifth["bads_share"].std(), rel=0.15)

@@ -132,3 +132,12 @@ def test_the_projects_own_suite_counts_by_severity_and_shows_no_value(lender):
 def test_a_faulty_suite_is_an_error_and_never_a_pass(lender, expectation, told):
     with pytest.raises(SettingsError, match=told):
         with_suite(lender, expectation).deliver(MARCH, march()).ingest()
+
+
+def test_the_page_shows_before_and_now_and_names_only_common_codes(lender):
+    def recoded(values):
+        return values.astype(str).replace("car", "AUTO").mask(values.index == 0, "a yacht for one person")
+
+    assert "AUTO" not in lender.deliver(MARCH, march("purpose", recoded)).refusal()
+    page = max(lender.project.workspace.quality.glob("*.html"), key=lambda each: each.stat().st_mtime).read_text()
+    assert '<td>AUTO (new)<td class="count">0.0%' in page and "too rare to name" in page and "yacht" not in page
