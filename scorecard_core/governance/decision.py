@@ -185,11 +185,11 @@ def _remarks(evidence: Evidence, settings: PromotionSettings) -> Iterator[Check]
     yield evidence.reversals
     if segments := evidence.by_group.get("segments"):
         yield from (check for check in segments.checks if check.name == SEGMENT_LEVEL)
-    if fairness := evidence.by_group.get("fairness"):
-        if found := [check for check in fairness.checks if check.status in ("warn", "fail")]:
-            others = f" See also: {'; '.join(check.name for check in found[1:])}." * (len(found) > 1)
-            said = f"{found[0].name}: {found[0].detail}{others}"
-            yield Check("Fairness", "fail" if settings.fairness == "block" else "warn", said)
+    fairness = evidence.by_group.get("fairness")
+    if fairness and (found := [check for check in fairness.checks if check.status in ("warn", "fail")]):
+        others = f" See also: {'; '.join(check.name for check in found[1:])}." * (len(found) > 1)
+        said = f"{found[0].name}: {found[0].detail}{others}"
+        yield Check("Fairness", "fail" if settings.fairness == "block" else "warn", said)
 
 
 def _registry_gates(evidence: Evidence) -> Iterator[Check]:

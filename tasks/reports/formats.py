@@ -25,6 +25,7 @@ _HEADINGS = {
     "goods_share": "Goods",
     "bads_share": "Bads",
     "adjusted_mcfadden": "Adjusted McFadden R²",
+    "made_up_rows": "Test cases",
     "cramers_v": "Cramér's V",
     "hosmer_lemeshow": "Hosmer-Lemeshow",
     "observed_to_predicted": "Observed / predicted",

@@ -76,7 +76,7 @@ class Pages:
 
         run = find_run(self.project, name)
         links = {f"Run in {ui}": f"/{link}" for ui, link in links_of(run).items() if ui != "Report"} if run else {}
-        gate = {"Data gate": f"/{gate_page(run.gate_page)}"} if run and run.gate_page else {}
+        gate = {"Data gate's findings": f"/{gate_page(run.gate_page)}"} if run and run.gate_page else {}
         return {**links, **gate, "Workbook": "report.xlsx"}
 
     def _to_run(self, ui: str, name: str) -> Response | None:

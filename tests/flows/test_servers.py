@@ -100,47 +100,40 @@ def follow_the_links(page, links, site, flow_run):
     """From each of the places that tell of the scheduled run, to each of the others."""
     from playwright.sync_api import expect
 
-    def decision():
-        page.goto(flow_run.format("Artifacts"))
-        page.get_by_text("lender-decision").click()
-        expect(page.get_by_role("cell", name="Minimum Gini")).to_be_visible()
-
-    def click(*names):
-        for name in names:
-            page.get_by_role("link", name=name, exact=True).last.click()
-
-    marks = {
-        "report": page.get_by_role("heading", name="Version 1 is the new champion"),
-        "life": page.get_by_role("heading", name="Version 1 is the champion"),
-        "MLflow": page.get_by_text(f"{site.month} promoted").first,
-        "Prefect": page.get_by_role("tab", name="Task Runs").first,
-        "gate": page.get_by_role("heading", name="Passed"),
-        "versions": page.get_by_text("@ champion"),
-    }
-    starts = {
-        "life": lambda: page.goto(links["pages"]),
-        "report": lambda: (page.goto(links["pages"]), click("Report")),
-        "MLflow": lambda: (page.goto(links["pages"]), click("MLflow")),
-        "gate": lambda: (page.goto(links["pages"]), click("loaded")),
-        "Prefect": decision,
-    }
     ways = {
-        "life": {"Version 1": "report", "MLflow": "MLflow", "Prefect": "Prefect", "Versions (MLflow)": "versions"},
+        "life": {"Report": "report", "Version 1": "report", "loaded": "gate", "Prefect": "flow", "MLflow": "run"},
         "report": {
             "The model's life": "life",
-            "Run in MLflow": "MLflow",
-            "Run in Prefect": "Prefect",
-            "Data gate": "gate",
+            "Run in MLflow": "run",
+            "Run in Prefect": "flow",
+            "Data gate's findings": "gate",
         },
-        "MLflow": {"Report": "report", "The model's life": "life", "Flow run in Prefect": "Prefect"},
-        "gate": {"The model's life": "life", "Flow runs (Prefect)": "Prefect", "Model runs (MLflow)": "MLflow"},
-        "Prefect": {"Report": "report", "The model's life": "life", "Run in MLflow": "MLflow"},
+        "gate": {"The model's life": "life"},
+        "run": {"The model's life": "life", "Flow run in Prefect": "flow", "Report": "report"},
+        "flow": {"The model's life": "life", "Run in MLflow": "run", "Report": "report"},
     }
+    marks = {
+        "life": page.get_by_role("heading", name="Version 1 is the champion"),
+        "report": page.get_by_role("heading", name="Version 1 is the new champion"),
+        "gate": page.get_by_role("heading", name="Passed"),
+        "run": page.get_by_role("heading", name=f"{site.month} promoted"),
+        "flow": page.get_by_role("cell", name="Minimum Gini"),
+    }
+    addresses, beside = {"life": links["pages"]}, page.context.browser.new_page()
     for start, ends in ways.items():
+        page.goto(addresses[start] + "?tab=Artifacts" * (start == "flow"))
+        if start == "flow":
+            page.get_by_text("lender-decision").click()
+        expect(marks[start]).to_be_visible()
         for name, end in ends.items():
-            starts[start]()
-            click(name)
-            expect(marks[end]).to_be_visible()
+            link = page.get_by_role("link", name=name, exact=True).last
+            beside.goto(link.evaluate("link => link.href"), wait_until="commit")
+            assert addresses.setdefault(end, beside.url) == beside.url, (start, name)
+            beside.goto("about:blank")
+        if start in ("run", "flow"):  # Their own scripts must not catch the click.
+            link.click()
+            expect(marks["report"]).to_be_visible()
+    assert addresses["flow"] == flow_run.partition("?")[0]
 
     page.goto(flow_run.format("Logs"))
     with page.expect_popup() as opened:

@@ -57,7 +57,7 @@ def test_a_retrain_gives_the_card_that_was_shown(opened, sections):
         session.edit("add", name)
     session.edit("specials", "bureau_score", ["-9"])
     session.edit("cuts", "bureau_score", [700, "600", 650.5])
-    session.edit("trend", "utilisation", "rising")
+    session.edit("trend", "utilisation", "none")
     classes = view_of(session, "purpose")["chosen"]["classes"]
     session.edit("groups", "purpose", [place % 2 for place in range(len(classes))])
     session.edit("drop", "housing")

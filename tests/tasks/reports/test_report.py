@@ -152,6 +152,7 @@ def test_the_workbook_holds_the_stored_numbers_in_full(record, report):
 def test_the_verdict_comes_first_and_the_rest_in_a_validators_order(record, report):
     text = report.read_text()
     assert re.findall(r"</span>([^<]+)</h2>", text) == [
+        "Decision",
         "The card",
         "Validation",
         "Stability",
