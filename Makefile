@@ -6,7 +6,7 @@ BIN := .venv/bin
 install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.txt $(1) \
 	|| $(BIN)/python -m pip install --quiet --constraint requirements.txt $(1)
 
-.PHONY: install demo test lint docs pins
+.PHONY: install demo test test-spark lint docs pins
 
 install: .venv/.installed
 
@@ -17,6 +17,10 @@ demo: .venv/.installed
 # Two workers fill two cores, so further threads would only spin.
 test: .venv/.installed-dev
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
+
+test-spark: .venv/.installed-dev
+	@$(call install,--target .venv/spark --no-deps pyspark==4.3.0)
+	PYTHONPATH=.venv/spark SPARK_LOCAL_IP=127.0.0.1 $(BIN)/pytest tests/scorecard_core/exports -k spark
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

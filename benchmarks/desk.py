@@ -43,10 +43,10 @@ def edits(folder: Path, loans: int) -> dict[str, object]:
     cuts, edges = (view_of(session, name)["chosen"][key] for key in ("cuts", "edges"))
     actions = [("cuts", name, cuts[1:]), ("cuts", name, [edges[0], *cuts[1:]]), ("trend", name, "none")]
     seconds = []
-    for action in (*actions, ("add", other), ("drop", name)):
+    for action, variable, value in (*actions, ("add", other, None), ("drop", name, None)):
         began = time.perf_counter()
-        session.edit(*action)
-        json.dumps(view_of(session, action[1]))
+        session.edit(action, variable, value)
+        json.dumps(view_of(session, variable))
         seconds.append(time.perf_counter() - began)
     found = {"s to open": opened, "median s an edit": median(seconds), "slowest": max(seconds)}
     return {"loans": loans, "characteristics": len(view["characteristics"]), **found}

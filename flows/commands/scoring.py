@@ -107,6 +107,9 @@ def export(
     config: Config = None,
     workspace: WorkspaceOption = None,
     as_json: Json = False,
+    names: Annotated[
+        str, typer.Option(metavar="CASE", help="lower or upper, if the database has changed the case of the names.")
+    ] = "exact",
 ) -> None:
     """Hand the champion, or a card's file, to another system."""
     from tasks.scoring import choose_card
@@ -115,7 +118,7 @@ def export(
     form, chosen = export_format(form, output), choose_card(_project(config, workspace, not card), card, version)
     if card and form != "json" and card.resolve() == output.resolve():
         raise SettingsError(f"The export would overwrite the card {card}. Give it another name.")
-    notes = export_card(chosen, form, output, table, dialect, keep or ())
+    notes = export_card(chosen, form, output, table, dialect, keep or (), names)
     result = {"format": form, "output": str(output.resolve()), "model_version": chosen.version, "notes": notes}
     show(result, "\n".join([f"Wrote {chosen.name} as {form}: {output}", *notes]), as_json)
 

@@ -110,11 +110,13 @@ class TextAxis:
 
     @cached_property
     def places(self) -> dict[str, int]:
-        """The bin of every known category. A yes/no column also answers to 1 and 0, as databases store it."""
+        """The bin of every known category. A yes/no column answers both to 1 and 0 and to true and false."""
         bins = (*self.groups, *((value,) for value in self.specials))
         places = {category: place for place, group in enumerate(bins) for category in group}
         if set(places) <= {"True", "False"}:
             places |= {str(int(category == "True")): place for category, place in places.items()}
+        elif set(places) <= {"1", "0"}:
+            places |= {str(category == "1"): place for category, place in places.items()}
         return places
 
     @property

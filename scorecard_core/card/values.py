@@ -48,6 +48,8 @@ def category_of(value: object) -> str | None:
         return str(value)
     if value is None or value is pd.NA or value is pd.NaT:
         return None
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
+        return str(int(value))
     if isinstance(value, Real | Decimal):
         return None if math.isnan(value) else number_text(float(value))
     return category_of(str(value))
@@ -56,6 +58,12 @@ def category_of(value: object) -> str | None:
 def is_whole_text(category: str) -> bool:
     """Whether this category also answers to its spelling with ``.0``."""
     return _WHOLE_WITH_ZEROS.fullmatch(f"{category}.0") is not None
+
+
+def is_number_text(category: str) -> bool:
+    """Whether some number is spelt so."""
+    number = number_of(category)
+    return number is not None and math.isfinite(number) and number_text(number) == category
 
 
 def number_of(value: object) -> float | None:
@@ -83,6 +91,8 @@ def distinct(values: pd.Series) -> tuple[NDArray[np.integer], list[object]]:
     """A code for each row (-1 for a gap) and the values that the codes stand for."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.codes.to_numpy(), list(values.cat.categories)
+    if values.dtype.kind == "f" and values.dtype.itemsize == 4:
+        values = pd.Series(as_numbers(values))
     try:
         codes, found = pd.factorize(values)
     except TypeError:
@@ -129,6 +139,10 @@ def _as_written(widened: NDArray[np.float64]) -> NDArray[np.float64]:
             same = short.astype(np.float32) == narrow[left]
             result[left[same]] = short[same]
             left, digits = left[~same], digits[~same]
+    # What is left needs all nine digits, or is too large for a float32 to hold every whole number.
+    rest = np.concatenate([left, np.flatnonzero(np.abs(widened) > 2**24)])
+    found, places = np.unique(narrow[rest], return_inverse=True)
+    result[rest] = found.astype(str).astype(float)[places]
     return result
 
 

@@ -71,8 +71,9 @@ def _sqlserver_least(terms: list[str]) -> str:
 class Dialect:
     """``as_number`` gives a double, NULL for NaN; ``as_text`` gives text without outer spaces, compared exactly.
 
-    ``fence`` ends a step where the planner would otherwise copy its expressions into every later use. ``days``
-    counts a date from 1970, and ``months`` from year 0.
+    ``is_fractional`` tells a column of floats or decimals, which each engine spells its own way, and ``as_whole``
+    spells a whole double. ``fence`` ends a step where the planner would otherwise copy its expressions into every later
+    use. ``days`` counts a date from 1970, and ``months`` from year 0. ``names`` is the case of the lender's names.
     """
 
     title: str
@@ -85,29 +86,44 @@ class Dialect:
     least: Callable[[list[str]], str] = _least
     without_closing_zeros: str = "RTRIM({0}, '0')"
     fence: str = ""
+    is_fractional: str = ""
+    as_whole: str = "CAST(CAST({0} AS BIGINT) AS TEXT)"
     upper_case: bool = False
+    names: str = "exact"
     days: str = "(CAST({0} AS DATE) - DATE '1970-01-01')"
     months: str = "(EXTRACT(YEAR FROM CAST({0} AS DATE)) * 12 + EXTRACT(MONTH FROM CAST({0} AS DATE)) - 1)"
     ln: str = "LN"
 
     def source_name(self, name: str) -> str:
         """A table or column of the lender's. Snowflake stores a name that was created without quotes in capitals."""
+        if self.names != "exact":
+            return self.name(name.upper() if self.names == "upper" else name.lower())
         return self.name(name.upper() if self.upper_case and re.fullmatch(r"[a-z_][a-z0-9_]*", name) else name)
+
+
+def _as_written(is_narrow: str, text: str) -> str:
+    """A float32 goes by way of its shortest text, as in Python: widened, 0.7 would fall under a cut at 0.7."""
+    number = f"CASE WHEN {is_narrow} THEN CAST(CAST({{0}} AS {text}) AS DOUBLE) ELSE CAST({{0}} AS DOUBLE) END"
+    return f"NULLIF({number}, CAST('NaN' AS DOUBLE))"
 
 
 DIALECTS = {
     "duckdb": Dialect(
         "DuckDB",
         "DOUBLE",
-        "NULLIF(CAST({0} AS DOUBLE), CAST('NaN' AS DOUBLE))",
+        _as_written("TYPEOF({0}) = 'FLOAT' OR TYPEOF({0}) LIKE 'DECIMAL%'", "VARCHAR"),
         "TRIM(CAST({0} AS VARCHAR), ' ')",
         text=lambda text: _joined(text, "CHR"),
+        is_fractional="(TYPEOF({0}) IN ('FLOAT', 'DOUBLE') OR TYPEOF({0}) LIKE 'DECIMAL%')",
     ),
     "postgres": Dialect(
         "PostgreSQL",
         "DOUBLE PRECISION",
-        "NULLIF(CAST({0} AS DOUBLE PRECISION), CAST('NaN' AS DOUBLE PRECISION))",
+        # Only text can be cast from every type, and it gives a REAL as it was written.
+        "CASE CAST({0} AS TEXT) WHEN 'true' THEN 1 WHEN 'false' THEN 0 WHEN 'NaN' THEN NULL "
+        "ELSE CAST(CAST({0} AS TEXT) AS DOUBLE PRECISION) END",
         "TRIM(CAST({0} AS TEXT))",
+        is_fractional="CAST(PG_TYPEOF({0}) AS TEXT) IN ('real', 'double precision', 'numeric')",
         text=_postgres_text,
         fence="OFFSET 0",
     ),
@@ -119,6 +135,7 @@ DIALECTS = {
         "WHEN TRIM({0}) <> '' THEN JSON_EXTRACT('[]', {refusal}) END",
         "TRIM(CAST({0} AS TEXT))",
         text=lambda text: _joined(text, "CHAR"),
+        is_fractional="TYPEOF({0}) = 'real'",
         number=_sqlite_number,
         least=_sqlite_least,
         fence="LIMIT -1 OFFSET 0",
@@ -128,8 +145,10 @@ DIALECTS = {
     "spark": Dialect(
         "Spark",
         "DOUBLE",
-        "NULLIF(CAST({0} AS DOUBLE), CAST('NaN' AS DOUBLE))",
+        _as_written("TYPEOF({0}) = 'float'", "STRING"),
         "TRIM(CAST({0} AS STRING))",
+        is_fractional="(TYPEOF({0}) IN ('float', 'double') OR TYPEOF({0}) LIKE 'decimal%')",
+        as_whole="CAST(CAST({0} AS BIGINT) AS STRING)",
         name=lambda name: "`" + name.replace("`", "``") + "`",
         without_closing_zeros="TRIM(TRAILING '0' FROM {0})",
         days="DATEDIFF(CAST({0} AS DATE), DATE '1970-01-01')",

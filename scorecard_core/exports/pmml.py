@@ -8,13 +8,14 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from scorecard_core import __version__
 from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, Grade, NumberAxis, TextAxis
 from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, baseline
-from scorecard_core.card.values import is_whole_text, number_text
+from scorecard_core.card.values import is_number_text, is_whole_text, number_text
 from scorecard_core.errors import SettingsError
 
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -55,8 +56,9 @@ def _first_of(cases: Sequence[tuple[Element, str | float]], otherwise: Element |
     return result
 
 
-def _lookup(source: str, pairs: Iterable[tuple[str, float]], kind: str) -> Element:
-    rows = (_node("row", _node("key", text=key), _node("result", text=number_text(value))) for key, value in pairs)
+def _lookup(source: str, pairs: Iterable[tuple[str, float | str]], kind: str) -> Element:
+    spelt = ((key, value if isinstance(value, str) else number_text(value)) for key, value in pairs)
+    rows = (_node("row", _node("key", text=key), _node("result", text=value)) for key, value in spelt)
     table = _node("FieldColumnPair", field=source, column="key"), _node("InlineTable", *rows)
     return _node("MapValues", *table, outputColumn="result", dataType=kind)
 
@@ -127,11 +129,23 @@ def _category(axis: TextAxis, fields: _Fields) -> Element:
     text = trimmed = _ref(fields.derive(f"trimmed({axis.column})", "string", given))
     if any(map(is_whole_text, axis.places)):
         text = _apply("replace", text, r"\A(-?(0|(?!0)\d+))\.0+\z", "$1")
+    codes = (code for code in axis.places if is_number_text(code) and code != "0")
+    if spellings := [(_in_java(code), code) for code in codes if not 1e-3 <= abs(float(code)) < 1e7]:
+        plain = _ref(
+            fields.derive(f"code({axis.column})", "string", _lookup(trimmed.attrib["field"], spellings, "string"))
+        )
+        text = _apply("if", _apply("isMissing", plain), text, plain)
     for word in ("True", "False"):
         if word in axis.places:
             text = _apply("replace", text, rf"(?i)\A{word}\z", word)
     filled = _apply("if", _apply("greaterThan", _apply("stringLength", trimmed), 0), text)
     return _apply("if", _apply("isNotMissing", trimmed), filled)
+
+
+def _in_java(code: str) -> str:
+    """How engines on Java turn a large or small double into text: 1.0E7."""
+    digits, exponent = f"{Decimal(code).normalize():E}".split("E")
+    return f"{digits if '.' in digits else digits + '.0'}E{int(exponent)}"
 
 
 def _text_bin(axis: TextAxis, value: str, fields: _Fields) -> Element:

@@ -2,20 +2,21 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scorecard_core.card import Axis, Card, ClusterAxis, NumberAxis, TextAxis
 from scorecard_core.card.formula import Formula
-from scorecard_core.card.values import is_whole_text
+from scorecard_core.card.values import is_number_text, is_whole_text
 from scorecard_core.deriving.history import Past
 from scorecard_core.errors import SettingsError
 from scorecard_core.exports.dialects import Dialect, dialect_named
 from scorecard_core.exports.formulas import formula_sql
 
 _MOST_GROUPS = 30
+_LARGEST_CODE = 1e15
 _NAME_PART = re.compile(r'"((?:[^"]|"")+)"(?=\.|$)|([^.]+)')
 
 # One step of the query: the expression of each column, by its alias.
@@ -41,13 +42,17 @@ def to_sql(
     dialect: str = "duckdb",
     keep: Sequence[str] = (),
     panel: Panel | None = None,
+    names: str = "exact",
 ) -> str:
     """A SELECT over ``table`` that gives the columns in ``keep``, then those of ``Card.score`` without reasons.
 
     ``table`` is a name, never SQL: dots part it from its schema, and a part in double quotes may hold dots. If it is
-    a ``panel``, every row is scored with its history.
+    a ``panel``, every row is scored with its history. ``names`` is ``lower`` or ``upper`` for an engine that has
+    changed the case of the table's and columns' names.
     """
-    sql = dialect_named(dialect)
+    if names not in ("exact", "lower", "upper"):
+        raise SettingsError(f"The case of names is exact, lower or upper; not '{names}'.")
+    sql = replace(dialect_named(dialect), names=names)
     keep = [keep] if isinstance(keep, str) else list(dict.fromkeys(keep))
     kept = {f"k{place}": column for place, column in enumerate(keep, start=1)}
     axes = list(dict.fromkeys(axis for each in card.characteristics for axis in each.axes))
@@ -168,11 +173,24 @@ def _category(axis: TextAxis, sql: Dialect) -> str:
         for word in ("True", "False")
         if word in axis.places
     ]
+    if sql.is_fractional and (codes := [category for category in axis.places if is_number_text(category)]):
+        column = f"t.{sql.source_name(axis.column)}"
+        spellings.append(f"WHEN {sql.is_fractional.format(column)} THEN {_code(axis.column, codes, text, sql)}")
     if whole := [sql.text(f"{category}.") for category in axis.places if is_whole_text(category)]:
         stem = sql.without_closing_zeros.format(text)
         spellings.append(f"WHEN {text} LIKE '%0' AND {stem} IN ({', '.join(whole)}) THEN REPLACE({stem}, '.', '')")
     plain = f"NULLIF({text}, '')"
     return _case(spellings, plain, "    ") if spellings else plain
+
+
+def _code(column: str, codes: Sequence[str], text: str, sql: Dialect) -> str:
+    """The category of a number that is held as a float or a decimal: 1.0E7 is 10000000, and 1.50 is 1.5."""
+    number = _number(column, sql)
+    odd = [code for code in codes if not is_whole_text(code) or _LARGEST_CODE <= abs(float(code)) < 2**53]
+    branches = [f"WHEN {number} = {sql.number(float(code))} THEN {sql.text(code)}" for code in odd]
+    whole = f"ABS({number}) < {sql.number(_LARGEST_CODE)} AND {number} = ROUND({number})"
+    branches += [f"WHEN {number} IS NULL THEN NULL", f"WHEN {whole} THEN {sql.as_whole.format(number)}"]
+    return _case(branches, text, "      ")
 
 
 def _cluster_steps(aliases: dict[Axis, str], kept: list[str], sql: Dialect) -> dict[str, Step]:

@@ -12,6 +12,7 @@ from scorecard_core.months import month_label
 from tasks.quality.column_rules import Measure
 from tasks.quality.settings import QualitySettings
 from tasks.quality.suites import SEVERITIES, SHIPPED, Rule, shipped_rules
+from tasks.quality.true_types import as_also_delivered, in_true_types
 from tasks.quality.validating import Validated, validate
 
 # What these break, they break for a plain reason; the lesser rule on the same column would only say it again.
@@ -96,8 +97,21 @@ class Gate:
             self._note(rule, result, columns[rule.columns[0]], month, len(rows))
 
     def check_own(self, rows: pd.DataFrame, month: str) -> None:
-        """The project's own suites, on the lender's columns."""
-        for rule, result in zip(self._own, validate(rows, self._own), strict=True):
+        """The project's own suites, on the lender's columns.
+
+        The warehouse cannot tell 1 from 1.0, or a date from its text. So a rule on types, and one that cannot be
+        evaluated on the one form, is also put to the other.
+        """
+        results = validate(in_true_types(rows), self._own)
+        doubtful = [
+            place
+            for place, (rule, result) in enumerate(zip(self._own, results, strict=True))
+            if not result.evaluated or (not result.passed and rule.type.endswith(("_of_type", "_in_type_list")))
+        ]
+        again = validate(as_also_delivered(rows), [self._own[place] for place in doubtful]) if doubtful else []
+        for place, result in zip(doubtful, again, strict=True):
+            results[place] = result
+        for rule, result in zip(self._own, results, strict=True):
             self._note(rule, result, ", ".join(rule.columns), month, len(rows))
 
     def check_history(self, measures: Sequence[Measure]) -> None:

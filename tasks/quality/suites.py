@@ -62,10 +62,20 @@ def _rules(suite: str, document: Mapping[str, Any]) -> list[Rule]:
     rules = []
     for each in document["expectations"]:
         kind, meta = each.get("expectation_type") or each["type"], each.get("meta") or {}
-        kwargs = dict(each.get("kwargs") or {})
+        kwargs = {key: _filled(value, document) for key, value in (each.get("kwargs") or {}).items()}
         severity = str(kwargs.pop("severity", None) or each.get("severity") or "critical").lower()
         if severity not in SEVERITIES:
             raise ValueError(f"the severity of {kind} must be one of {', '.join(SEVERITIES)}")
         remedy = meta.get("remedy") or each.get("description") or f"The rule is in {suite}."
         rules.append(Rule(suite, meta.get("rule", kind), kind, kwargs, severity, meta.get("says", ""), remedy))
     return rules
+
+
+def _filled(value: Any, suite: Mapping[str, Any]) -> Any:
+    """A ``$PARAMETER`` takes its value from the suite, since nobody is there to give one."""
+    if not (isinstance(value, dict) and "$PARAMETER" in value):
+        return value
+    given = suite.get("suite_parameters") or suite.get("evaluation_parameters") or {}
+    if (name := value["$PARAMETER"]) not in given:
+        raise SettingsError(f"quality.suites: the suite {suite.get('name')} lacks '{name}' under its suite_parameters.")
+    return given[name]

@@ -28,7 +28,9 @@ def export_format(asked: str | None, output: Path) -> str:
     return form
 
 
-def export_card(chosen: Chosen, form: str, output: Path, table: str, dialect: str, keep: Sequence[str]) -> list[str]:
+def export_card(
+    chosen: Chosen, form: str, output: Path, table: str, dialect: str, keep: Sequence[str], names: str = "exact"
+) -> list[str]:
     """Write the file atomically, and return what its user should know. SQL keeps the project's id by default."""
     project, card = chosen.project, chosen.card
     with explaining_write_errors(output):
@@ -46,7 +48,7 @@ def export_card(chosen: Chosen, form: str, output: Path, table: str, dialect: st
         if project and not keep:
             keep = [name for name in (project.data.id, *project.scoring.keep) if name and name != "*"]
         panel = _panel(project, card) if project else None
-        write_text(output, to_sql(card, table, dialect, keep, panel))
+        write_text(output, to_sql(card, table, dialect, keep, panel, names))
     history = (
         [f"The table must hold a row for each {panel.id} and {panel.date}: the query builds their history."]
         if panel

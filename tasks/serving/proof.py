@@ -41,7 +41,7 @@ def prove(
     with _leaving_no_trace():
         checks = (
             _check("JSON", card.score, parts, lambda rows: Card.load(Path(pack_folder) / "card.json").score(rows)),
-            _check("SQL on DuckDB", card.score, parts, partial(_on_duckdb, card)),
+            _check("SQL on DuckDB", card.score, [*parts, _as_float32(made_up)], partial(_on_duckdb, card)),
             _check("SQL on SQLite", card.score, parts[:1], partial(_on_sqlite, card)),
             _check(
                 "MLflow model",
@@ -59,6 +59,11 @@ def prove(
         {"holdout_rows": len(loans), "made_up_rows": len(made_up)},
         checks=checks,
     )
+
+
+def _as_float32(rows: pd.DataFrame) -> pd.DataFrame:
+    with np.errstate(over="ignore"):
+        return rows.astype(dict.fromkeys(rows.select_dtypes(float), "float32"))
 
 
 def _check(name: str, reference: Form, parts: list[pd.DataFrame], form: Form) -> Check:

@@ -1,6 +1,8 @@
 """Real engines that run an export on a frame."""
 
 import sqlite3
+from decimal import Decimal
+from importlib.util import find_spec
 
 import duckdb
 import pandas as pd
@@ -13,12 +15,20 @@ def _quoted(name):
 
 
 def _rows(frame):
+    """As a loader that goes through text hands them over: neither SQLite nor JSON has a float32 or a decimal."""
+    narrow = (name for name, column in frame.items() if _type(column) in ("REAL", "NUMERIC"))
+    frame = frame.assign(**{name: frame[name].astype(str).astype(float) for name in narrow})
     return frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
 
 
+def _type(column):
+    if column.dtype == "float32" or any(isinstance(each, Decimal) for each in column):
+        return "REAL" if column.dtype == "float32" else "NUMERIC"
+    return {"f": "DOUBLE PRECISION", "i": "BIGINT", "b": "BOOLEAN", "M": "TIMESTAMP"}.get(column.dtype.kind, "TEXT")
+
+
 def _create(frame):
-    types = {"f": "DOUBLE PRECISION", "i": "BIGINT", "b": "BOOLEAN", "M": "TIMESTAMP"}
-    columns = ", ".join(f"{_quoted(name)} {types.get(column.dtype.kind, 'TEXT')}" for name, column in frame.items())
+    columns = ", ".join(f"{_quoted(name)} {_type(column)}" for name, column in frame.items())
     return f"CREATE TEMPORARY TABLE applications ({columns})"
 
 
@@ -26,8 +36,21 @@ def _fetched(cursor):
     return pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
 
 
-@pytest.fixture(params=["duckdb", "sqlite", "postgres"])
-def run_sql(request):
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    from pyspark.sql import SparkSession
+
+    settings = {"driver.host": "127.0.0.1", "driver.bindAddress": "127.0.0.1", "ui.enabled": "false"}
+    settings |= {"sql.shuffle.partitions": "1", "sql.warehouse.dir": str(tmp_path_factory.mktemp("spark"))}
+    settings |= {"sql.variable.substitute": "false", "sql.session.timeZone": "UTC"}
+    builder = SparkSession.builder.master("local[1]").config(map={f"spark.{key}": it for key, it in settings.items()})
+    with builder.getOrCreate() as session:
+        yield session
+
+
+# Spark is a large download, so only `make test-spark` installs it.
+@pytest.fixture(params=["duckdb", "sqlite", "postgres", *["spark"] * bool(find_spec("pyspark"))])
+def run_sql(request, tmp_path):
     """Scores a frame with the card's SQL. The rows come back in their order, by a kept column."""
     dialect = request.param
 
@@ -37,6 +60,11 @@ def run_sql(request):
         if dialect == "duckdb":
             with duckdb.connect() as connection:
                 return connection.register("applications", frame).execute(sql).df()
+        if dialect == "spark":
+            frame.to_parquet(file := tmp_path / f"{len(list(tmp_path.iterdir()))}.parquet")
+            request.getfixturevalue("spark").read.parquet(str(file)).createOrReplaceTempView("applications")
+            result = request.getfixturevalue("spark").sql(sql)
+            return pd.DataFrame(result.collect(), columns=result.columns)
         if dialect == "sqlite":
             connection = sqlite3.connect(":memory:")
             connection.execute(_create(frame))

@@ -12,6 +12,7 @@ def test_the_points_sheet_is_the_cards_table(tmp_path):
     to_xlsx(card, tmp_path / "card.xlsx")
     sheet = pd.read_excel(tmp_path / "card.xlsx", "Points", engine="openpyxl", dtype={"Bin": str})
     table = card.table()
+    table["bin"] = [title for each in card.characteristics for title in each.bin_titles]
     for heading, column in {
         "Characteristic": "characteristic",
         "Bin": "bin",

@@ -43,8 +43,15 @@ def test_sql_that_is_wrong_only_on_a_cut_fails(tmp_path, monkeypatch):
     monkeypatch.setattr(Card, "to_sql", lambda *call: sound(*call).replace("< 25", "<= 25"))
     findings = proved(tmp_path)
     assert failed(findings) == ["SQL on DuckDB agrees", "SQL on SQLite agrees"]
-    assert findings.failed[0].value == 1
+    assert findings.failed[1].value == 1
     assert "points_age" in findings.failed[0].detail
+
+
+def test_sql_that_is_wrong_only_for_a_float32_fails(tmp_path, monkeypatch):
+    sound = Card.to_sql
+    monkeypatch.setattr(Card, "to_sql", lambda *call: sound(*call).replace("= 'FLOAT'", "= 'never'"))
+    card = Card([characteristic("age", [NumberAxis("age", [0.7])], [1, 2, 3])])
+    assert failed(proved(tmp_path, card)) == ["SQL on DuckDB agrees"]
 
 
 def test_a_model_with_another_card_or_other_reasons_fails(tmp_path):
