@@ -4,7 +4,6 @@ from dataclasses import replace
 import duckdb
 import numpy as np
 import pandas as pd
-import psycopg
 import pytest
 import sqlglot
 from sqlglot import exp
@@ -53,7 +52,7 @@ def test_a_value_scores_alike_whatever_type_the_table_gives_it(run_sql, column, 
 
 def test_text_in_a_number_column_stops_the_query(run_sql):
     rows = pd.DataFrame({"age": ["30", "thirty"], "home": "own", "term": "36"})
-    with pytest.raises((duckdb.ConversionException, sqlite3.OperationalError, psycopg.DataError), match="age|thirty"):
+    with pytest.raises(Exception, match="Column age holds text|thirty"):
         run_sql(small_card(), rows)
 
 
