@@ -36,7 +36,9 @@ def state_of(project: Project) -> dict[str, Any]:
         assert experiment is not None
         versions = client.search_model_versions(f"name = '{project.name}'")
         state["MLflow aliases"] = {k: str(v) for k, v in client.get_registered_model(project.name).aliases.items()}
-        state["MLflow versions"] = sorted((str(each.version), sorted(each.tags.items())) for each in versions)
+        # The time of a promotion differs from run to run; that there is one must not.
+        tags = ({key: key == "champion_since" or it for key, it in each.tags.items()} for each in versions)
+        state["MLflow versions"] = {str(each.version): own for each, own in zip(versions, tags, strict=True)}
         state["MLflow runs"] = sorted(
             (
                 run.info.run_name,

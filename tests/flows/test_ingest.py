@@ -69,7 +69,7 @@ def test_a_refusal_fails_the_run_with_an_artifact_and_the_commands_take_it_from_
     with get_client(sync_client=True) as client:
         found = client.request("GET", "/artifacts/refusing-data-gate/latest").json()
     assert "income" in found["data"]
-    assert "file://" in found["data"]
+    assert "[Full results](http://127.0.0.1:4300/quality/loans_2023-02.csv-" in found["data"]
 
     def answer(*arguments):
         return json.loads(scorecard(*arguments, "--json", cwd=tmp_path).stdout)

@@ -130,7 +130,11 @@ def follow_the_links(page, links, site, flow_run):
             beside.goto(link.evaluate("link => link.href"), wait_until="commit")
             assert addresses.setdefault(end, beside.url) == beside.url, (start, name)
             beside.goto("about:blank")
-        if start in ("run", "flow"):  # Their own scripts must not catch the click.
+        if start == "run":  # MLflow opens a link in a new tab.
+            with page.expect_popup() as opened:
+                link.click()
+            expect(opened.value).to_have_url(addresses["report"])
+        elif start == "flow":
             link.click()
             expect(marks["report"]).to_be_visible()
     assert addresses["flow"] == flow_run.partition("?")[0]
@@ -191,7 +195,7 @@ def test_both_uis_show_the_runs_in_a_browser(site, browser):
         expect(page.get_by_role("row", name="Median, about").first).to_be_visible()
 
         page.goto(links["mlflow"])
-        expect(page.get_by_role("columnheader", name="challenger/gini")).to_be_visible()
+        expect(page.get_by_role("columnheader", name="challenger/gini").first).to_be_visible()
         page.get_by_role("link", name=f"{site.month} promoted").click()
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("heatmaps", exact=True).click()

@@ -74,7 +74,7 @@ def test_every_export(folder):
     for ending in ("pmml", "xlsx", "json"):
         call(f"export --card card.json -o out/card.{ending}")
     assert (folder / "out/card.pmml").read_text() == small_card().to_pmml()
-    assert openpyxl.load_workbook("out/card.xlsx")["Points"]["B2"].value == "[-inf, 25)"
+    assert openpyxl.load_workbook("out/card.xlsx")["Points"]["B2"].value == "under 25"
     assert Card.load("out/card.json") == small_card()
     assert "--keep" in call("export --card card.json --format sql -o query.txt")
     call("export --card card.json --format sql --table new --keep no -o query.txt")

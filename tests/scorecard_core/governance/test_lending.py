@@ -57,7 +57,10 @@ def test_a_successor_keeps_the_approval_rate_unless_a_rule_is_named(card, weak):
     assert abs(decision.approval.shift) < 0.01 and decision.approval.sentence in decision.reasons
 
     decision = decide(card, SAMPLE, weak, since(6), policy({"rule": "youden"}))
-    assert (decision.outcome, decision.held_by, decision.card) == ("awaiting_approval", ("Approval rate",), card)
+    assert (decision.outcome, decision.held_by) == ("awaiting_approval", ("Approval rate",))
+    assert decision.card == replace(card, grades=weak.card.grades) != card
+    rescaled = decide(card, SAMPLE, replace(weak, master_scale=False), since(6), policy({"rule": "youden"}))
+    assert rescaled.card == card
     assert (
         decide(card, SAMPLE, weak, since(6), policy({"rule": "youden"}, max_approval_change=None)).outcome == "promoted"
     )
