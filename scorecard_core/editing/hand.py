@@ -64,8 +64,9 @@ def with_trend(settings: CardSettings, name: str, trend: str) -> CardSettings:
 
 
 def with_specials(settings: CardSettings, name: str, values: Sequence[str | float]) -> CardSettings:
-    """A category that becomes special leaves its group."""
-    if (groups := settings.hand_on(name).groups) is not None:
+    """A category that becomes special leaves its group, and one that ceases to be gets a group of its own."""
+    if (hand := settings.hand_on(name)).groups is not None:
+        groups = [*hand.groups, *([each] for each in hand.special_values or ())]
         settings = with_groups(settings, name, [[str(c) for c in group if c not in values] for group in groups])
     return _handled(settings, name, special_values=[_short(each) for each in values])
 

@@ -107,6 +107,8 @@ def _merged(node: Any, old: Any, new: Any) -> Any:
     for name, value in new.items():
         if name not in old or value != old[name]:
             key = keys.get(name, _node(name))
+            if name == "only" and key not in node:  # At the end it would part `variables` from comments under it.
+                node.insert(0, key, None)
             node[key] = _merged(node.get(key), old.get(name), value)
     return node
 

@@ -14,6 +14,6 @@ _FROM = {
 
 
 def headline_figures(figures: Mapping[str, Mapping[str, float | None]]) -> dict[str, float]:
-    """``figures`` are those of a run's sections."""
+    """``figures`` are those of a run's sections. They are rounded, since MLflow's table shows every digit."""
     found = {name: figures.get(section, {}).get(figure) for name, (section, figure) in _FROM.items()}
-    return {name: value for name, value in found.items() if value is not None and math.isfinite(value)}
+    return {name: round(value, 4) for name, value in found.items() if value is not None and math.isfinite(value)}

@@ -37,7 +37,7 @@ def share_view(project: Project, experiment: str) -> bool:
     view: dict[str, object] = {
         "selectedColumns": _COLUMNS,
         "columnOrder": _COLUMNS,
-        "columnWidths": dict.fromkeys(_COLUMNS, 140),
+        "columnWidths": dict.fromkeys(_COLUMNS, 128),
         "compareRunCharts": charts,
         "compareRunSections": [section],
     }

@@ -41,7 +41,10 @@ def test_a_trial_registers_nothing_and_waits_for_no_run(config, scorecard):
     with tracking(project) as client:
         (logged,) = client.search_runs([experiment_id(project)], "tags.kind = 'trial'")
         assert len(client.search_model_versions()) == 1
-    assert (logged.data.metrics["challenger/gini"], logged.data.params["card.max_bins"]) == (tried["gini"], "3")
+    assert (logged.data.metrics["challenger/gini"], logged.data.params["card.max_bins"]) == (
+        round(tried["gini"], 4),
+        "3",
+    )
 
 
 @pytest.mark.parametrize(
@@ -151,3 +154,13 @@ def test_the_next_retrain_registers_that_card_and_a_person_signs_it_off(config, 
         version = client.get_model_version_by_alias(project.name, "champion")
     assert version.description.startswith("**Promoted by The committee on ")
     assert version.tags["champion_because"].startswith("Minutes of May")
+
+
+def test_fit_takes_settings_too(shared, tmp_path):
+    from tasks.profiling import fit_file
+    from tasks.reading import ReadingSettings
+
+    changes = ["card.only=[DEBTINC, DELINQ]", "card.variables.DELINQ.cuts=[1, 2]", "features.labels.DELINQ=Late lines"]
+    card = fit_file(shared / "data/hmeq.csv", "BAD", ["1"], (), tmp_path / "card.json", ReadingSettings(), changes).card
+    read = {each.title: each.bin_titles for each in card.characteristics}
+    assert (set(read), read["Late lines"]) == ({"DEBTINC", "Late lines"}, ("0", "1", "2 or more", "Missing"))

@@ -82,6 +82,15 @@ def test_a_trend_against_the_data_levels_the_points_and_undo_restores_them(opene
     assert session.draft is before
 
 
+def test_a_category_goes_from_its_group_to_the_specials_and_back(opened):
+    session = opened()
+    session.edit("add", "purpose")
+    session.edit("specials", "purpose", ["car"])
+    assert session.characteristic("purpose").axes[0].specials == ("car",)
+    session.edit("specials", "purpose", [])
+    assert session.characteristic("purpose").axes[0].groups[-1] == ("car",)
+
+
 def test_fine_classes_add_up_and_name_no_rare_category(opened):
     session = opened()
     session.edit("add", "dealer")

@@ -38,7 +38,7 @@ def rewritten(tmp_path, content):
 @pytest.mark.parametrize(("encoding", "end"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")])
 def test_comments_and_all_other_lines_stay(tmp_path, encoding, end):
     text = rewritten(tmp_path, (TOP + SECTION + BOTTOM).replace("\n", end).encode(encoding)).decode(encoding)
-    assert text.startswith((TOP + SECTION[:60]).replace("\n", end))
+    assert text.startswith(TOP.replace("\n", end)) and SECTION[6:60].replace("\n", end) in text
     assert text.endswith(BOTTOM.replace("\n", end))
     assert "# by law" in text and "order" not in text
 
