@@ -91,6 +91,12 @@ def _underived(characteristic: Characteristic, rows: list[Row]) -> Iterator[Row]
         others = {name: usual[kind] for name, kind in kinds.items()}
         changes = [{name: value} for name, kind in kinds.items() for value in (None, *values[kind])]
         yield from (plain[0] | others | change for change in [*plain, *changes])
+    # A formula that rescales, as days / 365.25 does, is undone by its own constants. One row for each bin will do.
+    constants = [c for formula in characteristic.derived for c in formula.constants if isinstance(c, float) and c]
+    scales = [sign * scale for constant in (1.0, *constants) for scale in (constant, 1 / constant) for sign in (1, -1)]
+    inputs = [name for name, kind in kinds.items() if kind == "number"]
+    if scaled := [plain[0] | others | {name: a * b} for name, a, b in product(inputs, numbers, scales)]:
+        yield from dict(zip(characteristic.codes(pd.DataFrame(scaled, dtype=object)), scaled, strict=True)).values()
 
 
 def _axis_probes(axis: Axis) -> Iterator[Row]:

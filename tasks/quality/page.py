@@ -24,16 +24,19 @@ footer { margin-top: 2rem } .badge { padding: .1rem .55rem; border-radius: .3rem
 <h1><span class="badge {{ 'critical' if verdict.refusals else 'passed' }}">
 {{- "Refused" if verdict.refusals else "Passed" }}</span> {{ sources | join(", ") }}</h1>
 <p>{{ summary }}</p>
-{% if verdict.breaches %}<h2>What was found</h2>
-<table><tr><th>Severity<th>Rule<th>Column<th>Month<th>Finding
-{% for each in verdict.breaches %}<tr><td><span class="badge {{ each.severity }}">{{ each.severity }}</span>
+{% macro found(breaches) %}<table><tr><th>Severity<th>Rule<th>Column<th>Month<th>Finding
+{% for each in breaches %}<tr><td><span class="badge {{ each.severity }}">{{ each.severity }}</span>
 <td>{{ each.rule }}<td>{{ each.column }}<td style="white-space: nowrap">{{ each.months }}
 <td>{{ each.detail[:1] | upper }}{{ each.detail[1:].rstrip(".") }}. <span class="remedy">{{ each.remedy }}</span>
-{% endfor %}</table>{% endif %}
+{% endfor %}</table>{% endmacro %}
+{% set grave = verdict.breaches | rejectattr("severity", "eq", "info") | list %}
+{% if grave %}<h2>What was found</h2>{{ found(grave) }}{% endif %}
 {% if changes %}<h2>Before and now</h2><div class="changes">{% for title, rows in changes.items() %}
 <table><tr><th>{{ title }}<th class="count">Before<th class="count">Now
 {% for name, before, now in rows %}<tr><td>{{ name }}<td class="count">{{ before }}<td class="count">{{ now }}
 {% endfor %}</table>{% endfor %}</div>{% endif %}
+{% if grave | length < verdict.breaches | length %}<h2>Also noted</h2>
+{{ found(verdict.breaches | selectattr("severity", "eq", "info")) }}{% endif %}
 {% if notes %}<h2>How it was read</h2><ul>{% for note in notes %}<li>{{ note }}{% endfor %}</ul>{% endif %}
 {% if verdict.checked %}<h2>What was checked</h2>
 <table><tr><th>Rule<th class="count">Checks<th class="count">Findings

@@ -112,7 +112,8 @@ def test_a_bin_out_of_reach_is_a_warning(tmp_path):
 def test_a_card_with_derived_columns_is_proved_from_the_raw_fields(tmp_path):
     kinds = {"debt": "number", "cap": "number", "opened": "date", "seen": "date", "home": "text"}
     expressions = {"used": "debt / cap", "months": "date_diff('month', opened, seen)", "owns": "home = 'own'"}
-    cuts = {"used": [0.25, 0.9], "months": [6, 24], "owns": [1]}
+    expressions["years"] = "CASE WHEN cap <= 0 THEN -cap / 365.25 END"
+    cuts = {"used": [0.25, 0.9], "months": [6, 24], "owns": [1], "years": [1.5, 4, 20]}
     card = Card([characteristic(name, [NumberAxis(name, at)], range(len(at) + 2)) for name, at in cuts.items()])
     card = card.deriving([derive(name, expressions, kinds).formula for name in expressions])
     holdout = pd.DataFrame({"debt": [1.0, 5, None], "cap": [4.0, 0, 2], "home": ["own", None, "rent"]})
