@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scorecard_core.months import month_label
+
 
 @dataclass(frozen=True, eq=False)
 class Loans:
@@ -22,6 +24,12 @@ class Loans:
 
     def __len__(self) -> int:
         return len(self.facts)
+
+    @property
+    def period(self) -> str:
+        """``2023-01 to 2024-06``, a single month, or nothing if no loan is dated."""
+        months = self.month[~np.isnan(self.month)]
+        return " to ".join(dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months)))
 
     def where(self, mask: NDArray[np.bool_]) -> "Loans":
         return Loans(self.columns[mask].reset_index(drop=True), self.facts[mask].reset_index(drop=True))

@@ -19,12 +19,10 @@ from scorecard_core.loans import Loans
 _BINS = ("cuts", "groups", "order", "type")
 
 
-def as_found(settings: CardSettings, name: str, train: Loans, bins: bool = True) -> Candidate:
-    """The variable in the fit's own fine classes. Without ``bins``, cuts and groups set by hand are put aside."""
-    hand = settings.hand_on(name)
-    own = hand if bins else hand.model_copy(update={"cuts": None, "groups": None, "trend": None})
+def as_found(settings: CardSettings, name: str, train: Loans) -> Candidate:
+    """The variable in the fit's own fine classes, or in the bins that were set by hand."""
     alone = settings.model_copy(
-        update={"variables": {name: own}, "force": (), "bar": (), "only": (), "stable_periods": 1}
+        update={"variables": {name: settings.hand_on(name)}, "force": (), "bar": (), "only": (), "stable_periods": 1}
         | {"interactions": CardSettings().interactions}
     )
     column = train.columns[[name]]
@@ -68,7 +66,7 @@ def with_specials(settings: CardSettings, name: str, values: Sequence[str | floa
     if (hand := settings.hand_on(name)).groups is not None:
         groups = [*hand.groups, *([each] for each in hand.special_values or ())]
         settings = with_groups(settings, name, [[str(c) for c in group if c not in values] for group in groups])
-    return _handled(settings, name, special_values=[_short(each) for each in values])
+    return _handled(settings, name, special_values=values)
 
 
 def adding(settings: CardSettings, name: str, train: Loans) -> CardSettings:
@@ -98,9 +96,8 @@ def dropping(settings: CardSettings, characteristic: Characteristic) -> CardSett
 
 def _with_bins(settings: CardSettings, name: str, axis: Axis, trend: Trend | None) -> CardSettings:
     bins: dict[str, Any] = dict.fromkeys(_BINS)
-    if (
-        settings.method == "woe"
-    ):  # It cannot level two bins, so a month whose bad rates broke a trend would get no card.
+    # The WoE fit cannot level two bins, so a month whose bad rates broke a trend would get no card.
+    if settings.method == "woe":
         trend = settings.hand_on(name).trend
     if isinstance(axis, NumberAxis):
         bins["cuts"] = axis.cuts
@@ -116,7 +113,3 @@ def _handled(settings: CardSettings, name: str, **keys: Any) -> CardSettings:
 
 def _changed(settings: CardSettings, **keys: Any) -> CardSettings:
     return CardSettings.parse(settings.model_dump(exclude_defaults=True) | keys, "The edit")
-
-
-def _short(value: str | float) -> str | float:
-    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,4 +1,4 @@
-"""The card in the forms that other systems take, and test cases to test them on."""
+"""The card in the forms that other systems take, and invented rows to test them on."""
 
 from typing import TYPE_CHECKING
 

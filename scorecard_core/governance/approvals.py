@@ -9,7 +9,6 @@ from scorecard_core.card import Card
 from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.monitoring.history import NOT_FOR_THIS_CARD
-from scorecard_core.months import month_label
 from scorecard_core.validation import CutoffSettings
 from scorecard_core.validation.completion import with_cutoff
 from scorecard_core.validation.cutoffs import Strategy, choose_cutoff
@@ -57,10 +56,10 @@ def approval_rate(card: Card, loans: Loans) -> float:
 
 
 def approval_of(card: Card, champion: Champion | None, newest: Loans) -> Approval:
-    months = [month_label(int(end(newest.month))) for end in (np.min, np.max) if not np.isnan(newest.month).any()]
-    which = f"the newest {len(newest):,} loans ({' to '.join(dict.fromkeys(months))})"
+    dated = not np.isnan(newest.month).any()
+    which = f"the newest {len(newest):,} loans ({newest.period})" if dated else f"the {len(newest):,} loans"
     before = _champions_rate(champion, newest) if champion else None
-    return Approval(before, approval_rate(card, newest), which if months else f"the {len(newest):,} loans")
+    return Approval(before, approval_rate(card, newest), which)
 
 
 def as_successor(

@@ -20,10 +20,8 @@ def points_table(card: Card, holdout: Scored | None = None) -> pd.DataFrame:
         table = {"characteristic": each.title, "bin": each.bin_titles, "points": own["points"], "loans": own["count"]}
         table |= {"share": ratio(each.counts, each.counts.sum()), **own[["bads", "bad_rate", "woe"]].to_dict("series")}
         if holdout is not None:
-            codes, size = holdout.codes[each.name], len(each.bins)
-            loans, bads = (np.bincount(codes, holdout.weight * of, size) for of in (1, holdout.bad))
-            table |= {"holdout_share": ratio(loans, loans.sum()), "holdout_bads": bads}
-            table["holdout_bad_rate"] = ratio(bads, loans)
+            later = holdout.outcomes_by(holdout.codes[each.name], len(each.bins))
+            table |= {f"holdout_{name}": later[name].to_numpy() for name in ("share", "bads", "bad_rate")}
         tables.append(pd.DataFrame(table))
     return pd.concat(tables, ignore_index=True)
 

@@ -46,7 +46,6 @@ class Session:
         if hasty := hastened(project, month.sample, month.monitoring):
             project, month = hasty, redraw(hasty, month)
         self.sample, self.month, self._fading = month.sample, month.label, project.sample.fading
-        self.champion = month.champion and month.champion.version
         require_enough(self.sample, project.promotion)
         say("Fit the card that a retrain would give")
         fit = partial(fit_card_of, project.card, starting_point(project.card, self.sample, month.champion))

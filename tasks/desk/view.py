@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from scorecard_core.card import Characteristic, NumberAxis, TextAxis
 from scorecard_core.card.values import number_text
 from scorecard_core.editing.classes import tally
 from scorecard_core.findings import plain
 from scorecard_core.loans import Loans
-from scorecard_core.months import month_label
 from tasks.desk.session import Session
 from tasks.reports.formats import shortened
 
@@ -26,7 +23,6 @@ def view_of(session: Session, name: object) -> dict[str, Any]:
         "project": session.project.name,
         "month": session.month,
         "file": session.project.file.name,
-        "champion": session.champion,
         "training": _period(sample.train),
         "holdout": _period(sample.holdout),
         "learns_from_holdout": bool(sample.learnable),
@@ -35,8 +31,7 @@ def view_of(session: Session, name: object) -> dict[str, Any]:
         "edits": len(session.drafts) - 1,
         "saved": session.is_saved,
         "characteristics": [
-            {"name": each.name, "title": each.title, "iv": each.iv, "span": np.ptp(each.points)}
-            for each in filter(None, map(by_name.get, order))
+            {"name": each.name, "title": each.title, "iv": each.iv} for each in filter(None, map(by_name.get, order))
         ],
         "others": [
             {"name": each, "title": (each in labels and labels[each].name) or each, "iv": session.ivs.get(each)}
@@ -75,6 +70,4 @@ def _detail(session: Session, each: Characteristic) -> dict[str, Any]:
 
 
 def _period(loans: Loans) -> dict[str, Any]:
-    months = loans.month[~np.isnan(loans.month)]
-    ends = dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months))
-    return {"loans": loans.weight.sum(), "bads": loans.weight @ loans.bad, "months": " to ".join(ends)}
+    return {"loans": loans.weight.sum(), "bads": loans.weight @ loans.bad, "months": loans.period}

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from scorecard_core.findings import Findings
 from scorecard_core.fitting import CardSettings
 from scorecard_core.governance.decision import Evidence
 from scorecard_core.loans import Loans, Sample
-from scorecard_core.months import month_label
 from scorecard_core.outcomes import Delinquency, EventDate, Flag, Outcome, Surplus
 from tasks.project import Project
 from tasks.registry.trials import looks_at
@@ -69,9 +67,7 @@ def definition_of_bad(outcome: Outcome) -> str:
 
 
 def _period(loans: Loans) -> str:
-    months = loans.month[~np.isnan(loans.month)]
-    ends = dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months))
-    return f"{len(loans):,} loans" + f" of {' to '.join(ends)}" * bool(ends)
+    return f"{len(loans):,} loans" + (f" of {period}" if (period := loans.period) else "")
 
 
 def _by_hand(settings: CardSettings) -> Iterator[str]:
