@@ -6,6 +6,10 @@ BIN := .venv/bin
 install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint requirements.txt $(1) \
 	|| $(BIN)/python -m pip install --quiet --constraint requirements.txt $(1)
 
+# Release 0.1.0 was the distribution "scorecard". Left in place, it would own the same command.
+uninstall_old = ! test -d .venv/lib/*/site-packages/scorecard-0.1.0.dist-info \
+	|| $(BIN)/uv pip uninstall --quiet --python $(BIN)/python scorecard
+
 .PHONY: install demo test test-spark lint docs pins
 
 install: .venv/.installed
@@ -41,10 +45,12 @@ $(BIN)/uv:
 
 .venv/.installed: pyproject.toml requirements.txt | $(BIN)/uv
 	@echo "Installing scorecard into .venv"
+	@$(uninstall_old)
 	@$(call install,--editable .)
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml requirements.txt | $(BIN)/uv
 	@echo "Installing scorecard and its test tools into .venv"
+	@$(uninstall_old)
 	@$(call install,--editable '.[dev]')
 	@touch $@ .venv/.installed

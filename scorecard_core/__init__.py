@@ -9,6 +9,6 @@ if TYPE_CHECKING:
     from scorecard_core.card import Card
     from scorecard_core.fitting import ScorecardClassifier
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Card", "DataError", "FitError", "ScorecardClassifier", "ScorecardError", "SettingsError"]
 __getattr__ = lazy.exports(__name__)
