@@ -18,6 +18,7 @@ from scorecard_core.outcomes.settings import NoOutcome
 from scorecard_core.settings import Settings
 from scorecard_core.validation import CutoffSettings, ValidationSettings
 from tasks.project.sections.data import DataSettings, SourceSettings
+from tasks.project.sections.mlflow import MlflowSettings
 from tasks.project.sections.notify import NotifySettings
 from tasks.project.sections.schedule import ScaleOutSettings, ScheduleSettings
 from tasks.project.sections.scoring import ScoringSettings
@@ -71,6 +72,7 @@ class Project(Settings):
     scoring: ScoringSettings = Field(default_factory=ScoringSettings, description="Batch scoring and reasons.")
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings, description="When the monthly flow runs.")
     notify: NotifySettings = Field(default_factory=NotifySettings, description="The webhook.")
+    mlflow: MlflowSettings = Field(default_factory=MlflowSettings, exclude=True, description="Where runs are filed.")
     scale_out: ScaleOutSettings = Field(default_factory=ScaleOutSettings, description="Spreading work over Dask.")
 
     _file: Path = PrivateAttr()
