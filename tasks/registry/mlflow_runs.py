@@ -13,24 +13,26 @@ from typing import Any
 import pandas as pd
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
+from mlflow.entities import Run as LoggedRun
 
 from scorecard_core.findings import Findings, table_document
 from scorecard_core.record import OTHER_MODEL, RunRecord
 from tasks.project import Project
+from tasks.registry.documents import digest
 from tasks.registry.headline import headline_figures
 from tasks.registry.location import from_mlflow
 from tasks.registry.runs import Run, run_folder
 from tasks.run_log.artifacts import escape
 from tasks.run_log.links import report_page
 
-RUN_TAG = "scorecard.run"
+RUN_TAG, PROJECT_TAG = "scorecard.run", "scorecard.project"
 _LONGEST_TAG = 5000
 _RELEASED_NAMES = {"Minimum Gini": "least_gini", "Minimum Gini gain": "least_gain"}
 
 
 def log_run(client: MlflowClient, experiment: str, project: Project, run: Run) -> str:
     """The MLflow run's id. One that is already whole is left alone; the remains of a killed attempt are deleted."""
-    for earlier in client.search_runs([experiment], f"tags.`{RUN_TAG}` = '{run.name}'"):
+    for earlier in runs_named(client, experiment, project, run.name):
         parent = earlier.data.tags.get("mlflow.parentRunId")
         if (client.get_run(parent) if parent else earlier).info.status != "FINISHED":
             client.delete_run(earlier.info.run_id)
@@ -58,6 +60,7 @@ def log_run(client: MlflowClient, experiment: str, project: Project, run: Run) -
     for findings in children.values():
         tags = {
             RUN_TAG: run.name,
+            PROJECT_TAG: project.name,
             "mlflow.parentRunId": logged,
             "mlflow.note.content": escape(findings.summary)[:_LONGEST_TAG],
         }
@@ -66,6 +69,12 @@ def log_run(client: MlflowClient, experiment: str, project: Project, run: Run) -
         client.set_terminated(child, "FAILED" if findings.failed else "FINISHED")
     client.set_terminated(logged)
     return str(logged)
+
+
+def runs_named(client: MlflowClient, experiment: str, project: Project, name: str) -> list[LoggedRun]:
+    """A stored run's MLflow runs, children included. Projects may share an experiment, and each has a first trial."""
+    found = client.search_runs([experiment], f"tags.`{RUN_TAG}` = '{name}'")
+    return [each for each in found if each.data.tags.get(PROJECT_TAG, project.name) == project.name]
 
 
 def _dataset(project: Project, run: Run) -> DatasetInput:
@@ -84,6 +93,7 @@ def _tags(project: Project, run: Run) -> dict[str, str]:
     note = "\n\n".join([links, *map(escape, [*run.reasons, *run.red])])
     tags = {
         RUN_TAG: run.name,
+        PROJECT_TAG: project.name,
         "kind": run.kind,
         "as_of": run.as_of,
         "decision": run.decision,
@@ -148,10 +158,13 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield prefix + name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def _key(name: str) -> str:
-    """A name that MLflow takes, also as a path."""
-    return "/".join(re.sub(r"[^\w.-]+", "_", part).strip(".") or "_" for part in name.split("/"))[:240]
+def _key(name: str, longest: int = 240) -> str:
+    """A name that MLflow takes, also as a path. One of over ``longest`` bytes is cut, and kept apart by a digest."""
+    key = "/".join(re.sub(r"[^\w.-]+", "_", part).strip(".") or "_" for part in name.split("/"))
+    if len(key.encode()) <= longest:
+        return key
+    return f"{key.encode()[: longest - 9].decode(errors='ignore')}_{digest(name)[:8]}"
 
 
 def _file(section: str, name: str) -> str:
-    return "/".join(_key(part.replace("/", "_"))[:100] for part in (section, name) if part)
+    return "/".join(_key(part.replace("/", "_"), 100) for part in (section, name) if part)

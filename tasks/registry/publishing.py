@@ -10,8 +10,9 @@ from scorecard_core.errors import SettingsError
 from scorecard_core.governance import Change, History
 from tasks.progress import warn
 from tasks.project import Project
-from tasks.registry.location import experiment_id, run_link, tracking
-from tasks.registry.mlflow_runs import RUN_TAG, log_run
+from tasks.registry.location import experiment_id, retried, run_link, tracking
+from tasks.registry.mlflow_repair import restore_model
+from tasks.registry.mlflow_runs import log_run, runs_named
 from tasks.registry.runs import Run, find_run, report_path
 from tasks.registry.sign_offs import by_whom, what_was_done
 from tasks.registry.versions import Version, all_versions, get_version, version_folder
@@ -20,6 +21,7 @@ from tasks.run_log.artifacts import escape
 KEY_TAG = "scorecard.card"
 
 
+@retried
 def next_number(project: Project) -> int:
     """The number of a new version: the one that MLflow will give it, too."""
     with tracking(project) as client:
@@ -29,6 +31,7 @@ def next_number(project: Project) -> int:
     return max(numbers, default=0) + 1
 
 
+@retried
 def publish_run(project: Project, run: Run) -> str | None:
     """Log the run, and return its page if MLflow is a server."""
     experiment = experiment_id(project)
@@ -40,15 +43,20 @@ def logged_run(project: Project, name: str) -> str | None:
     """MLflow's id of a stored run."""
     experiment = experiment_id(project)
     with tracking(project) as client:
-        found = client.search_runs([experiment], f"tags.`{RUN_TAG}` = '{name}'")
+        found = runs_named(client, experiment, project, name)
     return next((str(each.info.run_id) for each in found if "mlflow.parentRunId" not in each.data.tags), None)
 
 
+@retried
 def publish_versions(project: Project, history: History) -> dict[int, str]:
     """Register the versions that MLflow lacks, in order, and return MLflow's number for each of ours.
 
     A version that was deleted in MLflow stays deleted, unless it is the champion or the one before.
     """
+    return _publish_versions(project, history)
+
+
+def _publish_versions(project: Project, history: History) -> dict[int, str]:
     experiment = experiment_id(project)
     with tracking(project) as client:
         published = {each.tags.get(KEY_TAG): str(each.version) for each in _published(client, project)}
@@ -61,9 +69,13 @@ def publish_versions(project: Project, history: History) -> dict[int, str]:
     return {version.number: published[version.key] for version in versions if version.key in published}
 
 
+@retried
 def publish_aliases(project: Project, history: History) -> None:
-    """Set ``champion``, ``previous`` for a rollback's target, and ``challenger`` for a newer version."""
-    numbers = publish_versions(project, history)
+    """Set ``champion``, ``previous`` for a rollback's target, and ``challenger`` for a newer version.
+
+    Each then leads to a whole model.
+    """
+    numbers = _publish_versions(project, history)
     if not numbers:
         return
     newest = max(numbers)
@@ -75,6 +87,8 @@ def publish_aliases(project: Project, history: History) -> None:
         recent = {numbers.get(change.version) for change in history.changes[-2:]}
         if "champion" in aliases and aliases["champion"] not in recent:
             warn("MLflow's champion alias was moved by hand, and is put back. Use `scorecard promote` to change it.")
+        for number in filter(None, wanted.values()):
+            restore_model(client, project, number, numbers[number])
         for alias, number in wanted.items():
             if number is not None and aliases.get(alias) != numbers[number]:
                 client.set_registered_model_alias(project.name, alias, numbers[number])

@@ -5,6 +5,7 @@ import socket
 from pathlib import Path
 from typing import Any
 
+from tasks.registry.location import registry_uri
 from tasks.runtime.child import Child
 from tasks.runtime.pages import sending_on
 
@@ -31,7 +32,8 @@ def main(fd: int) -> None:
 
     store, artifacts = os.environ["MLFLOW_BACKEND_STORE_URI"], Path("artifacts").absolute().as_uri()
     os.environ.update({constants.BACKEND_STORE_URI_ENV_VAR: store, constants.ARTIFACT_ROOT_ENV_VAR: artifacts})
-    handlers.initialize_backend_stores(store, store, artifacts)
+    registry = registry_uri() or store  # One that is a server shows its versions itself.
+    handlers.initialize_backend_stores(store, store if registry.startswith("http") else registry, artifacts)
 
     async def without_assistant(scope: Any, receive: Any, send: Any) -> None:
         # MLflow has no switch for its AI assistant, which would run commands here and send what it reads elsewhere.
