@@ -10,7 +10,7 @@ install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pytho
 uninstall_old = ! test -d .venv/lib/*/site-packages/scorecard-0.1.0.dist-info \
 	|| $(BIN)/uv pip uninstall --quiet --python $(BIN)/python scorecard
 
-.PHONY: install demo test test-spark lint docs pins
+.PHONY: install demo test test-spark test-install lint docs pins
 
 install: .venv/.installed
 
@@ -25,6 +25,10 @@ test: .venv/.installed-dev
 test-spark: .venv/.installed-dev
 	@$(call install,--target .venv/spark --no-deps pyspark==4.3.0)
 	PYTHONPATH=.venv/spark SPARK_LOCAL_IP=127.0.0.1 $(BIN)/pytest tests/scorecard_core/exports -k spark
+
+# From a wheel and from a git URL, on two Pythons. For a part: make test-install CASES='--only notebook'
+test-install: .venv/.installed
+	$(BIN)/python -m benchmarks.installing $(CASES)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -8,7 +8,6 @@ in one block. That keeps the chains moving when a standard deviation is near zer
 from dataclasses import dataclass
 
 import numpy as np
-from polyagamma import random_polyagamma
 from scipy.sparse import csr_array, vstack
 from threadpoolctl import threadpool_limits
 
@@ -104,6 +103,8 @@ class _Chain:
 
     def advance(self, learning_rate: float) -> tuple[Floats, Floats]:
         """One sweep; returns the effects and the coefficients."""
+        from polyagamma import random_polyagamma  # An extra, which the settings ask for.
+
         evidence = self._evidence(random_polyagamma(self.problem.weight, self.log_odds, random_state=self.rng))
         density, precision = self._posterior(evidence, self.states)
         for position, strides in enumerate(self.strides):

@@ -1,5 +1,6 @@
 """Settings of groupings and multilevel scorecards."""
 
+from importlib.util import find_spec
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -91,6 +92,11 @@ class MultilevelSettings(Settings):
             raise ValueError("quadrature serves one random intercept and no slopes. Use laplace or mcmc.")
         if self.method == "mcmc" and not self.intercepts:
             raise ValueError("mcmc needs at least one grouping under intercepts.")
+        if self.method == "mcmc" and not find_spec("polyagamma"):
+            raise ValueError(
+                "mcmc needs polyagamma, which is not installed. Run `pip install polyagamma` (the extra `mcmc`; on "
+                "Apple Silicon it needs a C compiler), or use method laplace."
+            )
         return self
 
     @property

@@ -1,10 +1,12 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
 from scipy.special import expit, log_expit
 
-from scorecard_core import FitError
+from scorecard_core import FitError, SettingsError
 from scorecard_core.fitting import fit_card
 from scorecard_core.models import MultilevelSettings, fit_multilevel
 from scorecard_core.models.multilevel.diagnostics import effective_draws, r_hat
@@ -92,3 +94,9 @@ def test_diagnostics_on_chains_of_known_behaviour():
     assert r_hat(noise + np.linspace(0, 2, 10_000)) > 1.05
     # An AR(1) chain is worth n (1 - phi) / (1 + phi) independent draws.
     assert effective_draws(lfilter([1], [1, -0.8], noise)) == pytest.approx(40_000 / 9, rel=0.12)
+
+
+def test_without_its_extra_mcmc_is_refused_when_it_is_asked_for(monkeypatch):
+    monkeypatch.setitem(sys.modules, "polyagamma", None)
+    with pytest.raises(SettingsError, match="pip install polyagamma"):
+        MultilevelSettings.parse({"intercepts": ["branch"], "method": "mcmc"})
