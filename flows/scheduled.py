@@ -12,7 +12,7 @@ from flows.ingest import ingest_steps
 from flows.monthly import monthly_flow
 from flows.score import score_flow
 from scorecard_core.months import month_label
-from tasks.notify.webhook import UnreadProject, notifying_failure
+from tasks.notify.sending import UnreadProject, notifying_failure
 from tasks.project import load_project
 from tasks.runtime.session import unattended
 from tasks.steps.schedule import find_months_due, wait_for_snapshot

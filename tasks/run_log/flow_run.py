@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
+from uuid import UUID
 
 if TYPE_CHECKING:
     from prefect.client.schemas import FlowRun
@@ -41,20 +42,19 @@ def tag_run(tags: Sequence[str]) -> None:
             client.update_flow_run(run.id, tags=run.tags)
 
 
-def run_url() -> str | None:
-    """The current flow run's page in Prefect's UI; None outside a flow, or on a server that ends with the command."""
-    if (run := current_flow_run()) is None or os.environ.get(PASSING_SERVER):
-        return None
-    return f"{ui_address()}/runs/flow-run/{run.id}"
+def run_url(run: UUID | None = None) -> str | None:
+    """That flow run's page in Prefect, or the current one's. None if there is none, or it ends with the command."""
+    run = run or getattr(current_flow_run(), "id", None)
+    return None if run is None or os.environ.get(PASSING_SERVER) else f"{ui_address()}/runs/flow-run/{run}"
 
 
 def ui_address() -> str:
-    """Where the UI of the Prefect server in use begins. Its first, deprecated UI still stands at the root."""
+    """Where the UI of the Prefect server in use begins."""
     from prefect.settings import get_current_settings
 
-    settings = get_current_settings()
-    base = os.environ.get("PREFECT_UI_URL") or (settings.api.url or "").rstrip("/").removesuffix("/api")
-    return without_secrets(base).rstrip("/").removesuffix("/v2") + "/v2"
+    base = without_secrets(get_current_settings().ui_url or "").rstrip("/")
+    # Cloud has one UI for a workspace. On any other server the first, deprecated UI still stands at the root.
+    return base if "/workspace/" in base else base.removesuffix("/v2") + "/v2"
 
 
 def without_secrets(url: str) -> str:

@@ -7,7 +7,7 @@ from tasks.runtime.addresses import listen
 
 @pytest.fixture(autouse=True)
 def no_waits(monkeypatch):
-    monkeypatch.setattr("tasks.notify.webhook.WAITS", (0, 0))
+    monkeypatch.setattr("tasks.notify.sending.WAITS", (0, 0))
 
 
 def test_an_event_is_posted_as_json_with_its_token(bare_project, webhook, monkeypatch):
