@@ -18,7 +18,9 @@ def pytest_configure(config):
     """Before any test module can import Prefect: keep it out of the home folder and off the developer's own servers."""
     home = tempfile.mkdtemp(prefix="scorecard-prefect-home-")
     config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
-    for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI", "SCORECARD_WEBHOOK_URL"):
+    channels = [f"SCORECARD_{each}_URL" for each in ("WEBHOOK", "SLACK", "TEAMS", "GOOGLE_CHAT", "EMAIL")]
+    profile = ["PREFECT_PROFILE", "PREFECT_PROFILES_PATH"]
+    for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI", *profile, *channels):
         os.environ.pop(name, None)
     os.environ.update(PREFECT_HOME=home, PREFECT_SERVER_EPHEMERAL_ENABLED="false")
 
