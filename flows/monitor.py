@@ -13,11 +13,12 @@ from tasks.retraining.report_sections import data_findings
 from tasks.retraining.run_record import run_name
 from tasks.retraining.run_result import fail_on_red, nothing_to_monitor
 from tasks.runtime import project_lock
+from tasks.runtime.hooks import HOOKS
 from tasks.runtime.session import unattended
 from tasks.steps.retraining import draw_sample, monitor_champion, write_report
 
 
-@flow(name="monitor")
+@flow(name="monitor", **HOOKS)
 def monitor_flow(config: str, workspace: str | None = None, as_of: str | None = None) -> dict[str, Any]:
     """Judge the champion of that month on what was known then."""
     project = load_project(config, workspace)

@@ -10,10 +10,11 @@ from flows.retrain import retrain_steps
 from scorecard_core.months import parse_month
 from tasks.project import load_project
 from tasks.runtime import project_lock
+from tasks.runtime.hooks import HOOKS
 from tasks.runtime.session import unattended
 
 
-@flow(name="monthly")
+@flow(name="monthly", **HOOKS)
 def monthly_flow(config: str, workspace: str | None = None, as_of: str | None = None) -> dict[str, Any]:
     """Take in the new snapshots, check them, monitor the champion, and promote a challenger that has earned it."""
     project = load_project(config, workspace)

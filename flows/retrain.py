@@ -18,11 +18,12 @@ from tasks.retraining.month import Month, policy_of
 from tasks.retraining.run_record import run_name
 from tasks.retraining.run_result import fail_on_red
 from tasks.runtime import project_lock
+from tasks.runtime.hooks import HOOKS
 from tasks.runtime.session import unattended
 from tasks.steps import retraining as steps
 
 
-@flow(name="retrain")
+@flow(name="retrain", **HOOKS)
 def retrain_flow(config: str, workspace: str | None = None, as_of: str | None = None) -> dict[str, Any]:
     """Retrain on what the warehouse already holds."""
     project = load_project(config, workspace)

@@ -14,11 +14,12 @@ from flows.score import score_flow
 from scorecard_core.months import month_label
 from tasks.notify.sending import UnreadProject, notifying_failure
 from tasks.project import load_project
+from tasks.runtime.hooks import HOOKS
 from tasks.runtime.session import unattended
 from tasks.steps.schedule import find_months_due, wait_for_snapshot
 
 
-@flow(name="scheduled", flow_run_name=lambda: f"due {flow_run.scheduled_start_time:%Y-%m-%d %H:%M %Z}")
+@flow(name="scheduled", flow_run_name=lambda: f"due {flow_run.scheduled_start_time:%Y-%m-%d %H:%M %Z}", **HOOKS)
 def scheduled_flow(config: str, workspace: str | None = None) -> list[dict[str, Any]]:
     """Run the month that the scheduled time stands for, after any that were missed. Stop at the first that fails."""
     with notifying_failure(UnreadProject(config)):

@@ -9,11 +9,12 @@ from prefect import flow
 
 from scorecard_core.months import parse_month
 from tasks.project import load_project
+from tasks.runtime.hooks import HOOKS
 from tasks.runtime.session import unattended
 from tasks.steps.scoring import load_champion, score_batch
 
 
-@flow(name="score")
+@flow(name="score", **HOOKS)
 def score_flow(config: str, workspace: str | None = None, as_of: str | None = None) -> dict[str, Any]:
     """``as_of`` picks the warehouse's month and fills in ``{month}``. Running it again replaces the same output."""
     project = load_project(config, workspace)

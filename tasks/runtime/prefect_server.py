@@ -13,12 +13,14 @@ from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
-from tasks.project.lock import open_lock
+from tasks.progress import warn
+from tasks.project.lock import open_lock, try_lock
 from tasks.runtime.addresses import address_of
 from tasks.runtime.child import Child
 from tasks.runtime.pages import sending_on
 
 DATABASE = "prefect.db"
+_MIGRATING, _CREATING = "migration.lock", "creating"
 
 # A server that lives for one command only records: it schedules nothing, and nobody browses it.
 _RECORDING_ONLY = {
@@ -33,6 +35,7 @@ def start_prefect(folder: Path, listener: socket.socket, *, full: bool) -> Child
 
     A ``full`` server has the UI and the scheduler. Its database is SQLite, in ``folder``.
     """
+    _set_aside_if_damaged(folder)
     address = address_of(listener)
     env = {name: value for name, value in os.environ.items() if not _is_foreign(name)} | {
         "PREFECT_HOME": str(folder),
@@ -51,6 +54,26 @@ def start_prefect(folder: Path, listener: socket.socket, *, full: bool) -> Child
     arguments = {"fd": listener.fileno(), "full": full}
     with listener:
         return Child("The Prefect server", __name__, arguments, folder / "server.log", env, [listener.fileno()])
+
+
+def _set_aside_if_damaged(folder: Path) -> None:
+    """The database is only the log of past runs, so a damaged one must not cost a month's run."""
+    database, aside = folder / DATABASE, folder / "damaged.db"
+    with open_lock(folder / _MIGRATING) as lock:
+        if not try_lock(lock) or not database.exists() or (folder / _CREATING).exists() or _is_whole(database):
+            return
+        database.replace(aside)
+        for journal in folder.glob(f"{DATABASE}-*"):
+            journal.unlink()
+    warn(f"Prefect's database was damaged, and is set aside as {aside}. A new one begins, without the past runs' logs")
+
+
+def _is_whole(path: Path) -> bool:
+    try:
+        with closing(sqlite3.connect(path, timeout=1)) as database:
+            return database.execute("PRAGMA quick_check(1)").fetchall() == [("ok",)]
+    except sqlite3.DatabaseError as error:  # A busy database, or a full disk, is no damage.
+        return error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def _is_foreign(name: str) -> bool:
@@ -87,8 +110,8 @@ def keep_off_the_internet() -> None:
 def _migrate_once() -> None:
     """Migrate only when Prefect's version has changed. A first migration that was cut short is begun afresh."""
     stamp = zlib.crc32(version("prefect").encode()) >> 1
-    unfinished = Path("creating")
-    with open_lock(Path("migration.lock")) as lock:
+    unfinished = Path(_CREATING)
+    with open_lock(Path(_MIGRATING)) as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if unfinished.exists() or not Path(DATABASE).exists():
             unfinished.touch()

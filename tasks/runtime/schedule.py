@@ -3,9 +3,8 @@
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from cronsim import CronSim
-
 from scorecard_core.months import parse_month
+from tasks.project.cron import firing
 from tasks.project.sections.schedule import ScheduleSettings
 
 
@@ -28,12 +27,12 @@ def months_due(schedule: ScheduleSettings, month: int, last_run: int | None) -> 
 
 
 def next_firing(schedule: ScheduleSettings, now: datetime) -> datetime:
-    return next(CronSim(schedule.cron, now.astimezone(ZoneInfo(schedule.timezone))))
+    return firing(schedule.cron, now.astimezone(ZoneInfo(schedule.timezone)))
 
 
 def missed_firing(schedule: ScheduleSettings, now: datetime, last_run: int | None) -> datetime | None:
     """The latest firing before now, if its month was never run: the machine was off, or that run failed."""
     if last_run is None or not schedule.catch_up:
         return None
-    firing = next(CronSim(schedule.cron, now.astimezone(ZoneInfo(schedule.timezone)), reverse=True))
-    return firing if month_of(schedule, firing) > last_run else None
+    latest = firing(schedule.cron, now.astimezone(ZoneInfo(schedule.timezone)), before=True)
+    return latest if month_of(schedule, latest) > last_run else None

@@ -31,7 +31,8 @@ from tasks.runtime.mlflow_server import start_mlflow
 from tasks.runtime.pages import PAGES_ADDRESS, Pages
 from tasks.runtime.prefect_server import start_prefect
 from tasks.runtime.runner import Runner
-from tasks.runtime.session import check_reachable, environment, talking_to
+from tasks.runtime.session import environment, talking_to
+from tasks.runtime.shared_prefect import check_admitted, shared_prefect
 
 PREFECT_PORT, MLFLOW_PORT = 4200, 5000
 TITLES = {
@@ -79,7 +80,8 @@ def running_servers(
     """
     project.workspace.create(project.name)
     with interruptible(), explaining_full_disk(project), ExitStack() as stack:
-        api, store = os.environ.get("PREFECT_API_URL", ""), os.environ.get("MLFLOW_TRACKING_URI", "").strip()
+        api, profile = shared_prefect(project)
+        store = os.environ.get("MLFLOW_TRACKING_URI", "").strip()
         mlflow = store if store.startswith(("http://", "https://")) else ""
         # All ports are taken before anything starts, so that a busy one is told at once.
         for_prefect = None if api else stack.enter_context(_listen(prefect_port, PREFECT_PORT, "--prefect-port"))
@@ -92,14 +94,15 @@ def running_servers(
             api = f"{address_of(for_prefect)}/api"
             server = start_prefect(project.workspace.prefect, for_prefect, full=True)
             health[stack.enter_context(server)] = f"{api}/health"
-        check_reachable(api)
+        stack.enter_context(talking_to(api, str(project.workspace.prefect), profile))
+        if not for_prefect:
+            check_admitted(api)
         say("Start MLflow" if for_mlflow else "Find the project in MLflow")
         experiment = experiment_id(project)  # This creates MLflow's database, which two must not do at once.
         if for_mlflow:
             mlflow = address_of(for_mlflow)
             server = start_mlflow(project.workspace.mlflow, tracking_uri(project), for_mlflow)
             health[stack.enter_context(server)] = f"{mlflow}/health"
-        stack.enter_context(talking_to(api, str(project.workspace.prefect)))
         for server, url in health.items():
             server.wait_until(partial(answers, url))
         mlflow = without_secrets(mlflow).rstrip("/")

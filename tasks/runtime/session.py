@@ -2,25 +2,24 @@
 
 import os
 import shutil
-import socket
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import TYPE_CHECKING
-from urllib.parse import urlsplit
 from uuid import uuid4
 
-from scorecard_core.errors import ScorecardError, SettingsError
+from scorecard_core.errors import ScorecardError
 from tasks.notify import notifying_failure
 from tasks.progress import say, warn
 from tasks.project.running import announced
-from tasks.run_log.flow_run import PASSING_SERVER, without_secrets
+from tasks.run_log.flow_run import PASSING_SERVER
 from tasks.runtime.addresses import address_of, listen
 from tasks.runtime.child import Child
 from tasks.runtime.disk import explaining_full_disk
 from tasks.runtime.killed_runs import attending, sign_in
 from tasks.runtime.prefect_server import DATABASE, start_prefect
 from tasks.runtime.scale_out import keeping_clusters
+from tasks.runtime.shared_prefect import check_admitted, check_reachable, explaining_refusal, is_local, shared_prefect
 from tasks.runtime.step_states import forget_steps, log_expected_errors_plainly, wait_until_recorded
 
 if TYPE_CHECKING:
@@ -34,22 +33,24 @@ QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_LOGGING_
 def prefect_session(project: "Project") -> Iterator[None]:
     """Give the flows called inside a Prefect server, and leave their records complete.
 
-    The server is the one at ``PREFECT_API_URL``, else the workspace's running ``ui`` or ``serve``, else one started
+    The server is the user's shared one, else that of the workspace's running ``ui`` or ``serve``, else one started
     for the block. Enter it before importing the flows: that server then starts while they load.
     """
     project.workspace.create(project.name)
     with explaining_full_disk(project), ExitStack() as stack:
-        url = os.environ.get("PREFECT_API_URL") or (announced(project) or {}).get("api")
+        url, profile = shared_prefect(project)
+        url = url or (announced(project) or {}).get("api", "")
         server, is_new = None, not url and not (project.workspace.prefect / DATABASE).exists()
-        if url:
-            check_reachable(url)
-        else:
+        if not url:
             say("Set up the workspace (first run only)" if is_new else "Start Prefect")
             listener = listen()
             url = f"{address_of(listener)}/api"
             server = stack.enter_context(start_prefect(project.workspace.prefect, listener, full=False))
             stack.enter_context(environment({PASSING_SERVER: "1"}))
-        stack.enter_context(talking_to(url, str(project.workspace.prefect)))
+        stack.enter_context(talking_to(url, str(project.workspace.prefect), profile))
+        if not server:
+            with notifying_failure(project):
+                check_admitted(url)
         if is_new:
             # Creating Prefect's database takes about as long as these imports, which a first run needs anyway.
             import_module("mlflow")
@@ -62,7 +63,7 @@ def prefect_session(project: "Project") -> Iterator[None]:
 
 @contextmanager
 def unattended(project: "Project") -> Iterator[None]:
-    """What a session gives a command, for a flow's body, since Prefect may start it. A failure goes to the webhook."""
+    """What a session gives a command, for a flow's body, since Prefect may start it. A failure is sent as a notice."""
     project.workspace.create(project.name)
     with notifying_failure(project), explaining_full_disk(project), attending(project), keeping_clusters():
         log_expected_errors_plainly()
@@ -71,7 +72,7 @@ def unattended(project: "Project") -> Iterator[None]:
 
 
 @contextmanager
-def talking_to(url: str, home: str) -> Iterator[None]:
+def talking_to(url: str, home: str, profile: Mapping[str, str] | None = None) -> Iterator[None]:
     """Point Prefect, in this process and its children, at this API; ``home`` stands in for its home folder."""
     defaults = {"PREFECT_HOME": home, **({} if os.environ.get("PREFECT_DEBUG_MODE") else QUIET)}
     # A first request waits for the server to start, which on a busy machine can take longer than the usual minute.
@@ -79,11 +80,11 @@ def talking_to(url: str, home: str) -> Iterator[None]:
     chosen = {name: os.environ.get(name) or value for name, value in defaults.items()} | {"PREFECT_API_URL": url}
     # Prefect pickles a failed flow's exception, which may quote a row, whatever it is told. Nobody needs it afterwards.
     chosen["PREFECT_LOCAL_STORAGE_PATH"] = os.path.join(chosen["PREFECT_HOME"], "failures", uuid4().hex)
-    if _is_local(url):  # A company proxy cannot reach this machine's loopback.
+    if is_local(url):  # A company proxy cannot reach this machine's loopback.
         exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         chosen["no_proxy"] = ",".join(filter(None, [exempt, "127.0.0.1", "localhost"]))
     os.makedirs(chosen["PREFECT_HOME"], exist_ok=True)
-    with environment(chosen):
+    with environment({**chosen, **(profile or {})}):
         from prefect import settings
 
         log_expected_errors_plainly()
@@ -116,7 +117,8 @@ def _recording(url: str, server: Child | None) -> Iterator[None]:
     if server:
         forget_steps()
     try:
-        yield
+        with explaining_refusal(url):
+            yield
     except ScorecardError:
         raise
     except Exception:
@@ -130,25 +132,3 @@ def _recording(url: str, server: Child | None) -> Iterator[None]:
                 server.check()
                 if not wait_until_recorded():
                     warn(f"Prefect did not record the end of every step; see {server.log}")
-
-
-def check_reachable(url: str) -> None:
-    """Fail at once, and plainly, where Prefect's client would retry for a minute and print a traceback."""
-    try:
-        parts = urlsplit(url)
-        port = parts.port or {"http": 80, "https": 443}[parts.scheme]
-    except (KeyError, ValueError):
-        raise SettingsError("PREFECT_API_URL is not a URL such as http://127.0.0.1:4200/api.") from None
-    if any(name.lower() in ("http_proxy", "https_proxy", "all_proxy") for name in os.environ) and not _is_local(url):
-        return  # Only the proxy can say.
-    try:
-        socket.create_connection((parts.hostname or "", port), timeout=15).close()
-    except OSError as error:
-        raise SettingsError(
-            f"The Prefect server at {without_secrets(url)} does not answer ({error.strerror or 'timed out'}). "
-            "Start it and run again, or unset PREFECT_API_URL to use the workspace's own."
-        ) from None
-
-
-def _is_local(url: str) -> bool:
-    return urlsplit(url).hostname in ("127.0.0.1", "localhost", "::1")

@@ -1,6 +1,6 @@
 """The project file's ``schedule`` and ``scale_out`` sections."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from scorecard_core.errors import suggestion
 from scorecard_core.settings import Settings
+from tasks.project.cron import firing
 
 
 class ScheduleSettings(Settings):
@@ -28,14 +29,9 @@ class ScheduleSettings(Settings):
     @field_validator("cron")
     @classmethod
     def _readable_cron(cls, cron: str) -> str:
-        from cronsim import CronSim, CronSimError
-
         try:
-            if len(cron.split()) != 5:
-                raise CronSimError("it needs five fields")
-            next(CronSim(cron, datetime(2000, 1, 1)))
-        except (CronSimError, StopIteration) as error:
-            why = str(error).lower() or "it never comes round"
+            firing(cron, datetime(2000, 1, 1, tzinfo=UTC))
+        except ValueError as why:
             raise ValueError(f"'{cron}' is no schedule ({why}). For 06:00 on the 5th write \"0 6 5 * *\".") from None
         return cron
 

@@ -7,12 +7,12 @@ import http.server
 import json
 import re
 import ssl
+import subprocess
 import threading
 from contextlib import ExitStack
 from typing import Annotated, Literal
 
 import pytest
-import trustme
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 from pydantic import BaseModel, ConfigDict, Field, HttpUrl, ValidationError, create_model
@@ -120,10 +120,12 @@ def smtp(monkeypatch, tmp_path):
     """Starts a mail server, and names it in the environment."""
 
     def start(tls="starttls", login="ann:s3cr3t%2F%40@", to="risk+cards@example.test,bo@example.test", trusted=True):
-        issuer, context, box = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), Mailbox()
-        issuer.issue_cert("127.0.0.1").configure_cert(context)
-        (issuer if trusted else trustme.CA()).cert_pem.write_to_path(tmp_path / "issuer.pem")
-        monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "issuer.pem"))
+        pem, context, box = tmp_path / "server.pem", ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), Mailbox()
+        certify = "openssl req -x509 -nodes -newkey ed25519 -subj /CN=mail -addext subjectAltName=IP:127.0.0.1"
+        subprocess.run([*certify.split(), "-keyout", tmp_path / "key", "-out", pem], check=True, capture_output=True)
+        context.load_cert_chain(pem, tmp_path / "key")
+        if trusted:
+            monkeypatch.setenv("SSL_CERT_FILE", str(pem))
         with listen() as free:
             port = free.getsockname()[1]
         options = {

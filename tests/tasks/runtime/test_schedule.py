@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from datetime import UTC, datetime
 
 import pytest
@@ -42,8 +44,10 @@ def test_a_firing_is_missed_only_when_its_month_was_never_run():
     ("model", "given", "words"),
     [
         (ScheduleSettings, {"cron": "monthly"}, "five fields"),
-        (ScheduleSettings, {"cron": "0 25 5 * *"}, "bad hour"),
-        (ScheduleSettings, {"cron": "0 6 31 2 *"}, "no schedule"),
+        (ScheduleSettings, {"cron": "0 25 5 * *"}, "Prefect cannot read it"),
+        (ScheduleSettings, {"cron": "0 6 LW * *"}, "Prefect cannot read it"),
+        (ScheduleSettings, {"cron": "R 6 5 * *"}, "random"),
+        (ScheduleSettings, {"cron": "0 6 31 2 *"}, "never comes round"),
         (ScheduleSettings, {"timezone": "Europe/Helsinky"}, "Did you mean 'Europe/Helsinki'"),
         (ScheduleSettings, {"timezone": "Europe"}, "not a time zone"),
         (ScaleOutSettings, {"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "not both"),
@@ -55,10 +59,18 @@ def test_wrong_settings_are_explained(model, given, words):
         model.parse(given)
 
 
-@pytest.mark.parametrize("cron", ["0 6 5 * *", "30 2 L * *", "0 6 * * MON#1", "0 6 1,15 * 5", "0 0 1 */3 *"])
+@pytest.mark.parametrize(
+    "cron", ["0 6 5 * *", "30 2 L * *", "0 6 * * MON#1", "0 6 1,15 * 5", "0 0 1 */3 *", "0 6 1-7 * */7", "30 2 9 3 *"]
+)
 def test_we_read_a_cron_as_prefects_scheduler_does(cron):
     from prefect.server.schemas.schedules import CronSchedule
 
-    now = datetime(2024, 5, 17, 12, tzinfo=UTC)
-    theirs = next(CronSchedule(cron=cron, timezone="America/Chicago")._get_dates_generator(n=1, start=now))
-    assert next_firing(ScheduleSettings(cron=cron, timezone="America/Chicago"), now) == theirs
+    ours, now = ScheduleSettings(cron=cron, timezone="America/Chicago"), datetime(2024, 5, 17, 12, tzinfo=UTC)
+    for theirs in CronSchedule(cron=cron, timezone="America/Chicago")._get_dates_generator(n=12, start=now):
+        now = next_firing(ours, now).astimezone(UTC)
+        assert now == theirs.astimezone(UTC)
+
+
+def test_reading_a_cron_does_not_import_prefect():
+    code = "from tasks.runtime import ScheduleSettings as S; S(cron='0 6 L * *'); assert 'prefect' not in sys.modules"
+    subprocess.run([sys.executable, "-c", f"import sys; {code}"], check=True)
