@@ -1,6 +1,8 @@
 """What all commands share: the project options, and one way to print a result."""
 
+import errno
 import json
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
@@ -8,6 +10,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from scorecard_core.errors import DataError, ScorecardError
 
 Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The project file.")]
 WorkspaceOption = Annotated[
@@ -23,6 +27,7 @@ Changes = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="A key of the project file, such as card.max_bins=5. Can repeat."),
 ]
 PROJECT_FILE = Path("scorecard.yaml")
+_NO_MEMORY = re.compile("can't start new thread|Failed to launch worker thread|failed to map segment|bad_alloc")
 
 
 def show(result: Mapping[str, Any], summary: str, as_json: bool) -> None:
@@ -35,5 +40,22 @@ def show(result: Mapping[str, Any], summary: str, as_json: bool) -> None:
 @contextmanager
 def working() -> Iterator[None]:
     """While the work goes on, whatever a library prints goes to stderr, so that stdout holds the result alone."""
-    with redirect_stdout(sys.stderr):
+    with redirect_stdout(sys.stderr), explaining_lack_of_memory():
         yield
+
+
+@contextmanager
+def explaining_lack_of_memory() -> Iterator[None]:
+    """Under a cap, memory also runs out as a thread that cannot start or a library that cannot be loaded."""
+    try:
+        yield
+    except ScorecardError:
+        raise
+    except Exception as error:
+        lacking = isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM
+        if not (lacking or _NO_MEMORY.search(str(error))):
+            raise
+        raise DataError(
+            "The memory ran out. Allow more (see ulimit -v, or the container's limit), or use fewer rows or columns, "
+            "and run the command again."
+        ) from None

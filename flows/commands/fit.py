@@ -1,6 +1,5 @@
 """``scorecard fit``."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,10 +9,10 @@ from flows.commands.reading_options import Bad, Exclude, Read, TargetColumn, rea
 
 
 def fit(
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="A file with a row for each loan.")],
+    data: Annotated[str, typer.Argument(metavar="DATA", help="A file with a row for each loan, also as s3://...")],
     target: TargetColumn,
     bad: Bad,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The card to write, as JSON.")],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The card to write, as JSON.")],
     exclude: Exclude = None,
     read: Read = None,
     as_json: Json = False,
@@ -21,9 +20,12 @@ def fit(
 ) -> None:
     """Fit one card on one file, with no project or workspace."""
     from tasks.profiling import fit_file
+    from tasks.reading import locate
 
     with working():
-        fitted = fit_file(data, target, bad, exclude or (), output, reading_settings(read), changes or ())
+        fitted = fit_file(
+            locate(data), target, bad, exclude or (), locate(output), reading_settings(read), changes or ()
+        )
     tell(fitted.notes, fitted.warnings)
     show(fitted.to_dict(), fitted.summary, as_json)
 

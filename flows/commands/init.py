@@ -10,7 +10,9 @@ from flows.commands.reading_options import Bad, Exclude, Read, TargetColumn, rea
 
 
 def init(
-    data: Annotated[str, typer.Argument(metavar="DATA", help="A file, folder or glob of loans, or a database URL.")],
+    data: Annotated[
+        str, typer.Argument(metavar="DATA", help="A file, folder or glob, also as s3://..., or a database URL.")
+    ],
     target: TargetColumn,
     bad: Bad,
     output: Annotated[

@@ -12,6 +12,7 @@ from scorecard_core.months import parse_month
 
 if TYPE_CHECKING:
     from tasks.project import Project
+    from tasks.reading import Location
     from tasks.scoring.card_choice import Chosen
 
 
@@ -23,11 +24,17 @@ Config = Annotated[
     Path | None,
     _option("--config", "-c", metavar="FILE", help="The project file. Default without --card: scorecard.yaml."),
 ]
-CardFile = Annotated[Path | None, _option("--card", metavar="FILE", help="Use this card, not the champion.")]
+CardFile = Annotated[str | None, _option("--card", metavar="FILE", help="Use this card, not the champion.")]
 Version = Annotated[int | None, _option("--version", metavar="N", help="Use this version, not the champion.")]
 Keep = Annotated[
     list[str] | None, _option("--keep", metavar="COLUMN", help="Copy this column to the result. Can repeat.")
 ]
+
+
+def _place(given: str | None) -> "Location | None":
+    from tasks.reading import locate
+
+    return locate(given) if given else None
 
 
 def _project(config: Path | None, workspace: Path | None, needed: bool) -> "Project | None":
@@ -43,11 +50,13 @@ def _project(config: Path | None, workspace: Path | None, needed: bool) -> "Proj
 
 def score(
     data: Annotated[
-        Path | None,
-        typer.Argument(metavar="DATA", help="A file, folder or glob. Default: the project's scoring.source."),
+        str | None,
+        typer.Argument(
+            metavar="DATA", help="A file, folder or glob, also as s3://... Default: the project's scoring.source."
+        ),
     ] = None,
     output: Annotated[
-        Path | None, _option("--output", "-o", metavar="FILE", help="A .csv, .csv.gz, .parquet or .xlsx.")
+        str | None, _option("--output", "-o", metavar="FILE", help="A .csv, .csv.gz, .parquet or .xlsx.")
     ] = None,
     table: Annotated[
         str | None, _option("--table", metavar="NAME", help="Write to this warehouse table instead.")
@@ -66,7 +75,7 @@ def score(
         str | None, _option("--reason-method", metavar="mean|cutoff", help="What lost points are measured against.")
     ] = None,
     rejects: Annotated[
-        Path | None, _option("--rejects", metavar="FILE", help="List rows that cannot be scored here, and carry on.")
+        str | None, _option("--rejects", metavar="FILE", help="List rows that cannot be scored here, and carry on.")
     ] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Refuse a batch that would get a warning.")] = False,
     read: Read = None,
@@ -85,15 +94,17 @@ def score(
     settings = project.scoring if project else ScoringSettings()
     changes = {"reasons": reasons, "reason_method": reason_method, "on_warning": "refuse" if strict else None}
     settings = ScoringSettings.parse(dict(settings) | {k: v for k, v in changes.items() if v is not None}, "The call")
-    order = Order.asked(project, data, parse_month(month) if month else None, output, table, rejects)
+    order = Order.asked(
+        project, _place(data), parse_month(month) if month else None, _place(output), table, _place(rejects)
+    )
     order = order.adding(id_column, keep or (), reading_settings(read))
     with working():
-        result = score_order(order, choose_card(project, card, version), settings)
+        result = score_order(order, choose_card(project, _place(card), version), settings)
     show(result.to_dict(), result.summary, as_json)
 
 
 def export(
-    output: Annotated[Path, _option("--output", "-o", metavar="FILE", help="The file to write.")],
+    output: Annotated[str, _option("--output", "-o", metavar="FILE", help="The file to write.")],
     form: Annotated[
         str | None, _option("--format", metavar="sql|pmml|xlsx|json", help="Default: the ending of the file's name.")
     ] = None,
@@ -112,21 +123,23 @@ def export(
     ] = "exact",
 ) -> None:
     """Hand the champion, or a card's file, to another system."""
+    from tasks.reading import locate
     from tasks.scoring import choose_card
     from tasks.scoring.card_export import export_card, export_format
 
-    form, chosen = export_format(form, output), choose_card(_project(config, workspace, not card), card, version)
-    if card and form != "json" and card.resolve() == output.resolve():
+    source, target = _place(card), locate(output)
+    form, chosen = export_format(form, target), choose_card(_project(config, workspace, not card), source, version)
+    if source and form != "json" and source.resolve() == target.resolve():
         raise SettingsError(f"The export would overwrite the card {card}. Give it another name.")
-    notes = export_card(chosen, form, output, table, dialect, keep or (), names)
-    result = {"format": form, "output": str(output.resolve()), "model_version": chosen.version, "notes": notes}
+    notes = export_card(chosen, form, target, table, dialect, keep or (), names)
+    result = {"format": form, "output": str(target.resolve()), "model_version": chosen.version, "notes": notes}
     show(result, "\n".join([f"Wrote {chosen.name} as {form}: {output}", *notes]), as_json)
 
 
 def diff(
     before: Annotated[str, typer.Argument(metavar="A", help="A card's file, a version's number, or `champion`.")],
     after: Annotated[str, typer.Argument(metavar="B", help="The same.")],
-    data: Annotated[Path | None, _option("--data", metavar="FILE", help="Also show how these applicants fare.")] = None,
+    data: Annotated[str | None, _option("--data", metavar="FILE", help="Also show how these applicants fare.")] = None,
     config: Config = None,
     workspace: WorkspaceOption = None,
     as_json: Json = False,
@@ -138,11 +151,12 @@ def diff(
     def named(name: str) -> "Chosen":
         number = name.removeprefix("v")
         if Path(name).is_file() or not (name == "champion" or number.isdecimal()):
-            return choose_card(_project(config, workspace, False), Path(name))
+            return choose_card(_project(config, workspace, False), _place(name))
         return choose_card(_project(config, workspace, True), version=None if name == "champion" else int(number))
 
     old, new = named(before), named(after)
-    found = compare(old, new, data)
+    with working():
+        found = compare(old, new, _place(data))
     show(comparison_document(old, new, found), comparison_text(old, new, found), as_json)
 
 

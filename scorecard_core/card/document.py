@@ -1,20 +1,22 @@
 """The card's stored form: versioned JSON, with nothing in it that differs between two fits of the same data."""
 
+import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields, is_dataclass
 from functools import cache
 from types import UnionType
-from typing import Any, Union, get_args, get_origin
+from typing import IO, Any, Union, get_args, get_origin
 
 from scorecard_core.card.axes import Axis, ClusterAxis, NumberAxis, TextAxis
 from scorecard_core.card.card import Card
-from scorecard_core.errors import SettingsError, check_format
+from scorecard_core.errors import ScorecardError, SettingsError, check_format
 from scorecard_core.findings import plain
 
 FORMAT = 2
 _SINCE_FORMAT_2 = ("derived", "terms")
 """A card that has neither is still written in format 1, and so keeps its digest."""
+MOST_BYTES, MOST_LEVELS = 20_000_000, 50
 _AXES: dict[str, Any] = {axis.kind: axis for axis in (NumberAxis, TextAxis, ClusterAxis)}
 _JSON: dict[Any, tuple[tuple[type, ...], str]] = {
     float: ((float, int), "a number"),
@@ -35,6 +37,37 @@ def to_document(card: Card) -> dict[str, Any]:
                 del stored[key]
     newer = any(key in stored for stored in document["characteristics"] for key in _SINCE_FORMAT_2)
     return plain({"document": "scorecard", "format": FORMAT if newer else 1, **document})
+
+
+def read_card(opened: Callable[[], IO[bytes]], where: str) -> Card:
+    try:
+        with opened() as file:
+            document = read_json(file)
+    except OSError as error:
+        raise SettingsError(f"Cannot open the card {where}: {error.strerror}.") from None
+    except ScorecardError:
+        raise
+    except ValueError as error:
+        raise SettingsError(f"{where} is not a card: {error}. Use an intact copy, or export it again.") from None
+    return from_document(document, where)
+
+
+def read_json(file: IO[bytes]) -> Any:
+    """A document of a size and depth that are safe to work on, or a ``ValueError`` that says what is wrong."""
+    if len(text := file.read(MOST_BYTES + 1)) > MOST_BYTES:
+        raise ValueError(f"it is larger than the limit of {MOST_BYTES // 10**6} MB")
+    too_deep = ValueError(f"it is nested more than {MOST_LEVELS} levels deep")
+    try:
+        level = [document := json.loads(text)]
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise ValueError(f"it is not valid JSON ({error})") from None
+    for _ in range(MOST_LEVELS + 1):
+        inside = (each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list))
+        if not (level := [value for values in inside for value in values]):
+            return document
+    raise too_deep
 
 
 def from_document(document: Any, where: str) -> Card:

@@ -1,11 +1,9 @@
 """The files of ``init`` and ``fit``: the table that is read, and the one output."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 from scorecard_core.errors import DataError, SettingsError
-from scorecard_core.files import write_text
-from tasks.reading import Table
+from tasks.reading import Location, Table
 
 
 def read_excluding(read: Callable[..., Table], target: str, exclude: Sequence[str]) -> Table:
@@ -18,16 +16,9 @@ def read_excluding(read: Callable[..., Table], target: str, exclude: Sequence[st
     return read(expected=[target], text_columns=exclude)
 
 
-def check_output(output: Path, data: Path) -> None:
+def check_output(output: Location, data: Location) -> None:
     """Refuse, before the work is done, an output that is a folder or the data itself."""
     if output.is_dir():
         raise SettingsError(f"-o: {output} is a folder. Name a file.")
     if output.resolve() == data.resolve():
         raise SettingsError(f"-o: {output} is the data file itself. Name another file.")
-
-
-def save_text(output: Path, text: str) -> None:
-    try:
-        write_text(output, text)
-    except OSError as error:
-        raise SettingsError(f"-o: cannot write {output}: {error.strerror}.") from None

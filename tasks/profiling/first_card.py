@@ -21,11 +21,12 @@ from scorecard_core.metrics import gini
 from scorecard_core.screening import Suspect, find_leaks, unusable_columns
 from scorecard_core.settings import Settings
 from scorecard_core.validation import CutoffSettings, complete_card
-from tasks.profiling.command_files import check_output, read_excluding, save_text
+from tasks.profiling.command_files import check_output, read_excluding
 from tasks.profiling.proposals import find_id, protected_columns
 from tasks.profiling.target import Target, need_columns, read_target
 from tasks.project.loading import changed
-from tasks.reading import ReadingSettings, read_table
+from tasks.reading import Location, ReadingSettings, read_table
+from tasks.reading.destinations import save_text
 
 
 class _Labels(Settings):
@@ -45,7 +46,7 @@ class FirstCard:
     """A card fitted on a whole file, and what its user should know. ``gini`` is on the loans it was fitted on."""
 
     card: Card
-    path: Path
+    path: Location
     target: Target
     gini: float
     left_out: dict[str, str]
@@ -83,11 +84,11 @@ class FirstCard:
 
 
 def fit_file(
-    data: Path,
+    data: Location,
     column: str,
     bad: Sequence[str],
     exclude: Sequence[str],
-    output: Path,
+    output: Location,
     settings: ReadingSettings,
     changes: Sequence[str] = (),
 ) -> FirstCard:
@@ -132,7 +133,14 @@ def fit_file(
         notes.append(f"Left out {unknown:,} loans with no value in {column}: an unknown outcome is not a good.")
     warnings = (*target.notes, *_warnings(card, X, suspects))
     return FirstCard(
-        card, output.absolute(), target, gini(y, -card.total(X)), left_out, suspects, tuple(notes), warnings
+        card,
+        output.absolute() if isinstance(output, Path) else output,
+        target,
+        gini(y, -card.total(X)),
+        left_out,
+        suspects,
+        tuple(notes),
+        warnings,
     )
 
 

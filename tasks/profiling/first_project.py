@@ -13,14 +13,16 @@ from typing import Any
 import pandas as pd
 
 from scorecard_core.errors import DataError, SettingsError
-from tasks.profiling.command_files import check_output, read_excluding, save_text
+from tasks.profiling.command_files import check_output, read_excluding
 from tasks.profiling.further_tables import joined, tables_in
 from tasks.profiling.profile import Profile, profile_table
 from tasks.profiling.project_text import project_text
 from tasks.profiling.proposals import find_id
 from tasks.profiling.target import Target, need_columns, read_target
 from tasks.project import Workspace
-from tasks.reading import ReadingSettings, Table, is_url, list_files, read_table, redact
+from tasks.reading import ReadingSettings, Table, is_url, list_files, locate, read_table, redact
+from tasks.reading.destinations import save_text
+from tasks.reading.remote import is_remote
 
 # Of a folder, the latest files are profiled, up to about this many cells.
 _MOST_CELLS = 100_000_000
@@ -89,7 +91,9 @@ def start_project(
     overwrite: bool = False,
 ) -> FirstProject:
     """Profile a file, folder, glob or query, and write a project file that runs as it is."""
-    check_output(output, Path(source))
+    check_output(output, locate(source))
+    if re.match(r"\w\w+:/", str(output)):
+        raise SettingsError("-o: the project file must be on disk, since its workspace lies beside it.")
     if output.exists() and not overwrite:
         raise SettingsError(f"{output} exists already. Name another file with -o, or replace it with --force.")
     if is_url(source) != bool(query):
@@ -162,6 +166,8 @@ def _query(
 
 def _from_folder(source: str, folder: Path) -> str:
     """The source as seen from the project file. An absolute path stays one, unless it lies in that folder."""
+    if is_remote(source):
+        return source
     path = Path(os.path.abspath(os.path.expanduser(source)))
     if path.is_relative_to(folder):
         return path.relative_to(folder).as_posix()

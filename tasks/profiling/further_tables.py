@@ -11,7 +11,7 @@ import pandas as pd
 from scorecard_core.card.values import as_categories
 from scorecard_core.errors import SettingsError
 from scorecard_core.screening import unusable_columns
-from tasks.reading import ReadingSettings, Table, column_names, list_files, match_names, read_table
+from tasks.reading import Location, ReadingSettings, Table, column_names, list_files, match_names, read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Further:
 
 def tables_in(source: str, target: str, settings: ReadingSettings) -> tuple[str, list[str]]:
     """The source of the table that holds the target, and those of the others. Files of one table are named alike."""
-    groups: dict[str, list[Path]] = {}
+    groups: dict[str, list[Location]] = {}
     for file in list_files(source):
         groups.setdefault(re.sub(r"\d+", "0", file.name.split(".")[0].lower()), []).append(file)
     if len(groups) == 1:
@@ -41,12 +41,14 @@ def tables_in(source: str, target: str, settings: ReadingSettings) -> tuple[str,
     return _pattern(loans), list(map(_pattern, others))
 
 
-def _pattern(files: Sequence[Path]) -> str:
+def _pattern(files: Sequence[Location]) -> str:
     stem = re.sub(r"[\d_ -]*$", "", os.path.commonprefix(list(map(str, files))))
     pattern = str(files[0]) if len(files) == 1 else f"{stem}*"
     if set(list_files(pattern)) != set(files):
-        raise SettingsError(f"{files[0].parent} holds several tables that their names do not tell apart. Name one.")
-    return os.path.relpath(pattern)
+        raise SettingsError(
+            f"{os.path.dirname(str(files[0]))} holds several tables that their names do not tell apart. Name one."
+        )
+    return os.path.relpath(pattern) if isinstance(files[0], Path) else pattern
 
 
 def joined(loans: Table, sources: Sequence[str], settings: ReadingSettings) -> tuple[Table, list[Further]]:

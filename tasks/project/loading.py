@@ -4,6 +4,7 @@ import csv
 import os
 import re
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,10 @@ import yaml
 
 from scorecard_core.errors import SettingsError, check_format
 from tasks.project.settings import FORMAT, Project
+
+_MOST_BYTES, _MOST_LEVELS = 1_000_000, 50
+# A value weighs its characters and ten more, once for each alias of it.
+_MOST_WEIGHT = 5_000_000
 
 
 class _Loader(yaml.SafeLoader):
@@ -20,6 +25,39 @@ class _Loader(yaml.SafeLoader):
         first: [(tag, rule) for tag, rule in rules if not tag.endswith((":bool", ":int", ":timestamp", ":value"))]
         for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
+
+    def __init__(self, text: str | bytes) -> None:
+        super().__init__(text)
+        self._level = 0
+        self._bulk: dict[yaml.Node | None, tuple[int, int]] = {}
+
+    def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
+        """Each node's depth and weight are kept, since a few aliases can stand for any number of values."""
+        mark, is_alias = self.get_mark(), self.check_event(yaml.AliasEvent)
+        self._level += 1
+        node = super().compose_node(parent, index) if self._level <= _MOST_LEVELS else None
+        self._level -= 1
+        if isinstance(node, yaml.ScalarNode):
+            self._bulk[node] = (1, 10 + len(node.value))
+        elif node and not is_alias:
+            inner = node.value if isinstance(node, yaml.SequenceNode) else chain.from_iterable(node.value)
+            depths, weights = zip((0, 10), *(self._bulk[each] for each in inner), strict=True)
+            self._bulk[node] = (1 + max(depths), sum(weights))
+        depth, weight = self._bulk.get(node, (_MOST_LEVELS + 1, 0))  # not yet known: an alias inside its own anchor
+        if depth > _MOST_LEVELS:
+            problem = f"it is nested more than {_MOST_LEVELS} levels deep. Look for unclosed brackets, or an alias"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
+        if weight > _MOST_WEIGHT:
+            problem = f"with its aliases spelt out it is over {_MOST_WEIGHT // 10**6} MB. Use fewer of them"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
+        return node
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, LookupError, AttributeError):
+            problem = f"the value cannot be read as {node.tag.rpartition(':')[2]}. If it is text, put it in quotes"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from None
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -59,7 +97,7 @@ def changed(document: dict[str, Any], changes: Sequence[str]) -> dict[str, Any]:
     for change in changes:
         key, equals, text = change.partition("=")
         path = next(csv.reader([key.strip()], delimiter="."), [])
-        if not (equals and path and all(path)):
+        if not (equals and 0 < len(path) <= _MOST_LEVELS and all(path)):
             raise SettingsError(f"--set {change}: write KEY=VALUE, as in card.max_bins=5.")
         try:
             document = _with(document, path, from_yaml(text))
@@ -76,7 +114,13 @@ def _with(section: Any, path: list[str], value: Any) -> Any:
 
 def _read(file: Path) -> dict[str, Any]:
     try:
-        document = from_yaml(file.read_bytes())
+        with file.open("rb") as opened:
+            if len(text := opened.read(_MOST_BYTES + 1)) > _MOST_BYTES:
+                raise SettingsError(
+                    f"{file} is larger than a project file may be ({_MOST_BYTES // 10**6} MB). Check that -c names "
+                    "the right file; a long list of codes belongs in a table under data.join."
+                )
+        document = from_yaml(text)
     except FileNotFoundError:
         raise SettingsError(
             f"There is no project file {file}. Name one with -c FILE, or write one with: "

@@ -9,9 +9,11 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from scorecard_core.card.document import read_json
 from scorecard_core.errors import SettingsError
 
-SHIPPED = ("keys", "outcomes", "history")
+HISTORY = "history"
+SHIPPED = ("keys", "outcomes", HISTORY)
 SEVERITIES = ("critical", "warning", "info")
 
 
@@ -48,7 +50,8 @@ def own_rules(patterns: Iterable[str], folder: Path) -> tuple[Rule, ...]:
             raise SettingsError(f"quality.suites: there is no file {folder / pattern}.")
         for path in (folder / each for each in found):
             try:
-                rules += _rules(path.name, json.loads(path.read_bytes()))
+                with path.open("rb") as file:
+                    rules += _rules(path.name, read_json(file))
             except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
                 cause = f"it lacks the key {error}" if isinstance(error, KeyError) else str(error)
                 raise SettingsError(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from scorecard_core.lazy import exports
 
 if TYPE_CHECKING:
-    from tasks.reading.locations import is_url, list_files, redact
+    from tasks.reading.locations import Location, is_url, list_files, locate, redact
     from tasks.reading.names import match_names
     from tasks.reading.queries import read_query
     from tasks.reading.results import Batch, Problem, Table
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Batch",
     "Column",
+    "Location",
     "Problem",
     "ReadingSettings",
     "Schema",
@@ -26,6 +27,7 @@ __all__ = [
     "column_names",
     "is_url",
     "list_files",
+    "locate",
     "match_names",
     "read_batches",
     "read_frame",

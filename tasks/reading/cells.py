@@ -1,7 +1,7 @@
 """Cells before they have a type: what every format hands to the reader."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -57,6 +57,8 @@ class Source:
     delimiter: str | None = None
     # Day 0 of a date that is stored as a bare number.
     epoch: str = "1899-12-30"
+    # How much of the file has been read so far; 1 where that cannot be told.
+    share_read: Callable[[], float] = lambda: 1.0
 
     @property
     def semicolons(self) -> bool:

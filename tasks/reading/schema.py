@@ -1,6 +1,6 @@
 """How a table was read, stored with the project and the card so that a later file or one row is read the same way."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, cast
 
@@ -89,6 +89,14 @@ class Schema:
         wanted = set(names)
         kept = sorted((column for column in self.columns if column.name in wanted), key=lambda column: column.name)
         return replace(self, columns=tuple(kept))
+
+    def forgetting(self, categories: Mapping[str, Collection[str]]) -> "Schema":
+        """Without these categories, given by column."""
+        columns = (
+            replace(column, categories=tuple(c for c in column.categories if c not in categories.get(column.name, ())))
+            for column in self.columns
+        )
+        return replace(self, columns=tuple(columns))
 
     def recoding(self, recode: Mapping[str, Mapping[Any, Any]]) -> "Schema":
         """With the project's ``data.recode``, so that a card reads a source's codes wherever it is used."""

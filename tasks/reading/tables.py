@@ -4,7 +4,6 @@ import os
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,14 +13,21 @@ from numpy.typing import NDArray
 from scorecard_core.errors import DataError, suggestion
 from tasks.reading.cells import Chunk, Source, as_text, from_series, join, matches
 from tasks.reading.formats.limits import check_cells
+from tasks.reading.formats.memory import check_memory
+from tasks.reading.locations import locate
 from tasks.reading.names import match_names
+from tasks.reading.remote import Remote
 from tasks.reading.request import Request
 from tasks.reading.results import Batch, Notes, Problem, Table
 from tasks.reading.schema import Column, Schema
 from tasks.reading.settings import ReadingSettings
 from tasks.reading.values.columns import Fault
 
-FilePath = str | os.PathLike[str]
+FilePath = str | os.PathLike[str] | Remote
+# Giving the columns their types takes this much of the room of their text.
+_WHILE_TYPING = 1.3
+# From this much of a file, the room for all of it is foretold.
+_TELLING_BYTES = 100e6
 
 
 def read_table(
@@ -44,8 +50,8 @@ def read_table(
     """
     from tasks.reading.formats.files import open_file
 
-    request = Request.of(Path(path).name, settings, schema, text_columns, date_columns, expected, spare=spare)
-    with open_file(Path(path), request.settings, request.names, notes := Notes()) as source:
+    request = Request.of(locate(path).name, settings, schema, text_columns, date_columns, expected, spare=spare)
+    with open_file(locate(path), request.settings, request.names, notes := Notes()) as source:
         return whole_table(source, request, notes, until)
 
 
@@ -84,8 +90,12 @@ def _all_rows(source: Source, request: Request) -> Chunk:
     parts: list[list[pa.Array]] = [[] for _ in source.names]
     lines: list[NDArray[np.int64]] = []
     malformed: dict[int, tuple[str, str]] = {}
+    held = 0
     for chunk in source.chunks:
         check_cells(chunk, source, request.settings, request.label)
+        held += chunk.lines.nbytes + sum(array.nbytes for array in chunk.arrays)
+        if held > _TELLING_BYTES:
+            check_memory(_WHILE_TYPING * held / source.share_read(), request.label, held)
         for column, array in zip(parts, chunk.arrays, strict=True):
             column.append(array)
         lines.append(chunk.lines)
@@ -124,8 +134,8 @@ def column_names(
     """The names that ``read_batches`` would give, from the top of the file alone."""
     from tasks.reading.formats.files import open_file
 
-    request, notes = Request.of(Path(path).name, settings, schema, (), (), expected), Notes()
-    with open_file(Path(path), request.settings, request.names, notes) as source:
+    request, notes = Request.of(locate(path).name, settings, schema, (), (), expected), Notes()
+    with open_file(locate(path), request.settings, request.names, notes) as source:
         return request.header(source, notes)
 
 
@@ -148,8 +158,8 @@ def read_batches(
     from tasks.reading.formats.files import open_file
 
     asked = [*(columns or ()), *optional]
-    request, notes = Request.of(Path(path).name, settings, schema, text_columns, (), asked), Notes()
-    with open_file(Path(path), request.settings, request.names, notes, None if columns is None else asked) as source:
+    request, notes = Request.of(locate(path).name, settings, schema, text_columns, (), asked), Notes()
+    with open_file(locate(path), request.settings, request.names, notes, None if columns is None else asked) as source:
         names = request.header(source, notes)
         if absent := [name for name in columns or () if name not in names]:
             hint = suggestion(absent[0], set(names) - set(request.names))

@@ -5,13 +5,12 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
 from scorecard_core.errors import DataError
 from tasks.progress import say
-from tasks.reading import Batch
+from tasks.reading import Batch, Location
 from tasks.scoring.batch_counts import Tally
 from tasks.scoring.decisions import Decisions, Scorer
 from tasks.scoring.outputs import writing
@@ -31,7 +30,7 @@ Mapper = Callable[[Callable[[Batch], Part], Iterable[Batch]], Iterable[Part]]
 
 
 def scored_frames(
-    scorer: Scorer, applicants: Applicants, rejects: Path | None, tally: Tally, mapper: Mapper = map
+    scorer: Scorer, applicants: Applicants, rejects: Location | None, tally: Tally, mapper: Mapper = map
 ) -> Generator[pd.DataFrame, None, None]:
     """The output, a frame at a time and in the input's order, counted into ``tally``.
 
@@ -42,7 +41,7 @@ def scored_frames(
     tally.notes |= dict.fromkeys(applicants.notes)
     told = time.monotonic()
     with ExitStack() as closing:
-        reject = closing.enter_context(writing(rejects)) if rejects else None
+        reject = closing.enter_context(writing(rejects, applicants.origins)) if rejects else None
         for place, part in enumerate(mapper(partial(score_part, scorer, applicants.copied), batches)):
             tally.add(part.decisions)
             tally.rejected += len(part.rejects)

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
-from os.path import expanduser
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -13,7 +11,8 @@ import pandas as pd
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.months import month_label
 from tasks.project.sections.scoring import WAREHOUSE, ScoringSettings
-from tasks.reading import Batch, ReadingSettings, list_files
+from tasks.reading import Batch, Location, ReadingSettings, list_files, locate
+from tasks.reading.locations import NoDataFile
 from tasks.runtime import spread
 from tasks.scoring.batch import Mapper, Part, scored_frames
 from tasks.scoring.batch_check import check_batch
@@ -33,11 +32,11 @@ _PARTS_ON_DASK = 16
 class Order:
     """``source`` is a file, folder or glob; without one, the warehouse's ``month`` is scored."""
 
-    source: Path | None = None
+    source: Location | None = None
     month: int | None = None
-    output: Path | None = None
+    output: Location | None = None
     table: str | None = None
-    rejects: Path | None = None
+    rejects: Location | None = None
     id_column: str | None = None
     keep: tuple[str, ...] = ()
     reading: ReadingSettings = field(default_factory=ReadingSettings)
@@ -51,7 +50,7 @@ class Order:
             from tasks.warehouse import latest_month
 
             month = latest_month(project)
-        source, output, rejects = (project.folder / expanduser(_dated(path, month)) if path else None for path in paths)
+        source, output, rejects = (locate(_dated(path, month), project.folder) if path else None for path in paths)
         table = settings.table and _dated(settings.table, month).replace("-", "_")
         return cls(source, month, output, table, rejects, project.data.id, settings.keep, project.data)
 
@@ -59,11 +58,11 @@ class Order:
     def asked(
         cls,
         project: "Project | None",
-        source: Path | None,
+        source: Location | None,
         month: int | None,
-        output: Path | None,
+        output: Location | None,
         table: str | None,
-        rejects: Path | None,
+        rejects: Location | None,
     ) -> "Order":
         """What a command asks for. Without a ``source``, the project file fills in what is left open."""
         if project is None:
@@ -102,7 +101,8 @@ def score_order(order: Order, chosen: Chosen, settings: ScoringSettings, spreadi
     scorer, tally = Scorer(card, chosen.version, settings.reasons, settings.reason_method), Tally()
     mapper = _on_dask(project) if spreading and project and project.scale_out.enabled else map
     with closing(scored_frames(scorer, applicants, order.rejects, tally, mapper)) as frames:
-        written = _write(chain(frames, _closing_check(order, chosen, settings, tally)), order, project)
+        checked = chain(frames, _closing_check(order, chosen, settings, tally))
+        written = _write(checked, order, project, applicants.origins)
     return tally.result(card, chosen.version, written, str(order.rejects.resolve()) if order.rejects else None)
 
 
@@ -114,13 +114,13 @@ def _closing_check(order: Order, chosen: Chosen, settings: ScoringSettings, tall
     yield from ()
 
 
-def _write(frames: Iterable[pd.DataFrame], order: Order, project: "Project | None") -> str:
+def _write(frames: Iterable[pd.DataFrame], order: Order, project: "Project | None", origins: Sequence[Location]) -> str:
     if order.output is None:
         from tasks.warehouse import write_scores
 
         write_scores(_needed(project), str(order.table), frames)
         return f"scores.{order.table}"
-    with writing(order.output) as write:
+    with writing(order.output, origins) as write:
         for frame in frames:
             write(frame)
     return str(order.output.resolve())
@@ -143,11 +143,11 @@ def _check(order: Order) -> None:
         raise SettingsError(f"The scores and the rejects cannot both go to {order.output}.")
 
 
-def _files(source: Path, order: Order) -> list[Path]:
+def _files(source: Location, order: Order) -> list[Location]:
     """A folder may also hold this batch's results from an earlier run; they are not scored again."""
     try:
         found = list_files(source)
-    except SettingsError:
+    except NoDataFile:
         raise SettingsError(f"There is nothing to score at {source}. Check the path.") from None
     written = {path.resolve() for path in (order.output, order.rejects) if path}
     files = [file for file in found if file.resolve() not in written]

@@ -1,12 +1,13 @@
 """Which card a command means: a file, a version, or the champion."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from scorecard_core.card import Card
+from scorecard_core.card.document import read_card
 from scorecard_core.card.wording import labelled, worded
 from scorecard_core.errors import SettingsError
+from tasks.reading import Location
 
 if TYPE_CHECKING:
     from tasks.project import Project
@@ -38,9 +39,9 @@ class Chosen:
         return (f"Reasons are worded as the project file has them now, which differs from {self.name} as stored.",)
 
 
-def choose_card(project: "Project | None", file: Path | None = None, version: int | None = None) -> Chosen:
+def choose_card(project: "Project | None", file: Location | None = None, version: int | None = None) -> Chosen:
     if file is not None and version is None:
-        card = Card.load(file)
+        card = read_card(lambda: file.open("rb"), str(file))
         return Chosen(card, f"card-{card.digest}", project)
     if file is not None or project is None:
         raise SettingsError("Name either a card with --card FILE, or a version of a project with --version N.")

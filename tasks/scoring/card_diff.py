@@ -1,20 +1,19 @@
 """Two cards side by side, as text for a terminal."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from scorecard_core.card.diff import diff_cards
 from scorecard_core.findings import Findings, plain
-from tasks.reading import ReadingSettings, Schema, read_batches
+from tasks.reading import Location, ReadingSettings, Schema, read_batches
 from tasks.scoring.card_choice import Chosen
 
 _WIDEST = 48
 
 
-def compare(before: Chosen, after: Chosen, data: Path | None) -> Findings:
+def compare(before: Chosen, after: Chosen, data: Location | None) -> Findings:
     """With ``data``, also how the applicants in that file would fare."""
     if data is None:
         return diff_cards(before.card, after.card)

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from scorecard_core.card import Card
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.exports import to_sql, to_xlsx
 from scorecard_core.exports.sql import Panel
-from scorecard_core.files import write_text
-from tasks.reading import Schema
+from tasks.reading import Location, Schema
+from tasks.reading.destinations import new_file
 from tasks.scoring.card_choice import Chosen
-from tasks.scoring.outputs import explaining_write_errors
 
 if TYPE_CHECKING:
     from tasks.project import Project
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 FORMATS = ("sql", "pmml", "xlsx", "json")
 
 
-def export_format(asked: str | None, output: Path) -> str:
+def export_format(asked: str | None, output: Location) -> str:
     """The format that was asked for, else the one that the file's name ends in."""
     form = (asked or output.suffix.lstrip(".")).lower()
     if form not in FORMATS:
@@ -29,26 +29,28 @@ def export_format(asked: str | None, output: Path) -> str:
 
 
 def export_card(
-    chosen: Chosen, form: str, output: Path, table: str, dialect: str, keep: Sequence[str], names: str = "exact"
+    chosen: Chosen, form: str, output: Location, table: str, dialect: str, keep: Sequence[str], names: str = "exact"
 ) -> list[str]:
     """Write the file atomically, and return what its user should know. SQL keeps the project's id by default."""
     project, card = chosen.project, chosen.card
-    with explaining_write_errors(output):
+    with new_file(output) as file:
         if form == "json":
-            card.save(output)
+            file.write(card.to_json().encode())
             return []
         if form == "xlsx":
-            to_xlsx(chosen.worded, output)
+            with TemporaryDirectory() as folder:
+                to_xlsx(chosen.worded, book := Path(folder, "card.xlsx"))
+                file.write(book.read_bytes())
             return [*chosen.notes]
         if form == "pmml":
-            write_text(output, chosen.worded.to_pmml(project.scoring.reason_method if project else "mean"))
+            file.write(chosen.worded.to_pmml(project.scoring.reason_method if project else "mean").encode())
             derived = "; ".join(f"{each.name} = {each.text}" for each in card.formulas)
             needed = [f"The PMML takes these as inputs, with a gap for a division by zero: {derived}."] * bool(derived)
             return [*chosen.notes, *needed, *_preparation(card)]
         if project and not keep:
             keep = [name for name in (project.data.id, *project.scoring.keep) if name and name != "*"]
         panel = _panel(project, card) if project else None
-        write_text(output, to_sql(card, table, dialect, keep, panel, names))
+        file.write(to_sql(card, table, dialect, keep, panel, names).encode())
     history = (
         [f"The table must hold a row for each {panel.id} and {panel.date}: the query builds their history."]
         if panel

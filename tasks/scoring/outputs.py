@@ -1,24 +1,24 @@
 """Writing a stream of frames to one file, which appears only when it is whole."""
 
 import gzip
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
 
 from scorecard_core.errors import SettingsError
-from scorecard_core.files import replacing
 from tasks.project.sections.scoring import OUTPUT_ENDINGS
+from tasks.reading import Location
+from tasks.reading.destinations import new_file
 
 Write = Callable[[pd.DataFrame], None]
 _ENDINGS = (*OUTPUT_ENDINGS, ".xlsx")
 
 
-def check_output(path: Path) -> None:
+def check_output(path: Location) -> None:
     if not path.name.lower().endswith(_ENDINGS):
         raise SettingsError(f"Cannot tell how to write {path}. End its name in {', '.join(_ENDINGS)}.")
     if path.is_dir():
@@ -26,18 +26,9 @@ def check_output(path: Path) -> None:
 
 
 @contextmanager
-def explaining_write_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise SettingsError(f"Cannot write {path}: {error.strerror or error}. It is left as it was.") from None
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[Write]:
+def writing(path: Location, made_from: Sequence[Location]) -> Iterator[Write]:
     """Yield a function to call with each frame, at least once. A frame is written while the next is being scored."""
-    with explaining_write_errors(path), replacing(path) as scratch, ExitStack() as closing:
-        file = closing.enter_context(scratch.open("wb"))
+    with new_file(path, made_from) as file, ExitStack() as closing:
         writers: list[Any] = []
         pending: list[Future[None]] = []
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -12,7 +11,7 @@ import pyarrow as pa
 from scorecard_core.card import Card
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.months import month_label
-from tasks.reading import Batch, ReadingSettings, Schema, column_names, match_names, read_batches, read_frame
+from tasks.reading import Batch, Location, ReadingSettings, Schema, column_names, match_names, read_batches, read_frame
 
 if TYPE_CHECKING:
     from tasks.project import Project
@@ -26,15 +25,19 @@ _LIKE_AN_ID = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Applicants:
-    """A stream of at least one batch, in each of which the ``copied`` columns stand beside the card's."""
+    """A stream of at least one batch, in each of which the ``copied`` columns stand beside the card's.
+
+    ``origins`` are the files or the folder that hold the rows: no output is made more widely readable.
+    """
 
     batches: Iterable[Batch]
     copied: tuple[str, ...]
+    origins: Sequence[Location]
     notes: tuple[str, ...] = ()
 
 
 def from_files(
-    files: Sequence[Path], card: Card, reading: ReadingSettings, id_column: str | None, keep: Sequence[str]
+    files: Sequence[Location], card: Card, reading: ReadingSettings, id_column: str | None, keep: Sequence[str]
 ) -> Applicants:
     """``id_column`` is used if the files have it. Else columns named like an id are copied, else a row number."""
     schema = Schema.for_card(card)
@@ -54,8 +57,8 @@ def from_files(
     if stored := _stored_numbers(files, as_written):
         batches = (replace(batch, frame=_as_stored(batch.frame, stored)) for batch in batches)
     if ids:
-        return Applicants(batches, tuple(copied))
-    return numbered(Applicants(batches, tuple(copied)), taken=header)
+        return Applicants(batches, tuple(copied), files)
+    return numbered(Applicants(batches, tuple(copied), files), taken=header)
 
 
 def numbered(applicants: Applicants, taken: Sequence[str]) -> Applicants:
@@ -71,7 +74,7 @@ def numbered(applicants: Applicants, taken: Sequence[str]) -> Applicants:
             first += len(batch.frame)
 
     note = f"Found no id column, so the column '{name}' numbers the rows. Name one with --id."
-    return Applicants(batches(), (name, *applicants.copied), (*applicants.notes, note))
+    return Applicants(batches(), (name, *applicants.copied), applicants.origins, (*applicants.notes, note))
 
 
 def _kept(keep: Sequence[str], columns: Sequence[str]) -> list[str]:
@@ -84,14 +87,17 @@ def _likely_ids(header: Sequence[str], card: Card, schema: Schema) -> list[str]:
     return trained or [name for name in header if name not in card.columns and _LIKE_AN_ID.fullmatch(name)]
 
 
-def _stored_numbers(files: Sequence[Path], names: Sequence[str]) -> dict[str, pa.DataType]:
+def _stored_numbers(files: Sequence[Location], names: Sequence[str]) -> dict[str, pa.DataType]:
     """The reader gives copied columns as text. A Parquet file's numbers get their type back, so that joins work."""
     if not names or any(file.suffix.lower() not in (".parquet", ".pq") for file in files):
         return {}
     from pyarrow.parquet import read_schema
 
+    schemas = []
     try:
-        schemas = [read_schema(file) for file in files]
+        for file in files:
+            with file.open("rb") as opened:
+                schemas.append(read_schema(opened))
     except (pa.ArrowInvalid, OSError):
         return {}  # The reader will say what is wrong with it.
     kinds = (
@@ -127,5 +133,5 @@ def from_warehouse(project: "Project", month: int | None, card: Card, keep: Sequ
             yield replace(batch, source=label, lines=first + batch.lines, problems=problems)
             first += len(frame)
 
-    applicants = Applicants(batches(), copied)
+    applicants = Applicants(batches(), copied, (project.workspace.root, project.workspace.warehouse))
     return applicants if project.data.id else numbered(applicants, taken=columns)

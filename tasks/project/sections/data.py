@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from tasks.reading import ReadingSettings
+from tasks.reading.remote import without_secrets
 
 
 def _readable(text: str) -> str:
@@ -18,7 +19,9 @@ Expression = Annotated[str, BeforeValidator(lambda given: str(given)), AfterVali
 
 
 class SourceSettings(ReadingSettings):
-    source: str = Field(min_length=1, description="A file, folder or glob relative to the project file, or a SQL URL.")
+    source: Annotated[str, AfterValidator(without_secrets)] = Field(
+        min_length=1, description="A file, folder or glob, relative to the project file or as `s3://...`; or a SQL URL."
+    )
     query: str | None = Field(None, description="The SELECT to run when `source` is a connection URL.")
     max_bad_rows: float = Field(
         0.005, ge=0, le=0.5, description="Up to this share of rows with an unreadable or impossible value is set aside."

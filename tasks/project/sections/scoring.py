@@ -3,14 +3,16 @@
 from pathlib import PurePath
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from scorecard_core.settings import Settings
+from tasks.reading.remote import without_secrets
 
 WAREHOUSE = "warehouse"
 OUTPUT_ENDINGS = (".csv", ".csv.gz", ".parquet")
 
 Wording = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Place = Annotated[str, AfterValidator(without_secrets)]
 
 
 class ScoringSettings(Settings):
@@ -25,13 +27,13 @@ class ScoringSettings(Settings):
         default_factory=dict,
         description="A reason's text by characteristic; default: its label or name. Those worded alike count as one.",
     )
-    source: str | None = Field(
+    source: Place | None = Field(
         default=None,
         min_length=1,
-        description="What the schedule scores: a file, folder or glob relative to the project file, or `warehouse` for "
-        "the run's month. `{month}` stands for YYYY-MM.",
+        description="What the schedule scores: a file, folder or glob, relative to the project file or as `s3://...`; "
+        "or `warehouse` for the run's month. `{month}` stands for YYYY-MM.",
     )
-    output: str | None = Field(
+    output: Place | None = Field(
         default=None, description="The scored file: .csv, .csv.gz or .parquet. `{month}` stands for YYYY-MM."
     )
     table: str | None = Field(
@@ -39,7 +41,7 @@ class ScoringSettings(Settings):
         pattern=r"^[A-Za-z_]([A-Za-z0-9_]|\{month\})*$",
         description="In place of `output`: a table in the warehouse's schema `scores`. `{month}` stands for YYYY_MM.",
     )
-    rejects: str | None = Field(
+    rejects: Place | None = Field(
         default=None,
         description="A file for the rows that cannot be scored, with the cause. Without it they stop the run.",
     )

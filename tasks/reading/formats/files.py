@@ -3,13 +3,14 @@
 import bz2
 import gzip
 import lzma
+import os
 import struct
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
@@ -17,19 +18,18 @@ from typing import IO, Any
 import pandas as pd
 import pyarrow as pa
 
-from scorecard_core.errors import DataError, SettingsError
+from scorecard_core.errors import DataError, ScorecardError, SettingsError
 from tasks.reading.cells import Source, from_series, from_values, numbered
 from tasks.reading.formats.decoding import as_utf8
 from tasks.reading.formats.delimited import open_delimited
-from tasks.reading.formats.limits import check_columns, check_unpacked
-from tasks.reading.locations import table_files
-from tasks.reading.names import match_names, tidy_name
+from tasks.reading.formats.limits import check_unpacked
+from tasks.reading.formats.memory import too_big
+from tasks.reading.locations import Location, table_files
 from tasks.reading.results import Notes, setting
 from tasks.reading.settings import ReadingSettings
 from tasks.reading.values.dates import SAS_EPOCH
 
 BLOCK_BYTES = 1 << 23
-_BATCH_CELLS = 2_000_000
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZIP, _PARQUET, _OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
 _SAS = bytes(12) + b"\xc2\xea\x81\x60"
@@ -38,7 +38,11 @@ _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa
 
 @contextmanager
 def open_file(
-    path: Path, settings: ReadingSettings, expected: Collection[str], notes: Notes, only: Collection[str] | None = None
+    path: Location,
+    settings: ReadingSettings,
+    expected: Collection[str],
+    notes: Notes,
+    only: Collection[str] | None = None,
 ) -> Iterator[Source]:
     """The file's table. A format that can skip columns gives just those in ``only``."""
     if not path.is_file():
@@ -46,7 +50,9 @@ def open_file(
         raise SettingsError(f"{path} {state}. Check the path.")
     try:
         with ExitStack() as stack:
-            yield _Opener(path.name, settings, expected, only, notes, stack).open(path)
+            yield _Opener(path.name, settings, expected, only, notes, stack).open(stack.enter_context(path.open("rb")))
+    except MemoryError:
+        raise too_big(path.name) from None
     except PermissionError:
         raise SettingsError(f"There is no permission to read {path}.") from None
     except _DAMAGE:
@@ -62,31 +68,36 @@ class _Opener:
     notes: Notes
     stack: ExitStack
 
-    def open(self, path: Path, nested: bool = False) -> Source:
-        file = self.stack.enter_context(path.open("rb"))
+    def open(self, file: IO[bytes], nested: bool = False) -> Source:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(0)
         start = file.read(16)
         file.seek(0)
         if start.startswith(_PARQUET):
-            return self._parquet(file)
-        if start.startswith(_SAS):
-            return self._sas(path)
+            from tasks.reading.formats.parquet import open_parquet
+
+            return open_parquet(file, size, self.settings, self.only, self.label)
         if start.startswith(_OLD_EXCEL):
-            return self._workbook(path)
+            return self._workbook(file)
         if start.startswith(_ZIP):
-            return self._archive(path, nested)
+            return self._archive(file, size, nested)
         for magic, unpack in _PACKERS.items():
             if start.startswith(magic) or (unpack is bz2.open and start[:3] + start[4:7] == b"BZh1AY"):
-                return self._packed(self.stack.enter_context(unpack(file)), file, nested)
-        blocks = iter(lambda: file.read(BLOCK_BYTES), b"")
+                return self._packed(self.stack.enter_context(unpack(file)), file, size, nested)
+        source = self._sas(file) if start.startswith(_SAS) else self._text(iter(lambda: file.read(BLOCK_BYTES), b""))
+        return replace(source, share_read=lambda: file.tell() / size)
+
+    def _text(self, blocks: Iterator[bytes]) -> Source:
         return open_delimited(blocks, self.settings, self.expected, self.label, self.notes)
 
-    def _workbook(self, path: Path) -> Source:
+    def _workbook(self, file: IO[bytes]) -> Source:
         from tasks.reading.formats.workbooks import open_workbook
 
-        return open_workbook(path, self.settings, self.expected, self.label, self.notes)
+        file.seek(0)
+        return open_workbook(file.read(), self.settings, self.expected, self.label, self.notes)
 
-    def _archive(self, path: Path, nested: bool) -> Source:
-        archive = self.stack.enter_context(zipfile.ZipFile(path))
+    def _archive(self, file: IO[bytes], size: int, nested: bool) -> Source:
+        archive = self.stack.enter_context(zipfile.ZipFile(file))
         members = {Path(member.filename): member for member in archive.infolist() if not member.is_dir()}
         is_workbook = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist())
         tables = list(members) if is_workbook or len(members) == 1 else table_files(list(members))
@@ -97,20 +108,23 @@ class _Opener:
                 raise DataError(
                     f"{self.label} must hold one table, and holds: {listed}. Set {setting('sheet', 'FILE')}."
                 )
-        check_unpacked(sum(members[name].file_size for name in tables), path.stat().st_size, self.settings, self.label)
+        check_unpacked(sum(members[name].file_size for name in tables), size, self.settings, self.label)
         if is_workbook:
-            return self._workbook(path)
+            return self._workbook(file)
         try:
-            return self._packed(self.stack.enter_context(archive.open(members[tables[0]])), None, nested)
+            member = self.stack.enter_context(archive.open(members[tables[0]]))
         except RuntimeError:
             raise DataError(f"{self.label} has a password, or is packed in an unusual way. Unpack it first.") from None
+        return self._packed(member, member, members[tables[0]].file_size, nested)
 
-    def _packed(self, stream: IO[bytes], file: IO[bytes] | None, nested: bool) -> Source:
+    def _packed(self, stream: IO[bytes], gauge: IO[bytes], end: int, nested: bool) -> Source:
+        """While ``stream`` is read, the position in ``gauge`` moves towards ``end``."""
+
         def unpacked() -> Iterator[bytes]:
             size = 0
             while block := stream.read(BLOCK_BYTES):
                 size += len(block)
-                check_unpacked(size, file.tell() if file else None, self.settings, self.label)
+                check_unpacked(size, gauge.tell(), self.settings, self.label)
                 yield block
 
         blocks = unpacked()
@@ -118,39 +132,20 @@ class _Opener:
         if head[257:262] == b"ustar" or (nested and head.startswith((_ZIP, *_PACKERS))):
             raise DataError(f"{self.label} is an archive inside an archive. Unpack it first.")
         if not head.startswith((_PARQUET, _SAS, _OLD_EXCEL, _ZIP, *_PACKERS)):
-            return open_delimited(chain([head], blocks), self.settings, self.expected, self.label, self.notes)
-        inner = Path(self.stack.enter_context(tempfile.TemporaryDirectory())) / "table"
-        with inner.open("wb") as copy:
-            copy.writelines(chain([head], blocks))
+            return replace(self._text(chain([head], blocks)), share_read=lambda: gauge.tell() / end)
+        # It has no name, so not even a kill leaves it behind.
+        inner = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        inner.writelines(chain([head], blocks))
         return self.open(inner, nested=True)
 
-    def _parquet(self, file: IO[bytes]) -> Source:
-        import pyarrow.parquet
-
-        parquet = self.stack.enter_context(
-            pyarrow.parquet.ParquetFile(file.name, buffer_size=1 << 20, pre_buffer=False)
-        )
-        groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
-        check_unpacked(sum(group.total_byte_size for group in groups), None, self.settings, self.label)
-        # pandas stores its row labels under such a name.
-        names = [name for name in parquet.schema_arrow.names if not name.startswith("__index_level_")]
-        check_columns(len(names), self.settings, self.label)
-        if self.only is not None and not self.settings.rename:
-            wanted = match_names(map(tidy_name, names), self.only)
-            if len(wanted) == len(set(self.only)) > 0:
-                names = [name for name in names if tidy_name(name) in wanted]
-        rows = max(1_000, _BATCH_CELLS // max(1, len(names)))
-        batches = parquet.iter_batches(rows, columns=list(dict.fromkeys(names)), use_threads=False)
-        return Source(names, numbered((batch.columns for batch in batches), self.settings.time_zone))
-
-    def _sas(self, path: Path) -> Source:
+    def _sas(self, file: IO[bytes]) -> Source:
         def batches() -> Iterator[list[pa.Array]]:
             with self._sas_damage():
                 for frame in reader:
                     yield [self._sas_column(column, encoding) for _, column in frame.items()]
 
         with self._sas_damage():
-            reader: Any = pd.read_sas(path, format="sas7bdat", encoding=None, chunksize=50_000)
+            reader: Any = pd.read_sas(file, format="sas7bdat", encoding=None, chunksize=50_000)
         self.stack.callback(reader.close)
         declared = reader.inferred_encoding
         encoding = self.settings.encoding or (None if declared.startswith(("unknown", "utf", "latin1")) else declared)
@@ -175,7 +170,7 @@ class _Opener:
     def _sas_damage(self) -> Iterator[None]:
         try:
             yield
-        except DataError:
+        except ScorecardError:
             raise
         except (ValueError, IndexError, AttributeError, AssertionError, OverflowError, struct.error) as error:
             raise EOFError from error

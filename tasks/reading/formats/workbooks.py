@@ -1,22 +1,24 @@
 """Excel and OpenDocument workbooks."""
 
+import io
 import posixpath
 import re
 import zipfile
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError
 
 from scorecard_core.errors import DataError, suggestion
 from tasks.reading.cells import Chunk, Source, from_values
 from tasks.reading.formats.layout import HEAD_ROWS, find_header, need_header, without_clutter
 from tasks.reading.formats.limits import check_columns, check_unpacked
+from tasks.reading.formats.memory import free_memory
+from tasks.reading.formats.workbook_process import Workbook, parsed_apart
 from tasks.reading.names import match_names
 from tasks.reading.results import Notes, setting
 from tasks.reading.settings import ReadingSettings
@@ -35,11 +37,13 @@ class Sheet:
         return [[_shown(cell) for cell in row] for row in self.rows[: HEAD_ROWS + extra]]
 
 
-def open_workbook(path: Path, settings: ReadingSettings, expected: Collection[str], label: str, notes: Notes) -> Source:
+def open_workbook(
+    content: bytes, settings: ReadingSettings, expected: Collection[str], label: str, notes: Notes
+) -> Source:
     try:
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            sheets = [_load(book, path, name, settings, label) for name in _candidates(book, settings, label)]
-            several = len(book.sheet_names) > 1
+        with parsed_apart(content, free_memory() * 9 // 10) as book:
+            sheets = [_load(book, content, name, settings, label) for name in _candidates(book, settings, label)]
+            several = len(book.sheets) > 1
     except CalamineError as error:
         state = "protected by a password" if "password" in str(error).lower() else "damaged, or is no workbook"
         raise DataError(f"{label} is {state}. Save it again as a plain xlsx or CSV file.") from None
@@ -59,13 +63,12 @@ def _shown(cell: Any) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
 
 
-def _candidates(book: CalamineWorkbook, settings: ReadingSettings, label: str) -> list[str]:
+def _candidates(book: Workbook, settings: ReadingSettings, label: str) -> list[str]:
     if settings.sheet is None:
-        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    if found := list(match_names(book.sheet_names, [settings.sheet])):
+        return [name for name, shown in book.sheets.items() if shown]
+    if found := list(match_names(book.sheets, [settings.sheet])):
         return found
-    hint = suggestion(settings.sheet, book.sheet_names) or f" It has: {', '.join(book.sheet_names)}."
+    hint = suggestion(settings.sheet, book.sheets) or f" It has: {', '.join(book.sheets)}."
     raise DataError(f"{label} has no sheet '{settings.sheet}'.{hint}")
 
 
@@ -89,25 +92,24 @@ def _choose(sheets: list[Sheet], expected: Collection[str], label: str) -> Sheet
     return best
 
 
-def _load(book: CalamineWorkbook, path: Path, name: str, settings: ReadingSettings, label: str) -> Sheet:
-    hidden = _scan(path, name, settings, label) if zipfile.is_zipfile(path) else {}
-    sheet = book.get_sheet_by_name(name)
-    check_columns(sheet.width, settings, label)
-    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+def _load(book: Workbook, content: bytes, name: str, settings: ReadingSettings, label: str) -> Sheet:
+    hidden = _scan(content, name, settings, label) if zipfile.is_zipfile(io.BytesIO(content)) else {}
+    rows = book.rows(name)
+    check_columns(len(rows[0]) if rows else 0, settings, label)
     for (row, column), text in hidden.items():
         if row < len(rows) and column < len(rows[row]):
             rows[row][column] = text
     return Sheet(name, rows)
 
 
-def _scan(path: Path, name: str, settings: ReadingSettings, label: str) -> dict[tuple[int, int], str]:
+def _scan(content: bytes, name: str, settings: ReadingSettings, label: str) -> dict[tuple[int, int], str]:
     """Errors and formulas that were never calculated, which the library hands over as blanks; and percentages.
 
     It also lays a sheet out in full, so one value in a far corner must be caught before it does.
     """
     hidden, height, width = {}, 0, 0
-    percent = _percent_cells(path)
-    for xml in _sheet_xml(path, name):
+    percent = _percent_cells(content)
+    for xml in _sheet_xml(content, name):
         found = _ERROR.findall(xml) if b't="e"' in xml else []
         if b"<f" in xml:
             found += [(attributes, b"#FORMULA") for attributes in _NOT_CALCULATED.findall(xml)]
@@ -122,13 +124,13 @@ def _scan(path: Path, name: str, settings: ReadingSettings, label: str) -> dict[
         if last := re.match(rb'<c r="[A-Z]+(\d+)', xml[xml.rfind(b'<c r="', 0, xml.rfind(b"</c>") + 1) :]):
             height = int(last[1])
     check_columns(width, settings, label)
-    check_unpacked(height * width * _CELL_BYTES, path.stat().st_size, settings, label)
+    check_unpacked(height * width * _CELL_BYTES, len(content), settings, label)
     return hidden
 
 
-def _percent_cells(path: Path) -> re.Pattern[bytes] | None:
+def _percent_cells(content: bytes) -> re.Pattern[bytes] | None:
     """A pattern for the number cells that are shown as percentages, if the workbook has such a format."""
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
         try:
             styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
         except (KeyError, ElementTree.ParseError):
@@ -144,9 +146,9 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _sheet_xml(path: Path, name: str) -> Iterator[bytes]:
+def _sheet_xml(content: bytes, name: str) -> Iterator[bytes]:
     """The sheet's XML in blocks of whole rows; nothing for a workbook that is not laid out as xlsx usually is."""
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
         try:
             sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).findall(".//{*}sheet")
             links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))

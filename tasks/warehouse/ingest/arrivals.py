@@ -10,9 +10,11 @@ from pathlib import Path
 
 from scorecard_core.errors import DataError, SettingsError
 from tasks.project import Project
-from tasks.reading import is_url, list_files, redact
+from tasks.reading import Location, is_url, list_files, locate, redact
+from tasks.reading.locations import objects_at
+from tasks.reading.remote import Remote
 from tasks.warehouse.storage.columns import JOINED, feed_of, recipe_of
-from tasks.warehouse.storage.connection import Connection, reading
+from tasks.warehouse.storage.connection import Connection, reading, writing
 from tasks.warehouse.storage.ledger import Delivery, ledger_of
 
 _NAMES = [
@@ -50,7 +52,7 @@ class Arrival:
     """
 
     source: str
-    path: Path | None = None
+    path: Location | None = None
     month: int | None = None
     checksum: str = ""
     stamp: str = ""
@@ -69,13 +71,18 @@ def month_in_name(name: str) -> int | None:
 
 def is_one_source(project: Project) -> bool:
     """One file or query, and not a folder or glob: each delivery then takes the place of the last."""
-    return is_url(project.data.source) or (project.folder / os.path.expanduser(project.data.source)).is_file()
+    return is_url(project.data.source) or locate(project.data.source, project.folder).is_file()
 
 
-def source_files(project: Project) -> dict[str, Path]:
+def source_files(project: Project) -> dict[str, Location]:
     """By their names inside the source's folder, which stay the same when that folder moves."""
-    source = project.folder / os.path.expanduser(project.data.source)
-    given = Path(os.path.expanduser(project.data.source))
+    source = locate(project.data.source, project.folder)
+    if isinstance(source, Remote):
+        start = source.url.rstrip("/") if source.is_dir() else source.root.url
+        return {
+            each.url.removeprefix(f"{start}/") if each != source else each.name: each for each in objects_at(source)
+        }
+    given = Path(str(locate(project.data.source)))
     fixed = takewhile(lambda part: not re.search(r"[*?\[]", part), given.parts)
     root = source.parent if source.is_file() else source if source.is_dir() else project.folder.joinpath(*fixed)
     try:
@@ -84,7 +91,7 @@ def source_files(project: Project) -> dict[str, Path]:
         if not root.is_dir():
             raise
         return {}  # the folder is there, and its files are yet to come, or were archived
-    return {path.relative_to(os.path.abspath(root)).as_posix(): path for path in found}
+    return {Path(str(path)).relative_to(os.path.abspath(root)).as_posix(): path for path in found}
 
 
 def find_arrivals(project: Project, as_of: int | None) -> list[tuple[Arrival, ...]]:
@@ -99,7 +106,9 @@ def find_arrivals(project: Project, as_of: int | None) -> list[tuple[Arrival, ..
         if not project.joined_to and not any(each.load for each in ledger):
             _refuse_to_hide_history(connection, project, files)
     if not files and not ledger:
-        raise DataError(f"There is no data file at {project.folder / project.data.source} yet. Check data.source.")
+        raise DataError(
+            f"There is no data file at {locate(project.data.source, project.folder)} yet. Check data.source."
+        )
     named = project.warehouse.month_in_name and not is_one_source(project)
     arrivals = []
     for source, path in files.items():
@@ -112,7 +121,9 @@ def find_arrivals(project: Project, as_of: int | None) -> list[tuple[Arrival, ..
         if not is_settled(project, lines, checksum, as_of):
             refused = next((each for each in lines if (each.status, each.checksum) == ("refused", checksum)), None)
             arrivals.append(Arrival(source, path, month, checksum, stamp, early, refused))
-    arrivals.sort(key=lambda each: (each.month or 0, not each.refused, each.stamp.split()[0].zfill(20), each.source))
+        elif isinstance(path, Remote) and not any(each.stamp == stamp for each in lines):
+            _note_stamp(project, max(lines, key=lambda each: each.load or 0), stamp)
+    arrivals.sort(key=lambda each: (each.month or 0, not each.refused, each.stamp.split(" ")[0].zfill(20), each.source))
     return [tuple(group) for _, group in groupby(arrivals, lambda each: each.month)]
 
 
@@ -124,9 +135,17 @@ def is_settled(project: Project, lines: Sequence[Delivery], checksum: str, as_of
     return last.next_month is None or (as_of is not None and as_of < last.next_month)
 
 
-def stamp_of(path: Path) -> str:
+def stamp_of(path: Location) -> str:
+    if isinstance(path, Remote):
+        return path.stamp()
     status = path.stat()
     return f"{status.st_mtime_ns} {status.st_ctime_ns} {status.st_size}"
+
+
+def _note_stamp(project: Project, line: Delivery, stamp: str) -> None:
+    """An object that was uploaded again as it was, or moved here from a disk, is not fetched again next month."""
+    with writing(project) as connection:
+        connection.execute("UPDATE deliveries SET stamp = ? WHERE delivery = ?", [stamp, line.delivery])
 
 
 def _refuse_to_hide_history(connection: Connection, project: Project, files: Collection[str]) -> None:
@@ -142,11 +161,11 @@ def _refuse_to_hide_history(connection: Connection, project: Project, files: Col
         )
 
 
-def _checksum(path: Path, lines: Sequence[Delivery]) -> tuple[str, str]:
+def _checksum(path: Location, lines: Sequence[Delivery]) -> tuple[str, str]:
     """A file that has not been touched since it was hashed is not hashed again, so old months cost nothing."""
     try:
         stamp = stamp_of(path)
-        if known := next((each.checksum for each in reversed(lines) if each.stamp == stamp), None):
+        if known := next((each.checksum for each in reversed(lines) if stamp and each.stamp == stamp), None):
             return known, stamp
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest(), stamp
