@@ -68,7 +68,7 @@ class NumberAxis:
 
 @dataclass(frozen=True)
 class TextAxis:
-    """Groups of categories, in the spelling of ``values.category_of``. Any other category is unseen."""
+    """Groups of categories, in the spelling of ``values.category_of``. Any other, rare or new, is unseen."""
 
     kind: ClassVar[str] = "text"
     column: str

@@ -1,6 +1,7 @@
 """A characteristic: one axis of bins, or a grid of several, with the points of each."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -39,6 +40,11 @@ def grid_codes(axes: tuple[Axis, ...], frame: pd.DataFrame) -> Codes:
     for axis in axes[1:]:
         codes = codes * np.int32(len(axis.kinds)) + axis.codes(frame)
     return codes
+
+
+def kinds_of(axes: Sequence[Axis]) -> tuple[BinKind, ...]:
+    """A grid's cell is unseen, missing or special (in that order) when any of its sides is."""
+    return tuple(min(cell, key=_MOST_TELLING.index) for cell in product(*(axis.kinds for axis in axes)))
 
 
 @dataclass(frozen=True)
@@ -108,8 +114,7 @@ class Characteristic:
 
     @cached_property
     def kinds(self) -> tuple[BinKind, ...]:
-        """A grid's cell is unseen, missing or special (in that order) when any of its sides is."""
-        return tuple(min(cell, key=_MOST_TELLING.index) for cell in product(*(axis.kinds for axis in self.axes)))
+        return kinds_of(self.axes)
 
     @property
     def points(self) -> NDArray[np.float64]:

@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from scorecard_core.binning.cuts import candidate_cuts
 from scorecard_core.card import Characteristic, NumberAxis, TextAxis
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.card.values import as_categories, as_numbers
 from scorecard_core.loans import Loans
 
-_MOST_CATEGORIES, _FEWEST_LOANS = 60, 10
+_MOST_CATEGORIES = 60
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def text_classes(each: Characteristic, axis: TextAxis, train: Loans) -> FineClas
     """A class for each common category, and in each bin one for all its rare ones, which are not named."""
     codes, names = as_categories(train.columns[axis.column])
     counts = np.bincount(codes % len(names), minlength=len(names))
-    common = {names[n] for n in np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES] if counts[n] >= _FEWEST_LOANS}
+    common = {names[n] for n in np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES] if counts[n] >= FEWEST_LOANS}
     groups, labels, bins = list[tuple[str, ...]](), list[str](), list[int]()
     for place, group in enumerate(axis.groups):
         own: list[tuple[str, ...]] = [(category,) for category in group if category in common]

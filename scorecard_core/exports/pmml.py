@@ -150,6 +150,8 @@ def _in_java(code: str) -> str:
 
 def _text_bin(axis: TextAxis, value: str, fields: _Fields) -> Element:
     missing = axis.kinds.index("missing")
+    if not axis.places:
+        return _first_of([(_apply("isMissing", _ref(value)), missing)], missing + 1)
     known = _ref(fields.derive(f"known({axis.column})", "integer", _lookup(value, axis.places.items(), "integer")))
     return _first_of([(_apply("isMissing", _ref(value)), missing), (_apply("isMissing", known), missing + 1)], known)
 

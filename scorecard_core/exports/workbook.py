@@ -79,7 +79,7 @@ def _scale(card: Card) -> Rows:
         ("Probability of default (PD)", f"1 / (1 + exp((score - {scaling.offset:.6f}) / {scaling.factor:.6f}))"),
         ("Ranges", "Both ends are included, unless one says under. Special values are matched first."),
         ("Missing", "No value was given."),
-        ("Unseen", "A category that is in none of the other bins."),
+        ("Unseen", "A category that is in none of the other bins: new, or too rare in training to be named."),
         ("Loans, bads, WoE and IV", "Of the training loans, with their weights."),
     ]
 

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from scorecard_core.binning.woe import Floats, weight_of_evidence
 from scorecard_core.card import Axis, Bin, Card, Characteristic, Scaling, Verdict
-from scorecard_core.card.characteristic import grid_codes
+from scorecard_core.card.axes import BinKind
+from scorecard_core.card.characteristic import grid_codes, kinds_of
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.book import Book, Design
 from scorecard_core.fitting.outcomes import Outcomes, read_outcomes
 from scorecard_core.fitting.threads import each
+from scorecard_core.fitting.variable import is_barely_seen
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ def characteristics_of(
         Characteristic(
             effect.name,
             effect.axes,
-            bins_of(points[span], goods[span], bads[span], scale),
+            bins_of(kinds_of(effect.axes), points[span], goods[span], bads[span], scale),
             effect.source,
             effect.reason,
             effect.coefficient,
@@ -93,10 +95,11 @@ def characteristics_of(
     )
 
 
-def bins_of(points: Floats, goods: Floats, bads: Floats, scale: float) -> tuple[Bin, ...]:
+def bins_of(kinds: Sequence[BinKind], points: Floats, goods: Floats, bads: Floats, scale: float) -> tuple[Bin, ...]:
     """The table's rows, with counts in the weights as they were given."""
     counts = [[float(f"{count / scale:.13g}") for count in column] for column in (goods + bads, bads)]
-    return tuple(map(Bin, points, *counts, weight_of_evidence(goods, bads).round(12)))
+    woe = np.where(is_barely_seen(kinds, goods + bads), 0.0, weight_of_evidence(goods, bads))
+    return tuple(map(Bin, points, *counts, woe.round(12)))
 
 
 def _whole(points: Floats, sway: Floats, spans: Sequence[slice]) -> Floats:

@@ -27,6 +27,13 @@ def recognised_order(name: str, categories: Sequence[str]) -> list[str]:
     return []
 
 
+def is_step(category: str) -> bool:
+    """Whether it reads as a step of a scale, such as G5 or "10+ years", and not as one borrower's own amount."""
+    if amount := _AMOUNT.fullmatch(category.lower()):
+        return bool(amount["sign"] or amount["range"] or amount["more"])
+    return category in _RATINGS or bool(_GRADE.fullmatch(category.upper()))
+
+
 def is_borne_out(goods: Floats, bads: Floats) -> bool:
     """Names can mislead: zones A1 to C4 are in no order. Most of the risk must follow a trend with one turn at most."""
     loans, rate = goods + bads, bads.sum() / (goods + bads).sum()

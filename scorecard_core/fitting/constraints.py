@@ -2,7 +2,7 @@
 
 - From one interval to the next, and along groups in order of bad rate, the effect never moves against the bad rate.
 - A missing, special, tiny or one-class bin, and every cell of a grid, is neutral or on the side that its WoE is on.
-- An empty bin is neutral, which is zero.
+- An empty bin is neutral, which is zero. So is a tiny Unseen bin.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Constraints:
 
 def constraints_of(variable: Variable) -> Constraints:
     single, host = np.eye(variable.size), host_of_missing(variable)
-    free = variable.loans > 0
+    free = (variable.loans > 0) & ~variable.barely_seen
     spread = single.copy()
     if host is not None or variable.hand.missing == "neutral":
         free[variable.missing_bin] = False

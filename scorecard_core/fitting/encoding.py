@@ -15,11 +15,13 @@ from scorecard_core.binning.cuts import candidate_cuts, interval_codes, short_nu
 from scorecard_core.binning.partition import Limits
 from scorecard_core.binning.woe import TINY_BIN, Floats
 from scorecard_core.card import Card, NumberAxis, TextAxis, Verdict
+from scorecard_core.card.rarity import loans_by_category
 from scorecard_core.card.values import as_numbers, category_of, distinct, number_of, number_text
 from scorecard_core.errors import DataError, FitError, SettingsError, suggestion
-from scorecard_core.fitting.category_order import is_borne_out, recognised_order
+from scorecard_core.fitting.category_order import is_borne_out, is_step, recognised_order
 from scorecard_core.fitting.incumbency import favour_of, former_axis
 from scorecard_core.fitting.outcomes import Outcomes
+from scorecard_core.fitting.rare_categories import nameable
 from scorecard_core.fitting.settings import CardSettings
 from scorecard_core.fitting.threads import each
 from scorecard_core.fitting.variable import Codes, Variable, host_of_missing
@@ -169,17 +171,14 @@ class _Encoder:
         self, name: str, rows: Codes, categories: list[str | None], order: Sequence[object] | None
     ) -> tuple[Variable, Codes] | Verdict:
         hand = self.settings.hand_on(name)
-        loans: dict[str | None, float] = {}
-        tally = np.roll(np.bincount(rows.astype(np.intp) + 1, self.outcomes.weight, minlength=len(categories)), -1)
-        for category, count in zip(categories, tally.tolist(), strict=True):
-            if count:
-                loans[category] = loans.get(category, 0.0) + count
+        loans = loans_by_category(rows, categories)
         if len(loans) == 1:
             (only,) = loans
             return Verdict(name, False, "empty: every value is missing") if only is None else _constant(name, only)
         specials = self._text_specials(name, loans)
         seen = sorted(category for category in loans if category is not None and category not in specials)
-        if hand.groups is None and (ranked := self._ranked(name, rows, categories, seen, specials, order)):
+        named = nameable(name, rows, categories, self.outcomes, self.settings)
+        if hand.groups is None and (ranked := self._ranked(name, rows, categories, seen, named, specials, order)):
             return ranked
         if (in_order := hand.trend not in (None, "auto", "none")) and hand.groups is None:
             raise SettingsError(
@@ -187,14 +186,13 @@ class _Encoder:
             )
         groups: list[tuple[str, ...]]
         if hand.groups is None:
-            least = min(self.settings.min_category_loans, 0.05 * sum(self.outcomes.totals))
-            groups = [(category,) for category in seen if loans[category] >= least]
+            groups = [(category,) for category in seen if category in named]
         else:
             groups = [tuple(dict.fromkeys(category_of(value) or "" for value in group)) for group in hand.groups]
         placed = {category for group in groups for category in group}
-        rest = tuple(category for category in seen if category not in placed)
-        if rest and not groups and not specials and None not in loans:
-            return Verdict(name, False, f"like an identifier: each of its {len(rest):,} categories is rare")
+        rest = tuple(category for category in seen if category in named and category not in placed)
+        if seen and not groups and not rest and not specials and None not in loans:
+            return Verdict(name, False, f"like an identifier: each of its {len(seen):,} categories is rare")
         if in_order and len(rest) <= _MOST_OUTSIDE_AN_ORDER:
             specials, rest = (*specials, *rest), ()
         axis = TextAxis(name, (*groups, rest) if rest else tuple(groups), specials)
@@ -206,19 +204,25 @@ class _Encoder:
         rows: Codes,
         categories: list[str | None],
         seen: list[str],
+        named: set[str],
         specials: tuple[str, ...],
         given: Sequence[object] | None,
     ) -> tuple[Variable, Codes] | None:
-        """The variable with its categories in order, if they have one. Those outside it get a bin each."""
+        """The variable with its categories in order, if they have one. Those outside it get a bin each.
+
+        A rare step of a scale keeps its place and name: as Unseen, the worst grade would get neutral points.
+        """
         if given is None:
+            seen = [each for each in seen if each in named or is_step(each)]
             order = recognised_order(name, seen) if self.settings.false_entries and len(seen) <= 200 else []
         else:
             order = [each for each in dict.fromkeys(map(category_of, given)) if each and each not in specials]
         if not order:
             return None
-        outside = tuple(each for each in seen if each not in order)
-        if len(outside) > min(_MOST_OUTSIDE_AN_ORDER, len(seen) - 1):
-            raise SettingsError(f"'{name}': its order lacks {len(outside)} of its {len(seen)} categories. List them.")
+        outside = tuple(each for each in seen if each in named and each not in order)
+        if len(outside) > _MOST_OUTSIDE_AN_ORDER or not set(seen) & set(order):
+            lacking = len(set(seen) - set(order))
+            raise SettingsError(f"'{name}': its order lacks {lacking} of its {len(seen)} categories. List them.")
         # A category with no training loan goes with the one before it.
         starts = [0, *[place for place, each in enumerate(order) if each in seen][1:], len(order)]
         axis = TextAxis(name, tuple(tuple(order[low:high]) for low, high in pairwise(starts)), (*specials, *outside))

@@ -15,6 +15,7 @@ from scorecard_core.fitting.classic import refit_classic
 from scorecard_core.fitting.fit import fit_card, kept_verdicts, scaled
 from scorecard_core.fitting.joint import refit_jointly
 from scorecard_core.fitting.outcomes import read_outcomes
+from scorecard_core.fitting.rare_categories import without_rare
 from scorecard_core.fitting.settings import CardSettings
 from scorecard_core.fitting.threads import fitting_threads
 from scorecard_core.fitting.variable import Trend, Variable
@@ -44,6 +45,9 @@ def retrain_card(
     if added := [name for name in settings.force if name not in champion.variables]:
         raise SettingsError(f"'{added[0]}' is forced, but the champion does not use it. Set card.retrain to fresh.")
     champion = champion.deriving(())  # X holds its variables as they are defined today.
+    outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
+    kept = (without_rare(each, X, outcomes, settings, champion.scaling) for each in champion.characteristics)
+    champion = replace(champion, characteristics=tuple(kept))
     if settings.retrain == "keep_bins":
         return refit_points(champion, X, y, weight, settings)
     return recalibrate(champion, X, y, weight)
@@ -101,7 +105,7 @@ def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | N
     characteristics = tuple(
         replace(
             each,
-            bins=bins_of(each.points, goods[span], bads[span], outcomes.scale),
+            bins=bins_of(each.kinds, each.points, goods[span], bads[span], outcomes.scale),
             coefficient=None,  # the points no longer follow from the table's WoE
             near_cutoff_points=None,
         )

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.settings import Settings
 
 Trend = Literal["auto", "rising", "falling", "peak", "valley", "none"]
@@ -68,7 +69,8 @@ class VariableSettings(Settings):
     groups: tuple[Annotated[tuple[Value, ...], Field(min_length=1)], ...] | None = Field(
         default=None,
         max_length=100,
-        description="Fixed groups of categories. Those not listed form one more group. A `trend` runs along the list.",
+        description="Fixed groups of categories. Those not listed form one more group, unless they are rare. A `trend` "
+        "runs along the list.",
     )
     order: tuple[Value, ...] | None = Field(
         default=None,
@@ -170,7 +172,10 @@ class CardSettings(BinSettings):
         default=(), max_length=50, description="Codes, such as -9, that get a bin of their own in every variable."
     )
     min_category_loans: float = Field(
-        default=10.0, ge=0, description="Categories with fewer training loans are pooled. Sampling weights add none."
+        default=float(FEWEST_LOANS),
+        ge=0,
+        description="Categories with fewer training loans are not named on the card, and share the Unseen bin. "
+        "Sampling weights add none.",
     )
     stable_periods: int = Field(
         default=1,

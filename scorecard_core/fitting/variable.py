@@ -1,6 +1,6 @@
 """A candidate variable as the fit sees it: fine prebins with their counts, and the rules for joining them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from scorecard_core.binning.partition import Limits, Moves, Partition, Trend, allowed_moves, optimal_bins
 from scorecard_core.binning.woe import Floats, information, weight_of_evidence
 from scorecard_core.card import Axis, NumberAxis, TextAxis
+from scorecard_core.card.axes import BinKind
+from scorecard_core.card.characteristic import kinds_of
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.card.values import category_of, number_of
 from scorecard_core.errors import FitError, SettingsError
 from scorecard_core.fitting.incumbency import Places, arrangements, former_bins
@@ -20,6 +23,11 @@ Codes = NDArray[Any]
 
 _TURN_CHI2 = 10.0  # what a turn must gain in a variable binned alone; the search finds smaller ones in pure noise
 _NEW_CUT_CHI2 = 6.0  # and a cut that the champion does not have
+
+
+def is_barely_seen(kinds: Sequence[BinKind], loans: Floats) -> NDArray[np.bool_]:
+    """The Unseen bins that stay neutral: a handful of rare loans must not set the points of every new value."""
+    return np.array([kind == "unseen" for kind in kinds]) & (loans < FEWEST_LOANS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +83,12 @@ class Variable:
         return float(self.counts[0].sum()), float(self.counts[1].sum())
 
     @cached_property
+    def barely_seen(self) -> NDArray[np.bool_]:
+        return is_barely_seen(kinds_of(self.axes) if self.is_grid else self.axes[0].kinds, self.loans)
+
+    @cached_property
     def woe(self) -> Floats:
-        return weight_of_evidence(self.counts[0], self.counts[1])
+        return np.where(self.barely_seen, 0.0, weight_of_evidence(self.counts[0], self.counts[1]))
 
     @cached_property
     def parted(self) -> "Binned | None":
@@ -91,7 +103,7 @@ class Variable:
 
     @property
     def iv(self) -> float:
-        return float(information(self.counts[0], self.counts[1]).sum())
+        return float(information(self.counts[0], self.counts[1])[~self.barely_seen].sum())
 
     @property
     def missing_bin(self) -> int:

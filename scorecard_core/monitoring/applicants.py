@@ -21,7 +21,12 @@ def batch_warnings(card: Card, counts: BinCounts, settings: MonitoringSettings, 
     """A sentence for each characteristic whose mix is far from training's, beyond chance."""
     table, warnings = _judged(card, counts, settings, month), []
     for row in table[table["unusual"] & ~table["acknowledged"]].itertuples() if len(table) else ():
-        if row.unseen_light != "green":
+        if row.unseen_light != "green" and row.training_unseen_rate >= 0.005:
+            found = (
+                f"{row.unseen_rate:.0%} of the values were rare or never seen in training, where "
+                f"{row.training_unseen_rate:.0%} were rare. Check its codes"
+            )
+        elif row.unseen_light != "green":
             found = f"{row.unseen_rate:.0%} of the values were never seen in training. Check its codes"
         elif row.missing_light != "green":
             found = f"{row.missing_rate:.0%} are missing, against {row.training_missing_rate:.0%} in training"

@@ -46,7 +46,7 @@ def drift(history: History, settings: MonitoringSettings) -> Drift:
     )
     shown = ["characteristic", "light", "psi", "p_value", "points_shift", "training_missing_rate", "missing_rate"]
     bins = pd.concat([_bins(each, spread) for each, spread in spreads.items()], ignore_index=True)
-    return Drift(lights, table[[*shown, "unseen_rate"]], bins)
+    return Drift(lights, table[[*shown, "training_unseen_rate", "unseen_rate"]], bins)
 
 
 def _why_not_judged(history: History, settings: MonitoringSettings) -> str:
@@ -120,7 +120,7 @@ def _psi_light(table: pd.DataFrame, when: str, thresholds: Thresholds) -> Light:
 
 def _rate_light(kind: str, table: pd.DataFrame, when: str, thresholds: Thresholds) -> Light:
     rates = table.assign(was=table[f"training_{kind}_rate"], now=table[f"{kind}_rate"], colour=table[f"{kind}_light"])
-    rates = rates.assign(change=(rates["now"] - rates["was"]).abs()).sort_values("change", ascending=False)
+    rates = rates.assign(change=table[f"{kind}_change"]).sort_values("change", ascending=False)
     named = [f"{row.characteristic} (from {row.was:.1%} to {row.now:.1%}{row.remark})" for row in rates.itertuples()]
     detail, others = _by_colour(f"The share of {kind} values has changed {when}", named, rates["colour"])
     detail = detail or f"No characteristic's share of {kind} values has changed much {when}."

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from scorecard_core.card import Card, Characteristic
+from scorecard_core.card import Card, Characteristic, TextAxis
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.metrics import psi_p_value, psi_terms
 from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.monitoring.lights import Colour, colour_of, worst
@@ -59,6 +60,20 @@ class Spread:
         return before, now, psi_p_value(*pairs)
 
 
+def _rise_beyond_the_tail(each: Characteristic, spread: Spread, was: float, rate: float) -> tuple[float, float]:
+    """The rise in the share of rare and new values that a long tail does not explain, and its p-value.
+
+    New loans are rare more often than training's, whose own presence made some categories common. By Good and Turing
+    the difference is the share of the categories with just k = FEWEST_LOANS loans. That is at most k loans for each
+    category named, and, for Poisson counts, at most sqrt(was (1 - was) / k).
+    """
+    trained, loans = spread.baseline.sum(), spread.counts[NEWEST].sum()
+    named = sum(len(axis.categories) for axis in each.axes if isinstance(axis, TextAxis))
+    usual = min(was + min(FEWEST_LOANS * named / trained, (was * max(1 - was, 0) / FEWEST_LOANS) ** 0.5), 1)
+    pairs = ([total * share, total * max(1 - share, 0)] for total, share in ((trained, usual), (loans, rate)))
+    return max(rate - usual, 0), psi_p_value(*pairs)
+
+
 def judge_mix(
     card: Card, each: Characteristic, spread: Spread, settings: MonitoringSettings, level: float, as_of: int | None
 ) -> dict[str, object]:
@@ -68,8 +83,11 @@ def judge_mix(
     colours: dict[str, Colour] = {"psi": colour_of(psi, p_value, settings.characteristic_psi, level)}
     for kind, thresholds in (("missing", settings.missing_rate), ("unseen", settings.unseen_rate)):
         was, rate, p_change = spread.part(np.array(each.kinds) == kind)
-        row |= {f"training_{kind}_rate": was, f"{kind}_rate": rate}
-        colours[kind] = colour_of(abs(rate - was), p_change, thresholds, level)
+        change = abs(rate - was)
+        if kind == "unseen" and was:
+            change, p_change = _rise_beyond_the_tail(each, spread, was, rate)
+        row |= {f"training_{kind}_rate": was, f"{kind}_rate": rate, f"{kind}_change": change}
+        colours[kind] = colour_of(change, p_change, thresholds, level)
     # The least mean change of points that turns one mix into the other, so that moves up and down do not cancel.
     order = np.argsort(each.points)
     moved = np.abs(np.cumsum((now - before)[order])[:-1]) @ np.diff(each.points[order])

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scorecard_core.card import TextAxis
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.card.values import as_categories, category_of
 from scorecard_core.metrics import psi_p_value
 from scorecard_core.metrics.inputs import Floats, ratio
@@ -18,7 +19,7 @@ from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.lights import Light, colour_of, listing
 from scorecard_core.monitoring.mix import NEWEST
 from scorecard_core.monitoring.settings import MonitoringSettings
-from scorecard_core.validation.groups import FEWEST_LOANS, category_counts
+from scorecard_core.validation.groups import category_counts
 
 _MOST_NUMBERS, _MOST_CATEGORIES = 12, 200
 """A column with more values in training is a measurement or free text, where new values are no news."""

@@ -7,14 +7,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.card.values import as_categories, as_numbers
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.validation.scored import Codes, range_labels
 
 MISSING = "(missing)"
 MOST_GROUPS = 12
-FEWEST_LOANS = 10
-"""A value held by fewer loans is never named."""
 
 
 @dataclass(frozen=True, eq=False)

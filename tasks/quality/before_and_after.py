@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from scorecard_core.card.rarity import FEWEST_LOANS
 from tasks.quality.profiles import ColumnProfile
 
-FEWEST_ROWS = 10
 _ENOUGH_FOR_QUARTILES, _MOST_CODES = 40, 8
 
 
@@ -20,7 +20,7 @@ def before_and_after(now: ColumnProfile, before: Sequence[ColumnProfile]) -> Ite
         return
     known = {code for each in before for code in each.codes}
     shares = [{code: count / each.filled for code, count in each.codes.items()} for each in pair]
-    common = {code for each in pair for code, count in each.codes.items() if count >= FEWEST_ROWS}
+    common = {code for each in pair for code, count in each.codes.items() if count >= FEWEST_LOANS}
     moves = {code: abs(shares[1].get(code, 0) - shares[0].get(code, 0)) for code in common}
     for code in sorted(common, key=lambda code: (code in known, -moves[code], code))[:_MOST_CODES]:
         yield code + " (new)" * (code not in known), f"{shares[0].get(code, 0):.1%}", f"{shares[1].get(code, 0):.1%}"

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.months import month_label
 
 WHOLE = ""
@@ -44,9 +45,14 @@ class Movements:
         return int((self.whole["loans"] * marks[self.whole.index]).sum())
 
     def sums(self, vintages: bool = False, **marks: pd.Series) -> pd.DataFrame:
-        """The loans with each mark: a row for the whole book and each segment, and if asked for each vintage."""
+        """The loans with each mark: a row for the whole book and each segment, and if asked for each vintage.
+
+        A finding names its segment, so rare ones count only in the whole.
+        """
         counts = pd.DataFrame(marks).mul(self.table["loans"], axis=0)
         sums = counts.groupby(self.table["where"]).sum()
+        sizes = self.table["loans"].groupby(self.table["where"]).sum()
+        sums = sums[(sizes >= FEWEST_LOANS) | (sizes.index == WHOLE)]
         if vintages:
             by_start = counts.loc[self.whole.index].groupby(self.whole["start"]).sum()
             sums = pd.concat([sums, by_start.rename(index=lambda month: f" among the loans of {month_label(month)}")])

@@ -39,9 +39,12 @@ def multilevel_findings(fit: MultilevelFit, title: str) -> Findings:
     tables, charts = {"coefficients": per_readable_unit(fit.fixed)}, []
     if settings.intercepts:
         tables["variation_between_groups"] = fit.spread
+    common = {level.name: level.common for level, _ in fit._effects}
     for (grouping, term), effects in fit.group_effects.groupby(["grouping", "term"], sort=False):
+        if (shown := effects[effects["group"].isin(common[grouping])]).empty:
+            continue
         name = f"Effects by {grouping}" if term == INTERCEPT else f"Slope of {term} by {grouping}"
-        tables[name], chart = _caterpillar(name, effects, slope=term != INTERCEPT)
+        tables[name], chart = _caterpillar(name, shown, len(effects), slope=term != INTERCEPT)
         charts.append(chart)
     figures = {"parameters": fit.parameters, "log_likelihood": fit.log_likelihood, "aic": fit.aic, "bic": fit.bic}
     if fit.group_test:
@@ -85,9 +88,9 @@ def _summary(fit: MultilevelFit) -> str:
     return " ".join(sentences)
 
 
-def _caterpillar(name: str, effects: pd.DataFrame, slope: bool) -> tuple[pd.DataFrame, Chart]:
+def _caterpillar(name: str, effects: pd.DataFrame, groups: int, slope: bool) -> tuple[pd.DataFrame, Chart]:
     table = effects.nlargest(_PLOTTED_GROUPS, "loans").sort_values("effect", ignore_index=True)
-    title = name if len(table) == len(effects) else f"{name} (the {len(table)} largest of {len(effects):,} groups)"
+    title = name if len(table) == groups else f"{name} (the {len(table)} largest of {groups:,} groups)"
     table = table.drop(columns=["grouping", "term"]).round({"loans": 0, "bads": 0})
     label = "Extra slope" if slope else "Log-odds of bad"
     x, x_label = "group", ""

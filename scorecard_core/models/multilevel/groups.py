@@ -23,7 +23,7 @@ _MAX_CELLS = 100_000
 
 @dataclass(frozen=True)
 class Grouping:
-    """A group is a bin of these axes; missing and unseen values have bins of their own."""
+    """A group is a bin of these axes; missing values have one, and pooled values share that of the unseen."""
 
     axes: tuple[Axis, ...]
 
@@ -65,9 +65,7 @@ def fit_grouping(X: pd.DataFrame, settings: GroupSettings, weight: ArrayLike | N
 def _categories(X: pd.DataFrame, column: str, weight: Floats, min_loans: int) -> TextAxis:
     loans = category_totals(X, column, weight)
     loans = loans[loans > 0]
-    rare = tuple(loans.index[loans < min_loans]) if min_loans > 1 else ()
-    own = tuple((category,) for category in loans.index.difference(rare))
-    return TextAxis(column, (*own, rare) if rare else own)
+    return TextAxis(column, tuple((category,) for category in loans.index[(loans >= min_loans) | (min_loans == 1)]))
 
 
 def _bands(X: pd.DataFrame, column: str, weight: Floats, settings: GroupSettings) -> Axis:

@@ -6,7 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from scorecard_core.card import Card, Verdict
-from scorecard_core.fitting import Effect, card_from_effects
+from scorecard_core.fitting import CardSettings, Effect, card_from_effects
+from scorecard_core.fitting.outcomes import read_outcomes
+from scorecard_core.fitting.rare_categories import without_rare
 from scorecard_core.models.multilevel.structure import Level, Structure, log_odds_of
 from scorecard_core.models.newton import Floats
 
@@ -18,7 +20,7 @@ def as_card(
     intercepts: Sequence[tuple[Level, Floats]],
     rows: tuple[pd.DataFrame, Floats, Floats],
 ) -> Card:
-    """A group's points hold its random intercept and what its group-level variables explain."""
+    """A group's points hold its random intercept and what its group-level variables explain. Rare ones share theirs."""
     effects = []
     for each in structure.characteristics:
         term = log_odds_of(each, base.scaling.factor)
@@ -32,7 +34,13 @@ def as_card(
         effects.append(Effect(name, level.grouping.axes, random[:, 0] + explained))
     dropped = {each.name for each in base.characteristics} - kept
     verdicts = _verdicts(base.verdicts, dropped, structure.levels)
-    return card_from_effects(effects, *rows, scaling=base.scaling, method="multilevel", verdicts=verdicts)
+    card = card_from_effects(effects, *rows, scaling=base.scaling, method="multilevel", verdicts=verdicts)
+    outcomes, by_rows = read_outcomes(*rows), CardSettings(weights="sampling")
+    characteristics = (
+        each if each.name in kept else without_rare(each, rows[0], outcomes, by_rows, card.scaling)
+        for each in card.characteristics
+    )
+    return replace(card, characteristics=tuple(characteristics))
 
 
 def _verdicts(earlier: Sequence[Verdict], dropped: set[str], levels: Sequence[Level]) -> list[Verdict]:

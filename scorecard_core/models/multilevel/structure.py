@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from scorecard_core.card import Card, Characteristic
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.card.values import as_numbers
 from scorecard_core.errors import FitError
 from scorecard_core.models.design import INTERCEPT, Block, Design, Lookup, Number, Product, number_block, raw_blocks
@@ -23,6 +25,7 @@ class Level:
 
     Slope columns are divided by `scales` while fitting, the intercept's scale being 1. `means` are the group-level
     variables, each as its distance from the mean of all loans, so that an unseen group stays at zero there too.
+    `common` has the labels of the groups that are large enough to be named in a report.
     """
 
     name: str
@@ -31,6 +34,7 @@ class Level:
     slopes: tuple[Number, ...]
     scales: Floats
     means: Mapping[str, Lookup]
+    common: tuple[str, ...] = ()
 
     @property
     def terms(self) -> list[str]:
@@ -76,7 +80,8 @@ def levels_of(
             column: _group_mean(X, weight, column, name, grouping, codes)
             for column in settings.group_variables.get(name, ())
         }
-        levels.append(Level(name, grouping, seen, slopes, np.array([1.0, *sizes]), means))
+        common = tuple(compress(grouping.labels, np.bincount(codes) >= FEWEST_LOANS))
+        levels.append(Level(name, grouping, seen, slopes, np.array([1.0, *sizes]), means, common))
     return sorted(levels, key=lambda level: -len(level.seen) * len(level.terms))
 
 

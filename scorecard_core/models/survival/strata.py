@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from scorecard_core.card import Card
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.card.values import as_categories
 from scorecard_core.models.design import is_numeric
 from scorecard_core.models.multilevel.groups import fit_grouping
@@ -31,8 +32,9 @@ def strata_of(column: pd.Series, weight: Floats) -> pd.Categorical:
     codes, found = as_categories(column)
     labels = pd.Series(np.array([each or "Missing" for each in found], dtype=object)[codes])
     loans = pd.Series(weight).groupby(labels).sum()
-    if len(loans) > _MAX_STRATA:
-        labels = labels.where(labels.isin(loans.nlargest(_MAX_STRATA - 1).index), "(other)")
+    common = loans[labels.value_counts()[loans.index] >= FEWEST_LOANS]
+    if len(loans) > min(_MAX_STRATA, len(common)):
+        labels = labels.where(labels.isin(common.nlargest(_MAX_STRATA - 1).index), "(other)")
     # Shorter first, so that 6 comes before 12.
     order = sorted(labels.unique(), key=lambda label: (len(label) * is_numeric(column), label))
     return pd.Categorical(labels, order)

@@ -42,3 +42,11 @@ def test_pmml(run_pmml, case):
     card, *tables = case
     for rows in tables:
         assert_same_scores(run_pmml(card.to_pmml(), rows), card.score(rows))
+
+
+def test_a_column_of_rare_values_and_gaps_has_no_named_bin(run_sql, run_pmml):
+    rows = pd.DataFrame({"employer": [None if row % 2 else f"firm {row}" for row in range(400)]})
+    card = fit_card(rows, [row % 4 == 1 or row % 20 == 0 for row in range(400)])
+    assert card.characteristics[0].labels == ("Missing", "Unseen")
+    assert_same_scores(run_sql(card, rows), card.score(rows))
+    assert_same_scores(run_pmml(card.to_pmml(), rows), card.score(rows))

@@ -44,7 +44,7 @@ def test_crossed_bands():
 
 def test_rare_values_of_a_column_can_be_pooled():
     X = pd.DataFrame({"state": ["NY"] * 5 + ["ME", "ID", None]})
-    assert fit_grouping(X, GroupSettings(column="state", min_loans=2)).labels == ["NY", "ID, ME", "Missing", "Unseen"]
+    assert fit_grouping(X, GroupSettings(column="state", min_loans=2)).labels == ["NY", "Missing", "Unseen"]
 
 
 def test_groupings_that_cannot_be_made_are_refused():
