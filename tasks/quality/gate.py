@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -11,7 +11,7 @@ from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.months import month_label
 from tasks.quality.column_rules import Measure
 from tasks.quality.settings import QualitySettings
-from tasks.quality.suites import SEVERITIES, SHIPPED, Rule, shipped_rules
+from tasks.quality.suites import HISTORY, SEVERITIES, SHIPPED, Rule, shipped_rules
 from tasks.quality.true_types import as_also_delivered, in_true_types
 from tasks.quality.validating import Validated, validate
 
@@ -59,18 +59,34 @@ class Breach:
 
 
 @dataclass(frozen=True)
+class Run:
+    """One expectation put to ``rows`` rows, or to as many figures. ``severity`` is the gate's, and may be ``off``."""
+
+    rule: Rule
+    result: Validated
+    rows: int
+    severity: str
+    column: str = ""
+    month: str = ""
+
+
+@dataclass(frozen=True)
 class Verdict:
-    """``checked`` says how often each rule was put to the test. It holds no borrower's value."""
+    """``checked`` says how often each rule was put to the test. It holds no borrower's value.
+
+    The ``runs`` are left out of its JSON: they have a file of their own.
+    """
 
     breaches: tuple[Breach, ...]
     checked: Mapping[str, int]
+    runs: tuple[Run, ...] = field(default=(), compare=False)
 
     @property
     def refusals(self) -> tuple[Breach, ...]:
         return tuple(each for each in self.breaches if each.severity == "critical")
 
     def to_json(self) -> str:
-        return json.dumps(self, default=vars)
+        return json.dumps({"breaches": self.breaches, "checked": self.checked}, default=vars)
 
     @classmethod
     def from_json(cls, text: str) -> "Verdict":
@@ -84,7 +100,7 @@ class Gate:
     def __init__(self, settings: QualitySettings, own: Sequence[Rule]) -> None:
         self._settings, self._own = settings, own
         self._breaches: list[Breach] = []
-        self._checked: Counter[str] = Counter()
+        self._runs: list[Run] = []
         known = {rule.name for rule in (*shipped_rules(*SHIPPED), *own)}
         for name in (key.partition(".")[0] for key in settings.severity):
             if name not in known:
@@ -116,24 +132,35 @@ class Gate:
 
     def check_history(self, measures: Sequence[Measure]) -> None:
         """The suite whose limits were derived from the accepted months."""
-        rules = [rule for rule in shipped_rules("history") if any(each.rule == rule.name for each in measures)]
+        rules = [rule for rule in shipped_rules(HISTORY) if any(each.rule == rule.name for each in measures)]
         excess = pd.DataFrame([{f"{each.rule}_excess": each.observed - each.limit} for each in measures], dtype=float)
-        self._checked.update(each.rule for each in measures)
         for rule, result in zip(rules, validate(excess, rules), strict=True):
             if not result.evaluated:
                 raise RuntimeError(f"The rule {rule.name} could not be evaluated.")
-            for broken in () if result.passed else (measures[row] for row in excess.index[excess[rule.columns[0]] > 0]):
+            found, figures = [], excess[rule.columns[0]]
+            for broken in () if result.passed else (measures[row] for row in excess.index[figures > 0]):
                 month = "" if broken.month is None else month_label(broken.month)
-                self._add(Breach(rule.name, _severity(rule, broken), broken.detail, rule.remedy, broken.column, month))
+                severity = self._severity(rule.name, broken.column, _severity(rule, broken))
+                found.append(Breach(rule.name, severity, broken.detail, rule.remedy, broken.column, month))
+            self._breaches += (each for each in found if each.severity != "off")
+            gravest = min((each.severity for each in found), key=(*SEVERITIES, "off").index, default=None)
+            columns = ", ".join(dict.fromkeys(each.column for each in found if each.column))
+            counted, severity = replace(result, unexpected=len(found)), self._severity(rule.name, "", rule.severity)
+            tested = sum(each.rule == rule.name for each in measures)
+            self._runs.append(Run(rule, counted, tested, gravest or severity, columns))
 
     def verdict(self) -> Verdict:
         """The gravest first, with one line for each rule and column."""
         ordered = sorted(self._breaches, key=lambda each: SEVERITIES.index(each.severity))
-        return Verdict(_merged(_unexplained(ordered)), dict(self._checked))
+        checked: Counter[str] = Counter()
+        for run in self._runs:
+            checked[run.rule.name] += run.rows if run.rule.suite == HISTORY else 1
+        return Verdict(_merged(_unexplained(ordered)), dict(checked), tuple(self._runs))
 
     def _note(self, rule: Rule, result: Validated, column: str, month: str, rows: int) -> None:
-        self._checked[rule.name] += 1
-        if result.passed:
+        severity = self._severity(rule.name, column, rule.severity)
+        self._runs.append(Run(rule, result, rows, severity, column, month))
+        if result.passed or severity == "off":
             return
         if not result.evaluated:
             detail = "it could not be evaluated; the column may be absent, or of another type"
@@ -141,13 +168,11 @@ class Gate:
             detail = "the expectation is not met"
         else:
             detail = f"{result.unexpected:,} of {rows:,} rows {rule.says or 'do not meet it'}"
-        self._add(Breach(rule.name, rule.severity, detail, rule.remedy, column, month))
+        self._breaches.append(Breach(rule.name, severity, detail, rule.remedy, column, month))
 
-    def _add(self, breach: Breach) -> None:
+    def _severity(self, rule: str, column: str, usual: str) -> str:
         chosen = self._settings.severity
-        severity = chosen.get(f"{breach.rule}.{breach.column}") or chosen.get(breach.rule) or breach.severity
-        if severity != "off":
-            self._breaches.append(replace(breach, severity=severity))
+        return chosen.get(f"{rule}.{column}") or chosen.get(rule) or usual
 
 
 def _severity(rule: Rule, measure: Measure) -> str:

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 
-from jinja2 import Environment
+from jinja2 import DictLoader, Environment
 
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.months import month_label
-from tasks.quality.before_and_after import FEWEST_ROWS, before_and_after
+from tasks.quality.before_and_after import before_and_after
 from tasks.quality.gate import Verdict
 from tasks.quality.profiles import MonthProfile
 
-_PAGE = Environment(autoescape=True).from_string("""<!doctype html>
+_HEAD = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<title>Data gate: {{ sources | join(", ") }}</title><link rel="icon" href="data:,">
+<title>{{ title }}</title><link rel="icon" href="data:,">
 <style>
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.4rem; overflow-wrap: anywhere } h2 { font-size: 1.1rem; margin-top: 2rem }
@@ -20,7 +21,9 @@ td { border-top: 1px solid #d9dee5 } .count { text-align: right } .remedy, foote
 footer { margin-top: 2rem } .badge { padding: .1rem .55rem; border-radius: .3rem; background: #e3e8ef }
 .critical { background: #b3261e; color: white } .warning { background: #fbe3a6 } .passed { background: #cdebd6 }
 .changes { display: flex; flex-wrap: wrap; gap: 1.5rem 3rem; align-items: start }
-</style></head><body>
+</style></head><body>"""
+PAGES = Environment(autoescape=True, loader=DictLoader({"head": _HEAD}))
+_PAGE = PAGES.from_string("""{% set title = "Data gate: " ~ sources | join(", ") %}{% include "head" %}
 <h1><span class="badge {{ 'critical' if verdict.refusals else 'passed' }}">
 {{- "Refused" if verdict.refusals else "Passed" }}</span> {{ sources | join(", ") }}</h1>
 <p>{{ summary }}</p>
@@ -44,7 +47,7 @@ footer { margin-top: 2rem } .badge { padding: .1rem .55rem; border-radius: .3rem
 <td class="count">{{ verdict.breaches | selectattr("rule", "eq", rule) | list | length or "" }}
 {% endfor %}</table>{% endif %}
 <footer>Checked with Great Expectations. This page holds counts, shares and rounded quartiles. It names no code
-that fewer than {{ fewest }} rows have.</footer>
+that fewer than {{ fewest }} rows have. Every expectation's result is in the workspace's data_docs/index.html.</footer>
 </body></html>
 """)
 
@@ -64,5 +67,5 @@ def verdict_page(
         if now and (known := list(filter(None, before))):
             changes[", ".join(filter(None, [each.column, each.month]))] = list(before_and_after(now, known))
     return _PAGE.render(
-        sources=sources, summary=summary, verdict=verdict, notes=notes, changes=changes, fewest=FEWEST_ROWS
+        sources=sources, summary=summary, verdict=verdict, notes=notes, changes=changes, fewest=FEWEST_LOANS
     )

@@ -20,6 +20,7 @@ class Validated:
     passed: bool
     evaluated: bool = True
     unexpected: int | None = None
+    missing: int | None = None
 
 
 def validate(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[Validated]:
@@ -78,4 +79,5 @@ def _summary(result: Any) -> Validated:
     entries = [trouble] if "raised_exception" in trouble else trouble.values()
     if any(entry["raised_exception"] for entry in entries):
         return Validated(False, evaluated=False)
-    return Validated(bool(result.success), unexpected=result.result.get("unexpected_count"))
+    counts = (result.result.get(f"{name}_count") for name in ("unexpected", "missing"))
+    return Validated(bool(result.success), True, *(None if count is None else int(count) for count in counts))
