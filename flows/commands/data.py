@@ -1,4 +1,4 @@
-"""``ingest``, ``deliveries``, ``accept``, ``query`` and ``outcomes``: the warehouse from the command line."""
+"""``ingest``, ``deliveries``, ``accept``, ``erase``, ``query`` and ``outcomes``: the warehouse's commands."""
 
 from pathlib import Path
 from typing import Annotated
@@ -30,11 +30,12 @@ def ingest(
 def deliveries(config: Config = PROJECT_FILE, workspace: WorkspaceOption = None, as_json: Json = False) -> None:
     """List every delivery, and the models that used it."""
     from tasks.project import load_project
-    from tasks.warehouse import list_deliveries
+    from tasks.warehouse import list_deliveries, list_erasures
     from tasks.warehouse.summaries import ledger_summary
 
-    ledger = list_deliveries(load_project(config, workspace))
-    show({"deliveries": ledger}, ledger_summary(ledger), as_json)
+    project = load_project(config, workspace)
+    ledger, erasures = list_deliveries(project), list_erasures(project)
+    show({"deliveries": ledger, "erasures": erasures}, ledger_summary(ledger, erasures), as_json)
 
 
 def accept(
@@ -56,8 +57,25 @@ def accept(
     show({"deliveries": lines}, "\n".join(told), as_json)
 
 
+def erase(
+    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="The loans' ids.")],
+    reason: Annotated[str, typer.Option(help="Why, for the record.")],
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="Who answers for it. Default: your account.")] = None,
+    config: Config = PROJECT_FILE,
+    workspace: WorkspaceOption = None,
+    as_json: Json = False,
+) -> None:
+    """Remove loans from the workspace for good, on the record."""
+    from tasks.project import load_project
+    from tasks.warehouse import erase_loans
+    from tasks.warehouse.summaries import erasure_summary
+
+    result = erase_loans(load_project(config, workspace), ids, reason, by)
+    show(result, erasure_summary(result), as_json)
+
+
 def query(
-    sql: Annotated[str, typer.Argument(metavar="SQL", help="Tables: loans, deliveries, model_deliveries, scores.*")],
+    sql: Annotated[str, typer.Argument(metavar="SQL", help="Tables: loans, deliveries, erasures, scores.*")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .parquet file for all rows.")
     ] = None,
@@ -85,4 +103,11 @@ def outcomes(
     show(*outcome_summary(read_sample(project, month), outcome_tables(project, month)), as_json)
 
 
-COMMANDS = {"ingest": ingest, "deliveries": deliveries, "accept": accept, "query": query, "outcomes": outcomes}
+COMMANDS = {
+    "ingest": ingest,
+    "deliveries": deliveries,
+    "accept": accept,
+    "erase": erase,
+    "query": query,
+    "outcomes": outcomes,
+}

@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING
 
 from scorecard_core.errors import SettingsError
 from tasks.progress import warn
+from tasks.project.workspace import LOCK
 
 if TYPE_CHECKING:
     from tasks.project.settings import Project
@@ -40,7 +41,7 @@ def try_lock(file: IO[bytes], shared: bool = False) -> bool:
 def workspace_lock(project: "Project") -> Iterator[None]:
     """Be the only one at work on this workspace, waiting for whoever is there first. A holder may take it again."""
     project.workspace.create(project.name)
-    path = project.workspace.root / "run.lock"
+    path = project.workspace.root / LOCK
     holder = (path, threading.get_ident())
     if holder in _held:
         yield
@@ -58,3 +59,4 @@ def workspace_lock(project: "Project") -> Iterator[None]:
             yield
         finally:
             _held.discard(holder)
+            project.workspace.keep_private()

@@ -20,6 +20,7 @@ from scorecard_core.validation import CutoffSettings, ValidationSettings
 from tasks.project.sections.data import DataSettings, SourceSettings
 from tasks.project.sections.mlflow import MlflowSettings
 from tasks.project.sections.notify import NotifySettings
+from tasks.project.sections.privacy import PrivacySettings
 from tasks.project.sections.schedule import ScaleOutSettings, ScheduleSettings
 from tasks.project.sections.scoring import ScoringSettings
 from tasks.project.sections.warehouse import WarehouseSettings
@@ -62,6 +63,7 @@ class Project(Settings):
     holdout: HoldoutSettings = Field(default_factory=HoldoutSettings, description="The loans that judge a card.")
     sample: SampleSettings = Field(default_factory=SampleSettings, description="The loans that a card learns from.")
     warehouse: WarehouseSettings = Field(default_factory=WarehouseSettings, description="Locks and memory.")
+    privacy: PrivacySettings = Field(default_factory=PrivacySettings, description="Access and retention.")
     quality: QualitySettings = Field(default_factory=QualitySettings, description="The data gate.")
     card: CardSettings = Field(default_factory=CardSettings, description="Binning, fitting and scaling.")
     validation: ValidationSettings = Field(default_factory=ValidationSettings, description="The checks on a new card.")
@@ -101,7 +103,8 @@ class Project(Settings):
         """The project that this document would describe if it stood in ``file``."""
         project = cls.parse(document, file.name)
         project._file = file.absolute()
-        project._workspace = Workspace((workspace or project.folder / project.workspace_folder).resolve())
+        root = (workspace or project.folder / project.workspace_folder).resolve()
+        project._workspace = Workspace(root, project.privacy.group)
         return project
 
     @property

@@ -13,7 +13,7 @@ from tasks.registry.versions import Recipe, card_path, version_folder
 from tasks.retraining.challenger import starting_point
 from tasks.retraining.month import Month
 
-_NO_BEARING = {"format", "workspace_folder", "warehouse", "quality", "schedule", "notify", "scale_out"}
+_NO_BEARING = {"format", "workspace_folder", "warehouse", "privacy", "quality", "schedule", "notify", "scale_out"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from tasks.registry import stored_card
 from tasks.registry.versions import get_version
 from tasks.retraining.challenger import build_challenger
 from tasks.retraining.month import policy_of
-from tasks.warehouse import read_sample, trained_on
+from tasks.warehouse import list_erasures, read_sample, trained_on
 from tasks.warehouse.storage.model_lineage import training_of
 
 # A recipe holds every key of its release. One that it lacks must be set as things were before there was such a key.
@@ -26,6 +26,10 @@ _BEFORE_THE_KEY: dict[str, dict[str, object]] = {
 def rebuild(project: Project, version: int) -> Card:
     """The card that the version's recipe gives today. The project file serves only to find the workspace."""
     recipe, (_, stored) = get_version(project, version).recipe, stored_card(project, version)
+    for erasure in (each for each in list_erasures(project) if version in each["versions"]):
+        raise DataError(
+            f"Version {version} cannot be rebuilt: loans of its sample were erased on {erasure['time'][:10]}."
+        )
     older = {section: keys | recipe.settings[section] for section, keys in _BEFORE_THE_KEY.items()}
     then = Project.at(recipe.settings | older, project.file, project.workspace.root)
     parent = stored_card(project, recipe.champion)[1] if recipe.champion else None

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from scorecard_core.errors import DataError
+from tasks.progress import say
 from tasks.project import Project
 from tasks.quality.gate import Verdict
+from tasks.registry.retention import apply_retention
 from tasks.run_log.artifacts import escape, markdown_table, publish
 from tasks.run_log.flow_run import log
 from tasks.run_log.links import from_prefect, gate_page
@@ -75,6 +77,9 @@ def load_delivery(project: Project, checked: Checked) -> list[Delivery]:
 
 @step("Sum up the data")
 def sum_up(project: Project, as_of: int | None, entered: Sequence[Delivery]) -> IngestResult:
+    if pruned := apply_retention(project):
+        say(pruned)
+        log(pruned)
     refresh_copies(project)  # in case the last run was killed between a load and its copy
     result = summarise(project, as_of, entered)
     checks = markdown_table(

@@ -8,9 +8,11 @@ from tasks.project.sections.warehouse import WarehouseSettings
 if TYPE_CHECKING:
     from tasks.warehouse.ingest.quarantine import accept_delivery
     from tasks.warehouse.ingest.summary import IngestResult
+    from tasks.warehouse.removal.erasing import erase_loans
     from tasks.warehouse.sampling.histories import outcome_tables, read_histories
     from tasks.warehouse.sampling.samples import latest_month, read_sample
     from tasks.warehouse.storage.copies import run_query
+    from tasks.warehouse.storage.erasures import list_erasures
     from tasks.warehouse.storage.ledger import list_deliveries, stored_schema
     from tasks.warehouse.storage.model_lineage import record_use, trained_on
     from tasks.warehouse.storage.scores import month_batches, write_scores
@@ -19,8 +21,10 @@ __all__ = [
     "IngestResult",
     "WarehouseSettings",
     "accept_delivery",
+    "erase_loans",
     "latest_month",
     "list_deliveries",
+    "list_erasures",
     "month_batches",
     "outcome_tables",
     "read_histories",

@@ -24,6 +24,8 @@ def ingest_summary(result: Mapping[str, Any]) -> str:
     reach = f", up to {result['last_month']}" if result["last_month"] else ""
     warnings = result["warnings"]
     lines = [f"{added} The warehouse holds {result['rows']:,} rows{reach}."]
+    if result["rows_stored"] < result["rows"]:
+        lines[0] += f" Unchanged rows are kept once, so it stores {result['rows_stored']:,}."
     lines += [f"Note: {each}" for each in result["corrections"]]
     lines += [f"Warning: {warning}" for warning in warnings[:_MOST_WARNINGS]]
     if len(warnings) > _MOST_WARNINGS:
@@ -31,7 +33,28 @@ def ingest_summary(result: Mapping[str, Any]) -> str:
     return "\n".join([*lines, *(f"Gate results: {page}" for page in result["pages"])])
 
 
-def ledger_summary(ledger: Sequence[Mapping[str, Any]]) -> str:
+def erasure_summary(result: Mapping[str, Any]) -> str:
+    lines = [f"Erased before: {_loans(result['erased_before'])}."] * bool(result["erased_before"])
+    if result["loans"]:
+        lines += [f"Erased {_loans(result['loans'])} ({result['rows']:,} rows). {_unbuildable(result)}"]
+        lines += ["Later deliveries leave them out. Source files, scored files and backups are yours to clear."]
+    if tables := result["other_keys"]:
+        lines += [f"Rows of {', '.join(tables)} stay unless they name the loan: their key may serve other loans."]
+    return "\n".join([*lines, *(f"Warning: an id still stands in {place}." for place in result["traces"])])
+
+
+def _loans(count: int) -> str:
+    return f"{count:,} {'loan' if count == 1 else 'loans'}"
+
+
+def _unbuildable(erasure: Mapping[str, Any]) -> str:
+    if not (versions := erasure["versions"]):
+        return "No version was built on them."
+    named = f"Version{'s' * (len(versions) > 1)} {', '.join(map(str, versions))}"
+    return f"{named} can no longer be rebuilt, and will score as before."
+
+
+def ledger_summary(ledger: Sequence[Mapping[str, Any]], erasures: Sequence[Mapping[str, Any]] = ()) -> str:
     if not ledger:
         return "Nothing has been delivered yet. Load the source with: scorecard ingest"
     table = pd.DataFrame(ledger)[["delivery", "source", "months", "status", "rows", "rows_added", "received"]]
@@ -41,6 +64,10 @@ def ledger_summary(ledger: Sequence[Mapping[str, Any]]) -> str:
         "\nDelivery {delivery} was accepted by {accepted_by} at {accepted_at}: {accepted_because}".format_map(each)
         for each in ledger
         if each["accepted_by"]
+    ]
+    remarks += [
+        f"\n{each['by']} erased {_loans(each['loans'])} at {each['time']}: {each['reason']}\n{_unbuildable(each)}"
+        for each in erasures
     ]
     return "\n".join([_text(table), *remarks])
 

@@ -1,7 +1,7 @@
 """Hashes of rows that depend on neither the order of the rows nor that of the columns."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,17 @@ def row_hashes(frame: pd.DataFrame, columns: Iterable[str], coarse: bool = False
         salt = np.uint64(int.from_bytes(hashlib.sha256(column.encode()).digest()[:8]))
         total += np.where(values.notna().to_numpy(), pd.util.hash_array(cells ^ salt), np.uint64(0))
     return total
+
+
+def digest_hashes(frame: pd.DataFrame, keys: Collection[str]) -> tuple[Hashes, Hashes]:
+    """Of each row with its ids and dates, and without them. A part's digest is the sum of each."""
+    content = row_hashes(frame, [name for name in frame if name not in keys])
+    return content + row_hashes(frame, keys), content
+
+
+def digest_without(digest: str, rows: pd.DataFrame, keys: Collection[str]) -> str:
+    halves = zip((digest[:16], digest[16:]), digest_hashes(rows, keys), strict=True)
+    return "".join(f"{(int(half, 16) - int(hashes.sum())) % 2**64:016x}" for half, hashes in halves)
 
 
 def content_keys(frame: pd.DataFrame, columns: Iterable[str], months: NDArray[np.int64], whole: Hashes) -> pd.Series:

@@ -9,17 +9,19 @@ from typing import Any
 from scorecard_core.files import write_text
 from scorecard_core.months import month_label
 from tasks.project import Project
+from tasks.quality.data_docs import write_data_docs
 from tasks.quality.gate import Verdict
 from tasks.quality.page import verdict_page
 from tasks.warehouse.ingest.month_comparison import Comparison
 from tasks.warehouse.ingest.planning import Load
 from tasks.warehouse.ingest.staging import Staged
 from tasks.warehouse.storage.bad_rows import record_bad_rows
-from tasks.warehouse.storage.columns import LOAN, MONTH, feed_of, recipe_of
+from tasks.warehouse.storage.columns import feed_of, recipe_of
 from tasks.warehouse.storage.connection import Connection, plain_disk_errors, scalar, writing
 from tasks.warehouse.storage.copies import refresh_copies
 from tasks.warehouse.storage.ledger import Delivery, enter, now
-from tasks.warehouse.storage.parts import Part, kinds_of, parts_as_of, select
+from tasks.warehouse.storage.parts import Part, declare_loans, stored_parts
+from tasks.warehouse.storage.shared_rows import store_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +48,11 @@ def store(project: Project, checked: Checked, accepted: dict[str, Any] | None = 
             line = replace(line, load=number, rows_added=sum(part.rows for part in parts), **accepted or {})
             lines.append(enter(connection, line, file.schema))
             record_bad_rows(connection, lines[-1].delivery, file.bad_rows)
-            adopted |= {_add_part(connection, part, lines[-1]): part.file for part in parts}
+            adopted |= {_add_part(connection, load, part, lines[-1]): part.file for part in parts}
         _update_parts(connection, project, checked, number)
         _supersede_refusals(connection, [line for line in lines if line.status != "later"])
-        if not project.joined_to and (current := parts_as_of(connection, project)):
-            connection.execute(f"CREATE OR REPLACE VIEW loans AS {select(current, kinds_of(current), LOAN, MONTH)}")
+        if not project.joined_to:
+            declare_loans(connection, project)
     refresh_copies(project, adopted)
     return lines
 
@@ -61,6 +63,7 @@ def write_page(project: Project, checked: Checked, summary: str) -> None:
     with plain_disk_errors(project):
         page = verdict_page(sources, summary, checked.verdict, notes, checked.comparison.compared)
         write_text(project.workspace.quality / f"{load.label}.html", page)
+        write_data_docs(project.workspace.root / "data_docs", load.label, sources, summary, checked.verdict)
 
 
 def ledger_line(project: Project, load: Load, file: Staged, verdict: Verdict, status: str) -> Delivery:
@@ -87,9 +90,14 @@ def ledger_line(project: Project, load: Load, file: Staged, verdict: Verdict, st
     )
 
 
-def _add_part(connection: Connection, part: Part, line: Delivery) -> int:
+def _add_part(connection: Connection, load: Load, part: Part, line: Delivery) -> int:
     number = int(scalar(connection, "SELECT coalesce(max(part), 0) + 1 FROM parts"))
-    connection.execute(f"CREATE TABLE {replace(part, number=number, file=None).relation} AS FROM {part.relation}")
+    earlier = [each for each in load.retired if each.month == part.month]
+    if part.kind == "snapshot":
+        month_before = "SELECT max(month) FROM parts WHERE feed = $1 AND month < $2 AND replaced_in IS NULL"
+        condition = f"feed = $1 AND replaced_in IS NULL AND month = ({month_before})"
+        earlier += stored_parts(connection, condition, line.feed, part.month)
+    store_rows(connection, part, number, earlier)
     entry = {
         key: getattr(part, key)
         for key in ("source", "kind", "month", "rows", "digest", "edition", "seen_through", "valid_from")

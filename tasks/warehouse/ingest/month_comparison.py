@@ -41,7 +41,12 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
     def accepted(month: int | None) -> MonthProfile:
         if month not in stored:
             text = scalar(connection, "SELECT profile FROM parts WHERE part = ?", before[month][0].number)
-            stored[month] = MonthProfile.from_json(text)
+            if text:
+                stored[month] = MonthProfile.from_json(text)
+            else:  # An erasure drops it, since it holds values.
+                earlier = [each for each in before if each and month and each < month]
+                last = [part for part in before[earlier[-1]] if part.kind == "snapshot"] if earlier else []
+                stored[month] = _profile(connection, project, month, before[month], last, played)
         return stored[month]
 
     measures = list(_repeated_under_a_new_name(load))
@@ -70,7 +75,8 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
     measures += (each for file in load.in_play for each in measure_bad_rows(file.bad_rows, file.bad_rate) if load.added)
     measures += measure_matches(connection, project, load)
     measures += () if project.joined_to else compare_loans(connection, project, load, profiles)
-    return Comparison(profiles, measures, compared)
+    kept = {month: each for month, each in stored.items() if month in after}
+    return Comparison(kept | profiles, measures, compared)
 
 
 def _repeated_under_a_new_name(load: Load) -> Iterator[Measure]:

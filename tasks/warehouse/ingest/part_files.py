@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from scorecard_core.months import month_label
 from tasks.project import Project
-from tasks.warehouse.ingest.hashing import content_keys, row_hashes
+from tasks.warehouse.ingest.hashing import content_keys, digest_hashes
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.columns import LOAN, MONTH, ROW
 from tasks.warehouse.storage.parts import Part
@@ -25,9 +25,7 @@ def write_parts(
     project: Project, frame: pd.DataFrame, months: NDArray[np.int64], blank: Part, folder: Path
 ) -> Iterator[tuple[Part, NDArray[np.int64]]]:
     """Each part, and which of the frame's rows it holds. Month 0 stands for none."""
-    keys = list(roles.key_columns(project).values())
-    content = row_hashes(frame, [name for name in frame if name not in keys])
-    whole = content + row_hashes(frame, keys)
+    whole, content = digest_hashes(frame, list(roles.key_columns(project).values()))
     if project.data.id:
         loans = frame[project.data.id]
     else:

@@ -5,11 +5,14 @@ import json
 import os
 import shlex
 import shutil
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from scorecard_core.errors import SettingsError, check_format
+import pyarrow.parquet as pq
+
+from scorecard_core.errors import NewerFormat, SettingsError, check_format
 from scorecard_core.files import write_text
 from tasks.project import Project
 from tasks.project.lock import workspace_lock
@@ -22,7 +25,7 @@ from tasks.warehouse.ingest.planning import Load, plan_load
 from tasks.warehouse.ingest.staging import Staged
 from tasks.warehouse.storage.bad_rows import BadRow
 from tasks.warehouse.storage.columns import feed_of
-from tasks.warehouse.storage.connection import plain_disk_errors, reading, writing
+from tasks.warehouse.storage.connection import plain_disk_errors, reading, scalar, writing
 from tasks.warehouse.storage.copies import refresh_copies
 from tasks.warehouse.storage.ledger import Delivery, enter, ledger_of, now
 from tasks.warehouse.storage.parts import Part
@@ -34,7 +37,7 @@ _MOST_REASONS = 10
 def quarantine(project: Project, load: Load, verdict: Verdict, comparison: Comparison) -> str:
     """Put the load aside and enter its refusal in the ledger. Returns what to tell the user."""
     reasons = [breach.sentence(load.title) for breach in verdict.refusals]
-    folder, readable = _folder(project, load.label), not any(file.error for file in load.in_play)
+    folder, readable = quarantine_folder(project, load.label), not any(file.error for file in load.in_play)
     with plain_disk_errors(project):
         folder.mkdir(parents=True, exist_ok=True)
         files = [_put_aside(file, folder, place) for place, file in enumerate(load.in_play)]
@@ -64,18 +67,44 @@ def accept_delivery(project: Project, delivery: str, reason: str, by: str | None
         with reading(project) as connection:
             line = _refused([each for table in project.tables for each in ledger_of(connection, table)], delivery)
             project = next(table for table in project.tables if feed_of(table) == line.feed)
-            files, as_of = _take_back(_folder(project, line.label))
+            if scalar(connection, "SELECT count(*) FROM erasures WHERE NOT finished"):
+                raise SettingsError("An erasure was cut short. Run it again, or scorecard ingest, and then accept.")
+            files, as_of = _take_back(quarantine_folder(project, line.label))
             load = replace(plan_load(connection, project, files, as_of), label=line.label)
             checked = Checked(load, compare_load(connection, project, load), Verdict.from_json(line.results))
-        who = by or _user()
+        who = by or user_name()
         lines = store(project, checked, {"accepted_by": who, "accepted_at": now(), "accepted_because": reason})
         write_page(project, checked, f"Delivery {line.delivery} was then accepted by {who}: {reason}")
-        shutil.rmtree(_folder(project, line.label))
+        shutil.rmtree(quarantine_folder(project, line.label))
     return [each.to_dict(project) for each in lines]
 
 
-def _folder(project: Project, label: str) -> Path:
+def quarantine_folder(project: Project, label: str) -> Path:
     return project.workspace.warehouse / "quarantine" / label
+
+
+def in_quarantine(project: Project) -> Iterator[tuple[Path, dict[str, Any]]]:
+    """Each folder with its description. One that a kill left with none cannot be accepted, and is cleared."""
+    for folder in sorted(quarantine_folder(project, "").glob("*")):
+        try:
+            yield folder, _described(folder)
+        except NewerFormat:
+            raise
+        except SettingsError:
+            shutil.rmtree(folder)
+
+
+def _described(folder: Path) -> dict[str, Any]:
+    try:
+        stored = dict(json.loads((folder / "delivery.json").read_bytes()))
+        check_format(f"The delivery in {folder}", stored.get("format"), FORMAT)
+        for part in (part for file in stored["files"] for part in file["parts"]):
+            pq.read_metadata(folder / part["file"])
+    except NewerFormat:
+        raise
+    except (OSError, ValueError, TypeError, KeyError):
+        raise SettingsError(f"{folder} is gone or damaged. Run scorecard ingest to offer the delivery again.") from None
+    return stored
 
 
 def _where(project: Project) -> str:
@@ -87,7 +116,7 @@ def _where(project: Project) -> str:
     return "".join(f" {shlex.quote(option)}" for option in options)
 
 
-def _user() -> str:
+def user_name() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):
@@ -128,10 +157,7 @@ def _put_aside(file: Staged, folder: Path, place: int) -> dict[str, Any]:
 
 
 def _take_back(folder: Path) -> tuple[list[Staged], int | None]:
-    if not (folder / "delivery.json").is_file():
-        raise SettingsError(f"{folder} is gone. Run scorecard ingest to offer the delivery again.")
-    stored = json.loads((folder / "delivery.json").read_text(encoding="utf-8"))
-    check_format(f"The delivery in {folder}", stored.get("format"), FORMAT)
+    stored = _described(folder)
     files = [
         Staged(
             Arrival(**file["arrival"]),

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from scorecard_core.errors import DataError, NotYetDelivered, SettingsError, suggestion
@@ -27,6 +28,7 @@ from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.bad_rows import BadRow
 from tasks.warehouse.storage.columns import LOAN, MONTH, ROW
 from tasks.warehouse.storage.connection import plain_disk_errors, reading
+from tasks.warehouse.storage.erasures import Erased, id_column
 from tasks.warehouse.storage.ledger import ledger_of, schema_in
 from tasks.warehouse.storage.parts import Kind, Part, last_month, parts_as_of, today
 
@@ -60,7 +62,7 @@ def staging_folder(project: Project) -> Iterator[Path]:
     warehouse = project.workspace.warehouse
     with plain_disk_errors(project):
         spilt = (path for path in warehouse.glob("spill-[0-9]*") if not psutil.pid_exists(int(path.name[6:])))
-        scratch = ("staging-*", ".*.partial*", "parquet/.*.partial*", "parquet/loans/.*.partial*")
+        scratch = ("staging-*", ".*.partial*", "parquet/.*.partial*", "parquet/[el]*/.*.partial*")
         for stale in (*spilt, *(path for pattern in scratch for path in warehouse.glob(pattern))):
             shutil.rmtree(stale) if stale.is_dir() else stale.unlink()
         warehouse.mkdir(parents=True, exist_ok=True)
@@ -72,13 +74,14 @@ def stage(project: Project, arrivals: Sequence[Arrival], as_of: int | None, fold
     """Read the arrivals, and group those that must be judged together because they share a month. Oldest first."""
     with reading(project) as connection:
         schema, ledger = schema_in(connection, project), ledger_of(connection, project)
+        erased = Erased.read(connection)
         month_is_in = last_month(parts_as_of(connection, project, as_of)) == as_of
     files = []
     for arrival in arrivals:
         if arrival.tentative and month_is_in:
             continue
         with plain_disk_errors(project):
-            file = _stage_one(project, arrival, schema, as_of, Path(tempfile.mkdtemp(dir=folder)))
+            file = _stage_one(project, arrival, schema, as_of, erased, Path(tempfile.mkdtemp(dir=folder)))
         lines = [each for each in ledger if each.source == arrival.source]
         if not is_settled(project, lines, file.arrival.checksum, as_of) and (file.parts or not arrival.tentative):
             files.append(file)
@@ -99,7 +102,7 @@ def _sharing_months(files: Sequence[Staged]) -> list[list[Staged]]:
 
 
 def _stage_one(
-    project: Project, arrival: Arrival, schema: reader.Schema | None, as_of: int | None, folder: Path
+    project: Project, arrival: Arrival, schema: reader.Schema | None, as_of: int | None, erased: Erased, folder: Path
 ) -> Staged:
     data = project.data
     kind: Kind = "snapshot" if data.as_of or arrival.month else "vintage" if data.originated else "undated"
@@ -115,6 +118,7 @@ def _stage_one(
     if schema is None:
         check_layout(project, [kind])
 
+    table = _without_erased(project, table, erased, schema)
     faults = {each.row: (each.column or "", each.cause) for each in table.faults}
     bad_rows = bad_rows_of(project, table.frame, table.lines, faults)
     table = _only(table, ~np.isin(np.arange(len(table.frame)), list(faults))) if faults else table
@@ -147,6 +151,24 @@ def _stage_one(
 def _only(table: reader.Table, kept: NDArray[np.bool_]) -> reader.Table:
     faults = tuple(replace(each, row=int(kept[: each.row].sum())) for each in table.faults if kept[each.row])
     return replace(table, frame=table.frame[kept].reset_index(drop=True), lines=table.lines[kept], faults=faults)
+
+
+def _without_erased(project: Project, table: reader.Table, erased: Erased, known: reader.Schema | None) -> reader.Table:
+    column = id_column(project, table.frame)
+    if not (erased.hashes and column and (gone := erased.among(pa.array(table.frame[column]))).any()):
+        return table
+    kept, note = _only(table, ~gone), f"Left out the rows of erased loans ({gone.sum():,})."
+    schema = held_categories(table.schema, kept.frame, [known] if known else [])
+    return replace(kept, schema=schema, notes=(*table.notes, note))
+
+
+def held_categories(schema: reader.Schema, rows: pd.DataFrame, known: Sequence[reader.Schema]) -> reader.Schema:
+    """The schema with only those categories that these rows hold, or that were known before them."""
+    unheld = {each.name: set(each.categories) for each in schema.columns if each.categories}
+    for each in (column for other in known for column in other.columns if column.name in unheld):
+        unheld[each.name] -= set(each.categories)
+    held = {name: set(rows[name].unique()) for name in unheld if name in rows}
+    return schema.forgetting({name: values - held.get(name, set()) for name, values in unheld.items()})
 
 
 def _with_derived(project: Project, table: reader.Table, until: tuple[str, int] | None) -> reader.Table:
@@ -201,13 +223,14 @@ def _sources(project: Project) -> list[str]:
 
 
 @contextmanager
-def _at_rest(arrival: Arrival, path: Path) -> Iterator[None]:
+def _at_rest(arrival: Arrival, path: reader.Location) -> Iterator[None]:
     """A file must stay as it was found until it is read and a moment old, whatever the reader made of it."""
     try:
         yield
     finally:
         with suppress(FileNotFoundError):
-            time.sleep(min(max(path.stat().st_mtime + QUIET_SECONDS - time.time(), 0), QUIET_SECONDS))
+            if isinstance(path, Path):  # an object appears whole
+                time.sleep(min(max(path.stat().st_mtime + QUIET_SECONDS - time.time(), 0), QUIET_SECONDS))
             if stamp_of(path) != arrival.stamp:
                 raise NotYetDelivered(f"{arrival.source} is still being written. Run again when it is whole.")
 

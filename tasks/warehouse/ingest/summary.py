@@ -14,6 +14,7 @@ from tasks.quality.gate import Verdict
 from tasks.warehouse.storage.connection import Connection, reading
 from tasks.warehouse.storage.ledger import Delivery, ledger_of
 from tasks.warehouse.storage.parts import Part, last_month, parts_as_of
+from tasks.warehouse.storage.shared_rows import rows_on_disk
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class IngestResult:
     deliveries: Sequence[dict[str, Any]]
     findings: Findings
     pages: Sequence[str]
+    rows_stored: int = 0
 
     @property
     def warnings(self) -> list[str]:
@@ -36,6 +38,7 @@ class IngestResult:
             "last_month": self.last_month and month_label(self.last_month),
             "rows": self.rows,
             "rows_added": self.rows_added,
+            "rows_stored": self.rows_stored,
             "deliveries": list(self.deliveries),
             "warnings": self.warnings,
             "corrections": [check.detail for check in self.findings.checks if check.name == "Corrections"],
@@ -47,6 +50,7 @@ def summarise(project: Project, as_of: int | None, entered: Sequence[Delivery]) 
     with reading(project) as connection:
         parts, ledger = parts_as_of(connection, project, as_of), ledger_of(connection, project)
         joined = [line for table in project.tables[:-1] for line in _last_loaded(connection, table)]
+        stored = rows_on_disk(connection)
     month = last_month(parts)
     used = [line for line in ledger if line.delivery in {part.delivery for part in parts}]
     latest = {line.label: line for line in used if any((p.delivery, p.month) == (line.delivery, month) for p in parts)}
@@ -59,6 +63,7 @@ def summarise(project: Project, as_of: int | None, entered: Sequence[Delivery]) 
         [line.to_dict(project) for line in entered],
         _findings(parts, used, list(latest.values())),
         pages,
+        stored,
     )
 
 

@@ -191,7 +191,8 @@ def month_rows(project: Project, month: int | None, columns: Sequence[str]) -> I
         parts = parts_as_of(connection, project)
         catalogue, last = Catalogue.of(connection, project, parts), last_month(parts)
         chosen = {place: part for place, part in enumerate(parts) if part.month == (month or last) or last is None}
-        places = np.concatenate([place * PART_SPAN + np.arange(part.rows) for place, part in chosen.items()])
+        numbered = (f"SELECT {at * PART_SPAN}::BIGINT + {ROW} AS place FROM {p.relation}" for at, p in chosen.items())
+        places = np.sort(connection.sql(f"FROM {stack(numbered)}").fetchnumpy()["place"])
         there = [column for column in columns if column in kinds_of(chosen.values()) | catalogue.further]
         frame = catalogue.fetch(connection, places, there).columns
     yield frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))

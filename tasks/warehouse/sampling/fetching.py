@@ -48,7 +48,7 @@ def fetch_rows(
         if low == high or not kinds:
             continue
         rows = places[order[low:high]] % PART_SPAN
-        target_of = np.empty(part.rows, dtype=np.int64)
+        target_of = np.empty(rows[-1] + 1, dtype=np.int64)
         target_of[rows] = order[low:high]
         query = f"FROM {select([part], kinds, ROW)}"
         if len(rows) < part.rows:

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import duckdb
 
 from scorecard_core.errors import DataError, SettingsError
+from tasks.progress import warn
 from tasks.project.sections.data import JoinSettings
 from tasks.warehouse.storage.connection import Connection, name, scalar
 from tasks.warehouse.storage.parts import Part, kinds_of, select, stack
@@ -91,9 +93,9 @@ class Joined:
         matched, share = matched or 0, (matched or 0) / max(loans, 1)
         rate = f"Matched in {self.title}: {matched:,} of {loans:,} loans ({share:.1%})"
         if conflicts:
+            said = f"{self.title} has rows that differ for one {self.settings.key}, for {conflicts:,} loans."
             query = f"SELECT DISTINCT _key FROM {table} WHERE _rows > 1 ORDER BY _key LIMIT {_KEYS_NAMED}"
-            keys = ", ".join(key for (key,) in connection.execute(query).fetchall())
-            said = f"{self.title} has rows that differ for one {self.settings.key}, for {conflicts:,} loans: {keys}."
+            _name_keys(self.title, ", ".join(key for (key,) in connection.execute(query).fetchall()))
             if conflicts > _MOST_CONFLICTS * loans:
                 raise DataError(
                     f"{said} Deliver one row a key, or set `dated` or `summarise` under data.join.{self.title}."
@@ -104,6 +106,12 @@ class Joined:
         if (recent or 0) >= 50 and (lately := (recent_matched or 0) / recent) < share - 0.25:
             return rate, f"Of the newest loans {lately:.0%} have a row in {self.title}, of all {share:.0%}."
         return rate, ""
+
+
+@cache
+def _name_keys(title: str, keys: str) -> None:
+    """On the terminal alone: cautions and errors are stored, and a key names a borrower."""
+    warn(f"Keys whose rows differ in {title} include {keys}.")
 
 
 def _values(part: Part, kinds: Mapping[str, str]) -> str:

@@ -6,8 +6,6 @@ from dataclasses import astuple, dataclass
 from tasks.warehouse.storage.connection import Connection, scalar
 from tasks.warehouse.storage.parts import Part
 
-_TABLE = "CREATE TABLE IF NOT EXISTS rows_set_aside (delivery INTEGER, line BIGINT, name TEXT, cause TEXT, bad BOOLEAN)"
-
 
 @dataclass(frozen=True)
 class BadRow:
@@ -21,7 +19,6 @@ class BadRow:
 
 def record_bad_rows(connection: Connection, delivery: int, rows: Sequence[BadRow]) -> None:
     if rows:
-        connection.execute(_TABLE)
         connection.executemany(
             "INSERT INTO rows_set_aside VALUES (?, ?, ?, ?, ?)", [(delivery, *astuple(r)) for r in rows]
         )
@@ -29,7 +26,5 @@ def record_bad_rows(connection: Connection, delivery: int, rows: Sequence[BadRow
 
 def count_bad_rows(connection: Connection, parts: Sequence[Part]) -> int:
     """Those of the deliveries behind these parts. A file that came several times counts as it last came."""
-    if not scalar(connection, "SELECT count(*) FROM duckdb_tables() WHERE table_name = 'rows_set_aside'"):
-        return 0
     latest = {part.source: part.delivery for part in sorted(parts, key=lambda part: part.delivery)}
     return int(scalar(connection, "SELECT count(*) FROM rows_set_aside WHERE delivery IN ?", list(latest.values())))

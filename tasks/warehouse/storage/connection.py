@@ -11,32 +11,16 @@ from typing import Any, TypeVar
 
 import duckdb
 
-from scorecard_core.errors import NewerFormat, ScorecardError, check_format
+from scorecard_core.errors import NewerFormat, ScorecardError
 from scorecard_core.files import replacing
 from tasks.project import Project
+from tasks.warehouse.storage.layout import lay_out, migrate
 
 Connection = duckdb.DuckDBPyConnection
 Found = TypeVar("Found")
-FORMAT = 1
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-
-_TABLES = f"""
-CREATE SCHEMA stored;
-CREATE SCHEMA scores;
-CREATE TABLE format AS SELECT {FORMAT} AS version;
-CREATE TABLE deliveries (
-    delivery INTEGER, source TEXT, status TEXT, received TIMESTAMP, rows BIGINT, rows_added BIGINT, months TEXT,
-    reason TEXT, accepted_by TEXT, accepted_at TIMESTAMP, accepted_because TEXT, checksum TEXT, stamp TEXT,
-    feed TEXT, recipe TEXT, next_month INTEGER, load INTEGER, label TEXT, schema TEXT, notes TEXT, results TEXT
-);
-CREATE TABLE parts (
-    part INTEGER, delivery INTEGER, source TEXT, kind TEXT, month INTEGER, rows BIGINT, digest TEXT, columns TEXT,
-    edition INTEGER, seen_through INTEGER, valid_from INTEGER, valid_until INTEGER, added_in INTEGER,
-    replaced_in INTEGER, feed TEXT, profile TEXT
-);
-CREATE TABLE model_deliveries (version INTEGER, delivery INTEGER, as_of TEXT, fingerprint TEXT);
-CREATE TABLE training_loans (version INTEGER, loan TEXT);
-"""
+_READABLE_BY = "v1.2.0"  # so that an analyst's DuckDB 1.x can open the file
+_DAMAGE = re.compile(r"Corrupt|checksum|Could not read|not a valid DuckDB|Serialization|deserialize", re.IGNORECASE)
 
 
 class WarehouseError(ScorecardError):
@@ -75,9 +59,9 @@ def reading(project: Project) -> Iterator[Connection]:
             connection = _connect(project, read_only=True)
         else:
             connection = duckdb.connect(config=_config(project))
-            connection.execute(_TABLES)
+            lay_out(connection)
         with connection:
-            yield _opened(project, connection)
+            yield _opened(project, connection, in_place=False)
 
 
 @contextmanager
@@ -87,19 +71,31 @@ def writing(project: Project) -> Iterator[Connection]:
         if not database_file(project).is_file():
             _create(project)
         with _connect(project, read_only=False) as connection:
-            _opened(project, connection).begin()
-            yield connection
+            yield _opened(project, connection.begin(), in_place=True)
             connection.commit()
+
+
+def compact(project: Project) -> None:
+    """Write the warehouse anew. Until then DuckDB keeps the bytes of deleted rows in its file."""
+    path = database_file(project)
+    with writing(project):
+        pass  # Closing it takes in the log that a killed writer left.
+    # The old file stays open, and so closed to writers, until the new one has taken its place.
+    with reading(project) as connection, replacing(path) as scratch:
+        connection.execute(f"ATTACH {literal(scratch)} AS fresh (READ_WRITE, STORAGE_VERSION '{_READABLE_BY}')")
+        connection.execute(f"COPY FROM DATABASE {name(path.stem)} TO fresh; DETACH fresh")
 
 
 @contextmanager
 def plain_disk_errors(project: Project) -> Iterator[None]:
-    """Turn a full disk, however a library reports it, into an error that says what to do."""
+    """Turn a full disk or a damaged file, however a library reports it, into an error that says what to do."""
     try:
         yield
     except duckdb.OutOfMemoryException:
         raise WarehouseError("DuckDB ran out of working memory. Raise warehouse.memory_mb, and run again.") from None
     except (OSError, duckdb.Error) as error:
+        if isinstance(error, duckdb.Error) and _DAMAGE.search(str(error)):
+            raise _damaged(project) from None
         causes = [os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)]
         if not (cause := next((cause for cause in causes if cause in str(error)), None)):
             raise
@@ -109,11 +105,18 @@ def plain_disk_errors(project: Project) -> Iterator[None]:
         ) from None
 
 
+def _damaged(project: Project) -> WarehouseError:
+    return WarehouseError(
+        f"The warehouse {database_file(project)} is damaged. Restore the workspace from its backup, or load the "
+        "source files into a new one. The champion still scores files."
+    )
+
+
 def _config(project: Project) -> dict[str, Any]:
     return OFFLINE | {
         "memory_limit": f"{project.warehouse.memory_mb}MB",
         "temp_directory": str(project.workspace.warehouse / f"spill-{os.getpid()}"),
-        "storage_compatibility_version": "v1.2.0",  # so that an analyst's DuckDB 1.x can open the file
+        "storage_compatibility_version": _READABLE_BY,
     }
 
 
@@ -121,13 +124,16 @@ def _create(project: Project) -> None:
     """Built aside and moved into place: DuckDB cannot open a file whose first write was cut short."""
     project.workspace.create(project.name)
     with replacing(database_file(project)) as scratch, duckdb.connect(scratch, config=_config(project)) as connection:
-        connection.execute(_TABLES)
+        lay_out(connection)
         connection.execute("CHECKPOINT")
 
 
-def _opened(project: Project, connection: Connection) -> Connection:
+def _opened(project: Project, connection: Connection, in_place: bool) -> Connection:
     connection.execute("SET enable_progress_bar = false")
-    check_format(f"The warehouse {database_file(project)}", scalar(connection, "SELECT version FROM format"), FORMAT)
+    try:
+        migrate(connection, f"The warehouse {database_file(project)}", in_place)
+    except duckdb.CatalogException:
+        raise _damaged(project) from None
     return connection
 
 
@@ -139,7 +145,7 @@ def _connect(project: Project, read_only: bool) -> Connection:
             return duckdb.connect(path, read_only=read_only, config=_config(project))
         except (duckdb.IOException, duckdb.ConnectionException) as error:
             if not re.search("set lock|different configuration|already open", str(error)):
-                if "No space" in str(error):
+                if "No space" in str(error) or _DAMAGE.search(str(error)):
                     raise
                 raise WarehouseError(f"Cannot open the warehouse: {error} If it is damaged, restore it.") from None
             if time.monotonic() >= deadline:

@@ -1,26 +1,34 @@
 """The analysts' copy: the current loans, the ledger and the scores as Parquet files, which no lock guards."""
 
-from collections.abc import Mapping
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import duckdb
 
-from scorecard_core.errors import DataError, SettingsError
+from scorecard_core.errors import DataError, SettingsError, check_format
 from scorecard_core.files import replacing
-from tasks.warehouse.storage.columns import ROW
+from tasks.warehouse.storage.columns import ROW, digest_of
 from tasks.warehouse.storage.connection import OFFLINE, Connection, literal, name, parquet, reading
-from tasks.warehouse.storage.parts import parts_as_of
+from tasks.warehouse.storage.parts import Part, last_month, parts_as_of
+from tasks.warehouse.storage.shared_rows import Share, shares
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 from tasks.project import Project
 
+FORMAT = 1
+"""Of the note in each file of ``earlier/``, which says what extracts its rows make up."""
+_NOTE = "scorecard"
 _LEDGER = {
     "deliveries": """SELECT delivery, source, status, received, months, rows, rows_added, checksum, reason, accepted_by,
                      accepted_at, accepted_because FROM deliveries ORDER BY delivery""",
     "model_deliveries": "FROM model_deliveries",
+    "erasures": "SELECT * EXCLUDE (salt) FROM erasures",
 }
 
 
@@ -34,34 +42,70 @@ def refresh_copies(project: Project, ready: Mapping[int, Path | None] | None = N
         project, ready = project.joined_to[0], None
     folder = copies_folder(project)
     with reading(project) as connection:
-        wanted = {folder / "loans" / f"{p.label}_{p.number}.parquet": p for p in parts_as_of(connection, project)}
+        wanted = {folder / file: rest for file, *rest in _files(connection, parts_as_of(connection, project))}
         (folder / "loans").mkdir(parents=True, exist_ok=True)
-        for stale in set((folder / "loans").glob("*.parquet")) - set(wanted):
-            stale.unlink()
-        for path, part in wanted.items():
-            if staged := (ready or {}).get(part.number):
+        for path, (query, number, note) in wanted.items():
+            if staged := (ready or {}).get(number):
                 with replacing(path) as scratch:
                     staged.replace(scratch)
-            elif not path.is_file():
-                export(connection, f"FROM {part.relation}", path)
+            elif not _is_whole(path):
+                export(connection, query, path, note)
+        for stale in {*folder.glob("loans/*.parquet"), *folder.glob("earlier/*.parquet")} - set(wanted):
+            stale.unlink()
         for table, query in _LEDGER.items():
             export(connection, query, folder / f"{table}.parquet")
 
 
-def export(connection: Connection, query: str, path: Path) -> None:
+def _files(connection: Connection, parts: Sequence[Part]) -> Iterator[tuple[str, str, int, str]]:
+    """Each file's name and query, the part that it holds alone, and its note. Extracts that share rows share a file."""
+    known, newest, earlier = shares(connection), last_month(parts), defaultdict[str, list[Part]](list)
+    for part in parts:
+        if part.number in known and part.kind == "snapshot" and part.month != newest:
+            earlier[known[part.number].table].append(part)
+        else:
+            yield f"loans/{part.label}_{part.number}.parquet", f"FROM {part.relation}", part.number, ""
+    for table, held in earlier.items():
+        note = json.dumps({"format": FORMAT, "parts": [(asdict(known[p.number]), p.columns) for p in held]})
+        query = f"FROM {table} WHERE {' OR '.join(known[part.number].holds for part in held)}"
+        yield f"earlier/{held[0].label}_to_{held[-1].label}_{digest_of(note)}.parquet", query, 0, note
+    for (table,) in connection.execute(
+        "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'scores'"
+    ).fetchall():
+        yield f"scores/{table.lower()}.parquet", f"FROM scores.{name(table)}", 0, ""
+
+
+def _is_whole(path: Path) -> bool:
+    from pyarrow import ArrowException
+    from pyarrow.parquet import read_metadata
+
+    try:
+        read_metadata(path)
+    except (OSError, ArrowException):
+        return False
+    return True
+
+
+def export(connection: Connection, query: str, path: Path, note: str = "") -> None:
+    noted = f", KV_METADATA {{{_NOTE}: {literal(note)}}}" if note else ""
     with replacing(path) as scratch:
-        connection.execute(f"COPY ({query}) TO {literal(scratch)} (FORMAT parquet)")
+        connection.execute(f"COPY ({query}) TO {literal(scratch)} (FORMAT parquet {noted})")
 
 
 def run_query(project: Project, query: str) -> "pa.Table":
-    """Run SQL on the copy: ``loans``, ``deliveries``, ``model_deliveries``, and ``scores.<table>``."""
+    """Run SQL on the copy: ``loans``, ``deliveries``, ``model_deliveries``, ``erasures``, and ``scores.<table>``."""
     folder = copies_folder(project)
     if not folder.is_dir():
         raise DataError("The warehouse holds no loans yet. Load them with: scorecard ingest")
+    if not all(map(_is_whole, folder.rglob("*.parquet"))):
+        from tasks.project.lock import workspace_lock
+
+        with workspace_lock(project):
+            refresh_copies(project)
     views = {name(path.stem): f"FROM {parquet(path)}" for path in folder.glob("*.parquet")}
     views |= {f"scores.{name(path.stem)}": f"FROM {parquet(path)}" for path in folder.glob("scores/*.parquet")}
-    if months := sorted(folder.glob("loans/*.parquet")):
-        views["loans"] = " UNION ALL BY NAME ".join(f"SELECT * EXCLUDE ({ROW}) FROM {parquet(path)}" for path in months)
+    months = [rows for path in sorted(folder.glob("earlier/*.parquet")) for rows in _extracts_in(path)]
+    if months := months + [parquet(path) for path in sorted(folder.glob("loans/*.parquet"))]:
+        views["loans"] = " UNION ALL BY NAME ".join(f"SELECT * EXCLUDE ({ROW}) FROM {rows}" for rows in months)
     with duckdb.connect(config=OFFLINE | {"temp_directory": str(folder.with_name("spill-query"))}) as connection:
         try:
             connection.execute("SET enable_progress_bar = false; CREATE SCHEMA scores")
@@ -72,3 +116,11 @@ def run_query(project: Project, query: str) -> "pa.Table":
             raise SettingsError(
                 f"{error}\nThe tables are: {', '.join(sorted(view.replace(chr(34), '') for view in views))}."
             ) from None
+
+
+def _extracts_in(path: Path) -> list[str]:
+    from pyarrow.parquet import read_metadata
+
+    note = json.loads(read_metadata(path).metadata[_NOTE.encode()])
+    check_format(str(path), note.get("format"), FORMAT)
+    return [f"({Share(**share).rows(parquet(path), columns)})" for share, columns in note["parts"]]

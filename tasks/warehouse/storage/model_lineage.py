@@ -1,5 +1,7 @@
 """Which deliveries and which loans each model version was trained on."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
@@ -8,19 +10,16 @@ from scorecard_core.errors import SettingsError
 from scorecard_core.loans import Loans, Sample, Training
 from scorecard_core.months import month_label
 from tasks.project import Project
-from tasks.warehouse.storage.connection import reading, scalar, writing
+from tasks.warehouse.storage.connection import Connection, reading, scalar, writing
 from tasks.warehouse.storage.copies import refresh_copies
 from tasks.warehouse.storage.parts import delivery_number
 
-# Only for versions with young or faded loans. A warehouse gets it with its next version.
-_WEIGHTS = "CREATE TABLE IF NOT EXISTS training_weights (version INTEGER, loan TEXT, weight DOUBLE, young_bad DOUBLE)"
 _TABLES = ("model_deliveries", "training_loans", "training_weights")
 
 
 def record_use(project: Project, version: int, sample: Sample, training: Training | None = None) -> None:
     """Enter the sample as this version's. Doing so again changes nothing."""
     with writing(project) as connection:
-        connection.execute(_WEIGHTS)
         for table in _TABLES:
             connection.execute(f"DELETE FROM {table} WHERE version = ?", [version])
         connection.execute(
@@ -43,13 +42,26 @@ def record_use(project: Project, version: int, sample: Sample, training: Trainin
 def inherit_use(project: Project, version: int, parent: int) -> None:
     """Enter a version that differs from its parent only in the cut-off."""
     with writing(project) as connection:
-        connection.execute(_WEIGHTS)
         for table in _TABLES:
             connection.execute(f"DELETE FROM {table} WHERE version = ?", [version])
             connection.execute(
                 f"INSERT INTO {table} SELECT * REPLACE (? AS version) FROM {table} WHERE version = ?", [version, parent]
             )
     refresh_copies(project)
+
+
+def versions_using(connection: Connection, parts: Collection[int]) -> dict[int, set[int]]:
+    """By version, those of these parts that its sample was drawn from (see ``parts_as_of``)."""
+    query = """
+        WITH used AS (
+            SELECT version, delivery, max(load) OVER (PARTITION BY version) AS load,
+                   coalesce(as_of[:4]::INTEGER * 12 + as_of[6:]::INTEGER - 1, 1e9) AS as_of
+            FROM model_deliveries JOIN deliveries USING (delivery))
+        SELECT version, list(part) FROM used JOIN parts USING (delivery)
+        WHERE part IN ? AND coalesce(month, 0) <= as_of AND coalesce(valid_from, 0) <= as_of
+          AND (replaced_in IS NULL OR replaced_in > load OR valid_until >= as_of)
+        GROUP BY version ORDER BY version"""
+    return {version: set(used) for version, used in connection.execute(query, [list(parts)]).fetchall()}
 
 
 def trained_on(project: Project, version: int, book: Loans) -> NDArray[np.bool_]:
@@ -71,7 +83,5 @@ def trained_on(project: Project, version: int, book: Loans) -> NDArray[np.bool_]
 def training_of(project: Project, version: int, book: Loans) -> Training | None:
     """How this version counted the loans of the book, unless each was mature and counted in full."""
     with reading(project) as connection:
-        if not scalar(connection, "SELECT count(*) FROM duckdb_tables() WHERE table_name = 'training_weights'"):
-            return None
         records = connection.execute("FROM training_weights WHERE version = ?", [version]).df()
     return Training.recalled(book, records) if len(records) else None

@@ -1,17 +1,17 @@
-"""Parts: one delivery's rows for one month, each a table that is never changed, and SQL over several of them."""
+"""Parts: one delivery's rows for one month, which only an erasure changes, and SQL over several of them."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from scorecard_core.card.values import category_of, number_of
 from scorecard_core.errors import SettingsError
 from scorecard_core.months import month_label, parse_month
 from tasks.project import Project
-from tasks.warehouse.storage.columns import feed_of
+from tasks.warehouse.storage.columns import LOAN, MONTH, feed_of
 from tasks.warehouse.storage.connection import Connection, literal, name, parquet, reading, scalar
 
 Kind = Literal["snapshot", "vintage", "undated"]
@@ -102,6 +102,12 @@ def select(parts: Sequence[Part], kinds: Mapping[str, str], *own: str) -> str:
     )
 
 
+def declare_loans(connection: Connection, project: Project) -> None:
+    """The view ``loans``, for those who open the warehouse themselves."""
+    if current := parts_as_of(connection, project):
+        connection.execute(f"CREATE OR REPLACE VIEW loans AS {select(current, kinds_of(current), LOAN, MONTH)}")
+
+
 def kinds_of(parts: Iterable[Part]) -> dict[str, str]:
     """Every column of these parts. One that was read as text in some and otherwise in others is text."""
     kinds: dict[str, str] = {}
@@ -127,13 +133,29 @@ def parts_as_of(
     load = _last_load(connection, deliveries)
     rows = connection.execute(
         f"""SELECT {_FIELDS} FROM parts
-            WHERE feed = $feed AND added_in <= $load AND coalesce(month, 0) <= $as_of
+            WHERE feed = $feed AND rows > 0 AND added_in <= $load AND coalesce(month, 0) <= $as_of
               AND coalesce(valid_from, 0) <= $as_of
               AND (replaced_in IS NULL OR replaced_in > $load OR valid_until >= $as_of)
             ORDER BY month NULLS FIRST, digest""",
         {"feed": feed_of(project), "load": load, "as_of": 10**9 if as_of is None else as_of},
     ).fetchall()
-    return [Part(row[0], row[1], row[2], row[3], row[4], json.loads(row[5]), *row[6:]) for row in rows]
+    parts = list(map(_part, rows))
+    if scalar(connection, "SELECT count(*) FROM pruned_parts WHERE part IN ?", [part.number for part in parts]):
+        raise SettingsError(
+            f"The book as it stood {f'in {month_label(as_of)}' if as_of else 'then'} was pruned, as "
+            "privacy.keep_replaced_months asks. Use a later month or version, or a backup of the workspace."
+        )
+    return parts
+
+
+def stored_parts(connection: Connection, condition: str = "true", *parameters: object) -> list[Part]:
+    """Parts of any feed, current or replaced, whose rows are still there."""
+    query = f"SELECT {_FIELDS} FROM parts ANTI JOIN pruned_parts USING (part) WHERE {condition} ORDER BY part"
+    return list(map(_part, connection.execute(query, parameters).fetchall()))
+
+
+def _part(row: tuple[Any, ...]) -> Part:
+    return Part(row[0], row[1], row[2], row[3], row[4], json.loads(row[5]), *row[6:])
 
 
 def _last_load(connection: Connection, deliveries: Sequence[str] | None) -> int:

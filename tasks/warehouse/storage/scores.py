@@ -12,9 +12,11 @@ import pyarrow.parquet as pq
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.files import replacing
 from scorecard_core.months import month_label
+from tasks.progress import warn
 from tasks.project import Project
 from tasks.warehouse.storage.connection import name, parquet, plain_disk_errors, reading, writing
 from tasks.warehouse.storage.copies import copies_folder
+from tasks.warehouse.storage.erasures import Erased, id_column
 from tasks.warehouse.storage.parts import kinds_of, last_month, parts_as_of, select
 
 
@@ -46,16 +48,32 @@ def write_scores(project: Project, table: str, batches: Iterable[pd.DataFrame | 
     project.workspace.create(project.name)
     with plain_disk_errors(project), replacing(copies_folder(project) / "scores" / f"{table.lower()}.parquet") as copy:
         # Spooled first: the batches may come from the warehouse, which cannot be read and written at once.
-        rows = _spool(batches, copy)
+        rows = _spool(_without_erased(project, batches), copy)
         with writing(project) as connection:
             connection.execute(f"CREATE OR REPLACE TABLE scores.{name(table)} AS FROM {parquet(copy)}")
     return rows
 
 
-def _spool(batches: Iterable[pd.DataFrame | pa.Table], path: Path) -> int:
-    tables = (
-        each if isinstance(each, pa.Table) else pa.Table.from_pandas(each, preserve_index=False) for each in batches
-    )
+def score_key(project: Project, columns: Sequence[str]) -> str | None:
+    """The column of a table of scores that names the loan: the project's, or the one that ``--id`` put first."""
+    first = columns[0] if columns[0] != "score" and "score" in columns else None
+    return id_column(project, columns) or first
+
+
+def _without_erased(project: Project, batches: Iterable[pd.DataFrame | pa.Table]) -> Iterator[pa.Table]:
+    with reading(project) as connection:
+        erased, left_out = Erased.read(connection), 0
+    for batch in batches:
+        table = batch if isinstance(batch, pa.Table) else pa.Table.from_pandas(batch, preserve_index=False)
+        if erased.hashes and (key := score_key(project, table.column_names)):
+            gone = erased.among(table[key])
+            table, left_out = table.filter(~gone), left_out + int(gone.sum())
+        yield table
+    if left_out:
+        warn(f"The scores of erased loans ({left_out:,}) are not kept in the warehouse. Use -o FILE to have them.")
+
+
+def _spool(tables: Iterator[pa.Table], path: Path) -> int:
     if (first := next(tables, None)) is None:
         raise DataError("There are no rows to write.")
     plain = (

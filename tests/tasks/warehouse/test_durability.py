@@ -91,7 +91,7 @@ def test_an_analysts_lock_means_a_bounded_wait_and_a_clear_message(lender):
 def test_queries_go_on_while_a_run_writes(lender):
     with writing(lender.project):
         assert run_query(lender.project, "SELECT DISTINCT status FROM deliveries")["status"].to_pylist() == ["loaded"]
-    with pytest.raises(ScorecardError, match="The tables are: deliveries, loans"):
+    with pytest.raises(ScorecardError, match="The tables are: deliveries, erasures, loans"):
         run_query(lender.project, "FROM lones")
 
 

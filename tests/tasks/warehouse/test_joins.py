@@ -60,12 +60,13 @@ def test_loans_can_be_excluded_by_a_joined_column_or_for_having_no_match(tmp_pat
     assert set(facts["id"][facts["status"] != "excluded"]) == set(rows["loan_id"][rows["fraud"] == "N"])
 
 
-def test_conflicting_keys_are_named_and_many_are_refused(tmp_path):
+def test_conflicting_keys_are_named_and_many_are_refused(tmp_path, capsys):
     rows = details(book())
     lender = lender_with(tmp_path, {"details": (pd.concat([rows, rows[:2].assign(rent=1)]), {"key": "loan_id"})})
     lender.ingest()
     sample = lender.sample()
-    assert rows["loan_id"][0] in " ".join(sample.notes)
+    assert rows["loan_id"][0] in capsys.readouterr().err
+    assert "for 2 loans" in " ".join(sample.notes) and rows["loan_id"][0] not in " ".join(sample.notes)
     assert features(sample)["rent"][rows["loan_id"][:2]].isna().all()
     pd.concat([rows, rows[:99].assign(rent=1)]).to_csv(tmp_path / "details.csv", index=False)
     lender.ingest()
