@@ -20,20 +20,16 @@ from typing import Any
 import httpx
 import psutil
 
+from benchmarks.drills.ground import PROJECT
 from benchmarks.measuring import print_table
+from scorecard_core.simulation import known_at, simulate_loans
 from tasks.project import Project, load_project
-from tasks.project.lock import workspace_lock
 from tasks.project.running import announced
 from tasks.runtime.addresses import address_of, answers, listen
 from tasks.runtime.prefect_server import start_prefect
 
 DEPLOY = Path(__file__).resolve().parent.parent / "deploy"
 BIN = Path(sys.executable).parent
-PROJECT = {
-    "name": "monthly",
-    "data": {"source": "loans.csv"},
-    "outcome": {"kind": "flag", "column": "bad", "bad": [1]},
-}
 UNFINISHED = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
 NOTICES_DUE = {"SIGKILL": 1, "SIGTERM": 1, "cancel": 0}
 notices: list[tuple[float, dict[str, Any]]] = []
@@ -89,8 +85,8 @@ def serve(project: Project, env: Mapping[str, str]) -> Iterator[tuple[str, int]]
         yield until(lambda: announced(project), "serve")["api"], pid
 
 
-def strike(project: Project, api: httpx.Client, parent: int, how: str) -> dict[str, Any]:
-    """Start a run, hold it inside a task by the project's lock, and stop it."""
+def strike(api: httpx.Client, parent: int, how: str) -> dict[str, Any]:
+    """Start a run, and stop it inside a task of its monthly flow."""
 
     def unfinished(what: str) -> list[dict[str, Any]]:
         return list(api.post(f"{what}/filter", json={what: {"state": UNFINISHED}}).json())
@@ -101,30 +97,32 @@ def strike(project: Project, api: httpx.Client, parent: int, how: str) -> dict[s
         return False
 
     deployment = until(lambda: api.get("deployments/name/scheduled/monthly").json().get("id"), "the deployment")
-    with workspace_lock(project):
-        run = api.post(f"deployments/{deployment}/create_flow_run", json={}).json()["id"]
-        until(lambda: any(task["state_name"] == "Running" for task in unfinished("task_runs")), "a running task")
-        (victim,) = filter(is_the_run, psutil.Process(parent).children(recursive=True))
-        began = time.monotonic()
-        if how == "cancel":
-            api.post(f"flow_runs/{run}/set_state", json={"state": {"type": "CANCELLING"}}).raise_for_status()
-        else:
-            victim.send_signal(getattr(signal, how))
-        until(lambda: not unfinished("task_runs") and not unfinished("flow_runs"), "the run and its tasks to end", 60)
-        ended = time.monotonic() - began
-        time.sleep(10)
+    run = api.post(f"deployments/{deployment}/create_flow_run", json={}).json()["id"]
+    until(lambda: any(task["flow_run_id"] != run for task in unfinished("task_runs")), "a task of the monthly flow")
+    (victim,) = filter(is_the_run, psutil.Process(parent).children(recursive=True))
+    began = time.monotonic()
+    if how == "cancel":
+        api.post(f"flow_runs/{run}/set_state", json={"state": {"type": "CANCELLING"}}).raise_for_status()
+    else:
+        victim.send_signal(getattr(signal, how))
+    until(lambda: not unfinished("task_runs") and not unfinished("flow_runs"), "the run and its tasks to end", 60)
+    ended = time.monotonic() - began
+    time.sleep(10)
     return {"run": run, "began": began, "ended": ended}
 
 
 def drill(way: str, folder: Path, webhook: str) -> Iterator[dict[str, Any]]:
-    (folder / "scorecard.yaml").write_text(json.dumps(PROJECT))
+    (folder / "scorecard.yaml").write_text(
+        json.dumps(PROJECT | {"name": "monthly", "schedule": {"wait_for_snapshot": False}})
+    )
+    known_at(simulate_loans("2022-01", 8, 500, window_months=2), "2022-08").to_csv(folder / "loans.csv", index=False)
     project = load_project(folder / "scorecard.yaml")
     env = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "SCORECARD_", "MLF"))}
     env |= {"HOME": str(folder), "SCORECARD_WEBHOOK_URL": webhook, "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
     with {"pool": pool, "serve": serve}[way](project, env) as (url, pid), httpx.Client(base_url=url, timeout=60) as api:
         # Each run is the next run of the one before, and so would repeat its notice. The last is only that.
-        struck = {how: strike(project, api, pid, how) for how in NOTICES_DUE}
-        strike(project, api, pid, "cancel")
+        struck = {how: strike(api, pid, how) for how in NOTICES_DUE}
+        strike(api, pid, "cancel")
         for how, each in struck.items():
             told = [at - each["began"] for at, body in notices if each["run"] in body["details"].get("flow_runs", ())]
             yield {

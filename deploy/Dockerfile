@@ -14,7 +14,7 @@ ENV PYTHONUNBUFFERED=1 \
 
 WORKDIR /opt/scorecard
 COPY requirements.txt .
-RUN pip install --no-cache-dir -r requirements.txt "psycopg[binary]==3.3.10"
+RUN pip install --no-cache-dir -r requirements.txt
 
 COPY pyproject.toml README.md LICENSE ./
 COPY expectations expectations

@@ -1,5 +1,5 @@
 # Prefect and MLflow on PostgreSQL, and a worker. Copy env.example to .env, fill it in, then: docker compose up -d
-# Only the two UIs are published, and only on the host's loopback. Neither has a login: reach them through SSH.
+# Only the two UIs and the reports are published, on the host's loopback. None has a login: reach them through SSH.
 name: scorecard
 
 x-image: &image
@@ -13,6 +13,14 @@ x-client: &client
   PREFECT_API_URL: http://prefect:4200/api
   PREFECT_UI_URL: http://127.0.0.1:4200
   MLFLOW_TRACKING_URI: http://mlflow:5000
+  SCORECARD_MLFLOW_UI_URL: http://127.0.0.1:5000
+
+x-project: &project
+  env_file: [.env]
+  group_add: ["${PROJECT_GROUP:-1000}"]
+  volumes:
+    # The project file, its data and its workspace. User 1000 must be able to write here.
+    - ${PROJECT_FOLDER:?set PROJECT_FOLDER in deploy/.env}:/project
 
 services:
   postgres:
@@ -78,18 +86,25 @@ services:
       prefect: { condition: service_healthy }
 
   worker:
-    <<: *image
+    <<: [*image, *project]
     command: [prefect, worker, start, --pool, scorecard, --install-policy, never]
     environment:
       <<: *client
-      SCORECARD_WEBHOOK_URL: ${SCORECARD_WEBHOOK_URL:-}
-      SCORECARD_WEBHOOK_TOKEN: ${SCORECARD_WEBHOOK_TOKEN:-}
-    volumes:
-      # The project file, its data and its workspace. User 1000 must be able to write here.
-      - ${PROJECT_FOLDER:?set PROJECT_FOLDER in deploy/.env}:/project
     depends_on:
       mlflow: { condition: service_healthy }
       register: { condition: service_completed_successfully }
+
+  # The reports that notices and both UIs link to. It listens on loopback alone, so it needs the host's.
+  pages:
+    <<: [*image, *project]
+    command: [scorecard, ui, --pages-port, "4300"]
+    network_mode: host
+    environment:
+      PREFECT_API_URL: http://127.0.0.1:4200/api
+      MLFLOW_TRACKING_URI: http://127.0.0.1:5000
+    depends_on:
+      mlflow: { condition: service_healthy }
+      prefect: { condition: service_healthy }
 
 volumes:
   databases:

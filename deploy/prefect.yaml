@@ -1,10 +1,10 @@
-# The monthly deployment for a shared Prefect server. From this folder, with scorecard installed:
+# The monthly deployment for a shared Prefect server. From this folder, with scorecard-pipeline installed:
 #
 #   prefect work-pool create scorecard --type process
 #   SCORECARD_CONFIG=/srv/scorecard/scorecard.yaml prefect deploy --all
 #   prefect worker start --pool scorecard
 #
-# The worker needs the same release of scorecard, PREFECT_API_URL and MLFLOW_TRACKING_URI.
+# The worker needs the same release, PREFECT_API_URL, MLFLOW_TRACKING_URI, and the notices' addresses.
 name: scorecard
 
 # The flow comes from the installed package, so there is no code to build, push or pull.

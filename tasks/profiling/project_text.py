@@ -124,7 +124,7 @@ def _outcome(target: Target, profile: Profile, numbered: bool) -> Iterator[str]:
     yield f"  bad: {_yaml(bad)}  # {profile.bads:,} of {profile.loans:,} loans"
     others = target.good_values
     yield from _comment(f"An empty cell is unknown. Every other value is good{f': {others}' if others else ''}.", "  ")
-    if len(target.good) != 1:
+    if len(target.good) != 1 or target.rare_goods:
         yield "  # indeterminate: []  # values that are neither, such as loans still running"
     if profile.window_months:
         yield f"  window_months: {profile.window_months}  # bad within this many months of a loan's first snapshot"

@@ -6,6 +6,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.screening import name_words, unusable_columns
 
 _LOAN_WORDS = {"loan", "account", "acct", "application", "app", "contract", "agreement"}
@@ -156,7 +157,8 @@ def special_codes(values: pd.Series) -> list[int]:
     common = counts[(counts >= max(3, 0.001 * len(values))) & (counts.index % 1 == 0)]
     codes = [int(value) for value in common.index if _SENTINEL.fullmatch(str(int(value)))]
     second, largest = counts.index[np.argsort(np.abs(counts.index))[-2:]]
-    if largest in common.index and counts[largest] >= 0.005 * len(values) and abs(largest) > 10 * abs(second):
+    shared = largest in common.index and counts[largest] >= max(FEWEST_LOANS, 0.005 * len(values))
+    if shared and abs(largest) > 10 * abs(second):
         codes.append(int(largest))
     # 99 is a code only if nothing ordinary comes near it; 996 to 999 may all be codes.
     ordinary = counts.index.difference(codes)

@@ -2,13 +2,14 @@
 
 import re
 import shlex
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.card.values import as_categories, category_of
 from scorecard_core.errors import DataError, SettingsError, suggestion
 
@@ -19,13 +20,17 @@ _SAME = {"true": "1", "false": "0"}
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """``outcome`` is 1, 0 or NaN by row. ``bad`` is spelt as in the data; ``good`` counts each other status."""
+    """``outcome`` is 1, 0 or NaN by row. ``bad`` is spelt as in the data; ``good`` counts each other status.
+
+    A status that only a few loans have is never quoted: ``rare_goods`` counts those loans together.
+    """
 
     column: str
     outcome: NDArray[np.float64]
     bad: tuple[str, ...]
     good: dict[str, int]
     notes: tuple[str, ...]
+    rare_goods: int = 0
 
     @property
     def bads(self) -> int:
@@ -38,7 +43,8 @@ class Target:
     @property
     def good_values(self) -> str:
         """The good statuses with their rows; empty if there are too many to quote."""
-        return ", ".join(f"{value} ({count:,})" for value, count in self.good.items())
+        rare = [f"values too rare to name ({self.rare_goods:,})"] * bool(self.rare_goods)
+        return ", ".join([*(f"{value} ({count:,})" for value, count in self.good.items()), *rare])
 
 
 def need_columns(frame: pd.DataFrame, option: str, names: Sequence[str], source: str) -> None:
@@ -58,7 +64,9 @@ def read_target(frame: pd.DataFrame, column: str, bad: Sequence[str], source: st
     counts = {
         each: count for each, count in sorted(zip(categories, rows, strict=True), key=lambda pair: -pair[1]) if each
     }
-    statuses = list(counts) if len(counts) <= _MOST_STATUSES else []
+    listed = counts if len(counts) <= _MOST_STATUSES else {}
+    statuses = [each for each, count in listed.items() if count >= FEWEST_LOANS]
+    rare = {each: count for each, count in listed.items() if count < FEWEST_LOANS and _key(each) not in wanted}
     worded = [status for status in statuses if len(status) > 3]
     found = {_key(each): each for each in counts}
     absent = [
@@ -69,13 +77,15 @@ def read_target(frame: pd.DataFrame, column: str, bad: Sequence[str], source: st
     if not counts:
         raise DataError(f"{source}, column {column}: it is empty, so no loan has an outcome.")
     if len(absent) == len(wanted):
-        raise SettingsError("\n".join(absent) + (f" Its values are: {', '.join(statuses)}." if statuses else ""))
+        values = ", ".join(statuses + ["some too rare to name"] * bool(rare))
+        raise SettingsError("\n".join(absent) + (f" Its values are: {values}." if statuses else ""))
     target = Target(
         column,
         meaning[codes],
         tuple(found.get(key, value) for key, value in wanted.items()),
         {each: counts[each] for each in statuses if _key(each) not in wanted},
-        (*absent, *_near_misses(statuses, list(wanted))),
+        (*absent, *_near_misses(column, statuses, rare, list(wanted))),
+        sum(rare.values()),
     )
     if not (target.outcome == 0).any():
         raise DataError(f"{source}, column {column}: every loan with an outcome is bad. A card needs goods too.")
@@ -101,11 +111,15 @@ def _key(value: str) -> str:
     return _SAME.get(key, key)
 
 
-def _near_misses(statuses: list[str], bad_keys: list[str]) -> list[str]:
-    return [
-        f"'{status}' counts as good, though it reads like a bad value. If it is one, add: --bad '{status}'"
-        for status in statuses
-        if _key(status) not in bad_keys
-        and any(len(key) > 3 and key in _key(status) for key in bad_keys)
-        and not _key(status).startswith(("no", "un", "never"))
-    ]
+def _near_misses(column: str, statuses: list[str], rare: dict[str, int], bad_keys: list[str]) -> Iterator[str]:
+    def reads_bad(status: str) -> bool:
+        like = any(len(key) > 3 and key in _key(status) for key in bad_keys)
+        return like and _key(status) not in bad_keys and not _key(status).startswith(("no", "un", "never"))
+
+    for status in filter(reads_bad, statuses):
+        yield f"'{status}' counts as good, though it reads like a bad value. If it is one, add: --bad '{status}'"
+    if loans := sum(count for status, count in rare.items() if reads_bad(status)):
+        yield (
+            f"Rare values that read like a bad one count as good (loans: {loans:,}). Look them up in the column "
+            f"{column}, and add each that is bad with --bad."
+        )

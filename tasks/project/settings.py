@@ -73,7 +73,7 @@ class Project(Settings):
     promotion: PromotionSettings = Field(default_factory=PromotionSettings, description="When a challenger takes over.")
     scoring: ScoringSettings = Field(default_factory=ScoringSettings, description="Batch scoring and reasons.")
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings, description="When the monthly flow runs.")
-    notify: NotifySettings = Field(default_factory=NotifySettings, description="The webhook.")
+    notify: NotifySettings = Field(default_factory=NotifySettings, description="Where notices go.")
     mlflow: MlflowSettings = Field(default_factory=MlflowSettings, exclude=True, description="Where runs are filed.")
     scale_out: ScaleOutSettings = Field(default_factory=ScaleOutSettings, description="Spreading work over Dask.")
 

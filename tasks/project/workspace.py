@@ -32,6 +32,10 @@ class Workspace:
         return self.root / "quality"
 
     @property
+    def data_docs(self) -> Path:
+        return self.root / "data_docs"
+
+    @property
     def registry(self) -> Path:
         return self.root / "registry"
 
@@ -58,7 +62,7 @@ class Workspace:
     @property
     def folders(self) -> tuple[Path, ...]:
         stores = (self.warehouse, self.registry, self.mlflow, self.prefect)
-        return (*stores, self.quality, self.runs, self.trials, self.backtests)
+        return (*stores, self.quality, self.data_docs, self.runs, self.trials, self.backtests)
 
     def check(self, project: str) -> None:
         """Refuse a workspace of a later release, or of another project."""

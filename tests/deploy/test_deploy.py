@@ -31,7 +31,8 @@ def test_compose_has_no_default_password_and_opens_no_port_beyond_the_host():
         "127.0.0.1:4200:4200",
         "127.0.0.1:5000:5000",
     ]
-    assert not any("network_mode" in service for service in SERVICES.values())
+    on_the_host = [service["command"][:2] for service in SERVICES.values() if "network_mode" in service]
+    assert on_the_host == [["scorecard", "ui"]], "only a command that listens on loopback alone"
     assert set(re.findall(r"\$\{POSTGRES_PASSWORD(..)", COMPOSE)) == {":?"}
     assert "POSTGRES_PASSWORD=\n" in (DEPLOY / "env.example").read_text()
 
@@ -61,6 +62,22 @@ def test_systemd_accepts_the_unit(tmp_path):
     assert checked.returncode == 0 and "scorecard.service" not in checked.stderr, checked.stderr
 
 
+def test_a_command_by_hand_gets_the_services_secrets_as_they_are_written(tmp_path):
+    secrets = {"TEAMS": "http://127.0.0.1/a?b=1&sig=$x", "PASSWORD": "a b;`c`#", "LAST": "d"}
+    (tmp_path / "env").write_text("# a=b\n\nTEAMS={TEAMS}\nPASSWORD='{PASSWORD}'\nLAST=\"{LAST}\"".format(**secrets))
+    script = (DEPLOY / "scorecard-as-service").read_text().replace("runuser -u scorecard --", "")
+    here = {
+        "/etc/scorecard.env": tmp_path / "env",
+        "/srv/scorecard": tmp_path,
+        "/opt/scorecard/bin/scorecard": "printenv",
+    }
+    for path, local in here.items():
+        assert path in (DEPLOY / "scorecard.service").read_text()
+        script = script.replace(path, str(local))
+    printed = subprocess.run(["sh", "-c", script, "sh", *secrets], capture_output=True, text=True, check=True).stdout
+    assert printed.splitlines() == list(secrets.values())
+
+
 @contextmanager
 def service(name, here, env, cwd, log):
     """A service's command and environment, with the container network's names replaced as ``here`` says."""
@@ -68,7 +85,7 @@ def service(name, here, env, cwd, log):
     def local(text):
         return re.sub("|".join(map(re.escape, here)), lambda found: here[found[0]], text)
 
-    own = {key: local(value) for key, value in SERVICES[name]["environment"].items() if not value.startswith("${")}
+    own = {key: local(value) for key, value in SERVICES[name]["environment"].items()}
     command = [local(word) for word in SERVICES[name]["command"]]
     assert "0.0.0.0" not in command and not re.search(r"(prefect|mlflow|postgres):\d", " ".join(own.values()))
     with (
@@ -96,8 +113,8 @@ def test_a_worker_runs_the_deployment_against_servers_on_postgresql(postgres_url
     home.mkdir()
     month = month_label(parse_month(datetime.now(UTC)) - 1)
     small_lender(project, month)(month)
-    with listen() as one, listen() as two:
-        prefect, mlflow = (str(each.getsockname()[1]) for each in (one, two))
+    with listen() as one, listen() as two, listen() as three:
+        prefect, mlflow, pages = (str(each.getsockname()[1]) for each in (one, two, three))
     here = {
         "scorecard:${POSTGRES_PASSWORD:?}@postgres:5432": urlsplit(postgres_url).netloc,
         "prefect:4200": f"127.0.0.1:{prefect}",
@@ -105,6 +122,7 @@ def test_a_worker_runs_the_deployment_against_servers_on_postgresql(postgres_url
         "0.0.0.0": "127.0.0.1",
         "4200": prefect,
         "5000": mlflow,
+        "4300": pages,
         "/artifacts": str(tmp_path / "artifacts"),
         "/home/scorecard": str(home),
         "/project": str(project),
@@ -123,7 +141,7 @@ def test_a_worker_runs_the_deployment_against_servers_on_postgresql(postgres_url
         eventually(lambda: all(one.poll() is not None or answers(url) for one, url in servers.items()), "the servers")
         assert [server.poll() for server in servers] == [None, None]
         assert start("register", DEPLOY).wait(600) == 0
-        worker = start("worker")
+        worker, _ = start("worker"), start("pages")
         deployment = httpx.get(f"{api}/deployments/name/scheduled/monthly", timeout=60).json()
         run = httpx.post(f"{api}/deployments/{deployment['id']}/create_flow_run", json={}, timeout=60).json()
 
@@ -137,6 +155,8 @@ def test_a_worker_runs_the_deployment_against_servers_on_postgresql(postgres_url
         asked = {"name": "lender", "alias": "champion"}
         version = httpx.get(f"{tracking}/api/2.0/mlflow/registered-models/alias", params=asked).json()["model_version"]
         assert version["version"] == "1" and version["source"].startswith("mlflow-artifacts:")
+        (decision,) = httpx.post(f"{api}/artifacts/filter", json={"artifacts": {"key": {"like_": "decision"}}}).json()
+        assert "Version 1" in httpx.get(re.search(r"\[Report\]\((.+?)\)", decision["data"])[1]).text
 
     champion = json.loads(scorecard("status", "--json", cwd=project).stdout)["champion"]
     assert next((tmp_path / "artifacts").rglob("artifacts/card.json")).read_text() == Path(champion["card"]).read_text()

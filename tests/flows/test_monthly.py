@@ -11,13 +11,14 @@ import pandas as pd
 import pytest
 import yaml
 
-from scorecard_core import Card, DataError, SettingsError
+from scorecard_core import Card, DataError, ScorecardError, SettingsError
 from scorecard_core.errors import NewerFormat
 from scorecard_core.simulation import known_at, simulate_loans
 from tasks import registry
 from tasks.project import load_project
 from tasks.registry.location import RegistryUnavailable, tracking
 from tasks.retraining.rebuilding import rebuild
+from tests.traces import places_with
 
 LOANS = simulate_loans("2023-01", 14, 700, window_months=2).assign(loan_id=lambda loans: "ZQX" + loans["loan_id"])
 WEAK, STRONG = ["inquiries", "debt_to_income"], ["inquiries", "debt_to_income", "bureau_score", "income", "housing"]
@@ -178,6 +179,23 @@ def test_no_borrower_leaves_the_warehouse(lender):
     outside = [path for path in workspace.root.rglob("*") if path.is_file() and workspace.warehouse not in path.parents]
     assert len(outside) > 100
     assert [path for path in outside if b"ZQX" in path.read_bytes()] == []
+
+
+def test_an_erased_loan_leaves_no_trace_and_the_champion_serves_on(lender, scorecard, tmp_path):
+    loan, root = LOANS["loan_id"].iloc[2500], lender.project.workspace.root
+    LOANS.iloc[2490:2510].to_csv(tmp_path / "applicants.csv", index=False)
+    scorecard("score", tmp_path / "applicants.csv", "--table", "applicants", cwd=lender.file.parent)
+    assert {"warehouse/warehouse.duckdb", "warehouse/parquet/scores/applicants.parquet"} < set(places_with(loan, root))
+
+    done = scorecard("erase", loan, "--reason", f"{loan} asked for it", "--json", cwd=lender.file.parent)
+    assert {1, 3} <= set(json.loads(done.stdout)["versions"]) and places_with(loan, root) == []
+    with pytest.raises(ScorecardError, match="erase"):
+        rebuild(lender.project, 1)
+
+    lender.configure(STRONG, promotion={"approval": "manual"})
+    result = lender.run("2024-02")
+    assert loan in lender.file.with_name("loans_2024-02.csv").read_text() and places_with(loan, root) == []
+    assert result["champion"]["version"] == result["monitoring"]["version"] == 1
 
 
 def test_a_person_changes_nothing_while_mlflow_is_away(lender, monkeypatch):

@@ -17,7 +17,8 @@ from tasks.project import load_project
 from tasks.registry.location import tracking
 from tasks.reports import write_report
 from tasks.retraining.rebuilding import rebuild
-from tasks.warehouse import read_sample
+from tasks.warehouse import erase_loans, read_sample
+from tests.traces import places_with
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/card.json"))
 
@@ -78,6 +79,13 @@ def test_the_next_month_runs_on_it(project, prefect_server):
     known_at(loans, "2024-10").to_csv(project.folder / "loans_2024-10.csv", index=False)
     result = monthly_flow(str(project.file))
     assert (result["as_of"], result["monitoring"]["version"], result["challenger"]["version"]) == ("2024-10", 1, 3)
+
+
+def test_a_loan_can_be_erased_from_it(project):
+    loan, root = read_sample(project, None).book.facts["id"].max(), project.workspace.root
+    assert places_with(loan, root)
+    erase_loans(project, [loan], "asked")
+    assert places_with(loan, root) == []
 
 
 def test_its_versions_rebuild(project):

@@ -63,7 +63,7 @@ def write_page(project: Project, checked: Checked, summary: str) -> None:
     with plain_disk_errors(project):
         page = verdict_page(sources, summary, checked.verdict, notes, checked.comparison.compared)
         write_text(project.workspace.quality / f"{load.label}.html", page)
-        write_data_docs(project.workspace.root / "data_docs", load.label, sources, summary, checked.verdict)
+        write_data_docs(project.workspace.data_docs, load.label, sources, summary, checked.verdict)
 
 
 def ledger_line(project: Project, load: Load, file: Staged, verdict: Verdict, status: str) -> Delivery:

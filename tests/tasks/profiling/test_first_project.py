@@ -219,3 +219,19 @@ def test_running_numbers_codes_servicing_and_age_in_disguise(start, loans):
     assert "x7" in project.features.protected
     assert project.data.types["zip_code"] == "text"
     assert project.card.variables["days_in_job"].special_values == (365_243,)
+
+
+def test_a_value_that_few_borrowers_have_is_neither_written_nor_printed(tmp_path, loans):
+    loans = loans[["loan_id", "income", "purpose", "status"]].copy()
+    loans.loc[:2, "status"], loans.loc[3, "status"] = "Died in Zzyzx", "Written off in Zzyzx"
+    loans.loc[:3, "purpose"] = "Zzyzx clinic"
+    loans.to_csv(data := tmp_path / "loans.csv", index=False)
+    started = start_project(str(data), "status", ["Written off"], tmp_path / "p.yaml", ReadingSettings())
+    fitted = fit_file(data, "status", ["Written off"], [], tmp_path / "card.json", ReadingSettings())
+    with pytest.raises(SettingsError, match="some too rare to name") as refused:
+        fit_file(data, "status", ["Died in Zz"], [], tmp_path / "card.json", ReadingSettings())
+    told = [refused.value, *(each for r in (started, fitted) for each in (r.summary, r.to_dict(), r.path.read_text()))]
+    assert "zzyzx" not in str(told).lower()
+    assert special_codes(pd.Series([*range(100), *[365243.0] * 4])) == []
+    assert "values too rare to name (4)" in started.summary
+    assert "read like a bad one count as good (loans: 1)" in fitted.warnings[0]
