@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from scorecard_core.errors import ScorecardError, SettingsError
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
@@ -19,6 +21,17 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def intact(path: Path, remedy: str = "Restore it from the workspace's backup.") -> Iterator[None]:
+    """Around the reading of a file of our own: whatever then does not parse, or lacks a part, is damage."""
+    try:
+        yield
+    except ScorecardError:
+        raise
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, FileNotFoundError):
+        raise SettingsError(f"{path} is {'damaged' if path.exists() else 'missing'}. {remedy}") from None
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from scorecard_core.card import Card
 from scorecard_core.errors import check_format
-from scorecard_core.files import write_text
+from scorecard_core.files import intact, write_text
 from scorecard_core.findings import Findings, plain
 
 FORMAT = 1
@@ -50,10 +50,11 @@ class RunRecord:
 
     @classmethod
     def load(cls, path: Path) -> "RunRecord":
-        stored = json.loads(path.read_text(encoding="utf-8"))
-        check_format(str(path), stored.pop("format", None), FORMAT)
-        for role in ("card", "champion"):
-            stored[role] = stored[role] and Card.from_dict(stored[role])
-        stored["reasons"] = tuple(stored["reasons"])
-        stored["sections"] = {name: Findings.from_dict(each) for name, each in stored["sections"].items()}
-        return cls(**stored)
+        with intact(path):
+            stored = json.loads(path.read_text(encoding="utf-8"))
+            check_format(str(path), stored.pop("format", None), FORMAT)
+            for role in ("card", "champion"):
+                stored[role] = stored[role] and Card.from_dict(stored[role])
+            stored["reasons"] = tuple(stored["reasons"])
+            stored["sections"] = {name: Findings.from_dict(each) for name, each in stored["sections"].items()}
+            return cls(**stored)

@@ -217,13 +217,9 @@ class Card:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Card":
-        try:
-            document = json.loads(Path(path).read_bytes())
-        except OSError as error:
-            raise SettingsError(f"Cannot open the card {path}: {error.strerror}.") from None
-        except (ValueError, RecursionError) as error:
-            raise SettingsError(f"{path} is not a card: it is not valid JSON ({error}).") from None
-        return cls.from_dict(document, str(path))
+        from scorecard_core.card.document import read_card
+
+        return read_card(lambda: Path(path).open("rb"), str(path))
 
     def to_sql(self, table: str = "applications", dialect: str = "duckdb", keep: Sequence[str] = ()) -> str:
         """A SELECT over ``table`` that gives its columns ``keep`` (an id, say) and those of ``score``."""

@@ -13,7 +13,7 @@ def read_history(project: Project) -> History:
     files = sorted(folder.glob("[0-9]*.json"))
     if [file.name for file in files] != [_name(place) for place in range(len(files))]:
         raise SettingsError(f"The history in {folder} has a gap. Restore it from the workspace's backup.")
-    return History(tuple(Change(**read_document(file)) for file in files))
+    return History(tuple(read_document(file, Change) for file in files))
 
 
 def add_change(project: Project, history: History, change: Change) -> History:

@@ -2,28 +2,27 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from scorecard_core.errors import SettingsError, check_format
-from scorecard_core.files import write_text
+from scorecard_core.errors import check_format
+from scorecard_core.files import intact, write_text
 
 FORMAT = 2
+Stored = TypeVar("Stored")
 
 
 def write_document(path: Path, fields: Mapping[str, Any]) -> None:
     write_text(path, json.dumps({"format": FORMAT, **fields}, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def read_document(path: Path) -> dict[str, Any]:
-    try:
+def read_document(path: Path, kind: Callable[..., Stored]) -> Stored:
+    with intact(path):
         fields = dict(json.loads(path.read_bytes()))
-    except (ValueError, TypeError):
-        raise SettingsError(f"{path} is damaged. Restore it from the workspace's backup.") from None
-    check_format(str(path), fields.pop("format", None), FORMAT)
-    return fields
+        check_format(str(path), fields.pop("format", None), FORMAT)
+        return kind(**fields)
 
 
 def digest(value: object) -> str:

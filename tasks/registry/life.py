@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 
+from scorecard_core.files import intact
 from scorecard_core.governance import History
 from tasks.project import Project
 from tasks.registry.headline import headline_figures
@@ -86,5 +87,6 @@ def _line(project: Project, run: Run) -> MonthLine:
 @lru_cache(1_000)
 def _figures(results: Path) -> dict[str, float]:
     """A run's name is a digest of its data and settings, so its figures never change."""
-    sections = json.loads(results.read_bytes())["sections"]
-    return headline_figures({name: each["figures"] for name, each in sections.items()})
+    with intact(results):
+        sections = json.loads(results.read_bytes())["sections"]
+        return headline_figures({name: each["figures"] for name, each in sections.items()})

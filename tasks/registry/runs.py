@@ -71,12 +71,12 @@ def save_run(project: Project, run: Run) -> None:
 
 def find_run(project: Project, name: str) -> Run | None:
     path = run_folder(project, name) / "run.json"
-    return Run(**read_document(path)) if path.is_file() else None
+    return read_document(path, Run) if path.is_file() else None
 
 
 def all_runs(project: Project) -> list[Run]:
     """Oldest first."""
-    runs = (Run(**read_document(path)) for path in project.workspace.runs.glob("*/run.json"))
+    runs = (read_document(path, Run) for path in project.workspace.runs.glob("*/run.json"))
     return sorted(runs, key=lambda run: (run.created, run.name))
 
 

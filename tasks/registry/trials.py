@@ -37,7 +37,7 @@ def open_trial(project: Project, sample: Sample, changes: Sequence[str]) -> Tria
 
 
 def all_trials(project: Project) -> list[Trial]:
-    found = (Trial(**read_document(path)) for path in project.workspace.trials.glob("*/trial.json"))
+    found = (read_document(path, Trial) for path in project.workspace.trials.glob("*/trial.json"))
     return sorted(found, key=lambda trial: trial.created)
 
 

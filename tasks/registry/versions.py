@@ -73,5 +73,4 @@ def get_version(project: Project, number: int) -> Version:
 
 
 def _read(path: Path) -> Version:
-    fields = read_document(path)
-    return Version(**{**fields, "recipe": Recipe(**fields["recipe"])})
+    return read_document(path, lambda recipe, **fields: Version(recipe=Recipe(**recipe), **fields))

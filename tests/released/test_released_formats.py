@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from scorecard_core import Card
+from scorecard_core import Card, ScorecardError
 from scorecard_core.record import RunRecord
 from scorecard_core.simulation import known_at, simulate_loans
 from tasks import registry
@@ -82,7 +82,7 @@ def test_the_next_month_runs_on_it(project, prefect_server):
 
 
 def test_a_loan_can_be_erased_from_it(project):
-    loan, root = read_sample(project, None).book.facts["id"].max(), project.workspace.root
+    loan, root = "00001234", project.workspace.root  # One that ended in 0 would also stand across two neighbours.
     assert places_with(loan, root)
     erase_loans(project, [loan], "asked")
     assert places_with(loan, root) == []
@@ -91,3 +91,30 @@ def test_a_loan_can_be_erased_from_it(project):
 def test_its_versions_rebuild(project):
     for version in (1, 2):
         assert rebuild(project, version) == registry.stored_card(project, version)[1]
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "workspace.json",
+        "warehouse/warehouse.duckdb",
+        "registry/history/*.json",
+        "registry/versions/*/version.json",
+        "registry/versions/*/card.json",
+        "runs/*/run.json",
+        "runs/*/results.json",
+    ],
+)
+def test_a_damaged_file_of_it_is_refused_by_name(project, pattern):
+    def open_all():
+        status = registry.status(load_project(project.file))
+        RunRecord.load(Path(status["last_run"]["report"]).with_name("results.json"))
+        registry.stored_card(project)
+        read_sample(project, None)
+
+    whole = {path: path.read_bytes() for path in project.workspace.root.glob(pattern)}
+    for damage in (lambda text: text[: len(text) // 2], lambda _: b"", lambda _: b'{"format": 1}', lambda _: b"[1]"):
+        for path, text in whole.items():
+            path.write_bytes(damage(text))
+        with pytest.raises(ScorecardError, match=pattern.rpartition(".")[2]):
+            open_all()

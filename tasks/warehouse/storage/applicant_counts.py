@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from scorecard_core.card import Card
-from scorecard_core.errors import SettingsError, check_format
-from scorecard_core.files import write_text
+from scorecard_core.errors import check_format
+from scorecard_core.files import intact, write_text
 from scorecard_core.findings import plain
 from scorecard_core.monitoring.applicants import BinCounts
 from scorecard_core.months import month_label, parse_month
@@ -44,9 +44,7 @@ def _folder(project: Project, card: Card) -> Path:
 
 
 def _read(path: Path) -> BinCounts:
-    try:
+    with intact(path, "Delete it: it holds only the counts of one scored batch."):
         stored = dict(json.loads(path.read_bytes()))
-    except (ValueError, TypeError):
-        raise SettingsError(f"{path} is damaged. Delete it: it holds only the counts of one scored batch.") from None
-    check_format(str(path), stored.get("format"), FORMAT)
-    return dict(stored["counts"])
+        check_format(str(path), stored.get("format"), FORMAT)
+        return dict(stored["counts"])
