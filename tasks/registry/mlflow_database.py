@@ -11,9 +11,11 @@ from pathlib import Path
 from scorecard_core.files import replacing
 from tasks.progress import warn
 from tasks.project import Project
+from tasks.project.empty_databases import create_empty
 from tasks.project.lock import open_lock
 
 REFILL = "Nothing is lost: `scorecard run` fills a new one with the versions in registry/."
+_NO_PLACE = "mlflow-artifacts:/unplaced"  # until `repoint` names the workspace
 _STORED_PATHS = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
@@ -38,9 +40,9 @@ def ready_database(project: Project) -> Path:
     with open_lock(path.with_name("creating.lock")) as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # `scorecard ui` and a run may both get here.
         if not path.is_file():
-            _create(path, artifact_root(project))
+            _create(path)
         elif is_damaged(path):
-            aside = _start_afresh(path, artifact_root(project))
+            aside = _start_afresh(path)
             warn(f"{path} was damaged, and is set aside as {aside.name}. {REFILL}")
     repoint(project)
     return path
@@ -75,11 +77,11 @@ def _stored_root(database: sqlite3.Connection) -> str | None:
     return found[0].removesuffix("/0") if found else None
 
 
-def _start_afresh(path: Path, root: str) -> Path:
+def _start_afresh(path: Path) -> Path:
     """Returns the copy of the damaged file. The new one is written into the same file, which `ui` may hold open."""
     aside = path.with_name(f"{path.name}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%S}")
     empty = path.with_name("empty.db")
-    _create(empty, root)
+    _create(empty)
     shutil.copy(path, aside)
     for suffix in ("-journal", "-wal", "-shm"):  # SQLite would play these into the new database.
         if (part := Path(f"{path}{suffix}")).exists():
@@ -91,10 +93,14 @@ def _start_afresh(path: Path, root: str) -> Path:
     return aside
 
 
-def _create(path: Path, root: str) -> None:
+def _create(path: Path) -> None:
     """MLflow's migrations are not atomic, so they run on a scratch file that is moved into place when whole."""
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    logging.getLogger("mlflow").setLevel(logging.ERROR)
+    def build() -> None:
+        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+        logging.getLogger("mlflow").setLevel(logging.ERROR)
+        SqlAlchemyStore(f"sqlite:///{scratch}", _NO_PLACE).engine.dispose()
+
     with replacing(path) as scratch:
-        SqlAlchemyStore(f"sqlite:///{scratch}", root).engine.dispose()
+        create_empty("mlflow", scratch, build)

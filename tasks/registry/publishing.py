@@ -87,8 +87,8 @@ def publish_aliases(project: Project, history: History) -> None:
         recent = {numbers.get(change.version) for change in history.changes[-2:]}
         if "champion" in aliases and aliases["champion"] not in recent:
             warn("MLflow's champion alias was moved by hand, and is put back. Use `scorecard promote` to change it.")
-        for number in filter(None, wanted.values()):
-            restore_model(client, project, number, numbers[number])
+        for version in filter(None, wanted.values()):
+            restore_model(client, project, version, numbers[version])
         for alias, number in wanted.items():
             if number is not None and aliases.get(alias) != numbers[number]:
                 client.set_registered_model_alias(project.name, alias, numbers[number])

@@ -14,6 +14,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from tasks.progress import warn
+from tasks.project.empty_databases import create_empty
 from tasks.project.lock import open_lock, try_lock
 from tasks.runtime.addresses import address_of
 from tasks.runtime.child import Child
@@ -109,7 +110,6 @@ def keep_off_the_internet() -> None:
 
 def _migrate_once() -> None:
     """Migrate only when Prefect's version has changed. A first migration that was cut short is begun afresh."""
-    stamp = zlib.crc32(version("prefect").encode()) >> 1
     unfinished = Path(_CREATING)
     with open_lock(Path(_MIGRATING)) as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -117,10 +117,10 @@ def _migrate_once() -> None:
             unfinished.touch()
             for leftover in Path().glob(f"{DATABASE}*"):
                 leftover.unlink()
+            create_empty("prefect", Path(DATABASE), _migrate)
         with closing(sqlite3.connect(DATABASE, timeout=60)) as database:
-            if database.execute("PRAGMA user_version").fetchone()[0] != stamp:
+            if database.execute("PRAGMA user_version").fetchone()[0] != _stamp():
                 _migrate()
-                database.execute(f"PRAGMA user_version = {stamp}")
         unfinished.unlink(missing_ok=True)
 
 
@@ -128,6 +128,12 @@ def _migrate() -> None:
     from prefect.server.database import provide_database_interface
 
     asyncio.run(provide_database_interface().create_db())
+    with closing(sqlite3.connect(DATABASE, timeout=60)) as database:
+        database.execute(f"PRAGMA user_version = {_stamp()}")
+
+
+def _stamp() -> int:
+    return zlib.crc32(version("prefect").encode()) >> 1
 
 
 def _shared_server(host: str, port: str) -> None:

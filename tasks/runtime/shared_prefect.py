@@ -100,7 +100,7 @@ def explaining_refusal(url: str) -> Iterator[None]:
         cause: BaseException | None = error
         while cause and not isinstance(cause, PrefectHTTPStatusError):
             cause = cause.__cause__
-        if not cause or cause.response.status_code not in (401, 403):
+        if not isinstance(cause, PrefectHTTPStatusError) or cause.response.status_code not in (401, 403):
             raise
         raise SettingsError(
             f"The Prefect server at {without_secrets(url)} refused the login (status {cause.response.status_code}). "

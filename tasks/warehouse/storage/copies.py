@@ -42,7 +42,7 @@ def refresh_copies(project: Project, ready: Mapping[int, Path | None] | None = N
         project, ready = project.joined_to[0], None
     folder = copies_folder(project)
     with reading(project) as connection:
-        wanted = {folder / file: rest for file, *rest in _files(connection, parts_as_of(connection, project))}
+        wanted = {folder / each[0]: each[1:] for each in _files(connection, parts_as_of(connection, project))}
         (folder / "loans").mkdir(parents=True, exist_ok=True)
         for path, (query, number, note) in wanted.items():
             if staged := (ready or {}).get(number):
