@@ -19,6 +19,7 @@ from tasks.retraining.run_record import run_name
 from tasks.retraining.run_result import fail_on_red
 from tasks.runtime import project_lock
 from tasks.runtime.hooks import HOOKS
+from tasks.runtime.scale_out import on_partitions
 from tasks.runtime.session import unattended
 from tasks.steps import retraining as steps
 
@@ -35,7 +36,8 @@ def retrain_steps(project: Project, registry: Registry, as_of: int | None, earli
     """``earlier`` holds report sections from the steps before these."""
     month = steps.draw_sample(project, registry, as_of)
     name = run_name(project, month, "retrain")
-    run = registry.run_named(name) or _new_run(project, name, month, earlier)
+    with on_partitions(project):
+        run = registry.run_named(name) or _new_run(project, name, month, earlier)
     result = finish(project, run, registry.history)
     fail_on_red(project.monitoring, run, result)
     return result

@@ -1,5 +1,6 @@
 """Loans with their outcomes as known in one month, and their split into training and holdout."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -7,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scorecard_core.card import Characteristic
+from scorecard_core.known_bins import KnownBins
 from scorecard_core.months import month_label
 
 
@@ -21,6 +24,8 @@ class Loans:
 
     columns: pd.DataFrame
     facts: pd.DataFrame
+    known_bins: KnownBins | None = None
+    """Given where the columns never change, so that each characteristic is binned once."""
 
     def __len__(self) -> int:
         return len(self.facts)
@@ -32,7 +37,16 @@ class Loans:
         return " to ".join(dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months)))
 
     def where(self, mask: NDArray[np.bool_]) -> "Loans":
-        return Loans(self.columns[mask].reset_index(drop=True), self.facts[mask].reset_index(drop=True))
+        columns, known = self.columns[mask].reset_index(drop=True), self._known
+        return Loans(columns, self.facts[mask].reset_index(drop=True), known and known.of_part(columns, mask))
+
+    def bins(self, characteristics: Sequence[Characteristic]) -> list[NDArray[np.integer]]:
+        """For each characteristic, every loan's place in its bins."""
+        return (self._known or KnownBins(self.columns)).bins(characteristics)
+
+    @property
+    def _known(self) -> KnownBins | None:
+        return self.known_bins if self.known_bins and self.known_bins.columns is self.columns else None
 
     @property
     def bad(self) -> NDArray[np.float64]:
@@ -120,6 +134,8 @@ class Sample:
     """Whether the outcomes have no dates, and so may tell of what happened after ``as_of``."""
     learnable: Training | None = None
     """Where the card that serves learns from more than ``train``: all that it learns from."""
+    horizon: int | None = None
+    """The last month whose outcomes are known. A panel's may be before ``as_of``."""
 
     def trained_as(self, training: Training | None) -> "Sample":
         """The sample as that card sees it. Its holdout is what the training leaves of this one.
@@ -130,7 +146,7 @@ class Sample:
             return self
         used, book = training.used, self.book
         bad, weight = np.where(used, training.bad, book.bad), np.where(used, training.weight, book.weight)
-        book = Loans(book.columns, book.facts.assign(bad=bad, weight=weight, full_weight=book.weight))
+        book = replace(book, facts=book.facts.assign(bad=bad, weight=weight, full_weight=book.weight))
         return replace(self, book=book, in_train=used, in_holdout=self.in_holdout & ~used, learnable=None)
 
     @cached_property

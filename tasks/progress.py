@@ -1,25 +1,71 @@
-"""Progress lines: plain text on stderr, so that they read the same in a terminal and in a service's journal."""
+"""Progress on stderr: a line for each step. A long one gets a bar on a terminal, and further lines elsewhere."""
 
+import os
+import shutil
 import sys
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import TypeVar
 
+Item = TypeVar("Item")
+SECONDS_BEFORE_A_BAR = 2.0
+SECONDS_BETWEEN_LINES = 15.0
+_BAR = 24
 _BEGAN = time.monotonic()
 _shown = ContextVar("progress_shown", default=True)
+_writing = threading.RLock()
+
+
+@dataclass
+class Tally:
+    """How much of a known amount of work is done. The newest is the one that is shown."""
+
+    doing: str
+    total: float
+    done: float = 0
+
+    def __post_init__(self) -> None:
+        _step.tally = self
+
+    def add(self, amount: float = 1) -> None:
+        with _writing:
+            self.done += amount
+
+
+@dataclass
+class _Step:
+    title: str = ""
+    began: float = field(default_factory=time.monotonic)
+    lines: int = 0
+    tally: Tally | None = None
+    has_bar: bool = False
+
+
+_step = _Step()
+
+
+def counted(items: Collection[Item], doing: str) -> Iterator[Item]:
+    tally = Tally(doing, len(items))
+    for item in items:
+        yield item
+        tally.add()
 
 
 def say(text: str) -> None:
     """Print one line of progress, after the seconds that this process has worked."""
-    if _shown.get():
-        warn(text)
+    with _writing:
+        if _shown.get():
+            warn(text)
+        _step.title, _step.began, _step.lines, _step.tally = text * _shown.get(), time.monotonic(), 0, None
 
 
 def warn(text: str) -> None:
     """Print a line that ``without_progress`` does not hide."""
-    with suppress(OSError):  # A closed pipe or a full log disk must not fail the run.
-        print(f"{time.monotonic() - _BEGAN:6.1f}s  {text}", file=sys.stderr, flush=True)
+    _write(f"{time.monotonic() - _BEGAN:6.1f}s  {text}\n")
 
 
 @contextmanager
@@ -30,3 +76,46 @@ def without_progress() -> Iterator[None]:
         yield
     finally:
         _shown.reset(token)
+
+
+@contextmanager
+def following_steps() -> Iterator[None]:
+    """Show that the step last named by ``say`` goes on, and how far it is."""
+    ended, on_terminal = threading.Event(), sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+
+    def follow() -> None:
+        while not ended.wait(0.2):
+            with _writing:
+                _show(on_terminal)
+
+    _step.title = ""
+    thread = threading.Thread(target=follow, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+        _write("")
+
+
+def _show(on_terminal: bool) -> None:
+    seconds, tally = time.monotonic() - _step.began, _step.tally
+    if not _step.title:
+        return
+    share = tally.done / tally.total if tally and tally.done < tally.total else None
+    words = "still working" if tally is None or share is None else f"{tally.doing}, {int(100 * share)}%"
+    if on_terminal and seconds >= SECONDS_BEFORE_A_BAR:
+        moving = " " * abs(int(10 * seconds) % (2 * _BAR - 6) - _BAR + 3) + "###"
+        line = f"         [{moving if share is None else '#' * int(_BAR * share):{_BAR}}] {seconds:.0f} s, {words}"
+        _write(line[: shutil.get_terminal_size().columns - 1] + "\r")
+        _step.has_bar = True
+    elif not on_terminal and seconds >= SECONDS_BETWEEN_LINES * (_step.lines + 1):
+        _step.lines += 1 + _step.lines // 4  # Ever further apart, so that a long wait does not fill a log.
+        warn(f"{_step.title}: {words}")
+
+
+def _write(text: str) -> None:
+    with _writing, suppress(OSError):  # A closed pipe or a full log disk must not fail the run.
+        print("\x1b[K" * _step.has_bar + text, end="", file=sys.stderr, flush=True)
+        _step.has_bar = False

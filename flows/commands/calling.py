@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from scorecard_core.errors import DataError, ScorecardError
+from tasks.progress import following_steps
 
 Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The project file.")]
 WorkspaceOption = Annotated[
@@ -40,7 +41,7 @@ def show(result: Mapping[str, Any], summary: str, as_json: bool) -> None:
 @contextmanager
 def working() -> Iterator[None]:
     """While the work goes on, whatever a library prints goes to stderr, so that stdout holds the result alone."""
-    with redirect_stdout(sys.stderr), explaining_lack_of_memory():
+    with redirect_stdout(sys.stderr), explaining_lack_of_memory(), following_steps():
         yield
 
 

@@ -13,10 +13,11 @@ from scorecard_core.card import Axis, Bin, Card, Characteristic, Scaling, Verdic
 from scorecard_core.card.axes import BinKind
 from scorecard_core.card.characteristic import grid_codes, kinds_of
 from scorecard_core.errors import FitError
-from scorecard_core.fitting.book import Book, Design
+from scorecard_core.fitting.book import Book
+from scorecard_core.fitting.design import Design
 from scorecard_core.fitting.outcomes import Outcomes, read_outcomes
-from scorecard_core.fitting.threads import each
 from scorecard_core.fitting.variable import is_barely_seen
+from scorecard_core.threads import each
 
 
 @dataclass(frozen=True, eq=False)

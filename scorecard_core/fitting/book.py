@@ -1,21 +1,23 @@
-"""The training loans as codes, and the three passes over them that every fit is made of."""
+"""The training loans as codes, in an order that follows from their content."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from hashlib import blake2b
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from scorecard_core.binning.woe import Floats
+from scorecard_core.card import Axis
+from scorecard_core.fitting.held_codes import HeldCodes, small_codes
 from scorecard_core.fitting.outcomes import Outcomes
-from scorecard_core.fitting.threads import each
 from scorecard_core.fitting.variable import Codes
+from scorecard_core.threads import each
 
 _BLOCK = 1 << 16
-_PACKED_CELLS = 4096
 _CROSSED_ROWS = 50_000
 
 
@@ -34,13 +36,21 @@ class Book:
     @classmethod
     def of(cls, outcomes: Outcomes, names: Sequence[str], codes: Sequence[Codes]) -> tuple["Book", list[Codes]]:
         """The book, and the codes of its rows."""
-        keys = np.concatenate(each(lambda rows: _keys(outcomes.bad, names, codes, rows), blocks(len(outcomes.bad))))
+        held = [column for column in codes if isinstance(column, HeldCodes)]
+        if held:
+            hashing = partial(_held_keys, names, [column.axis for column in held])
+            keys = np.concatenate(held[0].partitions.gather(hashing, outcomes.bad))
+        else:
+            keys = _all_keys(outcomes.bad, names, codes)
         order = np.argsort(keys)
         keys = keys[order]
         starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
         weight = np.add.reduceat(np.ones(len(order)) if outcomes.weight is None else outcomes.weight[order], starts)
         rows = order[starts]
         book = cls(outcomes.bad[rows].astype(float), weight, (keys[starts] >> np.uint64(11)) / 2.0**53)
+        if held:
+            in_order = held[0].partitions.take(rows)
+            return book, [HeldCodes(in_order, column.axis).as_codes() for column in held]
         return book, each(lambda column: column.take(rows), codes)
 
     def __len__(self) -> int:
@@ -81,101 +91,6 @@ class Book:
         return drawn, np.maximum(curvature[drawn], unit)
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
-    """Some columns of a book. Their bins are numbered in one sequence: `spans[n]` are those of column n."""
-
-    codes: Sequence[Codes]
-    sizes: Sequence[int]
-    rows: int
-
-    @cached_property
-    def spans(self) -> list[slice]:
-        return spans_of(self.sizes)
-
-    @cached_property
-    def _packs(self) -> list[tuple[range, Codes]]:
-        """Neighbouring columns share one code, so that a pass over the rows serves two or three of them at once."""
-        packs: list[range] = []
-        for place in range(len(self.sizes)):
-            if packs and math.prod(self.sizes[packs[-1].start : place + 1]) <= min(_PACKED_CELLS, self.rows // 8):
-                packs[-1] = range(packs[-1].start, place + 1)
-            else:
-                packs.append(range(place, place + 1))
-        return list(zip(packs, each(self._packed, packs), strict=True))
-
-    def _packed(self, places: range) -> Codes:
-        codes = self.codes[places[0]]
-        for place in places[1:]:
-            codes = codes.astype(np.uint16, copy=False) * np.uint16(self.sizes[place]) + self.codes[place]
-        return codes
-
-    def total(self, effects: Floats) -> Floats:
-        """For each row, the sum of its bins' effects."""
-        tables = [
-            (sum(np.ix_(*(effects[self.spans[place]] for place in places)), np.zeros(1)).ravel(), codes)
-            for places, codes in self._packs
-        ]
-        total = np.zeros(self.rows)
-
-        def add(rows: slice) -> None:
-            for table, codes in tables:
-                total[rows] += table.take(codes[rows])
-
-        each(add, blocks(self.rows))
-        return total
-
-    def sums(self, *values: Floats) -> Floats:
-        """For each of `values`, its sum over the rows of every bin."""
-
-        def of_pack(pack: tuple[range, Codes]) -> Floats:
-            shape = [self.sizes[place] for place in pack[0]]
-            cells = np.zeros((len(values), math.prod(shape)))
-            for rows in blocks(self.rows):
-                codes = pack[1][rows].astype(np.intp)
-                cells += [np.bincount(codes, column[rows], cells.shape[1]) for column in values]
-            cube, sides = cells.reshape(-1, *shape), set(range(1, len(shape) + 1))
-            return np.hstack([cube.sum(axis=tuple(sides - {side})) for side in sorted(sides)])
-
-        return np.hstack([np.zeros((len(values), 0)), *each(of_pack, self._packs)])
-
-    def crossed(self, rows: NDArray[np.intp], values: Floats) -> Floats:
-        """The sum of `values` over the `rows` in each pair of bins: X'WX."""
-        codes = [column.take(rows).astype(np.intp) for column in self.codes]
-        table = np.zeros((sum(self.sizes), sum(self.sizes)))
-
-        def fill(first: int) -> None:
-            size, cell = self.sizes[first], np.empty(len(rows), np.intp)
-            widest = max(self.sizes[: first + 1])
-            scaled = codes[first] * widest
-            for second in range(first + 1):
-                cells = np.bincount(np.add(scaled, codes[second], out=cell), values, size * widest)
-                block = cells.reshape(size, widest)[:, : self.sizes[second]]
-                table[self.spans[first], self.spans[second]] = block
-                table[self.spans[second], self.spans[first]] = block.T
-
-        each(fill, range(len(codes)))
-        return table
-
-    def information(self, book: Book, curvature: Floats, diagonal: Floats) -> Floats:
-        """X'WX with every column centred, which solves for the intercept.
-
-        In a large book the cells come from a draw of rows, scaled to the exact `diagonal`. The gradient is always
-        exact, so this changes a fit's path and the strength of its smoothing a little, and biases no effect.
-        """
-        rows, stands_for = book.draw(curvature)
-        table = self.crossed(rows, stands_for)
-        if len(rows) < len(book):
-            drawn = table.diagonal()
-            ratio = np.sqrt(np.divide(diagonal, drawn, out=np.zeros_like(diagonal), where=drawn > 0))
-            table *= np.outer(ratio, ratio)
-            np.fill_diagonal(table, diagonal)
-        for side in (table, table.T):
-            for span in self.spans:
-                side[span] -= np.outer(diagonal[span] / diagonal[span].sum(), side[span].sum(axis=0))
-        return table
-
-
 def probability(log_odds: Floats) -> Floats:
     return 1 / (1 + np.exp(-np.clip(log_odds, -35, 35)))
 
@@ -188,6 +103,16 @@ def spans_of(sizes: Sequence[int]) -> list[slice]:
 
 def blocks(rows: int, size: int = _BLOCK) -> list[slice]:
     return [slice(start, start + size) for start in range(0, rows, size)]
+
+
+def _held_keys(
+    names: Sequence[str], axes: list[Axis], rows: pd.DataFrame, bad: NDArray[np.bool_]
+) -> NDArray[np.uint64]:
+    return _all_keys(bad, names, [small_codes(axis, rows) for axis in axes])
+
+
+def _all_keys(bad: NDArray[np.bool_], names: Sequence[str], codes: Sequence[Codes]) -> NDArray[np.uint64]:
+    return np.concatenate(each(lambda rows: _keys(bad, names, codes, rows), blocks(len(bad))))
 
 
 def _keys(bad: NDArray[np.bool_], names: Sequence[str], codes: Sequence[Codes], rows: slice) -> NDArray[np.uint64]:

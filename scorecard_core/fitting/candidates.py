@@ -8,7 +8,8 @@ import numpy as np
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Verdict
 from scorecard_core.errors import FitError
-from scorecard_core.fitting.book import Book, Design
+from scorecard_core.fitting.book import Book
+from scorecard_core.fitting.design import Design
 from scorecard_core.fitting.variable import Binned, Codes, Variable
 
 

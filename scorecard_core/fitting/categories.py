@@ -32,7 +32,7 @@ def random_effects(book: Book, candidate: Candidate, log_odds: Floats) -> Floats
         # One score step overstates large effects, so the variance is refined along with them.
         effects = effects + np.clip((excess - effects / variance) / (weight + 1 / variance), -1, 1)
         variance = np.clip(effects @ effects / (weight / (weight + 1 / variance)).sum(), *_VARIANCES[[0, -1]])
-        excess, weight = design.sums(*book.slopes(log_odds + effects.take(candidate.codes)))
+        excess, weight = design.sums(*book.slopes(log_odds + design.total(effects)))
     return effects
 
 

@@ -9,8 +9,9 @@ from scipy.linalg.lapack import dtrtri
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.errors import FitError
-from scorecard_core.fitting.book import Book, Design, spans_of
+from scorecard_core.fitting.book import Book, spans_of
 from scorecard_core.fitting.candidates import Candidate, design_of
+from scorecard_core.fitting.design import Design
 from scorecard_core.fitting.prior import Prior
 from scorecard_core.fitting.variable import Variable
 

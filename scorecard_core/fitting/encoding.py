@@ -3,8 +3,9 @@
 import datetime
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -19,12 +20,14 @@ from scorecard_core.card.rarity import loans_by_category
 from scorecard_core.card.values import as_numbers, category_of, distinct, number_of, number_text
 from scorecard_core.errors import DataError, FitError, SettingsError, suggestion
 from scorecard_core.fitting.category_order import is_borne_out, is_step, recognised_order
+from scorecard_core.fitting.held_codes import HeldCodes, held_counts, with_outcomes
 from scorecard_core.fitting.incumbency import favour_of, former_axis
 from scorecard_core.fitting.outcomes import Outcomes
 from scorecard_core.fitting.rare_categories import nameable
 from scorecard_core.fitting.settings import CardSettings
-from scorecard_core.fitting.threads import each
 from scorecard_core.fitting.variable import Codes, Variable, host_of_missing
+from scorecard_core.partitions import Partitions, partitioned
+from scorecard_core.threads import each
 
 _LEADING_ZERO = re.compile(r"\s*0[0-9]")
 _ISO_DATE = re.compile(r"\s*[0-9]{4}-[01][0-9]-[0-3][0-9]([ T][0-9:.+Z-]+)?\s*")
@@ -47,7 +50,10 @@ def encode(
 ) -> Encoded:
     names = [str(label) for label in X.columns]
     _check_names(names, settings)
-    encoder = _Encoder(outcomes, settings, _period_codes(period, len(X), outcomes, settings.stable_periods), champion)
+    periods = _period_codes(period, len(X), outcomes, settings.stable_periods)
+    if (held := partitioned(X)) and not isinstance(outcomes.used, slice):
+        held = held.take(np.flatnonzero(outcomes.used))
+    encoder = _Encoder(outcomes, settings, periods, champion, held and (held, with_outcomes(held, outcomes, periods)))
     needed = {*settings.force, *(name for pair in settings.interactions.pairs for name in pair)}
     encoded = Encoded([], [], [])
     first_alike: dict[bytes, list[int]] = {}
@@ -106,6 +112,8 @@ class _Encoder:
     settings: CardSettings
     period: Codes | None
     champion: Card | None
+    held: tuple[Partitions, Partitions] | None = None
+    """The loans on workers, and the same with their outcomes."""
 
     def column(self, name: str, column: pd.Series) -> tuple[Variable, Codes] | Verdict:
         if name in self.settings.bar:
@@ -143,11 +151,15 @@ class _Encoder:
         marked = [values == special for special in specials]
         apart = np.logical_or.reduce([gaps, *marked])
         cuts, masses = self._prebin_cuts(name, values, apart) if hand.cuts is None else (hand.cuts, ())
-        codes = interval_codes(values, cuts)
-        for place, rows in enumerate(marked, start=len(cuts) + 1):
-            codes[rows] = place
-        codes += gaps * np.uint8(len(cuts) + 1 + len(specials))
-        return self._variable(NumberAxis(name, cuts, specials), codes, masses)
+
+        def coded() -> Codes:
+            codes = interval_codes(values, cuts)
+            for place, rows in enumerate(marked, start=len(cuts) + 1):
+                codes[rows] = place
+            codes += gaps * np.uint8(len(cuts) + 1 + len(specials))
+            return codes
+
+        return self._variable(NumberAxis(name, cuts, specials), coded, masses)
 
     def _prebin_cuts(self, name: str, values: Floats, apart: Codes) -> tuple[tuple[float, ...], tuple[int, ...]]:
         """Cuts for the values that are neither missing nor special, and which prebins are point masses."""
@@ -196,7 +208,7 @@ class _Encoder:
         if in_order and len(rest) <= _MOST_OUTSIDE_AN_ORDER:
             specials, rest = (*specials, *rest), ()
         axis = TextAxis(name, (*groups, rest) if rest else tuple(groups), specials)
-        return self._variable(axis, _text_codes(axis, rows, categories), (), ranked=in_order)
+        return self._variable(axis, partial(_text_codes, axis, rows, categories), (), ranked=in_order)
 
     def _ranked(
         self,
@@ -226,7 +238,7 @@ class _Encoder:
         # A category with no training loan goes with the one before it.
         starts = [0, *[place for place, each in enumerate(order) if each in seen][1:], len(order)]
         axis = TextAxis(name, tuple(tuple(order[low:high]) for low, high in pairwise(starts)), (*specials, *outside))
-        variable, codes = self._variable(axis, _text_codes(axis, rows, categories), (), ranked=True)
+        variable, codes = self._variable(axis, partial(_text_codes, axis, rows, categories), (), ranked=True)
         trusted = given is not None or is_borne_out(*variable.counts[:, : variable.ordinary])
         return (variable, codes) if trusted else None
 
@@ -243,29 +255,33 @@ class _Encoder:
         return tuple(dict.fromkeys(category for value in given if (category := category_of(value))))
 
     def _variable(
-        self, axis: NumberAxis | TextAxis, codes: Codes, masses: tuple[int, ...], ranked: bool = False
+        self, axis: NumberAxis | TextAxis, coded: Callable[[], Codes], masses: tuple[int, ...], ranked: bool = False
     ) -> tuple[Variable, Codes]:
         name, size = axis.column, len(axis.kinds)
         hand, bins = self.settings.hand_on(name), self.settings.bins_for(name)
+        periods = 1 if self.period is None else int(self.period.max()) + 1
+        if self.held:
+            codes, cells = HeldCodes(self.held[0], axis).as_codes(), held_counts(self.held[1], axis, periods)
+        else:
+            codes = coded()
+            cells = self.outcomes.counts(codes if self.period is None else self.period * size + codes, periods * size)
+        by_period = cells.reshape(2, periods, size).swapaxes(0, 1)
         variable = Variable(
             name,
             (axis,),
-            self.outcomes.counts(codes, size),
+            by_period.sum(axis=0),
             fixed=hand.cuts is not None or hand.groups is not None,
             forced=name in self.settings.force,
             trend=bins.trend if ranked or isinstance(axis, NumberAxis) else "rising",
             limits=limits_for(name, self.settings, self.outcomes),
             hand=hand,
             masses=masses,
+            periods=None if self.period is None else by_period,
             ranked=ranked,
             former=former_axis(name, self.champion),
             favour=favour_of(name, self.champion),
         )
         host_of_missing(variable)
-        if self.period is not None:
-            periods = int(self.period.max()) + 1
-            cells = self.outcomes.counts(self.period * size + codes, periods * size)
-            variable = replace(variable, periods=cells.reshape(2, periods, size).swapaxes(0, 1))
         return variable, codes
 
 

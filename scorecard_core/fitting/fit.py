@@ -16,7 +16,7 @@ from scorecard_core.fitting.encoding import encode
 from scorecard_core.fitting.joint import fit_jointly
 from scorecard_core.fitting.outcomes import Outcomes, read_outcomes
 from scorecard_core.fitting.settings import CardSettings
-from scorecard_core.fitting.threads import fitting_threads
+from scorecard_core.threads import threaded
 
 _REASONS_SHOWN = 5
 
@@ -39,7 +39,7 @@ def fit_card(
     settings = settings or CardSettings()
     outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
     settings = settings.among(map(str, X.columns))
-    with fitting_threads(len(X), settings.threads):
+    with threaded(len(X), settings.threads):
         book, candidates, verdicts = _prepare(X, outcomes, settings, period, champion)
         selection = (fit_classic if settings.method == "woe" else fit_jointly)(book, candidates, settings)
         verdicts += selection.dropped

@@ -1,22 +1,26 @@
-"""Inference for a logit, from statsmodels: on any numeric table, or on the characteristics of a card."""
+"""Inference for a logit: on any numeric table, or on the characteristics of a card."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Card, Characteristic
 from scorecard_core.card.values import as_numbers, column_of
-from scorecard_core.errors import DataError, TooFewLoans
+from scorecard_core.errors import DataError, FitError, TooFewLoans
 from scorecard_core.fitting.book import Book, probability
-from scorecard_core.fitting.newton import maximise
+from scorecard_core.fitting.newton import maximise, moments
 from scorecard_core.fitting.outcomes import checked_inputs
+from scorecard_core.fitting.variable import Codes
+from scorecard_core.threads import threaded
 
 INTERCEPT = "(Intercept)"
+_ROUGH_LOANS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,36 +69,33 @@ def fit_logit(X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None = None) ->
 
     A constant, collinear or separating column is a `FitError` that names it.
     """
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
-
     outcome, weights = checked_inputs(X, y, weight)
-    used, names = (weights > 0) & ~np.isnan(outcome), [str(label) for label in X.columns]
+    counted, names = (weights > 0) & ~np.isnan(outcome), [str(label) for label in X.columns]
+    used = slice(None) if counted.all() else counted
     bad, weights, predictors = outcome[used], weights[used], _predictors(X, names, used)
     if bad.all() or not bad.any():
         raise TooFewLoans("A logit needs both goods and bads. Check the definition of bad.")
     book = Book(bad, weights, lot=np.zeros(0))
-    # Our own Newton steps name a faulty column, and leave statsmodels one step instead of seconds of least squares.
-    maximum = maximise(book, lambda rows: predictors[:, rows], names)
-    model = GLM(bad, predictors.T, family=Binomial(), freq_weights=weights, hasconst=True)
-    result = model.fit(start_params=maximum.coefficients, method="newton", max_start_irls=0, tol=1e-6, disp=False)
-
-    correlations = np.atleast_2d(np.cov(predictors, aweights=weights, ddof=0))[1:, 1:]
+    with threaded(len(bad)):
+        maximum = maximise(book, lambda rows: predictors[:, rows], names, _rough_start(book, predictors, names))
+        means = (predictors @ weights / weights.sum())[:, None]
+        correlations = moments(lambda rows: predictors[:, rows] - means, weights, weights)[1][1:, 1:]
     correlations /= np.sqrt(np.outer(correlations.diagonal(), correlations.diagonal()))
+    coefficients, errors = maximum.coefficients, np.sqrt(maximum.covariance.diagonal())
     with np.errstate(over="ignore"):
-        odds_ratio, low, high = np.exp([result.params, *result.conf_int().T])
+        odds_ratio, low, high = np.exp(coefficients + np.outer([0, ndtri(0.025), ndtri(0.975)], errors))
     slope = book.slopes(maximum.log_odds)[1].sum() / weights.sum()
     terms = {
         "term": [INTERCEPT, *names],
-        "coefficient": result.params,
-        "se": result.bse,
-        "z": result.tvalues,
-        "wald": result.tvalues**2,
-        "p_value": result.pvalues,
+        "coefficient": coefficients,
+        "se": errors,
+        "z": coefficients / errors,
+        "wald": (coefficients / errors) ** 2,
+        "p_value": chdtrc(1, (coefficients / errors) ** 2),
         "odds_ratio": odds_ratio,
         "odds_ratio_low": low,
         "odds_ratio_high": high,
-        "marginal_effect": [np.nan, *(slope * result.params[1:])],
+        "marginal_effect": [np.nan, *(slope * coefficients[1:])],
         "vif": [np.nan, *np.linalg.inv(correlations).diagonal()],
     }
     return LogitFit(
@@ -106,6 +107,18 @@ def fit_logit(X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None = None) ->
     )
 
 
+def _rough_start(book: Book, predictors: Floats, names: list[str]) -> Floats | None:
+    """The fit on a part of a large book, which halves the passes over the whole."""
+    every = len(book) // _ROUGH_LOANS
+    if every < 3 or min(book.bad[::every].sum(), (1 - book.bad[::every]).sum()) < 100:
+        return None
+    part, own = Book(book.bad[::every], book.weight[::every], book.lot), np.ascontiguousarray(predictors[:, ::every])
+    try:
+        return maximise(part, lambda rows: own[:, rows], names).coefficients
+    except FitError:
+        return None
+
+
 def card_inference(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None = None) -> LogitFit:
     """The logit of bad on the card's characteristics, each coded so that higher is safer.
 
@@ -113,10 +126,15 @@ def card_inference(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike 
     other enters as its points in log-odds, so -1 means that these loans bear out its weight in the card. One that
     does not vary in `X` is left out.
     """
-    codes = card.bin_codes(X)
-    coded = {each.name: _coding(each, card.scaling.factor)[codes[each.name]] for each in card.characteristics}
+    return binned_inference(card, card.bin_codes(X), y, weight)
+
+
+def binned_inference(card: Card, codes: Mapping[str, Codes], y: ArrayLike, weight: ArrayLike | None) -> LogitFit:
+    """``card_inference`` for loans whose bins are at hand."""
+    coded = {each.name: _coding(each, card.scaling.factor).take(codes[each.name]) for each in card.characteristics}
+    rows = pd.RangeIndex(len(codes[card.characteristics[0].name]))
     varying = {name: values for name, values in coded.items() if len(values) and np.ptp(values) > 0}
-    return fit_logit(pd.DataFrame(varying, index=pd.RangeIndex(len(X)), copy=False), y, weight)
+    return fit_logit(pd.DataFrame(varying, index=rows, copy=False), y, weight)
 
 
 def _coding(characteristic: Characteristic, factor: float) -> Floats:

@@ -15,8 +15,8 @@ from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate
 from scorecard_core.fitting.categories import is_wide, pooled
 from scorecard_core.fitting.settings import InteractionSettings
-from scorecard_core.fitting.threads import each
 from scorecard_core.fitting.variable import Binned, Places, Variable
+from scorecard_core.threads import each
 
 _SEARCHED = 24  # the strongest variables, whose pairs are tried
 _SHORTLIST = 30
@@ -40,6 +40,7 @@ def find_grids(
     settings: InteractionSettings,
 ) -> list[Candidate]:
     """The named grids, then those that best explain what `log_odds` leaves. Pairs are sought among `ranked`."""
+    ranked = [Candidate(one.variable, np.asarray(one.codes)) for one in ranked]  # fetched once, if workers hold them
     named = {candidate.variable.name: candidate for candidate in (*ranked, *others)}
     grids: list[Candidate] = []
 
@@ -83,7 +84,7 @@ def _best_grid(
 ) -> _Grid:
     """From the best single cut on each side, bin each side exactly in turn, given the other."""
     variables = pair[0].variable, pair[1].variable
-    cells = pair[0].codes.astype(np.intp) * variables[1].size + pair[1].codes
+    cells = np.asarray(pair[0].codes, np.intp) * variables[1].size + np.asarray(pair[1].codes)
     shape = variables[0].size, variables[1].size
     table = np.array([np.bincount(cells, values, shape[0] * shape[1]).reshape(shape) for values in slopes], float)
     for side in (0, 1) * 3:

@@ -10,10 +10,11 @@ from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Verdict
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.admission import admitted, p_values_given_others
-from scorecard_core.fitting.book import Book, Design
+from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate, Fitted, Selection, cannot_be_forced, dropped
 from scorecard_core.fitting.categories import banded, is_wide, random_effects
 from scorecard_core.fitting.curves import Curves, fit_curves
+from scorecard_core.fitting.design import Design
 from scorecard_core.fitting.interactions import find_grids
 from scorecard_core.fitting.projection import CLEAR_BIN, FAINT_BIN, Draft, Projection
 from scorecard_core.fitting.pruning import Bar, choose, gains

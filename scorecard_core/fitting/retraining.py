@@ -17,8 +17,8 @@ from scorecard_core.fitting.joint import refit_jointly
 from scorecard_core.fitting.outcomes import read_outcomes
 from scorecard_core.fitting.rare_categories import without_rare
 from scorecard_core.fitting.settings import CardSettings
-from scorecard_core.fitting.threads import fitting_threads
 from scorecard_core.fitting.variable import Trend, Variable
+from scorecard_core.threads import threaded
 
 
 def retrain_card(
@@ -63,7 +63,7 @@ def refit_points(
     settings = settings or CardSettings()
     outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
     scaling = Scaling(**settings.scaling.model_dump())
-    with fitting_threads(len(X), settings.threads):
+    with threaded(len(X), settings.threads):
         book, design = binned_book(card.characteristics, with_derived(X, card.formulas), outcomes)
         counts = design.sums(book.weight * (1 - book.bad), book.weight * book.bad)
         candidates = [
@@ -97,7 +97,7 @@ def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | N
     With whole points the move is a whole number, which leaves the odds within half a point.
     """
     outcomes, scaling = read_outcomes(X, y, weight), card.scaling
-    with fitting_threads(len(X), None):
+    with threaded(len(X), None):
         book, design = binned_book(card.characteristics, with_derived(X, card.formulas), outcomes)
         score = design.total(np.concatenate([each.points for each in card.characteristics]))
         shift = -scaling.factor * book.intercept((scaling.offset - score) / scaling.factor)

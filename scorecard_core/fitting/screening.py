@@ -7,9 +7,10 @@ from itertools import islice
 import numpy as np
 
 from scorecard_core.binning.woe import Floats
-from scorecard_core.fitting.book import Book, Design
+from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate, design_of
 from scorecard_core.fitting.curves import fit_curves
+from scorecard_core.fitting.design import Design
 from scorecard_core.fitting.prior import Prior
 
 _ROOM = 80
@@ -71,7 +72,7 @@ def _unlike(book: Book, design: Design, curves: Iterable[tuple[int, Floats]]) ->
     rows, weight = book.draw(book.weight, _COMPARED_ROWS)
     passed = np.zeros((0, len(rows)))
     for place, curve in curves:
-        values = curve.take(design.codes[place].take(rows))
+        values = curve.take(np.take(np.asarray(design.codes[place]), rows))
         values = (values - np.average(values, weights=weight)) * np.sqrt(weight)
         values /= max(float(np.linalg.norm(values)), 1e-12)
         if np.abs(passed @ values).max(initial=0.0) < _ALIKE:

@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 from scorecard_core.card import Card
 from scorecard_core.errors import FitError
 from scorecard_core.findings import Check, Findings
-from scorecard_core.fitting import card_inference
+from scorecard_core.fitting.inference import LogitFit, binned_inference
 from scorecard_core.loans import Loans
 from scorecard_core.validation.settings import ValidationSettings
 
@@ -20,9 +20,9 @@ _STATISTICS = ("log_likelihood", "aic", "bic", "mcfadden", "lr_chi2", "lr_p_valu
 def regression_findings(
     card: Card, train: Loans, settings: ValidationSettings, holdout: Loans | None = None
 ) -> Findings:
-    every = max(1, -(-len(train) // MOST_LOANS))
+    every = _one_in(train)
     try:
-        fit = card_inference(card, train.columns.iloc[::every], train.bad[::every], train.weight[::every])
+        fit = _logit(card, train)
     except FitError as error:
         return Findings(TITLE, checks=(Check("Regression on the characteristics", "not_evaluated", str(error)),))
     names, (later, earlier) = fit.correlations.columns, np.tril_indices(len(fit.correlations), k=-1)
@@ -59,6 +59,16 @@ def regression_findings(
     )
 
 
+def _one_in(loans: Loans) -> int:
+    return max(1, -(-len(loans) // MOST_LOANS))
+
+
+def _logit(card: Card, loans: Loans) -> LogitFit:
+    every, bins = _one_in(loans), loans.bins(card.characteristics)
+    codes = {each.name: own[::every] for each, own in zip(card.characteristics, bins, strict=True)}
+    return binned_inference(card, codes, loans.bad[::every], loans.weight[::every])
+
+
 def signs_on(card: Card, holdout: Loans, significance: float) -> Check:
     return _signs(_on_holdout(card, holdout), significance)
 
@@ -66,9 +76,8 @@ def signs_on(card: Card, holdout: Loans, significance: float) -> Check:
 def _on_holdout(card: Card, holdout: Loans | None) -> pd.DataFrame | None:
     if holdout is None or not len(holdout):
         return None
-    every = -(-len(holdout) // MOST_LOANS)
     try:
-        return card_inference(card, holdout.columns.iloc[::every], holdout.bad[::every], holdout.weight[::every]).terms
+        return _logit(card, holdout).terms
     except FitError:
         return None
 

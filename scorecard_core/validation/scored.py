@@ -38,10 +38,9 @@ class Scored:
     @classmethod
     def of(cls, card: Card, loans: Loans) -> Self:
         score, codes = np.zeros(len(loans)), {}
-        for each in card.characteristics:
-            bins = each.codes(loans.columns)
-            score += each.points[bins]
-            codes[each.name] = bins.astype(np.min_scalar_type(len(each.bins)))
+        for each, bins in zip(card.characteristics, loans.bins(card.characteristics), strict=True):
+            score += each.points.take(bins)
+            codes[each.name] = bins
         return cls(card, score, loans.bad, loans.weight, codes, _fact(loans, "surplus"), _fact(loans, "exposure"))
 
     def __len__(self) -> int:

@@ -45,7 +45,7 @@ def fit_months(project: Project, months: range) -> Fits:
 
 
 def _fit_month(project: Project, month: int) -> Fit | FitError:
-    sample = read_sample(project, month)
+    sample = read_sample(project, month, lean=True)
     try:
         require_enough(sample, project.promotion)
         say(f"Fit the challenger of {month_label(month)}")

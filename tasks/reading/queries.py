@@ -20,7 +20,8 @@ from tasks.reading.request import Request
 from tasks.reading.results import Notes, Table
 from tasks.reading.schema import Schema
 from tasks.reading.settings import ReadingSettings
-from tasks.reading.tables import FilePath, whole_table
+from tasks.reading.shelf import Shelf
+from tasks.reading.tables import whole_table
 
 _FETCH_ROWS = 20_000
 _CONNECT_SECONDS = 20
@@ -38,8 +39,9 @@ def read_query(
     date_columns: Collection[str] = (),
     expected: Collection[str] = (),
     until: tuple[str, int] | None = None,
-    folder: FilePath = ".",
+    folder: str | os.PathLike[str] = ".",
     spare: float = 0.0,
+    shelf: Shelf | None = None,
 ) -> Table:
     """Run the query and type its rows as ``read_table`` would. Nothing is committed.
 
@@ -53,7 +55,7 @@ def read_query(
         try:
             with engine.connect() as connection:
                 connected = True
-                table = _fetch(connection, query, request, until)
+                table = _fetch(connection, query, request, until, shelf)
             retried = (f"The database answered at attempt {attempt + 1}.",) if attempt else ()
             return replace(table, notes=retried + table.notes)
         except exc.DBAPIError as error:
@@ -98,7 +100,9 @@ def _engine(url: str, folder: Path) -> sqlalchemy.Engine:
         raise SettingsError(f"{redact(url)} needs a SQLAlchemy driver that is not installed: {error}.") from None
 
 
-def _fetch(connection: sqlalchemy.Connection, query: str, request: Request, until: tuple[str, int] | None) -> Table:
+def _fetch(
+    connection: sqlalchemy.Connection, query: str, request: Request, until: tuple[str, int] | None, shelf: Shelf | None
+) -> Table:
     if connection.dialect.name == "sqlite":
         connection.exec_driver_sql("PRAGMA query_only = ON")
     elif connection.dialect.name == "postgresql":
@@ -112,7 +116,7 @@ def _fetch(connection: sqlalchemy.Connection, query: str, request: Request, unti
             [from_values(_in_zone(column, request.settings.time_zone)) for column in zip(*rows, strict=True)]
             for rows in result.partitions(_FETCH_ROWS)
         )
-        return whole_table(Source(list(result.keys()), numbered(batches)), request, Notes(), until)
+        return whole_table(Source(list(result.keys()), numbered(batches)), request, Notes(), until, shelf)
 
 
 def _in_zone(values: Sequence[Any], zone: str | None) -> Sequence[Any]:

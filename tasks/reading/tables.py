@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from scorecard_core.errors import DataError, suggestion
+from tasks.progress import counted
 from tasks.reading.cells import Chunk, Source, as_text, from_series, join, matches
 from tasks.reading.formats.limits import check_cells
-from tasks.reading.formats.memory import check_memory
+from tasks.reading.holding import Held, hold
 from tasks.reading.locations import locate
 from tasks.reading.names import match_names
 from tasks.reading.remote import Remote
@@ -23,11 +25,10 @@ from tasks.reading.schema import Column, Schema
 from tasks.reading.settings import ReadingSettings
 from tasks.reading.values.columns import Fault
 
+if TYPE_CHECKING:
+    from tasks.reading.shelf import Shelf
+
 FilePath = str | os.PathLike[str] | Remote
-# Giving the columns their types takes this much of the room of their text.
-_WHILE_TYPING = 1.3
-# From this much of a file, the room for all of it is foretold.
-_TELLING_BYTES = 100e6
 
 
 def read_table(
@@ -40,6 +41,7 @@ def read_table(
     expected: Collection[str] = (),
     until: tuple[str, int] | None = None,
     spare: float = 0.0,
+    shelf: "Shelf | None" = None,
 ) -> Table:
     """Read a whole file, deciding on all rows the types that ``schema`` does not give. Any fault is a ``DataError``.
 
@@ -47,20 +49,23 @@ def read_table(
     the schema's or the ``expected`` ones take that name. The returned schema is the given one with what was learnt.
     ``until`` is a date column and a month: later rows are set aside first, so they neither fail nor type the rest.
     Up to the share ``spare`` of the rows may hold a word in place of a number or date: the table's ``faults``.
+    With a ``shelf``, categories come as pandas' categories, and the numbers of a large file stay on the shelf.
     """
     from tasks.reading.formats.files import open_file
 
     request = Request.of(locate(path).name, settings, schema, text_columns, date_columns, expected, spare=spare)
     with open_file(locate(path), request.settings, request.names, notes := Notes()) as source:
-        return whole_table(source, request, notes, until)
+        return whole_table(source, request, notes, until, shelf)
 
 
-def whole_table(source: Source, request: Request, notes: Notes, until: tuple[str, int] | None = None) -> Table:
-    names, rows = request.header(source, notes), _all_rows(source, request)
-    kept = [place for place, name in enumerate(source.names) if name.strip() or _has_values(rows.arrays[place])]
+def whole_table(
+    source: Source, request: Request, notes: Notes, until: tuple[str, int] | None = None, shelf: "Shelf | None" = None
+) -> Table:
+    names, held = request.header(source, notes), hold(source, request, shelf)
+    kept = [place for place, name in enumerate(source.names) if name.strip() or _has_values(held.column(place))]
     for place in (place for place in kept if not source.names[place].strip()):
         notes.add("Named columns that had no name", names[place])
-    names, rows = [names[place] for place in kept], replace(rows, arrays=[rows.arrays[place] for place in kept])
+    names, held.pieces = [names[place] for place in kept], [held.pieces[place] for place in kept]
     planned = request.columns(names, source)
     named = [*request.settings.types, *request.settings.date_formats, *request.settings.keep_case]
     for name in sorted(set(named) - set(match_names(names, named).values())):
@@ -68,14 +73,16 @@ def whole_table(source: Source, request: Request, notes: Notes, until: tuple[str
     later: dict[int, int] = {}
     if until and until[0] in names:
         place = names.index(until[0])
-        months, planned[place] = _months(rows, place, planned, source, request)
-        after = np.flatnonzero(months > until[1])
-        later, rows = dict(sorted(Counter(months[after].tolist()).items())), rows.without(after) if len(after) else rows
+        months, planned[place] = _months(held, place, planned, source, request)
+        if later := dict(sorted(Counter(months[months > until[1]].tolist()).items())):
+            held.keep_only(months <= until[1])
+    rows = held.rows
     # Shifted fields would make every other message misleading.
     _batch(pd.DataFrame(index=range(len(rows))), [], rows, source, request.label).refuse()
     # Each column's text is let go as soon as it is typed.
-    arrays = (rows.arrays.pop(0) for _ in names)
-    values, columns, faults = request.typist(source, notes, learn=True).read(arrays, planned)
+    arrays = (held.column(place, last_time=True) for place in counted(range(len(names)), "typing the columns"))
+    typist = replace(request.typist(source, notes, learn=True), shelf=held.shelf, as_categories=shelf is not None)
+    values, columns, faults = typist.read(arrays, planned)
     frame = _frame(values, len(rows))
     batch = _batch(frame, faults, rows, source, request.label)
     strays = all(each.cause in ("not a number", "not a date") for each in batch.problems)
@@ -86,39 +93,20 @@ def whole_table(source: Source, request: Request, notes: Notes, until: tuple[str
     return Table(frame, schema, notes.sentences(), later, batch.problems, rows.lines)
 
 
-def _all_rows(source: Source, request: Request) -> Chunk:
-    parts: list[list[pa.Array]] = [[] for _ in source.names]
-    lines: list[NDArray[np.int64]] = []
-    malformed: dict[int, tuple[str, str]] = {}
-    held = 0
-    for chunk in source.chunks:
-        check_cells(chunk, source, request.settings, request.label)
-        held += chunk.lines.nbytes + sum(array.nbytes for array in chunk.arrays)
-        if held > _TELLING_BYTES:
-            check_memory(_WHILE_TYPING * held / source.share_read(), request.label, held)
-        for column, array in zip(parts, chunk.arrays, strict=True):
-            column.append(array)
-        lines.append(chunk.lines)
-        malformed |= chunk.malformed
-    if not sum(map(len, lines)):
-        raise DataError(f"{request.label} has column names but no rows. Check the export that made it.")
-    return Chunk([join(parts.pop(0)) for _ in source.names], np.concatenate(lines), malformed)
-
-
 def _has_values(array: pa.Array) -> bool:
     return array.null_count < len(array) and not matches(as_text(array).drop_null(), r"\s*").all()
 
 
 def _months(
-    rows: Chunk, place: int, planned: list[Column], source: Source, request: Request
+    held: Held, place: int, planned: list[Column], source: Source, request: Request
 ) -> tuple[NDArray[np.int64], Column]:
     """The month of each row in this column (very early where it has none), and the column with its convention."""
     column = planned[place] if planned[place].kind == "date" else Column(planned[place].name, "date")
-    values, (found,), faults = request.typist(source, Notes()).read([rows.arrays[place]], [column])
+    values, (found,), faults = request.typist(source, Notes()).read([held.column(place)], [column])
     if faults:
         # Other columns may show whether the day comes first.
-        values, typed, _ = request.typist(source, Notes()).read(
-            rows.arrays, [*planned[:place], column, *planned[place + 1 :]]
+        values, typed, _ = replace(request.typist(source, Notes()), shelf=held.shelf).read(
+            map(held.column, range(len(planned))), [*planned[:place], column, *planned[place + 1 :]]
         )
         found = typed[place]
     return np.asarray(values[column.name]).astype("datetime64[M]").astype(np.int64) + 1970 * 12, found

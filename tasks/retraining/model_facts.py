@@ -21,7 +21,7 @@ _MOST_NAMED = 6
 
 def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Findings:
     candidate, champion, fit = evidence.candidate, evidence.champion, evidence.candidate.fit
-    card, training = candidate.card, _period(sample.book.where(candidate.trained))
+    card, training = candidate.card, _period(Loans(pd.DataFrame(), sample.book.facts.loc[candidate.trained, ["month"]]))
     if candidate.training and (young := int((candidate.training.young & candidate.trained).sum())):
         training += f". {young:,} are not yet mature, and count in part"
     if fit.half_life:

@@ -114,13 +114,13 @@ def _cautioned(sample: Sample, caution: str) -> Sample:
 
 def sample_with_snapshot(project: Project, month: int | None, champion_columns: Sequence[str]) -> Sample:
     """A behavioural card scores all open accounts each month, so its drift shows in the snapshot, not in new loans."""
-    sample = read_sample(project, month, also=champion_columns)
+    sample = read_sample(project, month, also=champion_columns, lean=True)
     if not (champion_columns and project.data.as_of) or month is None or (latest_month(project) or 0) < month:
         return sample
     if project.outcome.observed == "first" and (project.data.originated or (sample.book.month == month).any()):
         return sample
     today = project.model_copy(update={"outcome": project.outcome.model_copy(update={"observed": month_label(month)})})
-    return replace(sample, snapshot=read_sample(today, month, also=champion_columns).book)
+    return replace(sample, snapshot=read_sample(today, month, also=champion_columns, lean=True).book)
 
 
 def hastened(project: Project, sample: Sample, monitoring: Monitoring | None) -> Project | None:

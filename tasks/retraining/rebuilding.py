@@ -34,7 +34,7 @@ def rebuild(project: Project, version: int) -> Card:
     then = Project.at(recipe.settings | older, project.file, project.workspace.root)
     parent = stored_card(project, recipe.champion)[1] if recipe.champion else None
     month = parse_month(recipe.as_of) if recipe.as_of else None
-    sample = read_sample(then, month, tuple(recipe.deliveries), also=parent.columns if parent else ())
+    sample = read_sample(then, month, tuple(recipe.deliveries), also=parent.columns if parent else (), lean=True)
     if sample.fingerprint != recipe.fingerprint:
         raise DataError(f"The warehouse no longer holds the data of version {version}. Restore it from a backup.")
     loans = sample.book if recipe.recut else sample.train

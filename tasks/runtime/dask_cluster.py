@@ -5,10 +5,11 @@ import pickle
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
+from operator import length_hint
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
@@ -22,15 +23,13 @@ from prefect_dask.client import PrefectDaskClient
 
 from scorecard_core import __version__
 from scorecard_core.errors import ScorecardError, SettingsError
-from tasks.progress import say, without_progress
+from tasks.progress import Tally, say, without_progress
 from tasks.project.sections.schedule import ScaleOutSettings
 from tasks.run_log.flow_run import current_flow_run, without_secrets
 from tasks.runtime.step_states import expect_record, log_expected_errors_plainly, wait_until_recorded
 
 if TYPE_CHECKING:
     from tasks.project import Project
-
-_SECONDS_BETWEEN_LINES = 5
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Cluster:
         numbered = enumerate(items)
         running: dict[distributed.Future, int] = {}
         results: dict[int, Any] = {}
-        last_line = time.monotonic()
+        progress = Tally("on Dask", length_hint(items))
         try:
             while True:
                 room = max(0, 2 * self.threads() - len(running))
@@ -62,12 +61,18 @@ class Cluster:
                     with suppress(TimeoutError):  # Its worker died holding the result, which is being made again.
                         results[running[future]] = _result(future, f"{name} {running[future] + 1}")
                         del running[future]
-                if time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
-                    say(f"{name}: {len(results)} done on Dask")
-                    last_line = time.monotonic()
+                progress.done = len(results)
         finally:
             with suppress(Exception):
                 self.client.cancel([*running, shared])
+
+    def results(self, futures: Sequence[distributed.Future], title: str) -> list[Any]:
+        """Wait for all, as long as the cluster has a worker."""
+        while True:
+            self.threads()
+            with suppress(TimeoutError), self.client.as_current(), _blaming_memory(title):
+                distributed.wait(futures, timeout=5)
+                return [future.result(timeout=30) for future in futures]
 
     def _submit(self, title: str, shared: distributed.Future, item: Any) -> distributed.Future:
         call: Any = _call
@@ -103,8 +108,14 @@ def _call(function: bytes, item: bytes) -> bytes:
 def _result(future: distributed.Future, title: str) -> Any:
     if hasattr(future, "task_run_id"):
         expect_record(future.task_run_id)
-    try:
+    with _blaming_memory(title):
         return pickle.loads(future.result(timeout=30))
+
+
+@contextmanager
+def _blaming_memory(title: str) -> Iterator[None]:
+    try:
+        yield
     except distributed.KilledWorker:
         raise ScorecardError(
             f"Every Dask worker that was given '{title}' died, most likely for want of memory. "
@@ -185,7 +196,7 @@ def _check_workers(cluster: Cluster) -> None:
         import urllib.parse
 
         try:
-            if (theirs := importlib.metadata.version("scorecard")) != __version__:
+            if (theirs := importlib.metadata.version("scorecard-pipeline")) != __version__:
                 return f"has scorecard {theirs}, not {__version__}. Install the same release on every worker"
             if api:
                 parts = urllib.parse.urlsplit(api)

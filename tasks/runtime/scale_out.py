@@ -1,10 +1,10 @@
-"""Running one function over many items: in this process, or on Dask."""
+"""Running one function over many items, or over a sample's rows: in this process, or on Dask."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     from tasks.project import Project
@@ -19,6 +19,13 @@ Result = TypeVar("Result")
 class _Kept:
     closing: ExitStack
     clusters: "dict[ScaleOutSettings, Cluster]" = field(default_factory=dict)
+
+    def cluster(self, project: "Project") -> "Cluster":
+        from tasks.runtime.dask_cluster import open_cluster
+
+        if project.scale_out not in self.clusters:
+            self.clusters[project.scale_out] = self.closing.enter_context(open_cluster(project))
+        return self.clusters[project.scale_out]
 
 
 _kept: ContextVar[_Kept | None] = ContextVar("kept_clusters", default=None)
@@ -35,12 +42,24 @@ def spread(
     """
     if not project.scale_out.enabled:
         return [function(item) for item in items]
-    from tasks.runtime.dask_cluster import open_cluster
+    with keeping_clusters() as kept:
+        return kept.cluster(project).map(function, items, name)
+
+
+@contextmanager
+def on_partitions(project: "Project") -> Iterator[None]:
+    """With ``scale_out``, the fits and the scoring inside pass over a large sample's rows on Dask."""
+    from scorecard_core.partitions import spreading
+    from tasks.runtime.dask_partitions import DaskPartitions
+    from tasks.warehouse.storage.connection import shelf_of
 
     with keeping_clusters() as kept:
-        if project.scale_out not in kept.clusters:
-            kept.clusters[project.scale_out] = kept.closing.enter_context(open_cluster(project))
-        return kept.clusters[project.scale_out].map(function, items, name)
+
+        def spreader(table: Any) -> DaskPartitions:
+            return DaskPartitions.of(kept.cluster(project), table, shelf_of(project))
+
+        with spreading(spreader if project.scale_out.enabled else None):
+            yield
 
 
 @contextmanager

@@ -25,6 +25,7 @@ REQUIREMENTS = ("mlflow", "numpy", "pandas", "pyarrow", "pydantic")
 _BUNDLED = (
     *(f"scorecard_core/{name}.py" for name in ("errors", "files", "findings", "lazy", "months", "settings")),
     "scorecard_core/card/*.py",
+    "tasks/progress.py",
     "tasks/reading/**/*.py",
     "tasks/scoring/decisions.py",
     "tasks/serving/model.py",

@@ -15,6 +15,7 @@ import pandas as pd
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings
+from tasks.reading.shelved import ShelvedType
 from tasks.serving.pack import pack_rows, write_pack
 from tasks.serving.packaging import served_reasons
 
@@ -35,7 +36,8 @@ def prove(
     made_up, purposes = pack_rows(card)
     write_pack(card, made_up, purposes, Path(pack_folder))
     taken = np.linspace(0, len(holdout) - 1, min(len(holdout), MOST_HOLDOUT_ROWS)).round().astype(int)
-    loans = holdout[list(card.columns)].iloc[taken]
+    chosen = holdout[list(card.columns)].iloc[taken]
+    loans = chosen.astype({name: float for name, kind in chosen.dtypes.items() if isinstance(kind, ShelvedType)})
     parts = [made_up, *(loans.iloc[start : start + _PART_ROWS] for start in range(0, len(loans), _PART_ROWS))]
     model = cache(partial(mlflow.pyfunc.load_model, str(model_folder), suppress_warnings=True))
     with _leaving_no_trace():

@@ -47,7 +47,7 @@ class ScheduleSettings(Settings):
 
 
 class ScaleOutSettings(Settings):
-    """Where a backtest's fits, candidate models and scoring partitions run. By default, in the run's own process."""
+    """Where the passes over a large sample, a backtest's fits, other models and scoring run. By default, in the run."""
 
     workers: int = Field(0, ge=0, description="Start a Dask cluster of this many processes on this machine.")
     scheduler: str | None = Field(

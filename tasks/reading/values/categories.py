@@ -20,7 +20,7 @@ _TRUTHS = {"true": "True", "false": "False"}
 
 
 def read_text(spellings: Spellings, column: Column, gaps: Gaps, notes: Notes, learn: bool) -> tuple[pa.Array, Column]:
-    """The column's cells. Only with ``learn`` may one row's spelling depend on the others, and the column change."""
+    """What each spelling stands for. Only with ``learn`` may that depend on other rows, and the column change."""
     known = as_mask(pc.is_in(spellings.values, pa.array(column.categories, TEXT)))
     marked = spellings.among(gaps.in_text) & ~known
     if marked.any():
@@ -34,7 +34,7 @@ def read_text(spellings: Spellings, column: Column, gaps: Gaps, notes: Notes, le
         learn = learn and filled.sum() <= min(MAX_CATEGORIES, max(30, spellings.rows(filled) // 2))
         if learn or (column.categories and (filled & ~known).any()):
             values, column = _respell(values, spellings, column, notes, learn)
-    return values.take(spellings.codes), column
+    return values, column
 
 
 def _respell(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,14 @@ from tasks.reading.cells import Source, as_mask
 from tasks.reading.results import Notes, setting
 from tasks.reading.schema import Column
 from tasks.reading.values import dates, numbers
-from tasks.reading.values.categories import GAP_NOTE, read_text
+from tasks.reading.values.categories import GAP_NOTE, MAX_CATEGORIES, read_text
 from tasks.reading.values.column_types import Draft, draft_column
 from tasks.reading.values.recoding import recoded
 from tasks.reading.values.source_notation import Habits
 from tasks.reading.values.spellings import Gaps
+
+if TYPE_CHECKING:
+    from tasks.reading.shelf import Shelf
 
 _STR = pd.StringDtype("pyarrow", na_value=np.nan)
 _WORDS = {".": "a decimal point", ",": "a decimal comma", "day": "the day first", "month": "the month first"}
@@ -41,7 +44,7 @@ class Typist:
     """Types the columns of one source.
 
     With ``learn``, categories and scales are recorded from the rows. With ``alone``, as for a request to a served
-    model, no row is evidence for how to read another.
+    model, no row is evidence for how to read another. With a ``shelf``, one column at a time is in memory.
     """
 
     source: Source
@@ -51,6 +54,8 @@ class Typist:
     learn: bool = False
     alone: bool = False
     recode: Mapping[str, Mapping[Any, Any]] = field(default_factory=dict)
+    shelf: "Shelf | None" = None
+    as_categories: bool = False
     _faults: list[Fault] = field(default_factory=list)
 
     def read(
@@ -58,9 +63,18 @@ class Typist:
     ) -> tuple[dict[str, object], list[Column], list[Fault]]:
         """The typed values by name, the columns as now known, and the faults."""
         self._faults = []
-        drafts = [self._draft(array, column) for array, column in zip(arrays, columns, strict=True)]
-        done = [self._finish(draft) for draft in drafts]
+        drafts = (self._draft(array, column) for array, column in zip(arrays, columns, strict=True))
+        # All are drafted before any is finished, since one column may show how another is written.
+        done = self._through_shelf(drafts, self.shelf) if self.shelf else list(map(self._finish, list(drafts)))
         return {column.name: values for values, column in done}, [column for _, column in done], self._faults
+
+    def _through_shelf(self, drafts: Iterable[Draft], shelf: "Shelf") -> list[tuple[object, Column]]:
+        waiting, done = list(map(shelf.put, drafts)), []
+        while waiting:
+            values, column = self._finish(waiting.pop(0)())
+            numeric = isinstance(values, np.ndarray) and values.dtype == np.float64
+            done.append((shelf.column(np.asarray(values)) if numeric else values, column))
+        return done
 
     def _draft(self, array: pa.Array, column: Column) -> Draft:
         quick = "," not in (self.habits.given(column), column.convention)
@@ -88,7 +102,10 @@ class Typist:
         if draft.column.kind == "text":
             assert draft.spellings is not None
             text, column = read_text(draft.spellings, draft.column, self.gaps, self.notes, self.learn)
-            return pd.array(text, dtype=_STR), column
+            if not self.as_categories or column.identifier or len(text) > MAX_CATEGORIES:
+                return pd.array(text.take(draft.spellings.codes), dtype=_STR), column
+            found = pd.Categorical(pd.array(text, dtype=_STR))
+            return pd.Categorical.from_codes(found.codes[draft.spellings.codes], dtype=found.dtype), column
         convention = draft.column.convention if self.alone else self.habits.settle(draft)
         doubtful = draft.readings is not None and draft.readings.ambiguous.any()
         if convention and (doubtful or (draft.shown and convention != ".")):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
+import pyarrow as pa
 
 from scorecard_core.outcomes import Delinquency, EventDate, Surplus
 from tasks.project import Project
@@ -36,7 +37,7 @@ def check_load(connection: Connection, project: Project, load: Load, comparison:
         )
         if readings[0]:
             columns = {role: column for role, (column, _) in readings[0].items()}
-            gate.check_roles(_frame(connection, stack(selects)), columns, month)
+            gate.check_roles(_frame(connection, stack(selects), numbered="id"), columns, month)
         if own:
             book = parts if month else [part for part in load.after if part.source in reported]
             gate.check_own(_frame(connection, select(book, _needed(own, kinds_of(book)))), month)
@@ -55,8 +56,13 @@ def _units(load: Load) -> Iterator[tuple[str, list[Part]]]:
     yield from units.items()
 
 
-def _frame(connection: Connection, relation: str) -> pd.DataFrame:
-    return connection.sql(f"FROM {relation}").to_arrow_table().to_pandas(self_destruct=True, split_blocks=True)
+def _frame(connection: Connection, relation: str, numbered: str | None = None) -> pd.DataFrame:
+    """The column ``numbered`` comes as a number for each of its values: as unique as they are, and far smaller."""
+    table = connection.sql(f"FROM {relation}").to_arrow_table()
+    if numbered in table.column_names:
+        numbers = table[numbered].cast(pa.large_string()).combine_chunks().dictionary_encode().indices
+        table = table.set_column(table.column_names.index(numbered), numbered, numbers)
+    return table.to_pandas(self_destruct=True, split_blocks=True)
 
 
 def _needed(rules: Sequence[Rule], kinds: dict[str, str]) -> dict[str, str]:

@@ -1,7 +1,8 @@
 """Hashes of rows that depend on neither the order of the rows nor that of the columns."""
 
 import hashlib
-from collections.abc import Collection, Iterable
+import threading
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,25 +10,48 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from scorecard_core.threads import in_threads
+
 Hashes = NDArray[np.uint64]
+_BLOCK = 1 << 16
 _DROPPED_BITS = 41  # of a float's 52, which leaves three or four significant digits
 
 
 def row_hashes(frame: pd.DataFrame, columns: Iterable[str], coarse: bool = False) -> Hashes:
     """A sum over the cells that are filled, so an empty column counts for nothing. ``coarse`` rounds numbers first."""
-    total = np.zeros(len(frame), dtype=np.uint64)
-    for column in columns:
-        values = frame[column]
-        if values.dtype.kind in "fM":
-            cells = values.to_numpy().view(np.uint64)
+    total, adding = np.zeros(len(frame), dtype=np.uint64), threading.Lock()
+
+    def add(column: tuple[str, pd.Series]) -> None:
+        name, values = column
+        salt = np.uint64(int.from_bytes(hashlib.sha256(name.encode()).digest()[:8]))
+        for rows, cells, filled in _cells(values, coarse):
+            hashes = pd.util.hash_array(cells ^ salt) * filled
+            with adding:
+                total[rows] += hashes
+
+    in_threads(add, [(name, frame[name]) for name in columns], len(frame))
+    return total
+
+
+def _cells(values: pd.Series, coarse: bool) -> Iterator[tuple[slice, Hashes, NDArray[np.bool_]]]:
+    """A block of rows at a time: 64 bits for each cell, and whether it is filled."""
+    blocks = [slice(start, start + _BLOCK) for start in range(0, len(values), _BLOCK)]
+    if values.dtype.kind in "fM":
+        numbers = values.to_numpy()
+        for rows in blocks:
+            cells = numbers[rows].view(np.uint64)
             if coarse and values.dtype.kind == "f":
                 cells = (cells + np.uint64(1 << (_DROPPED_BITS - 1))) >> np.uint64(_DROPPED_BITS)
-        else:
-            codes, texts = pd.factorize(values)
-            cells = np.append(pd.util.hash_array(texts.to_numpy(dtype=object), categorize=False), np.uint64(0))[codes]
-        salt = np.uint64(int.from_bytes(hashlib.sha256(column.encode()).digest()[:8]))
-        total += np.where(values.notna().to_numpy(), pd.util.hash_array(cells ^ salt), np.uint64(0))
-    return total
+            yield rows, cells, ~np.isnan(numbers[rows])
+    elif isinstance(values.dtype, pd.CategoricalDtype):
+        known, codes = np.append(_of_texts(values.cat.categories), np.uint64(0)), values.cat.codes.to_numpy()
+        yield from ((rows, known[codes[rows]], codes[rows] >= 0) for rows in blocks)
+    else:
+        yield from ((rows, _of_texts(values.iloc[rows]), values.iloc[rows].notna().to_numpy()) for rows in blocks)
+
+
+def _of_texts(texts: pd.Series | pd.Index) -> Hashes:
+    return pd.util.hash_array(texts.to_numpy(dtype=object, na_value=""), categorize=False)
 
 
 def digest_hashes(frame: pd.DataFrame, keys: Collection[str]) -> tuple[Hashes, Hashes]:

@@ -47,7 +47,7 @@ def without_impossible(project: Project, file: Staged, measures: Sequence[Measur
         bad_rows += bad_rows_of(project, frames[part], file.lines[part.month], found)
         rest = frames[part].drop(index=list(found)).reset_index(drop=True)
         folder = Path(tempfile.mkdtemp(dir=Path(part.file or "").parent))
-        parts[part] = next(write_parts(project, rest, np.full(len(rest), part.month or 0), part, folder))[0]
+        parts[part] = write_parts(project, rest, np.full(len(rest), part.month or 0), part, folder)[0][0]
     return replace(file, parts=tuple(parts.values()), bad_rows=tuple(bad_rows))
 
 

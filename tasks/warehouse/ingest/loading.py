@@ -8,6 +8,7 @@ from typing import Any
 
 from scorecard_core.files import write_text
 from scorecard_core.months import month_label
+from tasks.progress import counted
 from tasks.project import Project
 from tasks.quality.data_docs import write_data_docs
 from tasks.quality.gate import Verdict
@@ -48,7 +49,9 @@ def store(project: Project, checked: Checked, accepted: dict[str, Any] | None = 
             line = replace(line, load=number, rows_added=sum(part.rows for part in parts), **accepted or {})
             lines.append(enter(connection, line, file.schema))
             record_bad_rows(connection, lines[-1].delivery, file.bad_rows)
-            adopted |= {_add_part(connection, load, part, lines[-1]): part.file for part in parts}
+            adopted |= {
+                _add_part(connection, load, part, lines[-1]): part.file for part in counted(parts, "storing the months")
+            }
         _update_parts(connection, project, checked, number)
         _supersede_refusals(connection, [line for line in lines if line.status != "later"])
         if not project.joined_to:

@@ -3,8 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import pyarrow as pa
+from pyarrow.parquet import ParquetFile
+
 from scorecard_core.months import month_label
 from scorecard_core.outcomes import Delinquency
+from scorecard_core.threads import in_threads
+from tasks.progress import counted
 from tasks.project import Project
 from tasks.quality.column_rules import Measure
 from tasks.quality.month_rules import Roles, Setting, measure_month
@@ -52,7 +57,7 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
     measures = list(_repeated_under_a_new_name(load))
     newest, compared = last_whole_month(load.after), list[list[MonthProfile]]()
     moved_in = _vintages_with_known_loans(connection, project, load)
-    for month, changed in by_month([*load.added, *load.retired]).items():
+    for month, changed in counted(by_month([*load.added, *load.retired]).items(), "comparing the months"):
         parts, snapshot = after.get(month, []), changed[0].kind == "snapshot"
         months = [each for each in after if each and month and each < month][-project.quality.history_months :]
         earlier = [profiles.get(each) or accepted(each) for each in months]
@@ -154,12 +159,26 @@ def _profile(
 def _profile_columns(
     connection: Connection, project: Project, parts: Sequence[Part], kinds: Mapping[str, str], condition: str
 ) -> dict[str, ColumnProfile]:
-    card, names, profiles = project.card, list(kinds), {}
-    at_once = max(1, _CELLS_AT_ONCE // sum(part.rows for part in parts))
+    card, names, profiles, rows = (
+        project.card,
+        list(kinds),
+        dict[str, ColumnProfile](),
+        sum(part.rows for part in parts),
+    )
+    at_once = max(1, _CELLS_AT_ONCE // rows)
+
+    def profile(column: tuple[str, pa.ChunkedArray]) -> ColumnProfile:
+        own = card.variables[column[0]].special_values if column[0] in card.variables else None
+        return profile_column(column[1].to_pandas(), parts[0].month, card.special_values if own is None else own)
+
     for start in range(0, len(names), at_once):
         some = {name: kinds[name] for name in names[start : start + at_once]}
         query = f"SELECT * EXCLUDE ({LOAN}) FROM {select(parts, some, LOAN)} {condition}"
-        for name, values in connection.sql(query).to_arrow_table().to_pandas().items():
-            own = card.variables[name].special_values if name in card.variables else None
-            profiles[name] = profile_column(values, parts[0].month, card.special_values if own is None else own)
+        if len(parts) == 1 and parts[0].file and not condition:  # Twice as quick as through DuckDB.
+            stored = [name for name, kind in some.items() if kind != "empty"]
+            table = ParquetFile(parts[0].file).read(stored)
+            values = [table[name] if name in stored else pa.nulls(rows, pa.float64()) for name in some]
+        else:
+            values = connection.sql(query).to_arrow_table().columns
+        profiles |= zip(some, in_threads(profile, zip(some, values, strict=True), 4 * rows), strict=True)
     return profiles

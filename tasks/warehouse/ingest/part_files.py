@@ -1,9 +1,10 @@
 """Writing a delivery's rows as Parquet, a file for each month, in an order that does not depend on theirs."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,18 +13,21 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from scorecard_core.months import month_label
+from scorecard_core.threads import in_threads
+from tasks.progress import Tally
 from tasks.project import Project
 from tasks.warehouse.ingest.hashing import content_keys, digest_hashes
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.columns import LOAN, MONTH, ROW
+from tasks.warehouse.storage.connection import ROW_GROUP
 from tasks.warehouse.storage.parts import Part
 
-_ROW_GROUP = 122_880
+_CELLS_AT_ONCE = 15_000_000
 
 
 def write_parts(
     project: Project, frame: pd.DataFrame, months: NDArray[np.int64], blank: Part, folder: Path
-) -> Iterator[tuple[Part, NDArray[np.int64]]]:
+) -> list[tuple[Part, NDArray[np.int64]]]:
     """Each part, and which of the frame's rows it holds. Month 0 stands for none."""
     whole, content = digest_hashes(frame, list(roles.key_columns(project).values()))
     if project.data.id:
@@ -33,34 +37,60 @@ def write_parts(
         lasting = [name for name in frame if name not in (*roles.later_columns(project), project.data.as_of)]
         loans = content_keys(frame, lasting, months * (not project.data.originated), whole)
     # In order of their hashes, so that what is stored does not depend on the order of the file.
-    order = np.lexsort((whole, months))
-    for rows in np.split(order, np.flatnonzero(np.diff(months[order])) + 1) if len(order) else ():
-        month = int(months[rows[0]]) or None
+    order = np.argsort(months.astype(np.min_scalar_type(months.max(initial=0))), kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(months[order])) + 1) if len(order) else []
+    columns, progress = dict(frame.items()), Tally("laying out the months", len(frame))
+
+    def write(rows: NDArray[np.int64]) -> tuple[Part, NDArray[np.int64]]:
+        rows, month = rows[np.argsort(whole[rows], kind="stable")], int(months[rows[0]]) or None
         path = folder / f"{month}.parquet"
-        kinds = _write_rows(frame, loans, rows, month, path)
+        kinds = _write_rows(columns, loans, rows, month, path, progress)
         digest = f"{whole[rows].sum():016x}{content[rows].sum():016x}"
-        yield replace(blank, month=month, rows=len(rows), digest=digest, columns=kinds, file=path), rows
+        return replace(blank, month=month, rows=len(rows), digest=digest, columns=kinds, file=path), rows
+
+    return in_threads(write, groups, len(frame))
 
 
 def _write_rows(
-    frame: pd.DataFrame, loans: pd.Series, rows: NDArray[np.int64], month: int | None, path: Path
+    frame: Mapping[Any, pd.Series],
+    loans: pd.Series,
+    rows: NDArray[np.int64],
+    month: int | None,
+    path: Path,
+    progress: Tally,
 ) -> dict[str, str]:
     """Returns each column's kind. An empty one is not written, since it has no type yet."""
-    filled = [name for name in frame if frame[name].iloc[rows[:100]].count() or frame[name].iloc[rows].count()]
+    filled = [
+        name
+        for name, values in frame.items()
+        if not all(values.array.take(some).isna().all() for some in (rows[:100], rows))
+    ]
+    at_once = ROW_GROUP * max(1, _CELLS_AT_ONCE // (ROW_GROUP * len(frame)))
     first_day = date.fromisoformat(f"{month_label(month)}-01") if month else None
 
     def piece(start: int) -> pa.Table:
-        chosen = rows[start : start + _ROW_GROUP]
+        chosen = rows[start : start + at_once]
         own = {
             LOAN: pa.array(loans.iloc[chosen]),
             ROW: pa.array(start + np.arange(len(chosen))),
             MONTH: pa.repeat(pa.scalar(first_day, pa.date32()), len(chosen)),
         }
-        return pa.table(own | {name: pa.array(frame[name].array.take(chosen), from_pandas=True) for name in filled})
+        taken = {name: frame[name].array.take(chosen) for name in filled}
+        return pa.table(own | {name: _plain(values) for name, values in taken.items()})
 
-    first = piece(0)
-    with pq.ParquetWriter(path, first.schema) as writer:
-        for start in range(0, len(rows), _ROW_GROUP):
-            writer.write_table(piece(start) if start else first)
+    table = piece(0)
+    texts = [name for name in filled if frame[name].dtype.kind == "O"]
+    with pq.ParquetWriter(path, table.schema, use_dictionary=texts) as writer:
+        for start in range(0, len(rows), at_once):
+            table = piece(start) if start else table
+            writer.write_table(table, ROW_GROUP)
+            progress.add(len(table))
     kinds = {"f": "number", "M": "date"}
     return {name: kinds.get(frame[name].dtype.kind, "text") if name in filled else "empty" for name in frame}
+
+
+def _plain(values: Any) -> pa.Array:
+    """Not as a dictionary, which would put every category of the whole file into each part."""
+    if isinstance(values, pd.Categorical):
+        return pa.array(values.categories, pa.large_string()).take(pa.array(values.codes, mask=values.codes < 0))
+    return pa.array(values, from_pandas=True)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from scorecard_core.findings import Findings
+from scorecard_core.loans import Sample
 from scorecard_core.outcomes import Delinquency, EventDate, Flag, describe_outcomes
 from scorecard_core.outcomes.tables import WORST_STATE
 from tasks.project import Project
@@ -48,8 +49,11 @@ def read_histories(project: Project, as_of: int | None, columns: Sequence[str] =
         return pd.concat([rows, fetch_rows(connection, parts, places, wanted)], axis=1)
 
 
-def outcome_tables(project: Project, as_of: int | None) -> Findings:
-    """Bad rates by vintage and age, and for a delinquency outcome the roll rates."""
+def outcome_tables(project: Project, as_of: int | None, sample: Sample | None = None) -> Findings:
+    """Bad rates by vintage and age, and for a delinquency outcome the roll rates. A ``sample`` may spare a reading."""
+    whole = project.sample.keep_goods == project.sample.goods_sampled_at == 1
+    if sample and len(sample.book) and whole and not isinstance(project.outcome, Delinquency):
+        return describe_outcomes(sample.book.facts, sample.horizon, project.outcome)
     with reading(project) as connection:
         parts = parts_as_of(connection, project, as_of)
         if not parts:

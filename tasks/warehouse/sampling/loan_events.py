@@ -9,7 +9,7 @@ from scorecard_core.months import parse_month
 from scorecard_core.outcomes import Delinquency, EventDate, Flag, Outcome, Surplus
 from tasks.project import Project
 from tasks.warehouse.storage.columns import LOAN, ROW
-from tasks.warehouse.storage.connection import Connection, scalar
+from tasks.warehouse.storage.connection import Connection, name, scalar
 from tasks.warehouse.storage.parts import Part, last_month, stack
 
 # A row's place is its part's position x PART_SPAN + its row number. Parts go by month, so places go by time.
@@ -78,24 +78,33 @@ def gather_evidence(connection: Connection, project: Project, parts: Sequence[Pa
     outcome = project.outcome
     from_origination = starts_at_origination(project)
     start = "originated" if from_origination else "snapshot"
-    connection.execute(
-        f"""CREATE OR REPLACE TEMP TABLE observed AS
-            SELECT *, {start} AS start, {_window_end(outcome, start)} AS "end" FROM history
-            WHERE place IN (SELECT min(place) FROM history WHERE {_observable(outcome, parts)} GROUP BY id)"""
+    observed, observable = (
+        f'SELECT *, {start} AS start, {_window_end(outcome, start)} AS "end"',
+        _observable(outcome, parts),
     )
     followed = _followed(outcome, parts, panel, panel and corrects_flags(project) and _is_whole_book(connection))
-    own = ["weight", "excluded", *(["principal"] if outcome.principal else [])]
+    aggregates = ", ".join(f"({sql})::DOUBLE AS {key}" for key, sql in followed.items())
+    own = ["id", "start", "end", "weight", "excluded", *(["principal"] if outcome.principal else [])]
     own += ["arrears"] if isinstance(outcome, Delinquency) else []
+    if not panel and scalar(connection, "SELECT count(DISTINCT hash(id)) = count(*) FROM history"):
+        # Each loan's one row is all its history, so nothing need be joined.
+        firsts = ", ".join(f"any_value(o.{name(key)}) AS {name(key)}" for key in own)
+        rows = f"SELECT o, o AS h FROM ({observed} FROM history WHERE {observable}) o"
+        loans = f"SELECT o.place, {firsts}, {aggregates} FROM ({rows}) GROUP BY o.place"
+    else:
+        connection.execute(
+            f"""CREATE OR REPLACE TEMP TABLE observed AS {observed} FROM history
+                WHERE place IN (SELECT min(place) FROM history WHERE {observable} GROUP BY id)"""
+        )
+        loans = f"""SELECT {", ".join(f"o.{name(key)}" for key in own)}, f.* FROM observed o JOIN (
+            SELECT o.place, {aggregates} FROM observed o JOIN history h ON h.id = o.id AND h.place >= o.place
+            GROUP BY o.place) f USING (place)"""
     table = connection.sql(
-        f"""SELECT o.id, md5_number_lower(o.id) AS lot, o.start::DOUBLE AS start, o."end"::DOUBLE AS "end",
-                   {panel and not from_origination} AS aged, {", ".join(f"o.{key}" for key in own)}, followed.*
-            FROM observed o JOIN (
-                SELECT o.place, {", ".join(f"({sql})::DOUBLE AS {key}" for key, sql in followed.items())}
-                FROM observed o JOIN history h ON h.id = o.id AND h.place >= o.place GROUP BY o.place
-            ) followed USING (place)
-            ORDER BY o.start, o.id"""
+        f"""SELECT * REPLACE (start::DOUBLE AS start, "end"::DOUBLE AS "end"), md5_number_lower(id) AS lot,
+                   {panel and not from_origination} AS aged
+            FROM ({loans}) loans ORDER BY loans.start, id"""
     ).to_arrow_table()
-    connection.execute("DROP TABLE observed")
+    connection.execute("DROP TABLE IF EXISTS observed")
     return table.to_pandas(self_destruct=True, split_blocks=True)
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from scorecard_core.card.values import as_categories, holds_any
 from scorecard_core.errors import DataError, SettingsError, suggestion
+from scorecard_core.known_bins import KnownBins
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
 from scorecard_core.outcomes import EventDate, Flag, label_loans, split_loans, waterfall
@@ -28,7 +28,7 @@ from tasks.warehouse.storage.columns import (
     named_columns,
     required_columns,
 )
-from tasks.warehouse.storage.connection import Connection, reading, scalar
+from tasks.warehouse.storage.connection import Connection, reading, scalar, shelf_of
 from tasks.warehouse.storage.parts import (
     Part,
     delivery_names,
@@ -38,6 +38,8 @@ from tasks.warehouse.storage.parts import (
     last_whole_month,
     parts_as_of,
 )
+
+MOST_CELLS_HELD = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +59,18 @@ def latest_month(project: Project) -> int | None:
 
 
 def read_sample(
-    project: Project, as_of: int | None, deliveries: Sequence[str] | None = None, *, also: Iterable[str] = ()
+    project: Project,
+    as_of: int | None,
+    deliveries: Sequence[str] | None = None,
+    *,
+    also: Iterable[str] = (),
+    lean: bool = False,
 ) -> Sample:
     """What was known at ``as_of`` (default: the latest month). Too few loans is no error here.
 
     ``deliveries`` are those of an earlier sample, which is then drawn again as it was. ``also`` adds columns to the
-    book, such as a champion's that are no longer features; they are no part of the fingerprint.
+    book, such as a champion's that are no longer features; they are no part of the fingerprint. The columns of a
+    ``lean`` sample must not be changed: it remembers their bins, and if it is large it leaves their numbers on disk.
     """
     with reading(project) as connection:
         parts = parts_as_of(connection, project, as_of, deliveries)
@@ -86,12 +94,15 @@ def read_sample(
         kept = ~split.dropped
         facts = labelled.facts.assign(weight=split.weight)[kept].reset_index(drop=True)
         places = labelled.evidence["place"].to_numpy()[kept]
+        horizon = labelled.horizon
         del labelled
 
         latest = kinds_of(part for part in parts if part.month == parts[-1].month)
         features = feature_columns(project, {column: kinds[column] for column in latest} | catalogue.further)
         needed = list(dict.fromkeys([*features, *project.extra_columns]))
-        fetched = catalogue.fetch(connection, places, (*needed, *also))
+        # The other models work on whole matrices, and would read every column many times.
+        large = lean and len(places) * len(needed) > MOST_CELLS_HELD and not project.models.enabled
+        fetched = catalogue.fetch(connection, places, (*needed, *also), shelf_of(project) if large else None)
         columns, cautions = fetched.columns, cautions + fetched.cautions
         used = delivery_names(connection, [*parts, *(part for join in catalogue.joins for part in join.parts)])
     in_train, in_holdout = split.in_train[kept], split.in_holdout[kept]
@@ -99,7 +110,7 @@ def read_sample(
     cautions += tuple(_short_history(catalogue, facts["month"][in_train]))
     return Sample(
         as_of,
-        Loans(columns, facts),
+        Loans(columns, facts, KnownBins(columns) if lean else None),
         in_train,
         in_holdout,
         features,
@@ -111,6 +122,7 @@ def read_sample(
         cautions=cautions if split.out_of_time else (split.note, *cautions),
         hindsight=hindsight,
         learnable=more and more.where(kept),
+        horizon=horizon,
     )
 
 
@@ -283,7 +295,7 @@ def _fingerprint(frames: Iterable[pd.DataFrame]) -> str:
                 values = values.cat.categories.to_series()
             if values.dtype == "str":
                 for start in range(0, len(values), 100_000):
-                    digest.update("\0".join(pa.array(values.iloc[start : start + 100_000]).to_pylist()).encode())
+                    digest.update("\0".join(values.iloc[start : start + 100_000].to_numpy()).encode())
             elif values.dtype.kind == "M":
                 digest.update(values.to_numpy().tobytes())
             else:

@@ -14,12 +14,15 @@ import duckdb
 from scorecard_core.errors import NewerFormat, ScorecardError
 from scorecard_core.files import replacing
 from tasks.project import Project
+from tasks.reading.shelf import Shelf
 from tasks.warehouse.storage.layout import lay_out, migrate
 
 Connection = duckdb.DuckDBPyConnection
 Found = TypeVar("Found")
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _READABLE_BY = "v1.2.0"  # so that an analyst's DuckDB 1.x can open the file
+ROW_GROUP = 24_576
+"""A fifth of DuckDB's usual. It compresses whole groups on all cores as they come, and a smaller rest twice, on one."""
 _DAMAGE = re.compile(r"Corrupt|checksum|Could not read|not a valid DuckDB|Serialization|deserialize", re.IGNORECASE)
 
 
@@ -29,6 +32,11 @@ class WarehouseError(ScorecardError):
 
 def database_file(project: Project) -> Path:
     return project.workspace.warehouse / "warehouse.duckdb"
+
+
+def shelf_of(project: Project) -> Shelf:
+    """For borrowers' values that do not fit in memory. Like DuckDB's own overflow, they stay in the warehouse."""
+    return Shelf(project.workspace.warehouse)
 
 
 def name(text: str) -> str:
@@ -142,10 +150,14 @@ def _connect(project: Project, read_only: bool) -> Connection:
     deadline = time.monotonic() + wait
     while True:
         try:
-            return duckdb.connect(path, read_only=read_only, config=_config(project))
-        except (duckdb.IOException, duckdb.ConnectionException) as error:
-            if not re.search("set lock|different configuration|already open", str(error)):
-                if "No space" in str(error) or _DAMAGE.search(str(error)):
+            return duckdb.connect(path, read_only=True, config=_config(project)) if read_only else _attach(project)
+        except duckdb.Error as error:
+            if not re.search("set lock|different configuration|already open|handle conflict", str(error)):
+                if (
+                    "No space" in str(error)
+                    or not isinstance(error, duckdb.OperationalError)
+                    or _DAMAGE.search(str(error))
+                ):
                     raise
                 raise WarehouseError(f"Cannot open the warehouse: {error} If it is damaged, restore it.") from None
             if time.monotonic() >= deadline:
@@ -156,6 +168,16 @@ def _connect(project: Project, read_only: bool) -> Connection:
                     f"`scorecard query` and the files in {path.with_name('parquet')} never block a run."
                 ) from None
             time.sleep(0.2)
+
+
+def _attach(project: Project) -> Connection:
+    """Only a database that is attached takes a row group's size."""
+    connection, options = duckdb.connect(config=_config(project)), f"ROW_GROUP_SIZE {ROW_GROUP}"
+    try:
+        return connection.execute(f"ATTACH {literal(database_file(project))} AS warehouse ({options}); USE warehouse")
+    except duckdb.Error:
+        connection.close()
+        raise
 
 
 def at_a_glance(project: Project, read: Callable[[Project], Found]) -> Found | None:

@@ -1,0 +1,49 @@
+"""Threads for large tables. Work is split the same way whatever their number, so the result is the same too."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_WORTH_THREADS = 50_000  # with fewer rows, threads mostly wait for the interpreter's lock
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+
+
+@contextmanager
+def threaded(rows: int, threads: int | None = None) -> Iterator[None]:
+    """Lets `each` use threads. BLAS is held to one, since the way it splits a sum changes the last digits."""
+    with threadpool_limits(1, user_api="blas"), _pooled(rows, threads or min(_cores(), 8)):
+        yield
+
+
+def each(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`function` of each item, in order."""
+    pool = _pool.get()
+    return list(pool.map(function, items) if pool else map(function, items))
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item], rows: int) -> list[Result]:
+    """`each`, for one job on this many rows. Every thread holds its own item's arrays, so they are few."""
+    with _pooled(rows, min(_cores(), 4)):
+        return each(function, items)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _pooled(rows: int, threads: int) -> Iterator[None]:
+    with ThreadPoolExecutor(threads) as pool:
+        token = _pool.set(pool if threads > 1 and rows >= _WORTH_THREADS else None)
+        try:
+            yield
+        finally:
+            _pool.reset(token)

@@ -1,0 +1,81 @@
+"""A scratch folder for what is too large to hold in memory. It goes when the last thing on it is let go."""
+
+import fcntl
+import os
+import pickle
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+from uuid import uuid4
+
+from numpy.typing import NDArray
+
+from tasks.reading.shelved import Rows, Shelved
+
+Thing = TypeVar("Thing")
+_PREFIX = "shelf-"
+
+
+class Shelf:
+    """Nothing is made in ``parent`` until something is put on the shelf."""
+
+    def __init__(self, parent: Path) -> None:
+        self._parent = parent
+
+    @cached_property
+    def _folder(self) -> Path:
+        # Locked before it gets its name, so that it is never taken for what a killed process left.
+        made = Path(tempfile.mkdtemp(prefix="new-", dir=self._parent))
+        lock = os.open(made, os.O_RDONLY)
+        fcntl.flock(lock, fcntl.LOCK_SH)
+        folder = made.rename(self._parent.absolute() / f"{_PREFIX}{uuid4().hex}")
+        weakref.finalize(self, _remove, folder, lock)
+        return folder
+
+    def new_file(self) -> Path:
+        return self._folder / uuid4().hex
+
+    def column(self, values: NDArray) -> Shelved:
+        path = self.new_file()
+        append(path, values)
+        return Shelved(path, Rows(len(values)), values.dtype, self)
+
+    def put(self, thing: Thing) -> Callable[[], Thing]:
+        """Returns a function that reads it back."""
+        with (path := self.new_file()).open("wb") as file:
+            pickle.dump(thing, file, protocol=5)
+
+        def read(_shelf: Shelf = self) -> Thing:
+            with path.open("rb") as file:
+                return pickle.load(file)  # type: ignore[no-any-return]
+
+        weakref.finalize(read, path.unlink, missing_ok=True)
+        return read
+
+
+def append(path: Path, values: NDArray) -> None:
+    with path.open("ab") as file:
+        file.write(values.ravel().data)
+
+
+def clear_shelves(parent: Path) -> None:
+    """Remove those that killed processes left."""
+    for folder in parent.glob(f"{_PREFIX}*"):
+        with suppress(FileNotFoundError):
+            lock = os.open(folder, os.O_RDONLY)
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                os.close(lock)
+            else:
+                _remove(folder, lock)
+
+
+def _remove(folder: Path, lock: int) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    os.close(lock)
