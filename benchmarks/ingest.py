@@ -59,7 +59,7 @@ def write_snapshot(loans: int, month: int, path: Path) -> None:
 
 def measured(step: str, command: list[object]) -> dict[str, object]:
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    seconds, peak = run_measured(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    seconds, peak, _ = run_measured(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     print(f"{step}: {seconds:.1f} s", file=sys.stderr)

@@ -15,21 +15,23 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 class Measured(NamedTuple):
     seconds: float
     peak_bytes: int
+    child_bytes: int = 0
 
 
 def run_measured(command: Sequence[object], **options: Any) -> Measured:
     """Wall time, and the peak resident memory of the command and its children together (sampled every 50 ms)."""
-    start, peak = time.perf_counter(), 0
+    start, peak, child = time.perf_counter(), 0, 0
     with subprocess.Popen([str(word) for word in command], **options) as process:
         watched = psutil.Process(process.pid)
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, sum(each.memory_info().rss for each in [watched, *watched.children(recursive=True)]))
+                children = [each.memory_info().rss for each in watched.children(recursive=True)]
+                peak, child = max(peak, watched.memory_info().rss + sum(children)), max([child, *children])
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.05)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
-    return Measured(time.perf_counter() - start, peak)
+    return Measured(time.perf_counter() - start, peak, child)
 
 
 def print_table(rows: Sequence[Mapping[str, object]]) -> None:

@@ -1,23 +1,37 @@
-"""A whole first monthly run, from a Parquet file to a champion, on simulated loans with 50 columns.
+"""Whole monthly runs, start-up included, on simulated loans.
 
-    python -m benchmarks.monthly [--loans 1000000]
+    python -m benchmarks.monthly [first] [demo] [large] [dask] [--peers .venv-peers/bin/python]
 
-The peer is pandas reading the same file once.
+first   1,000,000 loans x 50 columns, from a Parquet file to a champion, beside optbinning's fit alone
+demo    a later month of the demo, beside release 0.1.0
+large   10,000,000 loans, beside 1,000,000
+dask    those 10,000,000 on two Dask workers, beside one process
 """
 
 import argparse
 import json
+import os
 import runpy
+import shutil
+import subprocess
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.measuring import SHARED, print_table, run_measured
+from benchmarks.measuring import SHARED, Measured, print_table, run_measured
+from tasks.demo.lender import Lender
+from tasks.project.empty_databases import FOLDER
 
+CHECKOUT, RELEASE = Path(__file__).parents[1], "0edfa76"
 MONTHS = 20
 PROJECT = """\
 name: big
@@ -25,6 +39,8 @@ data: {source: loans.parquet, id: loan_id, originated: originated}
 outcome: {kind: event_date, column: default_date, window_months: 6}
 holdout: {months: 4}
 """
+_PEER = "import json, benchmarks.speed as s; print(json.dumps(s.measure('optbinning', 1_000_000, 50)))"
+Rows = list[dict[str, Any]]
 
 
 def write_book(path: Path, loans: int) -> None:
@@ -47,28 +63,94 @@ def write_book(path: Path, loans: int) -> None:
         writer.close()
 
 
+def run_month(folder: Path, month: str, code: Path = CHECKOUT) -> Measured:
+    command = [sys.executable, "-m", "flows", "run", "--as-of", month]
+    return run_measured(command, cwd=folder, env=os.environ | {"PYTHONPATH": str(code)}, stdout=subprocess.DEVNULL)
+
+
+@dataclass(frozen=True)
+class Bench:
+    scratch: Path
+    peers: Path
+    repeats: int
+
+    def first_run(self, loans: int, settings: str = "") -> tuple[Measured, str]:
+        """In a new workspace. Also returns the champion's card."""
+        folder = self.scratch / str(loans)
+        if not folder.exists():
+            folder.mkdir()
+            write_book(folder / "loans.parquet", loans)
+        (folder / "scorecard.yaml").write_text(PROJECT + settings)
+        measured = run_month(folder, "2024-02")
+        card = (folder / ".scorecard/registry/versions/1/card.json").read_text()
+        shutil.rmtree(folder / ".scorecard")
+        return measured, card
+
+    def first(self) -> Rows:
+        """In turns, so that both sides meet the same machine."""
+        for kept in FOLDER.glob("empty-*.db"):
+            kept.unlink()
+        cold, ours, theirs = self.first_run(1_000_000)[0], [], []
+        for _ in range(self.repeats):
+            fit = subprocess.run([self.peers, "-c", _PEER], cwd=CHECKOUT, capture_output=True, check=True)
+            theirs.append(json.loads(fit.stdout.splitlines()[-1])["fit s"])
+            ours.append(self.first_run(1_000_000)[0])
+        runs = {"first run": sorted(ours)[len(ours) // 2], "the very first after installing": cold}
+        return [_row(name, run, "optbinning's fit", median(theirs)) for name, run in runs.items()]
+
+    def demo(self) -> Rows:
+        """The release cannot learn from young loans, so its own demo project is the one that both can run."""
+        release = self.scratch / "release"
+        release.mkdir()
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, capture_output=True, check=True).stdout
+        subprocess.run(["tar", "x"], input=archive, cwd=release, check=True)
+        sides = {"release": release, "same project": CHECKOUT, "today's demo project": CHECKOUT}
+        lenders = {name: Lender.start(self.scratch / f"demo {place}") for place, name in enumerate(sides)}
+        for name, lender in lenders.items():
+            text = lender.project_file.read_text()
+            lender.project_file.write_text(
+                text if "today" in name else text.replace("learn_from: all", "window_months: 9")
+            )
+        runs: dict[str, list[Measured]] = {name: [] for name in sides}
+        for month in ("2024-05", "2024-06", "2024-07", "2024-08", "2024-09", "2024-10")[: self.repeats + 1]:
+            for name, lender in lenders.items():
+                lender.deliver(month)
+                runs[name].append(run_month(lender.folder, month, sides[name]))
+        later = {name: sorted(each[1:])[(len(each) - 1) // 2] for name, each in runs.items()}
+        before = later.pop("release").seconds
+        return [_row(f"a later month, {name}", run, "release 0.1.0", before) for name, run in later.items()]
+
+    @cache  # noqa: B019
+    def _large(self) -> tuple[Measured, str]:
+        return self.first_run(10_000_000)
+
+    def large(self) -> Rows:
+        before, large, after = self.first_run(1_000_000)[0], self._large()[0], self.first_run(1_000_000)[0]
+        return [_row("10,000,000 loans", large, "1,000,000 loans", (before.seconds + after.seconds) / 2)]
+
+    def dask(self) -> Rows:
+        (alone, card), (spread, other) = self._large(), self.first_run(10_000_000, "scale_out: {workers: 2}\n")
+        found = {"same card": card == other, "GB of the largest child": spread.child_bytes / 1e9}
+        return [_row("10,000,000 loans on two workers", spread, "one process", alone.seconds) | found]
+
+
+def _row(name: str, run: Measured, peer: str, seconds: float) -> dict[str, Any]:
+    ours = {"run": name, "seconds": run.seconds, "peak GB": run.peak_bytes / 1e9}
+    return ours | {"peer": peer, "its seconds": seconds, "ratio": run.seconds / seconds}
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--loans", type=int, default=1_000_000)
-    loans = parser.parse_args().loans
-    with TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        write_book(folder / "loans.parquet", loans)
-        (folder / "scorecard.yaml").write_text(PROJECT)
-        peer = run_measured([sys.executable, "-c", "import pandas; pandas.read_parquet('loans.parquet')"], cwd=folder)
-        with (folder / "result.json").open("w") as output:
-            command = [Path(sys.executable).with_name("scorecard"), "run", "--as-of", "2024-02", "--json"]
-            ours = run_measured(command, cwd=folder, stdout=output)
-        result = json.loads((folder / "result.json").read_text())
-    row = {
-        "loans": f"{result['sample']['loans']:,}",
-        "decision": result["decision"],
-        "seconds": round(ours.seconds),
-        "peak GB": ours.peak_bytes / 1e9,
-        "time / pandas reading": ours.seconds / peer.seconds,
-        "memory / pandas reading": ours.peak_bytes / peer.peak_bytes,
+    parts: dict[str, Callable[[Bench], Rows]] = {
+        each.__name__: each for each in (Bench.first, Bench.demo, Bench.large, Bench.dask)
     }
-    print_table([row])
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--peers", type=Path, default=CHECKOUT / ".venv-peers/bin/python")
+    parser.add_argument("--repeats", type=int, default=3, choices=range(1, 6), help="the median run is shown")
+    options = parser.parse_args()
+    with TemporaryDirectory() as scratch:
+        bench = Bench(Path(scratch), options.peers.absolute(), options.repeats)
+        print_table([row for part in options.parts for row in parts[part](bench)])
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ for _module in MODULES:
 
 def main() -> None:
     # The libraries' million objects all live on; looking them over, while importing and at exit, costs seconds.
-    gc.set_threshold(700, 10, 1_000)
+    gc.set_threshold(50_000, 20, 100)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A column called Müller must not fail an ASCII terminal.

@@ -19,7 +19,7 @@ def ingest(
     project = load_project(config, workspace)
     if as_of is not None:
         parse_month(as_of)
-    with working(), prefect_session(project):
+    with working(), prefect_session(project, ["great_expectations"]):
         from flows.ingest import ingest_flow
         from tasks.warehouse.summaries import ingest_summary
 

@@ -25,7 +25,7 @@ def demo(
     lender = Lender.start(folder, workspace)
     print(f"Six monthly runs on a simulated lender, in {lender.folder}", file=sys.stderr)
     project = load_project(lender.project_file)
-    with working(), prefect_session(project):
+    with working(), prefect_session(project, ["mlflow", "great_expectations"]):
         from flows.demo import run_demo
 
         runs = run_demo(lender)

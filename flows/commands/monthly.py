@@ -59,7 +59,7 @@ def _call(name: str, config: Path, workspace: Path | None, *months: str | None) 
     from tasks.runtime import prefect_session
 
     project = load_project(config, workspace)
-    with working(), prefect_session(project):
+    with working(), prefect_session(project, ["mlflow", *["great_expectations"] * (name == "monthly")]):
         flow = getattr(import_module(f"flows.{name}"), f"{name}_flow")
         title = " ".join([project.name, " to ".join(filter(None, months))]).strip()
         return dict(flow.with_options(flow_run_name=title)(str(project.file), str(project.workspace.root), *months))

@@ -61,13 +61,22 @@ class Book:
         return math.log(self.weight @ self.bad / (self.weight @ (1 - self.bad)))
 
     def log_likelihood(self, log_odds: Floats) -> float:
-        softplus = np.maximum(log_odds, 0) + np.log1p(np.exp(-np.abs(log_odds)))
-        return float(self.weight @ (self.bad * log_odds - softplus))
+        def of(rows: slice) -> float:
+            softplus = np.maximum(log_odds[rows], 0) + np.log1p(np.exp(-np.abs(log_odds[rows])))
+            return float(self.weight[rows] @ (self.bad[rows] * log_odds[rows] - softplus))
+
+        return sum(each(of, blocks(len(self))))
 
     def slopes(self, log_odds: Floats) -> tuple[Floats, Floats]:
         """Per row, the log-likelihood's gradient (bads over those expected) and curvature (their variance)."""
-        pd = probability(log_odds)
-        return self.weight * (self.bad - pd), self.weight * pd * (1 - pd)
+        excess, curvature = np.empty(len(self)), np.empty(len(self))
+
+        def fill(rows: slice) -> None:
+            chance, weight = probability(log_odds[rows]), self.weight[rows]
+            excess[rows], curvature[rows] = weight * (self.bad[rows] - chance), weight * chance * (1 - chance)
+
+        each(fill, blocks(len(self)))
+        return excess, curvature
 
     def intercept(self, log_odds: Floats) -> float:
         """What to add to `log_odds` so that the expected bads are the observed bads."""
@@ -120,7 +129,7 @@ def _keys(bad: NDArray[np.bool_], names: Sequence[str], codes: Sequence[Codes], 
     keys = bad[rows] * np.uint64(0x9E3779B97F4A7C15)
     for name, column in zip(names, codes, strict=True):
         digest = blake2b(name.encode(errors="replace"), digest_size=8).digest()
-        keys += column[rows].astype(np.uint64) * np.uint64(int.from_bytes(digest) | 1)
+        keys += column[rows] * np.uint64(int.from_bytes(digest) | 1)
     for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
         keys = (keys ^ (keys >> np.uint64(31))) * np.uint64(multiplier)
     return keys

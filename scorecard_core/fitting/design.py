@@ -63,8 +63,7 @@ class Design:
         """The sum of `values` over the `rows`, which rise, in each pair of bins: X'WX."""
         drawn = np.zeros(self.rows, dtype=bool)
         drawn[rows] = True
-        codes = [np.concatenate(pieces) for pieces in zip(*self._pass(_Stretch.drawn, drawn), strict=True)]
-        return _crossed(codes, self.sizes, values)
+        return _crossed(np.hstack(self._pass(_Stretch.drawn, drawn)).astype(np.intp), self.sizes, values)
 
     def information(self, book: Book, curvature: Floats, diagonal: Floats) -> Floats:
         """X'WX with every column centred, which solves for the intercept.
@@ -139,14 +138,17 @@ class _Stretch:
 
         return np.hstack([np.zeros((len(values), 0)), *each(of_pack, self.packs)])
 
-    def drawn(self, mask: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
-        """Each column's codes in these rows."""
+    def drawn(self, mask: NDArray[np.bool_]) -> Codes:
+        """A line for each column, with its codes in these rows."""
         rows = np.flatnonzero(mask)
-        return [
-            column
-            for places, codes in self.packs
-            for column in np.unravel_index(codes.take(rows), [self.sizes[place] for place in places])
-        ]
+        found = np.empty((len(self.sizes), len(rows)), np.min_scalar_type(max(self.sizes, default=0)))
+        for places, codes in self.packs:
+            shared = codes.take(rows)
+            for place in places[:0:-1]:
+                before = shared // self.sizes[place]
+                found[place], shared = shared - before * self.sizes[place], before
+            found[places[0]] = shared
+        return found
 
 
 def _read_stretch(axes: list[Any], sizes: Sequence[int], most_cells: int, rows: pd.DataFrame, *given: Any) -> _Stretch:
@@ -154,9 +156,8 @@ def _read_stretch(axes: list[Any], sizes: Sequence[int], most_cells: int, rows: 
     return _Stretch.of(codes, sizes, len(rows), most_cells)
 
 
-def _crossed(codes: Sequence[NDArray[np.intp]], sizes: Sequence[int], values: Floats) -> Floats:
+def _crossed(codes: NDArray[np.intp], sizes: Sequence[int], values: Floats) -> Floats:
     table, spans = np.zeros((sum(sizes), sum(sizes))), spans_of(sizes)
-    codes = [np.ascontiguousarray(column) for column in codes]
 
     def fill(first: int) -> None:
         size, cell = sizes[first], np.empty(len(values), np.intp)
@@ -168,5 +169,5 @@ def _crossed(codes: Sequence[NDArray[np.intp]], sizes: Sequence[int], values: Fl
             table[spans[first], spans[second]] = block
             table[spans[second], spans[first]] = block.T
 
-    each(fill, range(len(codes)))
+    each(fill, range(len(codes))[::-1])
     return table

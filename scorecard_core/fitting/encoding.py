@@ -165,7 +165,7 @@ class _Encoder:
         """Cuts for the values that are neither missing nor special, and which prebins are point masses."""
         plain, weight = np.flatnonzero(~apart) if apart.any() else slice(None), self.outcomes.weight
         ordinary = values[plain]
-        border = _border(ordinary, self.outcomes.bad[plain])
+        border = _border(values, self.outcomes.bad, ~apart)
         former = former_axis(name, self.champion)
         kept = former.cuts if isinstance(former, NumberAxis) else ()
         found = candidate_cuts(ordinary, None if weight is None else weight[plain], border, kept)
@@ -316,10 +316,10 @@ def _refuse_stray_words(name: str, rows: Codes, found: list[object]) -> None:
         )
 
 
-def _border(values: Floats, bad: Codes) -> tuple[float, ...]:
+def _border(values: Floats, bad: Codes, plain: Codes) -> tuple[float, ...]:
     """The cut that parts all goods from all bads, if there is one: no quantile would land on it."""
     for rows in (slice(1000), slice(None)):  # the first rows are nearly always enough to rule it out
-        classes = [values[rows][bad[rows] == outcome] for outcome in (False, True)]
+        classes = [values[rows][plain[rows] & (bad[rows] == outcome)] for outcome in (False, True)]
         spans = sorted((float(found.min()), float(found.max())) for found in classes if len(found))
         if len(spans) == 2 and spans[0][1] >= spans[1][0]:
             return ()

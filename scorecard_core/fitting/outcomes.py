@@ -14,6 +14,7 @@ from scorecard_core.binning.woe import Floats
 from scorecard_core.errors import DataError, TooFewLoans
 
 _FEWEST_OF_A_CLASS = 5
+_BLOCK = 1 << 16  # rows counted at a time, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,10 @@ class Outcomes:
 
     def counts(self, codes: NDArray[Any], size: int) -> Floats:
         """Goods (first row) and bads (second row) for each code."""
-        cells = np.bincount(codes * np.min_scalar_type(2 * size).type(2) + self.bad, self.weight, minlength=2 * size)
+        cell, cells = codes * np.min_scalar_type(2 * size).type(2) + self.bad, np.zeros(2 * size)
+        step = max(_BLOCK, 4 * size)
+        for rows in (slice(start, start + step) for start in range(0, len(cell), step)):
+            cells += np.bincount(cell[rows], None if self.weight is None else self.weight[rows], minlength=2 * size)
         return np.ascontiguousarray(cells.reshape(size, 2).T, dtype=float)
 
 

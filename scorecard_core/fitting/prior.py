@@ -111,36 +111,34 @@ class Prior:
 def _patterns(variable: Variable) -> tuple[Floats, list[Kind]]:
     """A column per pattern, centred on the training loans, and its kind."""
     ordinary, single = variable.ordinary, np.eye(variable.size)
-    found = []
+    patterns, kinds = np.zeros((variable.size, 0)), list[Kind]()
     if variable.is_ordered and np.count_nonzero(variable.loans[:ordinary]) > 1:
-        along = _along_a_number(variable.loans[:ordinary])
-        found = [(np.pad(pattern, (0, variable.size - ordinary)), kind) for pattern, kind in along]
-        found += [(single[place], Kind.MASS) for place in variable.masses if ordinary > 2]
+        along, kinds = _along_a_number(variable.loans[:ordinary])
+        masses = list(variable.masses) * (ordinary > 2)
+        patterns, kinds = (
+            np.hstack([single[:, :ordinary] @ along, single[:, masses]]),
+            kinds + [Kind.MASS] * len(masses),
+        )
     elif not variable.is_ordered:
-        found = [(single[place], Kind.CATEGORY) for place in range(ordinary)]
-    found += [
-        (single[place], Kind.CELL if variable.is_grid else Kind.APART) for place in range(ordinary, variable.size)
-    ]
-    patterns = np.column_stack([pattern for pattern, _ in found])
-    return patterns - variable.loans @ patterns / variable.loans.sum(), [kind for _, kind in found]
+        patterns, kinds = single[:, :ordinary], [Kind.CATEGORY] * ordinary
+    patterns = np.hstack([patterns, single[:, ordinary:]])
+    kinds += [Kind.CELL if variable.is_grid else Kind.APART] * (variable.size - ordinary)
+    return patterns - variable.loans @ patterns / variable.loans.sum(), kinds
 
 
-def _along_a_number(loans: Floats) -> list[tuple[Floats, Kind]]:
+def _along_a_number(loans: Floats) -> tuple[Floats, list[Kind]]:
     """Patterns over the prebins' ranks, so that neither the unit nor an outlier matters."""
     share = loans / loans.sum()
     rank = np.clip(np.cumsum(share) - share / 2, 1e-6, 1 - 1e-6)
     # Between the rank and its normal score, each with variance 1: the tails are stretched, though not fully.
     position = 0.6 * ndtri(rank) + 0.4 * np.sqrt(12) * (rank - 0.5)
     position -= position @ share
-    found = [(position, Kind.SLOPE)]
     if len(loans) == 2:
-        return found
-    phase = np.pi * np.clip((position + 2.4) / 4.8, 0, 1)
-    for waves in range(1, min(len(loans) - 2, _BENDS) + 1):
-        bend = np.cos((waves + 1) * phase)
-        bend -= bend @ share + position * (bend * position @ share) / (position**2 @ share)
-        found.append((1.4 * bend / waves, Kind.BEND))
-    for place, width in enumerate(np.diff(position), start=1):
-        step = (np.arange(len(loans)) >= place).astype(float)
-        found.append(((step - step @ share) * np.sqrt(max(width, 0.0)), Kind.STEP))
-    return found
+        return position[:, None], [Kind.SLOPE]
+    waves = np.arange(1, min(len(loans) - 2, _BENDS) + 1)
+    bends = np.cos(np.outer(np.pi * np.clip((position + 2.4) / 4.8, 0, 1), waves + 1))
+    bends -= share @ bends + np.outer(position, (share * position) @ bends / (position**2 @ share))
+    steps = np.tri(len(loans), len(loans) - 1, -1)
+    steps = (steps - share @ steps) * np.sqrt(np.maximum(np.diff(position), 0.0))
+    kinds = [Kind.SLOPE] + [Kind.BEND] * len(waves) + [Kind.STEP] * (len(loans) - 1)
+    return np.column_stack([position, 1.4 * bends / waves, steps]), kinds

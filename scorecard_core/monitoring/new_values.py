@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from scorecard_core.card import TextAxis
 from scorecard_core.card.rarity import FEWEST_LOANS
@@ -44,7 +45,8 @@ def arrivals(
     binned = {axis.column for each in card.characteristics for axis in each.axes if isinstance(axis, TextAxis)}
     constants = {each.variable: each.constant for each in card.verdicts}
     watched = [name for name in dict.fromkeys([*constants, *segments]) if name in columns and name not in binned]
-    found = (_arrival(history, columns[name], constants.get(name)) for name in watched)
+    training = np.flatnonzero(history.baseline_weight > 0)
+    found = (_arrival(history, training, columns[name], constants.get(name)) for name in watched)
     level = settings.significance / max(len(watched), 1)
     return [
         each
@@ -53,9 +55,8 @@ def arrivals(
     ]
 
 
-def _arrival(history: History, values: pd.Series, constant: str | None) -> Arrival | None:
+def _arrival(history: History, training: NDArray[np.intp], values: pd.Series, constant: str | None) -> Arrival | None:
     most = _MOST_NUMBERS if values.dtype.kind in "fiu" else _MOST_CATEGORIES
-    training = np.flatnonzero(history.baseline_weight > 0)
     if values.dtype.kind == "M" or values.iloc[training[:2000]].nunique() > most:
         return None
     codes, categories = as_categories(values)

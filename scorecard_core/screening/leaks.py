@@ -82,8 +82,13 @@ def find_leaks_by_month(X: pd.DataFrame, y: Numbers, months: Numbers) -> tuple[S
     periods += [np.concatenate(periods[:3])] * (len(periods) > 4)  # A faint leak needs the newest months together.
     samples = [np.concatenate([_spread(rows[y[rows] == side], 1_500) for side in (1, 0)]) for rows in periods]
     suspects = []
-    for name, values in X.items():
-        found = [_separation(values.take(rows), y[rows] == 1) for rows in samples]
+    ends = np.cumsum([0, *map(len, samples)])
+    for name, values in X.take(np.concatenate(samples)).items():
+        own = _numbers(values) if values.dtype.kind in "fiubM" else values.array
+        judge = of_numbers if isinstance(own, np.ndarray) else of_categories
+        found = [
+            judge(own[start : start + len(rows)], y[rows] == 1) for start, rows in zip(ends, samples, strict=False)
+        ]
         usual = np.quantile([each.sharpness for each in found], 0.25, method="lower")
         leaking = [
             (each, rows)

@@ -6,6 +6,7 @@ A column that is filled in after the outcome has a cut where d' is far higher, e
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ def of_numbers(values: NDArray[np.float64], bad: NDArray[np.bool_]) -> Separatio
     return _sharpest(sets[0], sets[1], *totals, gini=max(_gini(*gaps_last), _gini(*gaps_first)))
 
 
-def of_categories(values: pd.Series, bad: NDArray[np.bool_]) -> Separation:
+def of_categories(values: Any, bad: NDArray[np.bool_]) -> Separation:
     """Over the riskiest categories, ranked on the other half of the loans so that rare ones cannot fit the outcome."""
     codes = pd.factorize(values, use_na_sentinel=False)[0]
     half = np.where(bad, np.cumsum(bad), np.cumsum(~bad)) % 2 == 0

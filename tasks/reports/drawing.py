@@ -7,7 +7,7 @@ ever text: nothing in it is read as markup or as a formula.
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal
@@ -101,7 +101,18 @@ class Label:
     def paint(self, canvas: ImageDraw.ImageDraw, zoom: int) -> None:
         side = {"start": "l", "middle": "m", "end": "r"}[self.anchor]
         place = round(self.x * zoom), round((self.y + 0.35 * self.size) * zoom)
-        canvas.text(place, self.text, self.colour, _font(self.size * zoom, self.bold), side + "s")
+        ink, (left, top) = _lettering(self.text, self.size * zoom, self.bold, side)
+        canvas.bitmap((place[0] + left, place[1] + top), ink, self.colour)
+
+
+@lru_cache(maxsize=4096)
+def _lettering(text: str, size: float, bold: bool, side: str) -> tuple[Image.Image, tuple[int, int]]:
+    """The text's ink, and where it starts. A heatmap repeats its few numbers many times."""
+    font = _font(size, bold)
+    left, top, right, bottom = map(int, font.getbbox(text, anchor=side + "s"))
+    ink = Image.new("L", (max(right - left, 1), max(bottom - top, 1)))
+    ImageDraw.Draw(ink).text((-left, -top), text, 255, font, side + "s")
+    return ink, (left, top)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -30,11 +30,12 @@ QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_LOGGING_
 
 
 @contextmanager
-def prefect_session(project: "Project") -> Iterator[None]:
+def prefect_session(project: "Project", imports: Sequence[str] = ()) -> Iterator[None]:
     """Give the flows called inside a Prefect server, and leave their records complete.
 
     The server is the user's shared one, else that of the workspace's running ``ui`` or ``serve``, else one started
-    for the block. Enter it before importing the flows: that server then starts while they load.
+    for the block. Enter it before importing the flows: that server then starts while they load, and while
+    the ``imports`` do, which are libraries that the flows will need.
     """
     project.workspace.create(project.name)
     with explaining_full_disk(project), ExitStack() as stack:
@@ -51,10 +52,8 @@ def prefect_session(project: "Project") -> Iterator[None]:
         if not server:
             with notifying_failure(project):
                 check_admitted(url)
-        if is_new:
-            # Creating Prefect's database takes about as long as these imports, which a first run needs anyway.
-            import_module("mlflow")
-            import_module("great_expectations")
+        for library in imports if server else ():
+            import_module(library)
         stack.enter_context(attending(project))
         stack.enter_context(_recording(url, server))
         stack.enter_context(keeping_clusters())

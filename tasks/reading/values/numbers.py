@@ -140,13 +140,16 @@ def hundredths(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def with_scale(column: Column, values: NDArray[np.float64], signed: NDArray[np.bool_]) -> Column:
     """Record what a percent sign will mean in later files, from the first file's values."""
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    if column.percent or not (len(sizes) or signed.any()):
+    if column.percent:
         return column
     if not signed.any():
-        if (sizes > 2).mean() > 0.5:
-            return replace(column, percent="points")
-        return replace(column, percent="fraction" if (sizes > 1.2).mean() < 0.2 else "unclear")
+        sizes = np.abs(values)
+        filled, large, over = (np.count_nonzero(sizes > least) - np.isinf(sizes).sum() for least in (0, 2, 1.2))
+        if not filled:
+            return column
+        return replace(
+            column, percent="points" if large > filled / 2 else "fraction" if over < filled / 5 else "unclear"
+        )
     written = np.abs(values[signed & np.isfinite(values)])
     high = max(float(np.quantile(written, 0.99)) if len(written) else 0, 0.01)
     return replace(column, percent="fraction", bare_limit=float(math.ceil(5 * high)))
