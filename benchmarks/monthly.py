@@ -11,6 +11,7 @@ dask    those 10,000,000 on two Dask workers, beside one process
 import argparse
 import json
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -65,7 +66,8 @@ def write_book(path: Path, loans: int) -> None:
 
 def run_month(folder: Path, month: str, code: Path = CHECKOUT) -> Measured:
     command = [sys.executable, "-m", "flows", "run", "--as-of", month]
-    return run_measured(command, cwd=folder, env=os.environ | {"PYTHONPATH": str(code)}, stdout=subprocess.DEVNULL)
+    with (folder / "run.log").open("w") as log:
+        return run_measured(command, cwd=folder, env=os.environ | {"PYTHONPATH": str(code)}, stdout=log, stderr=log)
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,12 @@ class Bench:
 
     def dask(self) -> Rows:
         (alone, card), (spread, other) = self._large(), self.first_run(10_000_000, "scale_out: {workers: 2}\n")
-        found = {"same card": card == other, "GB of the largest child": spread.child_bytes / 1e9}
+        (held,) = re.findall(r"held more than (\d+%)", (self.scratch / "10000000/run.log").read_text())
+        found = {
+            "same card": card == other,
+            "most rows on a worker": held,
+            "GB of the largest child": spread.child_bytes / 1e9,
+        }
         return [_row("10,000,000 loans on two workers", spread, "one process", alone.seconds) | found]
 
 

@@ -55,7 +55,9 @@ def _key(characteristic: Characteristic) -> Hashable:
 
 
 def _bins(columns: pd.DataFrame, characteristic: Characteristic) -> Bins:
-    return characteristic.codes(columns).astype(np.min_scalar_type(len(characteristic.bins)))
+    bins = characteristic.codes(columns).astype(np.min_scalar_type(len(characteristic.bins)))
+    bins.flags.writeable = False
+    return bins
 
 
 def _all_bins(characteristics: Sequence[Characteristic], columns: pd.DataFrame) -> list[Bins]:

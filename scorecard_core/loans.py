@@ -13,6 +13,12 @@ from scorecard_core.known_bins import KnownBins
 from scorecard_core.months import month_label
 
 
+def as_rows(mask: NDArray[np.bool_]) -> slice | NDArray[np.intp]:
+    """Loans lie in order of their months, so a sample is often one range, which needs no copy."""
+    count, first = int(np.count_nonzero(mask)), int(np.argmax(mask)) if len(mask) else 0
+    return slice(first, first + count) if np.all(mask[first : first + count]) else np.flatnonzero(mask)
+
+
 @dataclass(frozen=True, eq=False)
 class Loans:
     """A row per loan. ``columns`` holds the lender's columns at observation, ``facts`` what we derived.
@@ -37,8 +43,11 @@ class Loans:
         return " to ".join(dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months)))
 
     def where(self, mask: NDArray[np.bool_]) -> "Loans":
-        columns, known = self.columns[mask].reset_index(drop=True), self._known
-        return Loans(columns, self.facts[mask].reset_index(drop=True), known and known.of_part(columns, mask))
+        if len(mask) != len(self):
+            raise ValueError(f"The mask has {len(mask):,} marks for {len(self):,} loans.")
+        rows, known = as_rows(np.asarray(mask)), self._known
+        columns, facts = (frame.iloc[rows].reset_index(drop=True) for frame in (self.columns, self.facts))
+        return Loans(columns, facts, known and known.of_part(columns, mask))
 
     def bins(self, characteristics: Sequence[Characteristic]) -> list[NDArray[np.integer]]:
         """For each characteristic, every loan's place in its bins."""

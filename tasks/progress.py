@@ -56,11 +56,16 @@ def counted(items: Collection[Item], doing: str) -> Iterator[Item]:
 
 
 def say(text: str) -> None:
-    """Print one line of progress, after the seconds that this process has worked."""
+    """Name the step that begins, after the seconds that this process has worked."""
     with _writing:
-        if _shown.get():
-            warn(text)
+        mention(text)
         _step.title, _step.began, _step.lines, _step.tally = text * _shown.get(), time.monotonic(), 0, None
+
+
+def mention(text: str) -> None:
+    """A line within a step."""
+    if _shown.get():
+        warn(text)
 
 
 def warn(text: str) -> None:

@@ -70,9 +70,16 @@ def fit_logit(X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None = None) ->
     A constant, collinear or separating column is a `FitError` that names it.
     """
     outcome, weights = checked_inputs(X, y, weight)
-    counted, names = (weights > 0) & ~np.isnan(outcome), [str(label) for label in X.columns]
-    used = slice(None) if counted.all() else counted
-    bad, weights, predictors = outcome[used], weights[used], _predictors(X, names, used)
+    used, names = _counted(outcome, weights), [str(label) for label in X.columns]
+    return _fitted(_predictors(X, names, used), names, outcome[used], weights[used])
+
+
+def _counted(outcome: Floats, weights: Floats) -> np.ndarray | slice:
+    counted = (weights > 0) & ~np.isnan(outcome)
+    return slice(None) if counted.all() else counted
+
+
+def _fitted(predictors: Floats, names: list[str], bad: Floats, weights: Floats) -> LogitFit:
     if bad.all() or not bad.any():
         raise TooFewLoans("A logit needs both goods and bads. Check the definition of bad.")
     book = Book(bad, weights, lot=np.zeros(0))
@@ -131,10 +138,19 @@ def card_inference(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike 
 
 def binned_inference(card: Card, codes: Mapping[str, Codes], y: ArrayLike, weight: ArrayLike | None) -> LogitFit:
     """``card_inference`` for loans whose bins are at hand."""
-    coded = {each.name: _coding(each, card.scaling.factor).take(codes[each.name]) for each in card.characteristics}
-    rows = pd.RangeIndex(len(codes[card.characteristics[0].name]))
-    varying = {name: values for name, values in coded.items() if len(values) and np.ptp(values) > 0}
-    return fit_logit(pd.DataFrame(varying, index=rows, copy=False), y, weight)
+    rows = len(codes[card.characteristics[0].name])
+    outcome, weights = checked_inputs(pd.DataFrame(index=pd.RangeIndex(rows)), y, weight)
+    used = _counted(outcome, weights)
+    codings = {each.name: _coding(each, card.scaling.factor) for each in card.characteristics}
+    names = [
+        name
+        for name, coding in codings.items()
+        if rows and np.ptp(coding[np.bincount(codes[name], None, len(coding)) > 0]) > 0
+    ]
+    predictors = np.ones((len(names) + 1, len(outcome[used])))
+    for line, name in zip(predictors[1:], names, strict=True):
+        codings[name].take(codes[name][used], out=line, mode="clip")
+    return _fitted(predictors, names, outcome[used], weights[used])
 
 
 def _coding(characteristic: Characteristic, factor: float) -> Floats:

@@ -74,8 +74,10 @@ def _psi_rows(history: History, settings: MonitoringSettings) -> list[Row]:
 
 def _ginis(history: History, places: Codes, size: int, among: Mask) -> Floats:
     """Per month, the Gini of the loans ``among`` when ranked by ``places``, riskiest first."""
-    weight = history.loans.weight * among
-    goods, bads = (history.table(places, size, weight * (history.loans.bad == side)) for side in (0, 1))
+    sides = places.astype(np.min_scalar_type(3 * size)) * 3 + np.where(
+        among & history.known, history.loans.bad == 1, np.uint8(2)
+    )
+    goods, bads, _ = history.table(sides, 3 * size, history.loans.weight).reshape(-1, size, 3).transpose(2, 0, 1)
     return np.array([Ranking(-np.arange(float(size)), g, b, places[:0]).gini for g, b in zip(goods, bads, strict=True)])
 
 
@@ -97,7 +99,12 @@ def _gini_rows(history: History, settings: MonitoringSettings) -> list[Row]:
         points, places = np.unique(each.points, return_inverse=True)
         return (
             each.name,
-            _ginis(history, places[history.loans.codes[each.name]], len(points), history.known),
+            _ginis(
+                history,
+                places.astype(np.min_scalar_type(len(points))).take(history.loans.codes[each.name]),
+                len(points),
+                history.known,
+            ),
             loans,
             thin,
         )

@@ -17,6 +17,7 @@ from scorecard_core.validation.scored import Codes, Mask, Scored, score_bands
 UNDATED = "New loans"
 NOT_FOR_THIS_CARD = ("undated", "excluded", "unweighted", "already_closed", "already_late")
 _NEVER_SAMPLED = ("rejected", "indeterminate")
+_BLOCK = 1 << 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +70,12 @@ class History:
 
     def table(self, codes: Codes, size: int, values: Floats | Mask | None = None) -> Floats:
         """A row per month and a column per code: the sum of ``values``, or the number of loans."""
-        cells = np.bincount(self.period * size + codes, values, (len(self.months) + 1) * size)
-        return cells.reshape(-1, size)[:-1].astype(float)
+        cells = np.zeros((len(self.months) + 1) * size)
+        for rows in (slice(start, start + _BLOCK) for start in range(0, len(codes), _BLOCK)):
+            cells += np.bincount(
+                self.period[rows] * size + codes[rows], None if values is None else values[rows], len(cells)
+            )
+        return cells.reshape(-1, size)[:-1]
 
     @cached_property
     def precision(self) -> Floats:
@@ -90,6 +95,8 @@ class History:
         every month although nothing had changed.
         """
         weight = self.loans.weight
+        if (self.known | self.trained).all():
+            return np.broadcast_to(0.0, len(weight))
         share_trained = np.nan_to_num(ratio(self.sums(weight * self.trained), self.sums(weight * self.known)))
         return np.where(self.known | self.trained, 0.0, weight * np.append(share_trained, 0)[self.period])
 

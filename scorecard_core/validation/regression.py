@@ -13,7 +13,7 @@ from scorecard_core.validation.settings import ValidationSettings
 
 TITLE = "Fit statistics"
 MOST_LOANS = 2_000_000
-"""The logit holds several copies of its predictors, so a larger book is thinned."""
+"""The logit holds its predictors as floats, so a larger book is thinned."""
 _STATISTICS = ("log_likelihood", "aic", "bic", "mcfadden", "lr_chi2", "lr_p_value")
 
 

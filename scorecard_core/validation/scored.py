@@ -15,7 +15,7 @@ from scipy.special import expit
 from scorecard_core.card import Card, ScoreBands
 from scorecard_core.card.values import number_text
 from scorecard_core.errors import SettingsError
-from scorecard_core.loans import Loans
+from scorecard_core.loans import Loans, as_rows
 from scorecard_core.metrics import GiniInterval, Ranking, gini_interval, jeffreys_interval, jeffreys_test
 from scorecard_core.metrics.inputs import Floats, ratio
 
@@ -47,7 +47,7 @@ class Scored:
         return len(self.score)
 
     def where(self, mask: Mask) -> "Scored":
-        rows = np.flatnonzero(mask)
+        rows = as_rows(mask)
         codes = {name: bins[rows] for name, bins in self.codes.items()}
         money = (None if amounts is None else amounts[rows] for amounts in (self.surplus, self.exposure))
         return Scored(self.card, self.score[rows], self.bad[rows], self.weight[rows], codes, *money)

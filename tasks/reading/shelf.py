@@ -5,12 +5,13 @@ import os
 import pickle
 import shutil
 import tempfile
+import threading
 import weakref
-from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Generic, TypeVar, cast
 from uuid import uuid4
 
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ class Shelf:
     """Nothing is made in ``parent`` until something is put on the shelf."""
 
     def __init__(self, parent: Path) -> None:
-        self._parent = parent
+        self._parent, self._making = parent, threading.Lock()
 
     @cached_property
     def _folder(self) -> Path:
@@ -38,24 +39,32 @@ class Shelf:
         return folder
 
     def new_file(self) -> Path:
-        return self._folder / uuid4().hex
+        with self._making:
+            return self._folder / uuid4().hex
 
     def column(self, values: NDArray) -> Shelved:
         path = self.new_file()
         append(path, values)
         return Shelved(path, Rows(len(values)), values.dtype, self)
 
-    def put(self, thing: Thing) -> Callable[[], Thing]:
-        """Returns a function that reads it back."""
+    def put(self, thing: Thing) -> "Put[Thing]":
         with (path := self.new_file()).open("wb") as file:
             pickle.dump(thing, file, protocol=5)
+        put = Put[Thing](path, self)
+        weakref.finalize(put, path.unlink, missing_ok=True)
+        return put
 
-        def read(_shelf: Shelf = self) -> Thing:
-            with path.open("rb") as file:
-                return pickle.load(file)  # type: ignore[no-any-return]
 
-        weakref.finalize(read, path.unlink, missing_ok=True)
-        return read
+@dataclass(eq=False)
+class Put(Generic[Thing]):
+    """Call it to read back what was put on the shelf."""
+
+    path: Path
+    shelf: Shelf | None = None
+
+    def __call__(self) -> Thing:
+        with self.path.open("rb") as file:
+            return cast(Thing, pickle.load(file))
 
 
 def append(path: Path, values: NDArray) -> None:

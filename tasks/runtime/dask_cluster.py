@@ -5,6 +5,7 @@ import pickle
 import tempfile
 import time
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -23,7 +24,7 @@ from prefect_dask.client import PrefectDaskClient
 
 from scorecard_core import __version__
 from scorecard_core.errors import ScorecardError, SettingsError
-from tasks.progress import Tally, say, without_progress
+from tasks.progress import Tally, mention, without_progress
 from tasks.project.sections.schedule import ScaleOutSettings
 from tasks.run_log.flow_run import current_flow_run, without_secrets
 from tasks.runtime.step_states import expect_record, log_expected_errors_plainly, wait_until_recorded
@@ -32,12 +33,13 @@ if TYPE_CHECKING:
     from tasks.project import Project
 
 
-@dataclass(frozen=True)
+@dataclass
 class Cluster:
-    """A connected cluster."""
+    """A connected cluster. ``most_held`` is the largest share of a table's rows that one worker has held."""
 
     client: distributed.Client
     settings: ScaleOutSettings
+    most_held: float = 0.0
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any], name: str) -> list[Any]:
         """The results in the items' order. The first failure is raised as it was raised on the worker."""
@@ -74,6 +76,12 @@ class Cluster:
                 distributed.wait(futures, timeout=5)
                 return [future.result(timeout=30) for future in futures]
 
+    def note_holdings(self, partitions: Sequence[distributed.Future], spans: Sequence[slice]) -> None:
+        holders, rows = self.client.who_has(partitions), Counter[str]()
+        for partition, span in zip(partitions, spans, strict=True):
+            rows.update(dict.fromkeys(holders.get(partition.key, ()), span.stop - span.start))
+        self.most_held = max(self.most_held, max(rows.values(), default=0) / spans[-1].stop)
+
     def _submit(self, title: str, shared: distributed.Future, item: Any) -> distributed.Future:
         call: Any = _call
         if current_flow_run():
@@ -81,11 +89,15 @@ class Cluster:
         return self.client.submit(call, shared, cloudpickle.dumps(item), key=f"part-{uuid4().hex}", pure=False)
 
     def threads(self) -> int:
-        """How many calls the cluster can run at once, waiting until that is at least one."""
+        """How many calls the cluster can run at once."""
+        return sum(self.workers().values())
+
+    def workers(self) -> dict[str, int]:
+        """Their threads by address, waiting until there is at least one."""
         deadline = time.monotonic() + self.settings.wait_seconds
         while True:
             try:
-                threads = sum(self.client.nthreads().values())
+                threads = dict(sorted(self.client.nthreads().items()))
             except (OSError, RuntimeError, AttributeError):
                 raise ScorecardError("The Dask scheduler has gone away. Start it and run again.") from None
             if threads:
@@ -133,12 +145,14 @@ def open_cluster(project: "Project") -> Iterator[Cluster]:
             cluster = Cluster(stack.enter_context(_join(settings.scheduler, min(10, settings.wait_seconds))), settings)
             _check_workers(cluster)
         else:
-            say(f"Start {settings.workers} Dask workers")
+            mention(f"Start {settings.workers} Dask workers")
             local = stack.enter_context(_local_cluster(settings.workers))
             cluster = Cluster(stack.enter_context(PrefectDaskClient(local, set_as_default=False)), settings)
         try:
             yield cluster
         finally:
+            if cluster.most_held:
+                mention(f"No Dask worker held more than {cluster.most_held:.0%} of a sample's rows")
             with suppress(Exception):  # The workers must live until their last reports are in.
                 wait_until_recorded(10)
 

@@ -1,17 +1,19 @@
 """The partitions of a sample on Dask. Workers get the places of their rows, and read those from the shelf."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import cycle, islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from scorecard_core.partitions import ranges
-from tasks.reading.shelf import Shelf
+from tasks.reading.formats.memory import give_back_memory
+from tasks.reading.shelf import Put, Shelf
 from tasks.reading.shelved import Shelved
 
 if TYPE_CHECKING:
@@ -49,47 +51,58 @@ class _Table:
 
 
 @dataclass(frozen=True, eq=False)
-class DaskPartitions:
-    """Each is a task's result, so Dask makes it again on another worker if its own dies."""
+class _Task:
+    """Dask makes its result again on another worker if its own dies, so the ``call`` and its ``source`` are kept."""
 
+    future: Any
+    call: Put[Any]
+    source: "_Task | None"
+
+
+@dataclass(frozen=True, eq=False)
+class DaskPartitions:
     cluster: "Cluster"
+    shelf: Shelf
     table: _Table
-    homes: Sequence[str]
-    held: Sequence[Any]
+    homes: Sequence[str] = ()
+    held: Sequence[_Task] = ()
 
     @classmethod
     def of(cls, cluster: "Cluster", frame: pd.DataFrame, shelf: Shelf) -> "DaskPartitions":
-        return cls._dealt(cluster, _Table.of(frame, shelf))
-
-    @classmethod
-    def _dealt(cls, cluster: "Cluster", table: _Table) -> "DaskPartitions":
-        cluster.threads()
-        workers, spans = sorted(cluster.client.nthreads()), ranges(len(table.columns))
-        homes = [workers[place % len(workers)] for place in range(len(spans))]
-        jobs = zip(homes, spans, strict=True)
-        return cls(cluster, table, homes, [_submit(cluster, home, table.at(rows).opened) for home, rows in jobs])
+        return cls(cluster, shelf, _Table.of(frame, shelf))._dealt()
 
     def take(self, rows: NDArray[np.intp]) -> "DaskPartitions":
-        return self._dealt(self.cluster, self.table.at(rows))
+        return replace(self, table=self.table.at(rows))._dealt()
 
     def apply(self, function: Callable[..., Any], *vectors: NDArray[Any] | None) -> "DaskPartitions":
         results = [
-            _submit(self.cluster, home, function, held, *(None if each is None else each[rows] for each in vectors))
+            self._submit(home, held, function, [None if each is None else each[rows] for each in vectors])
             for home, held, rows in zip(self.homes, self.held, ranges(len(self.table.columns)), strict=True)
         ]
-        return DaskPartitions(self.cluster, self.table, self.homes, results)
+        return replace(self, held=results)
 
     def gather(self, function: Callable[..., Any], *vectors: NDArray[Any] | None) -> list[Any]:
-        return self.cluster.results(self.apply(function, *vectors).held, "a partition of the loans")
+        applied = self.apply(function, *vectors)
+        results = self.cluster.results([each.future for each in applied.held], "a partition of the loans")
+        self.cluster.note_holdings([each.future for each in self.held], ranges(len(self.table.columns)))
+        give_back_memory()
+        return results
+
+    def _dealt(self) -> "DaskPartitions":
+        workers, spans = self.cluster.workers(), ranges(len(self.table.columns))
+        homes = list(islice(cycle(workers), len(spans)))
+        held = [
+            self._submit(home, None, self.table.at(rows).opened, []) for home, rows in zip(homes, spans, strict=True)
+        ]
+        return replace(self, homes=homes, held=held)
+
+    def _submit(self, home: str, source: _Task | None, function: Callable[..., Any], vectors: list[Any]) -> _Task:
+        """The call goes by way of the shelf, for Dask's scheduler would keep all that passes through it in memory."""
+        call, held = self.shelf.put((function, vectors)), [source.future] if source else []
+        placed = {"key": f"partition-{uuid4().hex}", "workers": [home], "allow_other_workers": True}
+        return _Task(self.cluster.client.submit(_work, call.path, *held, **placed), call, source)
 
 
-def _submit(cluster: "Cluster", home: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """The call goes as bytes, so that Dask does not walk through it."""
-    held, call = arguments[:1], cloudpickle.dumps((function, arguments[1:]))
-    key = f"partition-{uuid4().hex}"
-    return cluster.client.submit(_work, call, *held, key=key, pure=False, workers=[home], allow_other_workers=True)
-
-
-def _work(call: bytes, *held: Any) -> Any:
-    function, vectors = cloudpickle.loads(call)
+def _work(call: Path, *held: Any) -> Any:
+    function, vectors = Put[Any](call)()
     return function(*held, *vectors)

@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
 from tasks.progress import say
+from tasks.reading.formats.memory import give_back_memory
 from tasks.run_log.flow_run import current_flow_run
 from tasks.runtime.killed_runs import sign_in
 from tasks.runtime.step_states import expect_record, log_expected_errors_plainly
@@ -28,6 +29,7 @@ def step(name: str, **options: Any) -> Callable[[Callable[Arguments, Result]], C
         @functools.wraps(function)
         def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
             title = _fill(name, function, args, kwargs)
+            give_back_memory()
             if current_flow_run() is None:
                 return function(*args, **kwargs)
             sign_in()

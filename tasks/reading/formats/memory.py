@@ -1,5 +1,6 @@
 """How much more memory this process may take, so that a file too big for it is refused before the system kills it."""
 
+import gc
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,6 +14,7 @@ _CGROUPS = (
     (r"^\d+:[^:]*\bmemory\b[^:]*:(.*)", "memory", "memory.limit_in_bytes", r"^total_(?:rss|shmem) (\d+)"),
 )
 _NEVER_REFUSED = 50e6
+_WORTH_GIVING_BACK = 1.5e9
 
 
 def free_memory(root: Path = Path("/")) -> int:
@@ -45,6 +47,20 @@ def check_memory(needed: float, label: str, held: float = 0) -> None:
     """Refuse what needs more bytes than are free, besides those ``held`` already."""
     if needed > _NEVER_REFUSED and needed > (room := free_memory() + held):
         raise too_big(label, f"needs about {needed / 1e9:,.1f} GB of memory, and {room / 1e9:,.1f} GB is free")
+
+
+def give_back_memory() -> None:
+    """Each library keeps what it has freed for its own later use. With a large book that adds up to gigabytes."""
+    import ctypes
+
+    import psutil
+    import pyarrow
+
+    if psutil.Process().memory_info().rss > _WORTH_GIVING_BACK:
+        gc.collect(1)
+        pyarrow.default_memory_pool().release_unused()
+        with suppress(AttributeError):  # Only the GNU C library has it.
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def too_big(label: str, finding: str = "does not fit in the memory that is free") -> DataError:

@@ -144,7 +144,8 @@ def with_scale(column: Column, values: NDArray[np.float64], signed: NDArray[np.b
         return column
     if not signed.any():
         sizes = np.abs(values)
-        filled, large, over = (np.count_nonzero(sizes > least) - np.isinf(sizes).sum() for least in (0, 2, 1.2))
+        infinite = np.count_nonzero(sizes == np.inf)
+        filled, large, over = (np.count_nonzero(sizes > least) - infinite for least in (0, 2, 1.2))
         if not filled:
             return column
         return replace(

@@ -16,6 +16,7 @@ from scorecard_core.outcomes import EventDate, Flag, label_loans, split_loans, w
 from scorecard_core.outcomes.tables import mixed_horizon
 from scorecard_core.outcomes.young_loans import learnable
 from tasks.project import Project
+from tasks.reading.formats.memory import give_back_memory
 from tasks.warehouse.sampling.calendar import default_month
 from tasks.warehouse.sampling.catalogue import Catalogue
 from tasks.warehouse.sampling.fetching import fetch_rows
@@ -95,7 +96,8 @@ def read_sample(
         facts = labelled.facts.assign(weight=split.weight)[kept].reset_index(drop=True)
         places = labelled.evidence["place"].to_numpy()[kept]
         horizon = labelled.horizon
-        del labelled
+        del labelled, lots, borrowers
+        give_back_memory()
 
         latest = kinds_of(part for part in parts if part.month == parts[-1].month)
         features = feature_columns(project, {column: kinds[column] for column in latest} | catalogue.further)
