@@ -29,8 +29,8 @@ def expected_gain(test: PairedDeLong, promised: float, loans: Loans, settings: P
     doubt = (_LEAST_DOUBT + prior) ** 2
     expected = prior + (test.difference - prior) * doubt / (doubt + test.se**2)
     detail = (
-        f"The gain in Gini to expect is {expected:.3f}; a change is worth making from {settings.min_gain:g}. "
-        f"The challenger's own PDs promise {promised:.3f}. On {len(loans):,} loans ({loans.bads:,} bad) that the "
+        f"The gain in Gini to expect is {expected:z.3f}; a change is worth making from {settings.min_gain:g}. "
+        f"The challenger's own PDs promise {promised:z.3f}. On {len(loans):,} loans ({loans.bads:,} bad) that the "
         f"champion never saw, each scored by a fit that left it out, it has {test.gini_a:.3f} against the champion's "
         f"{test.gini_b:.3f}, with an error of {test.se:.3f}."
     )

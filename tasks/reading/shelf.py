@@ -32,6 +32,7 @@ class Shelf:
     def _folder(self) -> Path:
         # Locked before it gets its name, so that it is never taken for what a killed process left.
         made = Path(tempfile.mkdtemp(prefix="new-", dir=self._parent))
+        shutil.copymode(self._parent, made)
         lock = os.open(made, os.O_RDONLY)
         fcntl.flock(lock, fcntl.LOCK_SH)
         folder = made.rename(self._parent.absolute() / f"{_PREFIX}{uuid4().hex}")
@@ -75,7 +76,7 @@ def append(path: Path, values: NDArray) -> None:
 def clear_shelves(parent: Path) -> None:
     """Remove those that killed processes left."""
     for folder in parent.glob(f"{_PREFIX}*"):
-        with suppress(FileNotFoundError):
+        with suppress(OSError):
             lock = os.open(folder, os.O_RDONLY)
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

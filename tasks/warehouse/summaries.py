@@ -36,7 +36,7 @@ def ingest_summary(result: Mapping[str, Any]) -> str:
 def erasure_summary(result: Mapping[str, Any]) -> str:
     lines = [f"Erased before: {_loans(result['erased_before'])}."] * bool(result["erased_before"])
     if result["loans"]:
-        lines += [f"Erased {_loans(result['loans'])} ({result['rows']:,} rows). {_unbuildable(result)}"]
+        lines += [f"Erased {_loans(result['loans'])} ({_rows(result['rows'])}). {_unbuildable(result)}"]
         lines += ["Later deliveries leave them out. Source files, scored files and backups are yours to clear."]
     if tables := result["other_keys"]:
         lines += [f"Rows of {', '.join(tables)} stay unless they name the loan: their key may serve other loans."]
@@ -45,6 +45,10 @@ def erasure_summary(result: Mapping[str, Any]) -> str:
 
 def _loans(count: int) -> str:
     return f"{count:,} {'loan' if count == 1 else 'loans'}"
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} {'row' if count == 1 else 'rows'}"
 
 
 def _unbuildable(erasure: Mapping[str, Any]) -> str:
@@ -86,7 +90,7 @@ def outcome_summary(sample: Sample, findings: Findings) -> tuple[dict[str, Any],
 
 def answer(rows: pa.Table, output: Path | None, as_json: bool) -> tuple[dict[str, Any], str]:
     """A query's rows: in a file, in the JSON, or the first of them as text."""
-    count = f"{rows.num_rows:,} {'row' if rows.num_rows == 1 else 'rows'}"
+    count = _rows(rows.num_rows)
     if output:
         _write(rows, output)
         return {"rows": rows.num_rows, "output": str(output.absolute())}, f"Wrote {count} to {output}."

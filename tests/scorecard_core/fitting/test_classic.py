@@ -30,6 +30,15 @@ def test_the_logit_reproduces_r_on_amex(shared):
     assert ((found.predict(loans) - loans["DEFAULT"]) ** 2).mean() == pytest.approx(expected["brier"])
 
 
+def test_inference_that_starts_from_a_part_of_a_large_book_equals_statsmodels(simulate, monkeypatch):
+    monkeypatch.setattr("scorecard_core.fitting.inference._ROUGH_LOANS", 3000)
+    X, y = simulate(10_000)
+    X = X[["age", "arrears", "noise"]]
+    expected, found = sm.Logit(y, sm.add_constant(X.to_numpy())).fit(disp=False), fit_logit(X, y)
+    assert found.terms[["coefficient", "se"]].to_numpy() == pytest.approx(np.array([expected.params, expected.bse]).T)
+    assert found.correlations.to_numpy() == pytest.approx(X.corr().to_numpy())
+
+
 def test_weighted_inference_equals_a_plain_logit_on_repeated_rows(simulate):
     X, y = simulate(1000)
     X, weight = X[["age", "arrears", "noise"]], np.arange(1000) % 4
