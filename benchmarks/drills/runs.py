@@ -17,12 +17,12 @@ from pathlib import Path
 from typing import Any, TextIO
 
 # Each run is forked from one process that has loaded the libraries: they are most of a small run's time.
-LIBRARIES = ["tasks", "prefect.flow_engine", "prefect.main", "great_expectations", "mlflow.pyfunc", "statsmodels.api"]
-LIBRARIES += ["mlflow.store.tracking.sqlalchemy_store", "matplotlib.figure", "scipy.stats", "flows.monthly"]
+LIBRARIES = ["tasks", "prefect.flow_engine", "prefect.main", "great_expectations", "mlflow.pyfunc"]
+LIBRARIES += ["mlflow.store.tracking.sqlalchemy_store", "scipy.stats", "flows.monthly"]
 LIBRARIES += ["benchmarks.drills.faults", "tasks.registry.publishing", "tasks.reports.writing", "xlsxwriter"]
 # Files that are written in a batch, and names that differ only by month or number, count as one kind of moment.
 _ALIKE = re.compile(
-    r"(?<=heatmaps/).+|(?<=test_pack/).+|(?<=loans/).+|(?<=artifacts/).+|(?<=quality/).+|(?<=/)\d[^/.]*"
+    r"(?<=heatmaps/).+|(?<=test_pack/).+|(?<=loans/).+|(?<=artifacts/).+|(?<=quality/).+|(?<=data_docs/).+|(?<=/)\d[^/.]*"
 )
 _MLFLOW_TABLES = ("alembic_version", "experiments", "runs", "metrics", "model_versions", "registered_model_aliases")
 _processes = multiprocessing.get_context("forkserver")
@@ -89,7 +89,7 @@ class _Watch:
         return getattr(self._stderr, name)
 
     def write(self, text: str) -> int:
-        if line := re.fullmatch(r" *[\d.]+s  (.+)", text):
+        if (line := re.fullmatch(r" *[\d.]+s  (.+)\n", text)) and threading.current_thread() is threading.main_thread():
             self.reach(f"step: {line[1]}")
         return self._stderr.write(text)
 

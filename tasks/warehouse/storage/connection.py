@@ -79,7 +79,8 @@ def writing(project: Project) -> Iterator[Connection]:
         if not database_file(project).is_file():
             _create(project)
         with _connect(project, read_only=False) as connection:
-            yield _opened(project, connection.begin(), in_place=True)
+            connection.begin()
+            yield _opened(project, connection, in_place=True)
             connection.commit()
 
 
@@ -174,10 +175,11 @@ def _attach(project: Project) -> Connection:
     """Only a database that is attached takes a row group's size."""
     connection, options = duckdb.connect(config=_config(project)), f"ROW_GROUP_SIZE {ROW_GROUP}"
     try:
-        return connection.execute(f"ATTACH {literal(database_file(project))} AS warehouse ({options}); USE warehouse")
+        connection.execute(f"ATTACH {literal(database_file(project))} AS warehouse ({options}); USE warehouse")
     except duckdb.Error:
         connection.close()
         raise
+    return connection
 
 
 def at_a_glance(project: Project, read: Callable[[Project], Found]) -> Found | None:
