@@ -18,9 +18,9 @@ demo: .venv/.installed
 	@PATH="$(CURDIR)/$(BIN):$$PATH" scorecard demo
 	@echo "To have the scorecard command in this shell: . $(BIN)/activate"
 
-# Two workers fill two cores, so further threads would only spin.
+# Three workers fill two cores, since some tests wait for servers. Further threads would only spin.
 test: .venv/.installed-dev
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 test-spark: .venv/.installed-dev
 	@$(call install,--target .venv/spark --no-deps pyspark==4.3.0)

@@ -1,6 +1,10 @@
+import gc
 import os
+import shlex
+import socket
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from unittest import mock
 
@@ -21,6 +25,8 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """Whole flows take minutes a file, so they go first and no worker is left waiting at the end."""
     items.sort(key=lambda item: not item.nodeid.startswith(("tests/test_docs", "tests/flows", "tests/deploy")))
+    gc.freeze()  # As the command does: looking over the libraries' objects again and again costs minutes.
+    gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -40,11 +46,28 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def scorecard():
-    """Runs the installed command in a process of its own, and holds it to the expected exit status."""
+def quick_command(prefect_server):
+    """A script named ``scorecard`` that does without the imports: see ``forking.py``."""
+    forking = Path(__file__).with_name("forking.py")
+    with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as listener:
+        script, address = Path(folder, "scorecard"), f"{folder}/socket"
+        script.write_text(f'#!/bin/sh\nexec {shlex.join([sys.executable, "-IS", str(forking), address])} "$@"\n')
+        script.chmod(0o700)
+        listener.bind(address)
+        listener.listen()
+        serve = [sys.executable, "-P", forking, "serve", str(listener.fileno())]
+        with subprocess.Popen(serve, stdin=subprocess.PIPE, pass_fds=[listener.fileno()]):
+            listener.close()
+            yield script
+
+
+@pytest.fixture(scope="session")
+def scorecard(quick_command):
+    """Runs the command in a process of its own, and holds it to the expected exit status."""
 
     def run(*arguments, cwd=None, status=0, env=None):
-        command = [Path(sys.executable).with_name("scorecard"), *map(str, arguments)]
+        installed = Path(sys.executable).with_name("scorecard")  # The libraries read some variables as they load.
+        command = [installed if env else quick_command, *map(str, arguments)]
         done = subprocess.run(command, cwd=cwd, env={**os.environ, **(env or {})}, capture_output=True, text=True)
         assert done.returncode == status, done.stdout + done.stderr
         assert status == 1 or "Traceback" not in done.stderr, done.stderr

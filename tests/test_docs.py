@@ -30,9 +30,9 @@ def script(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if script(page)], ids=lambda page: page.name)
-def test_the_commands_run(page, tmp_path, prefect_server):
+def test_the_commands_run(page, tmp_path, quick_command):
     make_loans = blocks(ROOT / "docs/tutorial.md", "sh")[0][1]
-    env = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    env = {**os.environ, "PATH": f"{quick_command.parent}:{Path(sys.executable).parent}:{os.environ['PATH']}"}
     done = subprocess.run(
         ["bash", "-euc", make_loans + script(page)], cwd=tmp_path, env=env, capture_output=True, text=True
     )

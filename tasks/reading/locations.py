@@ -51,7 +51,7 @@ def is_url(source: str) -> bool:
 def redact(url: str) -> str:
     """The URL without its password and options, fit for a log."""
     hidden = re.sub(r"(://[^:/]*:).*@", r"\1***@", url)
-    return re.sub(r"\?.*", "?***", hidden) if is_url(url) else url
+    return re.sub(r"\?.*", "?***", hidden) if is_url(url) or url.startswith(("http://", "https://")) else hidden
 
 
 def list_files(source: str | os.PathLike[str] | Remote, folder: str | os.PathLike[str] = ".") -> list[Location]:

@@ -1,5 +1,6 @@
 """A scratch folder for what is too large to hold in memory. It goes when the last thing on it is let go."""
 
+import errno
 import fcntl
 import os
 import pickle
@@ -7,7 +8,8 @@ import shutil
 import tempfile
 import threading
 import weakref
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +18,7 @@ from uuid import uuid4
 
 from numpy.typing import NDArray
 
+from scorecard_core.errors import ScorecardError
 from tasks.reading.shelved import Rows, Shelved
 
 Thing = TypeVar("Thing")
@@ -40,7 +43,7 @@ class Shelf:
         return folder
 
     def new_file(self) -> Path:
-        with self._making:
+        with self._making, _writing(self._parent):
             return self._folder / uuid4().hex
 
     def column(self, values: NDArray) -> Shelved:
@@ -49,7 +52,7 @@ class Shelf:
         return Shelved(path, Rows(len(values)), values.dtype, self)
 
     def put(self, thing: Thing) -> "Put[Thing]":
-        with (path := self.new_file()).open("wb") as file:
+        with _writing(self._parent), (path := self.new_file()).open("wb") as file:
             pickle.dump(thing, file, protocol=5)
         put = Put[Thing](path, self)
         weakref.finalize(put, path.unlink, missing_ok=True)
@@ -69,8 +72,20 @@ class Put(Generic[Thing]):
 
 
 def append(path: Path, values: NDArray) -> None:
-    with path.open("ab") as file:
+    with _writing(path.parent), path.open("ab") as file:
         file.write(values.ravel().data)
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    """Not as an ``OSError``, for which the reader would blame the delivery."""
+    try:
+        yield
+    except OSError as error:
+        cause = "The disk is full" if error.errno == errno.ENOSPC else error.strerror
+        raise ScorecardError(
+            f"{cause}: a large book needs scratch space in {folder}. Nothing is lost. Make room, and run again."
+        ) from None
 
 
 def clear_shelves(parent: Path) -> None:

@@ -143,7 +143,7 @@ def _record(
 
 def _provenance(project: Project, month: Month, kind: Kind, challenger: Challenger | None) -> dict[str, str]:
     config, sample = f"-c {shlex.quote(project.file.name)}", month.sample
-    libraries = ("numpy", "pandas", "scipy", "statsmodels", "duckdb")
+    libraries = ("numpy", "pandas", "scipy", "duckdb")
     return {
         "This run": f"scorecard {kind} {config}" + (f" --as-of {month.label}" if month.label else ""),
         **({"The card alone": f"scorecard rebuild {challenger.number} {config}"} if challenger else {}),

@@ -52,5 +52,5 @@ def test_every_expectation_of_every_delivery_is_exported_without_values(tmp_path
 
     files[0].write_text("{")
     files[1].write_text(files[1].read_text().replace('"scorecard_format": 1', '"scorecard_format": 2'))
-    with pytest.raises(ScorecardError, match="format 2"):
+    with pytest.raises(ScorecardError, match="format version 2"):
         lender.deliver("2023-03.csv", vintage("2023-03")).ingest()

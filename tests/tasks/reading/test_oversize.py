@@ -14,7 +14,7 @@ from flows.commands.calling import working
 from scorecard_core.errors import DataError, SettingsError
 from tasks.project import load_project
 from tasks.quality.suites import own_rules
-from tasks.reading import tables
+from tasks.reading import holding
 from tasks.reading.formats import files, memory, workbooks
 from tasks.scoring import choose_card
 
@@ -61,7 +61,7 @@ def test_the_room_for_a_whole_file_is_foretold_from_its_start(read, monkeypatch,
     """The cells take 3 MB."""
     content = pack(b"a,b\n" + b"".join(b"%d,1\n" % n for n in np.random.default_rng(0).integers(10**5, size=10**5)))
     monkeypatch.setattr(files, "BLOCK_BYTES", 1 << 15)
-    monkeypatch.setattr(tables, "_TELLING_BYTES", 500_000)
+    monkeypatch.setattr(holding, "_TELLING_BYTES", 500_000)
     monkeypatch.setattr(memory, "_NEVER_REFUSED", 0)
     monkeypatch.setattr(memory, "free_memory", lambda: 4_500_000)
     assert len(read(content).frame) == 10**5

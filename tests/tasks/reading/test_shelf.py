@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from scorecard_core.errors import DataError, ScorecardError
 from tasks.reading import read_table
 from tasks.reading.shelf import Shelf, clear_shelves
 
@@ -94,3 +95,11 @@ def test_a_file_too_large_to_hold_is_read_as_a_small_one(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(shelved.frame.astype(held.frame.dtypes), held.frame)
     assert (shelved.schema, shelved.notes, shelved.later) == (held.schema, held.notes, {2024 * 12 + 4: 40})
     assert shelved.faults == held.faults
+
+
+def test_a_shelf_that_cannot_be_written_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    (path := tmp_path / "loans.csv").write_text("a,b\n1,2\n3,4\n")
+    monkeypatch.setattr("tasks.reading.holding.MOST_BYTES_HELD", 0)
+    with pytest.raises(ScorecardError, match="scratch space") as error:
+        read_table(path, shelf=Shelf(tmp_path / "absent"))
+    assert not isinstance(error.value, DataError)
