@@ -4,6 +4,7 @@ import subprocess
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,10 +23,11 @@ def run_measured(command: Sequence[object], **options: Any) -> Measured:
     """Wall time, and the peak resident memory of the command and its children together (sampled every 50 ms)."""
     start, peak, child = time.perf_counter(), 0, 0
     with subprocess.Popen([str(word) for word in command], **options) as process:
-        watched = psutil.Process(process.pid)
-        while process.poll() is None:
+        watched, family = psutil.Process(process.pid), list[psutil.Process]()
+        for turn in takewhile(lambda _: process.poll() is None, count()):
             with suppress(psutil.Error):
-                children = [each.memory_info().rss for each in watched.children(recursive=True)]
+                family = family if turn % 10 else watched.children(recursive=True)  # Finding them costs CPU time.
+                children = [each.memory_info().rss for each in family if each.is_running()]
                 peak, child = max(peak, watched.memory_info().rss + sum(children)), max([child, *children])
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.05)

@@ -4,6 +4,7 @@ import os
 import sqlite3
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import cache, partial
 from pathlib import Path
@@ -40,19 +41,19 @@ def prove(
     loans = chosen.astype({name: float for name, kind in chosen.dtypes.items() if isinstance(kind, ShelvedType)})
     parts = [made_up, *(loans.iloc[start : start + _PART_ROWS] for start in range(0, len(loans), _PART_ROWS))]
     model = cache(partial(mlflow.pyfunc.load_model, str(model_folder), suppress_warnings=True))
-    with _leaving_no_trace():
-        checks = (
-            _check("JSON", card.score, parts, lambda rows: Card.load(Path(pack_folder) / "card.json").score(rows)),
-            _check("SQL on DuckDB", card.score, [*parts, _as_float32(made_up)], partial(_on_duckdb, card)),
-            _check("SQL on SQLite", card.score, parts[:1], partial(_on_sqlite, card)),
-            _check(
-                "MLflow model",
-                lambda rows: card.score(rows, *served_reasons(model_folder)),
-                parts,
-                lambda rows: model().predict(rows),
-            ),
-            _coverage(card, made_up),
+    with _leaving_no_trace(), ThreadPoolExecutor(1) as beside:
+        stored = _check("JSON", card.score, parts, lambda rows: Card.load(Path(pack_folder) / "card.json").score(rows))
+        sqlite = _check("SQL on SQLite", card.score, parts[:1], partial(_on_sqlite, card))
+        duck = beside.submit(
+            _check, "SQL on DuckDB", card.score, [*parts, _as_float32(made_up)], partial(_on_duckdb, card)
         )
+        served = _check(
+            "MLflow model",
+            lambda rows: card.score(rows, *served_reasons(model_folder)),
+            [part.copy(deep=False) for part in parts],
+            lambda rows: model().predict(rows),
+        )
+        checks = stored, duck.result(), sqlite, served, _coverage(card, made_up)
     used = f"{len(loans):,}" if len(loans) == len(holdout) else f"{len(loans):,} of {len(holdout):,}"
     verdict = "do not all agree" if any(check.status == "fail" for check in checks) else "agree"
     return Findings(

@@ -31,6 +31,13 @@ def free_memory(root: Path = Path("/")) -> int:
     return max(0, min([machine, *(limit - used for limit in limits if limit > 0), *_left_in_cgroups(root)]))
 
 
+def is_capped() -> bool:
+    """Whether ``ulimit`` caps the address space, of which each further thread takes much."""
+    import resource
+
+    return resource.getrlimit(resource.RLIMIT_AS)[0] > 0
+
+
 def _left_in_cgroups(root: Path) -> Iterator[int]:
     """A limit may be set on any group above this process's own."""
     for pattern, mount, limit, taken in _CGROUPS:

@@ -9,7 +9,7 @@ import pyarrow.parquet
 
 from tasks.reading.cells import Source, numbered
 from tasks.reading.formats.limits import check_columns, check_unpacked
-from tasks.reading.formats.memory import check_memory
+from tasks.reading.formats.memory import check_memory, is_capped
 from tasks.reading.names import match_names, tidy_name
 from tasks.reading.settings import ReadingSettings
 
@@ -40,9 +40,11 @@ def open_parquet(
             names = [name for name in names if tidy_name(name) in wanted]
     rows, done = max(1_000, _BATCH_CELLS // max(1, len(names))), 0
 
+    threads = metadata.num_rows > 2 * rows and not is_capped()
+
     def batches() -> Iterator[list[pa.Array]]:
         nonlocal done
-        for batch in parquet.iter_batches(rows, columns=list(dict.fromkeys(names)), use_threads=False):
+        for batch in parquet.iter_batches(rows, columns=list(dict.fromkeys(names)), use_threads=threads):
             check_memory(2 * sum(map(_spelt_out, batch.columns)), label)
             done += len(batch)
             yield batch.columns

@@ -40,7 +40,8 @@ from tasks.warehouse.storage.parts import (
     parts_as_of,
 )
 
-MOST_CELLS_HELD = 20_000_000
+MOST_CELLS_HELD = 75_000_000
+_NAN = np.float64(np.nan).view(np.uint64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -302,5 +303,7 @@ def _fingerprint(frames: Iterable[pd.DataFrame]) -> str:
                 digest.update(values.to_numpy().tobytes())
             else:
                 numbers = values.to_numpy(dtype=float, na_value=np.nan)
-                digest.update(np.where(np.isnan(numbers), np.nan, numbers).data)  # NaN has many bit patterns
+                if (np.isnan(numbers) & (numbers.view(np.uint64) != _NAN)).any():  # NaN has many bit patterns
+                    numbers = np.where(np.isnan(numbers), np.nan, numbers)
+                digest.update(np.ascontiguousarray(numbers).data)
     return digest.hexdigest()[:16]
