@@ -41,6 +41,7 @@ def become_the_command(call, streams):
 
     for place, stream in enumerate(streams):
         os.dup2(stream, place)
+    sys.stdout, sys.stderr = (open(place, "w", buffering=1, closefd=False) for place in (1, 2))  # noqa: SIM115
     os.chdir(call["folder"])
     os.umask(call["umask"])
     os.environ.clear()

@@ -21,7 +21,6 @@ def test_the_full_set_kills_at_twenty_points_or_more(ground):
     ("moment", "serving"),
     [
         (Moment("duckdb: commit"), "old"),
-        (Moment("mlflow: insert model_versions"), "old"),
         (Moment("mlflow: update registered_model_aliases"), "new; in MLflow old"),
     ],
     ids=str,

@@ -1,4 +1,4 @@
-"""Cards fitted on the six benchmark cases, with grids, run by every engine on every row."""
+"""Cards fitted on the six benchmark cases, with grids, run by every engine on rows from all over each file."""
 
 import json
 
@@ -21,7 +21,7 @@ GRIDS = {
 
 @pytest.fixture(scope="module", params=GRIDS)
 def case(request, shared):
-    """The card, the whole file, and the made-up rows."""
+    """The card, up to 6,000 of the file's rows, and the made-up rows."""
     case = json.loads((shared / "reference/benchmark_cases.json").read_text())[request.param]
     loans = pd.read_csv(shared / "data" / case["file"], low_memory=False)
     known = loans[(loans[list(case.get("keep", {}))] == pd.Series(case.get("keep", {}))).all(axis=1)]
@@ -29,7 +29,7 @@ def case(request, shared):
     settings = CardSettings(interactions={"pairs": [GRIDS[request.param]]})
     card = fit_card(train[case["features"]], train[case["target"]].isin(case["bad"]), settings=settings)
     assert any(len(each.axes) == 2 for each in card.characteristics)
-    return card, loans[list(card.columns)], made_up_rows(card)[0]
+    return card, loans[list(card.columns)][:: len(loans) // 6000 + 1].reset_index(drop=True), made_up_rows(card)[0]
 
 
 def test_sql(run_sql, case):

@@ -1,4 +1,4 @@
-"""A real feed: LendingClub's 55 months, all columns in use, with its growth, its pause and its changes of policy."""
+"""A real feed: LendingClub's last 15 months, all columns in use. ``benchmarks.mishaps`` delivers all 55."""
 
 import shutil
 
@@ -15,7 +15,7 @@ LAST = "loans_2011-12.csv"
 @pytest.fixture(scope="module")
 def months(shared):
     loans = pd.read_csv(shared / "data/lendingclub.csv.gz", dtype={"loan_id": str})
-    return dict(list(loans.groupby(loans["issue_d"].str[:7])))
+    return dict(list(loans.groupby(loans["issue_d"].str[:7]))[-15:])
 
 
 @pytest.fixture(scope="module")
@@ -30,10 +30,13 @@ def history(months, tmp_path_factory):
 def test_every_month_passes_and_the_sample_is_the_whole_files(history, months, tmp_path):
     lender = Lender(shutil.copytree(history.folder, tmp_path / "all"), DATA, OUTCOME, holdout={"months": 6})
     lender.deliver(LAST, months["2011-12"]).ingest()
-    assert [status for _, status in lender.statuses()] == ["loaded"] * 55
+    assert [status for _, status in lender.statuses()] == ["loaded"] * 15
+    loans = pd.concat(months.values())
+    began, ended = (pd.to_datetime(loans[name]).dt for name in ("issue_d", "default_date"))
+    months_to_default = 12 * (ended.year - began.year) + ended.month - began.month
     assert lender.sample("2012-12").counts() == {
-        "loans": 42535,
-        "bads": 1440,
+        "loans": len(loans),
+        "bads": (months_to_default <= 12).sum(),
         "holdout_loans": 12493,
         "holdout_bads": 406,
     }
