@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Axis
-from scorecard_core.fitting.held_codes import HeldCodes, small_codes
+from scorecard_core.fitting.held_codes import HeldCodes, held_among, small_codes
 from scorecard_core.fitting.outcomes import Outcomes
 from scorecard_core.fitting.variable import Codes
 from scorecard_core.threads import each
@@ -36,8 +36,7 @@ class Book:
     @classmethod
     def of(cls, outcomes: Outcomes, names: Sequence[str], codes: Sequence[Codes]) -> tuple["Book", list[Codes]]:
         """The book, and the codes of its rows."""
-        held = [column for column in codes if isinstance(column, HeldCodes)]
-        if held:
+        if held := list(held_among(codes).values()):
             hashing = partial(_held_keys, names, [column.axis for column in held])
             keys = np.concatenate(held[0].partitions.gather(hashing, outcomes.bad))
         else:

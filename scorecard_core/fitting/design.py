@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.fitting.book import Book, blocks, spans_of
-from scorecard_core.fitting.held_codes import HeldCodes, small_codes
+from scorecard_core.fitting.held_codes import held_among, small_codes
 from scorecard_core.fitting.variable import Codes
 from scorecard_core.partitions import Partitions, ranges
 from scorecard_core.threads import each
@@ -35,8 +35,7 @@ class Design:
     @cached_property
     def _stretches(self) -> "list[_Stretch] | Partitions":
         most_cells = min(_PACKED_CELLS, self.rows // 8)
-        held = {place: codes for place, codes in enumerate(self.codes) if isinstance(codes, HeldCodes)}
-        if not held:
+        if not (held := held_among(self.codes)):
             return [
                 _Stretch.of([codes[rows] for codes in self.codes], self.sizes, rows.stop - rows.start, most_cells)
                 for rows in ranges(self.rows)

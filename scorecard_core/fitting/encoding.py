@@ -53,7 +53,8 @@ def encode(
     periods = _period_codes(period, len(X), outcomes, settings.stable_periods)
     if (held := partitioned(X)) and not isinstance(outcomes.used, slice):
         held = held.take(np.flatnonzero(outcomes.used))
-    encoder = _Encoder(outcomes, settings, periods, champion, held and (held, with_outcomes(held, outcomes, periods)))
+    on_workers = (held, with_outcomes(held, outcomes, periods)) if held else None
+    encoder = _Encoder(outcomes, settings, periods, champion, on_workers)
     needed = {*settings.force, *(name for pair in settings.interactions.pairs for name in pair)}
     encoded = Encoded([], [], [])
     first_alike: dict[bytes, list[int]] = {}

@@ -1,5 +1,6 @@
 """A column's codes where the loans lie in partitions: workers make them from the rows that they hold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
@@ -27,6 +28,10 @@ class HeldCodes:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Codes:
         return np.concatenate(self.partitions.gather(partial(small_codes, self.axis)), dtype=dtype)
+
+
+def held_among(columns: Sequence[object]) -> dict[int, HeldCodes]:
+    return {place: column for place, column in enumerate(columns) if isinstance(column, HeldCodes)}
 
 
 def small_codes(axis: Axis, rows: pd.DataFrame) -> Codes:

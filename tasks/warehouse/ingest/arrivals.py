@@ -168,6 +168,6 @@ def _checksum(path: Location, lines: Sequence[Delivery]) -> tuple[str, str]:
         if known := next((each.checksum for each in reversed(lines) if stamp and each.stamp == stamp), None):
             return known, stamp
         with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest(), stamp
+            return hashlib.file_digest(file, "sha256").hexdigest(), stamp  # type: ignore[call-overload]
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None
