@@ -28,7 +28,8 @@ def call(*command: object, cwd: Path, status: int = 0) -> subprocess.CompletedPr
 def install(folder: Path, python: object, *requirements: object) -> Path:
     """The new environment's programs. Nothing but our own package may be built from source."""
     call(UV, "venv", "--python", python, "env", cwd=folder)
-    wheels = ["--only-binary", ":all:", "--no-binary", "scorecard-pipeline", "--no-binary", "scorecard-pipeline-core"]
+    ours, from_git, _ = str(requirements[0]).partition(" @ git+")
+    wheels = ["--only-binary", ":all:", *(["--no-binary", ours] if from_git else [])]
     call(UV, "pip", "install", "--python", "env/bin/python", *wheels, *requirements, cwd=folder)
     return folder / "env/bin"
 
