@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+BLOCK = 1 << 16  # rows worked on at a time, so that they stay in the processor's cache
 _WORTH_THREADS = 50_000  # with fewer rows, threads mostly wait for the interpreter's lock
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
@@ -33,6 +34,10 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item], rows: 
     """`each`, for one job on this many rows. Every thread holds its own item's arrays, so they are few."""
     with _pooled(rows, min(_cores(), 4)):
         return each(function, items)
+
+
+def blocks(rows: int, size: int = BLOCK) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def _cores() -> int:

@@ -15,9 +15,8 @@ from scorecard_core.card import Axis
 from scorecard_core.fitting.held_codes import HeldCodes, held_among, small_codes
 from scorecard_core.fitting.outcomes import Outcomes
 from scorecard_core.fitting.variable import Codes
-from scorecard_core.threads import each
+from scorecard_core.threads import blocks, each
 
-_BLOCK = 1 << 16
 _CROSSED_ROWS = 50_000
 
 
@@ -107,10 +106,6 @@ def spans_of(sizes: Sequence[int]) -> list[slice]:
     """Consecutive slices of these sizes."""
     ends = np.cumsum(sizes, dtype=int).tolist()
     return [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
-
-
-def blocks(rows: int, size: int = _BLOCK) -> list[slice]:
-    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def _held_keys(

@@ -11,11 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scorecard_core.binning.woe import Floats
-from scorecard_core.fitting.book import Book, blocks, spans_of
+from scorecard_core.fitting.book import Book, spans_of
 from scorecard_core.fitting.held_codes import held_among, small_codes
 from scorecard_core.fitting.variable import Codes
 from scorecard_core.partitions import Partitions, ranges
-from scorecard_core.threads import each
+from scorecard_core.threads import blocks, each
 
 _PACKED_CELLS = 4096
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.errors import FitError
-from scorecard_core.fitting.book import Book, blocks
-from scorecard_core.threads import each
+from scorecard_core.fitting.book import Book
+from scorecard_core.threads import blocks, each
 
 Predictors = Callable[[slice], Floats]  # rows -> an array with a row per predictor, the first all ones
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.errors import DataError, TooFewLoans
+from scorecard_core.threads import BLOCK, blocks
 
 _FEWEST_OF_A_CLASS = 5
-_BLOCK = 1 << 16  # rows counted at a time, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,7 @@ class Outcomes:
     def counts(self, codes: NDArray[Any], size: int) -> Floats:
         """Goods (first row) and bads (second row) for each code."""
         cell, cells = codes * np.min_scalar_type(2 * size).type(2) + self.bad, np.zeros(2 * size)
-        step = max(_BLOCK, 4 * size)
-        for rows in (slice(start, start + step) for start in range(0, len(cell), step)):
+        for rows in blocks(len(cell), max(BLOCK, 4 * size)):
             cells += np.bincount(cell[rows], None if self.weight is None else self.weight[rows], minlength=2 * size)
         return np.ascontiguousarray(cells.reshape(size, 2).T, dtype=float)
 

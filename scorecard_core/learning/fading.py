@@ -5,9 +5,9 @@ from scipy.linalg import block_diag, inv, solve
 from scipy.special import expit
 
 from scorecard_core.card import Card, Characteristic
-from scorecard_core.fitting.book import blocks
 from scorecard_core.loans import Loans, Training
 from scorecard_core.metrics.inputs import Floats
+from scorecard_core.threads import blocks
 from scorecard_core.validation.scored import Scored
 
 HALF_LIVES = (36, 24, 18, 12, 9, 6, 4, 3)

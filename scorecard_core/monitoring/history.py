@@ -12,6 +12,7 @@ from scorecard_core.errors import DataError
 from scorecard_core.loans import Loans
 from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.months import month_label
+from scorecard_core.threads import blocks
 from scorecard_core.validation.scored import Codes, Mask, Scored, score_bands
 
 UNDATED = "New loans"
@@ -71,7 +72,7 @@ class History:
     def table(self, codes: Codes, size: int, values: Floats | Mask | None = None) -> Floats:
         """A row per month and a column per code: the sum of ``values``, or the number of loans."""
         cells = np.zeros((len(self.months) + 1) * size)
-        for rows in (slice(start, start + _BLOCK) for start in range(0, len(codes), _BLOCK)):
+        for rows in blocks(len(codes), _BLOCK):
             cells += np.bincount(
                 self.period[rows] * size + codes[rows], None if values is None else values[rows], len(cells)
             )

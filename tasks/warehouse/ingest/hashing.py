@@ -10,10 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from scorecard_core.threads import in_threads
+from scorecard_core.threads import blocks, in_threads
 
 Hashes = NDArray[np.uint64]
-_BLOCK = 1 << 16
 _DROPPED_BITS = 41  # of a float's 52, which leaves three or four significant digits
 
 
@@ -35,19 +34,19 @@ def row_hashes(frame: pd.DataFrame, columns: Iterable[str], coarse: bool = False
 
 def _cells(values: pd.Series, coarse: bool) -> Iterator[tuple[slice, Hashes, NDArray[np.bool_]]]:
     """A block of rows at a time: 64 bits for each cell, and whether it is filled."""
-    blocks = [slice(start, start + _BLOCK) for start in range(0, len(values), _BLOCK)]
+    spans = blocks(len(values))
     if values.dtype.kind in "fM":
         numbers = values.to_numpy()
-        for rows in blocks:
+        for rows in spans:
             cells = numbers[rows].view(np.uint64)
             if coarse and values.dtype.kind == "f":
                 cells = (cells + np.uint64(1 << (_DROPPED_BITS - 1))) >> np.uint64(_DROPPED_BITS)
             yield rows, cells, ~np.isnan(numbers[rows])
     elif isinstance(values.dtype, pd.CategoricalDtype):
         known, codes = np.append(_of_texts(values.cat.categories), np.uint64(0)), values.cat.codes.to_numpy()
-        yield from ((rows, known[codes[rows]], codes[rows] >= 0) for rows in blocks)
+        yield from ((rows, known[codes[rows]], codes[rows] >= 0) for rows in spans)
     else:
-        yield from ((rows, _of_texts(values.iloc[rows]), values.iloc[rows].notna().to_numpy()) for rows in blocks)
+        yield from ((rows, _of_texts(values.iloc[rows]), values.iloc[rows].notna().to_numpy()) for rows in spans)
 
 
 def _of_texts(texts: pd.Series | pd.Index) -> Hashes:

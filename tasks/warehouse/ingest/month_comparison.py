@@ -173,12 +173,12 @@ def _profile_columns(
 
     for start in range(0, len(names), at_once):
         some = {name: kinds[name] for name in names[start : start + at_once]}
-        query = f"SELECT * EXCLUDE ({LOAN}) FROM {select(parts, some, LOAN)} {condition}"
         if len(parts) == 1 and parts[0].file and not condition:  # Twice as quick as through DuckDB.
             stored = [name for name, kind in some.items() if kind != "empty"]
             table = ParquetFile(parts[0].file).read(stored)
             values = [table[name] if name in stored else pa.nulls(rows, pa.float64()) for name in some]
         else:
+            query = f"SELECT * EXCLUDE ({LOAN}) FROM {select(parts, some, LOAN)} {condition}"
             values = connection.sql(query).to_arrow_table().columns
         profiles |= zip(some, in_threads(profile, zip(some, values, strict=True), 4 * rows), strict=True)
     return profiles

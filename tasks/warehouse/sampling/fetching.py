@@ -90,11 +90,13 @@ def fetch_numbered(
 def _filled(batches: Iterable[Batch], rows: int, kinds: Mapping[str, str], shelf: Shelf | None) -> pd.DataFrame:
     columns = {column: _Column(kind, rows, shelf) for column, kind in kinds.items()}
     arrival, progress = np.zeros(rows if shelf else 0, np.min_scalar_type(-rows - 1)), Tally("fetching the loans", rows)
+    arrived = 0
     for targets, values in batches:
         jobs = ((column, targets, found) for column, found in zip(columns.values(), values, strict=True))
         in_threads(lambda job: _Column.fill(*job), jobs, 4 * len(targets))
         if shelf:
-            arrival[targets] = progress.done + np.arange(len(targets))
+            arrival[targets] = arrived + np.arange(len(targets))
+        arrived += len(targets)
         progress.add(len(targets))
     order = Rows(arrival)
     return pd.DataFrame({each: columns.pop(each).finished(order) for each in kinds}, pd.RangeIndex(rows), copy=False)
