@@ -1,24 +1,21 @@
 """A trial: the retrain's own steps with changed settings. It takes no lock, registers nothing and starts no Prefect."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from flows.challenge import challenge, watched
 from scorecard_core.governance.decision import verdict
-from tasks.desk.trials import finish_trial, trial_decision, trial_policy
+from tasks.desk.trials import finish_trial, log_trial, trial_decision, trial_policy
 from tasks.progress import say
 from tasks.project import Project
-from tasks.registry.runs import Run
 from tasks.registry.state import Registry
 from tasks.registry.trials import open_trial
 from tasks.retraining.month import current_month
 from tasks.steps import retraining as steps
 
 
-def trial_steps(
-    project: Project, changes: Sequence[str], as_of: int | None, log: Callable[[Project, Run], None]
-) -> dict[str, Any]:
+def trial_steps(project: Project, changes: Sequence[str], as_of: int | None) -> dict[str, Any]:
     """``project`` has the ``changes`` already."""
     policy = trial_policy(project)
     say("Draw the sample")
@@ -31,5 +28,5 @@ def trial_steps(
     decision = trial_decision(verdict(replace(evidence, history=evidence.history.until(evidence.month)), policy), trial)
     say("Write the report")
     run = steps.write_report(project, trial.name, replace(month, monitoring=None), sections, decision)
-    log(project, run)
+    log_trial(project, run)
     return finish_trial(project, trial, run, month, decision, sections)

@@ -5,7 +5,7 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -17,6 +17,7 @@ SECONDS_BETWEEN_LINES = 15.0
 _BAR = 24
 _BEGAN = time.monotonic()
 _shown = ContextVar("progress_shown", default=True)
+_elsewhere: ContextVar[Callable[[str], None] | None] = ContextVar("progress_elsewhere", default=None)
 _writing = threading.RLock()
 
 
@@ -70,7 +71,20 @@ def mention(text: str) -> None:
 
 def warn(text: str) -> None:
     """Print a line that ``without_progress`` does not hide."""
-    _write(f"{time.monotonic() - _BEGAN:6.1f}s  {text}\n")
+    if send := _elsewhere.get():
+        send(text)
+    else:
+        _write(f"{time.monotonic() - _BEGAN:6.1f}s  {text}\n")
+
+
+@contextmanager
+def warning_to(send: Callable[[str], None]) -> Iterator[None]:
+    """Hand the lines inside to ``send``, in a process that works for another."""
+    token = _elsewhere.set(send)
+    try:
+        yield
+    finally:
+        _elsewhere.reset(token)
 
 
 @contextmanager

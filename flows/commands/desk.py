@@ -17,14 +17,14 @@ def try_settings(
     as_json: Json = False,
 ) -> None:
     """Fit and validate with changed settings, and register nothing."""
-    from tasks.desk.logging_aside import logging_aside
+    from tasks.runtime.mlflow_aside import mlflow_aside
 
-    with working(), logging_aside() as log:
+    with working(), mlflow_aside():
         from flows.trial import trial_steps
         from tasks.desk.trials import changed_project, trial_summary
 
         project = changed_project(config, workspace, changes or ())
-        result = trial_steps(project, changes or (), parse_month(as_of) if as_of else None, log)
+        result = trial_steps(project, changes or (), parse_month(as_of) if as_of else None)
     show(result, trial_summary(result), as_json)
 
 

@@ -57,12 +57,16 @@ def _call(name: str, config: Path, workspace: Path | None, *months: str | None) 
     """Run a flow. It is imported only inside the session, because Prefect reads its settings on import."""
     from tasks.project import load_project
     from tasks.runtime import prefect_session
+    from tasks.runtime.mlflow_aside import mlflow_aside
 
     project = load_project(config, workspace)
-    with working(), prefect_session(project, ["mlflow", *["great_expectations"] * (name == "monthly")]):
+    needed_first = "great_expectations" if name == "monthly" else "mlflow"
+    with working(), prefect_session(project, [needed_first]), mlflow_aside():
         flow = getattr(import_module(f"flows.{name}"), f"{name}_flow")
         title = " ".join([project.name, " to ".join(filter(None, months))]).strip()
-        return dict(flow.with_options(flow_run_name=title)(str(project.file), str(project.workspace.root), *months))
+        named = flow.with_options(flow_run_name=title)
+        named.serialize_parameters = dict  # They are text already, and Prefect would load FastAPI to find that out.
+        return dict(named(str(project.file), str(project.workspace.root), *months))
 
 
 COMMANDS = {"run": run, "monitor": monitor, "retrain": retrain, "backtest": backtest}

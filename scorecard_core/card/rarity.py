@@ -1,18 +1,22 @@
 """When a value is too rare to be named. What few loans hold, an employer or a village, can point at a borrower."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 FEWEST_LOANS = 10
 """A value held by fewer loans is named nowhere outside the warehouse. On a card it falls into the Unseen bin."""
 
 
 def loans_by_category(
-    codes: NDArray[np.integer], categories: Sequence[str | None], weight: NDArray[np.float64] | None = None
+    codes: "NDArray[np.integer]", categories: Sequence[str | None], weight: "NDArray[np.float64] | None" = None
 ) -> dict[str | None, float]:
     """The loans of each category that occurs, from the result of ``as_categories``. Gaps count under ``None``."""
+    import numpy as np
+
     loans: dict[str | None, float] = {}
     tally = np.roll(np.bincount(codes.astype(np.intp) + 1, weight, minlength=len(categories)), -1)
     for category, count in zip(categories, tally.tolist(), strict=True):

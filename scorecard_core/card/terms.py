@@ -1,16 +1,13 @@
 """A column in a reader's words: its business name, its unit, and how its bins read."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
 
-from pydantic import Field, model_validator
-
 from scorecard_core.card.axes import Axis, NumberAxis, TextAxis
-from scorecard_core.card.values import category_of, number_text
-from scorecard_core.settings import Settings
+from scorecard_core.card.settings import LabelSettings
+from scorecard_core.card.values import number_text
 
 
 @dataclass(frozen=True)
@@ -23,6 +20,10 @@ class Term:
     codes: tuple[str, ...] = ()
     meanings: tuple[str, ...] = ()
     count: bool = False
+
+    @classmethod
+    def of(cls, column: str, label: LabelSettings, count: bool) -> "Term":
+        return cls(column, label.name, label.unit, tuple(map(str, label.values)), tuple(label.values.values()), count)
 
     @property
     def title(self) -> str:
@@ -65,25 +66,3 @@ class Term:
 
 def _written(number: float) -> str:
     return f"{number:,.0f}" if number % 1 == 0 and 10_000 <= abs(number) < 1e15 else number_text(number)
-
-
-class LabelSettings(Settings):
-    """A column's business name, which is also its reason for a decline. Plain text stands for `name`."""
-
-    name: str | None = Field(None, min_length=1, description="The business name.")
-    unit: str | None = Field(
-        None, description="Written after its numbers: months, EUR, %. `fraction` shows 0.135 as 13.5%."
-    )
-    values: dict[str | int | float | bool | None, str] = Field(
-        default={}, description="What a special value or a category means; `null` is a gap: `{-9: No bureau record}`."
-    )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _short_form(cls, given: object) -> object:
-        if isinstance(given, Mapping) and isinstance(values := given.get("values"), Mapping):
-            return {**given, "values": {category_of(code) or "": meaning for code, meaning in values.items()}}
-        return {"name": given} if isinstance(given, str) else given
-
-    def term(self, column: str, count: bool) -> Term:
-        return Term(column, self.name, self.unit, tuple(map(str, self.values)), tuple(self.values.values()), count)

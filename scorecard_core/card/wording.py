@@ -9,7 +9,8 @@ import pandas as pd
 from scorecard_core.card.axes import Axis, NumberAxis
 from scorecard_core.card.card import Card
 from scorecard_core.card.characteristic import Characteristic
-from scorecard_core.card.terms import LabelSettings, Term
+from scorecard_core.card.settings import LabelSettings
+from scorecard_core.card.terms import Term
 from scorecard_core.card.values import as_numbers, column_of
 
 
@@ -25,7 +26,7 @@ def labelled(card: Card, labels: Mapping[str, LabelSettings], training: pd.DataF
     def term(each: Characteristic, axis: Axis) -> Term:
         own = each.term(column := axis.columns[0])
         count = own.count if training is None else is_count(axis, training)
-        return labels[column].term(column, count) if column in labels else replace(own, count=count)
+        return Term.of(column, labels[column], count) if column in labels else replace(own, count=count)
 
     def termed(each: Characteristic) -> Characteristic:
         terms = dict.fromkeys(term(each, axis) for axis in each.axes if len(axis.columns) == 1)

@@ -3,16 +3,23 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from scorecard_core.errors import SettingsError
+from scorecard_core.errors import ScorecardError, SettingsError
 from scorecard_core.findings import Findings, plain
 from scorecard_core.governance import Decision, Policy
+from tasks.progress import warn
 from tasks.project import Project, load_project
 from tasks.registry.runs import Run, report_path, run_folder
 from tasks.registry.trials import Trial
 from tasks.retraining.month import Month, policy_of
+from tasks.runtime.mlflow_aside import Aside
 from tasks.warehouse.storage.columns import feed_of, recipe_of
+
+if TYPE_CHECKING:
+    from tasks.registry import publishing
+else:
+    publishing = Aside("tasks.registry.publishing")
 
 _PASSES = {
     "promoted": "This card would pass the promotion gates.",
@@ -47,6 +54,14 @@ def trial_decision(decision: Decision, trial: Trial) -> Decision:
     changed = f"Changed: {'; '.join(trial.changes)}." if trial.changes else "The settings are the project file's."
     passes = _PASSES.get(decision.outcome, "This card would not pass the promotion gates.")
     return replace(decision, reasons=(changed, passes, *decision.reasons))
+
+
+def log_trial(project: Project, run: Run) -> None:
+    """A failure is only a warning, for the report is already written."""
+    try:
+        publishing.publish_run(project, run)
+    except ScorecardError as error:
+        warn(f"The trial is not in MLflow. {error}")
 
 
 def finish_trial(

@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import Field
 
 from scorecard_core.card import Card
-from scorecard_core.card.terms import LabelSettings
+from scorecard_core.card.settings import LabelSettings
 from scorecard_core.card.wording import labelled
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.fitting import CardSettings, fit_card

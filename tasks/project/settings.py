@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from scorecard_core.card.terms import LabelSettings
+from scorecard_core.card.settings import LabelSettings
 from scorecard_core.deriving.history import HistorySettings
 from scorecard_core.fitting import CardSettings
 from scorecard_core.governance import PromotionSettings

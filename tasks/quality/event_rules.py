@@ -1,10 +1,12 @@
 """The loans that went bad since the last delivery, against the number that the book's own age curve expects."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import pdtr
 
 from tasks.quality.column_rules import Measure
 from tasks.quality.movements import UNDATED, WHOLE, Movements
@@ -58,13 +60,16 @@ def measure_events(now: Movements, earlier: Sequence[Movements], dated: bool, st
 
 def _fewest(expected: float, where: str) -> tuple[float, float]:
     """Below these it is refused, and warned of: chance cannot explain it even if the risk has halved, or eased."""
-    from scipy.stats import poisson
-
     if not expected > 0:
         return 0, 0
     chance, most, eased = (1e-3, 0.4, 0.75) if where == WHOLE else (1e-4, 0.25, 0.6)
-    halved, lower = poisson.ppf(chance, [expected / 2, eased * expected])
+    halved, lower = poisson_quantile(chance, expected / 2), poisson_quantile(chance, eased * expected)
     return min(halved, most * expected), lower
+
+
+def poisson_quantile(chance: float, mean: float) -> int:
+    """For a chance of under a half. SciPy's own would cost every run most of a second, to import ``scipy.stats``."""
+    return bisect_left(range(int(mean) + 1), chance, key=lambda count: pdtr(count, mean))
 
 
 def _step(moved: Movements, period: int) -> pd.DataFrame:

@@ -9,7 +9,6 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from scorecard_core.card.document import read_json
 from scorecard_core.errors import SettingsError
 
 HISTORY = "history"
@@ -43,6 +42,8 @@ def shipped_rules(*suites: str) -> tuple[Rule, ...]:
 
 def own_rules(patterns: Iterable[str], folder: Path) -> tuple[Rule, ...]:
     """The rules of the suites under ``quality.suites``."""
+    from scorecard_core.card.document import read_json
+
     rules: list[Rule] = []
     for pattern in patterns:
         found = [pattern] if (folder / pattern).is_file() else sorted(glob(pattern, root_dir=folder))

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from scorecard_core.errors import SettingsError, suggestion
+from tasks.quality.library import great_expectations
 from tasks.quality.suites import Rule
 
 
@@ -29,8 +30,7 @@ def validate(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[Validated]:
         return []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        import great_expectations as gx
-
+        gx = great_expectations()
         suite = gx.ExpectationSuite("gate", [_expectation(rule, place) for place, rule in enumerate(rules)])
         wanted = {"result_format": "BASIC", "partial_unexpected_count": 0}
         results = _whole_frame().get_batch({"dataframe": frame}).validate(suite, result_format=wanted).results
@@ -38,9 +38,15 @@ def validate(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[Validated]:
     return [by_place.get(place, Validated(False, evaluated=False)) for place in range(len(rules))]
 
 
+def get_ready() -> None:
+    """Load Great Expectations now, while there is something else to wait for."""
+    with warnings.catch_warnings(action="ignore"):
+        _whole_frame()
+
+
 @cache
 def _whole_frame() -> Any:
-    import great_expectations as gx
+    gx = great_expectations()
     from great_expectations.data_context.types.base import (
         DataContextConfig,
         InMemoryStoreBackendDefaults,

@@ -73,10 +73,10 @@ class Box:
         place = f'x="{self.x:.1f}" y="{self.y:.1f}" width="{self.width:.1f}" height="{self.height:.1f}"'
         return f'<rect {place} fill="{self.colour}"{_tip(self.tip, "rect")}'
 
-    def paint(self, canvas: ImageDraw.ImageDraw, zoom: int) -> None:
-        left, top = round(self.x * zoom), round(self.y * zoom)
-        right, bottom = round((self.x + self.width) * zoom) - 1, round((self.y + self.height) * zoom) - 1
-        canvas.rectangle((left, top, max(left, right), max(top, bottom)), self.colour)
+    def paint(self, canvas: ImageDraw.ImageDraw, zoom: int, origin: tuple[int, int]) -> None:
+        left, right = (origin[0] + round(x * zoom) for x in (self.x, self.x + self.width))
+        top, bottom = (origin[1] + round(y * zoom) for y in (self.y, self.y + self.height))
+        canvas.rectangle((left, top, max(left, right - 1), max(top, bottom - 1)), self.colour)
 
 
 @dataclass(frozen=True)
@@ -98,9 +98,9 @@ class Label:
         place += f' transform="rotate(-90 {self.x:.1f} {self.y:.1f})"' * self.upright
         return f"<text {place} {style}>{escape(self.text)}</text>"
 
-    def paint(self, canvas: ImageDraw.ImageDraw, zoom: int) -> None:
+    def paint(self, canvas: ImageDraw.ImageDraw, zoom: int, origin: tuple[int, int] = (0, 0)) -> None:
         side = {"start": "l", "middle": "m", "end": "r"}[self.anchor]
-        place = round(self.x * zoom), round((self.y + 0.35 * self.size) * zoom)
+        place = origin[0] + round(self.x * zoom), origin[1] + round((self.y + 0.35 * self.size) * zoom)
         ink, (left, top) = _lettering(self.text, self.size * zoom, self.bold, side)
         canvas.bitmap((place[0] + left, place[1] + top), ink, self.colour)
 
@@ -169,14 +169,12 @@ class Drawing:
         """The boxes and labels, with a margin and a heading. Pictures are made of heatmaps, which have nothing else."""
         margin, lines = 20, wrapped(subtitle, self.width, 3, 11.5)
         head = 56 + 16 * len(lines)
-        body = Image.new("RGB", (round(self.width * zoom), round(self.height * zoom)), "white")
-        canvas = ImageDraw.Draw(body)
+        size = round(self.width * zoom) + 2 * margin * zoom, round(self.height * zoom) + (head + margin) * zoom
+        image = Image.new("RGB", size, "white")
+        canvas = ImageDraw.Draw(image)
         for shape in self.shapes:
             if isinstance(shape, Box | Label):
-                shape.paint(canvas, zoom)
-        image = Image.new("RGB", (body.width + 2 * margin * zoom, body.height + (head + margin) * zoom), "white")
-        image.paste(body, (margin * zoom, head * zoom))
-        canvas = ImageDraw.Draw(image)
+                shape.paint(canvas, zoom, (margin * zoom, head * zoom))
         Label(margin, 28, title, colour=INK, size=16, bold=True).paint(canvas, zoom)
         room = self.width - 1.2 * text_width(title, 16) - 20
         Label(margin + self.width, 29, wrapped(about, room, 1)[0], "end").paint(canvas, zoom)

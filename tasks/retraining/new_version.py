@@ -1,7 +1,7 @@
 """A card as a version of the registry: its files, the proof that they agree, and the recipe that rebuilds it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scorecard_core import __version__
 from scorecard_core.card import Card
@@ -12,6 +12,13 @@ from tasks.registry.runs import fresh_folder
 from tasks.registry.versions import Recipe, card_path, version_folder
 from tasks.retraining.challenger import starting_point
 from tasks.retraining.month import Month
+from tasks.runtime.mlflow_aside import Aside
+
+if TYPE_CHECKING:
+    from tasks.registry import publishing
+    from tasks.serving import packaging
+else:
+    publishing, packaging = Aside("tasks.registry.publishing"), Aside("tasks.serving.packaging")
 
 _NO_BEARING = {"format", "workspace_folder", "warehouse", "privacy", "quality", "schedule", "notify", "scale_out"}
 
@@ -39,11 +46,10 @@ def settings_of(project: Project) -> dict[str, Any]:
 
 def package(project: Project, month: Month, card: Card) -> Challenger:
     """Write the card and its MLflow model, and prove them equal. A version keeps its number, and its proof."""
-    from tasks.registry.publishing import next_number
-    from tasks.serving import prove, save_model
+    from tasks.serving import prove
 
     known = month.registry.version_of(card)
-    number = known.number if known else next_number(project)
+    number = known.number if known else publishing.next_number(project)
     folder = version_folder(project, number)
     if known and known.proved:
         said = f"The card is version {number}, whose exports agreed when it was registered."
@@ -51,7 +57,9 @@ def package(project: Project, month: Month, card: Card) -> Challenger:
     if not known:
         fresh_folder(folder)
         card.save(card_path(project, number))
-        save_model(card, folder / "model", version=number, id_column=project.data.id, settings=project.scoring)
+        packaging.save_model(
+            card, folder / "model", version=number, id_column=project.data.id, settings=project.scoring
+        )
     proof = prove(card, month.sample.holdout.columns, folder / "model", folder / "test_pack")
     return Challenger(number, not known, proof)
 

@@ -52,12 +52,21 @@ def prefect_session(project: "Project", imports: Sequence[str] = ()) -> Iterator
         if not server:
             with notifying_failure(project):
                 check_admitted(url)
-        for library in imports if server else ():
-            import_module(library)
+        _load(imports if server else ())
         stack.enter_context(attending(project))
         stack.enter_context(_recording(url, server))
         stack.enter_context(keeping_clusters())
         yield
+
+
+def _load(libraries: Sequence[str]) -> None:
+    for library in libraries:
+        if library == "great_expectations":
+            from tasks.quality.validating import get_ready
+
+            get_ready()
+        else:
+            import_module(library)
 
 
 @contextmanager

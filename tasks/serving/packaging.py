@@ -1,13 +1,18 @@
-"""Writing the MLflow model: the card as JSON, and the source that scores it. Nothing is pickled."""
+"""Writing and checking the MLflow model: the card as JSON, and the source that scores it. Nothing is pickled."""
 
 import hashlib
 import json
 import os
 import re
 import shutil
+import sys
 import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import cache, partial
 from importlib.metadata import version as installed
 from pathlib import Path
+from unittest import mock
 
 import mlflow.pyfunc
 import pandas as pd
@@ -15,10 +20,11 @@ from mlflow.models import Model, ModelSignature
 from mlflow.types import ColSpec, Schema
 
 from scorecard_core.card import Card
-from scorecard_core.card.reasons import ReasonMethod
 from scorecard_core.errors import SettingsError
+from scorecard_core.findings import Check
 from tasks.project.sections.scoring import ScoringSettings
 from tasks.scoring.decisions import Scorer
+from tasks.serving.agreement import check_form
 from tasks.serving.model import CARD_FILE, FORMAT, SETTINGS_FILE
 
 REQUIREMENTS = ("mlflow", "numpy", "pandas", "pyarrow", "pydantic")
@@ -44,7 +50,7 @@ def save_model(
     stored = {"format": FORMAT, "version": version, "copied": copied}
     stored |= {"reasons": settings.reasons, "reason_method": settings.reason_method}
     target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=f".{target.name}.", dir=target.parent) as name:
+    with tempfile.TemporaryDirectory(prefix=f".{target.name}.", dir=target.parent) as name, _no_census():
         scratch = Path(name)
         card.save(scratch / "card" / CARD_FILE)
         (scratch / "card" / SETTINGS_FILE).write_text(json.dumps(stored), encoding="utf-8")
@@ -64,10 +70,32 @@ def save_model(
         (scratch / "model").rename(target)
 
 
-def served_reasons(folder: str | os.PathLike[str]) -> tuple[int, ReasonMethod]:
-    """How many reasons a saved model gives, and by which method."""
-    stored = json.loads(Path(folder, "data", "card", SETTINGS_FILE).read_text(encoding="utf-8"))
-    return stored["reasons"], stored["reason_method"]
+def _no_census() -> AbstractContextManager[object]:
+    """MLflow lists the files of every installed package, for a second, in case a requirement names none of them."""
+    return mock.patch("mlflow.utils.requirements_utils._MODULES_TO_PACKAGES", {}, create=True)
+
+
+def check_model(card: Card, parts: Sequence[pd.DataFrame], folder: Path) -> Check:
+    """Whether the saved model gives the card's scores, and its reasons by the model's own settings."""
+
+    def reference(rows: pd.DataFrame) -> pd.DataFrame:
+        stored = json.loads((folder / "data" / "card" / SETTINGS_FILE).read_text(encoding="utf-8"))
+        return card.score(rows, stored["reasons"], stored["reason_method"])
+
+    model = cache(partial(mlflow.pyfunc.load_model, str(folder), suppress_warnings=True))
+    with _leaving_no_trace():
+        return check_form("MLflow model", reference, parts, lambda rows: model().predict(rows))
+
+
+@contextmanager
+def _leaving_no_trace() -> Iterator[None]:
+    """Running the model must put no bytecode in its folder, and leave the folder off ``sys.path``."""
+    path, dont_write = list(sys.path), sys.dont_write_bytecode
+    sys.dont_write_bytecode = True
+    try:
+        yield
+    finally:
+        sys.path[:], sys.dont_write_bytecode = path, dont_write
 
 
 def _signature(scorer: Scorer) -> ModelSignature:

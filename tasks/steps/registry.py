@@ -1,7 +1,7 @@
 """The Prefect tasks that publish a stored run and carry out its decision."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scorecard_core.findings import Check
 from scorecard_core.governance import History
@@ -13,7 +13,13 @@ from tasks.retraining.summaries import headline
 from tasks.run_log.artifacts import escape, markdown_table, publish
 from tasks.run_log.flow_run import log, tag_run
 from tasks.run_log.links import from_prefect, page_link, report_page
+from tasks.runtime.mlflow_aside import Aside
 from tasks.steps.base import step
+
+if TYPE_CHECKING:
+    from tasks.registry import publishing
+else:
+    publishing = Aside("tasks.registry.publishing")
 
 _GATES = {"pass": "passed", "warn": "warning", "fail": "FAILED", "not_evaluated": "not evaluated"}
 _LIGHTS = {"pass": "green", "warn": "amber", "fail": "RED", "not_evaluated": "too few loans"}
@@ -21,18 +27,14 @@ _LIGHTS = {"pass": "green", "warn": "amber", "fail": "RED", "not_evaluated": "to
 
 @step("Log to MLflow")
 def log_to_mlflow(project: Project, run: Run) -> str | None:
-    from tasks.registry.publishing import publish_run
-
-    return publish_run(project, run)
+    return publishing.publish_run(project, run)
 
 
 @step("Register and decide")
 def register_and_decide(project: Project, run: Run, history: History) -> History:
-    from tasks.registry.publishing import publish_aliases, publish_versions
-
-    publish_versions(project, history)
+    publishing.publish_versions(project, history)
     history = apply_decision(project, run, history)
-    publish_aliases(project, history)
+    publishing.publish_aliases(project, history)
     return history
 
 

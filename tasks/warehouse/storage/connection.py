@@ -5,7 +5,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ from scorecard_core.files import replacing
 from tasks.project import Project
 from tasks.reading.shelf import Shelf
 from tasks.warehouse.storage.layout import lay_out, migrate
+from tasks.warehouse.storage.readers import reader
 
 Connection = duckdb.DuckDBPyConnection
 Found = TypeVar("Found")
@@ -62,14 +63,14 @@ def scalar(connection: Connection, query: str, *parameters: object) -> Any:
 @contextmanager
 def reading(project: Project) -> Iterator[Connection]:
     """A connection that changes nothing; a warehouse that does not exist yet reads as an empty one."""
-    with plain_disk_errors(project):
-        if database_file(project).is_file():
-            connection = _connect(project, read_only=True)
+    path, config = database_file(project), _config(project)
+    with plain_disk_errors(project), ExitStack() as stack:
+        if path.is_file():
+            connection = _patiently(project, lambda: stack.enter_context(reader(literal(path), config)))
         else:
-            connection = duckdb.connect(config=_config(project))
+            connection = stack.enter_context(duckdb.connect(config=config))
             lay_out(connection)
-        with connection:
-            yield _opened(project, connection, in_place=False)
+        yield _opened(project, connection, in_place=False)
 
 
 @contextmanager
@@ -78,7 +79,7 @@ def writing(project: Project) -> Iterator[Connection]:
     with plain_disk_errors(project):
         if not database_file(project).is_file():
             _create(project)
-        with _connect(project, read_only=False) as connection:
+        with _patiently(project, lambda: _attach(project)) as connection:
             connection.begin()
             yield _opened(project, connection, in_place=True)
             connection.commit()
@@ -92,7 +93,7 @@ def compact(project: Project) -> None:
     # The old file stays open, and so closed to writers, until the new one has taken its place.
     with reading(project) as connection, replacing(path) as scratch:
         connection.execute(f"ATTACH {literal(scratch)} AS fresh (READ_WRITE, STORAGE_VERSION '{_READABLE_BY}')")
-        connection.execute(f"COPY FROM DATABASE {name(path.stem)} TO fresh; DETACH fresh")
+        connection.execute("COPY FROM DATABASE warehouse TO fresh; DETACH fresh")
 
 
 @contextmanager
@@ -146,12 +147,12 @@ def _opened(project: Project, connection: Connection, in_place: bool) -> Connect
     return connection
 
 
-def _connect(project: Project, read_only: bool) -> Connection:
+def _patiently(project: Project, connect: Callable[[], Connection]) -> Connection:
     path, wait = database_file(project), project.warehouse.wait_seconds
     deadline = time.monotonic() + wait
     while True:
         try:
-            return duckdb.connect(path, read_only=True, config=_config(project)) if read_only else _attach(project)
+            return connect()
         except duckdb.Error as error:
             if not re.search("set lock|different configuration|already open|handle conflict", str(error)):
                 if (

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from scorecard_core.card import Card, NumberAxis, TextAxis
-from scorecard_core.card.terms import LabelSettings, Term
+from scorecard_core.card.settings import LabelSettings
+from scorecard_core.card.terms import Term
 from scorecard_core.card.wording import labelled
 from tests.cards import characteristic, small_card
 

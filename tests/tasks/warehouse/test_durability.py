@@ -6,13 +6,14 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import duckdb
 import pandas as pd
 import pytest
 
 from scorecard_core.errors import NewerFormat, ScorecardError
 from scorecard_core.months import parse_month
 from tasks.warehouse import list_deliveries, month_batches, record_use, run_query, trained_on, write_scores
-from tasks.warehouse.storage.connection import database_file, writing
+from tasks.warehouse.storage.connection import database_file, reading, scalar, writing
 from tests.lenders import Lender, vintage
 
 # Each fault is met in a fork, so that the libraries are imported only once.
@@ -135,3 +136,22 @@ def test_scores_are_written_whole_from_a_month_that_is_being_read(lender):
         write_scores(lender.project, "january", failing())
     joined = run_query(lender.project, "SELECT score FROM loans JOIN scores.january USING (loan_id)")
     assert joined["score"].to_pylist() == [600] * 300
+
+
+def test_readers_hold_the_file_until_the_last_has_left_and_share_nothing_else(lender):
+    def can_write():
+        script = "import duckdb, sys; duckdb.connect(sys.argv[1])"
+        command = [sys.executable, "-c", script, database_file(lender.project)]
+        return subprocess.run(command, capture_output=True).returncode == 0
+
+    with reading(lender.project) as first:
+        first.execute("CREATE TEMP TABLE own AS SELECT 1")
+        with reading(lender.project) as second, pytest.raises(duckdb.CatalogException):
+            second.execute("FROM own")
+        assert not can_write() and scalar(first, "SELECT count(*) FROM loans") == 300
+        with pytest.raises(duckdb.Error, match="read-only"):
+            first.execute("DELETE FROM deliveries")
+    assert can_write()
+    lender.ingest()
+    with reading(lender.project) as later:
+        assert scalar(later, "SELECT count(*) FROM loans") == 600

@@ -1,0 +1,45 @@
+"""Holding one form of a card against the card itself."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.findings import Check
+
+PD_TOLERANCE = 1e-12  # Relative. Engines differ in the last digits of exp(); all else must be equal.
+
+Form = Callable[[pd.DataFrame], pd.DataFrame]
+
+
+def check_form(name: str, reference: Form, parts: Sequence[pd.DataFrame], form: Form) -> Check:
+    """The first of the ``parts`` is made up; the others may hold borrowers' rows."""
+    wrong = 0
+    columns: dict[str, None] = {}
+    for place, rows in enumerate(parts):
+        try:
+            differences = _differences(form(rows), reference(rows))
+        except Exception as error:
+            # An engine's message may quote a cell, which is harmless only for the test cases.
+            cause = f"{type(error).__name__} on the holdout" if place else str(error).strip().split("\n")[0][:300]
+            return Check(f"{name} agrees", "fail", f"It did not run: {cause}")
+        wrong += int(differences.any(axis=1).sum())
+        columns |= dict.fromkeys(differences.columns[differences.any()])
+    total = sum(map(len, parts))
+    if wrong:
+        return Check(
+            f"{name} agrees", "fail", f"{wrong:,} of {total:,} rows differ, in {', '.join(columns)}.", wrong, 0
+        )
+    return Check(f"{name} agrees", "pass", f"The same result on all {total:,} rows.", 0, 0)
+
+
+def _differences(got: pd.DataFrame, expected: pd.DataFrame) -> pd.DataFrame:
+    differences = {}
+    for name, column in expected.items():
+        other = got[name].set_axis(column.index)
+        if name == "pd":
+            same = np.isclose(other, column, rtol=PD_TOLERANCE, atol=0)
+        else:
+            same = ((other == column) | (other.isna() & column.isna())).to_numpy()
+        differences[name] = ~same
+    return pd.DataFrame(differences)
