@@ -36,6 +36,16 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item], rows: 
         return each(function, items)
 
 
+def ahead(items: Iterable[Item]) -> Iterator[Item]:
+    """The items, each made in a second thread while the one before is in use."""
+    rest = ([item] for item in items)
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, rest, None)
+        while made := coming.result():
+            coming = pool.submit(next, rest, None)
+            yield made[0]
+
+
 def blocks(rows: int, size: int = BLOCK) -> list[slice]:
     return [slice(start, start + size) for start in range(0, rows, size)]
 

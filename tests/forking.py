@@ -15,10 +15,11 @@ def serve(listener):
     import gc
     from importlib import import_module
 
+    from flows.commands.calling import GATE, MLFLOW, PICTURES
+
     gc.disable()
-    libraries = "tasks flows.cli flows.monthly prefect.flow_engine great_expectations mlflow.pyfunc scipy.stats"
-    libraries += " mlflow.store.tracking.sqlalchemy_store tasks.registry.publishing tasks.reports.writing"
-    for library in libraries.split():
+    libraries = "flows.cli flows.monthly prefect.flow_engine tasks.reports.writing tasks.serving.proof"
+    for library in (*GATE, *MLFLOW, *PICTURES, *libraries.split()):
         import_module(library)
     gc.freeze()
     gc.enable()

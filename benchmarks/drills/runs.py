@@ -16,10 +16,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
+from flows.commands.calling import GATE, MLFLOW, PICTURES
+
 # Each run is forked from one process that has loaded the libraries: they are most of a small run's time.
-LIBRARIES = ["tasks", "prefect.flow_engine", "prefect.main", "great_expectations", "mlflow.pyfunc"]
-LIBRARIES += ["mlflow.store.tracking.sqlalchemy_store", "scipy.stats", "flows.monthly"]
-LIBRARIES += ["benchmarks.drills.faults", "tasks.registry.publishing", "tasks.reports.writing", "xlsxwriter"]
+# It then needs no helper process, and so sees all its own writes.
+LIBRARIES = [*GATE, *MLFLOW, *PICTURES, "prefect.flow_engine", "prefect.main", "flows.monthly"]
+LIBRARIES += ["benchmarks.drills.faults", "tasks.reports.writing", "tasks.serving.proof"]
 # Files that are written in a batch, and names that differ only by month or number, count as one kind of moment.
 _ALIKE = re.compile(
     r"(?<=heatmaps/).+|(?<=test_pack/).+|(?<=loans/).+|(?<=artifacts/).+|(?<=quality/).+|(?<=data_docs/).+|(?<=/)\d[^/.]*"

@@ -27,6 +27,10 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A key of the project file, such as card.max_bins=5. Can repeat."),
 ]
+GATE = ("tasks.quality.validating",)
+MLFLOW = ("mlflow.store.tracking.sqlalchemy_store", "tasks.registry.publishing", "tasks.serving.packaging")
+PICTURES = ("tasks.reports.pictures",)
+"""What a command's helper process loads, by the work that needs it."""
 PROJECT_FILE = Path("scorecard.yaml")
 _NO_MEMORY = re.compile("can't start new thread|Failed to launch worker thread|failed to map segment|bad_alloc")
 

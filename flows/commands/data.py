@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flows.commands.calling import PROJECT_FILE, AsOf, Config, Json, WorkspaceOption, show, working
+from flows.commands.calling import GATE, PROJECT_FILE, AsOf, Config, Json, WorkspaceOption, show, working
 from scorecard_core.months import parse_month
 
 
@@ -19,7 +19,7 @@ def ingest(
     project = load_project(config, workspace)
     if as_of is not None:
         parse_month(as_of)
-    with working(), prefect_session(project, ["great_expectations"]):
+    with working(), prefect_session(project, GATE):
         from flows.ingest import ingest_flow
         from tasks.warehouse.summaries import ingest_summary
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from flows.commands.calling import Json, WorkspaceOption, show, working
+from flows.commands.calling import GATE, MLFLOW, PICTURES, Json, WorkspaceOption, show, working
 
 
 def demo(
@@ -25,7 +25,7 @@ def demo(
     lender = Lender.start(folder, workspace)
     print(f"Six monthly runs on a simulated lender, in {lender.folder}", file=sys.stderr)
     project = load_project(lender.project_file)
-    with working(), prefect_session(project, ["mlflow", "great_expectations"]):
+    with working(), prefect_session(project, GATE + MLFLOW + PICTURES):
         from flows.demo import run_demo
 
         runs = run_demo(lender)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from flows.commands.calling import PROJECT_FILE, AsOf, Changes, Config, Json, WorkspaceOption, show, working
+from flows.commands.calling import MLFLOW, PROJECT_FILE, AsOf, Changes, Config, Json, WorkspaceOption, show, working
 from scorecard_core.months import parse_month
 
 
@@ -17,9 +17,9 @@ def try_settings(
     as_json: Json = False,
 ) -> None:
     """Fit and validate with changed settings, and register nothing."""
-    from tasks.runtime.mlflow_aside import mlflow_aside
+    from tasks.aside import helped_with
 
-    with working(), mlflow_aside():
+    with working(), helped_with(MLFLOW):
         from flows.trial import trial_steps
         from tasks.desk.trials import changed_project, trial_summary
 

@@ -6,7 +6,18 @@ from typing import Annotated, Any
 
 import typer
 
-from flows.commands.calling import PROJECT_FILE, AsOf, Config, Json, WorkspaceOption, show, working
+from flows.commands.calling import (
+    GATE,
+    MLFLOW,
+    PICTURES,
+    PROJECT_FILE,
+    AsOf,
+    Config,
+    Json,
+    WorkspaceOption,
+    show,
+    working,
+)
 from scorecard_core.months import month_label, parse_month
 
 
@@ -57,11 +68,10 @@ def _call(name: str, config: Path, workspace: Path | None, *months: str | None) 
     """Run a flow. It is imported only inside the session, because Prefect reads its settings on import."""
     from tasks.project import load_project
     from tasks.runtime import prefect_session
-    from tasks.runtime.mlflow_aside import mlflow_aside
 
     project = load_project(config, workspace)
-    needed_first = "great_expectations" if name == "monthly" else "mlflow"
-    with working(), prefect_session(project, [needed_first]), mlflow_aside():
+    aside = {"monthly": GATE + MLFLOW + PICTURES, "backtest": GATE}.get(name, MLFLOW + PICTURES)
+    with working(), prefect_session(project, aside):
         flow = getattr(import_module(f"flows.{name}"), f"{name}_flow")
         title = " ".join([project.name, " to ".join(filter(None, months))]).strip()
         named = flow.with_options(flow_run_name=title)

@@ -4,16 +4,24 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.months import month_label
+from tasks.aside import Aside
 from tasks.quality.column_rules import Measure
 from tasks.quality.settings import QualitySettings
-from tasks.quality.suites import HISTORY, SEVERITIES, SHIPPED, Rule, shipped_rules
+from tasks.quality.suites import HISTORY, SEVERITIES, SHIPPED, Rule, Validated, shipped_rules
 from tasks.quality.true_types import as_also_delivered, in_true_types
-from tasks.quality.validating import Validated, validate
+
+if TYPE_CHECKING:
+    from tasks.quality import validating
+else:
+    validating = Aside("tasks.quality.validating")
+
+_MOST_CELLS_SENT = 15_000_000  # A copy of more, for the helper process, would raise a large book's peak of memory.
 
 # What these break, they break for a plain reason; the lesser rule on the same column would only say it again.
 _EXPLAINED_BY = {
@@ -173,6 +181,14 @@ class Gate:
     def _severity(self, rule: str, column: str, usual: str) -> str:
         chosen = self._settings.severity
         return chosen.get(f"{rule}.{column}") or chosen.get(rule) or usual
+
+
+def validate(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[Validated]:
+    if frame.size > _MOST_CELLS_SENT and rules:
+        from tasks.quality.validating import validate as here
+
+        return here(frame, rules)
+    return validating.validate(frame, rules) if rules else []
 
 
 def _severity(rule: Rule, measure: Measure) -> str:

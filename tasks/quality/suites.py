@@ -34,6 +34,16 @@ class Rule:
         return [str(each) for each in (*named, *self.kwargs.get("column_list", ()))]
 
 
+@dataclass(frozen=True)
+class Validated:
+    """``evaluated`` is false when the expectation raised; it has then not passed."""
+
+    passed: bool
+    evaluated: bool = True
+    unexpected: int | None = None
+    missing: int | None = None
+
+
 @cache
 def shipped_rules(*suites: str) -> tuple[Rule, ...]:
     texts = {suite: files("expectations").joinpath(f"{suite}.json").read_text(encoding="utf-8") for suite in suites}

@@ -3,7 +3,6 @@
 import logging
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -11,26 +10,16 @@ import pandas as pd
 
 from scorecard_core.errors import SettingsError, suggestion
 from tasks.quality.library import great_expectations
-from tasks.quality.suites import Rule
+from tasks.quality.suites import Rule, Validated
 
-
-@dataclass(frozen=True)
-class Validated:
-    """``evaluated`` is false when the expectation raised; it has then not passed."""
-
-    passed: bool
-    evaluated: bool = True
-    unexpected: int | None = None
-    missing: int | None = None
+with warnings.catch_warnings(action="ignore"):
+    gx = great_expectations()
 
 
 def validate(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[Validated]:
     """A result for each rule, in their order."""
-    if not rules:
-        return []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        gx = great_expectations()
         suite = gx.ExpectationSuite("gate", [_expectation(rule, place) for place, rule in enumerate(rules)])
         wanted = {"result_format": "BASIC", "partial_unexpected_count": 0}
         results = _whole_frame().get_batch({"dataframe": frame}).validate(suite, result_format=wanted).results
@@ -38,15 +27,8 @@ def validate(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[Validated]:
     return [by_place.get(place, Validated(False, evaluated=False)) for place in range(len(rules))]
 
 
-def get_ready() -> None:
-    """Load Great Expectations now, while there is something else to wait for."""
-    with warnings.catch_warnings(action="ignore"):
-        _whole_frame()
-
-
 @cache
 def _whole_frame() -> Any:
-    gx = great_expectations()
     from great_expectations.data_context.types.base import (
         DataContextConfig,
         InMemoryStoreBackendDefaults,

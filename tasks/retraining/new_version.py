@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 from scorecard_core import __version__
 from scorecard_core.card import Card
 from scorecard_core.findings import Findings
+from tasks.aside import Aside
 from tasks.project import Project
 from tasks.reading import is_url, redact
 from tasks.registry.runs import fresh_folder
 from tasks.registry.versions import Recipe, card_path, version_folder
 from tasks.retraining.challenger import starting_point
 from tasks.retraining.month import Month
-from tasks.runtime.mlflow_aside import Aside
 
 if TYPE_CHECKING:
     from tasks.registry import publishing

@@ -4,11 +4,11 @@ import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from importlib import import_module
 from typing import TYPE_CHECKING
 from uuid import uuid4
 
 from scorecard_core.errors import ScorecardError
+from tasks.aside import helped_with
 from tasks.notify import notifying_failure
 from tasks.progress import say, warn
 from tasks.project.running import announced
@@ -30,12 +30,12 @@ QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_LOGGING_
 
 
 @contextmanager
-def prefect_session(project: "Project", imports: Sequence[str] = ()) -> Iterator[None]:
+def prefect_session(project: "Project", aside: Sequence[str] = ()) -> Iterator[None]:
     """Give the flows called inside a Prefect server, and leave their records complete.
 
     The server is the user's shared one, else that of the workspace's running ``ui`` or ``serve``, else one started
-    for the block. Enter it before importing the flows: that server then starts while they load, and while
-    the ``imports`` do, which are libraries that the flows will need.
+    for the block. Enter it before importing the flows: that server then starts while they load. The modules
+    named in ``aside`` load in a helper process.
     """
     project.workspace.create(project.name)
     with explaining_full_disk(project), ExitStack() as stack:
@@ -48,25 +48,15 @@ def prefect_session(project: "Project", imports: Sequence[str] = ()) -> Iterator
             url = f"{address_of(listener)}/api"
             server = stack.enter_context(start_prefect(project.workspace.prefect, listener, full=False))
             stack.enter_context(environment({PASSING_SERVER: "1"}))
+        stack.enter_context(helped_with(aside))
         stack.enter_context(talking_to(url, str(project.workspace.prefect), profile))
         if not server:
             with notifying_failure(project):
                 check_admitted(url)
-        _load(imports if server else ())
         stack.enter_context(attending(project))
         stack.enter_context(_recording(url, server))
         stack.enter_context(keeping_clusters())
         yield
-
-
-def _load(libraries: Sequence[str]) -> None:
-    for library in libraries:
-        if library == "great_expectations":
-            from tasks.quality.validating import get_ready
-
-            get_ready()
-        else:
-            import_module(library)
 
 
 @contextmanager

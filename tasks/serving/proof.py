@@ -15,8 +15,8 @@ import pandas as pd
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings
+from tasks.aside import Aside
 from tasks.reading.shelved import ShelvedType
-from tasks.runtime.mlflow_aside import Aside
 from tasks.serving.agreement import Form, check_form
 from tasks.serving.pack import pack_rows, write_pack
 

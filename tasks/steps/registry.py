@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from scorecard_core.findings import Check
 from scorecard_core.governance import History
 from scorecard_core.record import RunRecord
+from tasks.aside import Aside
 from tasks.project import Project
 from tasks.registry.runs import Run, report_path, run_folder
 from tasks.retraining.run_result import apply_decision, result_of, send_notices
@@ -13,7 +14,6 @@ from tasks.retraining.summaries import headline
 from tasks.run_log.artifacts import escape, markdown_table, publish
 from tasks.run_log.flow_run import log, tag_run
 from tasks.run_log.links import from_prefect, page_link, report_page
-from tasks.runtime.mlflow_aside import Aside
 from tasks.steps.base import step
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from scorecard_core.threads import in_threads
+from scorecard_core.threads import ahead, in_threads
 from tasks.progress import Tally
 from tasks.reading.shelf import Shelf, append
 from tasks.reading.shelved import Rows, Shelved
@@ -91,7 +91,7 @@ def _filled(batches: Iterable[Batch], rows: int, kinds: Mapping[str, str], shelf
     columns = {column: _Column(kind, rows, shelf) for column, kind in kinds.items()}
     arrival, progress = np.zeros(rows if shelf else 0, np.min_scalar_type(-rows - 1)), Tally("fetching the loans", rows)
     arrived = 0
-    for targets, values in batches:
+    for targets, values in ahead(batches):
         jobs = ((column, targets, found) for column, found in zip(columns.values(), values, strict=True))
         in_threads(lambda job: _Column.fill(*job), jobs, 4 * len(targets))
         if shelf:

@@ -24,6 +24,7 @@ OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_know
 _READABLE_BY = "v1.2.0"  # so that an analyst's DuckDB 1.x can open the file
 ROW_GROUP = 24_576
 """A fifth of DuckDB's usual. It compresses whole groups on all cores as they come, and a smaller rest twice, on one."""
+_SLOW_PACKING = "alprd,fsst"  # Trying these on every column takes a quarter of a load, and saves a twelfth of the file.
 _DAMAGE = re.compile(r"Corrupt|checksum|Could not read|not a valid DuckDB|Serialization|deserialize", re.IGNORECASE)
 
 
@@ -176,6 +177,7 @@ def _attach(project: Project) -> Connection:
     """Only a database that is attached takes a row group's size."""
     connection, options = duckdb.connect(config=_config(project)), f"ROW_GROUP_SIZE {ROW_GROUP}"
     try:
+        connection.execute(f"SET disabled_compression_methods = '{_SLOW_PACKING}'")
         connection.execute(f"ATTACH {literal(database_file(project))} AS warehouse ({options}); USE warehouse")
     except duckdb.Error:
         connection.close()

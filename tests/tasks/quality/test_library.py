@@ -10,9 +10,8 @@ DIVERGENCE = """
 import sys
 import pandas as pd
 from tasks.quality.suites import Rule
-from tasks.quality.validating import get_ready, validate
+from tasks.quality.validating import validate
 
-get_ready()
 assert not {"altair", "scipy.stats"} & set(sys.modules)
 given = {"column": "grade", "partition_object": {"values": ["A", "B"], "weights": [0.5, 0.5]}, "threshold": 0.1}
 rule = Rule("own", "mix", "expect_column_kl_divergence_to_be_less_than", given, "critical")

@@ -1,38 +1,25 @@
-"""The second process, really started and really killed."""
+"""The helper process, really started and really killed."""
 
 import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 from scorecard_core.errors import DataError
-from tasks.progress import warn
-from tasks.runtime.mlflow_aside import Aside, mlflow_aside
+from tasks.aside import Aside, helped_with
 from tests.servers import eventually, is_alive
 
-aside = Aside(__name__)
-
-
-def process(warning=None, error=None):
-    if warning:
-        warn(warning)
-    if error:
-        raise error
-    return os.getpid()
-
-
-def hang():
-    print(os.getpid(), flush=True)
-    time.sleep(300)
+WORK = "tests.tasks.aside_work"
+aside = Aside(WORK)
 
 
 def test_results_warnings_and_errors_come_back_and_a_lost_process_loses_no_call(monkeypatch, capsys):
-    monkeypatch.delitem(sys.modules, "mlflow", raising=False)
-    with mlflow_aside():
+    monkeypatch.delitem(sys.modules, WORK, raising=False)
+    with helped_with([WORK]):
         helper = aside.process(warning="The alias was moved")
         assert helper != os.getpid() and "s  The alias was moved\n" in capsys.readouterr().err
         with pytest.raises(DataError, match=r"^Too few$"):
@@ -48,18 +35,23 @@ def test_results_warnings_and_errors_come_back_and_a_lost_process_loses_no_call(
 def test_it_writes_nothing_more_once_the_run_is_stopped(stop):
     code = f"""
 import time
-from {__name__} import aside, mlflow_aside
-with mlflow_aside():
+from {__name__} import WORK, aside, helped_with
+with helped_with([WORK]):
     try:
         aside.hang()
     finally:
         time.sleep(300)
 """
     command = [sys.executable, "-c", code]
-    with subprocess.Popen(command, cwd=Path(__file__).parents[3], stderr=subprocess.PIPE, text=True) as run:
+    with subprocess.Popen(command, cwd=Path(__file__).parents[2], stderr=subprocess.PIPE, text=True) as run:
         try:
-            helper = int(run.stderr.readline())
+            helper = psutil.Process(int(run.stderr.readline()))
             run.send_signal(stop)
-            eventually(lambda: not is_alive(helper), "the helper to end")
+            eventually(lambda: not is_alive(helper), "the helper to end", 60)
         finally:
             run.kill()
+
+
+def test_a_module_that_does_not_load_fails_in_the_caller_with_its_own_error():
+    with helped_with(["tests.no_such_module"]), pytest.raises(ModuleNotFoundError, match="no_such_module"):
+        Aside("tests.no_such_module").work()

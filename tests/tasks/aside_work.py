@@ -1,0 +1,19 @@
+"""Work for the helper process of ``test_aside``, which must not have it loaded."""
+
+import os
+import time
+
+from tasks.progress import warn
+
+
+def process(warning=None, error=None):
+    if warning:
+        warn(warning)
+    if error:
+        raise error
+    return os.getpid()
+
+
+def hang():
+    print(os.getpid(), flush=True)
+    time.sleep(300)
