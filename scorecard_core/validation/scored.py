@@ -9,7 +9,6 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 from scipy.special import expit
 
 from scorecard_core.card import Card, ScoreBands
@@ -63,6 +62,8 @@ class Scored:
 
     def level(self) -> float:
         """What must be added to the log odds to give these loans' bad rate. It takes both goods and bads."""
+        from scipy.optimize import brentq
+
         return float(brentq(lambda shift: self.mean(expit(self.log_odds + shift) - self.bad), -40, 40))
 
     @cached_property

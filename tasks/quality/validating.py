@@ -1,6 +1,7 @@
 """The one place that runs Great Expectations. Only counts come out of it, never a value."""
 
 import logging
+import threading
 import warnings
 from collections.abc import Sequence
 from functools import cache
@@ -34,9 +35,12 @@ def _whole_frame() -> Any:
         InMemoryStoreBackendDefaults,
         ProgressBarsConfig,
     )
+    from tqdm import tqdm
 
     logging.getLogger("great_expectations").setLevel(logging.CRITICAL)  # its errors quote values
     config = DataContextConfig(store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False))
+    # Its bars, even when off, would take a semaphore, which a helper process that is stopped would leave behind.
+    tqdm.set_lock(threading.RLock())
     context = gx.get_context(config, mode="ephemeral")
     context.variables.progress_bars = ProgressBarsConfig(globally=False)
     asset = context.data_sources.add_pandas("deliveries").add_dataframe_asset("delivery")
