@@ -38,7 +38,7 @@ class _Helper:
         """If the process has gone, this one carries out the call."""
         try:
             with self._turn:
-                self._line.send(call[0])
+                self._line.send((call[0], dict(os.environ)))
                 self._line.send(call)
                 while (answer := self._line.recv())[0] == "warned":
                     warn(answer[1])
@@ -107,7 +107,9 @@ def _serve(caller: Connection, modules: Sequence[str]) -> None:
     threading.Thread(target=_load, args=(loaded,), daemon=True).start()
     with suppress(EOFError, ConnectionError), warning_to(lambda text: caller.send(("warned", text))):
         while True:
-            loaded[caller.recv()].wait()  # Before the arguments are unpacked, which would import in a second thread.
+            module, variables = caller.recv()
+            loaded[module].wait()  # Before the arguments are unpacked, which would import in a second thread.
+            os.environ.update(variables)  # Such as a proxy's exceptions, which a command sets as it goes.
             caller.send(_answer(caller.recv()))
 
 

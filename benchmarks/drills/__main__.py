@@ -30,6 +30,9 @@ def drills(ground: Ground) -> Iterator[tuple[str, Callable[[], str]]]:
         if moment.what.startswith(("step: Load", "step: Log", "step: Register")):  # Inside a library's own writing.
             later = replace(moment, delay=0.05)
             yield f"kill at {later}", partial(faults.killed, ground, second, later)
+        if moment.what.startswith(("step: Write", "step: Log", "step: Register")):
+            later = replace(moment, delay=0.1)
+            yield f"with the helper: kill at {later}", partial(faults.killed, ground, second, later, helped=True)
     later_too = {moment.what for moment in second.moments}
     for moment in kill_points(first.moments):
         if moment.what not in later_too and not moment.what.startswith("step"):

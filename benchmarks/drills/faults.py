@@ -12,7 +12,7 @@ from pathlib import Path
 from unittest import mock
 
 from benchmarks.drills.ground import Ground, Month
-from benchmarks.drills.runs import Moment, Run
+from benchmarks.drills.runs import WITH_HELPER, Moment, Run
 from tasks.runtime.addresses import answers, listen
 from tasks.runtime.child import Child
 from tasks.runtime.mlflow_server import start_mlflow
@@ -24,9 +24,9 @@ class NotRun(Exception):
     """This machine cannot stage the fault."""
 
 
-def killed(ground: Ground, month: Month, moment: Moment, embedded: bool = False) -> str:
+def killed(ground: Ground, month: Month, moment: Moment, embedded: bool = False, helped: bool = False) -> str:
     project, env = ground.copy(month.before), EMBEDDED if embedded else {}
-    run = ground.start(project, month.label, moment, env=env)
+    run = ground.start(project, month.label, moment, env=env | (WITH_HELPER if helped else {}))
     assert run.wait() == -signal.SIGKILL, f"the run was never killed:\n{run.output}"
     # Judged on a copy, because reading a workspace can mend it, and the next run must find it as it was left.
     serving = ground.check_whole(ground.copy(project.workspace.root), month)

@@ -19,9 +19,10 @@ from typing import Any, TextIO
 from flows.commands.calling import GATE, MLFLOW, PICTURES
 
 # Each run is forked from one process that has loaded the libraries: they are most of a small run's time.
-# It then needs no helper process, and so sees all its own writes.
+# It then needs no helper process, and so sees all its own writes, unless it is given ``WITH_HELPER``.
 LIBRARIES = [*GATE, *MLFLOW, *PICTURES, "prefect.flow_engine", "prefect.main", "flows.monthly"]
 LIBRARIES += ["benchmarks.drills.faults", "tasks.reports.writing", "tasks.serving.proof"]
+WITH_HELPER = {"DRILL_WITH_HELPER": "1"}
 # Files that are written in a batch, and names that differ only by month or number, count as one kind of moment.
 _ALIKE = re.compile(
     r"(?<=heatmaps/).+|(?<=test_pack/).+|(?<=loans/).+|(?<=artifacts/).+|(?<=quality/).+|(?<=data_docs/).+|(?<=/)\d[^/.]*"
@@ -158,6 +159,8 @@ def _run(arguments: list[str], log: Path, env: dict[str, str], strike: Moment | 
 
     os.environ.clear()
     os.environ.update(env)
+    for module in (*GATE, *MLFLOW, *PICTURES) if WITH_HELPER.keys() <= env.keys() else ():
+        del sys.modules[module]
     with log.open("wb") as output:
         os.dup2(output.fileno(), 1)
         os.dup2(output.fileno(), 2)

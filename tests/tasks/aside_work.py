@@ -14,6 +14,10 @@ def process(warning=None, error=None):
     return os.getpid()
 
 
+def variable(name):
+    return os.environ.get(name)
+
+
 def hang():
     print(os.getpid(), flush=True)
     time.sleep(300)

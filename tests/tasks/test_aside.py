@@ -26,7 +26,8 @@ def test_results_warnings_and_errors_come_back_and_a_lost_process_loses_no_call(
             aside.process(error=DataError("Too few"))
         with pytest.raises(RuntimeError, match=r"(?s)in process.*No space left on device"):
             aside.process(error=OSError(28, "No space left on device"))
-        assert aside.process() == helper
+        monkeypatch.setenv("no_proxy", "set.since.the.start")
+        assert (aside.process(), aside.variable("no_proxy")) == (helper, "set.since.the.start")
         os.kill(helper, signal.SIGKILL)
         assert [aside.process(), aside.process()] == [os.getpid()] * 2
 
