@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,7 +13,7 @@ from pathlib import Path
 from unittest import mock
 
 from benchmarks.drills.ground import Ground, Month
-from benchmarks.drills.runs import WITH_HELPER, Moment, Run
+from benchmarks.drills.runs import HELD_UNTIL, WITH_HELPER, Moment, Run
 from tasks.runtime.addresses import answers, listen
 from tasks.runtime.child import Child
 from tasks.runtime.mlflow_server import start_mlflow
@@ -35,8 +36,13 @@ def killed(ground: Ground, month: Month, moment: Moment, embedded: bool = False,
 
 
 def two_at_once(ground: Ground, month: Month, embedded: bool = False) -> str:
-    project = ground.copy(month.before)
-    runs = [ground.start(project, month.label, env=EMBEDDED if embedded else {}) for _ in range(2)]
+    """Whichever is first is held until the other waits for it, so that they meet however uneven their start."""
+    project, met = ground.copy(month.before), Path(tempfile.mkdtemp(dir=ground.folder), "met")
+    env = {HELD_UNTIL: str(met)} | (EMBEDDED if embedded else {})
+    runs, deadline = [ground.start(project, month.label, env=env) for _ in range(2)], time.monotonic() + 300
+    while not any("Waiting for another run" in run.output for run in runs) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    met.touch()
     assert [run.wait() for run in runs] == [0, 0], "\n".join(run.output for run in runs)
     assert sum("Waiting for another run" in run.output for run in runs) == 1, "the two runs never met"
     ground.check_state(project, month)

@@ -10,6 +10,7 @@ import re
 import signal
 import sys
 import threading
+import time
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from flows.commands.calling import GATE, MLFLOW, PICTURES
 LIBRARIES = [*GATE, *MLFLOW, *PICTURES, "prefect.flow_engine", "prefect.main", "flows.monthly"]
 LIBRARIES += ["benchmarks.drills.faults", "tasks.reports.writing", "tasks.serving.proof"]
 WITH_HELPER = {"DRILL_WITH_HELPER": "1"}
+HELD_UNTIL = "DRILL_HELD_UNTIL"  # names a file; the run stays at its first step until that exists
 # Files that are written in a batch, and names that differ only by month or number, count as one kind of moment.
 _ALIKE = re.compile(
     r"(?<=heatmaps/).+|(?<=test_pack/).+|(?<=loans/).+|(?<=artifacts/).+|(?<=quality/).+|(?<=data_docs/).+|(?<=/)\d[^/.]*"
@@ -56,6 +58,7 @@ class Run:
         victim: int | None = None,
     ) -> None:
         self._log = log
+        log.touch()
         self._process = _processes.Process(target=_run, args=(arguments, log, dict(env), strike, victim))
         self._process.start()
 
@@ -115,6 +118,8 @@ class _Watch:
     def reach(self, what: str) -> None:
         self._seen[what] += 1
         print(what, file=self._journal, flush=True)
+        while what.startswith("step: Look") and HELD_UNTIL in os.environ and not os.path.exists(os.environ[HELD_UNTIL]):
+            time.sleep(0.05)
         if self._strike and (what, self._seen[what]) == (self._strike.what, self._strike.count):
             if self._strike.delay:
                 threading.Timer(self._strike.delay, self._kill).start()
