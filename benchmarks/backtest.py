@@ -49,6 +49,7 @@ def lendingclub(scratch: Path, live: bool, dask: bool) -> None:
         measured = run_measured(COMMAND, cwd=lendingclub_project(scratch / "alone"), stdout=output)
     result = json.loads((scratch / "result.json").read_text())
     print_table(result["strategies"])
+    print_table(result["learn_from"])
     print(f"Backtest of {len(result['months'])} months: {measured.seconds:.0f} s, {measured.peak_bytes / 1e9:.1f} GB")
     if live:
         against_live_runs(lendingclub_project(scratch / "live"), result["months"], measured.seconds)
