@@ -18,11 +18,14 @@ from multiprocessing import get_context, parent_process
 from multiprocessing.connection import Connection
 from typing import Any
 
+import psutil
+
 from scorecard_core.errors import ScorecardError
 from tasks.progress import warn, warning_to
 
 Call = tuple[str, str, tuple[Any, ...], dict[str, Any]]
 """A module, one of its functions, and the arguments."""
+_LARGE_CALLER = 2e9  # bytes
 
 
 class _Helper:
@@ -107,10 +110,20 @@ def _serve(caller: Connection, modules: Sequence[str]) -> None:
     threading.Thread(target=_load, args=(loaded,), daemon=True).start()
     with suppress(EOFError, ConnectionError), warning_to(lambda text: caller.send(("warned", text))):
         while True:
+            _wait_for(caller)
             module, variables = caller.recv()
             loaded[module].wait()  # Before the arguments are unpacked, which would import in a second thread.
             os.environ.update(variables)  # Such as a proxy's exceptions, which a command sets as it goes.
             caller.send(_answer(caller.recv()))
+
+
+def _wait_for(caller: Connection) -> None:
+    """Beside a large book the helper's memory counts for more than the seconds that it saves, so it leaves."""
+    with suppress(psutil.Error):
+        parent = psutil.Process(os.getppid())
+        while not caller.poll(0.25):
+            if parent.memory_info().rss > _LARGE_CALLER:
+                os._exit(0)
 
 
 def _load(loaded: Mapping[str, threading.Event]) -> None:

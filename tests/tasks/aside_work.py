@@ -3,6 +3,7 @@
 import os
 import time
 
+from tasks import aside
 from tasks.progress import warn
 
 
@@ -16,6 +17,11 @@ def process(warning=None, error=None):
 
 def variable(name):
     return os.environ.get(name)
+
+
+def allow_caller(most_bytes):
+    aside._LARGE_CALLER = most_bytes
+    return os.getpid()
 
 
 def hang():

@@ -20,6 +20,7 @@ aside = Aside(WORK)
 def test_results_warnings_and_errors_come_back_and_a_lost_process_loses_no_call(monkeypatch, capsys):
     monkeypatch.delitem(sys.modules, WORK, raising=False)
     with helped_with([WORK]):
+        aside.allow_caller(1e12)
         helper = aside.process(warning="The alias was moved")
         assert helper != os.getpid() and "s  The alias was moved\n" in capsys.readouterr().err
         with pytest.raises(DataError, match=r"^Too few$"):
@@ -30,6 +31,16 @@ def test_results_warnings_and_errors_come_back_and_a_lost_process_loses_no_call(
         assert (aside.process(), aside.variable("no_proxy")) == (helper, "set.since.the.start")
         os.kill(helper, signal.SIGKILL)
         assert [aside.process(), aside.process()] == [os.getpid()] * 2
+
+
+def test_it_leaves_once_its_caller_holds_much_memory(monkeypatch):
+    monkeypatch.delitem(sys.modules, WORK, raising=False)
+    with helped_with([WORK]):
+        helper = psutil.Process(aside.allow_caller(1e12))
+        assert aside.process() == helper.pid != os.getpid()
+        aside.allow_caller(1e6)
+        eventually(lambda: not is_alive(helper), "the helper to leave", 60)
+        assert aside.process() == os.getpid()
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
