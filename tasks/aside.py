@@ -25,7 +25,9 @@ from tasks.progress import warn, warning_to
 
 Call = tuple[str, str, tuple[Any, ...], dict[str, Any]]
 """A module, one of its functions, and the arguments."""
-_LARGE_CALLER = 2e9  # bytes
+# Beside a large book the helper's memory counts for more than the seconds that it saves.
+_MOST_CELLS_SENT = 15_000_000  # A call with larger tables is carried out by the caller,
+_LARGE_CALLER = 2e9  # and once the caller holds this many bytes, the helper leaves.
 
 
 class _Helper:
@@ -81,7 +83,8 @@ class Aside:
     def _call(self, name: str, /, *args: Any, **kwargs: Any) -> Any:
         call = self._module, name, args, kwargs
         helper = next((each for each in _helpers if self._module in each.modules), None)
-        return helper.ask(call) if helper else _carry_out(*call)
+        small = sum(getattr(each, "size", 0) for each in args) <= _MOST_CELLS_SENT
+        return helper.ask(call) if helper and small else _carry_out(*call)
 
 
 @contextmanager
@@ -118,7 +121,6 @@ def _serve(caller: Connection, modules: Sequence[str]) -> None:
 
 
 def _wait_for(caller: Connection) -> None:
-    """Beside a large book the helper's memory counts for more than the seconds that it saves, so it leaves."""
     with suppress(psutil.Error):
         parent = psutil.Process(os.getppid())
         while not caller.poll(0.25):
@@ -127,6 +129,7 @@ def _wait_for(caller: Connection) -> None:
 
 
 def _load(loaded: Mapping[str, threading.Event]) -> None:
+    os.nice(5)  # The caller's own work comes first: it needs these libraries only later.
     gc.disable()  # Loading makes a million objects that all live on.
     try:
         for module, done in loaded.items():

@@ -3,23 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scorecard_core.errors import ScorecardError, SettingsError
 from scorecard_core.findings import Findings, plain
 from scorecard_core.governance import Decision, Policy
-from tasks.aside import Aside
 from tasks.progress import warn
 from tasks.project import Project, load_project
+from tasks.registry.publisher import publishing
 from tasks.registry.runs import Run, report_path, run_folder
 from tasks.registry.trials import Trial
 from tasks.retraining.month import Month, policy_of
 from tasks.warehouse.storage.columns import feed_of, recipe_of
-
-if TYPE_CHECKING:
-    from tasks.registry import publishing
-else:
-    publishing = Aside("tasks.registry.publishing")
 
 _PASSES = {
     "promoted": "This card would pass the promotion gates.",

@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 else:
     validating = Aside("tasks.quality.validating")
 
-_MOST_CELLS_SENT = 15_000_000  # A copy of more, for the helper process, would raise a large book's peak of memory.
-
 # What these break, they break for a plain reason; the lesser rule on the same column would only say it again.
 _EXPLAINED_BY = {
     "drift": ("unit_change", "gone_empty", "gone_constant", "replaced_codes"),
@@ -184,10 +182,6 @@ class Gate:
 
 
 def validate(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[Validated]:
-    if frame.size > _MOST_CELLS_SENT and rules:
-        from tasks.quality.validating import validate as here
-
-        return here(frame, rules)
     return validating.validate(frame, rules) if rules else []
 
 

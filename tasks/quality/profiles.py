@@ -77,7 +77,7 @@ def profile_column(values: pd.Series, month: int | None, specials: Collection[ob
 
 
 def _text_profile(values: pd.Series, filled: int) -> ColumnProfile:
-    counts = values.value_counts()
+    counts = values.value_counts().loc[lambda each: each > 0]
     codes: dict[str, int] = {}
     for text, count in counts.iloc[:MOST_CODES].items():
         code = category_of(text) or ""

@@ -1,24 +1,18 @@
 """A card as a version of the registry: its files, the proof that they agree, and the recipe that rebuilds it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scorecard_core import __version__
 from scorecard_core.card import Card
 from scorecard_core.findings import Findings
-from tasks.aside import Aside
 from tasks.project import Project
 from tasks.reading import is_url, redact
+from tasks.registry.publisher import publishing
 from tasks.registry.runs import fresh_folder
 from tasks.registry.versions import Recipe, card_path, version_folder
 from tasks.retraining.challenger import starting_point
 from tasks.retraining.month import Month
-
-if TYPE_CHECKING:
-    from tasks.registry import publishing
-    from tasks.serving import packaging
-else:
-    publishing, packaging = Aside("tasks.registry.publishing"), Aside("tasks.serving.packaging")
 
 _NO_BEARING = {"format", "workspace_folder", "warehouse", "privacy", "quality", "schedule", "notify", "scale_out"}
 
@@ -46,7 +40,7 @@ def settings_of(project: Project) -> dict[str, Any]:
 
 def package(project: Project, month: Month, card: Card) -> Challenger:
     """Write the card and its MLflow model, and prove them equal. A version keeps its number, and its proof."""
-    from tasks.serving import prove
+    from tasks.serving.proof import packaging, prove
 
     known = month.registry.version_of(card)
     number = known.number if known else publishing.next_number(project)

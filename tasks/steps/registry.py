@@ -1,13 +1,13 @@
 """The Prefect tasks that publish a stored run and carry out its decision."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scorecard_core.findings import Check
 from scorecard_core.governance import History
 from scorecard_core.record import RunRecord
-from tasks.aside import Aside
 from tasks.project import Project
+from tasks.registry.publisher import publishing
 from tasks.registry.runs import Run, report_path, run_folder
 from tasks.retraining.run_result import apply_decision, result_of, send_notices
 from tasks.retraining.summaries import headline
@@ -15,11 +15,6 @@ from tasks.run_log.artifacts import escape, markdown_table, publish
 from tasks.run_log.flow_run import log, tag_run
 from tasks.run_log.links import from_prefect, page_link, report_page
 from tasks.steps.base import step
-
-if TYPE_CHECKING:
-    from tasks.registry import publishing
-else:
-    publishing = Aside("tasks.registry.publishing")
 
 _GATES = {"pass": "passed", "warn": "warning", "fail": "FAILED", "not_evaluated": "not evaluated"}
 _LIGHTS = {"pass": "green", "warn": "amber", "fail": "RED", "not_evaluated": "too few loans"}

@@ -15,6 +15,10 @@ def process(warning=None, error=None):
     return os.getpid()
 
 
+def receiver(table):
+    return os.getpid()
+
+
 def variable(name):
     return os.environ.get(name)
 

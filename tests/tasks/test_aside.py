@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
@@ -27,6 +28,8 @@ def test_results_warnings_and_errors_come_back_and_a_lost_process_loses_no_call(
             aside.process(error=DataError("Too few"))
         with pytest.raises(RuntimeError, match=r"(?s)in process.*No space left on device"):
             aside.process(error=OSError(28, "No space left on device"))
+        assert aside.receiver(np.zeros(10)) == helper
+        assert aside.receiver(np.broadcast_to(0, 20_000_000)) == os.getpid()
         monkeypatch.setenv("no_proxy", "set.since.the.start")
         assert (aside.process(), aside.variable("no_proxy")) == (helper, "set.since.the.start")
         os.kill(helper, signal.SIGKILL)

@@ -25,7 +25,7 @@ def unreadable(load: Load) -> Verdict | None:
 
 
 def check_load(connection: Connection, project: Project, load: Load, comparison: Comparison) -> Verdict:
-    """Great Expectations is imported only if the load brings something new."""
+    """Only the months that the load changes are put to the suites."""
     own = own_rules(project.quality.suites, project.folder)
     gate = Gate(project.quality, own)
     reported = {file.arrival.source: file.reported for file in load.files}

@@ -175,7 +175,8 @@ def _profile_columns(
         some = {name: kinds[name] for name in names[start : start + at_once]}
         if len(parts) == 1 and parts[0].file and not condition:  # Twice as quick as through DuckDB.
             stored = [name for name, kind in some.items() if kind != "empty"]
-            table = ParquetFile(parts[0].file).read(stored)
+            texts = [name for name in stored if some[name] == "text"]
+            table = ParquetFile(parts[0].file, read_dictionary=texts).read(stored)
             values = [table[name] if name in stored else pa.nulls(rows, pa.float64()) for name in some]
         else:
             query = f"SELECT * EXCLUDE ({LOAN}) FROM {select(parts, some, LOAN)} {condition}"

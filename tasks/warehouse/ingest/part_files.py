@@ -80,7 +80,10 @@ def _write_rows(
 
     table = piece(0)
     texts = [name for name in filled if frame[name].dtype.kind == "O"]
-    with pq.ParquetWriter(path, table.schema, use_dictionary=texts) as writer:
+    # Rows lie in the order of their hashes, so only the range of a date can spare a reader any.
+    dates = [MONTH, *(name for name in filled if frame[name].dtype.kind == "M")]
+    how = {"use_dictionary": texts, "write_statistics": dates, "write_batch_size": ROW_GROUP}
+    with pq.ParquetWriter(path, table.schema, **how) as writer:
         for start in range(0, len(rows), at_once):
             table = piece(start) if start else table
             writer.write_table(table, ROW_GROUP)
