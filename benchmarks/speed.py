@@ -3,7 +3,8 @@
 python -m benchmarks.speed [--rows 1000000] [--no-peer]
 
 Each measurement has a process of its own. Times are wall times of the call alone, without imports. CPU
-time and memory are of that process: they leave out optbinning's workers.
+time and memory are of that process: they leave out optbinning's workers. The default fit and optbinning's are medians
+of three, taken in turns.
 """
 
 import argparse
@@ -80,13 +81,19 @@ def apart(tool: str, rows: int, columns: int = 50) -> dict[str, Any]:
         return process.submit(measure, tool, rows, columns).result()
 
 
+def in_turns(tools: list[str], rows: int) -> list[dict[str, Any]]:
+    """For each tool, the median of each figure in three runs."""
+    runs = pd.DataFrame([apart(tool, rows) for _ in range(3) for tool in tools])
+    return runs.groupby(["tool", "rows", "columns"], sort=False).median().reset_index().to_dict("records")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--no-peer", action="store_true", help="leave optbinning out")
     options = parser.parse_args()
-    full, tenth = apart("scorecard joint", options.rows), apart("scorecard joint", options.rows // 10)
-    peer = [] if options.no_peer else [apart("optbinning", options.rows)]
+    full, *peer = in_turns(["scorecard joint"] + ["optbinning"] * (not options.no_peer), options.rows)
+    tenth = apart("scorecard joint", options.rows // 10)
     classic, wide = apart("scorecard woe", options.rows), apart("scorecard joint", options.rows // 10, 1000)
     print_table([full, *peer, classic, tenth, wide])
     print(f"\nTen times the rows took {full['fit s'] / tenth['fit s']:.1f} times as long.")

@@ -11,7 +11,11 @@ import threading
 import time
 from pathlib import Path
 
+import httpx
 import pytest
+
+CLIENT = httpx.Client(timeout=60, limits=httpx.Limits(max_keepalive_connections=0))
+"""For polling: each new client would read all the system's certificates."""
 
 
 def pytest_configure(config):

@@ -19,7 +19,7 @@ import yaml
 from scorecard_core.months import month_label, parse_month
 from tasks.runtime import ScheduleSettings
 from tasks.runtime.addresses import answers, listen
-from tests.servers import eventually
+from tests.servers import CLIENT, eventually
 
 DEPLOY = Path(__file__).resolve().parents[2] / "deploy"
 COMPOSE = (DEPLOY / "compose.yaml").read_text()
@@ -147,7 +147,7 @@ def test_a_worker_runs_the_deployment_against_servers_on_postgresql(postgres_url
 
         def ended():
             assert worker.poll() is None
-            state = httpx.get(f"{api}/flow_runs/{run['id']}", timeout=60).json()["state"]
+            state = CLIENT.get(f"{api}/flow_runs/{run['id']}").json()["state"]
             return state["type"] in ("COMPLETED", "FAILED", "CRASHED") and state
 
         state = eventually(ended, "the run")

@@ -18,7 +18,7 @@ import pytest
 
 from scorecard_core.months import month_label, parse_month
 from tasks.runtime.addresses import listen
-from tests.servers import eventually, is_alive, printed_json
+from tests.servers import CLIENT, eventually, is_alive, printed_json
 
 
 def command(site, *arguments, **options):
@@ -54,7 +54,7 @@ def serving(site, name, stop):
 
 
 def read(links, what, **filters):
-    return httpx.post(links["prefect"].partition("/v2/")[0] + f"/api/{what}/filter", json=filters, timeout=60).json()
+    return CLIENT.post(links["prefect"].partition("/v2/")[0] + f"/api/{what}/filter", json=filters).json()
 
 
 @pytest.fixture(scope="module")
