@@ -20,6 +20,7 @@ TOOLS: dict[str, Callable[[], peers.Fitter]] = {
     "scorecard": peers.ours,
     "scorecard-interactions": lambda: peers.ours(interactions=5),
     "scorecard-woe": lambda: peers.ours(method="woe"),
+    "scorecard-untested": lambda: peers.ours(false_entries=None),
     "optbinning": peers.optbinning,
     "toad": peers.toad,
     "lightgbm": peers.lightgbm,

@@ -129,7 +129,8 @@ def _wait_for(caller: Connection) -> None:
 
 
 def _load(loaded: Mapping[str, threading.Event]) -> None:
-    os.nice(5)  # The caller's own work comes first: it needs these libraries only later.
+    with suppress(OSError):  # A hardened service may not change its priority.
+        os.nice(5)  # The caller's own work comes first: it needs these libraries only later.
     gc.disable()  # Loading makes a million objects that all live on.
     try:
         for module, done in loaded.items():
