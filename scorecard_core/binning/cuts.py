@@ -75,7 +75,7 @@ def candidate_cuts(
     if len(values) == 0:
         return CandidateCuts(())
     if weight is None:
-        spread = _Distribution(_sorted(values), None)
+        spread = _unweighted(values)
     else:
         order = np.argsort(values)
         spread = _Distribution(values[order], np.cumsum(weight[order]))
@@ -98,15 +98,16 @@ def candidate_cuts(
     return CandidateCuts(tuple(ranked[distinct].tolist()), tuple(masses))
 
 
-def _sorted(values: Floats) -> Floats:
+def _unweighted(values: Floats) -> _Distribution:
     """Ages, counts and amounts are often whole numbers, which are much quicker to count or sort as such."""
     if len(values) > _BLOCK and (values[:64] == np.rint(values[:64])).all():
         low, high = values.min(), values.max()
         if low > -1e9 and high < 1e9 and np.array_equal(whole := values.astype(np.int32), values):
             if high - low < len(values):
-                return np.repeat(np.arange(low, high + 1), np.bincount(whole - int(low)))
-            return np.sort(whole).astype(float)
-    return np.sort(values)
+                found = np.flatnonzero(counts := np.bincount(whole - int(low)))
+                return _Distribution(found + low, np.cumsum(counts[found], dtype=float))
+            return _Distribution(np.sort(whole).astype(float), None)
+    return _Distribution(np.sort(values), None)
 
 
 def short_number(low: float, high: float, near: float) -> float:

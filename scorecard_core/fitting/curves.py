@@ -84,8 +84,10 @@ class _Posterior:
         self._bases = [prior.basis(place, information[span, span]) for place, span in enumerate(spans)]
         self._parts = spans_of([basis.columns.shape[1] for basis in self._bases])
         layout = list(zip((basis.columns for basis in self._bases), spans, self._parts, strict=True))
-        half = np.vstack([columns.T @ information[span] for columns, span, _ in layout])
-        system = np.vstack([columns.T @ half[:, span].T for columns, span, _ in layout])
+        half, system = np.empty((self._parts[-1].stop, len(information))), np.zeros((self._parts[-1].stop,) * 2)
+        for columns, span, part in layout[::-1]:  # One triangle is enough.
+            half[part, : span.stop] = columns.T @ information[span, : span.stop]
+            system[part, part.start :] = columns.T @ half[part.start :, span].T
         system[np.diag_indices_from(system)] += 1
         self._factor = cholesky(system.T, lower=True, overwrite_a=True, check_finite=False)
         pull = np.concatenate([columns.T @ target[span] for columns, span, _ in layout])

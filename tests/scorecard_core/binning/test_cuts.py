@@ -43,3 +43,9 @@ def test_a_point_mass_gets_a_prebin_to_itself(share):
     codes = interval_codes(values, found.cuts)
     assert found.masses == (0,)
     assert (values[codes == codes[values == 0][0]] == 0).all()
+
+
+@pytest.mark.parametrize("highest", [1, 7, 5_000, 10**7])
+def test_a_long_column_of_whole_numbers_gets_the_cuts_of_any_other(highest):
+    values = np.random.default_rng(highest).integers(-highest, highest + 1, 40_000).clip(-1).astype(float)
+    assert candidate_cuts(values) == candidate_cuts(values, np.ones(len(values)))
