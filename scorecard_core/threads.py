@@ -8,7 +8,6 @@ from contextvars import ContextVar
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -22,6 +21,8 @@ _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 @contextmanager
 def threaded(rows: int, threads: int | None = None) -> Iterator[None]:
     """Lets `each` use threads. BLAS is held to one, since the way it splits a sum changes the last digits."""
+    from threadpoolctl import threadpool_limits  # The MLflow model bundles this module, and does without it.
+
     # Once it has freed so large a block, the GNU allocator reuses a column's worth of memory and stops returning each
     # to the system, which costs a tenth of a large fit. The block is never touched.
     np.empty(_LARGEST_REUSED, np.uint8)

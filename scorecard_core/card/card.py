@@ -16,12 +16,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from scorecard_core.card.axes import Codes
-from scorecard_core.card.characteristic import Characteristic
-from scorecard_core.card.formula import Formula
+from scorecard_core.card.characteristic import Characteristic, grid_codes
+from scorecard_core.card.formula import Formula, with_derived
 from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons
 from scorecard_core.card.scaling import Scaling
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.files import write_text
+from scorecard_core.threads import in_threads
 
 NO_BETTER_THAN_CHANCE = "the strongest variable, but no better than chance"
 
@@ -153,7 +154,9 @@ class Card:
     def bin_codes(self, X: pd.DataFrame) -> dict[str, Codes]:
         """For each characteristic, every row's place in its ``bins``."""
         X = self._checked(X)
-        return {each.name: each.codes(X) for each in self.characteristics}
+        jobs = [(each.axes, with_derived(X, each.derived)) for each in self.characteristics]
+        codes = in_threads(lambda job: grid_codes(*job), jobs, len(X))
+        return {each.name: own for each, own in zip(self.characteristics, codes, strict=True)}
 
     def total(self, X: pd.DataFrame) -> NDArray[np.float64]:
         """The score alone."""
@@ -183,7 +186,8 @@ class Card:
         self, codes: Mapping[str, Codes], reasons: int = 0, reason_method: ReasonMethod = "mean"
     ) -> pd.DataFrame:
         """``score`` for rows whose ``bin_codes`` are at hand."""
-        points = [each.points.astype(self._points_type).take(codes[each.name]) for each in self.characteristics]
+        tables = [(each.points.astype(self._points_type), codes[each.name]) for each in self.characteristics]
+        points = in_threads(lambda table: np.take(*table), tables, len(tables[0][1]))
         score = np.zeros_like(points[0])
         for column in points:
             score += column

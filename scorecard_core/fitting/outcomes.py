@@ -49,7 +49,7 @@ def read_outcomes(X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None, sampl
     outcome, weights = checked_inputs(X, y, weight)
     used = (weights > 0) & ~np.isnan(outcome)
     bad, weights = outcome[used] == 1, weights[used]
-    scale = _evidence_scale(bad, weights) if sampling or (weights % 1).any() else 1.0
+    scale = _evidence_scale(bad, weights) if sampling or (weights != np.rint(weights)).any() else 1.0
     outcomes = Outcomes(
         slice(None) if used.all() else used, bad, None if (weights == 1).all() else _summable(weights * scale), scale
     )

@@ -30,6 +30,7 @@ from tasks.serving.model import CARD_FILE, FORMAT, SETTINGS_FILE
 REQUIREMENTS = ("mlflow", "numpy", "pandas", "pyarrow", "pydantic")
 _BUNDLED = (
     *(f"scorecard_core/{name}.py" for name in ("errors", "files", "findings", "lazy", "months", "settings")),
+    "scorecard_core/threads.py",
     "scorecard_core/card/*.py",
     "tasks/progress.py",
     "tasks/reading/**/*.py",

@@ -217,3 +217,12 @@ def test_reasons_are_those_of_a_plain_sort(wordings):
         for each in equal_means:
             lost[each.reason] += 67 - row[f"points_{each.name}"]
         assert row.filter(like="reason_").dropna().tolist() == [name for name, loss in lost.most_common(4) if loss > 0]
+
+
+def test_a_table_large_enough_for_threads_scores_as_its_rows_do():
+    card = card_of_every_kind()
+    rows = made_up_rows(card)[0]
+    taken = np.random.default_rng(0).integers(len(rows), size=60_000)
+    pd.testing.assert_frame_equal(card.score(rows.iloc[taken], reasons=2), card.score(rows, reasons=2).iloc[taken])
+    with pytest.raises(DataError, match=card.columns[0]):
+        card.score(rows.iloc[taken].drop(columns=card.columns[0]))
