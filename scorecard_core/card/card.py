@@ -20,6 +20,7 @@ from scorecard_core.card.characteristic import Characteristic, grid_codes
 from scorecard_core.card.formula import Formula, with_derived
 from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons
 from scorecard_core.card.scaling import Scaling
+from scorecard_core.card.strategy import ACCEPT, Strategy
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.files import write_text
 from scorecard_core.threads import in_threads
@@ -165,6 +166,14 @@ class Card:
         for each in self.characteristics:
             total += each.points[each.codes(X)]
         return total
+
+    @property
+    def strategy(self) -> Strategy:
+        return Strategy(self.cutoff)
+
+    def accepts(self, rows: pd.DataFrame, score: ArrayLike) -> NDArray[np.bool_]:
+        """Which of these prepared rows, with these scores, the strategy accepts."""
+        return self.strategy.decide(score, rows) == ACCEPT
 
     def pd_of(self, score: ArrayLike) -> NDArray[np.float64]:
         return self.scaling.pd_of(score)
