@@ -8,11 +8,10 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import cache, partial
 from importlib.metadata import version as installed
 from pathlib import Path
-from unittest import mock
 
 import mlflow.pyfunc
 import pandas as pd
@@ -51,7 +50,7 @@ def save_model(
     stored = {"format": FORMAT, "version": version, "copied": copied}
     stored |= {"reasons": settings.reasons, "reason_method": settings.reason_method}
     target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=f".{target.name}.", dir=target.parent) as name, _no_census():
+    with tempfile.TemporaryDirectory(prefix=f".{target.name}.", dir=target.parent) as name:
         scratch = Path(name)
         card.save(scratch / "card" / CARD_FILE)
         (scratch / "card" / SETTINGS_FILE).write_text(json.dumps(stored), encoding="utf-8")
@@ -69,11 +68,6 @@ def save_model(
         )
         shutil.rmtree(target, ignore_errors=True)
         (scratch / "model").rename(target)
-
-
-def _no_census() -> AbstractContextManager[object]:
-    """MLflow lists the files of every installed package, for a second, in case a requirement names none of them."""
-    return mock.patch("mlflow.utils.requirements_utils._MODULES_TO_PACKAGES", {}, create=True)
 
 
 def check_model(card: Card, parts: Sequence[pd.DataFrame], folder: Path) -> Check:
