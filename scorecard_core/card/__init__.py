@@ -6,7 +6,7 @@ from scorecard_core.lazy import exports
 
 if TYPE_CHECKING:
     from scorecard_core.card.axes import Axis, ClusterAxis, NumberAxis, TextAxis
-    from scorecard_core.card.card import Card, Grade, ScoreBands, Verdict
+    from scorecard_core.card.card import Card, Grade, ScoreBands, Selection, Verdict
     from scorecard_core.card.characteristic import Bin, Characteristic
     from scorecard_core.card.scaling import Scaling
 
@@ -20,6 +20,7 @@ __all__ = [
     "NumberAxis",
     "Scaling",
     "ScoreBands",
+    "Selection",
     "TextAxis",
     "Verdict",
 ]

@@ -60,14 +60,21 @@ class ScoreBands:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """What became of a candidate variable, and why. ``constant`` is its value if it had only one."""
+class Selection:
+    """What became of a candidate variable, and why. ``constant`` is its value if it had only one.
+
+    One that is kept by ``chance`` is the least bad of variables that all look like noise.
+    """
 
     variable: str
     kept: bool
     reason: str
     iv: float | None = None
     constant: str | None = None
+    chance: bool = False
+
+
+Verdict = Selection  # Its released name.
 
 
 @dataclass(frozen=True)
@@ -84,7 +91,7 @@ class Card:
     cutoff: float | None = None
     grades: tuple[Grade, ...] = ()
     score_bands: ScoreBands | None = None
-    verdicts: tuple[Verdict, ...] = ()
+    verdicts: tuple[Selection, ...] = ()
     reading: Mapping[str, Any] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
@@ -134,7 +141,7 @@ class Card:
     @property
     def is_chance(self) -> bool:
         """Whether no variable showed itself more than noise, so that the card holds only the least bad."""
-        return any(each.kept and each.reason.startswith(NO_BETTER_THAN_CHANCE) for each in self.verdicts)
+        return any(each.chance or each.kept and each.reason.startswith(NO_BETTER_THAN_CHANCE) for each in self.verdicts)
 
     def copied_name(self, column: str) -> str:
         """What an input column is called beside the results: a lender's own ``grade`` becomes ``input_grade``."""

@@ -35,6 +35,8 @@ def to_document(card: Card) -> dict[str, Any]:
         for key in _SINCE_FORMAT_2:
             if not stored[key]:
                 del stored[key]
+    for selection in document["verdicts"]:
+        del selection["chance"]
     newer = any(key in stored for stored in document["characteristics"] for key in _SINCE_FORMAT_2)
     return plain({"document": "scorecard", "format": FORMAT if newer else 1, **document})
 
@@ -103,6 +105,7 @@ def _read(kind: Any, stored: Any, place: str) -> Any:
 def _built(kind: Any, stored: dict[str, Any], place: str) -> Any:
     declared, prefix = _fields(kind), f"{place}." if place else ""
     stored = {key: [] for key in _SINCE_FORMAT_2 if key in declared} | stored
+    stored = {"chance": False} | stored if "chance" in declared else stored
     if odd := declared.keys() ^ stored.keys():
         key = min(odd)
         raise SettingsError(f"{prefix}{key} is {'absent' if key in declared else 'unknown'}")
