@@ -1,4 +1,4 @@
-"""Holding all the cells of a file until each column has its type: in memory, or on a shelf once they are many."""
+"""Holding all the cells of a file until each column has its type: in memory, or on disk once they are many."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,24 +16,24 @@ from tasks.reading.formats.memory import check_memory
 from tasks.reading.request import Request
 
 if TYPE_CHECKING:
-    from tasks.reading.shelf import Shelf
+    from tasks.reading.disk_store import DiskStore
 
 MOST_BYTES_HELD = 600e6
 # Giving the columns their types takes this much of the room of their text.
 _WHILE_TYPING = 1.3
 # From this much of a file, the room for all of it is foretold.
 _TELLING_BYTES = 100e6
-# With a shelf, a row needs room only for its id, its dates, its hashes and the cells of one column.
-_BYTES_OF_A_SHELVED_ROW = 150
+# With a disk store, a row needs room only for its id, its dates, its hashes and the cells of one column.
+_BYTES_OF_A_DISK_BACKED_ROW = 150
 
 
 @dataclass(eq=False)
 class Held:
-    """``rows`` has the lines alone. ``shelf`` is there only if the file needed it."""
+    """``rows`` has the lines alone. ``disk`` is there only if the file needed it."""
 
     pieces: list[list[Callable[[], pa.Array]]]
     rows: Chunk
-    shelf: "Shelf | None" = None
+    disk: "DiskStore | None" = None
     _kept: NDArray[np.bool_] | None = field(default=None, init=False)
 
     def column(self, place: int, last_time: bool = False) -> pa.Array:
@@ -46,12 +46,12 @@ class Held:
         self._kept, self.rows = kept, Chunk([], self.rows.lines[kept], self.rows.malformed)
 
 
-def hold(source: Source, request: Request, shelf: "Shelf | None") -> Held:
+def hold(source: Source, request: Request, disk: "DiskStore | None") -> Held:
     pieces: list[list[Callable[[], pa.Array]]] = [[] for _ in source.names]
     recent: list[list[pa.Array]] = [[] for _ in source.names]
     lines: list[NDArray[np.int64]] = []
     malformed: dict[int, tuple[str, str]] = {}
-    held, rows, shelved = 0, 0, False
+    held, rows, on_disk = 0, 0, False
     progress = Tally("reading", 1)
     for chunk in source.chunks:
         progress.done = source.share_read()
@@ -63,16 +63,16 @@ def hold(source: Source, request: Request, shelf: "Shelf | None") -> Held:
         malformed |= chunk.malformed
         if held > _TELLING_BYTES:
             needed = _WHILE_TYPING * held / source.share_read()
-            if shelf:
-                needed = min(needed, MOST_BYTES_HELD + _BYTES_OF_A_SHELVED_ROW * rows / source.share_read())
+            if disk:
+                needed = min(needed, MOST_BYTES_HELD + _BYTES_OF_A_DISK_BACKED_ROW * rows / source.share_read())
             check_memory(needed, request.label, held)
-        if shelf and held > MOST_BYTES_HELD / (1 + 3 * shelved):
+        if disk and held > MOST_BYTES_HELD / (1 + 3 * on_disk):
             for own, column in zip(pieces, recent, strict=True):
-                own.extend(map(shelf.put, column))
+                own.extend(map(disk.put, column))
                 column.clear()
-            held, shelved = 0, True
+            held, on_disk = 0, True
     if not rows:
         raise DataError(f"{request.label} has column names but no rows. Check the export that made it.")
     for own, column in zip(pieces, recent, strict=True):
         own.extend(lambda array=array: array for array in column)  # type: ignore[misc]
-    return Held(pieces, Chunk([], np.concatenate(lines), malformed), shelf if shelved else None)
+    return Held(pieces, Chunk([], np.concatenate(lines), malformed), disk if on_disk else None)

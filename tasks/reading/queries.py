@@ -15,12 +15,12 @@ from sqlalchemy import exc
 
 from scorecard_core.errors import DataError, SettingsError
 from tasks.reading.cells import Source, from_values, numbered
+from tasks.reading.disk_store import DiskStore
 from tasks.reading.locations import VARIABLE, redact
 from tasks.reading.request import Request
 from tasks.reading.results import Notes, Table
 from tasks.reading.schema import Schema
 from tasks.reading.settings import ReadingSettings
-from tasks.reading.shelf import Shelf
 from tasks.reading.tables import whole_table
 
 _FETCH_ROWS = 20_000
@@ -41,7 +41,7 @@ def read_query(
     until: tuple[str, int] | None = None,
     folder: str | os.PathLike[str] = ".",
     spare: float = 0.0,
-    shelf: Shelf | None = None,
+    shelf: DiskStore | None = None,
 ) -> Table:
     """Run the query and type its rows as ``read_table`` would. Nothing is committed.
 
@@ -101,7 +101,11 @@ def _engine(url: str, folder: Path) -> sqlalchemy.Engine:
 
 
 def _fetch(
-    connection: sqlalchemy.Connection, query: str, request: Request, until: tuple[str, int] | None, shelf: Shelf | None
+    connection: sqlalchemy.Connection,
+    query: str,
+    request: Request,
+    until: tuple[str, int] | None,
+    disk: DiskStore | None,
 ) -> Table:
     if connection.dialect.name == "sqlite":
         connection.exec_driver_sql("PRAGMA query_only = ON")
@@ -116,7 +120,7 @@ def _fetch(
             [from_values(_in_zone(column, request.settings.time_zone)) for column in zip(*rows, strict=True)]
             for rows in result.partitions(_FETCH_ROWS)
         )
-        return whole_table(Source(list(result.keys()), numbered(batches)), request, Notes(), until, shelf)
+        return whole_table(Source(list(result.keys()), numbered(batches)), request, Notes(), until, disk)
 
 
 def _in_zone(values: Sequence[Any], zone: str | None) -> Sequence[Any]:

@@ -26,7 +26,7 @@ from tasks.reading.settings import ReadingSettings
 from tasks.reading.values.columns import Fault
 
 if TYPE_CHECKING:
-    from tasks.reading.shelf import Shelf
+    from tasks.reading.disk_store import DiskStore
 
 FilePath = str | os.PathLike[str] | Remote
 
@@ -41,7 +41,7 @@ def read_table(
     expected: Collection[str] = (),
     until: tuple[str, int] | None = None,
     spare: float = 0.0,
-    shelf: "Shelf | None" = None,
+    shelf: "DiskStore | None" = None,
 ) -> Table:
     """Read a whole file, deciding on all rows the types that ``schema`` does not give. Any fault is a ``DataError``.
 
@@ -49,7 +49,7 @@ def read_table(
     the schema's or the ``expected`` ones take that name. The returned schema is the given one with what was learnt.
     ``until`` is a date column and a month: later rows are set aside first, so they neither fail nor type the rest.
     Up to the share ``spare`` of the rows may hold a word in place of a number or date: the table's ``faults``.
-    With a ``shelf``, categories come as pandas' categories, and the numbers of a large file stay on the shelf.
+    With a disk store as ``shelf``, categories come as pandas' categories, and a large file's numbers are disk-backed.
     """
     from tasks.reading.formats.files import open_file
 
@@ -59,9 +59,13 @@ def read_table(
 
 
 def whole_table(
-    source: Source, request: Request, notes: Notes, until: tuple[str, int] | None = None, shelf: "Shelf | None" = None
+    source: Source,
+    request: Request,
+    notes: Notes,
+    until: tuple[str, int] | None = None,
+    disk: "DiskStore | None" = None,
 ) -> Table:
-    names, held = request.header(source, notes), hold(source, request, shelf)
+    names, held = request.header(source, notes), hold(source, request, disk)
     kept = [place for place, name in enumerate(source.names) if name.strip() or _has_values(held.column(place))]
     for place in (place for place in kept if not source.names[place].strip()):
         notes.add("Named columns that had no name", names[place])
@@ -81,7 +85,7 @@ def whole_table(
     _batch(pd.DataFrame(index=range(len(rows))), [], rows, source, request.label).refuse()
     # Each column's text is let go as soon as it is typed.
     arrays = (held.column(place, last_time=True) for place in counted(range(len(names)), "typing the columns"))
-    typist = replace(request.typist(source, notes, learn=True), shelf=held.shelf, as_categories=shelf is not None)
+    typist = replace(request.typist(source, notes, learn=True), disk=held.disk, as_categories=disk is not None)
     values, columns, faults = typist.read(arrays, planned)
     frame = _frame(values, len(rows))
     batch = _batch(frame, faults, rows, source, request.label)
@@ -105,7 +109,7 @@ def _months(
     values, (found,), faults = request.typist(source, Notes()).read([held.column(place)], [column])
     if faults:
         # Other columns may show whether the day comes first.
-        values, typed, _ = replace(request.typist(source, Notes()), shelf=held.shelf).read(
+        values, typed, _ = replace(request.typist(source, Notes()), disk=held.disk).read(
             map(held.column, range(len(planned))), [*planned[:place], column, *planned[place + 1 :]]
         )
         found = typed[place]

@@ -1,4 +1,4 @@
-"""The partitions of a sample on Dask. Workers get the places of their rows, and read those from the shelf."""
+"""The partitions of a sample on Dask. Workers get the places of their rows, and read those from disk."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scorecard_core.partitions import ranges
+from tasks.reading.disk_backed import DiskBacked
+from tasks.reading.disk_store import DiskBackedObject, DiskStore
 from tasks.reading.formats.memory import give_back_memory
-from tasks.reading.shelf import Put, Shelf
-from tasks.reading.shelved import Shelved
 
 if TYPE_CHECKING:
     from tasks.runtime.dask_cluster import Cluster
@@ -22,21 +22,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class _Table:
-    """Every column on a shelf; of text, the codes of its ``categories``."""
+    """Every column disk-backed; of text, the codes of its ``categories``."""
 
     columns: pd.DataFrame
     categories: dict[Any, pd.CategoricalDtype]
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, shelf: Shelf) -> "_Table":
+    def of(cls, frame: pd.DataFrame, disk: DiskStore) -> "_Table":
         columns, categories = {}, {}
         for name, values in frame.items():
             if isinstance(values.dtype, pd.CategoricalDtype):
-                columns[name], categories[name] = shelf.column(values.cat.codes.to_numpy()), values.dtype
-            elif isinstance(values.array, Shelved):
+                columns[name], categories[name] = disk.column(values.cat.codes.to_numpy()), values.dtype
+            elif isinstance(values.array, DiskBacked):
                 columns[name] = values.array
             else:  # A date is never binned as it is, but a formula may need it.
-                columns[name] = shelf.column(values.to_numpy()) if values.dtype == np.float64 else values.array
+                columns[name] = disk.column(values.to_numpy()) if values.dtype == np.float64 else values.array
         return cls(pd.DataFrame(columns, pd.RangeIndex(len(frame)), copy=False), categories)
 
     def at(self, rows: slice | NDArray[np.intp]) -> "_Table":
@@ -44,7 +44,7 @@ class _Table:
 
     def opened(self) -> pd.DataFrame:
         texts = {
-            name: pd.Categorical.from_codes(Shelved.read(self.columns[name].array), dtype=kind)
+            name: pd.Categorical.from_codes(DiskBacked.read(self.columns[name].array), dtype=kind)
             for name, kind in self.categories.items()
         }
         return self.columns.assign(**texts)
@@ -55,21 +55,21 @@ class _Task:
     """Dask makes its result again on another worker if its own dies, so the ``call`` and its ``source`` are kept."""
 
     future: Any
-    call: Put[Any]
+    call: DiskBackedObject[Any]
     source: "_Task | None"
 
 
 @dataclass(frozen=True, eq=False)
 class DaskPartitions:
     cluster: "Cluster"
-    shelf: Shelf
+    disk: DiskStore
     table: _Table
     homes: Sequence[str] = ()
     held: Sequence[_Task] = ()
 
     @classmethod
-    def of(cls, cluster: "Cluster", frame: pd.DataFrame, shelf: Shelf) -> "DaskPartitions":
-        return cls(cluster, shelf, _Table.of(frame, shelf))._dealt()
+    def of(cls, cluster: "Cluster", frame: pd.DataFrame, disk: DiskStore) -> "DaskPartitions":
+        return cls(cluster, disk, _Table.of(frame, disk))._dealt()
 
     def take(self, rows: NDArray[np.intp]) -> "DaskPartitions":
         return replace(self, table=self.table.at(rows))._dealt()
@@ -97,12 +97,12 @@ class DaskPartitions:
         return replace(self, homes=homes, held=held)
 
     def _submit(self, home: str, source: _Task | None, function: Callable[..., Any], vectors: list[Any]) -> _Task:
-        """The call goes by way of the shelf, for Dask's scheduler would keep all that passes through it in memory."""
-        call, held = self.shelf.put((function, vectors)), [source.future] if source else []
+        """The call goes by way of the disk, for Dask's scheduler would keep all that passes through it in memory."""
+        call, held = self.disk.put((function, vectors)), [source.future] if source else []
         placed = {"key": f"partition-{uuid4().hex}", "workers": [home], "allow_other_workers": True}
         return _Task(self.cluster.client.submit(_work, call.path, *held, **placed), call, source)
 
 
 def _work(call: Path, *held: Any) -> Any:
-    function, vectors = Put[Any](call)()
+    function, vectors = DiskBackedObject[Any](call)()
     return function(*held, *vectors)

@@ -51,12 +51,12 @@ def on_partitions(project: "Project") -> Iterator[None]:
     """With ``scale_out``, the fits and the scoring inside pass over a large sample's rows on Dask."""
     from scorecard_core.partitions import spreading
     from tasks.runtime.dask_partitions import DaskPartitions
-    from tasks.warehouse.storage.connection import shelf_of
+    from tasks.warehouse.storage.connection import disk_store_of
 
     with keeping_clusters() as kept:
 
         def spreader(table: Any) -> DaskPartitions:
-            return DaskPartitions.of(kept.cluster(project), table, shelf_of(project))
+            return DaskPartitions.of(kept.cluster(project), table, disk_store_of(project))
 
         with spreading(spreader if project.scale_out.enabled else None):
             yield

@@ -16,7 +16,7 @@ import pandas as pd
 from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings
 from tasks.aside import Aside
-from tasks.reading.shelved import ShelvedType
+from tasks.reading.disk_backed import DiskBackedType
 from tasks.serving.agreement import Form, check_form
 from tasks.serving.pack import pack_rows, write_pack
 
@@ -40,7 +40,7 @@ def prove(
     write_pack(card, made_up, purposes, Path(pack_folder))
     taken = np.linspace(0, len(holdout) - 1, min(len(holdout), MOST_HOLDOUT_ROWS)).round().astype(int)
     chosen = holdout[list(card.columns)].iloc[taken]
-    loans = chosen.astype({name: float for name, kind in chosen.dtypes.items() if isinstance(kind, ShelvedType)})
+    loans = chosen.astype({name: float for name, kind in chosen.dtypes.items() if isinstance(kind, DiskBackedType)})
     parts = [made_up, *(loans.iloc[start : start + _PART_ROWS] for start in range(0, len(loans), _PART_ROWS))]
     scores: dict[int, pd.DataFrame] = {}
 

@@ -21,7 +21,7 @@ from tasks.reading.values.source_notation import Habits
 from tasks.reading.values.spellings import Gaps
 
 if TYPE_CHECKING:
-    from tasks.reading.shelf import Shelf
+    from tasks.reading.disk_store import DiskStore
 
 _STR = pd.StringDtype("pyarrow", na_value=np.nan)
 _WORDS = {".": "a decimal point", ",": "a decimal comma", "day": "the day first", "month": "the month first"}
@@ -44,7 +44,7 @@ class Typist:
     """Types the columns of one source.
 
     With ``learn``, categories and scales are recorded from the rows. With ``alone``, as for a request to a served
-    model, no row is evidence for how to read another. With a ``shelf``, one column at a time is in memory.
+    model, no row is evidence for how to read another. With ``disk``, one column at a time is in memory.
     """
 
     source: Source
@@ -54,7 +54,7 @@ class Typist:
     learn: bool = False
     alone: bool = False
     recode: Mapping[str, Mapping[Any, Any]] = field(default_factory=dict)
-    shelf: "Shelf | None" = None
+    disk: "DiskStore | None" = None
     as_categories: bool = False
     _faults: list[Fault] = field(default_factory=list)
 
@@ -65,15 +65,15 @@ class Typist:
         self._faults = []
         drafts = (self._draft(array, column) for array, column in zip(arrays, columns, strict=True))
         # All are drafted before any is finished, since one column may show how another is written.
-        done = self._through_shelf(drafts, self.shelf) if self.shelf else list(map(self._finish, list(drafts)))
+        done = self._through_disk(drafts, self.disk) if self.disk else list(map(self._finish, list(drafts)))
         return {column.name: values for values, column in done}, [column for _, column in done], self._faults
 
-    def _through_shelf(self, drafts: Iterable[Draft], shelf: "Shelf") -> list[tuple[object, Column]]:
-        waiting, done = list(map(shelf.put, drafts)), []
+    def _through_disk(self, drafts: Iterable[Draft], disk: "DiskStore") -> list[tuple[object, Column]]:
+        waiting, done = list(map(disk.put, drafts)), []
         while waiting:
             values, column = self._finish(waiting.pop(0)())
             numeric = isinstance(values, np.ndarray) and values.dtype == np.float64
-            done.append((shelf.column(np.asarray(values)) if numeric else values, column))
+            done.append((disk.column(np.asarray(values)) if numeric else values, column))
         return done
 
     def _draft(self, array: pa.Array, column: Column) -> Draft:

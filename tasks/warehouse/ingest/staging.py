@@ -20,7 +20,7 @@ from scorecard_core.errors import DataError, NotYetDelivered, SettingsError, sug
 from scorecard_core.months import month_label, months_of, parse_month
 from tasks import reading as reader
 from tasks.project import Project
-from tasks.reading.shelf import Shelf, clear_shelves
+from tasks.reading.disk_store import DiskStore, clear_disk_stores
 from tasks.warehouse.ingest.arrivals import Arrival, is_settled, stamp_of
 from tasks.warehouse.ingest.part_files import write_parts
 from tasks.warehouse.ingest.setting_aside import bad_rows_of, gone_bad
@@ -66,7 +66,7 @@ def staging_folder(project: Project) -> Iterator[Path]:
         scratch = ("staging-*", ".*.partial*", "parquet/.*.partial*", "parquet/[el]*/.*.partial*")
         for stale in (*spilt, *(path for pattern in scratch for path in warehouse.glob(pattern))):
             shutil.rmtree(stale) if stale.is_dir() else stale.unlink()
-        clear_shelves(warehouse)
+        clear_disk_stores(warehouse)
         warehouse.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix="staging-", dir=warehouse) as folder:
             yield Path(folder)
@@ -111,7 +111,7 @@ def _stage_one(
     dated_by = data.as_of or (None if arrival.month else data.originated)
     until = (dated_by, as_of) if dated_by and as_of and (arrival.tentative or not arrival.month) else None
     try:
-        table = _with_derived(project, _read(project, arrival, schema, until, Shelf(folder)), until)
+        table = _with_derived(project, _read(project, arrival, schema, until, DiskStore(folder)), until)
         _check_columns(project, arrival.source, list(table.frame), first=schema is None)
     except DataError as error:
         if isinstance(error, NotYetDelivered) or (arrival.path is None and "gave no answer" in str(error)):
@@ -204,7 +204,7 @@ def _stops_early(starts: pd.Series, month: int) -> bool:
 
 
 def _read(
-    project: Project, arrival: Arrival, schema: reader.Schema | None, until: tuple[str, int] | None, shelf: Shelf
+    project: Project, arrival: Arrival, schema: reader.Schema | None, until: tuple[str, int] | None, disk: DiskStore
 ) -> reader.Table:
     data = project.data
     how: dict[str, Any] = {
@@ -213,7 +213,7 @@ def _read(
         "expected": (*roles.named_columns(project), *project.features.exclude, *_sources(project)),
         "until": until,
         "spare": data.max_bad_rows,
-        "shelf": shelf,
+        "shelf": disk,
     }
     if arrival.path:
         with _at_rest(arrival, arrival.path):

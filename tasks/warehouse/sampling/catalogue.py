@@ -15,7 +15,7 @@ from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.exports.dialects import DIALECTS
 from scorecard_core.exports.formulas import formula_sql
 from tasks.project import Project
-from tasks.reading.shelf import Shelf
+from tasks.reading.disk_store import DiskStore
 from tasks.warehouse.sampling.fetching import fetch_numbered, fetch_rows
 from tasks.warehouse.sampling.joins import Joined
 from tasks.warehouse.sampling.loan_events import PART_SPAN, starts_at_origination
@@ -90,14 +90,14 @@ class Catalogue:
         return {column: each.formula for column, each in self.derived.items() if each.kind != "date"}
 
     def fetch(
-        self, connection: Connection, places: NDArray[np.int64], names: Iterable[str], shelf: Shelf | None = None
+        self, connection: Connection, places: NDArray[np.int64], names: Iterable[str], disk: DiskStore | None = None
     ) -> Fetched:
         """These columns of the rows at these places, with the inputs of those that are derived."""
         names, kinds = list(dict.fromkeys(names)), kinds_of(self.parts)
         derived = {column: self.derived[column] for column in names if column in self.derived}
         names = list(dict.fromkeys([*names, *(c for each in derived.values() for c in each.formula.inputs)]))
         own = {column: kinds.get(column, "empty") for column in names if column not in self.further}
-        frames, matches, cautions = [fetch_rows(connection, self.parts, places, own, shelf)], list[str](), list[str]()
+        frames, matches, cautions = [fetch_rows(connection, self.parts, places, own, disk)], list[str](), list[str]()
         if self.joins or set(names) & set(self.history):
             self._declare_observed(connection, places)
         for place, join in enumerate(self.joins):
@@ -105,15 +105,15 @@ class Catalogue:
             rate, caution = join.attach(connection, f"joined_{place}", self._keyed(place), wanted)
             matches, cautions = [*matches, rate], [*cautions, *filter(None, [caution])]
             asked = {column: self.further[column] for column in wanted if column in names}
-            frames.append(fetch_numbered(connection, f"joined_{place}", len(places), asked, shelf))
+            frames.append(fetch_numbered(connection, f"joined_{place}", len(places), asked, disk))
         if past := [self.history[column] for column in names if column in self.history]:
             asked = {each.name: "number" for each in past}
-            frames.append(fetch_numbered(connection, self._past(past), len(places), asked, shelf))
+            frames.append(fetch_numbered(connection, self._past(past), len(places), asked, disk))
         frame = pd.concat(frames, axis=1) if frames[1:] else frames[0]
         for column, each in derived.items():
             values = each.values(frame)
-            if shelf and values.dtype == np.float64:
-                frame[column] = shelf.column(values.to_numpy())
+            if disk and values.dtype == np.float64:
+                frame[column] = disk.column(values.to_numpy())
             else:
                 frame[column] = values.astype("category") if each.kind == "text" else values
         return Fetched(frame[names] if self.further else frame, tuple(matches), tuple(cautions))

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from scorecard_core.threads import ahead, in_threads
 from tasks.progress import Tally
-from tasks.reading.shelf import Shelf, append
-from tasks.reading.shelved import Rows, Shelved
+from tasks.reading.disk_backed import DiskBacked, Rows
+from tasks.reading.disk_store import DiskStore, append
 from tasks.warehouse.sampling.loan_events import PART_SPAN
 from tasks.warehouse.storage.columns import ROW
 from tasks.warehouse.storage.connection import Connection, name
@@ -23,11 +23,11 @@ Batch = tuple[NDArray[np.int64], list[pa.Array]]
 
 
 class _Column:
-    """A column being filled in any order. Text is held as codes from the start; numbers go on the shelf, if any."""
+    """A column being filled in any order. Text is held as codes from the start; numbers go to ``disk``, if any."""
 
-    def __init__(self, kind: str, rows: int, shelf: Shelf | None) -> None:
+    def __init__(self, kind: str, rows: int, disk: DiskStore | None) -> None:
         self._codes: dict[str, int] | None = {} if kind == "text" else None
-        self._shelf, self._file = shelf, shelf.new_file() if shelf and kind not in ("text", "date") else None
+        self._disk, self._file = disk, disk.new_file() if disk and kind not in ("text", "date") else None
         self._values = np.empty(0 if self._file else rows, {"text": "int8", "date": "datetime64[us]"}.get(kind, "f8"))
 
     def fill(self, targets: NDArray[np.int64], values: pa.Array) -> None:
@@ -43,7 +43,7 @@ class _Column:
 
     def finished(self, as_they_came: Rows) -> Any:
         if self._file:
-            return Shelved(self._file, as_they_came, owner=self._shelf)
+            return DiskBacked(self._file, as_they_came, owner=self._disk)
         if self._codes is None:
             return self._values
         met = pd.Categorical.from_codes(self._values, pd.Index(list(self._codes), dtype="str"))
@@ -55,7 +55,7 @@ def fetch_rows(
     parts: Sequence[Part],
     places: NDArray[np.int64],
     kinds: Mapping[str, str],
-    shelf: Shelf | None = None,
+    disk: DiskStore | None = None,
 ) -> pd.DataFrame:
     """The rows at these distinct ``places`` (see ``evidence``), in that order; text comes as categories."""
 
@@ -75,26 +75,26 @@ def fetch_rows(
             for batch in connection.sql(query).to_arrow_reader(_BATCH_ROWS):
                 yield target_of[batch.column(0).to_numpy()], batch.columns[1:]
 
-    return _filled(batches(), len(places), kinds, shelf)
+    return _filled(batches(), len(places), kinds, disk)
 
 
 def fetch_numbered(
-    connection: Connection, relation: str, rows: int, kinds: Mapping[str, str], shelf: Shelf | None = None
+    connection: Connection, relation: str, rows: int, kinds: Mapping[str, str], disk: DiskStore | None = None
 ) -> pd.DataFrame:
     """These columns of a relation that has one row for each ``_n`` from 0 on, in that order."""
     values = "".join(f", {name(column)}::{SQL_TYPES[kind]}" for column, kind in kinds.items())
     reader = connection.sql(f"SELECT _n {values} FROM {relation}").to_arrow_reader(_BATCH_ROWS)
-    return _filled(((batch.column(0).to_numpy(), batch.columns[1:]) for batch in reader), rows, kinds, shelf)
+    return _filled(((batch.column(0).to_numpy(), batch.columns[1:]) for batch in reader), rows, kinds, disk)
 
 
-def _filled(batches: Iterable[Batch], rows: int, kinds: Mapping[str, str], shelf: Shelf | None) -> pd.DataFrame:
-    columns = {column: _Column(kind, rows, shelf) for column, kind in kinds.items()}
-    arrival, progress = np.zeros(rows if shelf else 0, np.min_scalar_type(-rows - 1)), Tally("fetching the loans", rows)
+def _filled(batches: Iterable[Batch], rows: int, kinds: Mapping[str, str], disk: DiskStore | None) -> pd.DataFrame:
+    columns = {column: _Column(kind, rows, disk) for column, kind in kinds.items()}
+    arrival, progress = np.zeros(rows if disk else 0, np.min_scalar_type(-rows - 1)), Tally("fetching the loans", rows)
     arrived = 0
     for targets, values in ahead(batches):
         jobs = ((column, targets, found) for column, found in zip(columns.values(), values, strict=True))
         in_threads(lambda job: _Column.fill(*job), jobs, 4 * len(targets))
-        if shelf:
+        if disk:
             arrival[targets] = arrived + np.arange(len(targets))
         arrived += len(targets)
         progress.add(len(targets))

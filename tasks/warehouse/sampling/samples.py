@@ -29,7 +29,7 @@ from tasks.warehouse.storage.columns import (
     named_columns,
     required_columns,
 )
-from tasks.warehouse.storage.connection import Connection, reading, scalar, shelf_of
+from tasks.warehouse.storage.connection import Connection, disk_store_of, reading, scalar
 from tasks.warehouse.storage.parts import (
     Part,
     delivery_names,
@@ -105,7 +105,7 @@ def read_sample(
         needed = list(dict.fromkeys([*features, *project.extra_columns]))
         # The other models work on whole matrices, and would read every column many times.
         large = lean and len(places) * len(needed) > MOST_CELLS_HELD and not project.models.enabled
-        fetched = catalogue.fetch(connection, places, (*needed, *also), shelf_of(project) if large else None)
+        fetched = catalogue.fetch(connection, places, (*needed, *also), disk_store_of(project) if large else None)
         columns, cautions = fetched.columns, cautions + fetched.cautions
         used = delivery_names(connection, [*parts, *(part for join in catalogue.joins for part in join.parts)])
     in_train, in_holdout = split.in_train[kept], split.in_holdout[kept]

@@ -14,7 +14,7 @@ import duckdb
 from scorecard_core.errors import NewerFormat, ScorecardError
 from scorecard_core.files import replacing
 from tasks.project import Project
-from tasks.reading.shelf import Shelf
+from tasks.reading.disk_store import DiskStore
 from tasks.warehouse.storage.layout import lay_out, migrate
 from tasks.warehouse.storage.readers import reader
 
@@ -36,9 +36,9 @@ def database_file(project: Project) -> Path:
     return project.workspace.warehouse / "warehouse.duckdb"
 
 
-def shelf_of(project: Project) -> Shelf:
+def disk_store_of(project: Project) -> DiskStore:
     """For borrowers' values that do not fit in memory. Like DuckDB's own overflow, they stay in the warehouse."""
-    return Shelf(project.workspace.warehouse)
+    return DiskStore(project.workspace.warehouse)
 
 
 def name(text: str) -> str:

@@ -1,4 +1,4 @@
-"""A book that lies on a shelf, or in partitions on Dask, gives what one in memory gives. The limits are set low."""
+"""A book that is disk-backed, or in partitions on Dask, gives what one in memory gives. The limits are set low."""
 
 import os
 import signal
@@ -46,7 +46,7 @@ def judged(project, month):
     return RunRecord("retrain", "test", None, card=evidence.candidate.card, sections=sections)
 
 
-def test_a_month_on_the_shelf_equals_one_in_memory(lender, tmp_path, monkeypatch):
+def test_a_disk_backed_month_equals_one_in_memory(lender, tmp_path, monkeypatch):
     plain = Month(Registry.read(lender.project), read_sample(lender.project, None), None)
     monkeypatch.setattr("tasks.reading.holding.MOST_BYTES_HELD", 0)
     monkeypatch.setattr("tasks.warehouse.sampling.samples.MOST_CELLS_HELD", 0)

@@ -1,4 +1,4 @@
-"""A scratch folder for what is too large to hold in memory. It goes when the last thing on it is let go."""
+"""A scratch folder for what is too large to hold in memory. It goes when the last thing in it is let go."""
 
 import errno
 import fcntl
@@ -19,14 +19,14 @@ from uuid import uuid4
 from numpy.typing import NDArray
 
 from scorecard_core.errors import ScorecardError
-from tasks.reading.shelved import Rows, Shelved
+from tasks.reading.disk_backed import DiskBacked, Rows
 
 Thing = TypeVar("Thing")
-_PREFIX = "shelf-"
+_PREFIX = "shelf-"  # As every release names the folder, so that what any of them left behind is cleared.
 
 
-class Shelf:
-    """Nothing is made in ``parent`` until something is put on the shelf."""
+class DiskStore:
+    """Nothing is made in ``parent`` until something is stored."""
 
     def __init__(self, parent: Path) -> None:
         self._parent, self._making = parent, threading.Lock()
@@ -46,25 +46,25 @@ class Shelf:
         with self._making, _writing(self._parent):
             return self._folder / uuid4().hex
 
-    def column(self, values: NDArray) -> Shelved:
+    def column(self, values: NDArray) -> DiskBacked:
         path = self.new_file()
         append(path, values)
-        return Shelved(path, Rows(len(values)), values.dtype, self)
+        return DiskBacked(path, Rows(len(values)), values.dtype, self)
 
-    def put(self, thing: Thing) -> "Put[Thing]":
+    def put(self, thing: Thing) -> "DiskBackedObject[Thing]":
         with _writing(self._parent), (path := self.new_file()).open("wb") as file:
             pickle.dump(thing, file, protocol=5)
-        put = Put[Thing](path, self)
+        put = DiskBackedObject[Thing](path, self)
         weakref.finalize(put, path.unlink, missing_ok=True)
         return put
 
 
 @dataclass(eq=False)
-class Put(Generic[Thing]):
-    """Call it to read back what was put on the shelf."""
+class DiskBackedObject(Generic[Thing]):
+    """Call it to read back what was stored."""
 
     path: Path
-    shelf: Shelf | None = None
+    disk: DiskStore | None = None
 
     def __call__(self) -> Thing:
         with self.path.open("rb") as file:
@@ -88,7 +88,7 @@ def _writing(folder: Path) -> Iterator[None]:
         ) from None
 
 
-def clear_shelves(parent: Path) -> None:
+def clear_disk_stores(parent: Path) -> None:
     """Remove those that killed processes left."""
     for folder in parent.glob(f"{_PREFIX}*"):
         with suppress(OSError):

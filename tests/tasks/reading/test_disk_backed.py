@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from scorecard_core.errors import DataError, ScorecardError
 from tasks.reading import read_table
-from tasks.reading.shelf import Shelf, clear_shelves
+from tasks.reading.disk_store import DiskStore, clear_disk_stores
 
 VALUES = np.array([3.5, np.nan, -1.0, 0.0, 3.5, np.inf, 7.0, np.nan, 2.0, 9.0])
 CHOICES = {
@@ -28,16 +28,16 @@ CHOICES = {
 
 @pytest.fixture(scope="module")
 def frames(tmp_path_factory):
-    shelf, plain = Shelf(tmp_path_factory.mktemp("shelf")), pd.DataFrame({"a": VALUES, "b": VALUES[::-1]})
-    return pd.DataFrame({name: shelf.column(values.to_numpy()) for name, values in plain.items()}), plain
+    disk, plain = DiskStore(tmp_path_factory.mktemp("disk")), pd.DataFrame({"a": VALUES, "b": VALUES[::-1]})
+    return pd.DataFrame({name: disk.column(values.to_numpy()) for name, values in plain.items()}), plain
 
 
 @given(st.lists(st.tuples(st.sampled_from(list(CHOICES)), st.integers(0, 7)), max_size=5))
 def test_any_choice_of_rows_gives_what_pandas_gives(frames, steps):
-    shelved, plain = frames
+    on_disk, plain = frames
     for name, n in steps:
-        shelved, plain = CHOICES[name](shelved, n), CHOICES[name](plain, n)
-    pd.testing.assert_frame_equal(shelved.astype(float), plain)
+        on_disk, plain = CHOICES[name](on_disk, n), CHOICES[name](plain, n)
+    pd.testing.assert_frame_equal(on_disk.astype(float), plain)
 
 
 @pytest.mark.parametrize(
@@ -68,12 +68,12 @@ def test_positions_that_are_changed_between_two_choices_are_not_taken_for_the_sa
         column[2:5].take([3])
 
 
-def test_a_shelf_lasts_as_long_as_its_columns_and_that_of_a_killed_process_is_cleared(tmp_path):
-    code = "import os, pathlib, tasks.reading.shelf as s; kept = s.Shelf(pathlib.Path()).put(1); os._exit(0)"
+def test_a_disk_store_lasts_as_long_as_its_columns_and_that_of_a_killed_process_is_cleared(tmp_path):
+    code = "import os, pathlib, tasks.reading.disk_store as s; kept = s.DiskStore(pathlib.Path()).put(1); os._exit(0)"
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-    column = Shelf(tmp_path).column(VALUES)[2:4]
+    column = DiskStore(tmp_path).column(VALUES)[2:4]
     assert len(list(tmp_path.iterdir())) == 2
-    clear_shelves(tmp_path)
+    clear_disk_stores(tmp_path)
     assert (len(list(tmp_path.iterdir())), list(column)) == (1, [-1, 0])
     del column
     gc.collect()
@@ -89,17 +89,17 @@ def test_a_file_too_large_to_hold_is_read_as_a_small_one(tmp_path, monkeypatch):
     how = {"text_columns": ["id"], "until": ("began", 2024 * 12 + 3), "spare": 0.1}
     held = read_table(path, **how)
     monkeypatch.setattr("tasks.reading.holding.MOST_BYTES_HELD", 0)
-    shelved = read_table(path, **how, shelf=Shelf(tmp_path))
-    assert shelved.frame["amount"].array.nbytes == 0
-    assert set(shelved.frame["amount"]) == {1500}  # Only the column after it shows what the point means.
-    pd.testing.assert_frame_equal(shelved.frame.astype(held.frame.dtypes), held.frame)
-    assert (shelved.schema, shelved.notes, shelved.later) == (held.schema, held.notes, {2024 * 12 + 4: 40})
-    assert shelved.faults == held.faults
+    on_disk = read_table(path, **how, shelf=DiskStore(tmp_path))
+    assert on_disk.frame["amount"].array.nbytes == 0
+    assert set(on_disk.frame["amount"]) == {1500}  # Only the column after it shows what the point means.
+    pd.testing.assert_frame_equal(on_disk.frame.astype(held.frame.dtypes), held.frame)
+    assert (on_disk.schema, on_disk.notes, on_disk.later) == (held.schema, held.notes, {2024 * 12 + 4: 40})
+    assert on_disk.faults == held.faults
 
 
-def test_a_shelf_that_cannot_be_written_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+def test_a_disk_store_that_cannot_be_written_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     (path := tmp_path / "loans.csv").write_text("a,b\n1,2\n3,4\n")
     monkeypatch.setattr("tasks.reading.holding.MOST_BYTES_HELD", 0)
     with pytest.raises(ScorecardError, match="scratch space") as error:
-        read_table(path, shelf=Shelf(tmp_path / "absent"))
+        read_table(path, shelf=DiskStore(tmp_path / "absent"))
     assert not isinstance(error.value, DataError)

@@ -44,25 +44,30 @@ def _narrowed(places: NDArray[np.integer]) -> NDArray[np.integer]:
     return places.astype(np.int32 if np.abs(places).max(initial=0) < 2**31 else np.int64)
 
 
-class ShelvedType(ExtensionDtype):
-    name, type, kind, itemsize, na_value, _is_numeric = "shelved", np.float64, "f", 8, np.nan, True
+class DiskBackedType(ExtensionDtype):
+    name = "disk-backed"
+    type = np.float64
+    kind = "f"
+    itemsize = 8
+    na_value = np.nan
+    _is_numeric = True
 
     def construct_array_type(self) -> Any:
-        return Shelved
+        return DiskBacked
 
     def _get_common_dtype(self, dtypes: list[Any]) -> Any:
-        plain = [np.dtype(float) if isinstance(each, ShelvedType) else each for each in dtypes]
+        plain = [np.dtype(float) if isinstance(each, DiskBackedType) else each for each in dtypes]
         return np.result_type(*plain) if all(isinstance(each, np.dtype) for each in plain) else None
 
 
-class Shelved(ExtensionArray):
+class DiskBacked(ExtensionArray):
     """Read-only. ``source`` is a file of ``stored`` numbers, which ``owner`` keeps in being, or else an array."""
 
     def __init__(self, source: Path | NDArray, rows: Rows, stored: Any = np.float64, owner: object = None) -> None:
         self._source, self._rows, self._stored, self._owner = source, rows, stored, owner
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shelved, (self._source, self._rows, self._stored)
+        return DiskBacked, (self._source, self._rows, self._stored)
 
     def read(self) -> NDArray:
         places, source = self._rows.places, self._source
@@ -75,8 +80,8 @@ class Shelved(ExtensionArray):
         return values.take(places)
 
     @property
-    def dtype(self) -> ShelvedType:
-        return ShelvedType()
+    def dtype(self) -> DiskBackedType:
+        return DiskBackedType()
 
     @property
     def nbytes(self) -> int:
@@ -111,17 +116,17 @@ class Shelved(ExtensionArray):
         key = pd.api.indexers.check_array_indexer(self, key)
         return self.take(np.flatnonzero(key) if key.dtype == bool else key)
 
-    def take(self, indexer: Any, *, allow_fill: bool = False, fill_value: Any = None) -> "Shelved":
+    def take(self, indexer: Any, *, allow_fill: bool = False, fill_value: Any = None) -> "DiskBacked":
         asked = np.asarray(indexer, dtype=np.intp)
         if allow_fill and asked.min(initial=0) < 0:
             filled = pd.api.extensions.take(self.read(), asked, allow_fill=True, fill_value=fill_value)
             return self._from_sequence(filled)
         return self._at(self._rows.take(asked))
 
-    def _at(self, rows: Rows) -> "Shelved":
-        return Shelved(self._source, rows, self._stored, self._owner)
+    def _at(self, rows: Rows) -> "DiskBacked":
+        return DiskBacked(self._source, rows, self._stored, self._owner)
 
-    def copy(self) -> "Shelved":
+    def copy(self) -> "DiskBacked":
         return self._at(self._rows)
 
     def isna(self) -> NDArray[np.bool_]:
@@ -135,26 +140,26 @@ class Shelved(ExtensionArray):
         return np.array([result]) if keepdims else result
 
     @classmethod
-    def _from_sequence(cls, scalars: Any, *, dtype: Any = None, copy: bool = False) -> "Shelved":
+    def _from_sequence(cls, scalars: Any, *, dtype: Any = None, copy: bool = False) -> "DiskBacked":
         return cls(np.array(scalars, dtype=float), Rows(len(scalars)))
 
     @classmethod
-    def _from_factorized(cls, values: NDArray, original: Any) -> "Shelved":
+    def _from_factorized(cls, values: NDArray, original: Any) -> "DiskBacked":
         return cls._from_sequence(values)
 
     @classmethod
-    def _concat_same_type(cls, to_concat: Sequence["Shelved"]) -> "Shelved":
+    def _concat_same_type(cls, to_concat: Sequence["DiskBacked"]) -> "DiskBacked":
         return cls._from_sequence(np.concatenate([each.read() for each in to_concat]))
 
 
 def _on_the_numbers(name: str) -> Callable[..., Any]:
-    def work(column: Shelved, *others: Any) -> Any:
+    def work(column: DiskBacked, *others: Any) -> Any:
         return getattr(column.read(), name)(*(np.asarray(each) for each in others))
 
     return work
 
 
 for _name in ("eq", "ne", "lt", "le", "gt", "ge", "neg", "abs"):
-    setattr(Shelved, f"__{_name}__", _on_the_numbers(f"__{_name}__"))
+    setattr(DiskBacked, f"__{_name}__", _on_the_numbers(f"__{_name}__"))
 for _name in (side + name for name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow") for side in ("", "r")):
-    setattr(Shelved, f"__{_name}__", _on_the_numbers(f"__{_name}__"))
+    setattr(DiskBacked, f"__{_name}__", _on_the_numbers(f"__{_name}__"))
