@@ -80,11 +80,14 @@ class Lender:
             holds: dict[int, str] = {}
             for place, section in enumerate(self.cutoffs):
                 own = project.model_copy(update={"cutoff": CutoffSettings.parse(self.settings.get("cutoff", section))})
-                self.replays += [Replay(policy_of(own))] * (place == len(self.replays))
+                if place == len(self.replays):
+                    self.replays.append(Replay(policy_of(own)))
                 self.replays[place].policy = policy_of(own)
                 done = replay_month(own, self.replays[place], month)
-                holds |= {place: done.reason} if done.decision == "awaiting_approval" else {}
-                warnings |= {f"{done.light} light"} if done.light in ("amber", "red") else set()
+                if done.decision == "awaiting_approval":
+                    holds[place] = done.reason
+                if done.light in ("amber", "red"):
+                    warnings.add(f"{done.light} light")
         except ScorecardError as error:
             return Result(refusal=str(error))
         return Result("", tuple(holds.values()), frozenset(warnings), frozenset(holds))

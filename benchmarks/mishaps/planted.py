@@ -84,7 +84,10 @@ def _before(
         "card": {"special_values": [-9]},
     }
     lender = Lender(Path(mkdtemp(dir=scratch)), layout, settings, CUTOFFS)
-    for month in range(START - (1 if layout == "single file" else 12 if flagged else 4), START):
+    deliveries = 12 if flagged else 4
+    if layout == "single file":
+        deliveries = 1
+    for month in range(START - deliveries, START):
         lender.deliver(month, _extract(month, flagged))
     first = lender.run(START - 1)
     assert len(lender.champions()) == len(CUTOFFS), first

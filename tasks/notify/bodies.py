@@ -75,4 +75,4 @@ def _fitted(text: str, longest: int, written: Callable[[str], str] = str) -> str
     kept = text[:longest]
     while len(written(kept)) >= longest:
         kept = kept[:-1]
-    return written(kept) + "…" * (kept != text)
+    return written(text) if kept == text else written(kept) + "…"

@@ -75,7 +75,8 @@ def profile_table(
         originated = suspect if suspect and _only_young(X[suspect], y) else None
     leaks = {name: reason for name, reason in leaks.items() if name not in (*exclude, originated)}
     left_out |= {name: f"likely leak: {reason}" for name, reason in leaks.items()}
-    usable = X.drop(columns=list({*left_out, *filter(None, (loan, as_of))}))
+    keys = [name for name in (loan, as_of) if name]
+    usable = X.drop(columns=list({*left_out, *keys}))
     dates = [
         name for name in left_out if X[name].dtype.kind == "M" and name not in (*exclude, *leaks, originated, as_of)
     ]

@@ -93,9 +93,13 @@ def _data(data: Mapping[str, Any], schema: Schema, profile: Profile) -> Iterator
 
 
 def _types(kinds: Iterable[tuple[str, str]], profile: Profile, indent: str) -> Iterator[str]:
-    for name, kind in (pair for pair in kinds if pair[1] != "empty"):
-        remark = "  # seems to be a code, so it is not binned in ranges" * (name in profile.as_text)
-        yield f"{indent}{_yaml(name)}: {'text' if remark or name == profile.id else kind}{remark}"
+    for name, kind in kinds:
+        if kind == "empty":
+            continue
+        if name in profile.as_text:
+            yield f"{indent}{_yaml(name)}: text  # seems to be a code, so it is not binned in ranges"
+        else:
+            yield f"{indent}{_yaml(name)}: {'text' if name == profile.id else kind}"
 
 
 def _joins(further: Sequence[Further], profile: Profile) -> Iterator[str]:
@@ -182,7 +186,7 @@ def _holdout(profile: Profile) -> Iterator[str]:
 def _sample(profile: Profile) -> Iterator[str]:
     yield "sample:"
     if profile.window_months:
-        yield "  learn_from: all  # once its recipe is validated, the card learns from the holdout and young loans too"
+        yield "  learn_from: all  # once its method is validated, the card learns from the holdout and young loans too"
     else:
         dated = "; with an event_date outcome, choose all" if profile.bads_date else ""
         yield f"  learn_from: before_holdout  # or mature, to learn from the holdout too{dated}"

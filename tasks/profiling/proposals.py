@@ -112,8 +112,10 @@ def find_originated(frame: pd.DataFrame, barred: set[str]) -> str | None:
         and pd.Timedelta(days=28) < frame[name].max() - frame[name].min() < pd.Timedelta(days=365 * 35)
     ]
     named = [name for name in possible if _ORIGIN.search(_spaced(name))]
-    # Of several such dates the loan's is the latest: an account may have been opened years before.
-    return max(named, key=lambda name: frame[name].median()) if named else possible[0] if len(possible) == 1 else None
+    if named:
+        # Of several such dates the loan's is the latest: an account may have been opened years before.
+        return max(named, key=lambda name: frame[name].median())
+    return possible[0] if len(possible) == 1 else None
 
 
 def _spaced(name: str) -> str:

@@ -43,8 +43,10 @@ class Target:
     @property
     def good_values(self) -> str:
         """The good statuses with their rows; empty if there are too many to quote."""
-        rare = [f"values too rare to name ({self.rare_goods:,})"] * bool(self.rare_goods)
-        return ", ".join([*(f"{value} ({count:,})" for value, count in self.good.items()), *rare])
+        values = [f"{value} ({count:,})" for value, count in self.good.items()]
+        if self.rare_goods:
+            values.append(f"values too rare to name ({self.rare_goods:,})")
+        return ", ".join(values)
 
 
 def need_columns(frame: pd.DataFrame, option: str, names: Sequence[str], source: str) -> None:
@@ -77,7 +79,7 @@ def read_target(frame: pd.DataFrame, column: str, bad: Sequence[str], source: st
     if not counts:
         raise DataError(f"{source}, column {column}: it is empty, so no loan has an outcome.")
     if len(absent) == len(wanted):
-        values = ", ".join(statuses + ["some too rare to name"] * bool(rare))
+        values = ", ".join([*statuses, "some too rare to name"] if rare else statuses)
         raise SettingsError("\n".join(absent) + (f" Its values are: {values}." if statuses else ""))
     target = Target(
         column,

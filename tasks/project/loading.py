@@ -14,7 +14,7 @@ from scorecard_core.errors import SettingsError, check_format
 from tasks.project.settings import FORMAT, Project
 
 _MOST_BYTES, _MOST_LEVELS = 1_000_000, 50
-# A value weighs its characters and ten more, once for each alias of it.
+# A value counts as its characters and ten more, once for each alias of it.
 _MOST_WEIGHT = 5_000_000
 
 

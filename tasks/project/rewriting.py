@@ -83,7 +83,8 @@ def _rewritten(text: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> str
         document, (_, indent, offset) = yaml.load(part), load_yaml_guess_indent(part)
     except YAMLError:
         return None
-    step = len(first[1]) if (first := re.search(r"^( +)[^\s#]", part, re.MULTILINE)) else 2
+    first_indent = re.search(r"^( +)[^\s#]", part, re.MULTILINE)
+    step = len(first_indent[1]) if first_indent else 2
     yaml.indent(
         mapping=step, sequence=step + 2 if offset is None else indent, offset=step if offset is None else offset
     )

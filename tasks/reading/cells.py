@@ -150,8 +150,10 @@ def _plain(value: Any) -> str | float | dt.datetime | None:
     if isinstance(value, float | np.floating):
         return None if value != value else float(value)
     if isinstance(value, int | np.integer | Decimal):
+        if value != value:
+            return None
         # A float would lose the last digits of a long account number.
-        return None if value != value else str(value) if abs(value) >= 10**EXACT_DIGITS else float(value)
+        return str(value) if abs(value) >= 10**EXACT_DIGITS else float(value)
     if isinstance(value, dt.datetime):
         return dt.datetime.combine(value.date(), value.time())
     if isinstance(value, dt.date):

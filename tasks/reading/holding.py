@@ -66,7 +66,8 @@ def hold(source: Source, request: Request, disk: "DiskStore | None") -> Held:
             if disk:
                 needed = min(needed, MOST_BYTES_HELD + _BYTES_OF_A_DISK_BACKED_ROW * rows / source.share_read())
             check_memory(needed, request.label, held)
-        if disk and held > MOST_BYTES_HELD / (1 + 3 * on_disk):
+        most_held = MOST_BYTES_HELD / 4 if on_disk else MOST_BYTES_HELD
+        if disk and held > most_held:
             for own, column in zip(pieces, recent, strict=True):
                 own.extend(map(disk.put, column))
                 column.clear()

@@ -86,7 +86,12 @@ class Remote:
         details = self._details()
         when = _first(details, "LastModified", "mtime", "last_modified", "modificationTime", "modify", "created")
         tag = _first(details, "ETag", "etag")
-        seconds = when.timestamp() if isinstance(when, datetime) else float(when) if _is_number(when) else 0
+        if isinstance(when, datetime):
+            seconds = when.timestamp()
+        elif _is_number(when):
+            seconds = float(when)
+        else:
+            seconds = 0
         return f"{int(seconds * 1e9)} {tag} {details['size']}" if seconds or tag else ""
 
     def files(self) -> list["Remote"]:
@@ -160,16 +165,16 @@ class Remote:
             kind = answer.get("Error", {}).get("Code") if isinstance(answer, dict) else type(error).__name__
             failed = f"Cannot {verb} {self} ({kind})."
             if isinstance(error, PermissionError) or re.search("Credential|Profile|Token|Auth|^40[01]$", str(kind)):
-                names = "AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY" * (self.scheme in _S3)
+                names = "AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY" if self.scheme in _S3 else "them"
                 raise SettingsError(
-                    f"{failed} The credentials are missing, or were refused. Check {names or 'them'}, and their rights."
+                    f"{failed} The credentials are missing, or were refused. Check {names}, and their rights."
                 ) from None
             if isinstance(error, FileNotFoundError):
                 self.check_bucket()
                 raise SettingsError(f"{self} does not exist. Check the path.") from None
             if kind in ("FileExpired", "PreconditionFailed"):
                 raise NotYetDelivered(f"{self} was replaced while it was being read. Run again.") from None
-            endpoint = " (AWS_ENDPOINT_URL)" * (self.scheme in _S3)
+            endpoint = " (AWS_ENDPOINT_URL)" if self.scheme in _S3 else ""
             raise NotYetDelivered(
                 f"{failed} The storage is out of reach or at fault. Check the endpoint{endpoint}, and run again."
             ) from None

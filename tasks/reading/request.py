@@ -83,8 +83,12 @@ class Request:
         columns = []
         for name in names:
             column = stored.get(name, Column(name))
-            is_key, is_date = name in self.text_columns, name in self.date_columns or name in formats
-            kind = "text" if is_key else "date" if is_date else types.get(name, column.kind)
+            kind = types.get(name, column.kind)
+            is_key = name in self.text_columns
+            if is_key:
+                kind = "text"
+            elif name in self.date_columns or name in formats:
+                kind = "date"
             if kind != column.kind:
                 column = Column(name, kind)  # type: ignore[arg-type]
             if new_dialect and kind == "number":

@@ -34,7 +34,9 @@ def ingest_summary(result: Mapping[str, Any]) -> str:
 
 
 def erasure_summary(result: Mapping[str, Any]) -> str:
-    lines = [f"Erased before: {_loans(result['erased_before'])}."] * bool(result["erased_before"])
+    lines = []
+    if result["erased_before"]:
+        lines += [f"Erased before: {_loans(result['erased_before'])}."]
     if result["loans"]:
         lines += [f"Erased {_loans(result['loans'])} ({_rows(result['rows'])}). {_unbuildable(result)}"]
         lines += ["Later deliveries leave them out. Source files, scored files and backups are yours to clear."]
@@ -54,8 +56,8 @@ def _rows(count: int) -> str:
 def _unbuildable(erasure: Mapping[str, Any]) -> str:
     if not (versions := erasure["versions"]):
         return "No version was built on them."
-    named = f"Version{'s' * (len(versions) > 1)} {', '.join(map(str, versions))}"
-    return f"{named} can no longer be rebuilt, and will score as before."
+    noun = "Version" if len(versions) == 1 else "Versions"
+    return f"{noun} {', '.join(map(str, versions))} can no longer be rebuilt, and will score as before."
 
 
 def ledger_summary(ledger: Sequence[Mapping[str, Any]], erasures: Sequence[Mapping[str, Any]] = ()) -> str:
@@ -97,7 +99,7 @@ def answer(rows: pa.Table, output: Path | None, as_json: bool) -> tuple[dict[str
     if as_json:
         data = [{k: float(v) if isinstance(v, Decimal) else v for k, v in row.items()} for row in rows.to_pylist()]
         return {"rows": rows.num_rows, "data": plain(data)}, f"{count}."
-    more = f" These are the first {_MOST_ROWS}; -o FILE writes them all." * (rows.num_rows > _MOST_ROWS)
+    more = f" These are the first {_MOST_ROWS}; -o FILE writes them all." if rows.num_rows > _MOST_ROWS else ""
     table = rows.slice(0, _MOST_ROWS).to_pandas().to_string(index=False, na_rep="") + "\n" if rows.num_rows else ""
     return {}, f"{table}{count}.{more}"
 
@@ -119,13 +121,14 @@ def _percent(share: float) -> str:
     return "" if pd.isna(share) else f"{share:.1%}"
 
 
+def _cells(values: pd.Series) -> pd.Series:
+    if values.dtype.kind == "f":
+        return values.map(_percent)
+    return values.map("{:,}".format if values.dtype.kind == "i" else str)
+
+
 def _text(table: pd.DataFrame) -> str:
-    spelt = {
-        str(name).replace("_", " "): values.map(
-            _percent if values.dtype.kind == "f" else "{:,}".format if values.dtype.kind == "i" else str
-        )
-        for name, values in table.items()
-    }
+    spelt = {str(name).replace("_", " "): _cells(values) for name, values in table.items()}
     widths = {name: max([len(name), *map(len, cells)]) for name, cells in spelt.items()}
     sides = [">" if values.dtype.kind in "if" else "<" for _, values in table.items()]
     lines = [list(spelt), *zip(*spelt.values(), strict=True)]

@@ -35,7 +35,12 @@ def text_blocks(blocks: Iterator[bytes], settings: ReadingSettings, label: str, 
         raise DataError(f"{label} is not a table that can be read. Save it as CSV, Parquet, Excel or sas7bdat.")
     rest, line = b"", 1
     for block in chain([head], blocks, [None]):
-        text = rest + block if block is not None else rest.rstrip(b"\x1a\r") + b"\n" if rest else b""
+        if block is not None:
+            text = rest + block
+        elif rest:  # The last line has no line end.
+            text = rest.rstrip(b"\x1a\r") + b"\n"
+        else:
+            text = b""
         # A closing carriage return waits for the line feed that may follow it.
         end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
         text, rest = text[:end], text[end:]

@@ -61,7 +61,7 @@ def open_delimited(
     names = header.names[: usual[0][0] if usual else named]
     skipped = records[header.data_row].offset if header.data_row < len(records) else len(lines) - len(unfinished)
     start = sum(map(len, islice(io.BytesIO(head), skipped)))
-    headed = max(named, len(rows[header.row]) * (header.row >= 0))
+    headed = max(named, len(rows[header.row])) if header.row >= 0 else named
     exact = any(len(row) == headed for row in rows[header.data_row :])
     parser = _Parser(delimiter, len(names), named, headed, exact, settings, label)
     chunks = parser.chunks(chain([head[start:]], texts), skipped + 1)

@@ -76,7 +76,8 @@ def _choose(sheets: list[Sheet], expected: Collection[str], label: str) -> Sheet
     """The only sheet that holds the expected columns, or else is far larger than the notes beside it."""
     if len(sheets) < 2:
         return sheets[0] if sheets else Sheet("", [])
-    names = {sheet: header.names if (header := find_header(sheet.head(), expected)) else [] for sheet in sheets}
+    headers = {sheet: find_header(sheet.head(), expected) for sheet in sheets}
+    names = {sheet: header.names if header else [] for sheet, header in headers.items()}
     known = {sheet: len(match_names(names[sheet], expected)) for sheet in sheets}
     cells = {sheet: len(sheet.rows) * sum(map(bool, names[sheet])) for sheet in sheets}
     best = max(sheets, key=lambda sheet: (known[sheet], cells[sheet]))

@@ -107,8 +107,8 @@ class Typist:
             found = pd.Categorical(pd.array(text, dtype=_STR))
             return pd.Categorical.from_codes(found.codes[draft.spellings.codes], dtype=found.dtype), column
         convention = draft.column.convention if self.alone else self.habits.settle(draft)
-        doubtful = draft.readings is not None and draft.readings.ambiguous.any()
-        if convention and (doubtful or (draft.shown and convention != ".")):
+        is_ambiguous = draft.readings is not None and draft.readings.ambiguous.any()
+        if convention and (is_ambiguous or (draft.shown and convention != ".")):
             self.notes.add(f"Read with {_WORDS[convention]}", draft.column.name)
         if draft.column.kind == "date":
             if self.learn and not draft.column.epoch and dates.count_from_1960(draft.column.name, draft.certain):

@@ -85,14 +85,18 @@ def parse_date(text: str) -> tuple[dt.datetime | None, dt.datetime | None]:
 
 
 def _moment(year: str, month: str, day: str, clock: re.Match[str] | None) -> dt.datetime | None:
-    full_year = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < _PIVOT else 1900)
+    full_year = int(year)
+    if len(year) != 4:
+        full_year += 2000 if full_year < _PIVOT else 1900
     if not (1753 <= full_year <= 2200 or full_year in (1, 2999, 9999)):
         return None
     try:
         moment = dt.datetime(full_year, int(month) if month.isdigit() else _MONTHS[month], int(day))
         if clock is None:
             return moment
-        hour = int(clock[1]) % 12 + 12 * (clock[5] == "pm") if clock[5] else int(clock[1])
+        hour, half_of_day = int(clock[1]), clock[5]
+        if half_of_day:
+            hour = hour % 12 + (12 if half_of_day == "pm" else 0)
         fraction = int((clock[4] or "").ljust(6, "0")[:6])
         return moment.replace(hour=hour, minute=int(clock[2]), second=int(clock[3] or 0), microsecond=fraction)
     except (KeyError, ValueError):

@@ -148,9 +148,9 @@ def with_scale(column: Column, values: NDArray[np.float64], signed: NDArray[np.b
         filled, large, over = (np.count_nonzero(sizes > least) - infinite for least in (0, 2, 1.2))
         if not filled:
             return column
-        return replace(
-            column, percent="points" if large > filled / 2 else "fraction" if over < filled / 5 else "unclear"
-        )
+        if large > filled / 2:
+            return replace(column, percent="points")
+        return replace(column, percent="fraction" if over < filled / 5 else "unclear")
     written = np.abs(values[signed & np.isfinite(values)])
     high = max(float(np.quantile(written, 0.99)) if len(written) else 0, 0.01)
     return replace(column, percent="fraction", bare_limit=float(math.ceil(5 * high)))

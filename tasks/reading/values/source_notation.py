@@ -29,9 +29,13 @@ class Habits:
 
     def given(self, column: Column) -> str | None:
         """The convention that an earlier batch or the user has fixed."""
-        day_first = self._settings.day_first
-        order = None if day_first is None else "day" if day_first else "month"
-        return self._used.get(column.name) or (order if column.kind == "date" else self._settings.decimal)
+        if used := self._used.get(column.name):
+            return used
+        if column.kind != "date":
+            return self._settings.decimal
+        if self._settings.day_first is None:
+            return None
+        return "day" if self._settings.day_first else "month"
 
     def observe(self, draft: Draft) -> None:
         column = draft.column
@@ -59,24 +63,24 @@ class Habits:
             # Stored numbers show no mark, but a program that later writes them as text will use a point.
             by_program = "." if column.kind == "number" and self._has_fractions else None
             return draft.shown or given or elsewhere or column.convention or by_program
-        doubtful = bool(readings.ambiguous.any())
-        if doubtful and not (draft.shown or given):
+        is_ambiguous = bool(readings.ambiguous.any())
+        if is_ambiguous and not (draft.shown or given):
             convention = self._by_custom(draft.spellings, readings, elsewhere or column.convention, bool(others))
         else:
             convention = self._used.get(column.name) or readings.settle(given, column.convention, elsewhere)
-        if doubtful and convention:
+        if is_ambiguous and convention:
             self._used[column.name] = convention
         return convention
 
     def _by_custom(self, spellings: Spellings, readings: Readings, usual: str | None, shown: bool) -> str | None:
         """The convention of a column that shows none itself: the usual one here, unless custom knows better."""
-        doubtful = spellings.values.filter(readings.ambiguous)
-        dotted = matches(doubtful, r"[^/:]*[0-9]\. ?[0-9].*").all()
+        ambiguous = spellings.values.filter(readings.ambiguous)
+        dotted = matches(ambiguous, r"[^/:]*[0-9]\. ?[0-9].*").all()
         if "day" in readings.under:
             # Nobody who writes 01.02.2024 means January.
             return "day" if dotted and not shown else usual
         if usual == ("." if dotted else ",") and looks_grouped(spellings):
             return None
         # Who writes decimal commas does not separate fields by commas.
-        commas = self._source.delimiter == "," and matches(doubtful, ".*,.*").all()
+        commas = self._source.delimiter == "," and matches(ambiguous, ".*,.*").all()
         return usual or ("." if commas and not shown else None)

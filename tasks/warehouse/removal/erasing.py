@@ -135,8 +135,9 @@ def _refuse_unknown(project: Project, ids: Sequence[str], taken: Sequence[pd.Dat
         if column := id_column(project, pq.read_schema(path).names):
             found |= set(ids) & set(pq.read_table(path, columns=[column], partitioning=None)[0].to_pylist())
     if unknown := [each for each in ids if each not in found]:
+        more = " and more" if len(unknown) > 5 else ""
         raise SettingsError(
-            f"The workspace has no loan {', '.join(map(repr, unknown[:5]))}{' and more' * (len(unknown) > 5)}, so "
+            f"The workspace has no loan {', '.join(map(repr, unknown[:5]))}{more}, so "
             f"nothing was erased. Spell each {project.data.id} as `scorecard query` shows it, with any leading zeros."
         )
 
