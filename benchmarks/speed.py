@@ -92,7 +92,8 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--no-peer", action="store_true", help="leave optbinning out")
     options = parser.parse_args()
-    full, *peer = in_turns(["scorecard joint"] + ["optbinning"] * (not options.no_peer), options.rows)
+    tools = ["scorecard joint"] if options.no_peer else ["scorecard joint", "optbinning"]
+    full, *peer = in_turns(tools, options.rows)
     tenth = apart("scorecard joint", options.rows // 10)
     classic, wide = apart("scorecard woe", options.rows), apart("scorecard joint", options.rows // 10, 1000)
     print_table([full, *peer, classic, tenth, wide])

@@ -15,6 +15,7 @@ Item = TypeVar("Item")
 SECONDS_BEFORE_A_BAR = 2.0
 SECONDS_BETWEEN_LINES = 15.0
 _BAR = 24
+_ERASE_LINE = "\x1b[K"
 _BEGAN = time.monotonic()
 _shown = ContextVar("progress_shown", default=True)
 _elsewhere: ContextVar[Callable[[str], None] | None] = ContextVar("progress_elsewhere", default=None)
@@ -60,7 +61,8 @@ def say(text: str) -> None:
     """Name the step that begins, after the seconds that this process has worked."""
     with _writing:
         mention(text)
-        _step.title, _step.began, _step.lines, _step.tally = text * _shown.get(), time.monotonic(), 0, None
+        _step.title = text if _shown.get() else ""
+        _step.began, _step.lines, _step.tally = time.monotonic(), 0, None
 
 
 def mention(text: str) -> None:
@@ -136,5 +138,7 @@ def _show(on_terminal: bool) -> None:
 
 def _write(text: str) -> None:
     with _writing, suppress(OSError):  # A closed pipe or a full log disk must not fail the run.
-        print("\x1b[K" * _step.has_bar + text, end="", file=sys.stderr, flush=True)
+        if _step.has_bar:
+            text = _ERASE_LINE + text
+        print(text, end="", file=sys.stderr, flush=True)
         _step.has_bar = False

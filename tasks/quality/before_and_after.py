@@ -23,6 +23,7 @@ def before_and_after(now: ColumnProfile, before: Sequence[ColumnProfile]) -> Ite
     common = {code for each in pair for code, count in each.codes.items() if count >= FEWEST_LOANS}
     moves = {code: abs(shares[1].get(code, 0) - shares[0].get(code, 0)) for code in common}
     for code in sorted(common, key=lambda code: (code in known, -moves[code], code))[:_MOST_CODES]:
-        yield code + " (new)" * (code not in known), f"{shares[0].get(code, 0):.1%}", f"{shares[1].get(code, 0):.1%}"
+        label = code if code in known else f"{code} (new)"
+        yield label, f"{shares[0].get(code, 0):.1%}", f"{shares[1].get(code, 0):.1%}"
     if rare := now.codes.keys() - known - common:
         yield "New codes too rare to name", "", f"{len(rare):,}"

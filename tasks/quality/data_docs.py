@@ -12,7 +12,7 @@ from typing import Any
 
 from scorecard_core.errors import check_format
 from scorecard_core.files import write_text
-from tasks.quality.gate import Run, Verdict
+from tasks.quality.gate import QualityResult, Run
 from tasks.quality.page import PAGES
 
 FORMAT = 1
@@ -59,11 +59,11 @@ _INDEX = PAGES.from_string(
 )
 
 
-def write_data_docs(folder: Path, label: str, sources: Sequence[str], summary: str, verdict: Verdict) -> None:
-    """A verdict from the ledger, as when a refusal is overruled, has no runs: the stored results then stay."""
+def write_data_docs(folder: Path, label: str, sources: Sequence[str], summary: str, result: QualityResult) -> None:
+    """A result from the ledger, as when a refusal is overruled, has no runs: the stored results then stay."""
     documents = {path.stem: found for path in folder.glob("*.json") if (found := _stored(path))}
-    document = documents.get(label) if verdict.checked and not verdict.runs else None
-    document = documents[label] = document or _validation_result(label, verdict)
+    document = documents.get(label) if result.checked and not result.runs else None
+    document = documents[label] = document or _validation_result(label, result)
     document["meta"] |= {"sources": list(sources), "summary": summary}
     write_text(folder / f"{label}.json", json.dumps(document, indent=1))
     write_text(folder / f"{label}.html", _RESULTS.render(label=label, **document))
@@ -82,11 +82,11 @@ def _stored(path: Path) -> Document | None:
     return document
 
 
-def _validation_result(label: str, verdict: Verdict) -> Document:
+def _validation_result(label: str, result: QualityResult) -> Document:
     """What ``ExpectationSuiteValidationResultSchema`` loads."""
-    runs, met = len(verdict.runs), sum(run.result.passed for run in verdict.runs)
+    runs, met = len(result.runs), sum(run.result.passed for run in result.runs)
     return {
-        "success": met == runs and not verdict.refusals,
+        "success": met == runs and not result.refusals,
         "suite_name": "gate",
         "suite_parameters": {},
         "statistics": {
@@ -100,9 +100,9 @@ def _validation_result(label: str, verdict: Verdict) -> Document:
             "great_expectations_version": version("great-expectations"),
             "run_id": {"run_name": label, "run_time": datetime.now(UTC).isoformat()},
             "active_batch_definition": {"datasource_name": "deliveries", "data_asset_name": label},
-            "refused": bool(verdict.refusals),
+            "refused": bool(result.refusals),
         },
-        "results": list(map(_result, verdict.runs)),
+        "results": list(map(_result, result.runs)),
     }
 
 

@@ -1,4 +1,4 @@
-"""Running the suites on a delivery, and the verdict that they come to."""
+"""Running the suites on a delivery, and the result that they come to."""
 
 import json
 from collections import Counter
@@ -60,7 +60,11 @@ class Breach:
         """``"loans.csv, 2024-03, column income, rule gone_empty: ..."``."""
         if self.rule == "unreadable":
             return self.detail
-        place = [source, self.months * (self.months not in source), self.column and f"column {self.column}"]
+        place = [source]
+        if self.months not in source:
+            place.append(self.months)
+        if self.column:
+            place.append(f"column {self.column}")
         return f"{', '.join(filter(None, place))}, rule {self.rule}: {self.detail}. {self.remedy}".strip()
 
 
@@ -77,10 +81,11 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """``checked`` says how often each rule was put to the test. It holds no borrower's value.
+class QualityResult:
+    """What the data gate found in a delivery. It holds no borrower's value.
 
-    The ``runs`` are left out of its JSON: they have a file of their own.
+    ``checked`` says how often each rule was put to the test. The ``runs`` are left out of its JSON: they have a file
+    of their own.
     """
 
     breaches: tuple[Breach, ...]
@@ -95,7 +100,7 @@ class Verdict:
         return json.dumps({"breaches": self.breaches, "checked": self.checked}, default=vars)
 
     @classmethod
-    def from_json(cls, text: str) -> "Verdict":
+    def from_json(cls, text: str) -> "QualityResult":
         stored = json.loads(text)
         return cls(tuple(Breach(**each) for each in stored["breaches"]), stored["checked"])
 
@@ -155,13 +160,13 @@ class Gate:
             tested = sum(each.rule == rule.name for each in measures)
             self._runs.append(Run(rule, counted, tested, gravest or severity, columns))
 
-    def verdict(self) -> Verdict:
+    def result(self) -> QualityResult:
         """The gravest first, with one line for each rule and column."""
         ordered = sorted(self._breaches, key=lambda each: SEVERITIES.index(each.severity))
         checked: Counter[str] = Counter()
         for run in self._runs:
             checked[run.rule.name] += run.rows if run.rule.suite == HISTORY else 1
-        return Verdict(_merged(_unexplained(ordered)), dict(checked), tuple(self._runs))
+        return QualityResult(_merged(_unexplained(ordered)), dict(checked), tuple(self._runs))
 
     def _note(self, rule: Rule, result: Validated, column: str, month: str, rows: int) -> None:
         severity = self._severity(rule.name, column, rule.severity)

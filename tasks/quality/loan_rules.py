@@ -32,11 +32,13 @@ def measure_outcomes(moved: Movements, surplus: bool) -> Iterator[Measure]:
     for row in sums.itertuples():
         changed, ordinary = row.withdrawn + row.redated, _CORRECTED_LOANS * row.loans
         detail = f"of {row.bads:,} known bads{row.Index}, {row.withdrawn:,} are no longer bad"
-        detail += f" and {row.redated:,} have another month" * bool(row.redated)
+        if row.redated:
+            detail += f" and {row.redated:,} have another month"
         if row.Index != WHOLE:
             yield Measure("changed_outcomes", changed, _with_spare(max(row.bads / 2, ordinary)), detail)
             continue
-        detail += f"; {row.late:,} more are reported late" * bool(row.late)
+        if row.late:
+            detail += f"; {row.late:,} more are reported late"
         most = min(max(row.bads / 4, ordinary), max(row.bads / 2, 10))
         yield Measure("changed_outcomes", changed + row.backdated, _with_spare(most), detail)
         lost, noise = row.withdrawn - row.late, math.sqrt(row.withdrawn + row.late)

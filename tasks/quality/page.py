@@ -7,7 +7,7 @@ from jinja2 import DictLoader, Environment
 from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.months import month_label
 from tasks.quality.before_and_after import before_and_after
-from tasks.quality.gate import Verdict
+from tasks.quality.gate import QualityResult
 from tasks.quality.profiles import MonthProfile
 
 _HEAD = """<!doctype html>
@@ -24,27 +24,27 @@ footer { margin-top: 2rem } .badge { padding: .1rem .55rem; border-radius: .3rem
 </style></head><body>"""
 PAGES = Environment(autoescape=True, loader=DictLoader({"head": _HEAD}))
 _PAGE = PAGES.from_string("""{% set title = "Data gate: " ~ sources | join(", ") %}{% include "head" %}
-<h1><span class="badge {{ 'critical' if verdict.refusals else 'passed' }}">
-{{- "Refused" if verdict.refusals else "Passed" }}</span> {{ sources | join(", ") }}</h1>
+<h1><span class="badge {{ 'critical' if result.refusals else 'passed' }}">
+{{- "Refused" if result.refusals else "Passed" }}</span> {{ sources | join(", ") }}</h1>
 <p>{{ summary }}</p>
 {% macro found(breaches) %}<table><tr><th>Severity<th>Rule<th>Column<th>Month<th>Finding
 {% for each in breaches %}<tr><td><span class="badge {{ each.severity }}">{{ each.severity }}</span>
 <td>{{ each.rule }}<td>{{ each.column }}<td style="white-space: nowrap">{{ each.months }}
 <td>{{ each.detail[:1] | upper }}{{ each.detail[1:].rstrip(".") }}. <span class="remedy">{{ each.remedy }}</span>
 {% endfor %}</table>{% endmacro %}
-{% set grave = verdict.breaches | rejectattr("severity", "eq", "info") | list %}
+{% set grave = result.breaches | rejectattr("severity", "eq", "info") | list %}
 {% if grave %}<h2>What was found</h2>{{ found(grave) }}{% endif %}
 {% if changes %}<h2>Before and now</h2><div class="changes">{% for title, rows in changes.items() %}
 <table><tr><th>{{ title }}<th class="count">Before<th class="count">Now
 {% for name, before, now in rows %}<tr><td>{{ name }}<td class="count">{{ before }}<td class="count">{{ now }}
 {% endfor %}</table>{% endfor %}</div>{% endif %}
-{% if grave | length < verdict.breaches | length %}<h2>Also noted</h2>
-{{ found(verdict.breaches | selectattr("severity", "eq", "info")) }}{% endif %}
+{% if grave | length < result.breaches | length %}<h2>Also noted</h2>
+{{ found(result.breaches | selectattr("severity", "eq", "info")) }}{% endif %}
 {% if notes %}<h2>How it was read</h2><ul>{% for note in notes %}<li>{{ note }}{% endfor %}</ul>{% endif %}
-{% if verdict.checked %}<h2>What was checked</h2>
+{% if result.checked %}<h2>What was checked</h2>
 <table><tr><th>Rule<th class="count">Checks<th class="count">Findings
-{% for rule, count in verdict.checked.items() %}<tr><td>{{ rule }}<td class="count">{{ "{:,}".format(count) }}
-<td class="count">{{ verdict.breaches | selectattr("rule", "eq", rule) | list | length or "" }}
+{% for rule, count in result.checked.items() %}<tr><td>{{ rule }}<td class="count">{{ "{:,}".format(count) }}
+<td class="count">{{ result.breaches | selectattr("rule", "eq", rule) | list | length or "" }}
 {% endfor %}</table>{% endif %}
 <footer>Checked with Great Expectations. This page holds counts, shares and rounded quartiles. It names no code
 that fewer than {{ fewest }} rows have. Every expectation's result is in the workspace's data_docs/index.html.</footer>
@@ -52,20 +52,20 @@ that fewer than {{ fewest }} rows have. Every expectation's result is in the wor
 """)
 
 
-def verdict_page(
+def result_page(
     sources: Sequence[str],
     summary: str,
-    verdict: Verdict,
+    result: QualityResult,
     notes: Sequence[str],
     months: Iterable[Sequence[MonthProfile]] = (),
 ) -> str:
     """Each of the ``months`` is a profile of this delivery, after those that it was compared with."""
     by_label = {month_label(each[-1].month) if each[-1].month else "": each for each in months}
     changes = {}
-    for each in (each for each in verdict.breaches if each.severity != "info" and each.month in by_label):
+    for each in (each for each in result.breaches if each.severity != "info" and each.month in by_label):
         *before, now = (profile.columns.get(each.column) for profile in by_label[each.month])
         if now and (known := list(filter(None, before))):
             changes[", ".join(filter(None, [each.column, each.month]))] = list(before_and_after(now, known))
     return _PAGE.render(
-        sources=sources, summary=summary, verdict=verdict, notes=notes, changes=changes, fewest=FEWEST_LOANS
+        sources=sources, summary=summary, result=result, notes=notes, changes=changes, fewest=FEWEST_LOANS
     )

@@ -120,7 +120,7 @@ def running_servers(
 
 def _links(project: Project, mlflow: str, experiment: str) -> dict[str, str]:
     today, year = date.today(), timedelta(days=366)
-    view = f"&viewStateShareKey={VIEW}" * share_view(project, experiment)
+    view = f"&viewStateShareKey={VIEW}" if share_view(project, experiment) else ""
     return {
         # Left to itself the page shows the past week, in which a monthly flow has mostly not run.
         "prefect": f"{ui_address()}/runs?start={today - year}&end={today + year}",

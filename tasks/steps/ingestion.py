@@ -6,7 +6,7 @@ from pathlib import Path
 from scorecard_core.errors import DataError
 from tasks.progress import say
 from tasks.project import Project
-from tasks.quality.gate import Verdict
+from tasks.quality.gate import QualityResult
 from tasks.registry.retention import apply_retention
 from tasks.run_log.artifacts import escape, markdown_table, publish
 from tasks.run_log.flow_run import log
@@ -54,20 +54,20 @@ def check_delivery(project: Project, files: Sequence[Staged], as_of: int | None)
 def _check(title: str, project: Project, files: Sequence[Staged], as_of: int | None) -> Checked:
     with reading(project) as connection:
         load = plan_load(connection, project, files, as_of)
-        verdict = unreadable(load)
-        comparison = Comparison({}, ()) if verdict else compare_load(connection, project, load)
+        result = unreadable(load)
+        comparison = Comparison({}, ()) if result else compare_load(connection, project, load)
         cleaned = [without_impossible(project, file, comparison.measures) for file in files]
         if any(new is not old for new, old in zip(cleaned, files, strict=True)):
             load = plan_load(connection, project, cleaned, as_of)
             comparison = compare_load(connection, project, load)
-        verdict = verdict or check_load(connection, project, load, comparison)
-    if verdict.refusals:
-        message = quarantine(project, load, verdict, comparison)
-        _publish_refusal(project, load, verdict)
+        result = result or check_load(connection, project, load, comparison)
+    if result.refusals:
+        message = quarantine(project, load, result, comparison)
+        _publish_refusal(project, load, result)
         raise DataError(message)
-    for breach in verdict.breaches:
+    for breach in result.breaches:
         log(breach.sentence(load.title), warning=breach.severity == "warning")
-    return Checked(load, comparison, verdict)
+    return Checked(load, comparison, result)
 
 
 @step("Load {checked.load.title}")
@@ -90,8 +90,8 @@ def sum_up(project: Project, as_of: int | None, entered: Sequence[Delivery]) -> 
     return result
 
 
-def _publish_refusal(project: Project, load: Load, verdict: Verdict) -> None:
-    rows = [(each.severity, each.rule, each.column, each.months, each.detail, each.remedy) for each in verdict.breaches]
+def _publish_refusal(project: Project, load: Load, result: QualityResult) -> None:
+    rows = [(each.severity, each.rule, each.column, each.months, each.detail, each.remedy) for each in result.breaches]
     table = markdown_table(["Severity", "Rule", "Column", "Month", "Finding", "What to do"], rows)
     page = project.workspace.quality / f"{load.label}.html"
     publish(f"{project.name}-data-gate", f"## Refused: {escape(load.title)}\n\n{table}\n\n{_link(project, page)}")

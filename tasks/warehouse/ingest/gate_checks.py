@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from scorecard_core.outcomes import Delinquency, EventDate, Surplus
 from tasks.project import Project
-from tasks.quality.gate import Breach, Gate, Verdict
+from tasks.quality.gate import Breach, Gate, QualityResult
 from tasks.quality.suites import Rule, own_rules
 from tasks.warehouse.ingest.month_comparison import Comparison
 from tasks.warehouse.ingest.planning import Load
@@ -19,12 +19,12 @@ from tasks.warehouse.storage.parts import Part, kinds_of, select, stack, today
 _WIDE = ("row_condition", "column_set", "column_index")
 
 
-def unreadable(load: Load) -> Verdict | None:
+def unreadable(load: Load) -> QualityResult | None:
     breaches = tuple(Breach("unreadable", "critical", file.error) for file in load.in_play if file.error)
-    return Verdict(breaches, {}) if breaches else None
+    return QualityResult(breaches, {}) if breaches else None
 
 
-def check_load(connection: Connection, project: Project, load: Load, comparison: Comparison) -> Verdict:
+def check_load(connection: Connection, project: Project, load: Load, comparison: Comparison) -> QualityResult:
     """Only the months that the load changes are put to the suites."""
     own = own_rules(project.quality.suites, project.folder)
     gate = Gate(project.quality, own)
@@ -43,7 +43,7 @@ def check_load(connection: Connection, project: Project, load: Load, comparison:
             gate.check_own(_frame(connection, select(book, _needed(own, kinds_of(book)))), month)
     if comparison.measures:
         gate.check_history(comparison.measures)
-    return gate.verdict()
+    return gate.result()
 
 
 def _units(load: Load) -> Iterator[tuple[str, list[Part]]]:

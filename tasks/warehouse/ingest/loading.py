@@ -11,8 +11,8 @@ from scorecard_core.months import month_label
 from tasks.progress import counted
 from tasks.project import Project
 from tasks.quality.data_docs import write_data_docs
-from tasks.quality.gate import Verdict
-from tasks.quality.page import verdict_page
+from tasks.quality.gate import QualityResult
+from tasks.quality.page import result_page
 from tasks.warehouse.ingest.month_comparison import Comparison
 from tasks.warehouse.ingest.planning import Load
 from tasks.warehouse.ingest.staging import Staged
@@ -29,7 +29,7 @@ from tasks.warehouse.storage.shared_rows import store_rows
 class Checked:
     load: Load
     comparison: Comparison
-    verdict: Verdict
+    result: QualityResult
 
 
 def store(project: Project, checked: Checked, accepted: dict[str, Any] | None = None) -> list[Delivery]:
@@ -45,7 +45,7 @@ def store(project: Project, checked: Checked, accepted: dict[str, Any] | None = 
             source = file.arrival.source
             parts = [part for part in load.added if part.source == source]
             status = load.set_aside.get(source) or ("accepted" if accepted else "loaded" if parts else "unchanged")
-            line = ledger_line(project, load, file, checked.verdict, status)
+            line = ledger_line(project, load, file, checked.result, status)
             line = replace(line, load=number, rows_added=sum(part.rows for part in parts), **accepted or {})
             lines.append(enter(connection, line, file.schema))
             record_bad_rows(connection, lines[-1].delivery, file.bad_rows)
@@ -64,16 +64,16 @@ def write_page(project: Project, checked: Checked, summary: str) -> None:
     load = checked.load
     sources, notes = [file.arrival.source for file in load.in_play], [n for file in load.in_play for n in file.notes]
     with plain_disk_errors(project):
-        page = verdict_page(sources, summary, checked.verdict, notes, checked.comparison.compared)
+        page = result_page(sources, summary, checked.result, notes, checked.comparison.compared)
         write_text(project.workspace.quality / f"{load.label}.html", page)
-        write_data_docs(project.workspace.data_docs, load.label, sources, summary, checked.verdict)
+        write_data_docs(project.workspace.data_docs, load.label, sources, summary, checked.result)
 
 
-def ledger_line(project: Project, load: Load, file: Staged, verdict: Verdict, status: str) -> Delivery:
+def ledger_line(project: Project, load: Load, file: Staged, result: QualityResult, status: str) -> Delivery:
     arrival = file.arrival
     months = sorted({part.month for part in file.parts if part.month} or filter(None, [arrival.month]))
     aside = arrival.source in load.set_aside
-    own = arrival.refused.results if arrival.refused else Verdict((), {}).to_json()
+    own = arrival.refused.results if arrival.refused else QualityResult((), {}).to_json()
     return Delivery(
         delivery=0,
         source=arrival.source,
@@ -89,7 +89,7 @@ def ledger_line(project: Project, load: Load, file: Staged, verdict: Verdict, st
         next_month=load.deferred_to.get(arrival.source) or min(file.later, default=None),
         label=arrival.refused.label if aside and arrival.refused else load.label,
         notes=json.dumps(file.notes),
-        results=own if aside else verdict.to_json(),
+        results=own if aside else result.to_json(),
     )
 
 

@@ -168,11 +168,12 @@ def _overwritten(connection: Connection, project: Project, old: Sequence[Part], 
     was, now = kinds_of(old), kinds_of(new)
     features = set(roles.feature_columns(project, now)) - set(project.outcome.columns.values())
     kinds = {name: kind for name, kind in now.items() if name in features and was.get(name) == kind != "empty"}
-    changes = [
-        f"o.c{place} IS DISTINCT FROM n.c{place}"
-        + (f" AND NOT coalesce(abs(o.c{place} - n.c{place}) <= 1e-6 * abs(o.c{place}), false)" * (kind == "number"))
-        for place, kind in enumerate(kinds.values())
-    ]
+    changes = []
+    for place, kind in enumerate(kinds.values()):
+        change = f"o.c{place} IS DISTINCT FROM n.c{place}"
+        if kind == "number":
+            change += f" AND NOT coalesce(abs(o.c{place} - n.c{place}) <= 1e-6 * abs(o.c{place}), false)"
+        changes.append(change)
     query = f"""SELECT n.bad IS NOT NULL, count(*) {"".join(f", count(*) FILTER ({each})" for each in changes)}
                 FROM {_loans(project, old, kinds)} o JOIN {_loans(project, new, kinds)} n USING (loan) GROUP BY 1"""
     counts = {row[0]: row[1:] for row in connection.execute(query).fetchall()}

@@ -35,7 +35,7 @@ def write_parts(
     else:
         # A start date tells two like loans apart, and follows one through snapshots; else the month must do.
         lasting = [name for name in frame if name not in (*roles.later_columns(project), project.data.as_of)]
-        loans = content_keys(frame, lasting, months * (not project.data.originated), whole)
+        loans = content_keys(frame, lasting, np.zeros_like(months) if project.data.originated else months, whole)
     # In order of their hashes, so that what is stored does not depend on the order of the file.
     order = np.argsort(months.astype(np.min_scalar_type(months.max(initial=0))), kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(months[order])) + 1) if len(order) else []

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from tasks.project import Project
-from tasks.quality.gate import Verdict
+from tasks.quality.gate import QualityResult
 from tasks.reading import is_url
 from tasks.warehouse.ingest.arrivals import is_one_source, source_files
 from tasks.warehouse.ingest.staging import Staged
@@ -79,7 +79,7 @@ def _mended_under_a_new_name(files: Sequence[Staged]) -> Staged | None:
     if len(refused) != 1 or len(files) == 1 or files[0].arrival.month is None:
         return None
     file, line = refused[0]
-    rules = {breach.rule for breach in Verdict.from_json(line.results).refusals}
+    rules = {breach.rule for breach in QualityResult.from_json(line.results).refusals}
     return None if rules & {"truncated", "missing_month"} else file
 
 
@@ -138,9 +138,12 @@ def _replaced_by(connection: Connection, project: Project, load: Load, file: Sta
 
 
 def _shared_loans(connection: Connection, old: Sequence[Part], new: Sequence[Part], same_month: bool) -> list[int]:
+    def month(part: Part) -> int:
+        return part.month if same_month and part.month else 0
+
     def loans(parts: Sequence[Part]) -> str:
         return stack(
-            f"SELECT {LOAN} AS loan, {place} AS place, {(part.month or 0) * same_month} AS month FROM {part.relation}"
+            f"SELECT {LOAN} AS loan, {place} AS place, {month(part)} AS month FROM {part.relation}"
             for place, part in enumerate(parts)
         )
 

@@ -16,7 +16,7 @@ from scorecard_core.errors import NewerFormat, SettingsError, check_format
 from scorecard_core.files import write_text
 from tasks.project import Project
 from tasks.project.lock import workspace_lock
-from tasks.quality.gate import Verdict
+from tasks.quality.gate import QualityResult
 from tasks.reading import Schema
 from tasks.warehouse.ingest.arrivals import Arrival
 from tasks.warehouse.ingest.loading import Checked, ledger_line, store, write_page
@@ -34,9 +34,9 @@ FORMAT = 1
 _MOST_REASONS = 10
 
 
-def quarantine(project: Project, load: Load, verdict: Verdict, comparison: Comparison) -> str:
+def quarantine(project: Project, load: Load, result: QualityResult, comparison: Comparison) -> str:
     """Put the load aside and enter its refusal in the ledger. Returns what to tell the user."""
-    reasons = [breach.sentence(load.title) for breach in verdict.refusals]
+    reasons = [breach.sentence(load.title) for breach in result.refusals]
     folder, readable = quarantine_folder(project, load.label), not any(file.error for file in load.in_play)
     with plain_disk_errors(project):
         folder.mkdir(parents=True, exist_ok=True)
@@ -45,18 +45,20 @@ def quarantine(project: Project, load: Load, verdict: Verdict, comparison: Compa
         write_text(folder / "reason.txt", "\n".join(reasons) + "\n")
     with writing(project) as connection:
         lines = [
-            replace(ledger_line(project, load, f, verdict, "refused"), reason="\n".join(reasons)) for f in load.in_play
+            replace(ledger_line(project, load, f, result, "refused"), reason="\n".join(reasons)) for f in load.in_play
         ]
         number = min(enter(connection, line, None).delivery for line in lines)
     advice = "None of it was loaded. Deliver a corrected file"
     advice += (
         f', or if the data is right: scorecard accept {number}{_where(project)} --reason "..."' if readable else "."
     )
-    write_page(project, Checked(load, comparison, verdict), f"Delivery {number}. {advice}".replace(_where(project), ""))
+    write_page(project, Checked(load, comparison, result), f"Delivery {number}. {advice}".replace(_where(project), ""))
     refresh_copies(project)
-    more = [f"There are {len(reasons) - _MOST_REASONS} more findings."] * (len(reasons) > _MOST_REASONS)
+    lines = [f"Delivery {number} is refused.", *reasons[:_MOST_REASONS]]
+    if len(reasons) > _MOST_REASONS:
+        lines.append(f"There are {len(reasons) - _MOST_REASONS} more findings.")
     page = project.workspace.quality / f"{load.label}.html"
-    return "\n".join([f"Delivery {number} is refused.", *reasons[:_MOST_REASONS], *more, advice, f"Details: {page}"])
+    return "\n".join([*lines, advice, f"Details: {page}"])
 
 
 def accept_delivery(project: Project, delivery: str, reason: str, by: str | None = None) -> list[dict[str, Any]]:
@@ -71,7 +73,7 @@ def accept_delivery(project: Project, delivery: str, reason: str, by: str | None
                 raise SettingsError("An erasure was cut short. Run it again, or scorecard ingest, and then accept.")
             files, as_of = _take_back(quarantine_folder(project, line.label))
             load = replace(plan_load(connection, project, files, as_of), label=line.label)
-            checked = Checked(load, compare_load(connection, project, load), Verdict.from_json(line.results))
+            checked = Checked(load, compare_load(connection, project, load), QualityResult.from_json(line.results))
         who = by or user_name()
         lines = store(project, checked, {"accepted_by": who, "accepted_at": now(), "accepted_because": reason})
         write_page(project, checked, f"Delivery {line.delivery} was then accepted by {who}: {reason}")
@@ -110,7 +112,7 @@ def _described(folder: Path) -> dict[str, Any]:
 def _where(project: Project) -> str:
     """The options that name this project, where the defaults do not."""
     config = os.path.relpath(project.file)
-    options = ["-c", config] * (config != "scorecard.yaml")
+    options = [] if config == "scorecard.yaml" else ["-c", config]
     if project.workspace.root != (project.folder / project.workspace_folder).resolve():
         options += ["--workspace", os.path.relpath(project.workspace.root)]
     return "".join(f" {shlex.quote(option)}" for option in options)
@@ -133,7 +135,7 @@ def _refused(ledger: list[Delivery], wanted: str) -> Delivery:
         raise SettingsError(
             f"Delivery {line.delivery} ({line.source}) is {line.status}, so there is nothing to accept."
         )
-    if any(breach.rule == "unreadable" for breach in Verdict.from_json(line.results).breaches):
+    if any(breach.rule == "unreadable" for breach in QualityResult.from_json(line.results).breaches):
         raise SettingsError(f"Delivery {line.delivery} could not be read, so it cannot be accepted. {line.reason}")
     return line
 

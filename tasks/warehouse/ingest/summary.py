@@ -10,7 +10,7 @@ import pandas as pd
 from scorecard_core.findings import Check, Findings
 from scorecard_core.months import month_label
 from tasks.project import Project
-from tasks.quality.gate import Verdict
+from tasks.quality.gate import QualityResult
 from tasks.warehouse.storage.connection import Connection, reading
 from tasks.warehouse.storage.ledger import Delivery, ledger_of
 from tasks.warehouse.storage.parts import Part, last_month, parts_as_of
@@ -79,10 +79,10 @@ def _findings(parts: Sequence[Part], used: Sequence[Delivery], latest: Sequence[
     summary = f"{rows:,} rows from {len(used)} {'delivery' if len(used) == 1 else 'deliveries'}"
     summary += f", up to {month_label(month)}." if month else "."
     for line in latest:
-        verdict = (
+        outcome = (
             f"was accepted by {line.accepted_by}: {line.accepted_because}" if line.accepted_by else "passed the gate"
         )
-        summary += f" {line.source} {verdict}."
+        summary += f" {line.source} {outcome}."
     table = pd.DataFrame(
         [
             (
@@ -103,18 +103,18 @@ def _findings(parts: Sequence[Part], used: Sequence[Delivery], latest: Sequence[
 
 
 def _checks(line: Delivery, month: int | None) -> list[Check]:
-    verdict = Verdict.from_json(line.results)
+    result = QualityResult.from_json(line.results)
     # A whole book that was loaded further than this run may look has findings about months that are not ours to know.
     breaches = [
         each
-        for each in verdict.breaches
+        for each in result.breaches
         if not month or not each.month[:1].isdigit() or each.month <= month_label(month)
     ]
     found = [Check(each.title, "warn", each.sentence(line.source)) for each in breaches if each.severity != "info"]
     found += [
         Check("Corrections", "pass", each.sentence(line.source)) for each in breaches if each.rule == "corrections"
     ]
-    broken = {each.rule for each in verdict.breaches if each.severity != "info"}
-    if held := [rule.replace("_", " ") for rule in verdict.checked if rule not in broken]:
+    broken = {each.rule for each in result.breaches if each.severity != "info"}
+    if held := [rule.replace("_", " ") for rule in result.checked if rule not in broken]:
         found.append(Check("Other rules" if found else "All rules", "pass", f"Checked for {', '.join(held)}."))
     return found
