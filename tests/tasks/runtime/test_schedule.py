@@ -46,6 +46,8 @@ def test_a_firing_is_missed_only_when_its_month_was_never_run():
         (ScheduleSettings, {"cron": "monthly"}, "five fields"),
         (ScheduleSettings, {"cron": "0 25 5 * *"}, "Prefect cannot read it"),
         (ScheduleSettings, {"cron": "0 6 LW * *"}, "Prefect cannot read it"),
+        (ScheduleSettings, {"cron": "0 6 15W * *"}, "Prefect cannot read it"),
+        (ScheduleSettings, {"cron": "0 6 31 2 MON"}, "never comes round"),
         (ScheduleSettings, {"cron": "R 6 5 * *"}, "random"),
         (ScheduleSettings, {"cron": "0 6 31 2 *"}, "never comes round"),
         (ScheduleSettings, {"timezone": "Europe/Helsinky"}, "Did you mean 'Europe/Helsinki'"),
@@ -60,7 +62,11 @@ def test_wrong_settings_are_explained(model, given, words):
 
 
 @pytest.mark.parametrize(
-    "cron", ["0 6 5 * *", "30 2 L * *", "0 6 * * MON#1", "0 6 1,15 * 5", "0 0 1 */3 *", "0 6 1-7 * */7", "30 2 9 3 *"]
+    "cron",
+    [
+        *("0 6 5 * *", "30 2 L * *", "0 6 * * MON#1", "0 6 1,15 * 5", "0 0 1 */3 *", "0 6 1-7 * */7", "30 2 9 3 *"),
+        *("0 6 5 2/3 *", "0 6 5 12/2 *", "0 6 25-5 NOV-FEB *", "0 6 ? * L5", "0 6 * * FRI-MON", "0 6 */2 * 1-5"),
+    ],
 )
 def test_we_read_a_cron_as_prefects_scheduler_does(cron):
     from prefect.server.schemas.schedules import CronSchedule
