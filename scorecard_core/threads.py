@@ -7,14 +7,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-import numpy as np
-
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 BLOCK = 1 << 16  # rows worked on at a time, so that they stay in the processor's cache
 _WORTH_THREADS = 50_000  # with fewer rows, threads mostly wait for the interpreter's lock
-_LARGEST_REUSED = 31 << 20  # bytes
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 
 
@@ -23,9 +20,6 @@ def threaded(rows: int, threads: int | None = None) -> Iterator[None]:
     """Lets `each` use threads. BLAS is held to one, since the way it splits a sum changes the last digits."""
     from threadpoolctl import threadpool_limits  # The MLflow model bundles this module, and does without it.
 
-    # Once it has freed so large a block, the GNU allocator reuses a column's worth of memory and stops returning each
-    # to the system, which costs a tenth of a large fit. The block is never touched.
-    np.empty(_LARGEST_REUSED, np.uint8)
     with threadpool_limits(1, user_api="blas"), _pooled(rows, threads or min(_cores(), 8)):
         yield
 

@@ -10,11 +10,10 @@ from typing import Any
 import pandas as pd
 
 from scorecard_core.errors import SettingsError, suggestion
-from tasks.quality.library import great_expectations
 from tasks.quality.suites import Rule, Validated
 
 with warnings.catch_warnings(action="ignore"):
-    gx = great_expectations()
+    import great_expectations as gx
 
 
 def validate(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[Validated]:

@@ -62,9 +62,9 @@ def _as_task(title: str, key: str, call: Callable[[], Result], options: dict[str
         expect_record(UUID(task_run.id))
         results.append(call())
 
+    work.__qualname__ = key  # Prefect tells one task from another by its function's name.
     label = re.sub(r"[/%&><]", " ", title)  # Prefect refuses these in a name.
     task = Task(work, name=label, task_run_name=lambda: label, cache_policy=NO_CACHE, persist_result=False, **options)
-    task.task_key = key
     # The graph's edges come from the state of the step before, which holds no data.
     run = str(getattr(current_flow_run(), "id", ""))
     state = task(wait_for=_last_step.get(run), return_state=True)
