@@ -30,7 +30,6 @@ import pyarrow.parquet as pq
 
 from benchmarks.measuring import SHARED, Measured, print_table, run_measured
 from tasks.demo.lender import Lender
-from tasks.project.empty_databases import FOLDER
 
 CHECKOUT, RELEASE = Path(__file__).parents[1], "0edfa76"
 MONTHS = 20
@@ -90,15 +89,12 @@ class Bench:
 
     def first(self) -> Rows:
         """In turns, so that both sides meet the same machine."""
-        for kept in FOLDER.glob("empty-*.db"):
-            kept.unlink()
-        cold, ours, theirs = self.first_run(1_000_000)[0], [], []
+        ours, theirs = [], []
         for _ in range(self.repeats):
             fit = subprocess.run([self.peers, "-c", _PEER], cwd=CHECKOUT, capture_output=True, check=True)
             theirs.append(json.loads(fit.stdout.splitlines()[-1])["fit s"])
             ours.append(self.first_run(1_000_000)[0])
-        runs = {"first run": sorted(ours)[len(ours) // 2], "the very first after installing": cold}
-        return [_row(name, run, "optbinning's fit", median(theirs)) for name, run in runs.items()]
+        return [_row("first run", sorted(ours)[len(ours) // 2], "optbinning's fit", median(theirs))]
 
     def demo(self) -> Rows:
         """The release cannot learn from young loans, so its own demo project is the one that both can run."""

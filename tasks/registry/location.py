@@ -16,7 +16,15 @@ from scorecard_core.errors import ScorecardError
 from tasks.progress import warn
 from tasks.project import Project
 from tasks.reading import redact
-from tasks.registry.mlflow_database import REFILL, artifact_root, database_path, is_damaged, ready_database, repoint
+from tasks.registry.mlflow_database import (
+    REFILL,
+    UnusableSchema,
+    artifact_root,
+    database_path,
+    is_damaged,
+    ready_database,
+    repoint,
+)
 from tasks.run_log.links import page_link
 
 if TYPE_CHECKING:
@@ -51,7 +59,10 @@ def tracking_uri(project: Project) -> str:
     uri = shared_uri()
     if uri and Path(uri.removeprefix("sqlite:///")).resolve() != database_path(project):
         return uri
-    return f"sqlite:///{ready_database(project)}"
+    try:
+        return f"sqlite:///{ready_database(project)}"
+    except UnusableSchema as error:
+        raise RegistryUnavailable(str(error)) from None
 
 
 def follow_move(project: Project) -> None:
@@ -142,6 +153,11 @@ def _explained(project: Project, error: Exception) -> RegistryUnavailable:
     remedy = f"Nothing is lost: mend that, or check {names}, and run the same command again."
     if _is_silence(error):
         return NoAnswer(f"MLflow at {place} did not answer. {remedy}")
+    if "out-of-date database schema" in said:
+        return RegistryUnavailable(
+            f"The database of MLflow at {place} has the schema of another release of MLflow. Nothing is lost: "
+            "back it up, run `mlflow db upgrade` on it with the newest release in use, and run the same command again."
+        )
     code = getattr(error, "error_code", None) or getattr(error, "sqlite_errorname", None)
     if code in ("TEMPORARILY_UNAVAILABLE", "REQUEST_LIMIT_EXCEEDED", "SQLITE_BUSY"):
         return NoAnswer(f"MLflow at {place} did not answer ({detail}). {remedy}")

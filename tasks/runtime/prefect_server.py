@@ -3,22 +3,23 @@
 import asyncio
 import fcntl
 import gc
-import json
 import os
+import re
 import socket
 import sqlite3
 import sys
 import zlib
 from contextlib import closing
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from tasks.progress import warn
-from tasks.project.empty_databases import create_empty
 from tasks.project.lock import open_lock, try_lock
 from tasks.runtime.addresses import address_of
 from tasks.runtime.child import Child
-from tasks.runtime.pages import sending_on
+from tasks.runtime.pages import Application, sending_on
 
 DATABASE = "prefect.db"
 _MIGRATING, _CREATING = "migration.lock", "creating"
@@ -88,24 +89,35 @@ def main(fd: int, full: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    keep_off_the_internet()
     _migrate_once()
-    app = create_app(ephemeral=not full)
+    app = kept_off_the_internet(create_app(ephemeral=not full))
     gc.freeze()
     gc.enable()
     config = uvicorn.Config(sending_on(app), log_level="warning", timeout_graceful_shutdown=3, timeout_keep_alive=60)
     uvicorn.Server(config).run([socket.socket(fileno=fd)])
 
 
-def keep_off_the_internet() -> None:
-    """Prefect fetches its catalogue of workers from GitHub, and has no setting against it: serve its bundled copy."""
-    from prefect.server.api import collections
+def kept_off_the_internet(app: Application) -> Application:
+    """Prefect would fetch its catalogue of workers from GitHub, and has no setting against it.
 
-    bundled = Path(collections.__file__).parent / "collections_data" / "views"
-    collections.KNOWN_VIEWS.clear()
-    collections.GLOBAL_COLLECTIONS_VIEW_CACHE = {  # type: ignore[assignment]  # one that never expires
-        path.stem: json.loads(path.read_bytes()) for path in bundled.glob("*.json")
-    }
+    So a request for the catalogue never reaches Prefect: the copy that comes with it is the answer.
+    """
+    from starlette.responses import JSONResponse, Response
+
+    bundled = files("prefect.server.api") / "collections_data" / "views"
+
+    async def application(scope: Any, receive: Any, send: Any) -> None:
+        _, is_catalogue, view = scope.get("path", "").partition("/collections/views/")
+        answer: Application
+        if not is_catalogue:
+            answer = app
+        elif re.fullmatch(r"[\w-]+", view) and (file := bundled / f"{view}.json").is_file():
+            answer = Response(file.read_bytes(), media_type="application/json")
+        else:
+            answer = JSONResponse({"detail": "This server does not look up catalogues on the internet."}, 404)
+        await answer(scope, receive, send)
+
+    return application
 
 
 def _migrate_once() -> None:
@@ -117,7 +129,7 @@ def _migrate_once() -> None:
             unfinished.touch()
             for leftover in Path().glob(f"{DATABASE}*"):
                 leftover.unlink()
-            create_empty("prefect", Path(DATABASE), _migrate)
+            _migrate()
         with closing(sqlite3.connect(DATABASE, timeout=60)) as database:
             if database.execute("PRAGMA user_version").fetchone()[0] != _stamp():
                 _migrate()
@@ -141,8 +153,8 @@ def _shared_server(host: str, port: str) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    keep_off_the_internet()
-    uvicorn.run(create_app(), host=host, port=int(port), log_level="warning", timeout_keep_alive=60)
+    app = kept_off_the_internet(create_app())
+    uvicorn.run(app, host=host, port=int(port), log_level="warning", timeout_keep_alive=60)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,21 @@
 """MLflow is brought back into step with registry/, whatever was done to it. The workspace is a released one."""
 
 import shutil
+import signal
 import sqlite3
+import subprocess
+import sys
 import tarfile
 from contextlib import ExitStack, closing
 from functools import partial
+from importlib.resources import files
 from pathlib import Path
 from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+from alembic.command import downgrade
+from alembic.config import Config
 from click.testing import CliRunner
 from mlflow.pyfunc import load_model
 from mlflow.tracking._tracking_service.utils import _use_tracking_uri
@@ -30,6 +36,8 @@ from tasks.runtime.addresses import answers, listen
 from tasks.runtime.mlflow_server import start_mlflow
 
 RELEASE = min((Path(__file__).parents[2] / "released").glob("*/project.tar.xz")).parent
+# Two of MLflow's older schemas. It refuses the first; the second it would migrate in place, with no backup.
+SAME_TABLES, FEWER_TABLES = "8b6ad64cb8f5", "b7e2c1a4d9f3"
 
 
 @pytest.fixture
@@ -99,6 +107,93 @@ def test_a_damaged_database_is_set_aside_and_filled_again(project, capsys, monke
     (aside,) = path.parent.glob("mlflow.db.damaged-*")
     assert aside.read_bytes() == damaged and aside.name in capsys.readouterr().err
     assert_serves(project)
+
+
+def revision_of(path):
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+        return database.execute("SELECT version_num FROM alembic_version").fetchone()[0]
+
+
+def contents_of(path):
+    with closing(sqlite3.connect(path)) as database:
+        return list(database.iterdump())
+
+
+def take_back(path, revision):
+    """MLflow's own scripts undo its migrations."""
+    config = Config()
+    config.set_main_option("script_location", str(files("mlflow.store.db_migrations")))
+    config.set_main_option("sqlalchemy.url", f"sqlite:///{path}")
+    downgrade(config, revision)
+    assert revision_of(path) == revision
+    return path
+
+
+@pytest.fixture
+def older(project):
+    return take_back(database_path(project), FEWER_TABLES)
+
+
+@pytest.mark.parametrize("revision", [SAME_TABLES, FEWER_TABLES])
+def test_an_older_database_is_backed_up_and_migrated(project, revision, capsys):
+    older = take_back(database_path(project), revision)
+    contents, run = contents_of(older), all_runs(project)[0]
+    assert_serves(project)
+    publish_run(project, run)
+    publish(project)
+    (backup,) = older.parent.glob("mlflow.db.*")
+    assert contents_of(backup) == contents and revision_of(older) != revision
+    assert capsys.readouterr().err.count(backup.name) == 1
+
+
+@pytest.mark.parametrize("statement", ["UPDATE alembic_version", "CREATE"])
+def test_a_kill_during_the_migration_leaves_the_database_as_it_was(project, older, statement):
+    code = f"""
+import os, signal, sqlalchemy
+from tasks.project import load_project
+from tasks.registry import tracking_uri
+
+@sqlalchemy.event.listens_for(sqlalchemy.Engine, "after_cursor_execute")
+def kill(connection, cursor, sql, *_):
+    if sql.strip().startswith({statement!r}):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+tracking_uri(load_project({str(project.file)!r}))
+"""
+    contents = contents_of(older)
+    assert subprocess.run([sys.executable, "-c", code]).returncode == -signal.SIGKILL
+    assert contents_of(older) == contents
+    assert_serves(project)
+    assert not older.with_name("migrating").exists()
+
+
+def test_a_migration_that_fails_changes_nothing(project, older):
+    with closing(sqlite3.connect(older)) as database:
+        database.execute("UPDATE alembic_version SET version_num = '451aebb31d03'")  # MLflow's first: not this schema
+        database.commit()
+    contents = contents_of(older)
+    with pytest.raises(RegistryUnavailable, match="could not migrate .* which is unchanged"):
+        champion(project)
+    assert contents_of(older) == contents
+
+
+def test_the_database_of_a_later_mlflow_is_refused_and_left(project):
+    with closing(sqlite3.connect(path := database_path(project))) as database:
+        database.execute("UPDATE alembic_version SET version_num = 'later'")
+        database.commit()
+    contents = contents_of(path)
+    with pytest.raises(RegistryUnavailable, match="Install the later MLflow"):
+        champion(project)
+    assert contents_of(path) == contents
+
+
+def test_a_shared_database_is_left_to_its_owner_to_migrate(project, tmp_path, monkeypatch):
+    shared = take_back(shutil.copy(database_path(project), tmp_path / "shared.db"), SAME_TABLES)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{shared}")
+    with pytest.raises(RegistryUnavailable, match="back it up, run `mlflow db upgrade`"):
+        champion(project)
+    assert revision_of(shared) == SAME_TABLES
 
 
 def test_a_busy_database_is_not_a_damaged_one(project, monkeypatch):

@@ -117,15 +117,21 @@ def test_the_server_answers_from_its_bundled_catalogue(prefect_server):
     )
 
 
-def test_the_server_knows_no_address_to_look_up(monkeypatch):
+def test_no_request_for_a_catalogue_reaches_prefect():
     from prefect.server.api import collections
+    from starlette.responses import PlainTextResponse
+    from starlette.testclient import TestClient
 
-    from tasks.runtime.prefect_server import keep_off_the_internet
+    from tasks.runtime.prefect_server import kept_off_the_internet
 
-    monkeypatch.setattr(collections, "KNOWN_VIEWS", dict(collections.KNOWN_VIEWS))
-    assert collections.KNOWN_VIEWS, "Prefect has moved its look-up: find where to"
-    keep_off_the_internet()
-    assert collections.KNOWN_VIEWS == {}
+    routes = [route.path for route in collections.router.routes]
+    assert routes == ["/collections/views/{view}"], "Prefect has moved its look-up: find where to"
+    client = TestClient(kept_off_the_internet(PlainTextResponse("Prefect")))
+    assert client.get("/api/health").text == "Prefect"
+    for view in (*collections.KNOWN_VIEWS, "unknown", "..%2Fviews%2Faggregate-worker-metadata"):
+        answer = client.get(f"/api/collections/views/{view}")
+        assert answer.text != "Prefect"
+        assert answer.status_code == (200 if view == "aggregate-worker-metadata" else 404)
 
 
 def test_a_shared_server_that_is_down_is_named_without_its_password(bare_project, monkeypatch):
