@@ -1,20 +1,17 @@
 """Retraining: monitor the champion, build a challenger, and promote it if it has earned it."""
 
-from dataclasses import replace
 from typing import Any
 
 from prefect import flow
 
-from flows.challenge import Sections, challenge, watched
 from flows.finishing import finish, finish_interrupted
 from flows.monitor import monitoring_run
-from scorecard_core.errors import FitError, TooFewLoans
-from scorecard_core.governance.decision import verdict, without_challenger
 from scorecard_core.months import parse_month
 from tasks.project import Project, load_project
 from tasks.registry.runs import Run
 from tasks.registry.state import Registry
 from tasks.retraining.month import Month, policy_of
+from tasks.retraining.pipeline import Sections, run_month
 from tasks.retraining.run_record import run_name
 from tasks.retraining.run_result import fail_on_red
 from tasks.runtime import project_lock
@@ -44,18 +41,11 @@ def retrain_steps(project: Project, registry: Registry, as_of: int | None, earli
 
 
 def _new_run(project: Project, name: str, month: Month, earlier: Sections) -> Run:
-    policy, history = policy_of(project), month.registry.history
-    project, month = watched(project, month, policy)
-    try:
-        evidence, found = challenge(project, month, policy)
-    except TooFewLoans as shortfall:
-        sections = {**steps.describe_data(project, month.sample, None), **earlier}
-        return steps.write_report(project, name, month, sections, without_challenger(str(shortfall), history))
-    except FitError:
+    done = run_month(project, month, policy_of(project), steps.LIVE_STEPS)
+    project, month = done.project, done.month
+    if done.error and done.failed:
         if month.champion:  # A fit that fails must not hide a red champion.
-            finish(project, monitoring_run(project, month), history)
-        raise
-    challenger = steps.prove_exports(project, month, evidence.candidate.card)
-    known = replace(evidence, version=challenger.number, reached=month.reached, proof=challenger.proof)
-    sections = {**steps.describe_data(project, month.sample, evidence), **earlier, **found}
-    return steps.write_report(project, name, month, sections, verdict(known, policy), challenger)
+            finish(project, monitoring_run(project, month), month.registry.history)
+        raise done.error
+    sections = {**steps.describe_data(project, month.sample, done.evidence), **earlier, **done.sections}
+    return steps.write_report(project, name, month, sections, done.decision, done.version)

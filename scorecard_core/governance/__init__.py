@@ -8,8 +8,9 @@ from scorecard_core.lazy import exports
 
 if TYPE_CHECKING:
     from scorecard_core.governance.champion import Champion, Policy
-    from scorecard_core.governance.contest import recalibration, require_enough
     from scorecard_core.governance.decision import Decision, decide
+    from scorecard_core.governance.recalibrating import recalibration
+    from scorecard_core.governance.sample_size import require_enough
 
 __all__ = [
     "Champion",

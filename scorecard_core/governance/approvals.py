@@ -1,23 +1,17 @@
-"""Who is approved is a decision of its own: a successor's cut-off, and what it does to the approval rate."""
+"""Who is approved is a decision of its own: what a change of card does to the approval rate."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scorecard_core.card import Card
-from scorecard_core.governance.champion import Champion, Policy
+from scorecard_core.governance.champion import Champion
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.monitoring.history import NOT_FOR_THIS_CARD
-from scorecard_core.validation import CutoffSettings
-from scorecard_core.validation.completion import with_cutoff
-from scorecard_core.validation.cutoffs import Strategy, choose_cutoff
-from scorecard_core.validation.gates import level_test
-from scorecard_core.validation.scored import Scored, score_bands
-from scorecard_core.validation.strategy import rule_name
+from scorecard_core.validation.scored import score_bands
 
 ENOUGH_LOANS = 1_000
-_LEVEL_HAS_MOVED = 0.01
 
 
 @dataclass(frozen=True)
@@ -58,60 +52,11 @@ def approval_rate(card: Card, loans: Loans) -> float:
 def approval_of(card: Card, champion: Champion | None, newest: Loans) -> Approval:
     dated = not np.isnan(newest.month).any()
     which = f"the newest {len(newest):,} loans ({newest.period})" if dated else f"the {len(newest):,} loans"
-    before = _champions_rate(champion, newest) if champion else None
+    before = champions_rate(champion, newest) if champion else None
     return Approval(before, approval_rate(card, newest), which)
 
 
-def as_successor(
-    card: Card, sample: Sample, champion: Champion, policy: Policy, train: Loans | None = None
-) -> tuple[Card, str]:
-    """The completed card with the grades and cut-off that it would serve under, and the basis of a new cut-off."""
-    newest, train = newest_loans(sample), train or sample.train
-    old = champion.card
-    if champion.master_scale and old.grades and old.scaling == card.scaling:
-        card = replace(card, grades=old.grades)
-    if policy.cutoff.named:
-        cutoff, basis = cutoff_by_rule(card, sample, newest, policy.cutoff, train)
-    else:
-        cutoff, basis = _keeping_approval(card, champion, newest), "Keeps the champion's approval rate"
-    return card if cutoff == card.cutoff else with_cutoff(card, train, cutoff), basis
-
-
-def cutoff_by_rule(
-    card: Card, sample: Sample, newest: Loans, settings: CutoffSettings, learned: Loans | None = None
-) -> tuple[float, str]:
-    """The rule's cut-off for today: a share of the newest loans, or else at the level of risk of the latest mature.
-
-    Where that level has moved, the training bads are weighted up or down to it. That moves every loan's odds alike.
-    """
-    name = rule_name(settings.rule, settings)
-    if settings.rule == "score" and settings.score is not None:
-        return settings.score, ""
-    if settings.rule == "approval_rate":
-        return choose_cutoff(_by_volume(card, newest), settings), f"{name} of the newest loans"
-    train, recent = Scored.of(card, learned or sample.train), Scored.of(card, sample.holdout)
-    moved = any(level_test(loans, train.bads).p_value <= _LEVEL_HAS_MOVED for loans in (train, recent))
-    if not (moved and 0 < recent.bads < len(recent)):
-        return choose_cutoff(Strategy.of(train), settings), ""
-    odds = np.exp(recent.level() - train.level())
-    today = replace(train, weight=train.weight * np.where(train.bad == 1, odds, 1))
-    return choose_cutoff(Strategy.of(today), settings), f"{name}, at today's level of risk"
-
-
-def _by_volume(card: Card, loans: Loans) -> Strategy:
-    return Strategy.of(replace(Scored.of(card, loans), bad=np.zeros(len(loans))))
-
-
-def _keeping_approval(card: Card, champion: Champion, newest: Loans) -> float:
-    old = champion.card
-    if champion.can_score and old.cutoff is not None:
-        moves = card.total(newest.columns) - old.total(newest.columns)
-        if np.ptp(moves) < 1e-4:  # It ranks alike, so the very same applicants can pass.
-            return round(old.cutoff + float(moves[0]), 6)
-    return float(_by_volume(card, newest).cuts_declining(1 - _champions_rate(champion, newest))[0])
-
-
-def _champions_rate(champion: Champion, newest: Loans) -> float:
+def champions_rate(champion: Champion, newest: Loans) -> float:
     card = champion.card
     if champion.can_score:
         return approval_rate(card, newest)

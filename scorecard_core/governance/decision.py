@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings
 from scorecard_core.governance.approvals import Approval, approval_of, newest_loans
+from scorecard_core.governance.candidate import Candidate
 from scorecard_core.governance.champion import Champion, Policy, watch
-from scorecard_core.governance.contest import Candidate, contest
+from scorecard_core.governance.cutoff import set_cutoff
+from scorecard_core.governance.evaluation import run_gates
 from scorecard_core.governance.gates import gate
 from scorecard_core.governance.history import History
 from scorecard_core.governance.holds import approval_check, doubts, leak_check, screen_for_leaks
@@ -91,12 +93,11 @@ class Decision:
         return replace(decision, outcome="kept" if has_champion else "no_model", reasons=(check.detail, *earlier))
 
 
-def weigh(
-    challenger: Card | Fit, sample: Sample, champion: Champion | None, history: History, policy: Policy
+def evaluate_challenger(
+    fit: Fit, sample: Sample, champion: Champion | None, history: History, policy: Policy
 ) -> Evidence:
-    """What the month's loans say of a completed challenger."""
-    fit = challenger if isinstance(challenger, Fit) else Fit(challenger)
-    candidate = contest(fit, sample, champion, history.until(sample.as_of), policy)
+    """What the month's loans say of a challenger that is ready to serve."""
+    candidate = run_gates(fit, sample, champion, history.until(sample.as_of), policy)
     card, approved = candidate.card, Approved(candidate.figures["gini"], sample.holdout.bads)
     approval, book = approval_of(card, champion, newest_loans(sample)), Scored.of(card, sample.book)
     return Evidence(
@@ -109,7 +110,7 @@ def weigh(
         approval,
         watch(Champion(0, card, candidate.trained, approved=approved, training=candidate.training), sample, policy)[1],
         group_findings(book, sample, policy.validation, policy.protected),
-        _reversals(book.where(sample.in_holdout), candidate.fit.trial, sample),
+        _reversals(book.where(sample.in_holdout), candidate.fit.validation_fit, sample),
     )
 
 
@@ -166,8 +167,9 @@ def verdict(evidence: Evidence, policy: Policy) -> Decision:
 
 
 def decide(card: Card, sample: Sample, champion: Champion | None, history: History, policy: Policy) -> Decision:
-    """The verdict on a completed challenger, where there is no registry."""
-    return verdict(weigh(card, sample, champion, history, policy), policy)
+    """The verdict on a completed challenger, where there is no registry. A successor's cut-off is set anew."""
+    fit = set_cutoff(Fit(card), sample, champion, policy) if champion else Fit(card)
+    return verdict(evaluate_challenger(fit, sample, champion, history, policy), policy)
 
 
 def without_challenger(reason: str, history: History) -> Decision:

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from scorecard_core.card import Card
 from scorecard_core.findings import Check
 from scorecard_core.governance.settings import PromotionSettings
-from scorecard_core.loans import Sample
+from scorecard_core.loans import Loans, Sample
 from scorecard_core.metrics import PairedDeLong
 from scorecard_core.validation import GateFigures, ValidationSettings
 from scorecard_core.validation.gates import figures_between
@@ -46,6 +46,21 @@ class Measure:
 
 def gate(name: str, passed: bool, detail: str, value: float | None = None, limit: float | None = None) -> Check:
     return Check(name, "pass" if passed else "fail", detail, value, limit)
+
+
+def better_than_chance(card: Card) -> list[Check]:
+    """A gate that shows only when it fails."""
+    if not card.is_chance:
+        return []
+    return [gate("Better than chance", False, "No variable ranks the training loans better than chance.")]
+
+
+def nothing_to_compare_on(loans: Loans, settings: PromotionSettings) -> Check:
+    detail = (
+        f"Only {len(loans):,} loans with an outcome ({loans.bads:,} bad) are new to both cards; a comparison takes "
+        f"{settings.min_holdout_bads} bads and as many goods. To change champion without one, use `scorecard promote`."
+    )
+    return gate("Loans to compare on", False, detail, loans.bads, settings.min_holdout_bads)
 
 
 def least_gini(measure: Measure, settings: PromotionSettings) -> Check:

@@ -7,8 +7,8 @@ import numpy as np
 from scorecard_core.card import Card, Characteristic
 from scorecard_core.findings import Check
 from scorecard_core.governance.approvals import Approval
+from scorecard_core.governance.candidate import Candidate
 from scorecard_core.governance.champion import Champion, Policy
-from scorecard_core.governance.contest import Candidate
 from scorecard_core.governance.history import History
 from scorecard_core.learning.unseen import has_enough
 from scorecard_core.loans import Loans, Sample
@@ -91,7 +91,7 @@ def _leap(candidate: Candidate, sample: Sample, champion: Champion | None, limit
         best = max(champion.approved.gini, candidate.figures.get("champion_gini", 0))
         usual["for the champion at its best"] = best
     looks = [("The holdout Gini", fit.validated.card, sample.holdout, min(usual, key=usual.__getitem__))]
-    if fit.trial and fit.training:
+    if fit.validation_fit and fit.training:
         usual["for the test card"] = candidate.figures["gini"]
         young, highest = (
             sample.trained_as(fit.training).book.where(fit.training.young),

@@ -1,6 +1,5 @@
-"""The monthly decision, replayed month after month with a registry that lives only in memory."""
+"""The registry of a backtest, which lives only in memory."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,19 +7,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scorecard_core.card import Card
-from scorecard_core.errors import FitError, TooFewLoans
 from scorecard_core.governance.champion import Champion, Policy
-from scorecard_core.governance.contest import require_enough
-from scorecard_core.governance.decision import verdict, weigh, without_challenger
+from scorecard_core.governance.decision import Decision
 from scorecard_core.governance.history import Change, History
-from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample, Training
 from scorecard_core.monitoring.performance import Approved
 from scorecard_core.months import month_label
 
 
 @dataclass(frozen=True)
-class Month:
+class ReplayedMonth:
     """One replayed month. ``fitted`` is the card that was built; ``champion`` is the version that serves after it.
 
     ``decision`` is that of a live run, or ``failed`` where a live run would have stopped on a fit that failed.
@@ -41,7 +37,7 @@ class Replay:
     """Routine approvals are taken as given, since nobody can be asked about the past. What is held stays held."""
 
     policy: Policy
-    months: list[Month] = field(default_factory=list)
+    months: list[ReplayedMonth] = field(default_factory=list)
     cards: list[Card] = field(default_factory=list)
     history: History = field(default_factory=History)
     _trained_ids: pd.Series | None = None
@@ -68,35 +64,34 @@ class Replay:
     def trained_in(self, sample: Sample) -> NDArray[np.bool_]:
         return np.asarray(sample.book.facts["id"].isin(self._trained_ids))
 
-    def advance(
-        self, sample: Sample, champion: Champion | None, light: str | None, build: Callable[[], Card | Fit]
-    ) -> Month:
-        """Decide the next month. ``build`` gives its challenger."""
-        assert sample.as_of is not None
-        try:
-            require_enough(sample, self.policy.promotion)
-            fit = build()
-            evidence = weigh(fit, sample, champion, self.history, self.policy)
-        except FitError as error:
-            outcome = without_challenger("", self.history).outcome if isinstance(error, TooFewLoans) else "failed"
-            month = Month(sample.as_of, outcome, str(error), light, None, None, self.history.champion, None)
-        else:
-            version = self._number(evidence.candidate.card)
-            decision = verdict(replace(evidence, version=version), self.policy)
-            reason, gini, approval = " ".join(decision.reasons), decision.figures["gini"], evidence.approval
-            self._approval_rate = approval.before
-            if decision.outcome == "promoted":
-                label = month_label(sample.as_of)
-                change = Change("promote", version, label, "backtest", reason, approval_shift=approval.shift)
-                self.history, self._trained_ids = self.history.then(change), sample.book.facts["id"][decision.trained]
-                self._training = decision.training.records(sample.book) if decision.training else None
-                self._approved, self._approval_rate = Approved(gini, sample.holdout.bads), approval.after
-            card = fit.card if isinstance(fit, Fit) else fit
-            month = Month(sample.as_of, decision.outcome, reason, light, version, gini, self.history.champion, card)
-        self.months.append(month)
-        return month
-
-    def _number(self, card: Card) -> int:
+    def number_of(self, card: Card) -> int:
+        """The card's version. A new card gets the next."""
         if card not in self.cards:
             self.cards.append(card)
         return self.cards.index(card) + 1
+
+    def record(
+        self, sample: Sample, light: str | None, decision: Decision, fitted: Card | None, failed: bool = False
+    ) -> ReplayedMonth:
+        """Carry out the next month's decision. ``fitted`` is the card that was built, if one was."""
+        assert sample.as_of is not None
+        reason, gini = " ".join(decision.reasons), decision.figures.get("gini")
+        version = self.number_of(decision.card) if decision.card else None
+        if decision.approval:
+            self._approval_rate = decision.approval.before
+        if decision.outcome == "promoted":
+            self._promote(sample, decision, reason)
+        outcome = "failed" if failed else decision.outcome
+        month = ReplayedMonth(sample.as_of, outcome, reason, light, version, gini, self.history.champion, fitted)
+        self.months.append(month)
+        return month
+
+    def _promote(self, sample: Sample, decision: Decision, reason: str) -> None:
+        assert sample.as_of is not None and decision.card and decision.approval
+        version, label = self.number_of(decision.card), month_label(sample.as_of)
+        change = Change("promote", version, label, "backtest", reason, approval_shift=decision.approval.shift)
+        self.history = self.history.then(change)
+        self._trained_ids = sample.book.facts["id"][decision.trained]
+        self._training = decision.training.records(sample.book) if decision.training else None
+        self._approved = Approved(decision.figures["gini"], sample.holdout.bads)
+        self._approval_rate = decision.approval.after

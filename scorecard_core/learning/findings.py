@@ -17,10 +17,10 @@ def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | Non
     """None for a card that learned from its training loans as they are."""
     if fit.training is None:
         return None
-    cards = {TRIAL: fit.trial, SERVES: fit} if fit.trial else {SERVES: fit}
+    cards = {TRIAL: fit.validation_fit, SERVES: fit} if fit.validation_fit else {SERVES: fit}
     table = pd.DataFrame([{"card": name, **_learned_from(each, sample)} for name, each in cards.items()])
     table = table.dropna(axis="columns", how="all")
-    said = list(_two_cards(fit, fit.trial.card, sample, newest)) if fit.trial else []
+    said = list(_two_cards(fit, fit.validation_fit.card, sample, newest)) if fit.validation_fit else []
     if fit.training.young.any():
         said.append(
             "A young loan that has gone bad counts as a bad. One that has not counts as a part of a good: the share of "
@@ -32,7 +32,7 @@ def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | Non
         said.append(
             f"The recent bad rate differs from the average, so every score moved by {fit.level_shift:+g} points."
         )
-    title = "What was validated, and what would serve" if fit.trial else "What the card learned from"
+    title = "What was validated, and what would serve" if fit.validation_fit else "What the card learned from"
     return Findings(title, " ".join(said), tables={"cards": table})
 
 

@@ -22,32 +22,40 @@ def complete_card(
     card: Card, train: Loans, validation: ValidationSettings | None = None, cutoff: CutoffSettings | None = None
 ) -> Card:
     """The card with its cut-off, master scale, score bands and mean points just above the cut-off."""
-    validation, scored = validation or ValidationSettings(), Scored.of(card, train)
-    loans = scored.where(~np.isnan(scored.bad) & (scored.weight > 0))
-    if not 0 < loans.bads < len(loans):
-        raise TooFewLoans("A cut-off and grades need both good and bad training loans.")
+    graded = with_grades(card, train, validation or ValidationSettings())
+    loans = _judged(card, train)
+    return _cut_at(graded, loans, choose_cutoff(Strategy.of(loans), cutoff or CutoffSettings()))
+
+
+def with_grades(card: Card, train: Loans, validation: ValidationSettings) -> Card:
+    """The card with its master scale and score bands."""
+    loans = _judged(card, train)
     strategy = Strategy.of(loans)
-    return replace(
-        _cut_at(loans, strategy, choose_cutoff(strategy, cutoff or CutoffSettings())),
-        grades=_grades(card, strategy, validation.grades),
-        score_bands=_score_bands(loans, strategy, validation.score_bands),
-    )
+    grades, bands = _grades(card, strategy, validation.grades), _score_bands(loans, strategy, validation.score_bands)
+    return replace(card, grades=grades, score_bands=bands)
 
 
 def with_cutoff(card: Card, loans: Loans, cutoff: float) -> Card:
     """The same card with another cut-off, and the mean points of these loans just above it."""
     scored = Scored.of(card, loans)
-    scored = replace(scored, bad=np.nan_to_num(scored.bad)).where(scored.weight > 0)
-    return _cut_at(scored, Strategy.of(scored), cutoff)
+    return _cut_at(card, replace(scored, bad=np.nan_to_num(scored.bad)).where(scored.weight > 0), cutoff)
 
 
-def _cut_at(loans: Scored, strategy: Strategy, cutoff: float) -> Card:
-    near = _just_above(loans, strategy, cutoff)
+def _judged(card: Card, train: Loans) -> Scored:
+    scored = Scored.of(card, train)
+    loans = scored.where(~np.isnan(scored.bad) & (scored.weight > 0))
+    if not 0 < loans.bads < len(loans):
+        raise TooFewLoans("A cut-off and grades need both good and bad training loans.")
+    return loans
+
+
+def _cut_at(card: Card, loans: Scored, cutoff: float) -> Card:
+    near = _just_above(loans, Strategy.of(loans), cutoff)
     characteristics = tuple(
         replace(each, near_cutoff_points=round(near.mean(each.points[near.codes[each.name]]), 6))
-        for each in loans.card.characteristics
+        for each in card.characteristics
     )
-    return replace(loans.card, characteristics=characteristics, cutoff=cutoff)
+    return replace(card, characteristics=characteristics, cutoff=cutoff)
 
 
 def _just_above(loans: Scored, strategy: Strategy, cutoff: float) -> Scored:

@@ -10,7 +10,7 @@ from scorecard_core.errors import FitError
 from scorecard_core.findings import Findings
 from scorecard_core.governance import require_enough
 from scorecard_core.governance.realised import side_by_side
-from scorecard_core.learning.fit import fit_with_fading
+from scorecard_core.learning.fit import fit_with_time_decay
 from scorecard_core.loans import Loans
 from scorecard_core.outcomes import SampleSettings
 from tasks.progress import say
@@ -55,7 +55,9 @@ def _cards(project: Project, month: int) -> dict[str, Card]:
         sample = read_sample(project.model_copy(update={"sample": settings}), month)
         try:
             require_enough(sample, project.promotion)
-            fit = fit_with_fading(partial(fit_card_of, project.card, None), sample, sample.learnable, settings.fading)
+            fit = fit_with_time_decay(
+                partial(fit_card_of, project.card, None), sample, sample.learnable, settings.fading
+            )
         except FitError:
             return {}
         cards[choice] = fit.card

@@ -6,12 +6,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from scorecard_core.card import Card
 from scorecard_core.errors import FitError, SettingsError
 from scorecard_core.findings import plain
-from scorecard_core.governance import Champion, require_enough
-from scorecard_core.governance.champion import watch
 from scorecard_core.governance.realised import HINDSIGHT, realised, timeline
-from scorecard_core.governance.replay import Month, Replay
+from scorecard_core.governance.replay import Replay, ReplayedMonth
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample
 from scorecard_core.months import month_label
@@ -21,14 +20,15 @@ from tasks.progress import say
 from tasks.project import Project
 from tasks.registry.documents import digest
 from tasks.registry.runs import fresh_folder
-from tasks.retraining.challenger import build_challenger, starting_point
-from tasks.retraining.month import hastened, policy_of, sample_with_snapshot, vetted
-from tasks.retraining.new_version import settings_of
+from tasks.registry.state import Registry
+from tasks.retraining.month import Month, policy_of, sample_with_snapshot, vetted
+from tasks.retraining.new_version import Challenger, settings_of
+from tasks.retraining.pipeline import Steps, fit_challenger, run_month
 from tasks.runtime import spread
 from tasks.warehouse import latest_month, read_sample
 from tasks.warehouse.sampling.calendar import data_reach
 
-Fits = Mapping[int, Fit | FitError]
+Fits = Mapping[int, Fit | None]
 
 
 def fit_months(project: Project, months: range) -> Fits:
@@ -44,14 +44,14 @@ def fit_months(project: Project, months: range) -> Fits:
     return dict(zip(months, spread(project, partial(_fit_month, project), months, name="Fit"), strict=True))
 
 
-def _fit_month(project: Project, month: int) -> Fit | FitError:
+def _fit_month(project: Project, month: int) -> Fit | None:
+    """None if the fit fails. The month's replay then meets the same error, and records it."""
     sample = read_sample(project, month, lean=True)
+    say(f"Fit the challenger of {month_label(month)}")
     try:
-        require_enough(sample, project.promotion)
-        say(f"Fit the challenger of {month_label(month)}")
-        return build_challenger(project, sample, None)
-    except FitError as error:
-        return error.with_traceback(None)  # The traceback would keep the month's loans in memory.
+        return fit_challenger(project, sample)
+    except FitError:
+        return None
 
 
 def replay_months(project: Project, months: range, fits: Fits) -> Replay:
@@ -63,27 +63,36 @@ def replay_months(project: Project, months: range, fits: Fits) -> Replay:
     return replay
 
 
-def replay_month(project: Project, replay: Replay, month: int, fit: Fit | FitError | None = None) -> Month:
-    sample, light = _sample(project, month, replay), None
-    if champion := replay.champion_in(sample):
-        champion, monitoring = watch(vetted(project, champion, month), sample, replay.policy)
-        light = monitoring.light
-        if hasty := hastened(project, sample, monitoring):
-            project, fit, sample = hasty, None, _sample(hasty, month, replay)
-            again = replay.champion_in(sample) or champion
-            champion = replace(champion, trained=again.trained, training=again.training)
-    return replay.advance(sample, champion, light, partial(_challenger, project, sample, fit, champion))
+def replay_month(project: Project, replay: Replay, month: int, fit: Fit | None = None) -> ReplayedMonth:
+    """The monthly pipeline, with the replay in the registry's place."""
+    steps = Steps(draw_recent_sample=partial(_redraw, replay), make_version=partial(_number, replay))
+    done = run_month(project, _open_month(project, replay, month), replay.policy, steps, fit)
+    light = done.month.monitoring.light if done.month.monitoring else None
+    return replay.record(done.month.sample, light, done.decision, done.fit.card if done.fit else None, done.failed)
 
 
-def _sample(project: Project, month: int, replay: Replay) -> Sample:
+def _open_month(project: Project, replay: Replay, month: int) -> Month:
+    sample = _sample(project, month, replay)
+    champion = replay.champion_in(sample)
+    return Month(Registry(replay.history, [], []), sample, None, vetted(project, champion, month) if champion else None)
+
+
+def _redraw(replay: Replay, project: Project, month: Month) -> Month:
+    sample = _sample(project, month.sample.as_of, replay)
+    again = replay.champion_in(sample)
+    assert month.champion and again
+    return replace(
+        month, sample=sample, champion=replace(month.champion, trained=again.trained, training=again.training)
+    )
+
+
+def _number(replay: Replay, project: Project, month: Month, card: Card) -> Challenger:
+    is_new = card not in replay.cards
+    return Challenger(replay.number_of(card), is_new)
+
+
+def _sample(project: Project, month: int | None, replay: Replay) -> Sample:
     return sample_with_snapshot(project, month, sorted({column for card in replay.cards for column in card.columns}))
-
-
-def _challenger(project: Project, sample: Sample, fit: Fit | FitError | None, champion: Champion | None) -> Fit:
-    if isinstance(fit, FitError):
-        raise fit
-    start = starting_point(project.card, sample, champion)
-    return fit or build_challenger(project, sample, start, champion.comparable if champion else None)
 
 
 def write_page(project: Project, replay: Replay) -> dict[str, Any]:
@@ -98,11 +107,9 @@ def write_page(project: Project, replay: Replay) -> dict[str, Any]:
         if changes
         else f"No month gave a champion. {replay.months[-1].reason}"
     )
-    reasons = (
-        *[HINDSIGHT] * sample.hindsight,
-        story,
-        *([check.detail for check in outcome.checks] or [outcome.summary]),
-    )
+    reasons = (story, *([check.detail for check in outcome.checks] or [outcome.summary]))
+    if sample.hindsight:
+        reasons = (HINDSIGHT, *reasons)
     command = f"scorecard backtest -c {shlex.quote(project.file.name)} --from {first} --to {last}"
     choices = learning_choices(project, range(replay.months[0].as_of, replay.months[-1].as_of + 1), sample.book)
     record = RunRecord(

@@ -1,7 +1,6 @@
 """One sitting at the bin editor: the sample, the edits so far, and the card that they give."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from scorecard_core.card import Card, Characteristic, NumberAxis, TextAxis
@@ -11,10 +10,8 @@ from scorecard_core.editing import hand
 from scorecard_core.editing.classes import FineClasses, candidates_of, number_classes, text_classes
 from scorecard_core.errors import SettingsError
 from scorecard_core.fitting import CardSettings
-from scorecard_core.governance import require_enough
-from scorecard_core.learning.fit import fit_with_fading
-from scorecard_core.learning.level import levelled
-from scorecard_core.loans import Sample
+from scorecard_core.learning.fit import Fit
+from scorecard_core.learning.intercept import intercept_recalibrated
 from scorecard_core.metrics import gini
 from tasks.progress import say
 from tasks.project import Project
@@ -22,7 +19,8 @@ from tasks.project.rewriting import Rewrite
 from tasks.registry.state import Registry
 from tasks.registry.trials import open_trial
 from tasks.retraining.challenger import fit_card_of, starting_point
-from tasks.retraining.month import current_month, hastened, open_month, policy_of, redraw, watch_champion
+from tasks.retraining.month import current_month, open_month, policy_of
+from tasks.retraining.pipeline import Steps, fit_challenger, review_champion
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +34,16 @@ class Draft:
 
 
 class Session:
-    """It holds no lock and no connection. An edit keeps the fading of old months as it was; ``review`` does not."""
+    """It holds no lock and no connection. An edit keeps the time-decay weights as they were; ``review`` does not."""
 
     def __init__(self, project: Project, as_of: int | None) -> None:
         say("Draw the sample")
         self.project, self.file = project, project.file.read_bytes()
         month = open_month(project, Registry.read(project), current_month(project, as_of))
-        month = watch_champion(month, policy_of(project), findings=False)
-        if hasty := hastened(project, month.sample, month.monitoring):
-            project, month = hasty, redraw(hasty, month)
-        self.sample, self.month, self._fading = month.sample, month.label, project.sample.fading
-        require_enough(self.sample, project.promotion)
+        self._as_fitted, month = review_champion(project, month, policy_of(project))
+        self.sample, self.month = month.sample, month.label
         say("Fit the card that a retrain would give")
-        fit = partial(fit_card_of, project.card, starting_point(project.card, self.sample, month.champion))
-        free = fit_with_fading(fit, self.sample, self.sample.learnable, self._fading)
+        free = self._fit(project.card, starting_point(project.card, self.sample, month.champion))
         self.ivs = {each.variable: each.iv for each in free.card.verdicts}
         self._learned, self._tested = self.sample.trained_as(free.training), self.sample
         self._candidates: dict[NumberAxis, tuple[float, ...]] = {}
@@ -84,7 +78,7 @@ class Session:
         if action == "undo":
             self.drafts = self.drafts[:-1] or self.drafts
         elif (settings := self._edited(action, name, value)) != self.draft.settings:
-            self.drafts.append(self._draft(settings, *(fit_card_of(settings, None, each) for each in self._samples)))
+            self.drafts.append(self._quick(settings))
         self.revision += 1
 
     def review(self) -> Rewrite:
@@ -123,21 +117,26 @@ class Session:
                 return hand.with_groups(settings, name, groups)
         raise SettingsError(f"That edit does not apply to '{name}'.")
 
-    @property
-    def _samples(self) -> list[Sample]:
-        return [self._learned, self._tested] if self.sample.learnable else [self._learned]
+    def _fit(self, settings: CardSettings, start: Card | None = None) -> Fit:
+        """The retrain's own fit. Only the scorecard can be edited, so no other model competes."""
+        project = self._as_fitted.model_copy(update={"card": settings})
+        return fit_challenger(project, self.sample, start, steps=Steps(choose_model=lambda project, sample, fit: fit))
 
     def _exact(self, settings: CardSettings) -> Draft:
-        trainings = [self.sample.learnable, None] if self.sample.learnable else [None]
-        fit = partial(fit_card_of, settings, None)
-        fits = [fit_with_fading(fit, self.sample, each, self._fading) for each in trainings]
-        self._learned, self._tested = (self.sample.trained_as(fits[place].training) for place in (0, -1))
-        return self._draft(settings, *(each.card for each in fits))
+        fit = self._fit(settings)
+        self._learned, self._tested = (self.sample.trained_as(each.training) for each in (fit, fit.validated))
+        return self._draft(settings, fit.card, fit.validated.card)
 
-    def _draft(self, settings: CardSettings, card: Card, trial: Card | None = None) -> Draft:
-        if self.sample.learnable:
-            card = levelled(card, self.sample, self.sample.learnable)[0]
-        tested, parts = trial or card, (self._tested.train, self.sample.holdout)
+    def _quick(self, settings: CardSettings) -> Draft:
+        """With the time-decay weights of the last exact fit."""
+        card = fit_card_of(settings, None, self._learned)
+        if self.sample.learnable is None:
+            return self._draft(settings, card, card)
+        card = intercept_recalibrated(card, self.sample, self.sample.learnable)[0]
+        return self._draft(settings, card, fit_card_of(settings, None, self._tested))
+
+    def _draft(self, settings: CardSettings, card: Card, tested: Card) -> Draft:
+        parts = (self._tested.train, self.sample.holdout)
         ginis = (gini(each.bad, -tested.total(each.columns), each.weight) for each in parts)
         return Draft(settings, labelled(card, self.project.features.labels, self._learned.train.columns), *ginis)
 

@@ -91,7 +91,8 @@ def _approved(month: Month) -> float | None:
 
 
 def trial_summary(result: Mapping[str, Any]) -> str:
-    champion, whose = result["champion"], " for its recipe" * (result["gini_of"] == "recipe")
+    champion = result["champion"]
+    whose = " for its validation fit" if result["gini_of"] == "recipe" else ""
     lines = [("Changed", each) for each in result["changes"]]
     lines.append(("Gini", f"{result['gini']:.3f} on the holdout{whose}"))
     if champion and result["gini_gain"] is not None:

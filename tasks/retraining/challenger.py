@@ -1,4 +1,4 @@
-"""From a sample to a card that is ready to serve. Live runs, backtests and rebuilds all go through here."""
+"""The steps from a sample to a card that is ready to serve. ``pipeline`` puts them in order."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,14 +8,15 @@ from scorecard_core.card.wording import labelled, worded
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.fitting import CardSettings, retrain_card
 from scorecard_core.governance import Champion
-from scorecard_core.learning.fading import faded
-from scorecard_core.learning.fit import Fit, fit_with_fading
-from scorecard_core.learning.level import levelled
+from scorecard_core.governance.cutoff import ready_to_serve
+from scorecard_core.learning.fit import Fit, fit_with_time_decay
+from scorecard_core.learning.intercept import intercept_recalibrated
+from scorecard_core.learning.time_decay import decayed
 from scorecard_core.learning.unseen import cross_fitted
 from scorecard_core.loans import Sample
-from scorecard_core.validation import complete_card
 from scorecard_core.validation.scored import Mask
 from tasks.project import Project
+from tasks.retraining.month import policy_of
 from tasks.warehouse import stored_schema
 from tasks.warehouse.sampling.catalogue import catalogue_of, usable_columns
 
@@ -35,32 +36,43 @@ def fit_card_of(settings: CardSettings, champion: Card | None, sample: Sample) -
     return retrain_card(champion, features, train.bad, train.weight, settings, period=train.facts["month"])
 
 
-def fit_before_holdout(project: Project, sample: Sample, champion: Card | None) -> Fit:
-    """The card that the holdout validates. As a mere trial it starts afresh, for the champion has seen those loans."""
-    fit = partial(fit_card_of, project.card, None if sample.learnable else champion)
-    return fit_with_fading(fit, sample, None, project.sample.fading)
+def fit_before_holdout(project: Project, sample: Sample, start: Card | None) -> Fit:
+    """The card that the holdout validates. A validation fit starts afresh, for the champion has seen those loans."""
+    fit = partial(fit_card_of, project.card, None if sample.learnable else start)
+    return fit_with_time_decay(fit, sample, None, project.sample.fading)
 
 
-def learn_from_all(project: Project, sample: Sample, champion: Card | None, seen: Mask | None, trial: Fit) -> Fit:
-    """The card that would serve, given the finished trial. It is cross-fitted on what a champion has not ``seen``."""
-    if (loans := sample.learnable) is None:
-        return trial
-    fit = partial(fit_card_of, project.card, champion)
-    found = fit_with_fading(fit, sample, loans, project.sample.fading)
+def choose_model(project: Project, sample: Sample, fit: Fit) -> Fit:
+    """The fit with the best of the project's competing cards."""
+    return replace(fit, card=_chosen(project, sample.trained_as(fit.training), fit.card))
+
+
+def learn_from_all(project: Project, sample: Sample, start: Card | None, seen: Mask | None, validation_fit: Fit) -> Fit:
+    """The card that would serve. It is cross-fitted on the loans that a champion has not ``seen``."""
+    loans, fit = sample.learnable, partial(fit_card_of, project.card, start)
+    assert loans is not None
+    found = fit_with_time_decay(fit, sample, loans, project.sample.fading)
 
     def without(fold: Mask) -> Card:
         rest = loans.times(~fold)
-        own = sample.trained_as(faded(rest, sample.book, found.half_life))
-        return levelled(_chosen(project, own, fit(own)), sample, rest)[0]
+        own = sample.trained_as(decayed(rest, sample.book, found.half_life))
+        return intercept_recalibrated(_chosen(project, own, fit(own)), sample, rest)[0]
 
-    own = sample.trained_as(found.training)
-    card, shift = levelled(_chosen(project, own, found.card), sample, loans)
+    card, shift = intercept_recalibrated(choose_model(project, sample, found).card, sample, loans)
     unseen = None if seen is None else cross_fitted(sample, seen, without, project.promotion.min_holdout_bads)
-    return replace(found, card=finish_card(project, own, card), level_shift=shift, trial=trial, unseen=unseen)
+    return replace(found, card=card, level_shift=shift, validation_fit=validation_fit, unseen=unseen)
+
+
+def finish_fit(project: Project, sample: Sample, champion: Champion | None, fit: Fit) -> Fit:
+    """The fit as it would serve. Its validation fit succeeds nobody, and is finished as a first champion is."""
+    if fit.validation_fit:
+        fit = replace(fit, validation_fit=finish_fit(project, sample, None, fit.validation_fit))
+    card = finish_card(project, sample.trained_as(fit.training), fit.card)
+    return ready_to_serve(replace(fit, card=card), sample, champion, policy_of(project))
 
 
 def finish_card(project: Project, sample: Sample, card: Card) -> Card:
-    """Add the formulas, cut-off, grades, reason wording, and the column types that later files are read with."""
+    """Add the formulas, the reason wording, and the column types that later files are read with."""
     wording = project.scoring.wording
     known = {*sample.book.columns, *(each.name for each in card.characteristics), *(v.variable for v in card.verdicts)}
     for name in sorted(wording.keys() - known):
@@ -71,20 +83,11 @@ def finish_card(project: Project, sample: Sample, card: Card) -> Card:
         raise SettingsError(f"features.labels: the data has no column '{name}'.{suggestion(name, columns)}")
     card = labelled(worded(card, wording), labels, sample.train.columns)
     card = card.deriving(list(catalogue_of(project, sample.as_of).formulas.values()))
-    card = complete_card(card, sample.train, project.validation, project.cutoff)
     own, *joined = (stored_schema(table) for table in project.tables[::-1])
     further = {column.name: column for each in joined for column in each.columns if column.name not in own.kinds}
     recode = {name: codes for table in project.tables for name, codes in table.data.recode.items()}
     schema = replace(own, columns=(*own.columns, *further.values())).recoding(recode)
     return replace(card, reading=schema.to_reading(card, project.data.id))
-
-
-def build_challenger(project: Project, sample: Sample, champion: Card | None, seen: Mask | None = None) -> Fit:
-    """The month's challenger, without the reports on other models."""
-    fit = fit_before_holdout(project, sample, champion)
-    own = sample.trained_as(fit.training)
-    trial = replace(fit, card=finish_card(project, own, _chosen(project, own, fit.card)))
-    return learn_from_all(project, sample, champion, seen, trial)
 
 
 def _chosen(project: Project, sample: Sample, card: Card) -> Card:

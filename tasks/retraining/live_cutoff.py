@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from scorecard_core.errors import DataError, SettingsError
-from scorecard_core.governance.approvals import approval_of, approval_rate, cutoff_by_rule, newest_loans
+from scorecard_core.governance.approvals import approval_of, approval_rate, newest_loans
+from scorecard_core.governance.cutoff import cutoff_for
 from scorecard_core.validation import CutoffSettings
 from scorecard_core.validation.completion import with_cutoff
 from scorecard_core.validation.strategy import rule_name
@@ -31,7 +32,7 @@ def off_policy(project: Project, month: Month) -> str:
     if same and (rule.rule != "score" or rule.score == champion.card.cutoff):
         return ""
     newest = newest_loans(sample)
-    cutoff, _ = cutoff_by_rule(champion.card, sample, newest, rule)
+    cutoff = cutoff_for(champion.card, sample, champion, rule, sample.train).score
     live, wanted = (approval_rate(card, newest) for card in (champion.card, replace(champion.card, cutoff=cutoff)))
     if cutoff == champion.card.cutoff or (rule.rule != "score" and abs(live - wanted) <= 0.01):
         return ""
@@ -64,7 +65,7 @@ def change_cutoff(
         newest, old = newest_loans(sample), champion.card
         if not len(newest) or not (project.cutoff.rule in ("score", "approval_rate") or sample.train.bads):
             raise DataError("The warehouse has too few loans to set a cut-off on. Check: scorecard outcomes")
-        cutoff, _ = cutoff_by_rule(old, sample, newest, project.cutoff)
+        cutoff = cutoff_for(old, sample, champion, project.cutoff, sample.train).score
         lowest, highest = (sum(end(each.points) for each in old.characteristics) for end in (min, max))
         if score is not None and not lowest <= score <= highest:
             raise SettingsError(f"--score {score:g} is outside this card's scores, {lowest:g} to {highest:g}.")
@@ -79,7 +80,7 @@ def change_cutoff(
                     number=packaged.number,
                     key=card.digest,
                     created=now(),
-                    proved=not packaged.proof.failed,
+                    proved=packaged.proved,
                     failed_gates=[],
                     recipe=recipe_of(project, month, recut=True),
                 )

@@ -27,9 +27,9 @@ def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Finding
     if fit.half_life:
         training += f". A loan's weight halves every {fit.half_life:g} months back"
     holdout = _period(sample.holdout) + ("" if sample.out_of_time else ", drawn at random and not out of time")
-    if fit.trial:
+    if fit.validation_fit:
         holdout += ". The card has learned from these too, so they judge a test card that was fitted without them"
-    if fit.trial and project.card.only:
+    if fit.validation_fit and project.card.only:
         holdout += ". Its bins were fixed by hand; if that was done with these loans in view, they flatter it"
     method = _METHODS.get(card.method, f"A points card by the method {card.method}")
     if candidate.passed_over:

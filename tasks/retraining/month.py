@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 from scorecard_core.governance import Champion, Policy
 from scorecard_core.governance.champion import watch
-from scorecard_core.governance.urgency import is_urgent, short_holdout
 from scorecard_core.loans import Sample
 from scorecard_core.monitoring import Monitoring
 from scorecard_core.monitoring.applicants import BinCounts, watch_applicants
@@ -97,13 +96,13 @@ def watch_champion(month: Month, policy: Policy, findings: bool = True) -> Month
     return replace(month, champion=champion, monitoring=found)
 
 
-def redraw(hasty: Project, month: Month) -> Month:
-    """The month with the sample of a ``hastened`` project."""
+def redraw(project: Project, month: Month) -> Month:
+    """The month with the sample of a project that has a short holdout."""
     assert month.champion is not None
-    sample = sample_with_snapshot(hasty, month.sample.as_of, month.champion.card.columns)
-    why = "The champion is failing, so the challenger has a shorter holdout, and old months may fade."
+    sample = sample_with_snapshot(project, month.sample.as_of, month.champion.card.columns)
+    why = "The champion is failing, so the challenger has a shorter holdout, and may get time-decay weights."
     version = month.champion.version
-    trained, training = trained_on(hasty, version, sample.book), training_of(hasty, version, sample.book)
+    trained, training = trained_on(project, version, sample.book), training_of(project, version, sample.book)
     champion = replace(month.champion, trained=trained, training=training)
     return replace(month, sample=_cautioned(sample, why), champion=champion)
 
@@ -121,14 +120,3 @@ def sample_with_snapshot(project: Project, month: int | None, champion_columns: 
         return sample
     today = project.model_copy(update={"outcome": project.outcome.model_copy(update={"observed": month_label(month)})})
     return replace(sample, snapshot=read_sample(today, month, also=champion_columns, lean=True).book)
-
-
-def hastened(project: Project, sample: Sample, monitoring: Monitoring | None) -> Project | None:
-    """The project with a shorter holdout and fading, if the champion is failing and the holdout keeps loans from it."""
-    if not (monitoring and project.promotion.learn_sooner and is_urgent(monitoring)) or project.holdout.months:
-        return None
-    if sample.learnable or (months := short_holdout(sample)) is None:
-        return None
-    holdout = project.holdout.model_copy(update={"months": months})
-    fading = project.sample.model_copy(update={"half_life": project.sample.half_life or "on_drift"})
-    return project.model_copy(update={"holdout": holdout, "sample": fading})

@@ -19,11 +19,15 @@ _NO_BEARING = {"format", "workspace_folder", "warehouse", "privacy", "quality", 
 
 @dataclass(frozen=True, eq=False)
 class Challenger:
-    """The month's card with its version number, and the proof that its exports agree."""
+    """The month's card with its version number, and the proof that its exports agree. A backtest exports nothing."""
 
     number: int
     is_new: bool
-    proof: Findings
+    proof: Findings | None = None
+
+    @property
+    def proved(self) -> bool:
+        return self.proof is not None and not self.proof.failed
 
 
 def settings_of(project: Project) -> dict[str, Any]:

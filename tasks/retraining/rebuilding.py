@@ -5,14 +5,14 @@ from dataclasses import replace
 from scorecard_core.card import Card
 from scorecard_core.errors import DataError
 from scorecard_core.governance import Champion
-from scorecard_core.governance.contest import relevelled
+from scorecard_core.governance.recalibrating import recalibrated_points
 from scorecard_core.months import parse_month
-from scorecard_core.validation.completion import with_cutoff
+from scorecard_core.validation.completion import with_cutoff, with_grades
 from tasks.project import Project
 from tasks.registry import stored_card
 from tasks.registry.versions import get_version
-from tasks.retraining.challenger import build_challenger
-from tasks.retraining.month import policy_of
+from tasks.retraining.challenger import finish_fit
+from tasks.retraining.pipeline import fit_challenger
 from tasks.warehouse import list_erasures, read_sample, trained_on
 from tasks.warehouse.storage.model_lineage import training_of
 
@@ -45,12 +45,12 @@ def rebuild(project: Project, version: int) -> Card:
         champion = Champion(
             recipe.champion, parent, trained, training=training_of(project, recipe.champion, sample.book)
         )
-        card = relevelled(champion, sample, policy_of(then))
+        card = with_grades(recalibrated_points(champion, sample), loans, then.validation)
     else:
-        fit = build_challenger(then, sample, None if recipe.fresh else parent)
+        fit = finish_fit(then, sample, None, fit_challenger(then, sample, None if recipe.fresh else parent))
         card, loans = fit.card, sample.trained_as(fit.training).train
     # A successor's cut-off is a decision on the record, and how files are read a record of that day's deliveries.
-    if parent and stored.cutoff is not None and stored.cutoff != card.cutoff:
+    if parent and stored.cutoff is not None:
         card = with_cutoff(card, loans, stored.cutoff)
     if parent and stored.grades == parent.grades:
         card = replace(card, grades=parent.grades)

@@ -57,7 +57,7 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
         "raw_counts": raw_counts(fit.card, own.train),
         "changes": _changes(champion, fit.card, sample) if champion else None,
     }
-    compared = champion if champion and champion.can_score and not fit.trial else None
+    compared = champion if champion and champion.can_score and not fit.validation_fit else None
     sections = {key: each for key, each in found.items() if each} | validate(
         fit.card,
         replace(own, in_holdout=sample.in_holdout),
@@ -67,8 +67,8 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
         champion=compared.card if compared else None,
         champion_trained=compared.trained if compared else None,
         by_group=evidence.by_group,
-        cutoff_basis=evidence.candidate.cutoff_basis,
-        trial=(fit.trial.card, sample.trained_as(fit.trial.training)) if fit.trial else None,
+        cutoff_basis=fit.cutoff_basis,
+        trial=(fit.validation_fit.card, sample.trained_as(fit.validation_fit.training)) if fit.validation_fit else None,
     )
     if champion and fit.unseen and fit.unseen.cards:
         sections["swaps"] = swap_findings(
@@ -85,10 +85,10 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
 def committee_findings(project: Project, sample: Sample, evidence: Evidence) -> dict[str, Findings]:
     fit, scoring = evidence.candidate.fit, project.scoring
     holdout = Scored.of(fit.card, sample.holdout)
-    tested = Scored.of(fit.trial.card, sample.holdout) if fit.trial else holdout
+    tested = Scored.of(fit.validation_fit.card, sample.holdout) if fit.validation_fit else holdout
     found = {
         "model": model_facts(project, sample, evidence),
-        "scores": score_findings(tested, "the test card" if fit.trial else "the card"),
+        "scores": score_findings(tested, "the test card" if fit.validation_fit else "the card"),
         "points": points_findings(fit.card, holdout, learned=bool(evidence.candidate.trained[sample.in_holdout].any())),
         "reasons": reason_findings(fit.card, newest_loans(sample), scoring.reason_method, scoring.reasons),
     }

@@ -127,7 +127,9 @@ def _record(
         return record
     gates = {"gates": decision.findings()} if decision.checks else {}
     gates["sign_offs"] = sign_off_findings(month.registry.history)
-    gates |= {"passed_over": decision.passed_over} if decision.passed_over else {}
+    if decision.passed_over:
+        gates["passed_over"] = decision.passed_over
+    proof = {"proof": challenger.proof} if challenger and challenger.proof else {}
     return replace(
         record,
         kind="retrain",
@@ -137,7 +139,7 @@ def _record(
         card=decision.card,
         champion_version=record.version,
         champion=record.card,
-        sections={**gates, **record.sections, **({"proof": challenger.proof} if challenger else {})},
+        sections={**gates, **record.sections, **proof},
     )
 
 
@@ -163,7 +165,7 @@ def _store_version(project: Project, month: Month, decision: Decision, challenge
         created=now(),
         run=run,
         gini=plain(decision.figures["gini"]),
-        proved=not challenger.proof.failed,
+        proved=challenger.proved,
         failed_gates=[*(check.name for check in decision.checks if check.status == "fail"), *decision.held_by],
         recipe=recipe_of(project, month, decision.recalibrated),
     )

@@ -39,7 +39,9 @@ def summary(result: Mapping[str, Any]) -> str:
         lines.append(("Monitoring", f"version {watched['version']} is {_light(result)}"))
         lines += [(colour.title(), reason) for colour in ("red", "amber") for reason in watched[colour]]
     if challenger := result.get("challenger"):
-        whose = " for its recipe (this card has learned from the holdout too)" * (challenger.get("gini_of") == "recipe")
+        whose = ""
+        if challenger.get("gini_of") == "recipe":
+            whose = " for its validation fit (this card has learned from the holdout too)"
         lines.append(("Challenger", f"version {challenger['version']}, holdout Gini {challenger['gini']:.3f}{whose}"))
     if (rates := result.get("approval")) and rates["before"] is not None and result["decision"] == "kept":
         lines.append(("Approval", f"stays at {rates['before']:.1%}; the challenger would approve {rates['after']:.1%}"))

@@ -1,10 +1,14 @@
 """The Prefect tasks of monitoring and retraining."""
 
+from dataclasses import replace
+
 from scorecard_core.findings import Findings
-from scorecard_core.governance.decision import Evidence, weigh
+from scorecard_core.governance.decision import Evidence, evaluate_challenger
+from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample
 from tasks.project import Project
 from tasks.retraining import challenger, month, new_version, report_sections, run_record
+from tasks.retraining.pipeline import PLAIN_STEPS, Steps
 from tasks.steps.base import step
 from tasks.warehouse import outcome_tables
 
@@ -16,13 +20,28 @@ def describe_data(project: Project, sample: Sample, evidence: Evidence | None) -
     return {"data": data, "outcomes": outcome_tables(project, sample.as_of, sample), **about}
 
 
+def _run_other_models(project: Project, sample: Sample, fit: Fit) -> Fit:
+    if not project.models.enabled:
+        return fit
+    from tasks.steps.other_models import run_other_models
+
+    others = run_other_models(project, sample.trained_as(fit.training), fit.card)
+    return replace(fit, card=fit.card if project.card.only else others.card, other_models=dict(others.findings))
+
+
 draw_sample = step("Draw the sample")(month.open_month)
-draw_recent_sample = step("Draw a more recent sample")(month.redraw)
 monitor_champion = step("Monitor the champion")(month.watch_champion)
-fit_challenger = step("Bin and fit the challenger")(challenger.fit_before_holdout)
-set_cutoff = step("Set the cut-off and grades")(challenger.finish_card)
-learn_from_all = step("Learn from the newest loans")(challenger.learn_from_all)
-apply_gates = step("Apply the promotion gates")(weigh)
-validate_challenger = step("Validate the challenger")(report_sections.card_findings)
-prove_exports = step("Prove that the exports agree")(new_version.package)
 write_report = step("Write the report")(run_record.store_run)
+
+LIVE_STEPS = Steps(
+    monitor_champion=monitor_champion,
+    draw_recent_sample=step("Draw a more recent sample")(month.redraw),
+    fit_before_holdout=step("Bin and fit the challenger")(challenger.fit_before_holdout),
+    choose_model=_run_other_models,
+    learn_from_all=step("Learn from the newest loans")(challenger.learn_from_all),
+    set_cutoff=step("Set the cut-off and grades")(challenger.finish_fit),
+    apply_gates=step("Apply the promotion gates")(evaluate_challenger),
+    validate_challenger=step("Validate the challenger")(report_sections.card_findings),
+    make_version=step("Prove that the exports agree")(new_version.package),
+)
+TRIAL_STEPS = replace(LIVE_STEPS, monitor_champion=PLAIN_STEPS.monitor_champion, make_version=None)

@@ -75,8 +75,8 @@ def test_the_moved_level_brought_a_recalibration_that_rebuilds(replayed):
 def test_a_failing_champion_shortens_the_holdout(replayed):
     runs = all_runs(load_project(replayed[0]))
     assert runs[0].settings["holdout"]["months"] is None
-    hastened = [run for run in runs if run.settings["holdout"]["months"]]
-    assert hastened and all(150 <= run.sample["holdout_bads"] < 400 and run.light != "green" for run in hastened)
+    shortened = [run for run in runs if run.settings["holdout"]["months"]]
+    assert shortened and all(150 <= run.sample["holdout_bads"] < 400 and run.light != "green" for run in shortened)
 
 
 def test_realised_figures_are_those_of_the_next_months_loans(replayed):

@@ -9,7 +9,7 @@ from scorecard_core.card.card import NO_BETTER_THAN_CHANCE, Verdict
 from scorecard_core.governance import Champion, Change, History, Policy, PromotionSettings, decide
 from scorecard_core.governance.champion import watch
 from scorecard_core.governance.realised import realised
-from scorecard_core.governance.replay import Month, Replay
+from scorecard_core.governance.replay import Replay, ReplayedMonth
 from scorecard_core.loans import Loans
 from scorecard_core.monitoring.performance import Approved
 from scorecard_core.months import month_label
@@ -223,7 +223,7 @@ def test_a_backtest_takes_no_change_of_level_for_a_change_of_ranking(card):
     first, *rest = card.characteristics
     lower = replace(first, bins=tuple(replace(each, points=each.points - 40) for each in first.bins))
     moved = replace(card, characteristics=(lower, *rest))
-    months = [Month(m, "", "", None, None, None, 1 + (m > START + 4), None) for m in range(START, NOW)]
+    months = [ReplayedMonth(m, "", "", None, None, None, 1 + (m > START + 4), None) for m in range(START, NOW)]
     found = realised(Replay(policy(), months, [card, moved]), SAMPLE.book)
     assert found.tables["strategies"]["gini"].nunique() == 1 and "no clear difference" in found.checks[0].detail
 

@@ -11,7 +11,9 @@ from scorecard_core.errors import TooFewLoans
 from scorecard_core.findings import Check, Findings
 from scorecard_core.fitting import fit_card
 from scorecard_core.governance import Champion, Change, History, Policy, PromotionSettings, decide, require_enough
-from scorecard_core.governance.decision import verdict, weigh
+from scorecard_core.governance.cutoff import set_cutoff
+from scorecard_core.governance.decision import evaluate_challenger, verdict
+from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.monitoring import current_light
 from scorecard_core.months import month_label
@@ -183,7 +185,7 @@ def test_too_few_loans_names_the_setting(steady):
 )
 def test_what_the_registry_knows_keeps_the_champion_against_a_better_card(steady, known, history, gate, words):
     sample, card, weak = steady
-    evidence = weigh(card, sample, weak, history, policy())
+    evidence = evaluate_challenger(set_cutoff(Fit(card), sample, weak, policy()), sample, weak, history, policy())
     assert evidence.candidate.passes
     decision = verdict(replace(evidence, **known), policy())
     assert decision.outcome == "kept" and words in decision.reasons[0]

@@ -12,7 +12,7 @@ from tasks.desk.editor import serving_editor
 from tasks.desk.session import Session
 from tasks.desk.view import view_of
 from tasks.project import load_project
-from tasks.retraining.challenger import build_challenger
+from tasks.retraining.pipeline import fit_challenger
 from tasks.runtime.addresses import listen
 from tests.lenders import Lender
 
@@ -67,7 +67,7 @@ def test_a_retrain_gives_the_card_that_was_shown(opened, sections):
     session.review()
     session.save()
     project = load_project(session.project.file)
-    assert points(build_challenger(project, session.sample, session.first.card).card) == points(shown)
+    assert points(fit_challenger(project, session.sample, session.first.card).card) == points(shown)
     assert points(Session(project, None).draft.card) == points(shown)
 
 

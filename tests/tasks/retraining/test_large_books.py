@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from flows.challenge import challenge
 from scorecard_core.loans import Loans
 from scorecard_core.record import RunRecord
 from scorecard_core.simulation import known_at, simulate_loans
@@ -15,7 +14,9 @@ from scorecard_core.validation.scored import Scored
 from tasks.registry.state import Registry
 from tasks.retraining.challenger import fit_card_of
 from tasks.retraining.month import Month, open_month, policy_of
+from tasks.retraining.pipeline import run_month
 from tasks.runtime.scale_out import keeping_clusters, on_partitions
+from tasks.steps.retraining import TRIAL_STEPS
 from tasks.warehouse import outcome_tables, read_sample
 from tests.lenders import DATED, DEFAULTS, Lender
 
@@ -42,8 +43,8 @@ def loaded(folder):
 
 
 def judged(project, month):
-    evidence, sections = challenge(project, month, policy_of(project))
-    return RunRecord("retrain", "test", None, card=evidence.candidate.card, sections=sections)
+    done = run_month(project, month, policy_of(project), TRIAL_STEPS)
+    return RunRecord("retrain", "test", None, card=done.decision.card, sections=done.sections)
 
 
 def test_a_disk_backed_month_equals_one_in_memory(lender, tmp_path, monkeypatch):

@@ -8,15 +8,16 @@ import pytest
 
 from scorecard_core.governance import Champion, History
 from scorecard_core.governance.champion import watch
-from scorecard_core.governance.decision import verdict, weigh
+from scorecard_core.governance.decision import evaluate_challenger, verdict
 from scorecard_core.governance.replay import Replay
 from scorecard_core.learning.unseen import cross_fitted
 from scorecard_core.metrics import gini
 from scorecard_core.months import months_of, parse_month
 from scorecard_core.simulation import known_at, simulate_loans
 from tasks.backtesting.replay import replay_month
-from tasks.retraining.challenger import build_challenger, starting_point
+from tasks.retraining.challenger import finish_fit, starting_point
 from tasks.retraining.month import policy_of
+from tasks.retraining.pipeline import fit_challenger
 from tasks.retraining.report_sections import card_findings
 from tasks.warehouse import read_sample, record_use, trained_on
 from tasks.warehouse.storage.model_lineage import training_of
@@ -39,6 +40,10 @@ def lender_of(folder, loans, month=None, features=FEATURES, **sample):
     return lender
 
 
+def first_card(project, sample):
+    return finish_fit(project, sample, None, fit_challenger(project, sample))
+
+
 def is_bad(loans):
     return (months_of(loans["default_date"]) <= months_of(loans["originated"]) + WINDOW).fillna(False).to_numpy(float)
 
@@ -55,7 +60,7 @@ def lender(tmp_path_factory):
 @pytest.fixture(scope="module")
 def first(lender):
     sample = lender.sample("2024-03")
-    return sample, build_challenger(lender.project, sample, None)
+    return sample, first_card(lender.project, sample)
 
 
 def test_a_young_loan_counts_as_a_bad_or_as_the_share_of_the_risk_that_it_has_lived_through(first):
@@ -78,14 +83,14 @@ def test_the_three_choices_differ_only_in_what_the_serving_card_learns(lender, f
         project = lender.project.model_copy(update={"sample": lender.project.sample.parse({"learn_from": choice})})
         samples[choice] = own = read_sample(project, sample.as_of)
         assert own.counts() == sample.counts() and own.fingerprint == sample.fingerprint
-        assert build_challenger(project, own, None).validated.card == fit.trial.card != fit.card
+        assert first_card(project, own).validated.card == fit.validation_fit.card != fit.card
     assert samples["before_holdout"].learnable is None
     assert (samples["mature"].learnable.used == sample.in_train | sample.in_holdout).all()
 
 
 def test_later_data_changes_nothing(tmp_path, first):
     then = lender_of(tmp_path, LOANS, "2024-03")
-    assert build_challenger(then.project, then.sample("2024-03"), None).card == first[1].card
+    assert first_card(then.project, then.sample("2024-03")).card == first[1].card
 
 
 @pytest.mark.parametrize("risk", [1, 4])
@@ -93,22 +98,22 @@ def test_the_mean_pd_is_right_when_most_loans_are_young(tmp_path, risk):
     loans = simulate_loans("2023-01", 11, 2500, window_months=WINDOW, seed=risk)
     loans = loans[(is_bad(loans) == 1) | (np.random.default_rng(0).random(len(loans)) < 1 / risk)]
     own = lender_of(tmp_path, loans, "2023-11")
-    card = build_challenger(own.project, own.sample("2023-11"), None).card
+    card = first_card(own.project, own.sample("2023-11")).card
     assert pds(card, loans).mean() == pytest.approx(is_bad(loans).mean(), rel=0.05)
 
 
 def test_defaults_that_were_never_reported_on_young_loans_do_not_lower_the_pd(lender):
     sample = lender.sample("2023-12")
     silent = replace(sample.learnable, bad=np.where(sample.learnable.young, 0, sample.learnable.bad))
-    fit = build_challenger(lender.project, replace(sample, learnable=silent), None)
+    fit = first_card(lender.project, replace(sample, learnable=silent))
     assert fit.level_shift < 0 and pds(fit.card, LOANS).mean() == pytest.approx(is_bad(LOANS).mean(), rel=0.12)
 
 
 def test_old_months_fade_only_when_the_data_shows_drift(tmp_path, first):
     changed = lender_of(tmp_path, simulate_loans("2023-01", 20, 800, window_months=WINDOW, change_from="2024-01"))
     sample, later = changed.sample("2024-08"), simulate_loans("2025-01", 1, 20_000, change_from="2024-01", seed=5)
-    fit = build_challenger(changed.project, sample, None)
-    kept = build_challenger(changed.set(sample={"learn_from": "all", "half_life": "never"}).project, sample, None)
+    fit = first_card(changed.project, sample)
+    kept = first_card(changed.set(sample={"learn_from": "all", "half_life": "never"}).project, sample)
     assert first[1].half_life is None and kept.half_life is None and fit.half_life <= 6
     assert gini(is_bad(later), pds(fit.card, later)) > gini(is_bad(later), pds(kept.card, later)) + 0.015
     assert pds(fit.card, later).mean() == pytest.approx(is_bad(later).mean(), rel=0.15)
@@ -139,9 +144,9 @@ def test_the_warehouse_recalls_the_young_loans_and_they_count_for_the_lights_onc
 
 def test_the_report_says_what_was_validated_and_what_serves(lender, first):
     (sample, fit), policy = first, policy_of(lender.project)
-    evidence = weigh(fit, sample, None, History(), policy)
+    evidence = evaluate_challenger(fit, sample, None, History(), policy)
     sections, decision = card_findings(sample, evidence, policy), verdict(evidence, policy)
-    honest = gini(sample.holdout.bad, pds(fit.trial.card, sample.holdout.columns))
+    honest = gini(sample.holdout.bad, pds(fit.validation_fit.card, sample.holdout.columns))
     assert decision.figures["gini"] == pytest.approx(honest) == sections["ranking"].figures["holdout_gini"]
     assert sections["ranking"].title.startswith("Test card") and "flatter" in sections["cutoff"].summary
     assert sections["cutoff"].figures["cutoff"] == decision.card.cutoff == fit.card.cutoff

@@ -9,7 +9,7 @@ from scorecard_core.validation.scored import Scored
 _HAS_MOVED = 0.002
 
 
-def levelled(card: Card, sample: Sample, counted: Training) -> tuple[Card, float]:
+def intercept_recalibrated(card: Card, sample: Sample, counted: Training) -> tuple[Card, float]:
     """The card at today's level, and the points by which it moved. ``counted`` are its loans before any fading.
 
     The latest mature loans are heard alone, and with the young ones; the higher risk stands. So defaults that are

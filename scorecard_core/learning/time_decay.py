@@ -19,7 +19,7 @@ _JUDGED_MONTHS = 18
 _STRETCH, _RESHAPE = 0.3, 0.05  # in log odds: how far a characteristic's points may stretch, and one bin's move alone
 
 
-def faded(training: Training, book: Loans, half_life: float | None) -> Training:
+def decayed(training: Training, book: Loans, half_life: float | None) -> Training:
     if half_life is None or np.isnan(months := book.month[training.used]).all():
         return training
     age = np.maximum(np.nan_to_num(np.nanmax(months) - book.month), 0)

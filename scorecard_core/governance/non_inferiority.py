@@ -19,7 +19,7 @@ from scorecard_core.monitoring import Monitoring
 _BECOME_UNREADABLE = 0.05
 
 
-def relief_gates(fit: Fit, sample: Sample, champion: Champion, unseen: Unseen, policy: Policy) -> list[Check]:
+def non_inferiority_gates(fit: Fit, sample: Sample, champion: Champion, unseen: Unseen, policy: Policy) -> list[Check]:
     """Without the second gate, a drift that no card has yet learned would change the champion every month."""
     newest, margin = newest_loans(sample), policy.promotion.no_worse_margin
     loans, today = unseen.loans, partial(_scores_today, loans=unseen.loans, newest=newest)

@@ -1,0 +1,90 @@
+"""Running the gates: which of them the challenger must pass, and which card is put forward."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from scorecard_core.findings import Check
+from scorecard_core.governance.approvals import newest_loans
+from scorecard_core.governance.candidate import Candidate
+from scorecard_core.governance.champion import Champion, Policy
+from scorecard_core.governance.comparison import Comparison, challenger_on_holdout, champion_on_holdout, compare
+from scorecard_core.governance.expected_gain import expected_gain, promised_gain
+from scorecard_core.governance.gates import absolute_gates, cooling_off, gain_gates, nothing_to_compare_on
+from scorecard_core.governance.history import History
+from scorecard_core.governance.non_inferiority import non_inferiority_gates
+from scorecard_core.governance.recalibrating import level_is_off, recalibrated_candidate
+from scorecard_core.learning.fit import Fit
+from scorecard_core.loans import Sample
+
+
+def run_gates(fit: Fit, sample: Sample, champion: Champion | None, history: History, policy: Policy) -> Candidate:
+    """Put a challenger that is ready to serve to the gates. ``history`` is that of the champions up to this month."""
+    settings, measure = policy.promotion, challenger_on_holdout(fit, sample, policy)
+    figures = {"gini": measure.figures.holdout_gini, "train_gini": measure.figures.train_gini}
+    entry = Candidate(fit, sample.trained_as(fit.training).in_train, fit.training, figures)
+    if champion is None:
+        return entry.with_gates(absolute_gates(measure, None, settings), "The first champion passed the gates.")
+
+    champion_measure = champion_on_holdout(champion, sample, policy)
+    comparison = compare(fit, sample, champion, (measure, champion_measure), policy)
+    entry = replace(entry, figures=figures | comparison.figures, champion_measure=champion_measure)
+    absolute = absolute_gates(comparison.challenger, comparison.champion, settings)
+    if champion.unfit:
+        return entry.with_gates(
+            absolute, f"{champion.unfit} So the challenger had only to pass the gates for every card."
+        )
+
+    failing = bool(champion.red) and settings.when_red != "keep"
+    if comparison.test is None:
+        refused = entry.with_gates([nothing_to_compare_on(comparison.unseen.loans, settings), *absolute])
+        return _against_a_red_champion(refused, refused, champion, sample, comparison, policy) if failing else refused
+
+    gains, merit = _superiority_gates(fit, champion, sample, comparison, policy)
+    if not failing:
+        waiting = cooling_off(history.months_since_change(sample.as_of), settings)
+        return entry.with_gates([*absolute, *gains, waiting], merit)
+    if (better := entry.with_gates([*absolute, *gains], merit)).passes:
+        return better
+    margins = non_inferiority_gates(fit, sample, champion, comparison.unseen, policy)
+    merit = f"The champion is red, and the challenger is no worse. {margins[0].detail}"
+    no_worse = entry.with_gates([*absolute, *_not_needed(gains), *margins], merit)
+    refused = entry.with_gates([*absolute, *gains, *margins])
+    return _against_a_red_champion(no_worse, refused, champion, sample, comparison, policy)
+
+
+def _superiority_gates(
+    fit: Fit, champion: Champion, sample: Sample, comparison: Comparison, policy: Policy
+) -> tuple[list[Check], str]:
+    """The gates by which the challenger beats the champion, and what to say if it does."""
+    test, loans = comparison.test, comparison.unseen.loans
+    assert test is not None
+    if fit.validation_fit:
+        promised = promised_gain(fit.card, champion.card, newest_loans(sample))
+        gain = expected_gain(test, promised, loans, policy.promotion)
+        return [gain], f"The challenger is worth the change. {gain.detail}"
+    merit = (
+        f"The challenger beat the champion: Gini {test.gini_a:.3f} against {test.gini_b:.3f} on "
+        f"{len(loans):,} loans that neither was trained on (p = {test.p_value:.2g})."
+    )
+    return gain_gates(test, len(loans), policy.promotion), merit
+
+
+def _not_needed(gates: Sequence[Check]) -> list[Check]:
+    return [
+        replace(each, status="not_evaluated", detail=f"Not needed: the champion is red. {each.detail}")
+        for each in gates
+    ]
+
+
+def _against_a_red_champion(
+    no_worse: Candidate, refused: Candidate, champion: Champion, sample: Sample, comparison: Comparison, policy: Policy
+) -> Candidate:
+    """A challenger that has not won may serve for being ``no_worse``, or give way to the champion's recalibration.
+
+    One whose own level is off cures less than a recalibration. ``refused`` is the same card with every gate it failed.
+    """
+    cures = no_worse.passes and not level_is_off(comparison.challenger, policy)
+    may_recalibrate = policy.promotion.when_red == "replace_or_recalibrate"
+    if may_recalibrate and not cures and (recalibrated := recalibrated_candidate(champion, sample, refused, policy)):
+        return recalibrated
+    return no_worse if no_worse.passes else refused

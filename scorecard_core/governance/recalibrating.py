@@ -1,0 +1,62 @@
+"""The champion with its intercept recalibrated: the cure for a card that still ranks, but at the wrong level."""
+
+from dataclasses import replace
+
+from scorecard_core.card import Card
+from scorecard_core.findings import Check, Findings
+from scorecard_core.fitting import recalibrate
+from scorecard_core.governance.candidate import Candidate
+from scorecard_core.governance.champion import Champion, Policy
+from scorecard_core.governance.cutoff import ready_to_serve
+from scorecard_core.governance.gates import Measure, least_gini
+from scorecard_core.learning.fit import Fit
+from scorecard_core.loans import Sample, Training
+
+
+def recalibration(champion: Champion, sample: Sample, policy: Policy) -> Card:
+    """The champion with its level moved to that of the latest mature loans. It ranks exactly as before."""
+    return _recalibrated_fit(champion, sample, policy).card
+
+
+def _recalibrated_fit(champion: Champion, sample: Sample, policy: Policy) -> Fit:
+    return ready_to_serve(Fit(recalibrated_points(champion, sample)), sample, champion, policy)
+
+
+def recalibrated_points(champion: Champion, sample: Sample) -> Card:
+    """The recalibration before its grades and cut-off are set."""
+    recent = sample.book.where(sample.in_holdout & ~champion.knew_outcome)
+    return recalibrate(champion.card, recent.columns, recent.bad, recent.weight)
+
+
+def level_is_off(measure: Measure, policy: Policy) -> bool:
+    limits = policy.monitoring
+    return (
+        measure.figures.calibration_p <= limits.significance and measure.calibration_error >= limits.calibration.amber
+    )
+
+
+def recalibrated_candidate(
+    champion: Champion, sample: Sample, passed_over: Candidate, policy: Policy
+) -> Candidate | None:
+    """The champion's recalibration, if its level is what has gone wrong and it still ranks well enough."""
+    if (measure := passed_over.champion_measure) is None:
+        return None
+    figures, ranking = measure.figures, least_gini(measure, policy.promotion)
+    if not level_is_off(measure, policy) or ranking.status == "fail":
+        return None
+    off = f"The latest mature loans had {figures.calibration_ratio:.2f} times the bads that the champion predicted."
+    level = Check("Level has moved", "pass", off, measure.calibration_error, policy.monitoring.calibration.amber)
+    training = None
+    if champion.training:
+        counted = Training.on(sample.book, sample.in_holdout & ~champion.knew_outcome)
+        training = replace(counted, young=champion.training.young & ~sample.in_holdout)
+    return Candidate(
+        _recalibrated_fit(champion, sample, policy),
+        champion.trained | sample.in_holdout,
+        training,
+        {"gini": figures.holdout_gini, "train_gini": figures.train_gini, "champion_gini": figures.holdout_gini},
+        (ranking, level),
+        f"The champion is red and the new card did not pass, so the champion was recalibrated. {off}",
+        Findings("Gates of the card that was passed over", figures=passed_over.figures, checks=passed_over.checks),
+        measure,
+    )
