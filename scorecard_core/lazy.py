@@ -1,11 +1,10 @@
 """Package exports that are imported on first use, so that a command pays only for the libraries it needs."""
 
 import ast
-import sys
+import inspect
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 
@@ -17,10 +16,11 @@ def exports(package: str) -> Callable[[str], Any]:
     """
 
     def find(name: str) -> Any:
-        if name not in sys.modules[package].__all__:
+        module = import_module(package)
+        if name not in module.__all__:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         value = getattr(import_module(_homes(package)[name]), name)
-        setattr(sys.modules[package], name, value)
+        setattr(module, name, value)
         return value
 
     return find
@@ -28,5 +28,6 @@ def exports(package: str) -> Callable[[str], Any]:
 
 @cache
 def _homes(package: str) -> dict[str, str]:
-    nodes = ast.walk(ast.parse(Path(str(sys.modules[package].__file__)).read_bytes()))
+    """The module that each name comes from. The imports are read, as lazy-loader reads a stub's, and not run."""
+    nodes = ast.walk(ast.parse(inspect.getsource(import_module(package))))
     return {each.name: str(node.module) for node in nodes if isinstance(node, ast.ImportFrom) for each in node.names}
