@@ -1,6 +1,7 @@
 import gc
 import os
 import shlex
+import signal
 import socket
 import subprocess
 import sys
@@ -20,6 +21,18 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=30, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """A background job ignores SIGINT, and so would each process that a test starts and then interrupts.
+
+    A handler, unlike ignoring or blocking, is not inherited. One that does nothing leaves this process as it was.
+    """
+    sent_by_tests = {signal.SIGINT, signal.SIGTERM}
+    for number in sent_by_tests:
+        if signal.getsignal(number) is signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, sent_by_tests)
 
 
 def pytest_collection_modifyitems(items):

@@ -67,6 +67,13 @@ with helped_with([WORK]):
             run.kill()
 
 
+def test_the_tests_can_stop_a_run_though_they_were_started_with_signals_ignored():
+    test = f"{__file__}::{test_it_writes_nothing_more_once_the_run_is_stopped.__name__}"
+    ignoring = ["sh", "-c", 'trap "" INT TERM; exec "$@"', "sh"]
+    done = subprocess.run([*ignoring, sys.executable, "-m", "pytest", "-q", test], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
 def test_a_module_that_does_not_load_fails_in_the_caller_with_its_own_error():
     with helped_with(["tests.no_such_module"]), pytest.raises(ModuleNotFoundError, match="no_such_module"):
         Aside("tests.no_such_module").work()
