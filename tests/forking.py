@@ -1,7 +1,8 @@
 """The ``scorecard`` command, forked from a process that has loaded its libraries: they are most of a small run's time.
 
-Each call still has a process of its own, with the caller's folder, environment, streams and umask. The tests of the
-demo, the servers and the imports start the installed command instead.
+Each call still has a process of its own, with the caller's folder, environment, streams and umask. What a command
+leaves to its helper process is not loaded here, so it starts a real one. The tests of the demo, the servers and the
+imports start the installed command instead.
 """
 
 import json
@@ -15,11 +16,9 @@ def serve(listener):
     import gc
     from importlib import import_module
 
-    from flows.commands.calling import GATE, MLFLOW, PICTURES
-
     gc.disable()
     libraries = "flows.cli flows.monthly prefect.flow_engine tasks.reports.writing tasks.serving.proof"
-    for library in (*GATE, *MLFLOW, *PICTURES, *libraries.split()):
+    for library in libraries.split():
         import_module(library)
     gc.freeze()
     gc.enable()
