@@ -9,6 +9,7 @@ from hashlib import blake2b
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.optimize import brentq
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Axis
@@ -79,15 +80,7 @@ class Book:
     def intercept(self, log_odds: Floats) -> float:
         """What to add to `log_odds` so that the expected bads are the observed bads."""
         low, high = self.log_odds - float(log_odds.max()), self.log_odds - float(log_odds.min())
-        shift = self.log_odds - float(np.average(log_odds, weights=self.weight))
-        while high - low > 1e-9:
-            excess, variance = (float(part.sum()) for part in self.slopes(log_odds + shift))
-            if abs(excess) < 1e-9 * variance:
-                break
-            low, high = (shift, high) if excess > 0 else (low, shift)
-            newton = shift + excess / max(variance, 1e-300)
-            shift = newton if low < newton < high else (low + high) / 2
-        return shift
+        return float(brentq(_excess_bads, low - 1, high + 1, args=(self, log_odds), xtol=1e-13))
 
     def draw(self, curvature: Floats, rows: int = _CROSSED_ROWS) -> tuple[NDArray[np.intp], Floats]:
         """About `rows` rows, drawn in proportion to their curvature, and the curvature that each stands for."""
@@ -106,6 +99,13 @@ def spans_of(sizes: Sequence[int]) -> list[slice]:
     """Consecutive slices of these sizes."""
     ends = np.cumsum(sizes, dtype=int).tolist()
     return [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+
+
+def _excess_bads(shift: float, book: Book, log_odds: Floats) -> float:
+    def of(rows: slice) -> float:
+        return float(book.weight[rows] @ (book.bad[rows] - probability(log_odds[rows] + shift)))
+
+    return sum(each(of, blocks(len(book))))
 
 
 def _held_keys(

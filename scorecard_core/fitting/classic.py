@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Verdict
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.admission import admitted
@@ -12,7 +13,6 @@ from scorecard_core.fitting.candidates import Candidate, Fitted, Selection, drop
 from scorecard_core.fitting.categories import is_wide, pooled
 from scorecard_core.fitting.constraints import against_the_trend
 from scorecard_core.fitting.interactions import find_grids
-from scorecard_core.fitting.newton import Maximum
 from scorecard_core.fitting.settings import CardSettings
 from scorecard_core.fitting.stepwise import WoeTable, select
 
@@ -32,11 +32,11 @@ def fit_classic(book: Book, candidates: list[Candidate], settings: CardSettings)
     def without(refused: Collection[str]) -> Selection:
         left_out = [dropped(each.variable, "") for each in binned if each.variable.name in refused]
         pool = [each for each in binned if each.variable.name not in refused]
-        selection, fit = _selected(book, pool, settings)
+        selection, log_odds = _selected(book, pool, settings)
         if settings.interactions.find or settings.interactions.pairs:
             by_name = {each.variable.name: each for each in fine}
             ranked = [by_name.pop(each.candidate.variable.name) for each in selection.kept]
-            grids = find_grids(book, ranked, list(by_name.values()), fit.log_odds, settings.interactions)
+            grids = find_grids(book, ranked, list(by_name.values()), log_odds, settings.interactions)
             selection = _selected(book, pool + grids, settings)[0]
         return Selection(selection.kept, [*selection.dropped, *left_out])
 
@@ -48,7 +48,7 @@ def refit_classic(book: Book, candidates: list[Candidate], settings: CardSetting
     table = WoeTable(book, candidates)
     places = [place for place, woe in enumerate(table.woe) if np.ptp(woe[candidates[place].variable.loans > 0]) > 0]
     coefficients = np.zeros(len(candidates))
-    coefficients[places] = table.fit(places).coefficients[1:]
+    coefficients[places] = table.logit(places).fit().estimate[1:]
     if settings.selection.check_signs and coefficients.max() > 0:
         raise FitError(
             f"On the champion's bins, the coefficient of '{table.names[coefficients.argmax()]}' now runs against its "
@@ -68,19 +68,20 @@ def _without_rare_categories(candidate: Candidate) -> Candidate:
     return pooled(candidate, max(least, 0.005 * loans) if is_wide(variable) else least)
 
 
-def _selected(book: Book, candidates: Sequence[Candidate], settings: CardSettings) -> tuple[Selection, Maximum]:
+def _selected(book: Book, candidates: Sequence[Candidate], settings: CardSettings) -> tuple[Selection, Floats]:
+    """What the stepwise search keeps and drops, and each row's log-odds under it."""
     table = WoeTable(book, candidates)
     places, fit, reasons = select(table, settings.selection, settings.max_characteristics)
-    wald = fit.coefficients[1:] ** 2 / fit.covariance.diagonal()[1:]
+    wald = fit.estimate[1:] ** 2 / fit.covariance.diagonal()[1:]
     kept = []
     for rank in np.argsort(-wald, kind="stable"):
         how = "forced by the analyst" if table.forced[places[rank]] else "selected"
         reason = f"{how}; Wald chi-square {wald[rank]:,.1f}"
-        kept.append(_fitted(table, places[rank], fit.coefficients[rank + 1], reason))
+        kept.append(_fitted(table, places[rank], fit.estimate[rank + 1], reason))
     verdicts = [
         Verdict(table.names[place], False, reason, round(table.iv[place], 6)) for place, reason in reasons.items()
     ]
-    return Selection(kept, verdicts), fit
+    return Selection(kept, verdicts), table.logit(places).log_odds(fit.estimate)
 
 
 def _fitted(table: WoeTable, place: int, coefficient: float, reason: str) -> Fitted:

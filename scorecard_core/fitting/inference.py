@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Card, Characteristic
 from scorecard_core.card.values import as_numbers, column_of
 from scorecard_core.errors import DataError, FitError, TooFewLoans
-from scorecard_core.fitting.book import Book, probability
-from scorecard_core.fitting.newton import maximise, moments
+from scorecard_core.fitting.book import probability
+from scorecard_core.fitting.logit import Logit, moments
 from scorecard_core.fitting.outcomes import checked_inputs
 from scorecard_core.fitting.variable import Codes
 from scorecard_core.threads import threaded
@@ -82,23 +82,25 @@ def _counted(outcome: Floats, weights: Floats) -> np.ndarray | slice:
 def _fitted(predictors: Floats, names: list[str], bad: Floats, weights: Floats) -> LogitFit:
     if bad.all() or not bad.any():
         raise TooFewLoans("A logit needs both goods and bads. Check the definition of bad.")
-    book = Book(bad, weights, lot=np.zeros(0))
+    logit = Logit.of(predictors.T, bad, weights, names)
     with threaded(len(bad)):
-        maximum = maximise(book, lambda rows: predictors[:, rows], names, _rough_start(book, predictors, names))
+        results, basis = logit.glm(_rough_start(predictors, names, bad, weights))
         means = (predictors @ weights / weights.sum())[:, None]
         correlations = moments(lambda rows: predictors[:, rows] - means, weights, weights)[1][1:, 1:]
     correlations /= np.sqrt(np.outer(correlations.diagonal(), correlations.diagonal()))
-    coefficients, errors = maximum.coefficients, np.sqrt(maximum.covariance.diagonal())
+    tests = results.t_test(basis)
+    coefficients, z = np.ravel(tests.effect), np.ravel(tests.tvalue)
     with np.errstate(over="ignore"):
-        odds_ratio, low, high = np.exp(coefficients + np.outer([0, ndtri(0.025), ndtri(0.975)], errors))
-    slope = book.slopes(maximum.log_odds)[1].sum() / weights.sum()
+        odds_ratio, (low, high) = np.exp(coefficients), np.exp(tests.conf_int()).T
+    # statsmodels' marginal effects and VIF take no account of weights.
+    slope = np.average(results.mu * (1 - results.mu), weights=weights)
     terms = {
         "term": [INTERCEPT, *names],
         "coefficient": coefficients,
-        "se": errors,
-        "z": coefficients / errors,
-        "wald": (coefficients / errors) ** 2,
-        "p_value": chdtrc(1, (coefficients / errors) ** 2),
+        "se": np.ravel(tests.sd),
+        "z": z,
+        "wald": z**2,
+        "p_value": np.ravel(tests.pvalue),
         "odds_ratio": odds_ratio,
         "odds_ratio_low": low,
         "odds_ratio_high": high,
@@ -109,19 +111,18 @@ def _fitted(predictors: Floats, names: list[str], bad: Floats, weights: Floats) 
         pd.DataFrame(terms),
         pd.DataFrame(correlations, index=names, columns=names),
         float(weights.sum()),
-        maximum.log_likelihood,
-        book.log_likelihood(np.full(len(book), book.log_odds)),
+        float(results.llf),
+        logit.book.log_likelihood(np.full(len(bad), logit.book.log_odds)),
     )
 
 
-def _rough_start(book: Book, predictors: Floats, names: list[str]) -> Floats | None:
+def _rough_start(predictors: Floats, names: list[str], bad: Floats, weights: Floats) -> Floats | None:
     """The fit on a part of a large book, which halves the passes over the whole."""
-    every = len(book) // _ROUGH_LOANS
-    if every < 3 or min(book.bad[::every].sum(), (1 - book.bad[::every]).sum()) < 100:
+    every = len(bad) // _ROUGH_LOANS
+    if every < 3 or min(bad[::every].sum(), (1 - bad[::every]).sum()) < 100:
         return None
-    part, own = Book(book.bad[::every], book.weight[::every], book.lot), np.ascontiguousarray(predictors[:, ::every])
     try:
-        return maximise(part, lambda rows: own[:, rows], names).coefficients
+        return Logit.of(predictors[:, ::every].T, bad[::every], weights[::every], names).fit().estimate
     except FitError:
         return None
 

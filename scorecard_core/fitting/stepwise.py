@@ -10,15 +10,16 @@ from scorecard_core.binning.woe import Floats, weight_of_evidence
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate, cannot_be_forced
-from scorecard_core.fitting.newton import Maximum, Predictors, maximise, moments
+from scorecard_core.fitting.logit import Logit, Predictors, moments
 from scorecard_core.fitting.settings import SelectionSettings
 from scorecard_core.fitting.variable import Variable, host_of_missing
+from scorecard_core.newton import Maximum
 
 _WRONG_SIGN = "given the others, its coefficient runs against its WoE"
 
 
 class WoeTable:
-    """Binned variables as WoE columns, known by their place. The columns are never held in full."""
+    """Binned variables as WoE columns, known by their place. The columns are made when they are needed."""
 
     def __init__(self, book: Book, candidates: Sequence[Candidate]) -> None:
         self.book, self.candidates = book, candidates
@@ -37,8 +38,8 @@ class WoeTable:
 
         return block
 
-    def fit(self, places: Sequence[int], start: Floats | None = None) -> Maximum:
-        return maximise(self.book, self.predictors(places), [self.names[place] for place in places], start)
+    def logit(self, places: Sequence[int]) -> Logit:
+        return Logit(self.book, self.predictors(places), [self.names[place] for place in places])
 
     def correlations(self, places: Sequence[int]) -> Floats:
         """Between these places; zero for all others."""
@@ -63,8 +64,8 @@ def select(table: WoeTable, rules: SelectionSettings, most: int) -> tuple[list[i
         search.restart(pool)
     while search.remove(weak_too=rules.direction in ("backward", "stepwise")):
         pass
-    if rules.check_signs and (search.fit.coefficients[1:] > 0).any():
-        name = table.names[search.places[int(search.fit.coefficients[1:].argmax())]]
+    if rules.check_signs and (search.fit.estimate[1:] > 0).any():
+        name = table.names[search.places[int(search.fit.estimate[1:].argmax())]]
         raise FitError(
             f"'{name}' is forced into the card, but {_WRONG_SIGN}. Stop forcing it or a variable like it, or set "
             "card.selection.check_signs to false."
@@ -146,7 +147,7 @@ class _Search:
         self._visited: set[frozenset[int]] = set()
 
     def restart(self, places: list[int]) -> None:
-        self.places, self.fit = places, self._table.fit(places)
+        self.places, self.fit = places, self._table.logit(places).fit()
 
     def add(self) -> bool:
         """Add the most promising variable that earns its place, if there is one."""
@@ -154,7 +155,8 @@ class _Search:
         outside = [place for place in outside if place not in self.places]
         if not outside or len(self.places) >= self._most:
             return False
-        inside, slopes = len(self.places) + 1, self._table.book.slopes(self.fit.log_odds)
+        inside = len(self.places) + 1
+        slopes = self._table.book.slopes(self._table.logit(self.places).log_odds(self.fit.estimate))
         gradient, information = moments(self._table.predictors(self.places + outside), *slopes)
         shared = information[inside:, :inside]
         own = information.diagonal()[inside:] - (shared @ self.fit.covariance * shared).sum(axis=1)
@@ -168,7 +170,7 @@ class _Search:
                 continue
             self.reasons.pop(outside[rank], None)
             self._visited.add(frozenset(places))
-            fit = self._table.fit(places, np.append(self.fit.coefficients, 0.0))
+            fit = self._table.logit(places).fit(np.append(self.fit.estimate, 0.0))
             if self._overturns_a_forced_sign(fit):
                 self.reasons[outside[rank]] = "it would turn the sign of a forced variable"
             elif 2 * (fit.log_likelihood - self.fit.log_likelihood) * self._table.favour[places[-1]] > self._needed:
@@ -182,14 +184,14 @@ class _Search:
         if not optional:
             return False
         favour = np.append(1, self._table.favour[self.places])
-        z = self.fit.coefficients * np.sqrt(favour / self.fit.covariance.diagonal())
+        z = self.fit.estimate * np.sqrt(favour / self.fit.covariance.diagonal())
         wrong = self._rules.check_signs and z[optional].max() > 0
         rank = optional[int(z[optional].argmax() if wrong else np.abs(z[optional]).argmin())]
         must = wrong or len(self.places) > self._most
         if not must and not (weak_too and z[rank] ** 2 < 2 * self._needed):
             return False
         places = self.places[: rank - 1] + self.places[rank:]
-        fit = self._table.fit(places, np.delete(self.fit.coefficients, rank))
+        fit = self._table.logit(places).fit(np.delete(self.fit.estimate, rank))
         if not must and 2 * (self.fit.log_likelihood - fit.log_likelihood) * favour[rank] > self._needed:
             return False
         self.reasons[self.places[rank - 1]] = _WRONG_SIGN if wrong else self.full if must else self.weak
@@ -198,6 +200,4 @@ class _Search:
 
     def _overturns_a_forced_sign(self, fit: Maximum) -> bool:
         forced = [rank for rank, place in enumerate(self.places, start=1) if self._table.forced[place]]
-        return self._rules.check_signs and bool(
-            ((fit.coefficients[forced] > 0) & (self.fit.coefficients[forced] <= 0)).any()
-        )
+        return self._rules.check_signs and bool(((fit.estimate[forced] > 0) & (self.fit.estimate[forced] <= 0)).any())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betainc, betaincinv, chdtrc, ndtr
+from scipy.special import betainc, chdtrc, ndtr
 
 from scorecard_core.metrics.inputs import Floats, checked_pds, ratio
 
@@ -94,8 +94,10 @@ def jeffreys_test(pd: ArrayLike, loans: ArrayLike, bads: ArrayLike) -> Floats:
 
 def jeffreys_interval(loans: ArrayLike, bads: ArrayLike, confidence: float = 0.95) -> tuple[Floats, Floats]:
     """Jeffreys' limits for a bad rate. They reach 0 where no loan is bad, and 1 where all are."""
+    from statsmodels.stats.proportion import proportion_confint
+
     count, defaults = np.asarray(loans, dtype=float), np.asarray(bads, dtype=float)
-    tail = (1 - confidence) / 2
-    low = np.where(defaults > 0, betaincinv(defaults + 0.5, count - defaults + 0.5, tail), 0.0)
-    high = np.where(defaults < count, betaincinv(defaults + 0.5, count - defaults + 0.5, 1 - tail), 1.0)
+    with np.errstate(invalid="ignore", divide="ignore"):  # An empty grade has no rate.
+        low, high = proportion_confint(defaults, count, alpha=1 - confidence, method="jeffreys")
+    low, high = np.where(defaults > 0, low, 0.0), np.where(defaults < count, high, 1.0)
     return np.where(count > 0, low, np.nan), np.where(count > 0, high, np.nan)

@@ -10,6 +10,7 @@ from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings
 from scorecard_core.fitting import CardSettings
 from scorecard_core.loans import Sample
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.benchmarks.findings import benchmark_findings
 from scorecard_core.models.benchmarks.settings import Kind
 from scorecard_core.models.candidates import Candidates, why_failed
@@ -17,7 +18,6 @@ from scorecard_core.models.contest import Contest, hold_contest
 from scorecard_core.models.league import Entry, league_table
 from scorecard_core.models.multilevel.findings import ladder, multilevel_findings, posterior_findings
 from scorecard_core.models.multilevel.result import ChainsDisagree
-from scorecard_core.models.newton import Floats
 from scorecard_core.models.rejects.findings import reject_findings
 from scorecard_core.models.rejects.settings import Method
 from scorecard_core.models.settings import CARD, SCREENED, ModelsSettings

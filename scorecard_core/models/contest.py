@@ -13,9 +13,9 @@ from scorecard_core.card import Card
 from scorecard_core.fitting import CardSettings, retrain_card
 from scorecard_core.loans import Sample
 from scorecard_core.metrics import paired_delong
+from scorecard_core.models.arrays import Codes, Floats
 from scorecard_core.models.candidates import Candidates, why_failed
 from scorecard_core.models.inputs import content_order
-from scorecard_core.models.newton import Codes, Floats
 from scorecard_core.models.settings import CARD, ModelsSettings
 
 

@@ -12,8 +12,9 @@ from scorecard_core.card import Axis, TextAxis
 from scorecard_core.card.characteristic import grid_codes
 from scorecard_core.card.values import as_categories, as_numbers, column_of
 from scorecard_core.errors import FitError, SettingsError
+from scorecard_core.models.arrays import Floats, gram
+from scorecard_core.models.estimates import estimates_table
 from scorecard_core.models.inputs import require_columns
-from scorecard_core.models.newton import Floats, estimates_table, gram
 
 INTERCEPT = "(Intercept)"
 # A dummy needs this many loans of each outcome, or its coefficient runs off to infinity.

@@ -9,7 +9,8 @@ from scorecard_core.findings import Chart
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import Ranking
 from scorecard_core.metrics.classification import Classification
-from scorecard_core.models.newton import Z_95, Floats
+from scorecard_core.models.arrays import Floats
+from scorecard_core.models.estimates import Z_95
 from scorecard_core.validation import CutoffSettings
 
 _GOODS_DECLINED = np.linspace(0, 1, 101)

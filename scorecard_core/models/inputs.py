@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from scorecard_core.errors import DataError, SettingsError, TooFewLoans, suggestion
 from scorecard_core.fitting.outcomes import read_outcomes
-from scorecard_core.models.newton import Codes, Floats
+from scorecard_core.models.arrays import Codes, Floats
 
 
 def require_columns(frame: pd.DataFrame, columns: Iterable[str], user: str) -> None:

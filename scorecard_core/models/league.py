@@ -9,8 +9,8 @@ import pandas as pd
 from scorecard_core import metrics
 from scorecard_core.findings import Chart, Findings
 from scorecard_core.loans import Loans
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.errors_by_model import break_even, classification_curve, confusion_matrices, roc_curves
-from scorecard_core.models.newton import Floats
 from scorecard_core.models.wording import p_text
 from scorecard_core.validation import CutoffSettings, ValidationSettings
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 _LEAST_SHARE = 0.2
+_STANDARD_ERRORS = 1.3  # by which a share is marked down
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ def _sharpest(
     return Separation(float(sharpness[best]), bads[best] / all_bads, goods[best] / all_goods, gini)
 
 
-def _at_least(count: NDArray[np.intp], total: int, z: float = 1.3) -> NDArray[np.float64]:
+def _at_least(count: NDArray[np.intp], total: int) -> NDArray[np.float64]:
     """Wilson's lower bound on a share."""
-    lower = (count + z * z / 2 - z * np.sqrt(count * (total - count) / total + z * z / 4)) / (total + z * z)
+    from statsmodels.stats.proportion import proportion_confint
+
+    lower, _ = proportion_confint(count, total, alpha=2 * ndtr(-_STANDARD_ERRORS), method="wilson")
     return lower.clip(1e-9, 1 - 1e-9)

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from scorecard_core.errors import SettingsError
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.benchmarks import smooth, tables, trees
 from scorecard_core.models.benchmarks.settings import BenchmarkSettings, Kind
 from scorecard_core.models.inputs import as_loan_counts, content_order, training_rows
-from scorecard_core.models.newton import Floats, maximise_logit
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,8 @@ def _smooth_model(kind: Kind, X: pd.DataFrame, bad: Floats, weight: Floats, sett
         more = {"network_weights": tables.network_table(design, network)}
         return Benchmark(kind, description, lambda rows: network.predict_proba(design.matrix(rows))[:, 1], tables=more)
     if kind == "logit":
-        found = maximise_logit(x := design.with_intercept(X), bad, weight, smooth.LOGIT_RIDGE)
+        x = design.with_intercept(X)
+        found = smooth.fit_ridge_logit(x, bad, weight, design.names)
         beta, table = found.estimate, design.table(found.estimate, found.covariance)
         more = tables.logit_tables(design, x, bad, weight, found)
         description = f"A logit on {terms}{', interactions included' if settings.interactions else ''}."

@@ -1,6 +1,8 @@
 """Discriminant analysis, the logit on raw variables, and the small network."""
 
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,13 +10,16 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
 from scorecard_core.errors import FitError
+from scorecard_core.fitting.logit import Logit
+from scorecard_core.models.arrays import Floats, gram
 from scorecard_core.models.benchmarks.settings import BenchmarkSettings
 from scorecard_core.models.design import Block, Design, Product, raw_blocks
 from scorecard_core.models.inputs import require_columns
-from scorecard_core.models.newton import Floats, gram, invert
+from scorecard_core.newton import Maximum, invert
 
 # In units of a standardised column's coefficient: enough to keep a separating dummy finite, and no more.
-LOGIT_RIDGE = 0.01
+_LOGIT_RIDGE = 0.01
+_PRIOR_VALUE = 0.001  # so small that the likelihood of a prior row is quadratic in its coefficient
 _WEIGHT_DECAY = 0.5
 _STARTS = 3
 _MAX_STEPS = 2000
@@ -29,6 +34,28 @@ def raw_design(X: pd.DataFrame, bad: Floats, weight: Floats, settings: Benchmark
     if not design.names:
         raise FitError("No column varies among the training loans, so there is nothing to fit.")
     return design
+
+
+def fit_ridge_logit(
+    x: Floats, bad: Floats, weight: Floats, names: Sequence[str], start: Floats | None = None
+) -> Maximum:
+    """The logit on a matrix whose first column is the intercept, which the ridge spares.
+
+    statsmodels' own ridge gives no standard errors, so the penalty enters as data: for each term, a good and a bad
+    row that hold a value v there and zero elsewhere. At weight w the pair adds -w (2 ln 2 + (v b)^2 / 4) to the
+    log-likelihood.
+    """
+    prior_rows = np.repeat(_PRIOR_VALUE * np.eye(x.shape[1])[1:], 2, axis=0)
+    prior_weight = np.full(len(prior_rows), 2 * _LOGIT_RIDGE / _PRIOR_VALUE**2)
+    logit = Logit.of(
+        np.vstack([x, prior_rows]),
+        np.append(bad, np.tile([0.0, 1.0], len(names))),
+        np.append(weight, prior_weight),
+        names,
+        remedy="Leave it out of the features, or the logit out of the benchmarks.",
+    )
+    found = logit.fit(start)
+    return replace(found, log_likelihood=found.log_likelihood + prior_weight.sum() * np.log(2))
 
 
 def fit_discriminant(x: Floats, bad: Floats, weight: Floats) -> Floats:

@@ -4,17 +4,19 @@ import numpy as np
 import pandas as pd
 from sklearn.neural_network import MLPClassifier
 
-from scorecard_core.models.benchmarks.smooth import LOGIT_RIDGE
+from scorecard_core.models.arrays import Floats
+from scorecard_core.models.benchmarks.smooth import fit_ridge_logit
 from scorecard_core.models.design import INTERCEPT, Design
-from scorecard_core.models.newton import ChiSquareTest, Floats, Maximum, maximise_logit
+from scorecard_core.models.estimates import ChiSquareTest
+from scorecard_core.newton import Maximum
 
 _MOST_WORK = 2e11
-"""Refits x loans x terms squared: about a minute."""
+"""Refits x loans x terms squared: a few minutes."""
 
 
 def logit_tables(design: Design, x: Floats, bad: Floats, weight: Floats, found: Maximum) -> dict[str, pd.DataFrame]:
     """The overall fit and, unless the model is very large, the likelihood ratio of each variable's terms together."""
-    null, terms = maximise_logit(x[:, :1], bad, weight).log_likelihood, x.shape[1]
+    null, terms = fit_ridge_logit(x[:, :1], bad, weight, []).log_likelihood, x.shape[1]
     fit = {"log_likelihood": found.log_likelihood, "mcfadden": 1 - found.log_likelihood / null}
     fit["adjusted_mcfadden"] = 1 - (found.log_likelihood - terms) / null
     tables, sources = {"overall_fit": pd.DataFrame([fit])}, np.array(design.sources)
@@ -23,7 +25,8 @@ def logit_tables(design: Design, x: Floats, bad: Floats, weight: Floats, found: 
     rows = []
     for name in dict.fromkeys(design.sources):
         kept = np.append(True, sources != name)
-        without = maximise_logit(x[:, kept], bad, weight, LOGIT_RIDGE, found.estimate[kept])
+        others = [term for term, source in zip(design.names, sources, strict=True) if source != name]
+        without = fit_ridge_logit(x[:, kept], bad, weight, others, found.estimate[kept])
         test = ChiSquareTest(max(2 * (found.log_likelihood - without.log_likelihood), 0), int((~kept).sum()))
         rows.append((name, test.degrees_of_freedom, test.statistic, test.p_value))
     tests = pd.DataFrame(rows, columns=["variable", "df", "lr_chi2", "p_value"])

@@ -9,9 +9,9 @@ from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassif
 from scorecard_core.card import TextAxis
 from scorecard_core.card.values import as_numbers, column_of
 from scorecard_core.metrics import gini
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.benchmarks.settings import BenchmarkSettings
 from scorecard_core.models.design import category_totals, is_numeric, refuse_dates
-from scorecard_core.models.newton import Floats
 
 _MIN_CATEGORY = 20
 _MAX_CATEGORIES = 250

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from scorecard_core.models.newton import Floats
+from scorecard_core.models.arrays import Floats
 
 MAX_R_HAT = 1.05
 

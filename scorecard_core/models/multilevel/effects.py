@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
 from scorecard_core.errors import FitError
-from scorecard_core.models.newton import Codes, Floats
+from scorecard_core.models.arrays import Codes, Floats
 
 _MAX_CROSSED_EFFECTS = 3_000
 _MAX_BORDER_CELLS = 50_000_000

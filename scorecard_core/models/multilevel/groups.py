@@ -12,10 +12,10 @@ from scorecard_core.card import Axis, ClusterAxis, NumberAxis, TextAxis
 from scorecard_core.card.characteristic import grid_codes
 from scorecard_core.card.values import as_numbers
 from scorecard_core.errors import FitError
+from scorecard_core.models.arrays import Codes, Floats
 from scorecard_core.models.design import category_totals, is_numeric
 from scorecard_core.models.inputs import require_columns, require_frame, weights
 from scorecard_core.models.multilevel.settings import GroupSettings
-from scorecard_core.models.newton import Codes, Floats
 
 _MIN_CLUSTER = 30
 _MAX_CELLS = 100_000

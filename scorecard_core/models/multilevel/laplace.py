@@ -12,9 +12,11 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from scorecard_core.errors import FitError
+from scorecard_core.models.arrays import Floats
+from scorecard_core.models.estimates import Z_95
 from scorecard_core.models.multilevel.effects import Effects, Precision, all_log_odds, all_totals, unstack
 from scorecard_core.models.multilevel.problem import Estimates, GroupEstimates, Problem, spread_of
-from scorecard_core.models.newton import Z_95, Floats, invert
+from scorecard_core.newton import invert
 
 # Parameters to log-likelihood and gradient. The parameters are beta, then the free cells of each grouping's L.
 Objective = Callable[[Floats], tuple[float, Floats]]

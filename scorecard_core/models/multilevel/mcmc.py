@@ -11,10 +11,10 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from threadpoolctl import threadpool_limits
 
+from scorecard_core.models.arrays import Floats, gram
 from scorecard_core.models.multilevel.effects import Effects, Precision, all_log_odds, all_totals
 from scorecard_core.models.multilevel.problem import Estimates, GroupEstimates, Problem, spread_of
 from scorecard_core.models.multilevel.settings import McmcSettings
-from scorecard_core.models.newton import Floats, gram
 
 # Coefficients of standardised columns get a normal prior so wide that it only keeps the posterior proper.
 _COEFFICIENT_SD = 100.0

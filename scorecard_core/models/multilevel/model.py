@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from scorecard_core.card import Card
 from scorecard_core.errors import SettingsError
+from scorecard_core.models.arrays import Floats
+from scorecard_core.models.estimates import refuse_unbounded
 from scorecard_core.models.inputs import as_loan_counts, content_order, require_columns, training_rows
 from scorecard_core.models.multilevel import result
 from scorecard_core.models.multilevel.groups import Grouping, fit_grouping
@@ -20,7 +22,6 @@ from scorecard_core.models.multilevel.quadrature import fit_quadrature
 from scorecard_core.models.multilevel.result import ChainsDisagree, MultilevelFit, Posterior
 from scorecard_core.models.multilevel.settings import GroupSettings, MultilevelSettings
 from scorecard_core.models.multilevel.structure import Level, Structure, levels_of, not_replaced, structure_of
-from scorecard_core.models.newton import Floats, refuse_unbounded
 
 Rows = tuple[pd.DataFrame, Floats, Floats]
 

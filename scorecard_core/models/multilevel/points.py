@@ -9,8 +9,8 @@ from scorecard_core.card import Card, Verdict
 from scorecard_core.fitting import CardSettings, Effect, card_from_effects
 from scorecard_core.fitting.outcomes import read_outcomes
 from scorecard_core.fitting.rare_categories import without_rare
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.multilevel.structure import Level, Structure, log_odds_of
-from scorecard_core.models.newton import Floats
 
 
 def as_card(

@@ -1,25 +1,34 @@
 """A multilevel logit as arrays, and what each way of fitting it returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from scorecard_core.fitting.logit import Logit
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.multilevel.effects import Effects
-from scorecard_core.models.newton import Floats, Maximum, logit_terms, maximise_logit
+from scorecard_core.newton import Maximum
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Log-odds of bad = fixed @ beta + the sum of the groups' effects. The largest grouping comes first."""
+    """Log-odds of bad = fixed @ beta + the sum of the groups' effects. The largest grouping comes first.
+
+    `names` are those of the columns of `fixed` after the intercept.
+    """
 
     fixed: Floats
     effects: tuple[Effects, ...]
     bad: Floats
     weight: Floats
+    names: Sequence[str]
 
     def log_likelihoods(self, log_odds: Floats) -> Floats:
-        return logit_terms(log_odds, self.bad, self.weight)
+        """Each loan's part in the log-likelihood."""
+        softplus = np.maximum(log_odds, 0) + np.log1p(np.exp(-np.abs(log_odds)))
+        return self.weight * (self.bad * log_odds - softplus)
 
     def deviance(self, log_odds: Floats) -> float:
         return float(-2 * self.log_likelihoods(log_odds).sum())
@@ -27,7 +36,8 @@ class Problem:
     @cached_property
     def plain(self) -> Maximum:
         """The logit without group effects."""
-        return maximise_logit(self.fixed, self.bad, self.weight)
+        remedy = "Leave it out of the multilevel model's variables."
+        return Logit.of(self.fixed, self.bad, self.weight, self.names, remedy).fit()
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit, logsumexp
 
 from scorecard_core.errors import FitError
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.multilevel.laplace import Laplace, Objective, climb, first_guess, summarise
 from scorecard_core.models.multilevel.problem import Estimates, Problem
-from scorecard_core.models.newton import Floats
 
 
 def fit_quadrature(problem: Problem, points: int) -> Estimates:

@@ -8,13 +8,14 @@ from scipy.special import expit
 
 from scorecard_core.card import Card
 from scorecard_core.errors import FitError
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.design import INTERCEPT, Design
+from scorecard_core.models.estimates import ChiSquareTest
 from scorecard_core.models.multilevel.diagnostics import MAX_R_HAT, effective_draws, r_hat
 from scorecard_core.models.multilevel.mcmc import Draws
 from scorecard_core.models.multilevel.problem import Estimates
 from scorecard_core.models.multilevel.settings import MultilevelSettings
 from scorecard_core.models.multilevel.structure import Level, Structure
-from scorecard_core.models.newton import ChiSquareTest, Floats
 
 
 @dataclass(frozen=True, eq=False)

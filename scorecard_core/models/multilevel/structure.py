@@ -11,12 +11,12 @@ from scorecard_core.card import Card, Characteristic
 from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.card.values import as_numbers
 from scorecard_core.errors import FitError
+from scorecard_core.models.arrays import Codes, Floats
 from scorecard_core.models.design import INTERCEPT, Block, Design, Lookup, Number, Product, number_block, raw_blocks
 from scorecard_core.models.multilevel.effects import Effects, refuse_oversize
 from scorecard_core.models.multilevel.groups import Grouping
 from scorecard_core.models.multilevel.problem import Problem
 from scorecard_core.models.multilevel.settings import MultilevelSettings
-from scorecard_core.models.newton import Codes, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +132,5 @@ def structure_of(
     effects = tuple(level.effects(X, settings.correlated) for level in levels)
     if effects:
         refuse_oversize(effects)
-    return Structure(
-        design, tuple(levels), tuple(characteristics), Problem(design.with_intercept(X), effects, bad, weight)
-    )
+    problem = Problem(design.with_intercept(X), effects, bad, weight, design.names)
+    return Structure(design, tuple(levels), tuple(characteristics), problem)

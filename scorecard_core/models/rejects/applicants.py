@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from scorecard_core.errors import TooFewLoans
 from scorecard_core.loans import Sample
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.inputs import flags, per_row, require_frame, training_rows, weights
-from scorecard_core.models.newton import Floats
 
 _MIN_REJECTS = 10
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from scorecard_core.findings import Chart, Check, Findings
-from scorecard_core.models.newton import Floats
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.rejects.applicants import Applicants
 from scorecard_core.models.rejects.inference import RejectInference
 from scorecard_core.models.rejects.probit import SelectionProbit

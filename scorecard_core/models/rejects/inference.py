@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scorecard_core.card import Card
 from scorecard_core.errors import SettingsError
 from scorecard_core.fitting import CardSettings, fit_card
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.inputs import content_order
-from scorecard_core.models.newton import Floats
 from scorecard_core.models.rejects.applicants import Applicants
 from scorecard_core.models.rejects.probit import SelectionProbit, fit_selection_probit
 from scorecard_core.models.rejects.settings import InferenceSettings, Method

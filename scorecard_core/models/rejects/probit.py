@@ -13,18 +13,12 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, owens_t
 
 from scorecard_core.errors import FitError
+from scorecard_core.models.arrays import Floats, gram
 from scorecard_core.models.design import Design, raw_blocks
+from scorecard_core.models.estimates import Z_95, ChiSquareTest, refuse_unbounded
 from scorecard_core.models.inputs import as_loan_counts
-from scorecard_core.models.newton import (
-    Z_95,
-    ChiSquareTest,
-    Floats,
-    Maximum,
-    gram,
-    maximise,
-    refuse_unbounded,
-)
 from scorecard_core.models.rejects.applicants import Applicants
+from scorecard_core.newton import Maximum, maximise
 
 # Where few columns stand in the acceptance equation alone, the likelihood can have a peak on each side of zero.
 _STARTING_RHOS = (0.0, -0.5, 0.5)

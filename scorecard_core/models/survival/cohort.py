@@ -7,8 +7,8 @@ import pandas as pd
 
 from scorecard_core.card import Card
 from scorecard_core.loans import Sample
+from scorecard_core.models.arrays import Codes
 from scorecard_core.models.inputs import require_columns
-from scorecard_core.models.newton import Codes
 from scorecard_core.models.survival.follow_up import follow_up, stretches
 from scorecard_core.models.survival.settings import SurvivalSettings
 from scorecard_core.models.survival.spells import Spells

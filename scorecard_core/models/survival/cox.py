@@ -7,9 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorecard_core.errors import FitError
+from scorecard_core.models.arrays import Floats, gram
 from scorecard_core.models.design import Design
-from scorecard_core.models.newton import ChiSquareTest, Floats, estimates_table, gram, maximise, refuse_unbounded
+from scorecard_core.models.estimates import ChiSquareTest, estimates_table, refuse_unbounded
 from scorecard_core.models.survival.spells import RiskSets, Spells
+from scorecard_core.newton import maximise
 
 # Efron's correction has a term per tied event. Past this many per row, more terms change nothing that matters.
 _MAX_TERMS = 1000

@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorecard_core.errors import DataError, TooFewLoans
-from scorecard_core.models.newton import Z_95, ChiSquareTest, Floats
+from scorecard_core.models.arrays import Floats
+from scorecard_core.models.estimates import Z_95, ChiSquareTest
 from scorecard_core.models.survival.spells import RiskSets, Spells
 
 ALL = "All"
@@ -60,9 +61,13 @@ def _counts(spells: Spells, times: Floats) -> tuple[Floats, Floats]:
 
 
 def _curve(spells: Spells) -> pd.DataFrame:
+    from statsmodels.duration.survfunc import SurvfuncRight
+
+    estimate = SurvfuncRight(spells.stop, spells.event, freq_weights=spells.weight)
     times = np.unique(spells.stop)
+    survival = np.append(1.0, estimate.surv_prob)[np.searchsorted(estimate.surv_times, times, side="right")]
+    # With weights statsmodels' standard error is not Greenwood's, and would differ from that of repeated rows.
     at_risk, events = _counts(spells, times)
-    survival = np.cumprod(np.maximum(1 - events / at_risk, 0))
     with np.errstate(divide="ignore", invalid="ignore"):
         log_error = np.sqrt(np.cumsum(events / (at_risk * (at_risk - events))))
         stretch = np.where(survival == 1, 1, np.exp(-Z_95 * log_error / np.log(survival)))
@@ -73,6 +78,7 @@ def _curve(spells: Spells) -> pd.DataFrame:
 
 
 def _log_rank(spells: Spells, strata: list[Spells]) -> ChiSquareTest | None:
+    """statsmodels' `survdiff` takes no weights."""
     times = np.unique(spells.stop[spells.event == 1])
     if len(strata) < 2 or not len(times):
         return None

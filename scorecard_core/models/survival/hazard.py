@@ -13,18 +13,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorecard_core.errors import DataError, SettingsError, suggestion
+from scorecard_core.models.arrays import Codes, Floats, gram
 from scorecard_core.models.design import Design
-from scorecard_core.models.newton import (
-    ChiSquareTest,
-    Codes,
-    Floats,
-    Maximum,
-    estimates_table,
-    gram,
-    maximise,
-    refuse_unbounded,
-)
+from scorecard_core.models.estimates import ChiSquareTest, estimates_table, refuse_unbounded
 from scorecard_core.models.survival.spells import Spells
+from scorecard_core.newton import Maximum, maximise
 
 ALL_PERIODS = "All"
 _MAX_INTERVALS = 6

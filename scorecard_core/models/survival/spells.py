@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from scorecard_core.errors import DataError, TooFewLoans
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.design import Design, raw_blocks
 from scorecard_core.models.inputs import as_loan_counts, flags, per_row, require_frame, weights
-from scorecard_core.models.newton import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ import pandas as pd
 from scorecard_core.card import Card
 from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.card.values import as_categories
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.design import is_numeric
 from scorecard_core.models.multilevel.groups import fit_grouping
 from scorecard_core.models.multilevel.settings import GroupSettings
-from scorecard_core.models.newton import Floats
 
 _MAX_STRATA = 8
 _BANDS = 5

@@ -11,7 +11,7 @@ from scorecard_core.card import Card
 from scorecard_core.errors import FitError, TooFewLoans
 from scorecard_core.findings import Chart, Check, Findings
 from scorecard_core.loans import Sample
-from scorecard_core.models.newton import Floats
+from scorecard_core.models.arrays import Floats
 from scorecard_core.models.survival.cohort import GRADE, Cohort
 from scorecard_core.models.survival.cox import fit_cox, fit_landmark
 from scorecard_core.models.survival.curves import kaplan_meier

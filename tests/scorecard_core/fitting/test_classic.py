@@ -1,12 +1,33 @@
 import json
+import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
+from scipy.stats import chi2, norm
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
 
 from scorecard_core.errors import DataError, FitError
 from scorecard_core.fitting import card_inference, fit_logit
+from scorecard_core.fitting.logit import Logit
+
+
+def reference_logit(X, y):
+    """scikit-learn's unpenalised fit, with standard errors from the information matrix."""
+    x = np.column_stack([np.ones(len(y)), X])
+    model = LogisticRegression(C=np.inf, fit_intercept=False, solver="newton-cholesky", tol=1e-12).fit(x, y)
+    pds = model.predict_proba(x)[:, 1]
+    se = np.sqrt(np.linalg.inv(x.T * pds * (1 - pds) @ x).diagonal())
+    return SimpleNamespace(coefficients=model.coef_[0], se=se, pds=pds, deviance=2 * log_loss(y, pds, normalize=False))
+
+
+@pytest.fixture(params=["statsmodels", "in blocks"])
+def any_size(request, monkeypatch):
+    """Runs a test as for a small book, and as for one too large for statsmodels."""
+    if request.param == "in blocks":
+        monkeypatch.setattr("scorecard_core.fitting.logit.MOST_CELLS", 0)
 
 
 def woe_columns(card, X):
@@ -30,12 +51,14 @@ def test_the_logit_reproduces_r_on_amex(shared):
     assert ((found.predict(loans) - loans["DEFAULT"]) ** 2).mean() == pytest.approx(expected["brier"])
 
 
-def test_inference_that_starts_from_a_part_of_a_large_book_equals_statsmodels(simulate, monkeypatch):
+def test_inference_that_starts_from_a_part_of_a_large_book_equals_scikit_learn(simulate, monkeypatch):
     monkeypatch.setattr("scorecard_core.fitting.inference._ROUGH_LOANS", 3000)
     X, y = simulate(10_000)
     X = X[["age", "arrears", "noise"]]
-    expected, found = sm.Logit(y, sm.add_constant(X.to_numpy())).fit(disp=False), fit_logit(X, y)
-    assert found.terms[["coefficient", "se"]].to_numpy() == pytest.approx(np.array([expected.params, expected.bse]).T)
+    expected, found = reference_logit(X, y), fit_logit(X, y)
+    assert found.terms[["coefficient", "se"]].to_numpy() == pytest.approx(
+        np.array([expected.coefficients, expected.se]).T
+    )
     assert found.correlations.to_numpy() == pytest.approx(X.corr().to_numpy())
 
 
@@ -43,12 +66,41 @@ def test_weighted_inference_equals_a_plain_logit_on_repeated_rows(simulate):
     X, y = simulate(1000)
     X, weight = X[["age", "arrears", "noise"]], np.arange(1000) % 4
     rows = np.arange(1000).repeat(weight)
-    expected = sm.Logit(y[rows], sm.add_constant(X.iloc[rows].to_numpy())).fit(disp=False)
-    found = fit_logit(X, y, weight)
-    assert found.terms["p_value"].to_numpy() == pytest.approx(expected.pvalues)
-    assert found.terms["marginal_effect"].to_numpy()[1:] == pytest.approx(expected.get_margeff().margeff)
-    assert found.terms[["odds_ratio_low", "odds_ratio_high"]].to_numpy() == pytest.approx(np.exp(expected.conf_int()))
-    assert (found.bic, found.lr_p_value) == pytest.approx((expected.bic, expected.llr_pvalue))
+    expected, null = reference_logit(X.iloc[rows], y[rows]), reference_logit(X.iloc[rows, :0], y[rows])
+    found, beta = fit_logit(X, y, weight), expected.coefficients
+    assert found.terms["p_value"].to_numpy() == pytest.approx(2 * norm.sf(abs(beta) / expected.se))
+    slope = np.mean(expected.pds * (1 - expected.pds))
+    assert found.terms["marginal_effect"].to_numpy()[1:] == pytest.approx(slope * beta[1:])
+    limits = np.exp(norm.interval(0.95, beta, expected.se)).T
+    assert found.terms[["odds_ratio_low", "odds_ratio_high"]].to_numpy() == pytest.approx(limits)
+    assert found.bic == pytest.approx(expected.deviance + 4 * np.log(len(rows)))
+    assert found.lr_p_value == pytest.approx(chi2.sf(null.deviance - expected.deviance, 3))
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1e-9, 0), (1e9, 0), (1, 1e5)])
+def test_a_columns_unit_and_origin_change_no_test(simulate, unit, origin):
+    X, y = simulate(1000)
+    X = X[["age", "arrears"]]
+    expected, found = reference_logit(X, y), fit_logit(X.assign(age=X["age"] * unit + origin), y)
+    assert found.terms["z"].to_numpy()[1:] == pytest.approx((expected.coefficients / expected.se)[1:])
+
+
+def test_a_start_from_which_full_steps_overshoot_still_reaches_the_maximum(any_size):
+    # 1 bad in 1,001 loans, and 60 in 100 of those flagged.
+    x, bad, weight = np.array([[1.0, 0], [1, 0], [1, 1], [1, 1]]), np.array([0.0, 1, 0, 1]), np.array([1e3, 1, 40, 60])
+    found = Logit.of(x, bad, weight, ["flag"]).fit(start=np.array([-7.0, 0]))
+    assert found.estimate == pytest.approx(np.log([1 / 1000, 1000 * 60 / 40]))
+    assert found.covariance[1, 1] == pytest.approx((1 / weight).sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("start", [None, np.array([0.0, 0, 40])])
+@pytest.mark.parametrize("loans_a_row", [1, 10_000])
+def test_a_few_separated_loans_are_an_error_from_any_start(any_size, simulate, start, loans_a_row):
+    X, y = simulate(1000)
+    few = (y == 1) & (np.cumsum(y) <= 3)
+    x = np.column_stack([np.ones(1000), X["noise"], few])
+    with pytest.raises(FitError, match="'few' separates"):
+        Logit.of(x, 1.0 * y, np.where(few, 1.0, loans_a_row), ["noise", "few"]).fit(start)
 
 
 @pytest.mark.parametrize(
@@ -63,17 +115,17 @@ def test_weighted_inference_equals_a_plain_logit_on_repeated_rows(simulate):
 )
 def test_a_logit_with_no_maximum_names_the_column(simulate, column, error, words):
     X, y = simulate(1000)
-    with pytest.raises(error, match=words):
+    with warnings.catch_warnings(action="error"), pytest.raises(error, match=words):
         fit_logit(X[["age"]].assign(odd=column(X, y)), y)
 
 
-def test_the_classic_card_is_the_logit_on_its_tables_woe(fit, simulate):
+def test_the_classic_card_is_the_logit_on_its_tables_woe(fit, simulate, any_size):
     X, y = simulate()
     card = fit(X, y, method="woe", scaling={"whole_points": False})
-    expected = sm.Logit(y, sm.add_constant(woe_columns(card, X))).fit(disp=False)
-    assert [each.coefficient for each in card.characteristics] == pytest.approx(list(expected.params[1:]))
-    assert card.score(X)["pd"].to_numpy() == pytest.approx(expected.predict(), abs=1e-6)
-    assert card_inference(card, X, y).terms["se"].to_numpy() == pytest.approx(expected.bse.to_numpy())
+    expected = reference_logit(woe_columns(card, X), y)
+    assert [each.coefficient for each in card.characteristics] == pytest.approx(list(expected.coefficients[1:]))
+    assert card.score(X)["pd"].to_numpy() == pytest.approx(expected.pds, abs=1e-6)
+    assert card_inference(card, X, y).terms["se"].to_numpy() == pytest.approx(expected.se)
 
 
 def test_a_joint_cards_own_weights_are_borne_out(fit, simulate):
@@ -83,7 +135,7 @@ def test_a_joint_cards_own_weights_are_borne_out(fit, simulate):
 
 
 @pytest.fixture(scope="module")
-def fading():
+def correlated():
     """Ten correlated variables, from strong to useless."""
     rng = np.random.default_rng(3)
     values = rng.normal(size=(4000, 10)) + 0.8 * rng.normal(size=(4000, 1))
@@ -93,15 +145,13 @@ def fading():
 
 @pytest.mark.parametrize("direction", ["forward", "backward", "stepwise"])
 @pytest.mark.parametrize(("criterion", "price"), [("aic", 2), ("bic", np.log(4000)), ("p_value", 3.841459)])
-def test_selection_ends_where_a_search_of_full_refits_does(fit, fading, direction, criterion, price):
-    X, y = fading
+def test_selection_ends_where_a_search_of_full_refits_does(fit, correlated, direction, criterion, price):
+    X, y = correlated
     free = {"min_iv": 0, "max_correlation": 1, "check_signs": False}
     woe = woe_columns(fit(X, y, method="woe", selection={"direction": "none", **free}), X)
 
     def cost(names):
-        return sm.Logit(y, np.column_stack([np.ones(len(y)), woe[sorted(names)]])).fit(
-            disp=False
-        ).llf * -2 + price * len(names)
+        return reference_logit(woe[sorted(names)], y).deviance + price * len(names)
 
     chosen = set(X.columns) if direction == "backward" else set()
     while True:
@@ -114,8 +164,8 @@ def test_selection_ends_where_a_search_of_full_refits_does(fit, fading, directio
     assert set(card.columns) == chosen and 2 < len(chosen) < 10
 
 
-def test_iv_correlation_and_vif_rules(fit, fading):
-    X, y = fading
+def test_iv_correlation_and_vif_rules(fit, correlated):
+    X, y = correlated
 
     def run(**rules):
         card = fit(X, y, method="woe", selection={"direction": "none", **rules})

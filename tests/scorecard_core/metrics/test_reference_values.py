@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
+from scipy.stats import beta
+from sklearn.linear_model import LogisticRegression
 
 from scorecard_core import metrics
 
@@ -20,8 +21,9 @@ def amex(shared, reference):
     """The outcomes, and the PDs of the reference's full and small logit."""
     loans = pd.read_csv(shared / "data/amex.csv.gz").query("CARDHLDR == 1")
     formulas = reference["amex_logit"]["formula"], reference["amex_roc"]["second_formula"]
-    designs = [sm.add_constant(loans[formula.split(" ~ ")[1].split(" + ")]) for formula in formulas]
-    return loans["DEFAULT"], *(sm.Logit(loans["DEFAULT"], design).fit(disp=0).predict() for design in designs)
+    designs = [loans[formula.split(" ~ ")[1].split(" + ")] for formula in formulas]
+    logit = LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-12)
+    return loans["DEFAULT"], *(logit.fit(design, loans["DEFAULT"]).predict_proba(design)[:, 1] for design in designs)
 
 
 def test_ranking_measures_equal_proc(amex, reference):
@@ -49,6 +51,13 @@ def test_accuracy_scores_and_hosmer_lemeshow_equal_r(amex, reference):
 
 def test_jeffreys_test_gives_the_worked_value():
     assert metrics.jeffreys_test(0.10, 401, 36) == pytest.approx(0.748739, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_jeffreys_interval_is_the_beta_posteriors_and_reaches_the_ends():
+    low, high = metrics.jeffreys_interval([401, 10.5, 10, 0], [36, 0, 10, 0], confidence=0.9)
+    assert low == pytest.approx([beta.ppf(0.05, 36.5, 365.5), 0, beta.ppf(0.05, 10.5, 0.5), np.nan], nan_ok=True)
+    assert high == pytest.approx([beta.ppf(0.95, 36.5, 365.5), beta.ppf(0.95, 0.5, 11), 1, np.nan], nan_ok=True)
 
 
 def test_concentration_gives_the_worked_values():

@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.formula.api as smf
 from scipy.special import expit
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
 
 from scorecard_core import SettingsError
 from scorecard_core.metrics import auc, gini
@@ -13,6 +14,11 @@ KINDS = ["forest", "boosting", "discriminant", "logit", "network"]
 QUICK = BenchmarkSettings(trees=30)
 
 
+def reference_pds(x, y):
+    x = np.asarray(x, dtype=float)
+    return LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-10).fit(x, y).predict_proba(x)[:, 1]
+
+
 def test_discriminant_analysis_reproduces_r_and_scikit_learn(from_r, amex_accepts, amex_variables):
     X, y = amex_accepts[amex_variables], amex_accepts["DEFAULT"]
     found = fit_benchmark("discriminant", X, y, settings=BenchmarkSettings(trim=False)).predict(X)
@@ -20,12 +26,13 @@ def test_discriminant_analysis_reproduces_r_and_scikit_learn(from_r, amex_accept
     assert found == pytest.approx(LinearDiscriminantAnalysis().fit(X, y).predict_proba(X)[:, 1], abs=1e-3)
 
 
-def test_the_logit_with_dummies_and_interactions_equals_statsmodels(grouped_loans):
+def test_the_logit_with_dummies_and_interactions_equals_scikit_learn(grouped_loans):
     X, y, _ = grouped_loans()
     settings = BenchmarkSettings(trim=False, interactions=[("income", "home")])
     found = fit_benchmark("logit", X[["income", "home"]], y, settings=settings)
-    expected = smf.logit("y ~ income * home", X.assign(y=y)).fit(disp=False)
-    assert found.predict(X) == pytest.approx(expected.predict(X), abs=1e-3)
+    homes = pd.get_dummies(X["home"], drop_first=True)
+    expected = reference_pds(np.column_stack([X["income"], homes, homes.mul(X["income"], axis=0)]), y)
+    assert found.predict(X) == pytest.approx(expected, abs=1e-3)
     assert "income x home = rent" in set(found.coefficients["term"])
 
 
@@ -33,14 +40,31 @@ def test_the_logits_and_the_discriminants_tables_agree_with_their_references(gro
     X, y, _ = grouped_loans()
     X, settings = X[["income", "home"]], BenchmarkSettings(trim=False)
     tables = fit_benchmark("logit", X, y, settings=settings).tables
-    full, without = (smf.logit(f"y ~ {terms}", X.assign(y=y)).fit(disp=False) for terms in ("income + home", "income"))
+    pds = (
+        reference_pds(pd.get_dummies(X, drop_first=True), y),
+        reference_pds(X[["income"]], y),
+        np.full(len(y), y.mean()),
+    )
+    full, without, null = (-log_loss(y, each, normalize=False) for each in pds)
     test = tables["likelihood_ratio_tests"].set_index("variable").loc["home"]
-    assert test["df"] == full.df_model - 1
-    assert test["lr_chi2"] == pytest.approx(2 * (full.llf - without.llf), abs=0.02)
-    adjusted = 1 - (full.llf - len(full.params)) / full.llnull
+    assert test["df"] == 2
+    assert test["lr_chi2"] == pytest.approx(2 * (full - without), abs=0.02)
+    adjusted = 1 - (full - 4) / null
     assert tables["overall_fit"]["adjusted_mcfadden"][0] == pytest.approx(adjusted, abs=1e-4)
     means = fit_benchmark("discriminant", X, y, settings=settings).tables["discriminant_function"].set_index("term")
     assert means.loc["income", "mean_of_bads"] == pytest.approx(X["income"][y == 1].mean())
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_logits_ridge_is_scikit_learns_and_keeps_a_separating_dummy_finite():
+    rng = np.random.default_rng(0)
+    y, weight = 1.0 * (rng.random(500) < 0.3), rng.integers(1, 4, 500)
+    X = pd.DataFrame({"noise": rng.normal(size=500), "leak": y * (rng.random(500) < 0.3)})
+    repeated = X.to_numpy().repeat(weight, axis=0)
+    x = (X.to_numpy() - repeated.mean(axis=0)) / repeated.std(axis=0)
+    expected = LogisticRegression(C=100, solver="newton-cholesky", tol=1e-12).fit(x, y, sample_weight=weight)
+    found = fit_benchmark("logit", X, y, weight, BenchmarkSettings(trim=False)).coefficients
+    assert found["estimate"].to_numpy()[1:] == pytest.approx(expected.coef_[0] / repeated.std(axis=0), rel=1e-5)
 
 
 def test_flexible_models_find_what_an_additive_one_cannot():

@@ -24,6 +24,7 @@ def test_the_posterior_is_the_one_found_on_a_grid(prior, scale):
         (Effects(np.tile(np.arange(6), 2), 6, np.ones((12, 1))),),
         np.repeat([1.0, 0.0], 6),
         np.concatenate([bads, loans - bads]).astype(float),
+        names=[],
     )
     draws = sample_posterior(rows, McmcSettings(warmup=200, draws=1500, prior=prior, prior_scale=scale), [np.ones(1)])
 
@@ -40,7 +41,7 @@ def test_the_posterior_is_the_one_found_on_a_grid(prior, scale):
 def test_without_evidence_correlations_follow_their_uniform_prior():
     # Uniform over 3 x 3 correlation matrices, each correlation has mean 0 and variance 1/4.
     silent = Effects(np.arange(4) % 2, 2, np.zeros((4, 3)))
-    problem = Problem(np.ones((4, 1)), (silent,), np.array([0.0, 0, 1, 1]), np.ones(4))
+    problem = Problem(np.ones((4, 1)), (silent,), np.array([0.0, 0, 1, 1]), np.ones(4), names=[])
     settings = McmcSettings(warmup=100, draws=1200, prior="uniform", prior_scale=1)
     correlations = sample_posterior(problem, settings, [np.ones(3)]).spreads[0][:, :, 3:]
     assert correlations.var(axis=(0, 1)) == pytest.approx([0.25] * 3, abs=0.035)

@@ -58,7 +58,7 @@ def small_problem():
 
     fixed = np.column_stack([np.ones(300), rng.normal(size=300)])
     groupings = (effects(9, 3, True), effects(5, 2, False), effects(4, 2, True))
-    return Problem(fixed, groupings, 1.0 * (rng.random(300) < 0.3), rng.uniform(0.5, 2, 300))
+    return Problem(fixed, groupings, 1.0 * (rng.random(300) < 0.3), rng.uniform(0.5, 2, 300), ["x"])
 
 
 def test_block_algebra_equals_dense_algebra():

@@ -39,6 +39,14 @@ def test_kaplan_meier_by_eye():
     assert list(found["Missing"]) == [1, 1, 0, 0]
 
 
+def test_a_weighted_kaplan_meier_curve_equals_that_of_repeated_rows():
+    _, days, cured = reminders(count=300)
+    weight = np.arange(300) % 4
+    repeated = kaplan_meier(days.repeat(weight), cured.repeat(weight))
+    pd.testing.assert_frame_equal(kaplan_meier(days, cured, weight).table, repeated.table)
+    assert list(kaplan_meier([1, 2], [0, 0]).table["survival"]) == [1, 1]
+
+
 def reminders(count=6000, seed=0):
     """Days to cure. A reminder speeds payment for 30 days, and marks slow payers after that; debt always slows it."""
     rng = np.random.default_rng(seed)
