@@ -13,10 +13,9 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from scorecard_core.binning.woe import Floats
-from scorecard_core.card import Verdict
-from scorecard_core.card.card import NO_BETTER_THAN_CHANCE
+from scorecard_core.card import Selection
 from scorecard_core.fitting.book import Book
-from scorecard_core.fitting.candidates import Selection
+from scorecard_core.fitting.candidates import Choice
 from scorecard_core.fitting.curves import Curves
 from scorecard_core.fitting.prior import Prior
 from scorecard_core.fitting.settings import CardSettings
@@ -77,39 +76,41 @@ class Admission:
 
 
 def admitted(
-    select: Callable[[Collection[str]], Selection],
+    select: Callable[[Collection[str]], Choice],
     variables: Sequence[Variable],
     settings: CardSettings,
     given_others: Mapping[str, float] | None = None,
-) -> Selection:
-    """The selection without what may be noise. ``select`` makes one that leaves the named variables out."""
+) -> Choice:
+    """The choice without what may be noise. ``select`` makes one that leaves the named variables out."""
     if settings.false_entries is None:
         return select(())
     admission = Admission.of(variables, settings.false_entries, given_others or {})
     refused = admission.refused(settings.max_characteristics)
-    selection = select(refused)
-    while weak := admission.too_weak_for([each.candidate.variable.name for each in selection.kept]):
+    choice = select(refused)
+    while weak := admission.too_weak_for([each.candidate.variable.name for each in choice.kept]):
         refused |= weak
-        selection = select(refused)
-    if not selection.kept:
+        choice = select(refused)
+    if not choice.kept:
         return _least_bad(select, admission)
-    return Selection(selection.kept, [_with_reason(each, admission, refused) for each in selection.dropped])
+    return Choice(choice.kept, [_with_reason(each, admission, refused) for each in choice.dropped])
 
 
-def _least_bad(select: Callable[[Collection[str]], Selection], admission: Admission) -> Selection:
-    selection = select(())
-    if not selection.kept:
-        return selection
-    best = selection.kept[0].candidate.variable.name
+def _least_bad(select: Callable[[Collection[str]], Choice], admission: Admission) -> Choice:
+    choice = select(())
+    if not choice.kept:
+        return choice
+    best = choice.kept[0].candidate.variable.name
     refused = set(admission.p_values) - {best}
-    selection = select(refused)
-    reason = f"{NO_BETTER_THAN_CHANCE} (p = {admission.p_values.get(best, math.nan):.2g})"
-    kept = [replace(each, reason=reason) for each in selection.kept]
-    return Selection(kept, [_with_reason(each, admission, refused) for each in selection.dropped])
+    choice = select(refused)
+    reason = f"the strongest variable, but no better than chance (p = {admission.p_values.get(best, math.nan):.2g})"
+    kept = [replace(each, reason=reason, chance=True) for each in choice.kept]
+    return Choice(kept, [_with_reason(each, admission, refused) for each in choice.dropped])
 
 
-def _with_reason(verdict: Verdict, admission: Admission, refused: Collection[str]) -> Verdict:
-    return replace(verdict, reason=admission.reason(verdict.variable)) if verdict.variable in refused else verdict
+def _with_reason(selection: Selection, admission: Admission, refused: Collection[str]) -> Selection:
+    if selection.variable in refused:
+        return replace(selection, reason=admission.reason(selection.variable))
+    return selection
 
 
 def _is_unusual(variable: Variable) -> bool:

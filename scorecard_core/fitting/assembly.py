@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorecard_core.binning.woe import Floats, weight_of_evidence
-from scorecard_core.card import Axis, Bin, Card, Characteristic, Scaling, Verdict
+from scorecard_core.card import Axis, Bin, Card, Characteristic, Scaling, Selection
 from scorecard_core.card.axes import BinKind
 from scorecard_core.card.characteristic import grid_codes, kinds_of
 from scorecard_core.errors import FitError
@@ -46,7 +46,7 @@ def card_from_effects(
     *,
     scaling: Scaling | None = None,
     method: str = "",
-    verdicts: Sequence[Verdict] = (),
+    verdicts: Sequence[Selection] = (),
 ) -> Card:
     """The card with these effects, the counts and WoE of these loans, and an intercept that matches their bad rate."""
     outcomes = read_outcomes(X, y, weight)

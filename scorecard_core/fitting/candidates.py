@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scorecard_core.binning.woe import Floats
-from scorecard_core.card import Verdict
+from scorecard_core.card import Selection
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.design import Design
@@ -26,18 +26,21 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A characteristic with its final bins, and their log-odds of bad."""
+    """A characteristic with its final bins, and their log-odds of bad. `chance` is as in `Selection`."""
 
     candidate: Candidate
     log_odds: Floats
     reason: str
     coefficient: float | None = None
+    chance: bool = False
 
 
 @dataclass(frozen=True)
-class Selection:
+class Choice:
+    """The characteristics that a fit keeps, and why it drops each other variable."""
+
     kept: Sequence[Fitted]
-    dropped: Sequence[Verdict]
+    dropped: Sequence[Selection]
 
 
 def design_of(book: Book, candidates: Sequence[Candidate]) -> Design:
@@ -51,6 +54,6 @@ def cannot_be_forced(variable: Variable) -> FitError:
     )
 
 
-def dropped(variable: Variable, reason: str) -> Verdict:
-    """The verdict on a variable that is not kept, with the information value that it has binned alone."""
-    return Verdict(variable.name, False, reason, round(variable.binned_alone().coarse.iv, 6))
+def dropped(variable: Variable, reason: str) -> Selection:
+    """Why a variable is not kept, with the information value that it has binned alone."""
+    return Selection(variable.name, False, reason, round(variable.binned_alone().coarse.iv, 6))

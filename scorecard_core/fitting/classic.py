@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from scorecard_core.binning.woe import Floats
-from scorecard_core.card import Verdict
+from scorecard_core.card import Selection
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.admission import admitted
 from scorecard_core.fitting.book import Book
-from scorecard_core.fitting.candidates import Candidate, Fitted, Selection, dropped
+from scorecard_core.fitting.candidates import Candidate, Choice, Fitted, dropped
 from scorecard_core.fitting.categories import is_wide, pooled
 from scorecard_core.fitting.constraints import against_the_trend
 from scorecard_core.fitting.interactions import find_grids
@@ -19,7 +19,7 @@ from scorecard_core.fitting.stepwise import WoeTable, select
 _LEAST_EXPECTED = 5.0  # a category stands alone if it should hold this many of the rarer outcome
 
 
-def fit_classic(book: Book, candidates: list[Candidate], settings: CardSettings) -> Selection:
+def fit_classic(book: Book, candidates: list[Candidate], settings: CardSettings) -> Choice:
     fine = [_without_rare_categories(each) for each in candidates]
     binned = [each.rebinned(each.variable.binned_alone()) for each in fine]
     for variable in (each.variable for each in fine if each.variable.fixed):
@@ -29,16 +29,16 @@ def fit_classic(book: Book, candidates: list[Candidate], settings: CardSettings)
                 "or the trend, or use the joint method, which gives such bins equal points."
             )
 
-    def without(refused: Collection[str]) -> Selection:
+    def without(refused: Collection[str]) -> Choice:
         left_out = [dropped(each.variable, "") for each in binned if each.variable.name in refused]
         pool = [each for each in binned if each.variable.name not in refused]
-        selection, log_odds = _selected(book, pool, settings)
+        choice, log_odds = _selected(book, pool, settings)
         if settings.interactions.find or settings.interactions.pairs:
             by_name = {each.variable.name: each for each in fine}
-            ranked = [by_name.pop(each.candidate.variable.name) for each in selection.kept]
+            ranked = [by_name.pop(each.candidate.variable.name) for each in choice.kept]
             grids = find_grids(book, ranked, list(by_name.values()), log_odds, settings.interactions)
-            selection = _selected(book, pool + grids, settings)[0]
-        return Selection(selection.kept, [*selection.dropped, *left_out])
+            choice = _selected(book, pool + grids, settings)[0]
+        return Choice(choice.kept, [*choice.dropped, *left_out])
 
     return admitted(without, [each.variable for each in fine], settings)
 
@@ -68,7 +68,7 @@ def _without_rare_categories(candidate: Candidate) -> Candidate:
     return pooled(candidate, max(least, 0.005 * loans) if is_wide(variable) else least)
 
 
-def _selected(book: Book, candidates: Sequence[Candidate], settings: CardSettings) -> tuple[Selection, Floats]:
+def _selected(book: Book, candidates: Sequence[Candidate], settings: CardSettings) -> tuple[Choice, Floats]:
     """What the stepwise search keeps and drops, and each row's log-odds under it."""
     table = WoeTable(book, candidates)
     places, fit, reasons = select(table, settings.selection, settings.max_characteristics)
@@ -78,10 +78,10 @@ def _selected(book: Book, candidates: Sequence[Candidate], settings: CardSetting
         how = "forced by the analyst" if table.forced[places[rank]] else "selected"
         reason = f"{how}; Wald chi-square {wald[rank]:,.1f}"
         kept.append(_fitted(table, places[rank], fit.estimate[rank + 1], reason))
-    verdicts = [
-        Verdict(table.names[place], False, reason, round(table.iv[place], 6)) for place, reason in reasons.items()
+    selections = [
+        Selection(table.names[place], False, reason, round(table.iv[place], 6)) for place, reason in reasons.items()
     ]
-    return Selection(kept, verdicts), table.logit(places).log_odds(fit.estimate)
+    return Choice(kept, selections), table.logit(places).log_odds(fit.estimate)
 
 
 def _fitted(table: WoeTable, place: int, coefficient: float, reason: str) -> Fitted:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scorecard_core.binning.cuts import candidate_cuts, interval_codes, short_number
 from scorecard_core.binning.partition import Limits
 from scorecard_core.binning.woe import TINY_BIN, Floats
-from scorecard_core.card import Card, NumberAxis, TextAxis, Verdict
+from scorecard_core.card import Card, NumberAxis, Selection, TextAxis
 from scorecard_core.card.rarity import loans_by_category
 from scorecard_core.card.values import as_numbers, category_of, distinct, number_of, number_text
 from scorecard_core.errors import DataError, FitError, SettingsError, suggestion
@@ -38,11 +38,11 @@ _DATE = "a date or time: a card cannot carry it into later months. Derive an age
 
 @dataclass(frozen=True)
 class Encoded:
-    """The usable variables with each loan's prebin, and the verdicts on all other columns."""
+    """The usable variables with each loan's prebin, and why each other column is dropped."""
 
     variables: list[Variable]
     codes: list[Codes]
-    dropped: list[Verdict]
+    dropped: list[Selection]
 
 
 def encode(
@@ -60,7 +60,7 @@ def encode(
     first_alike: dict[bytes, list[int]] = {}
     columns = [(name, column) for name, (_, column) in zip(names, X.items(), strict=True)]
     for result in each(lambda named: encoder.column(*named), columns):
-        if isinstance(result, Verdict):
+        if isinstance(result, Selection):
             if result.variable in needed:
                 raise FitError(f"'{result.variable}' is forced into the card, but it is {result.reason}.")
             encoded.dropped.append(result)
@@ -69,7 +69,7 @@ def encode(
         alike = first_alike.setdefault(variable.counts.tobytes(), [])
         twins = [encoded.variables[place].name for place in alike if np.array_equal(encoded.codes[place], codes)]
         if twins and variable.name not in needed and not {variable.name, twins[0]} & set(settings.variables):
-            encoded.dropped.append(Verdict(variable.name, False, f"a duplicate of {twins[0]}"))
+            encoded.dropped.append(Selection(variable.name, False, f"a duplicate of {twins[0]}"))
             continue
         alike.append(len(encoded.variables))
         encoded.variables.append(variable)
@@ -116,11 +116,11 @@ class _Encoder:
     held: tuple[Partitions, Partitions] | None = None
     """The loans on workers, and the same with their outcomes."""
 
-    def column(self, name: str, column: pd.Series) -> tuple[Variable, Codes] | Verdict:
+    def column(self, name: str, column: pd.Series) -> tuple[Variable, Codes] | Selection:
         if name in self.settings.bar:
-            return Verdict(name, False, "barred by the analyst")
+            return Selection(name, False, "barred by the analyst")
         if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
-            return Verdict(name, False, _DATE)
+            return Selection(name, False, _DATE)
         hand = self.settings.hand_on(name)
         kind = "number" if hand.cuts is not None else "text" if hand.groups is not None or hand.order else hand.type
         if not isinstance(self.outcomes.used, slice):
@@ -131,7 +131,7 @@ class _Encoder:
             return self._numbers(name, column.to_numpy(float, na_value=np.nan))
         rows, found = distinct(column)
         if kind is None and found and all(map(_is_date, found)):
-            return Verdict(name, False, _DATE)
+            return Selection(name, False, _DATE)
         if kind is None and not isinstance(column.dtype, pd.CategoricalDtype) and all(map(_is_number, found)):
             return self._numbers(name, np.array([*map(number_of, found), np.nan], dtype=float)[rows])
         if kind is None and not isinstance(column.dtype, pd.CategoricalDtype):
@@ -141,12 +141,12 @@ class _Encoder:
             order = tuple(column.cat.categories)
         return self._categories(name, rows, [*map(category_of, found), None], order)
 
-    def _numbers(self, name: str, values: Floats) -> tuple[Variable, Codes] | Verdict:
+    def _numbers(self, name: str, values: Floats) -> tuple[Variable, Codes] | Selection:
         hand = self.settings.hand_on(name)
         values, specials = np.ascontiguousarray(values), self._number_specials(name)
         gaps = np.isnan(values)
         if gaps.all():
-            return Verdict(name, False, "empty: every value is missing")
+            return Selection(name, False, "empty: every value is missing")
         if values[0] == values[-1] and (values == values[0]).all():
             return _constant(name, number_text(values[0]))
         marked = [values == special for special in specials]
@@ -182,12 +182,12 @@ class _Encoder:
 
     def _categories(
         self, name: str, rows: Codes, categories: list[str | None], order: Sequence[object] | None
-    ) -> tuple[Variable, Codes] | Verdict:
+    ) -> tuple[Variable, Codes] | Selection:
         hand = self.settings.hand_on(name)
         loans = loans_by_category(rows, categories)
         if len(loans) == 1:
             (only,) = loans
-            return Verdict(name, False, "empty: every value is missing") if only is None else _constant(name, only)
+            return Selection(name, False, "empty: every value is missing") if only is None else _constant(name, only)
         specials = self._text_specials(name, loans)
         seen = sorted(category for category in loans if category is not None and category not in specials)
         named = nameable(name, rows, categories, self.outcomes, self.settings)
@@ -205,7 +205,7 @@ class _Encoder:
         placed = {category for group in groups for category in group}
         rest = tuple(category for category in seen if category in named and category not in placed)
         if seen and not groups and not rest and not specials and None not in loans:
-            return Verdict(name, False, f"like an identifier: each of its {len(seen):,} categories is rare")
+            return Selection(name, False, f"like an identifier: each of its {len(seen):,} categories is rare")
         if in_order and len(rest) <= _MOST_OUTSIDE_AN_ORDER:
             specials, rest = (*specials, *rest), ()
         axis = TextAxis(name, (*groups, rest) if rest else tuple(groups), specials)
@@ -327,8 +327,8 @@ def _border(values: Floats, bad: Codes, plain: Codes) -> tuple[float, ...]:
     return (short_number(spans[0][1], spans[1][0], spans[1][0]),) if len(spans) == 2 else ()
 
 
-def _constant(name: str, value: str) -> Verdict:
-    return Verdict(name, False, "constant: every loan has the same value", constant=value)
+def _constant(name: str, value: str) -> Selection:
+    return Selection(name, False, "constant: every loan has the same value", constant=value)
 
 
 def _is_date(value: object) -> bool:

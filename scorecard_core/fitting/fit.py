@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from scorecard_core.card import Card, Characteristic, Scaling, Verdict
+from scorecard_core.card import Card, Characteristic, Scaling, Selection
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.assembly import Effect, characteristics_of
 from scorecard_core.fitting.book import Book
@@ -30,7 +30,7 @@ def fit_card(
     period: ArrayLike | None = None,
     champion: Card | None = None,
 ) -> Card:
-    """Fit a card to raw columns, with a verdict on each. In `y`, 1 is bad, 0 is good, and a gap is left out.
+    """Fit a card to raw columns, with a `Selection` for each. In `y`, 1 is bad, 0 is good, and a gap is left out.
 
     `period` is each loan's month, needed only for `settings.stable_periods`. The card does not depend on the order
     of rows or the number of threads, and whole-number weights give the card that repeated rows would. The
@@ -40,21 +40,21 @@ def fit_card(
     outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
     settings = settings.among(map(str, X.columns))
     with threaded(len(X), settings.threads):
-        book, candidates, verdicts = _prepare(X, outcomes, settings, period, champion)
-        selection = (fit_classic if settings.method == "woe" else fit_jointly)(book, candidates, settings)
-        verdicts += selection.dropped
-        if not selection.kept:
-            reasons = "; ".join(f"{each.variable}: {each.reason}" for each in verdicts[:_REASONS_SHOWN])
+        book, candidates, selections = _prepare(X, outcomes, settings, period, champion)
+        choice = (fit_classic if settings.method == "woe" else fit_jointly)(book, candidates, settings)
+        selections += choice.dropped
+        if not choice.kept:
+            reasons = "; ".join(f"{each.variable}: {each.reason}" for each in selections[:_REASONS_SHOWN])
             raise FitError(
                 f"No variable can enter the card ({reasons or 'there are no columns'}"
-                f"{'; ...' if len(verdicts) > _REASONS_SHOWN else ''}). Add features, or loosen the limits."
+                f"{'; ...' if len(selections) > _REASONS_SHOWN else ''}). Add features, or loosen the limits."
             )
         scaling = Scaling(**settings.scaling.model_dump())
-        characteristics = scaled(selection.kept, book, scaling, outcomes)
-    verdicts += kept_verdicts(selection.kept)
+        characteristics = scaled(choice.kept, book, scaling, outcomes)
+    selections += kept_selections(choice.kept)
     places = {str(label): place for place, label in enumerate(X.columns)}
-    verdicts.sort(key=lambda verdict: places.get(verdict.variable, len(places)))
-    card = Card(characteristics, scaling, settings.method, verdicts=tuple(verdicts))
+    selections.sort(key=lambda selection: places.get(selection.variable, len(places)))
+    card = Card(characteristics, scaling, settings.method, verdicts=tuple(selections))
     if card.is_chance:
         warnings.warn("No variable ranks these loans better than chance. Do not lend on this card.", stacklevel=2)
     return card
@@ -70,15 +70,17 @@ def scaled(kept: Sequence[Fitted], book: Book, scaling: Scaling, outcomes: Outco
     return characteristics_of(effects, book, design, scaling, outcomes.scale)
 
 
-def kept_verdicts(kept: Sequence[Fitted]) -> list[Verdict]:
-    return [
-        Verdict(each.candidate.variable.name, True, each.reason, round(each.candidate.variable.iv, 6)) for each in kept
-    ]
+def kept_selections(kept: Sequence[Fitted]) -> list[Selection]:
+    selections = []
+    for each in kept:
+        variable = each.candidate.variable
+        selections.append(Selection(variable.name, True, each.reason, round(variable.iv, 6), chance=each.chance))
+    return selections
 
 
 def _prepare(
     X: pd.DataFrame, outcomes: Outcomes, settings: CardSettings, period: ArrayLike | None, champion: Card | None
-) -> tuple[Book, list[Candidate], list[Verdict]]:
+) -> tuple[Book, list[Candidate], list[Selection]]:
     encoded = encode(X, outcomes, settings, period, champion)
     book, codes = Book.of(outcomes, [variable.name for variable in encoded.variables], encoded.codes)
     return book, list(map(Candidate, encoded.variables, codes)), encoded.dropped

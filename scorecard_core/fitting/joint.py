@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from scorecard_core.binning.woe import Floats
-from scorecard_core.card import Verdict
+from scorecard_core.card import Selection
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.admission import admitted, p_values_given_others
 from scorecard_core.fitting.book import Book
-from scorecard_core.fitting.candidates import Candidate, Fitted, Selection, cannot_be_forced, dropped
+from scorecard_core.fitting.candidates import Candidate, Choice, Fitted, cannot_be_forced, dropped
 from scorecard_core.fitting.categories import banded, is_wide, random_effects
 from scorecard_core.fitting.curves import Curves, fit_curves
 from scorecard_core.fitting.design import Design
@@ -24,21 +24,21 @@ from scorecard_core.fitting.settings import CardSettings
 _LEAST_GAIN = 2.71  # What a variable must add to the others: the one-sided 5% point of chi-square.
 
 
-def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings) -> Selection:
+def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings) -> Choice:
     narrow = [each for each in candidates if not is_wide(each.variable)]
     for variable in (each.variable for each in narrow if each.variable.forced):
         if np.count_nonzero(variable.binned_alone().coarse.loans) < 2:
             raise cannot_be_forced(variable)
     taken, pooled = screen(book, narrow, settings.max_characteristics)
     reason = f"not among the {len(taken)} most promising of {len(narrow)} variables"
-    verdicts = [dropped(each.variable, reason) for each in narrow if each not in taken]
+    selections = [dropped(each.variable, reason) for each in narrow if each not in taken]
 
     curves = fit_curves(book, taken, pooled)
     given_others = p_values_given_others(book, curves) if settings.false_entries and taken else {}
     bands, effects, refused = _band_wide_text(
         book, [each for each in candidates if each not in narrow], curves.log_odds
     )
-    verdicts += refused
+    selections += refused
     if settings.interactions.find or settings.interactions.pairs:
         ranked = [taken[place] for place in np.argsort(-curves.strengths(), kind="stable")]
         log_odds = _with_known_effects(book, curves, bands, effects).log_odds
@@ -47,7 +47,7 @@ def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings)
             curves = fit_curves(book, taken, pooled)
     curves = _with_known_effects(book, curves, bands, effects)
     if not curves.variables:
-        return Selection([], verdicts)
+        return Choice([], selections)
 
     bar = _bar(curves, settings.max_characteristics, narrowed=len(narrow) / max(len(taken), 1))
     projection = Projection(curves, CLEAR_BIN if settings.false_entries else FAINT_BIN)
@@ -55,13 +55,13 @@ def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings)
     if settings.false_entries:
         bar = replace(bar, least_gain=max(bar.least_gain, _LEAST_GAIN))
 
-    def without(refused: Collection[str]) -> Selection:
+    def without(refused: Collection[str]) -> Choice:
         # What is refused stays in the curves, so that those kept can take over what it was saying.
         own = replace(bar, refused=frozenset(places[name] for name in refused if name in places))
         if len(own.refused) == len(places):
-            return Selection([], [])
+            return Choice([], [])
         draft = choose(projection, _contenders(curves, own), own)
-        return Selection(_fitted(draft, [*taken, *bands], own), verdicts + _verdicts(curves, projection, draft, own))
+        return Choice(_fitted(draft, [*taken, *bands], own), selections + _selections(curves, projection, draft, own))
 
     return admitted(without, [each.variable for each in narrow], settings, given_others)
 
@@ -99,14 +99,14 @@ def _contenders(curves: Curves, bar: Bar) -> list[int]:
 
 def _band_wide_text(
     book: Book, wide: Sequence[Candidate], log_odds: Floats
-) -> tuple[list[Candidate], list[Floats], list[Verdict]]:
+) -> tuple[list[Candidate], list[Floats], list[Selection]]:
     """Prebins and effects for the wide columns that add to `log_odds`, and why each other one is dropped."""
     bands, effects, refused = [], [], []
     for candidate in wide:
         found = random_effects(book, candidate, log_odds)
         if found is None:
             reason = f"its {candidate.variable.ordinary:,} categories differ no more than chance, given the others"
-            refused.append(Verdict(candidate.variable.name, False, reason))
+            refused.append(Selection(candidate.variable.name, False, reason))
             continue
         band, effect = banded(candidate, found)
         bands.append(band)
@@ -148,7 +148,7 @@ def _fitted(draft: Draft, candidates: Sequence[Candidate], bar: Bar) -> list[Fit
     return kept
 
 
-def _verdicts(curves: Curves, projection: Projection, draft: Draft, bar: Bar) -> list[Verdict]:
+def _selections(curves: Curves, projection: Projection, draft: Draft, bar: Bar) -> list[Selection]:
     """Why each variable that had a curve is not in the card."""
     outside = [place for place in range(len(curves.variables)) if place not in draft.bins]
     spans, information = curves.design.spans, curves.information
@@ -158,7 +158,7 @@ def _verdicts(curves: Curves, projection: Projection, draft: Draft, bar: Bar) ->
     def covariance(first: int, second: int) -> float:
         return float(woe[first] @ information[spans[first], spans[second]] @ woe[second])
 
-    verdicts = []
+    selections = []
     for place, promise in zip(outside, projection.promise(draft, outside), strict=True):
         variable, span, own = curves.variables[place], spans[place], covariance(place, place)
         likeness = {
@@ -177,5 +177,5 @@ def _verdicts(curves: Curves, projection: Projection, draft: Draft, bar: Bar) ->
             reason = f"adds too little to {curves.variables[nearest].name} (correlation {likeness[nearest]:.2f})"
         else:
             reason = "adds too little to the variables kept"
-        verdicts.append(Verdict(variable.name, False, reason, round(alone[place].coarse.iv, 6)))
-    return verdicts
+        selections.append(Selection(variable.name, False, reason, round(alone[place].coarse.iv, 6)))
+    return selections

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.errors import FitError
@@ -126,7 +127,7 @@ def moments(predictors: Predictors, excess: Floats, curvature: Floats) -> tuple[
     return total[0], total[1:]
 
 
-def _converged(model: Any, start: Floats) -> Any | None:
+def _converged(model: Any, start: ArrayLike) -> Any | None:
     """The GLM's results, if its steps end at a finite maximum."""
     # For a logit the expected information ("eim") is the observed one, at less cost.
     options = {"cov_type": "eim", "optim_hessian": "eim", "ridge_factor": 0, "warn_convergence": False}

@@ -114,7 +114,7 @@ def _patterns(variable: Variable) -> tuple[Floats, list[Kind]]:
     patterns, kinds = np.zeros((variable.size, 0)), list[Kind]()
     if variable.is_ordered and np.count_nonzero(variable.loans[:ordinary]) > 1:
         along, kinds = _along_a_number(variable.loans[:ordinary])
-        masses = list(variable.masses) * (ordinary > 2)
+        masses = list(variable.masses) if ordinary > 2 else []
         patterns, kinds = (
             np.hstack([single[:, :ordinary] @ along, single[:, masses]]),
             kinds + [Kind.MASS] * len(masses),

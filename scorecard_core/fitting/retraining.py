@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from scorecard_core.card import Card, Characteristic, Scaling, Verdict
+from scorecard_core.card import Card, Characteristic, Scaling, Selection
 from scorecard_core.card.formula import with_derived
 from scorecard_core.errors import SettingsError
 from scorecard_core.fitting.assembly import binned_book, bins_of
 from scorecard_core.fitting.candidates import Candidate
 from scorecard_core.fitting.classic import refit_classic
-from scorecard_core.fitting.fit import fit_card, kept_verdicts, scaled
+from scorecard_core.fitting.fit import fit_card, kept_selections, scaled
 from scorecard_core.fitting.joint import refit_jointly
 from scorecard_core.fitting.outcomes import read_outcomes
 from scorecard_core.fitting.rare_categories import without_rare
@@ -86,7 +86,7 @@ def refit_points(
         characteristics,
         scaling,
         settings.method,
-        verdicts=_verdicts(kept_verdicts(kept), card, X),
+        verdicts=_selections(kept_selections(kept), card, X),
         reading=card.reading,
     )
 
@@ -112,9 +112,9 @@ def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | N
         for each, span in zip(shifted(card, shift).characteristics, design.spans, strict=True)
     )
     kept = [
-        Verdict(each.name, True, "the champion's points, recalibrated", round(each.iv, 6)) for each in characteristics
+        Selection(each.name, True, "the champion's points, recalibrated", round(each.iv, 6)) for each in characteristics
     ]
-    return Card(characteristics, scaling, card.method, verdicts=_verdicts(kept, card, X), reading=card.reading)
+    return Card(characteristics, scaling, card.method, verdicts=_selections(kept, card, X), reading=card.reading)
 
 
 def shifted(card: Card, points: float) -> Card:
@@ -144,9 +144,9 @@ def trend_along(safety: ArrayLike) -> Trend:
     return "rising" if ways[0] > 0 else "falling"
 
 
-def _verdicts(kept: list[Verdict], card: Card, X: pd.DataFrame) -> tuple[Verdict, ...]:
-    known = {verdict.variable for verdict in kept}
-    constants = {verdict.variable: verdict.constant for verdict in card.verdicts}
+def _selections(kept: list[Selection], card: Card, X: pd.DataFrame) -> tuple[Selection, ...]:
+    known = {selection.variable for selection in kept}
+    constants = {selection.variable: selection.constant for selection in card.verdicts}
     reason = "not a characteristic of the champion, whose bins are kept"
     others = (name for name in map(str, X.columns) if name not in known)
-    return (*kept, *(Verdict(name, False, reason, constant=constants.get(name)) for name in others))
+    return (*kept, *(Selection(name, False, reason, constant=constants.get(name)) for name in others))

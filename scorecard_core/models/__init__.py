@@ -11,7 +11,7 @@ from scorecard_core.models.settings import ModelsSettings
 if TYPE_CHECKING:
     from scorecard_core.models.benchmarks.model import fit_benchmark
     from scorecard_core.models.comparison import compare_models
-    from scorecard_core.models.contest import choose_card
+    from scorecard_core.models.cross_validation import choose_card
     from scorecard_core.models.multilevel.groups import fit_grouping
     from scorecard_core.models.multilevel.model import fit_multilevel
     from scorecard_core.models.rejects.inference import infer_rejects

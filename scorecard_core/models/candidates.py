@@ -102,8 +102,10 @@ class Candidates:
     def benchmark(self, kind: Kind) -> Benchmark:
         if kind not in self._benchmarks:
             train, settings = self.sample.train, self.settings.benchmarks or BenchmarkSettings()
-            paired = [column for pair in settings.interactions for column in pair if column in train.columns]
-            X = train.columns[list(dict.fromkeys(self.variables + paired * (kind == "logit")))]
+            columns = list(self.variables)
+            if kind == "logit":
+                columns += [column for pair in settings.interactions for column in pair if column in train.columns]
+            X = train.columns[list(dict.fromkeys(columns))]
             self._benchmarks[kind] = fit_benchmark(kind, X, train.bad, train.weight, settings)
         return self._benchmarks[kind]
 
@@ -115,8 +117,8 @@ class Candidates:
         train, settings = self.sample.train, own.model_copy(update={"bar": (*own.bar, *weak)})
         card = fit_card(train.columns[self.features], train.bad, train.weight, settings, period=train.facts["month"])
         reason = f"Not among the forest's top {benchmarks.screen} variables."
-        verdicts = (replace(each, reason=reason) if each.variable in weak else each for each in card.verdicts)
-        return replace(card, verdicts=tuple(verdicts))
+        selections = (replace(each, reason=reason) if each.variable in weak else each for each in card.verdicts)
+        return replace(card, verdicts=tuple(selections))
 
 
 def why_failed(error: Exception) -> str:

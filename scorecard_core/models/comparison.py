@@ -14,7 +14,7 @@ from scorecard_core.models.arrays import Floats
 from scorecard_core.models.benchmarks.findings import benchmark_findings
 from scorecard_core.models.benchmarks.settings import Kind
 from scorecard_core.models.candidates import Candidates, why_failed
-from scorecard_core.models.contest import Contest, hold_contest
+from scorecard_core.models.cross_validation import CardRanking, rank_cards
 from scorecard_core.models.league import Entry, league_table
 from scorecard_core.models.multilevel.findings import ladder, multilevel_findings, posterior_findings
 from scorecard_core.models.multilevel.result import ChainsDisagree
@@ -92,7 +92,7 @@ def compare_models(
     """Fit every model of `settings` beside `card`, choose among the promotable ones, and report on all."""
     candidates = Candidates(sample, card, card_settings, settings, protected)
     fitted = [run_job(candidates, job) for job in scoring_jobs(settings)]
-    result = gather(candidates, fitted, hold_contest(candidates))
+    result = gather(candidates, fitted, rank_cards(candidates))
     timed = (run_timing(candidates, job, result.card, lambda: histories) for job in timing_jobs(settings))
     return replace(result, findings=result.findings | {each.job.key: each.findings for each in timed})
 
@@ -178,13 +178,13 @@ def _failed(job: Job, error: Exception) -> Fitted:
     )
 
 
-def gather(candidates: Candidates, fitted: Sequence[Fitted], contest: Contest) -> OtherModels:
+def gather(candidates: Candidates, fitted: Sequence[Fitted], ranking: CardRanking) -> OtherModels:
     """The most preferred card that could be fitted, the league table, and each model's own section."""
     cards = {CARD: candidates.card} | {each.job.name: each.card for each in fitted if each.card}
-    winner = next(name for name in contest.preference if name in cards)
+    winner = next(name for name in ranking.preference if name in cards)
     sections = {f"{OTHER_MODEL}league": _league(candidates, fitted, winner)} if fitted else {}
     if candidates.settings.competitors != (CARD,):
-        sections[f"{OTHER_MODEL}choice"] = _choice(candidates.settings, contest, winner)
+        sections[f"{OTHER_MODEL}choice"] = _choice(candidates.settings, ranking, winner)
     return OtherModels(cards[winner], winner, sections | {each.job.key: each.findings for each in fitted})
 
 
@@ -209,11 +209,11 @@ def _league(candidates: Candidates, fitted: Sequence[Fitted], winner: str) -> Fi
     return replace(league, summary=summary, tables=tables, checks=tuple(missing))
 
 
-def _choice(settings: ModelsSettings, contest: Contest, winner: str) -> Findings:
+def _choice(settings: ModelsSettings, ranking: CardRanking, winner: str) -> Findings:
     first = settings.competitors[0]
     summary = f"The challenger is {'the ordinary card' if winner == CARD else f'the card of the model {winner}'}."
     tables, checks = {}, []
-    if contest.table.empty:
+    if ranking.table.empty:
         summary += f" The project file names only {first} under compete."
     else:
         summary += (
@@ -221,9 +221,9 @@ def _choice(settings: ModelsSettings, contest: Contest, winner: str) -> Findings
             f"played no part. The first, {first}, stands unless another gains on it both {settings.min_gain:g} of Gini "
             "and one standard error."
         )
-        tables["contest"] = contest.table.dropna(axis=1, how="all")
-    if winner != contest.preference[0]:
+        tables["cross_validation"] = ranking.table.dropna(axis=1, how="all")
+    if winner != ranking.preference[0]:
         checks.append(
-            Check("Preferred card", "warn", f"{contest.preference[0]} could not be fitted, so {winner} stands in.")
+            Check("Preferred card", "warn", f"{ranking.preference[0]} could not be fitted, so {winner} stands in.")
         )
     return Findings("Choice of the challenger", summary, tables=tables, checks=tuple(checks))

@@ -79,7 +79,8 @@ def find_leaks_by_month(X: pd.DataFrame, y: Numbers, months: Numbers) -> tuple[S
     periods = _periods(y, months)
     if len(periods) < 2:
         return ()
-    periods += [np.concatenate(periods[:3])] * (len(periods) > 4)  # A faint leak needs the newest months together.
+    if len(periods) > 4:  # A faint leak needs the newest months together.
+        periods.append(np.concatenate(periods[:3]))
     samples = [np.concatenate([_spread(rows[y[rows] == side], 1_500) for side in (1, 0)]) for rows in periods]
     suspects = []
     ends = np.cumsum([0, *map(len, samples)])

@@ -41,6 +41,10 @@ def regression_findings(
     figures["adjusted_mcfadden"] = 1 - (fit.log_likelihood - free) / fit.null_log_likelihood
     tested = _on_holdout(card, holdout)
     on_woe = all(each.coefficient is not None for each in card.characteristics)
+    tables = {"overall_fit": pd.DataFrame([figures])}
+    if tested is not None:
+        tables["coefficients_holdout"] = tested.drop(columns=["z", "vif"])
+    tables |= {"coefficients": fit.terms.drop(columns="z"), "correlations": pairs}
     return Findings(
         TITLE,
         f"A logit of default on each characteristic's {'WoE' if on_woe else 'points, in units of log odds'}, over the "
@@ -49,12 +53,7 @@ def regression_findings(
         "were chosen on the same loans, so only the same logit on the holdout can test them. AIC, BIC and the "
         f"likelihood-ratio test count the card's {free} free values.",
         figures=figures,
-        tables={
-            "overall_fit": pd.DataFrame([figures]),
-            **({} if tested is None else {"coefficients_holdout": tested.drop(columns=["z", "vif"])}),
-            "coefficients": fit.terms.drop(columns="z"),
-            "correlations": pairs,
-        },
+        tables=tables,
         checks=(_signs(tested, settings.significance), _collinearity(fit.terms.iloc[1:], settings.max_vif)),
     )
 

@@ -7,7 +7,7 @@ from scorecard_core.card import Card
 from scorecard_core.loans import Sample
 from scorecard_core.models.candidates import Candidates
 from scorecard_core.models.comparison import Fitted, OtherModels, gather, run_job, run_timing, scoring_jobs, timing_jobs
-from scorecard_core.models.contest import hold_contest
+from scorecard_core.models.cross_validation import rank_cards
 from scorecard_core.validation import complete_card
 from tasks.progress import say
 from tasks.project import Project
@@ -18,7 +18,7 @@ from tasks.warehouse import read_histories
 
 _fit_model = step("{job.title}")(run_job)
 _time_event = step("{job.title}")(run_timing)
-_cross_validate = step("Cross-validate the competing cards")(hold_contest)
+_cross_validate = step("Cross-validate the competing cards")(rank_cards)
 _compare = step("Compare the models")(gather)
 
 
@@ -29,8 +29,8 @@ def run_other_models(project: Project, sample: Sample, card: Card) -> OtherModel
         sample, card, project.card, settings, project.features.protected, project.validation, project.cutoff
     )
     fitted = spread(project, partial(_fit_model, candidates), scoring_jobs(settings), name="Model")
-    contest = _cross_validate(candidates) if len(settings.competitors) > 1 else hold_contest(candidates)
-    result = _compare(candidates, fitted, contest)
+    ranking = _cross_validate(candidates) if len(settings.competitors) > 1 else rank_cards(candidates)
+    result = _compare(candidates, fitted, ranking)
     timed = _time_events(project, candidates, result.card) if settings.time_to_event else []
     for each in (*fitted, *timed):
         for check in each.findings.failed:

@@ -72,9 +72,9 @@ def _summary(fit: MultilevelFit) -> str:
         variance = float((intercepts["estimate"] ** 2).sum())
         sentences.append(f"The groups hold {variance / (variance + _LOGIT_VARIANCE):.1%} of the unexplained variance.")
     if test := fit.group_test:
-        verdict = "differ by more than chance" if test.p_value < 0.05 else "do not clearly differ"
+        conclusion = "differ by more than chance" if test.p_value < 0.05 else "do not clearly differ"
         sentences.append(
-            f"The groups {verdict} (likelihood ratio {max(test.statistic, 0):.1f}, {p_text(test.p_value)})."
+            f"The groups {conclusion} (likelihood ratio {max(test.statistic, 0):.1f}, {p_text(test.p_value)})."
         )
     unknown = fit.spread.query("kind == 'correlation' and low <= -1 and high >= 1")
     if len(unknown):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from scorecard_core.card import Card, Verdict
+from scorecard_core.card import Card, Selection
 from scorecard_core.fitting import CardSettings, Effect, card_from_effects
 from scorecard_core.fitting.outcomes import read_outcomes
 from scorecard_core.fitting.rare_categories import without_rare
@@ -33,8 +33,8 @@ def as_card(
         name = f"{level.name} group" if level.name in kept else level.name
         effects.append(Effect(name, level.grouping.axes, random[:, 0] + explained))
     dropped = {each.name for each in base.characteristics} - kept
-    verdicts = _verdicts(base.verdicts, dropped, structure.levels)
-    card = card_from_effects(effects, *rows, scaling=base.scaling, method="multilevel", verdicts=verdicts)
+    selections = _selections(base.verdicts, dropped, structure.levels)
+    card = card_from_effects(effects, *rows, scaling=base.scaling, method="multilevel", verdicts=selections)
     outcomes, by_rows = read_outcomes(*rows), CardSettings(weights="sampling")
     characteristics = (
         each if each.name in kept else without_rare(each, rows[0], outcomes, by_rows, card.scaling)
@@ -43,15 +43,17 @@ def as_card(
     return replace(card, characteristics=tuple(characteristics))
 
 
-def _verdicts(earlier: Sequence[Verdict], dropped: set[str], levels: Sequence[Level]) -> list[Verdict]:
-    verdicts = {each.variable: each for each in earlier}
-    for name in dropped & set(verdicts):
-        verdicts[name] = replace(verdicts[name], kept=False, reason="Adds nothing beside the group points.")
+def _selections(earlier: Sequence[Selection], dropped: set[str], levels: Sequence[Level]) -> list[Selection]:
+    selections = {each.variable: each for each in earlier}
+    for name in dropped & set(selections):
+        selections[name] = replace(
+            selections[name], kept=False, reason="Adds nothing beside the group points.", chance=False
+        )
     for level in levels:
         for column in level.grouping.columns:
-            verdict = verdicts.get(column, Verdict(column, False, ""))
-            if not verdict.kept:
-                verdicts[column] = replace(
-                    verdict, kept=True, reason=f"Places applicants in the groups '{level.name}'."
+            selection = selections.get(column, Selection(column, False, ""))
+            if not selection.kept:
+                selections[column] = replace(
+                    selection, kept=True, reason=f"Places applicants in the groups '{level.name}'."
                 )
-    return list(verdicts.values())
+    return list(selections.values())

@@ -134,8 +134,8 @@ class _PartialLikelihood:
         x, sets, event = self.x, self.sets, self.spells.event
         risk, total = self._risk(beta)
         observed = self.spells.weight * event
-        relief = np.append(0, self._by_time(self.gone / total))[sets.leave]
-        expected = risk * (sets.accumulate(self._by_time(1 / total)) - event * relief)
+        tie_correction = np.append(0, self._by_time(self.gone / total))[sets.leave]
+        expected = risk * (sets.accumulate(self._by_time(1 / total)) - event * tie_correction)
         at_risk = np.column_stack([sets.sum(risk * column) for column in x.T])
         ending = np.column_stack([sets.ending(risk * event * column) for column in x.T])
         both = gram(at_risk, self._by_time(self.gone / total**2), ending)

@@ -177,3 +177,13 @@ def test_iv_correlation_and_vif_rules(fit, correlated):
     assert np.triu(found.correlations, 1).max() < 0.36 and "correlation" in reasons
     _, found, reasons = run(max_vif=1.3)
     assert found.terms["vif"].max() <= 1.3 and "VIF" in reasons
+
+
+@pytest.mark.parametrize("method", ["joint", "woe"])
+def test_the_least_bad_of_noise_is_marked_as_chance(fit, simulate, method):
+    X, y = simulate(2000)
+    assert not any(each.chance for each in fit(X, y, method=method).verdicts)
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(2000, 30))).add_prefix("noise")
+    with pytest.warns(UserWarning, match="better than chance"):
+        card = fit(noise, y, method=method)
+    assert [each.variable for each in card.verdicts if each.chance] == list(card.columns)

@@ -64,11 +64,11 @@ def test_the_holdout_plays_no_part_in_the_choice(sample, everything):
         branch=book.columns["branch"].mask(held, "elsewhere"), noise=book.columns["noise"] + 9 * held
     )
     other = compare(replace(sample, book=Loans(columns, facts)), multilevel=CARDS)
-    contest, before = (
-        each.findings["model_choice"].tables["contest"].set_index("model") for each in (other, everything)
+    ranking, before = (
+        each.findings["model_choice"].tables["cross_validation"].set_index("model") for each in (other, everything)
     )
     assert other.card == everything.card
-    pd.testing.assert_frame_equal(contest, before.drop("screened"))
+    pd.testing.assert_frame_equal(ranking, before.drop("screened"))
 
 
 def test_the_league_table_tests_each_model_against_the_card(sample, everything):

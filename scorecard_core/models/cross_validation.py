@@ -20,7 +20,7 @@ from scorecard_core.models.settings import CARD, ModelsSettings
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class CardRanking:
     """`preference` runs from the winner down to the fall-backs; `table` is empty when nothing competed."""
 
     preference: tuple[str, ...]
@@ -32,7 +32,7 @@ def choose_card(
 ) -> Card:
     """The card to put forward: `card` itself, unless a competitor of `settings` wins. One that fails is passed over."""
     candidates = Candidates(sample, card, card_settings, settings, protected)
-    for name in hold_contest(candidates).preference:
+    for name in rank_cards(candidates).preference:
         try:
             return candidates.card_of(name)
         except Exception:
@@ -40,11 +40,11 @@ def choose_card(
     return card
 
 
-def hold_contest(candidates: Candidates) -> Contest:
+def rank_cards(candidates: Candidates) -> CardRanking:
     """The first competitor stands, unless others gain both `min_gain` and a standard error; then the best of those."""
     names = candidates.settings.competitors
     if len(names) == 1:
-        return Contest(tuple(dict.fromkeys([*names, CARD])), pd.DataFrame())
+        return CardRanking(tuple(dict.fromkeys([*names, CARD])), pd.DataFrame())
     train, folds = candidates.sample.train, _folds(candidates)
     risks, failures = _out_of_fold(candidates, folds)
     rows = [{"model": name, "note": why} for name, why in failures.items()]
@@ -61,7 +61,7 @@ def hold_contest(candidates: Candidates) -> Contest:
     table = pd.DataFrame(rows, columns=["model", "cross_validated_gini", "gain", "std_error", "note"])
     table = table.sort_values("gain", ascending=False, kind="stable", ignore_index=True)
     clear = table.loc[table["gain"] > np.maximum(table["std_error"], candidates.settings.min_gain), "model"]
-    return Contest(tuple(dict.fromkeys([*clear, *list(risks)[:1], CARD])), table)
+    return CardRanking(tuple(dict.fromkeys([*clear, *list(risks)[:1], CARD])), table)
 
 
 def _folds(candidates: Candidates) -> Codes:
