@@ -14,13 +14,13 @@ from scipy.special import ndtr
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Selection
+from scorecard_core.column_names import usual_trend
 from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Choice
 from scorecard_core.fitting.curves import Curves
 from scorecard_core.fitting.prior import Prior
 from scorecard_core.fitting.settings import CardSettings
 from scorecard_core.fitting.variable import Variable
-from scorecard_core.screening.directions import usual_trend
 
 _BARELY_SEEN = 8.0  # The test is made for effects about this strong in chi-square; stronger ones pass in any case.
 _LARGEST_P = 0.05

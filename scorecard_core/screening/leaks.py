@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from scorecard_core.column_names import name_words
 from scorecard_core.errors import DataError
 from scorecard_core.months import month_label
-from scorecard_core.screening.roles import name_words
 from scorecard_core.screening.separation import Separation, of_categories, of_numbers
 
 # As sharp as an ordinary predictor with a Gini of 0.92, which no honest single column reaches.

@@ -1,9 +1,9 @@
 """Columns that describe no risk, whatever the outcome: they name, date or narrate a loan."""
 
-import re
-
 import numpy as np
 import pandas as pd
+
+from scorecard_core.column_names import name_words
 
 _ID_WORDS = {"id", "key", "uuid", "guid", "ref", "reference", "index", "idx", "ssn", "iban"}
 _NUMBERED = {
@@ -21,11 +21,6 @@ _NUMBERED = {
 }
 _ENOUGH_ROWS = 20
 _DAY_OR_MONTH = r"(?i)\d\d?[-/ ](?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
-
-
-def name_words(name: object) -> list[str]:
-    """The lower-case words of a column name: ``loanID`` and ``LOAN_ID`` both give loan, id."""
-    return re.findall(r"[^\W\d_]+", re.sub("([a-z])([A-Z])", r"\1 \2", str(name)).lower())
 
 
 def unusable_columns(X: pd.DataFrame) -> dict[str, str]:

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from scorecard_core.screening.directions import usual_trend
+from scorecard_core.column_names import usual_trend
 from tasks.profiling.further_tables import Further
 from tasks.profiling.profile import Profile
 from tasks.profiling.target import Target

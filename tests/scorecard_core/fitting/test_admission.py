@@ -7,12 +7,12 @@ import pytest
 from scipy.stats import chi2
 
 from scorecard_core import DataError, ScorecardClassifier, SettingsError, metrics
+from scorecard_core.column_names import usual_trend
 from scorecard_core.fitting import CardSettings, fit_card
 from scorecard_core.fitting.admission import _chi_square_tail, p_value
 from scorecard_core.fitting.category_order import recognised_order
 from scorecard_core.fitting.encoding import encode
 from scorecard_core.fitting.outcomes import read_outcomes
-from scorecard_core.screening.directions import usual_trend
 
 
 def noise(rows, rng, numbers=24):

@@ -1,8 +1,6 @@
-"""The way that risk usually runs along the common credit variables. A name is only a hint, so a person confirms it."""
+"""What a column's name suggests. A name is only a hint, so a person confirms it."""
 
 import re
-
-from scorecard_core.screening.roles import name_words
 
 # The first that matches decides: "months since last delinquency" is a time, and "debt to income" a burden.
 _USUAL = (
@@ -13,7 +11,12 @@ _USUAL = (
 )
 
 
+def name_words(name: object) -> list[str]:
+    """The lower-case words of a column name: ``loanID`` and ``LOAN_ID`` both give loan, id."""
+    return re.findall(r"[^\W\d_]+", re.sub("([a-z])([A-Z])", r"\1 \2", str(name)).lower())
+
+
 def usual_trend(column: str) -> str | None:
-    """``rising`` or ``falling``, of the bad rate."""
+    """The way that the bad rate usually runs along a common credit variable: ``rising`` or ``falling``."""
     words = " ".join(name_words(column))
     return next((trend for trend, pattern in _USUAL if re.search(pattern, words)), None)
