@@ -13,13 +13,19 @@ Status = Literal["pass", "warn", "fail", "not_evaluated"]
 
 @dataclass(frozen=True)
 class Check:
-    """A figure held against a limit. ``detail`` is a sentence for the reader, and says why when not evaluated."""
+    """A figure held against a limit. ``detail`` is a sentence for the reader, and says why when not evaluated.
+
+    ``name`` and ``detail`` may be reworded, so a program goes by ``id``, which never changes. A check that is
+    ``switched_off`` was not evaluated because the project says so.
+    """
 
     name: str
     status: Status
     detail: str = ""
     value: float | None = None
     limit: float | None = None
+    id: str = ""
+    switched_off: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,8 @@ class Chart:
 class Findings:
     """Aggregates only, never a borrower's row. Tables have plain columns and no meaningful index.
 
-    ``series`` maps a metric's name to its value by month (``"2024-03"``), for MLflow to chart.
+    ``series`` maps a metric's name to its value by month (``"2024-03"``), for MLflow to chart. Findings
+    that are ``of_validation_fit`` measure that card, and not the one that would serve.
     """
 
     title: str
@@ -56,6 +63,7 @@ class Findings:
     checks: tuple[Check, ...] = ()
     charts: tuple[Chart, ...] = ()
     series: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    of_validation_fit: bool = False
 
     @property
     def failed(self) -> tuple[Check, ...]:
@@ -71,6 +79,7 @@ class Findings:
                 "checks": [asdict(check) for check in self.checks],
                 "charts": [asdict(chart) for chart in self.charts],
                 "series": self.series,
+                "of_validation_fit": self.of_validation_fit,
             }
         )
 
@@ -84,6 +93,7 @@ class Findings:
             tuple(Check(**check) for check in stored["checks"]),
             tuple(Chart(**{**chart, "y": tuple(chart["y"])}) for chart in stored["charts"]),
             {name: _numbers(values) for name, values in stored["series"].items()},
+            stored["of_validation_fit"],
         )
 
 

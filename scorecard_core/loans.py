@@ -12,6 +12,9 @@ from scorecard_core.card import Characteristic
 from scorecard_core.known_bins import KnownBins
 from scorecard_core.months import month_label
 
+NOT_FOR_THIS_CARD = ("undated", "excluded", "unweighted", "already_closed", "already_late")
+ENOUGH_NEWEST_LOANS = 1_000
+
 
 def as_rows(mask: NDArray[np.bool_]) -> slice | NDArray[np.intp]:
     """Loans lie in order of their months, so a sample is often one range, which needs no copy."""
@@ -41,6 +44,19 @@ class Loans:
         """``2023-01 to 2024-06``, a single month, or nothing if no loan is dated."""
         months = self.month[~np.isnan(self.month)]
         return " to ".join(dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months)))
+
+    @property
+    def in_scope(self) -> NDArray[np.bool_]:
+        """The loans that a card is meant for, whether or not their outcome is known."""
+        return np.asarray(~self.facts["status"].isin(NOT_FOR_THIS_CARD).to_numpy() & (self.weight > 0))
+
+    def newest(self, as_of: int | None = None) -> NDArray[np.bool_]:
+        """The newest loans: those of the fewest latest months that hold 1,000, mature or not. With no dates, all."""
+        counted, month = self.in_scope, self.month
+        if as_of is not None:
+            counted &= ~(month > as_of)
+        months = np.sort(month[counted & ~np.isnan(month)])
+        return counted & (month >= months[-ENOUGH_NEWEST_LOANS:][0]) if len(months) else counted
 
     def where(self, mask: NDArray[np.bool_]) -> "Loans":
         if len(mask) != len(self):
@@ -149,7 +165,7 @@ class Sample:
     def trained_as(self, training: Training | None) -> "Sample":
         """The sample as that card sees it. Its holdout is what the training leaves of this one.
 
-        The fact ``full_weight`` keeps each loan's weight before exposure and fading.
+        The fact ``full_weight`` keeps each loan's weight before exposure and time decay.
         """
         if training is None:
             return self

@@ -11,7 +11,7 @@ from scorecard_core.errors import check_format
 from scorecard_core.files import intact, write_text
 from scorecard_core.findings import Findings, plain
 
-FORMAT = 1
+FORMAT = 2
 OTHER_MODEL = "model_"
 """How the names of other models' sections begin. Each becomes a child run, and its failure only a warning."""
 
@@ -52,9 +52,17 @@ class RunRecord:
     def load(cls, path: Path) -> "RunRecord":
         with intact(path):
             stored = json.loads(path.read_text(encoding="utf-8"))
-            check_format(str(path), stored.pop("format", None), FORMAT)
+            check_format(str(path), written_in := stored.pop("format", None), FORMAT)
+            if written_in == 1:
+                stored["sections"] = {name: _from_format_1(each) for name, each in stored["sections"].items()}
             for role in ("card", "champion"):
                 stored[role] = stored[role] and Card.from_dict(stored[role])
             stored["reasons"] = tuple(stored["reasons"])
             stored["sections"] = {name: Findings.from_dict(each) for name, each in stored["sections"].items()}
             return cls(**stored)
+
+
+def _from_format_1(findings: Mapping[str, Any]) -> dict[str, Any]:
+    """Format 1 said in words what has since had fields of its own. Its checks have no ids."""
+    checks = [{**check, "switched_off": check["detail"].startswith("Switched off")} for check in findings["checks"]]
+    return {**findings, "checks": checks, "of_validation_fit": findings["title"].startswith("Test card")}

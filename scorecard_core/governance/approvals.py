@@ -8,10 +8,7 @@ from numpy.typing import NDArray
 from scorecard_core.card import Card
 from scorecard_core.governance.champion import Champion
 from scorecard_core.loans import Loans, Sample
-from scorecard_core.monitoring.history import NOT_FOR_THIS_CARD
 from scorecard_core.validation.scored import score_bands
-
-ENOUGH_LOANS = 1_000
 
 
 @dataclass(frozen=True)
@@ -34,15 +31,13 @@ class Approval:
 
 
 def newest_loans(sample: Sample) -> Loans:
-    """The fewest newest months with ``ENOUGH_LOANS``, mature or not; of a panel, its open accounts today."""
+    """Of a panel, these are its open accounts today."""
     book = sample.snapshot or sample.book
-    counted = ~book.facts["status"].isin(NOT_FOR_THIS_CARD).to_numpy() & (book.weight > 0)
-    months = np.sort(book.month[counted & ~np.isnan(book.month)])
-    return book.where(counted & (book.month >= months[-ENOUGH_LOANS:][0]) if len(months) else counted)
+    return book.where(book.newest())
 
 
 def accepted(card: Card, loans: Loans) -> NDArray[np.bool_]:
-    return card.total(loans.columns) >= (-np.inf if card.cutoff is None else card.cutoff)
+    return card.accepts(loans.columns, card.total(loans.columns))
 
 
 def approval_rate(card: Card, loans: Loans) -> float:
@@ -63,5 +58,7 @@ def champions_rate(champion: Champion, newest: Loans) -> float:
     if champion.last_approval_rate is not None:
         return champion.last_approval_rate
     bands = score_bands(card)  # Nothing else is known but its training loans.
+    if card.cutoff is None or not bands.cuts:
+        return 1.0
     declined = np.cumsum(bands.counts)[:-1] / sum(bands.counts)
-    return 1 - float(np.interp(card.cutoff or -np.inf, bands.cuts, declined)) if bands.cuts else 1.0
+    return 1 - float(np.interp(card.cutoff, bands.cuts, declined))

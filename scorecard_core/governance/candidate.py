@@ -19,7 +19,7 @@ class Candidate:
 
     ``merit`` says why it should serve if no gate fails. When the champion's own recalibration stands in,
     ``passed_over`` holds the gates of the card that was fitted. ``champion_measure`` is of the holdout loans new to
-    both.
+    both. ``gain_working`` says how an expected gain was estimated.
     """
 
     fit: Fit
@@ -30,6 +30,7 @@ class Candidate:
     merit: str = ""
     passed_over: Findings | None = None
     champion_measure: Measure | None = None
+    gain_working: str = ""
 
     @property
     def card(self) -> Card:

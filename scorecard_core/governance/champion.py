@@ -81,5 +81,7 @@ def watch(champion: Champion, sample: Sample, policy: Policy, findings: bool = F
         record = replace(record, summary=f"{record.summary} {_SEEN_YOUNG}")
         found = replace(found, findings={**found.findings, "performance": record})
     if champion.unfit:
-        found = found.adding([Light("Fit to serve", "red", champion.unfit, advisory=True)], {}, policy.monitoring)
+        found = found.adding(
+            [Light("Fit to serve", "red", champion.unfit, advisory=True, id="fit_to_serve")], {}, policy.monitoring
+        )
     return replace(champion, red=found.curable), found

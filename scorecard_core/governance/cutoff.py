@@ -11,12 +11,10 @@ from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.validation import CutoffSettings
 from scorecard_core.validation.completion import with_cutoff, with_grades
-from scorecard_core.validation.cutoffs import Strategy, choose_cutoff
-from scorecard_core.validation.gates import level_test
+from scorecard_core.validation.cutoffs import StrategyCurve, choose_cutoff
+from scorecard_core.validation.level import has_moved, level_test
 from scorecard_core.validation.scored import Scored
 from scorecard_core.validation.strategy import rule_name
-
-_LEVEL_HAS_MOVED = 0.01
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ def cutoff_for(card: Card, sample: Sample, champion: Champion | None, settings: 
     A later card gets the rule as it stands today if the project names one, and else the champion's approval rate.
     """
     if champion is None:
-        return Cutoff(choose_cutoff(Strategy.of(Scored.of(card, train)), settings))
+        return Cutoff(choose_cutoff(StrategyCurve.of(Scored.of(card, train)), settings))
     if not settings.named:
         return Cutoff(_keeping_approval(card, champion, newest_loans(sample)), "Keeps the champion's approval rate")
     if settings.rule == "score" and settings.score is not None:
@@ -61,17 +59,18 @@ def cutoff_for(card: Card, sample: Sample, champion: Champion | None, settings: 
 
 def _at_todays_level(train: Scored, recent: Scored, settings: CutoffSettings) -> Cutoff:
     """Where the level of risk has moved, the training bads are weighted to it. That moves every loan's odds alike."""
-    moved = any(level_test(loans, train.bads).p_value <= _LEVEL_HAS_MOVED for loans in (train, recent))
+    tests = (level_test(loans, train.bads) for loans in (train, recent))
+    moved = any(has_moved(test.ratio, test.p_value) for test in tests)
     if not (moved and 0 < recent.bads < len(recent)):
-        return Cutoff(choose_cutoff(Strategy.of(train), settings))
+        return Cutoff(choose_cutoff(StrategyCurve.of(train), settings))
     odds = np.exp(recent.level() - train.level())
     today = replace(train, weight=train.weight * np.where(train.bad == 1, odds, 1))
     basis = f"{rule_name(settings.rule, settings)}, at today's level of risk"
-    return Cutoff(choose_cutoff(Strategy.of(today), settings), basis)
+    return Cutoff(choose_cutoff(StrategyCurve.of(today), settings), basis)
 
 
-def _by_volume(card: Card, loans: Loans) -> Strategy:
-    return Strategy.of(replace(Scored.of(card, loans), bad=np.zeros(len(loans))))
+def _by_volume(card: Card, loans: Loans) -> StrategyCurve:
+    return StrategyCurve.of(replace(Scored.of(card, loans), bad=np.zeros(len(loans))))
 
 
 def _keeping_approval(card: Card, champion: Champion, newest: Loans) -> float:

@@ -1,6 +1,6 @@
 """The month's decision. Live runs and backtests both take it from ``verdict``, which is pure."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scorecard_core.card import Card
-from scorecard_core.findings import Check, Findings
+from scorecard_core.findings import Check, Findings, Status
 from scorecard_core.governance.approvals import Approval, approval_of, newest_loans
 from scorecard_core.governance.candidate import Candidate
 from scorecard_core.governance.champion import Champion, Policy, watch
@@ -16,7 +16,7 @@ from scorecard_core.governance.cutoff import set_cutoff
 from scorecard_core.governance.evaluation import run_gates
 from scorecard_core.governance.gates import gate
 from scorecard_core.governance.history import History
-from scorecard_core.governance.holds import approval_check, doubts, leak_check, screen_for_leaks
+from scorecard_core.governance.holds import approval_check, holds_for_review, leak_check, screen_for_leaks
 from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample, Training
@@ -36,8 +36,8 @@ Outcome = Literal["promoted", "kept", "awaiting_approval", "no_model"]
 class Evidence:
     """All that the decision rests on. ``history`` is the whole of it, also what came after ``month``.
 
-    ``doubts`` hold the candidate for a person, ``lights`` are its own on its first day, and ``by_group`` has its
-    segments and fairness.
+    ``holds`` are for review by a person, ``monitoring`` is the candidate's status on its first day, and ``by_group``
+    has its segments and fairness.
 
     The registry adds the last three: the candidate's ``version``, the latest month that a run has
     ``reached``, and the ``proof`` that its exports agree.
@@ -48,9 +48,9 @@ class Evidence:
     champion: Champion | None
     history: History
     leaks: tuple[Suspect, ...]
-    doubts: tuple[Check, ...]
+    holds: tuple[Check, ...]
     approval: Approval
-    lights: Monitoring
+    monitoring: Monitoring
     by_group: Mapping[str, Findings]
     reversals: Check
     version: int | None = None
@@ -106,7 +106,7 @@ def evaluate_challenger(
         champion,
         history,
         screen_for_leaks(sample),
-        tuple(doubts(candidate, sample, champion, approval, policy)),
+        tuple(holds_for_review(candidate, sample, champion, approval, policy)),
         approval,
         watch(Champion(0, card, candidate.trained, approved=approved, training=candidate.training), sample, policy)[1],
         group_findings(book, sample, policy.validation, policy.protected),
@@ -114,13 +114,13 @@ def evaluate_challenger(
     )
 
 
-def _reversals(holdout: Scored, trial: Fit | None, sample: Sample) -> Check:
-    """A card that has learned from the holdout seldom reverses on it, so its test card is asked too."""
+def _reversals(holdout: Scored, validation_fit: Fit | None, sample: Sample) -> Check:
+    """A card that has learned from the holdout seldom reverses on it, so its validation fit is asked too."""
     own = reversal_check(holdout)
-    if trial is None or own.status == "warn":
+    if validation_fit is None or own.status == "warn":
         return own
-    tried = reversal_check(Scored.of(trial.card, sample.holdout))
-    return replace(tried, detail=f"Of the test card: {tried.detail[0].lower()}{tried.detail[1:]}")
+    tried = reversal_check(Scored.of(validation_fit.card, sample.holdout))
+    return replace(tried, detail=f"Of the validation fit: {tried.detail[0].lower()}{tried.detail[1:]}")
 
 
 def verdict(evidence: Evidence, policy: Policy) -> Decision:
@@ -128,42 +128,47 @@ def verdict(evidence: Evidence, policy: Policy) -> Decision:
     candidate, approval, settings = evidence.candidate, evidence.approval, policy.promotion
     history = evidence.history.until(evidence.month)
     standing, remarks = list(_registry_gates(evidence)), list(_remarks(evidence, settings))
-    failures = [check.detail for check in reversed(standing) if check.status == "fail"]
-    if evidence.version and evidence.version == evidence.history.champion:
-        failures.append("The new fit gave the champion's own card again.")
-    else:
-        failures += [check.detail for check in (*candidate.checks, *remarks) if check.status == "fail"]
-
     leaks = list(leak_check(candidate, evidence.leaks, policy))
     lending = approval_check(approval, history, evidence.month, policy)
-    holding = [
-        *leaks * (settings.possible_leaks == "approval"),
-        *evidence.doubts,
-        *[lending] * (lending.status == "warn"),
-    ]
-    # Evidence that is in doubt is no merit.
-    reasons = [check.detail for check in holding] + [candidate.merit] * (holding in ([], [lending]))
-    wait = _why_approval(history, evidence.month, settings)
-    reasons += [*filter(None, [wait]), *[approval.sentence] * (lending not in holding)]
-    reasons += [check.detail for check in remarks if check.status == "warn"]
+    of_evidence = [*leaks, *evidence.holds] if settings.possible_leaks == "approval" else list(evidence.holds)
+    holds = [*of_evidence, lending] if lending.status == "warn" else of_evidence
 
-    outcome: Outcome = "awaiting_approval" if holding or wait else "promoted"
-    if failures:
+    outcome: Outcome
+    if failures := _failures(evidence, standing, remarks):
         outcome = "kept" if evidence.champion or evidence.history.champion else "no_model"
-        reasons = failures + [check.detail for check in holding if check is not lending]
+        reasons = [*failures, *(check.detail for check in of_evidence)]
+    else:
+        wait = _why_approval(history, evidence.month, settings)
+        outcome = "awaiting_approval" if holds or wait else "promoted"
+        reasons = [check.detail for check in holds]
+        if not of_evidence:  # Evidence that is in doubt is no merit.
+            reasons.append(candidate.merit)
+        if wait:
+            reasons.append(wait)
+        if lending.status != "warn":
+            reasons.append(approval.sentence)
+        reasons += [check.detail for check in remarks if check.status == "warn"]
     rates = {"approval_before": approval.before, "approval_after": approval.after}
     return Decision(
         outcome,
         tuple(reasons),
         candidate.card,
         candidate.trained,
-        (*candidate.checks, lending, *leaks, *evidence.doubts, *remarks, *standing),
+        (*candidate.checks, lending, *leaks, *evidence.holds, *remarks, *standing),
         {**candidate.figures, **{name: rate for name, rate in rates.items() if rate is not None}},
         candidate.passed_over,
         approval,
-        tuple(check.name for check in holding),
+        tuple(check.name for check in holds),
         candidate.training,
     )
+
+
+def _failures(evidence: Evidence, standing: Sequence[Check], remarks: Sequence[Check]) -> list[str]:
+    """A sentence for each thing that keeps the champion, the registry's first."""
+    failures = [check.detail for check in reversed(standing) if check.status == "fail"]
+    if evidence.version and evidence.version == evidence.history.champion:
+        return [*failures, "The new fit gave the champion's own card again."]
+    return failures + [check.detail for check in (*evidence.candidate.checks, *remarks) if check.status == "fail"]
 
 
 def decide(card: Card, sample: Sample, champion: Champion | None, history: History, policy: Policy) -> Decision:
@@ -178,35 +183,41 @@ def without_challenger(reason: str, history: History) -> Decision:
 
 def _remarks(evidence: Evidence, settings: PromotionSettings) -> Iterator[Check]:
     """What a reader of the verdict must know, although by default it stops nothing."""
-    if red := evidence.lights.red:
-        yield Check("Its own lights", "warn", f"The new card is itself red. {' '.join(red)}")
-    else:
-        colour = evidence.lights.light.replace("too_few_loans", "not yet judged")
-        said = " ".join([f"In the champion's place it would be {colour}.", *evidence.lights.amber])
-        yield Check("Its own lights", "pass", said)
+    yield _monitoring_status(evidence.monitoring)
     yield evidence.reversals
     if segments := evidence.by_group.get("segments"):
-        yield from (check for check in segments.checks if check.name == SEGMENT_LEVEL)
+        yield from (check for check in segments.checks if check.id == SEGMENT_LEVEL)
     fairness = evidence.by_group.get("fairness")
     if fairness and (found := [check for check in fairness.checks if check.status in ("warn", "fail")]):
-        others = f" See also: {'; '.join(check.name for check in found[1:])}." * (len(found) > 1)
-        said = f"{found[0].name}: {found[0].detail}{others}"
-        yield Check("Fairness", "fail" if settings.fairness == "block" else "warn", said)
+        said = f"{found[0].name}: {found[0].detail}"
+        if len(found) > 1:
+            said += f" See also: {'; '.join(check.name for check in found[1:])}."
+        yield Check("Fairness", "fail" if settings.fairness == "block" else "warn", said, id="fairness")
+
+
+def _monitoring_status(monitoring: Monitoring) -> Check:
+    status: Status
+    if monitoring.red:
+        status, said = "warn", ["The new card is itself red.", *monitoring.red]
+    else:
+        colour = "not yet judged" if monitoring.light == "too_few_loans" else monitoring.light
+        status, said = "pass", [f"In the champion's place it would be {colour}.", *monitoring.amber]
+    return Check("Challenger's monitoring status", status, " ".join(said), id="monitoring_status")
 
 
 def _registry_gates(evidence: Evidence) -> Iterator[Check]:
     history, month, version = evidence.history, evidence.month, evidence.version
     if version in history.rolled_back:
         detail = f"This is version {version}, which was rolled back; only `scorecard promote` can bring it back."
-        yield gate("Not rolled back", False, detail)
+        yield gate("Not rolled back", False, detail, id="not_rolled_back")
     reached = max(evidence.reached or 0, history.changes[-1].month or 0) if history.changes else 0
     if month is not None and month < reached:
         detail = f"The project has reached {month_label(reached)}; a run of an earlier month changes no champion."
-        yield gate("Latest month", False, detail)
+        yield gate("Latest month", False, detail, id="latest_month")
     if evidence.proof:
         faults = " ".join(check.detail for check in evidence.proof.failed)
         agreed = "The stored card, its SQL and its MLflow model give the same results."
-        yield gate("Exports agree", not faults, faults or agreed)
+        yield gate("Exports agree", not faults, faults or agreed, id="exports_agree")
 
 
 def _why_approval(history: History, month: int | None, settings: PromotionSettings) -> str | None:

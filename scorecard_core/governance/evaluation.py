@@ -39,7 +39,8 @@ def run_gates(fit: Fit, sample: Sample, champion: Champion | None, history: Hist
         refused = entry.with_gates([nothing_to_compare_on(comparison.unseen.loans, settings), *absolute])
         return _against_a_red_champion(refused, refused, champion, sample, comparison, policy) if failing else refused
 
-    gains, merit = _superiority_gates(fit, champion, sample, comparison, policy)
+    gains, merit, working = _superiority_gates(fit, champion, sample, comparison, policy)
+    entry = replace(entry, gain_working=working)
     if not failing:
         waiting = cooling_off(history.months_since_change(sample.as_of), settings)
         return entry.with_gates([*absolute, *gains, waiting], merit)
@@ -54,19 +55,19 @@ def run_gates(fit: Fit, sample: Sample, champion: Champion | None, history: Hist
 
 def _superiority_gates(
     fit: Fit, champion: Champion, sample: Sample, comparison: Comparison, policy: Policy
-) -> tuple[list[Check], str]:
-    """The gates by which the challenger beats the champion, and what to say if it does."""
+) -> tuple[list[Check], str, str]:
+    """The gates by which the challenger beats the champion, what to say if it does, and any working."""
     test, loans = comparison.test, comparison.unseen.loans
     assert test is not None
     if fit.validation_fit:
         promised = promised_gain(fit.card, champion.card, newest_loans(sample))
-        gain = expected_gain(test, promised, loans, policy.promotion)
-        return [gain], f"The challenger is worth the change. {gain.detail}"
+        gain, working = expected_gain(test, promised, loans, policy.promotion)
+        return [gain], gain.detail, working
     merit = (
         f"The challenger beat the champion: Gini {test.gini_a:.3f} against {test.gini_b:.3f} on "
         f"{len(loans):,} loans that neither was trained on (p = {test.p_value:.2g})."
     )
-    return gain_gates(test, len(loans), policy.promotion), merit
+    return gain_gates(test, len(loans), policy.promotion), merit, ""
 
 
 def _not_needed(gates: Sequence[Check]) -> list[Check]:

@@ -1,6 +1,6 @@
 """The gate for a challenger that has learned from all that the champion has, and from newer loans.
 
-A test of significance would wait for years, so the gain to expect is weighed against the cost of a change.
+A test of significance would wait for years, so the expected gain is held against the cost of a change.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import PairedDeLong, gini
 
-_BELIEVED, _LEAST_DOUBT = 0.9, 0.005
+_BELIEVED, _LEAST_ERROR = 0.9, 0.005
 
 
 def promised_gain(challenger: Card, champion: Card, newest: Loans) -> float:
@@ -23,15 +23,29 @@ def promised_gain(challenger: Card, champion: Card, newest: Loans) -> float:
     return max(gini(bad, -np.tile(new, 2), weight) - gini(bad, -np.tile(old, 2), weight), 0.0)
 
 
-def expected_gain(test: PairedDeLong, promised: float, loans: Loans, settings: PromotionSettings) -> Check:
-    """The promise and the measured gain, each by its precision. The larger a promise, the less it is relied on."""
+def expected_gain(test: PairedDeLong, promised: float, loans: Loans, settings: PromotionSettings) -> tuple[Check, str]:
+    """The gate, and its working for the report's appendix.
+
+    The promise and the measured gain each count by their precision. The larger a promise, the less it is relied on.
+    """
     prior = _BELIEVED * promised
-    doubt = (_LEAST_DOUBT + prior) ** 2
-    expected = prior + (test.difference - prior) * doubt / (doubt + test.se**2)
+    variance = (_LEAST_ERROR + prior) ** 2
+    expected = prior + (test.difference - prior) * variance / (variance + test.se**2)
+    passed = expected >= settings.min_gain
+    if not passed:
+        found = "The challenger does not rank better by enough"
+    elif test.difference > 0:
+        found = "The challenger ranks better"
+    else:
+        found = "The challenger is expected to rank better, but has yet to show it"
     detail = (
-        f"The gain in Gini to expect is {expected:z.3f}; a change is worth making from {settings.min_gain:g}. "
-        f"The challenger's own PDs promise {promised:z.3f}. On {len(loans):,} loans ({loans.bads:,} bad) that the "
-        f"champion never saw, each scored by a fit that left it out, it has {test.gini_a:.3f} against the champion's "
-        f"{test.gini_b:.3f}, with an error of {test.se:.3f}."
+        f"{found}: Gini {test.gini_a:.3f} against {test.gini_b:.3f} on {len(loans):,} recent loans "
+        f"({loans.bads:,} bad)."
     )
-    return gate("Expected gain", expected >= settings.min_gain, detail, expected, settings.min_gain)
+    working = (
+        f"The champion never saw these {len(loans):,} loans, and each was scored by a fit of the challenger that left "
+        f"it out. The gain in Gini on them is {test.difference:z.3f}, with a standard error of {test.se:.3f}. If the "
+        f"challenger's PDs are true, it gains {promised:z.3f} on the newest loans. Weighted by their precision, the "
+        f"two give an expected gain of {expected:z.3f}; promotion.min_gain asks for {settings.min_gain:g}."
+    )
+    return gate("Expected gain", passed, detail, expected, settings.min_gain, id="expected_gain"), working

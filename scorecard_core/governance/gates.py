@@ -1,7 +1,7 @@
 """The gates, each a figure against a limit. A limit is missed only when chance cannot explain the miss."""
 
-import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 from scipy.special import ndtri
 
@@ -12,6 +12,7 @@ from scorecard_core.loans import Loans, Sample
 from scorecard_core.metrics import PairedDeLong
 from scorecard_core.validation import GateFigures, ValidationSettings
 from scorecard_core.validation.gates import figures_between
+from scorecard_core.validation.level import level_error
 from scorecard_core.validation.scored import Scored
 
 HOLDOUT = "the holdout"
@@ -39,20 +40,27 @@ class Measure:
 
     @property
     def calibration_error(self) -> float:
-        """By how much the larger of observed and predicted bads exceeds the smaller."""
-        ratio = self.figures.calibration_ratio
-        return max(ratio, 1 / ratio) - 1 if ratio else math.inf
+        return level_error(self.figures.calibration_ratio)
 
 
-def gate(name: str, passed: bool, detail: str, value: float | None = None, limit: float | None = None) -> Check:
-    return Check(name, "pass" if passed else "fail", detail, value, limit)
+def gate(
+    name: str, passed: bool, detail: str, value: float | None = None, limit: float | None = None, *, id: str
+) -> Check:
+    return Check(name, "pass" if passed else "fail", detail, value, limit, id)
 
 
 def better_than_chance(card: Card) -> list[Check]:
     """A gate that shows only when it fails."""
     if not card.is_chance:
         return []
-    return [gate("Better than chance", False, "No variable ranks the training loans better than chance.")]
+    return [
+        gate(
+            "Better than chance",
+            False,
+            "No variable ranks the training loans better than chance.",
+            id="better_than_chance",
+        )
+    ]
 
 
 def nothing_to_compare_on(loans: Loans, settings: PromotionSettings) -> Check:
@@ -60,15 +68,15 @@ def nothing_to_compare_on(loans: Loans, settings: PromotionSettings) -> Check:
         f"Only {len(loans):,} loans with an outcome ({loans.bads:,} bad) are new to both cards; a comparison takes "
         f"{settings.min_holdout_bads} bads and as many goods. To change champion without one, use `scorecard promote`."
     )
-    return gate("Loans to compare on", False, detail, loans.bads, settings.min_holdout_bads)
+    return gate("Loans to compare on", False, detail, loans.bads, settings.min_holdout_bads, id="loans_to_compare_on")
 
 
 def least_gini(measure: Measure, settings: PromotionSettings) -> Check:
     gini = measure.figures.holdout_gini
     if settings.min_gini is None:
-        return Check("Minimum Gini", "not_evaluated", "Switched off.", gini)
+        return Check("Minimum Gini", "not_evaluated", "Switched off.", gini, switched_off=True, id="minimum_gini")
     detail = f"The Gini is {gini:.3f} on {measure.where}; at least {settings.min_gini:g} is required."
-    return gate("Minimum Gini", gini >= settings.min_gini, detail, gini, settings.min_gini)
+    return gate("Minimum Gini", gini >= settings.min_gini, detail, gini, settings.min_gini, id="minimum_gini")
 
 
 def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSettings) -> list[Check]:
@@ -86,6 +94,7 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
         new.overfit_gap,
         settings.max_overfit_gap,
         by_chance=new.overfit_gap - noise <= (settings.max_overfit_gap or 0),
+        id="overfit_gap",
     )
     most = 1 + (settings.max_calibration_error or 0)
     allowed = f" ({1 / most:.2f} to {most:.2f} is allowed)" if most > 1 else ""
@@ -95,6 +104,7 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
         new.calibration_error,
         settings.max_calibration_error,
         by_chance=figures.calibration_p > level,
+        id="calibration",
     )
     stability = _ceiling(
         "Stability",
@@ -103,6 +113,7 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
         figures.score_psi,
         settings.max_score_psi,
         by_chance=figures.score_psi_p > level,
+        id="stability",
     )
     if old:
         overfit = _excused(overfit, old.overfit_gap)
@@ -117,14 +128,15 @@ def _allowed(limit: float | None, words: str) -> str:
     return "" if limit is None else f" ({words} {limit:g} is allowed)"
 
 
-def _ceiling(name: str, found: str, value: float, limit: float | None, by_chance: bool) -> Check:
+def _ceiling(name: str, found: str, value: float, limit: float | None, by_chance: bool, id: str) -> Check:
+    check = partial(Check, name, value=value, limit=limit, id=id)
     if limit is None:
-        return Check(name, "not_evaluated", f"Switched off. {found}.", value)
+        return check("not_evaluated", f"Switched off. {found}.", switched_off=True)
     if value <= limit:
-        return Check(name, "pass", f"{found}.", value, limit)
+        return check("pass", f"{found}.")
     if by_chance:
-        return Check(name, "warn", f"{found}: outside the limit, but within chance for this many loans.", value, limit)
-    return Check(name, "fail", f"{found}: outside the limit.", value, limit)
+        return check("warn", f"{found}: outside the limit, but within chance for this many loans.")
+    return check("fail", f"{found}: outside the limit.")
 
 
 def _excused(check: Check, champions: float) -> Check:
@@ -143,20 +155,23 @@ def gain_gates(test: PairedDeLong, loans: int, settings: PromotionSettings) -> l
     significant = ahead and test.p_value <= settings.significance
     tested = f"The challenger is {'significantly' if significant else 'not significantly'} better"
     return [
-        gate("Minimum Gini gain", gain >= settings.min_gain, compared, gain, settings.min_gain),
+        gate("Minimum Gini gain", gain >= settings.min_gain, compared, gain, settings.min_gain, id="minimum_gini_gain"),
         gate(
             "Paired DeLong test",
             significant,
             f"{tested} (z = {test.z:.2f}, p = {test.p_value:.2g}).",
             test.p_value,
             settings.significance,
+            id="paired_delong_test",
         ),
     ]
 
 
 def cooling_off(months_since_change: int | None, settings: PromotionSettings) -> Check:
     wait = settings.cooling_off_months
-    if not wait or months_since_change is None:
-        return Check("Cooling-off", "not_evaluated", "The book has no months." if wait else "Switched off.")
+    if not wait:
+        return Check("Cooling-off", "not_evaluated", "Switched off.", switched_off=True, id="cooling_off")
+    if months_since_change is None:
+        return Check("Cooling-off", "not_evaluated", "The book has no months.", id="cooling_off")
     detail = f"The champion has served {months_since_change} of the {wait} months in which it is left alone."
-    return gate("Cooling-off", months_since_change >= wait, detail, months_since_change, wait)
+    return gate("Cooling-off", months_since_change >= wait, detail, months_since_change, wait, id="cooling_off")

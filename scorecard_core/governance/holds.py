@@ -1,6 +1,7 @@
 """Reasons for a card that has passed its gates to wait for a person: too good to be true, or too great a change."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from scorecard_core.findings import Check
 from scorecard_core.governance.approvals import Approval
 from scorecard_core.governance.candidate import Candidate
 from scorecard_core.governance.champion import Champion, Policy
+from scorecard_core.governance.gates import Measure
 from scorecard_core.governance.history import History
+from scorecard_core.governance.recalibrating import level_is_off
 from scorecard_core.learning.unseen import has_enough
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.metrics import gini, gini_interval, psi
@@ -40,65 +43,71 @@ def leak_check(candidate: Candidate, leaks: Sequence[Suspect], policy: Policy) -
             f"The card uses what may be the outcome in disguise (a leak): {', '.join(suspects)}. Add it to "
             "features.exclude, unless it really is known when the loan is made."
         )
-        yield Check("Leakage", "warn", detail)
+        yield Check("Leakage", "warn", detail, id="leakage")
 
 
-def doubts(
+def holds_for_review(
     candidate: Candidate, sample: Sample, champion: Champion | None, approval: Approval, policy: Policy
 ) -> Iterator[Check]:
+    """Evidence that is too good, or too different, to be true."""
     yield from _leap(candidate, sample, champion, policy.promotion.max_gini_leap)
     if (old := candidate.champion_measure) is None:
         return
-    figures = old.figures
-    if figures.holdout_gini + 2 * old.gini_se < 0:
+    gini = old.figures.holdout_gini
+    if gini + 2 * old.gini_se < 0:
         detail = (
-            f"The champion suddenly ranks backwards (Gini {figures.holdout_gini:.3f}). Most likely good and bad have "
+            f"The champion suddenly ranks backwards (Gini {gini:.3f}). Most likely good and bad have "
             "changed places, in the data or under outcome in the project file, or a column's scale is reversed."
         )
-        yield Check("Champion ranks backwards", "warn", detail, figures.holdout_gini, 0)
+        yield Check("Champion ranks backwards", "warn", detail, gini, 0, id="champion_ranks_backwards")
     elif champion and not champion.unfit:
         yield from _rewritten(candidate.card, sample, champion)
-    fallen = figures.calibration_ratio < 1 / (1 + policy.monitoring.calibration.amber)
+    yield from _fall_in_bad_rate(old, approval, policy)
+
+
+def _fall_in_bad_rate(champion: Measure, approval: Approval, policy: Policy) -> Iterator[Check]:
+    ratio = champion.figures.calibration_ratio
+    fallen = ratio < 1 and level_is_off(champion, policy)
     loosens = policy.cutoff.named and policy.cutoff.rule != "approval_rate" and approval.shift > _NOTICEABLE
-    if fallen and loosens and figures.calibration_p <= policy.monitoring.significance:
+    if fallen and loosens:
         detail = (
-            f"The latest mature loans had only {figures.calibration_ratio:.2f} times the predicted bads, and acting on "
+            f"The latest mature loans had only {ratio:.2f} times the predicted bads, and acting on "
             "that would loosen credit. Check that defaults are still reported in full, and defined as before."
         )
-        yield Check("Fall in the bad rate", "warn", detail, figures.calibration_ratio)
+        yield Check("Fall in the bad rate", "warn", detail, ratio, id="fall_in_the_bad_rate")
 
 
 def approval_check(approval: Approval, history: History, month: int | None, policy: Policy) -> Check:
     """Small steps one way add up, until a person has made a change. Steps back to a named rate lead nowhere else."""
-    name, limit, shift = "Approval rate", policy.promotion.max_approval_change, approval.shift
+    check = partial(Check, "Approval rate", id="approval_rate")
+    limit, shift = policy.promotion.max_approval_change, approval.shift
     if approval.before is None or limit is None:
-        return Check(name, "not_evaluated", approval.sentence, approval.after)
+        return check("not_evaluated", approval.sentence, approval.after)
     total = shift + history.unasked_shift((month or 0) - MONTHS_OF_SMALL_STEPS)
     beyond = f"more than the {100 * limit:g} points that promotion.max_approval_change allows."
     if abs(shift) > limit + 1e-9:
-        return Check(name, "warn", f"{approval.sentence} That is {beyond}", abs(shift), limit)
+        return check("warn", f"{approval.sentence} That is {beyond}", abs(shift), limit)
     adds_up = policy.cutoff.rule != "approval_rate" and total * shift > 0 and abs(shift) > _NOTICEABLE
     if adds_up and abs(total) > limit + 1e-9:
         detail = f"{approval.sentence} With the last promotions that makes {100 * total:+.1f} points, {beyond}"
-        return Check(name, "warn", detail, abs(total), limit)
-    return Check(name, "pass", approval.sentence, abs(shift), limit)
+        return check("warn", detail, abs(total), limit)
+    return check("pass", approval.sentence, abs(shift), limit)
 
 
 def _leap(candidate: Candidate, sample: Sample, champion: Champion | None, limit: float | None) -> Iterator[Check]:
-    """A leak that began lately is of no use to the test card, so the card that would serve is looked at too."""
+    """A leak that began lately is of no use to the validation fit, so the card that would serve is looked at too."""
     fit, usual = candidate.fit, {"on its training loans": candidate.figures["train_gini"]}
     if champion and champion.approved:
         best = max(champion.approved.gini, candidate.figures.get("champion_gini", 0))
         usual["for the champion at its best"] = best
     looks = [("The holdout Gini", fit.validated.card, sample.holdout, min(usual, key=usual.__getitem__))]
     if fit.validation_fit and fit.training:
-        usual["for the test card"] = candidate.figures["gini"]
-        young, highest = (
-            sample.trained_as(fit.training).book.where(fit.training.young),
-            max(usual, key=usual.__getitem__),
-        )
+        usual["for the validation fit"] = candidate.figures["gini"]
+        young = sample.trained_as(fit.training).book.where(fit.training.young)
+        highest = max(usual, key=usual.__getitem__)
         looks.append(("The Gini on the latest mature loans", fit.card, sample.holdout, highest))
-        looks += [("The Gini on the young loans", fit.card, young, highest)] * has_enough(young, _FEWEST_BADS)
+        if has_enough(young, _FEWEST_BADS):
+            looks.append(("The Gini on the young loans", fit.card, young, highest))
     for name, card, loans, where in looks:
         found = gini_interval(loans.bad, -card.total(loans.columns), loans.weight)
         if limit is not None and found.gini - usual[where] > limit + 2 * found.se:
@@ -107,7 +116,7 @@ def _leap(candidate: Candidate, sample: Sample, champion: Champion | None, limit
                 f"{_leaping(card, sample.train, loans, champion)}. Check that it is known when the loan is made, and "
                 "that the outcome is defined as before."
             )
-            yield Check("Leap in Gini", "warn", detail, found.gini - usual[where], limit)
+            yield Check("Leap in Gini", "warn", detail, found.gini - usual[where], limit, id="leap_in_gini")
             return
 
 
@@ -120,7 +129,7 @@ def _leaping(card: Card, earlier: Loans, later: Loans, champion: Champion | None
 
     known = {each.name for each in (champion.card if champion else card).characteristics}
     names = [each.name for each in card.characteristics]
-    return max(names, key=lambda name: alone(name, later) - (name in known) * alone(name, earlier))
+    return max(names, key=lambda name: alone(name, later) - (alone(name, earlier) if name in known else 0.0))
 
 
 def _rewritten(card: Card, sample: Sample, champion: Champion) -> Iterator[Check]:
@@ -146,7 +155,7 @@ def _rewritten(card: Card, sample: Sample, champion: Champion) -> Iterator[Check
             f"The champion's own training loans no longer rank as they did by {', '.join(lost)}. The past has been "
             "rewritten: check that each loan still has its own values and outcome."
         )
-        yield Check("Rewritten history", "warn", detail)
+        yield Check("Rewritten history", "warn", detail, id="rewritten_history")
 
 
 def _gini_in_table(each: Characteristic) -> float:

@@ -1,4 +1,4 @@
-"""The gates on which a challenger may relieve a red champion that it has not beaten."""
+"""The non-inferiority gates, on which a challenger may replace a red champion that it has not beaten."""
 
 from functools import partial
 
@@ -27,20 +27,20 @@ def non_inferiority_gates(fit: Fit, sample: Sample, champion: Champion, unseen: 
     compared = f"On loans like today's its Gini is {new:.3f} and the red champion's {old:.3f}; it may lose {margin:g}."
     trained = sample.trained_as(fit.training).in_train
     successor = Champion(0, fit.card, trained, approved=champion.approved, training=fit.training)
-    in_its_place, its_lights = watch(successor, sample, policy)
+    in_its_place, monitoring = watch(successor, sample, policy)
     reds, had = len(in_its_place.red), len(champion.red)
-    reds += len(_just_short_of_red(its_lights) - _just_short_of_red(watch(champion, sample, policy)[1]))
+    reds += len(_just_short_of_red(monitoring) - _just_short_of_red(watch(champion, sample, policy)[1]))
     lights = f"Red lights: {had} for the champion, and {reds} for the challenger in its place, or nearly so."
     return [
-        gate("No worse", new - old >= -margin, compared, new - old, -margin),
-        gate("Fewer red lights", reds < had, lights, reds, had - 1),
+        gate("No worse", new - old >= -margin, compared, new - old, -margin, id="no_worse"),
+        gate("Fewer red lights", reds < had, lights, reds, had - 1, id="fewer_red_lights"),
     ]
 
 
 def _just_short_of_red(found: Monitoring) -> set[str]:
     """Amber lights whose figure is past the red limit. A point more or less can turn one red, so that is no cure."""
     amber = (each for each in found.lights if each.colour == "amber" and not each.advisory)
-    return {each.name for each in amber if each.thresholds and each.value >= each.thresholds.red}
+    return {each.id for each in amber if each.thresholds and each.value >= each.thresholds.red}
 
 
 def _scores_today(card: Card, loans: Loans, newest: Loans) -> NDArray[np.float64]:

@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from scorecard_core.card import Card
-from scorecard_core.findings import Chart, Check, Findings
+from scorecard_core.findings import Chart, Check, Findings, Status
+from scorecard_core.governance.approvals import accepted
 from scorecard_core.governance.replay import Replay
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import PairedDeLong, paired_delong
 from scorecard_core.months import month_label
+from scorecard_core.validation.strategy import best_scoring
 
 POLICY, NEVER, ALWAYS = STRATEGIES = ("This policy", "Never retrain", "Always replace")
+_IDS = {NEVER: "against_never_retrain", ALWAYS: "against_always_replace"}
 HINDSIGHT = (
     "This backtest looks ahead: the outcome has no date, so each month saw outcomes that were known only later, and "
     "the results flatter retraining."
@@ -128,19 +131,12 @@ def _serve(replay: Replay, book: Loans) -> Iterator[_Served]:
         loans = book.where(known & (months == month.as_of + 1))
         if not len(loans):
             continue
-        approved = float(loans.weight[champion.total(loans.columns) >= (champion.cutoff or -math.inf)].sum())
+        approved = float(loans.weight[accepted(champion, loans)].sum())
         for strategy, card in zip(STRATEGIES, (champion, first, latest), strict=True):
             score = card.total(loans.columns)
             yield _Served(
-                month.as_of + 1, strategy, card, loans, card.pd_of(score), _best(score, loans.weight, approved)
+                month.as_of + 1, strategy, card, loans, card.pd_of(score), best_scoring(score, loans.weight, approved)
             )
-
-
-def _best(score: Floats, weight: Floats, approved: float) -> Floats:
-    """Approve this much weight from the top score down. Loans tied at the margin share what is left."""
-    _, place = np.unique(-score, return_inverse=True)
-    at_score = np.bincount(place, weight)
-    return np.asarray(np.clip((approved - (at_score.cumsum() - at_score)) / at_score, 0, 1)[place])
 
 
 def _within_vintages(first: list[_Served], second: list[_Served]) -> PairedDeLong:
@@ -158,9 +154,8 @@ def _within_vintages(first: list[_Served], second: list[_Served]) -> PairedDeLon
 
 def _outcome(served: list[_Served]) -> dict[str, float]:
     facts = pd.concat([each.loans.facts for each in served], ignore_index=True)
-    accepted = np.concatenate([each.accepted for each in served])
     bad, weight = facts["bad"].to_numpy(dtype=float), facts["weight"].to_numpy(dtype=float)
-    taken = weight * accepted
+    taken = weight * np.concatenate([each.accepted for each in served])
     outcome = {
         "loans": len(facts),
         "bads": int(bad.sum()),
@@ -179,4 +174,5 @@ def _against(policy: list[_Served], other: list[_Served], name: str) -> Check:
         f"Against '{name.lower()}': {verdict}. Realised Gini {test.gini_a:.3f} against {test.gini_b:.3f} "
         f"(paired DeLong p = {test.p_value:.2g})."
     )
-    return Check(f"Against '{name.lower()}'", "warn" if clear and test.z < 0 else "pass", detail, test.difference)
+    status: Status = "warn" if clear and test.z < 0 else "pass"
+    return Check(f"Against '{name.lower()}'", status, detail, test.difference, id=_IDS[name])

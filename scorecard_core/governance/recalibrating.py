@@ -11,6 +11,7 @@ from scorecard_core.governance.cutoff import ready_to_serve
 from scorecard_core.governance.gates import Measure, least_gini
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample, Training
+from scorecard_core.validation.level import has_moved
 
 
 def recalibration(champion: Champion, sample: Sample, policy: Policy) -> Card:
@@ -29,10 +30,9 @@ def recalibrated_points(champion: Champion, sample: Sample) -> Card:
 
 
 def level_is_off(measure: Measure, policy: Policy) -> bool:
-    limits = policy.monitoring
-    return (
-        measure.figures.calibration_p <= limits.significance and measure.calibration_error >= limits.calibration.amber
-    )
+    """Whether it has moved far enough to turn the calibration light amber."""
+    figures, limits = measure.figures, policy.monitoring
+    return has_moved(figures.calibration_ratio, figures.calibration_p, limits.significance, limits.calibration.amber)
 
 
 def recalibrated_candidate(
@@ -45,7 +45,14 @@ def recalibrated_candidate(
     if not level_is_off(measure, policy) or ranking.status == "fail":
         return None
     off = f"The latest mature loans had {figures.calibration_ratio:.2f} times the bads that the champion predicted."
-    level = Check("Level has moved", "pass", off, measure.calibration_error, policy.monitoring.calibration.amber)
+    level = Check(
+        "Level has moved",
+        "pass",
+        off,
+        measure.calibration_error,
+        policy.monitoring.calibration.amber,
+        id="level_has_moved",
+    )
     training = None
     if champion.training:
         counted = Training.on(sample.book, sample.in_holdout & ~champion.knew_outcome)

@@ -52,7 +52,8 @@ class PromotionSettings(Settings):
     )
     learn_sooner: bool = Field(
         True,
-        description="While the champion fails, shorten the holdout and fade old months, unless holdout.months is set.",
+        description="While the champion fails, use a short holdout and time-decay weights, unless holdout.months "
+        "is set.",
     )
     when_red: Literal["replace_or_recalibrate", "replace", "keep"] = Field(
         "replace_or_recalibrate",

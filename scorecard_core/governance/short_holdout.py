@@ -11,7 +11,7 @@ HOLDOUT_BADS = 150
 
 def is_urgent(monitoring: Monitoring) -> bool:
     """Whether the champion is red, or its Gini or calibration has slipped by more than chance."""
-    slipping = (light for light in monitoring.lights if light.name.startswith(("Gini", "Calibration")))
+    slipping = (light for light in monitoring.lights if light.measure in ("gini", "calibration"))
     return bool(monitoring.curable) or any(light.colour == "amber" for light in slipping)
 
 

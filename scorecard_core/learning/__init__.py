@@ -1,1 +1,1 @@
-"""A card that learns from the newest loans: old months fade, and it is judged on loans that it has not seen."""
+"""A card that learns from the newest loans, under time-decay weights, and is judged on loans that it has not seen."""

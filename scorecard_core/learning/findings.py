@@ -10,24 +10,24 @@ from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
 from scorecard_core.validation.scored import Scored
 
-TRIAL, SERVES = "Test card", "Card that would serve"
+VALIDATED, SERVES = "Validation fit", "Card that would serve"
 
 
 def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | None:
     """None for a card that learned from its training loans as they are."""
     if fit.training is None:
         return None
-    cards = {TRIAL: fit.validation_fit, SERVES: fit} if fit.validation_fit else {SERVES: fit}
+    cards = {VALIDATED: fit.validation_fit, SERVES: fit} if fit.validation_fit else {SERVES: fit}
     table = pd.DataFrame([{"card": name, **_learned_from(each, sample)} for name, each in cards.items()])
     table = table.dropna(axis="columns", how="all")
-    said = list(_two_cards(fit, fit.validation_fit.card, sample, newest)) if fit.validation_fit else []
+    said = _two_cards(fit, fit.validation_fit.card, sample, newest) if fit.validation_fit else []
     if fit.training.young.any():
         said.append(
             "A young loan that has gone bad counts as a bad. One that has not counts as a part of a good: the share of "
             "the mature bads that had come by its age."
         )
     if fit.half_life:
-        said.append(f"Old months fade: a loan's weight halves every {fit.half_life:g} months.")
+        said.append(f"It has time-decay weights: a loan's weight halves every {fit.half_life:g} months.")
     if fit.level_shift:
         said.append(
             f"The recent bad rate differs from the average, so every score moved by {fit.level_shift:+g} points."
@@ -49,17 +49,20 @@ def _learned_from(fit: Fit, sample: Sample) -> dict[str, object]:
     }
 
 
-def _two_cards(fit: Fit, trial: Card, sample: Sample, newest: Loans) -> list[str]:
-    ours, theirs = ({each.name for each in card.characteristics} for card in (fit.card, trial))
-    likeness = pd.Series(fit.card.total(newest.columns)).corr(pd.Series(trial.total(newest.columns)))
-    return [
+def _two_cards(fit: Fit, validated: Card, sample: Sample, newest: Loans) -> list[str]:
+    ours, theirs = ({each.name for each in card.characteristics} for card in (fit.card, validated))
+    likeness = pd.Series(fit.card.total(newest.columns)).corr(pd.Series(validated.total(newest.columns)))
+    said = [
         "The card that would serve has learned from the holdout too, so the holdout cannot validate it. Ranking and "
-        "calibration are those of a test card: the same recipe, fitted afresh to the loans "
-        f"{'before' if sample.out_of_time else 'outside'} the holdout. They measure the recipe, not these very points.",
+        "calibration are those of a validation fit: the same method, fitted afresh to the loans "
+        f"{'before' if sample.out_of_time else 'outside'} the holdout. They measure the method, not these very points.",
         f"On the newest {len(newest):,} loans the two cards' scores correlate at {likeness:.2f}.",
-        *[f"Only the card that would serve has {', '.join(sorted(ours - theirs))}."] * bool(ours - theirs),
-        *[f"Only the test card has {', '.join(sorted(theirs - ours))}."] * bool(theirs - ours),
     ]
+    if ours - theirs:
+        said.append(f"Only the card that would serve has {', '.join(sorted(ours - theirs))}.")
+    if theirs - ours:
+        said.append(f"Only the validation fit has {', '.join(sorted(theirs - ours))}.")
+    return said
 
 
 def raw_counts(card: Card, train: Loans) -> Findings | None:

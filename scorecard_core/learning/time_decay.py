@@ -1,4 +1,4 @@
-"""How fast old months should fade: the half-life under which earlier months have best foretold each later one."""
+"""Time-decay weights, with the half-life under which earlier months have best foretold each later one."""
 
 import numpy as np
 from scipy.linalg import block_diag, inv, solve
@@ -12,7 +12,7 @@ from scorecard_core.validation.scored import Scored
 
 HALF_LIVES = (36, 24, 18, 12, 9, 6, 4, 3)
 """From the longest down."""
-_DRIFT = 3.0  # the log-likelihood that fading must gain before it is believed,
+_DRIFT = 3.0  # the log-likelihood that time decay must gain before it is believed,
 _AS_GOOD = 2.0  # and how near the best a longer half-life may come to be preferred
 _FEWEST_BADS = 300
 _JUDGED_MONTHS = 18
@@ -27,7 +27,7 @@ def decayed(training: Training, book: Loans, half_life: float | None) -> Trainin
 
 
 def half_life_of(card: Card, loans: Loans) -> float | None:
-    """None unless the data shows drift. ``card`` was fitted to these loans unfaded, and lends only its bins.
+    """None unless the data shows drift. ``card`` was fitted to these loans without time decay, and lends only its bins.
 
     Each month's points are refitted by one Newton step on the months before it, so no fit is repeated. Every month
     has a level of its own: a change in the bad rate alone is no reason to forget how loans rank.

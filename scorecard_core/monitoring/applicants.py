@@ -52,7 +52,7 @@ def watch_applicants(
     said += [f"The mix of {scored} is like that of training.", ""]
     colour: Colour = "red" if True in named else "amber" if named else "green"
     others = said[1] if len(named) == 2 else ""
-    light = Light(TITLE, colour, said[0], table["psi"].max(), amber_too=others, advisory=True)
+    light = Light(TITLE, colour, said[0], table["psi"].max(), amber_too=others, advisory=True, id="applicants")
 
     shown = ["characteristic", "light", "psi", "p_value", "points_shift", "missing_rate", "unseen_rate"]
     found = {"applicant_stability": table[shown].sort_values("psi", ascending=False, kind="stable")}
@@ -68,7 +68,8 @@ def watch_applicants(
         f"The batches that this card scored; the table is of {scored}. A batch counts for the month that it was "
         "scored for, else for the latest month of data at the time. Applicants include those who are declined."
     )
-    return [light] * (newest >= (as_of or 0) - 1 or not newest), Findings(TITLE, summary, tables=found)
+    is_current = not newest or newest >= (as_of or 0) - 1
+    return [light] if is_current else [], Findings(TITLE, summary, tables=found)
 
 
 def _judged(card: Card, counts: BinCounts, settings: MonitoringSettings, month: int | None) -> pd.DataFrame:

@@ -28,7 +28,7 @@ class Drift:
 
 def drift(history: History, settings: MonitoringSettings) -> Drift:
     if why := _why_not_judged(history, settings):
-        return Drift((Light("Score PSI", "too_few_loans", why),), pd.DataFrame(), pd.DataFrame())
+        return Drift((Light("Score PSI", "too_few_loans", why, id="score_psi"),), pd.DataFrame(), pd.DataFrame())
     spreads = {each: Spread.of_bins(history, each) for each in history.card.characteristics}
     # Characteristics share the level of the test, so that a longer card raises no more false alarms.
     level = settings.significance / len(spreads)
@@ -55,16 +55,18 @@ def _why_not_judged(history: History, settings: MonitoringSettings) -> str:
         where = f" in {history.months[NEWEST]}" if history.months and history.dated else ""
         return f"There are {count:,} loans to judge{where}; monitoring.min_loans asks for {settings.min_loans:,}."
     if history.sums(history.trained)[:NEWEST].sum() == 0 < history.sums(history.trained)[NEWEST]:
-        return f"The newest loans are those of {history.months[NEWEST]}, the very month that the card was trained on."
+        return f"The latest month with loans is {history.months[NEWEST]}, the very month that the card was trained on."
     return ""
 
 
 def when_text(history: History) -> str:
     if not history.dated:
         return "among the new loans"
-    newest = history.months[NEWEST]
-    age = 0 if history.as_of is None else history.as_of - parse_month(newest)
-    return f"in {newest}" + (f" (the newest loans, {age} month{'s' * (age > 1)} old)" if age else "")
+    latest = history.months[NEWEST]
+    age = 0 if history.as_of is None else history.as_of - parse_month(latest)
+    if not age:
+        return f"in {latest}"
+    return f"in {latest} (the latest month with loans, {age} {'months' if age > 1 else 'month'} old)"
 
 
 def _unless_acknowledged(colour: Colour, history: History, settings: MonitoringSettings) -> tuple[Colour, str]:
@@ -104,7 +106,7 @@ def _score_light(history: History, table: pd.DataFrame, settings: MonitoringSett
         movers = table.loc[table["points_shift"].abs().nlargest(2).index]
         most = " and ".join(f"{row.characteristic} ({row.points_shift:+.1f})" for row in movers.itertuples())
         detail += f" The mean score moved by {table['points_shift'].sum():+.1f} points, most through {most}."
-    return Light("Score PSI", colour, detail, psi, p_value, thresholds)
+    return Light("Score PSI", colour, detail, psi, p_value, thresholds, id="score_psi")
 
 
 def _psi_light(table: pd.DataFrame, when: str, thresholds: Thresholds) -> Light:
@@ -115,7 +117,9 @@ def _psi_light(table: pd.DataFrame, when: str, thresholds: Thresholds) -> Light:
     if not detail:
         detail = f"The largest PSI {when} is {top['psi']:.3f}, for {top['characteristic']}."
         detail += chance_note(colour, top["psi"], thresholds)
-    return Light("Characteristic PSI", colour, detail, top["psi"], top["p_value"], thresholds, others)
+    return Light(
+        "Characteristic PSI", colour, detail, top["psi"], top["p_value"], thresholds, others, id="characteristic_psi"
+    )
 
 
 def _rate_light(kind: str, table: pd.DataFrame, when: str, thresholds: Thresholds) -> Light:
@@ -126,23 +130,35 @@ def _rate_light(kind: str, table: pd.DataFrame, when: str, thresholds: Threshold
     detail = detail or f"No characteristic's share of {kind} values has changed much {when}."
     colour = worst(rates["colour"])
     change = float(rates["change"][rates["colour"] == colour].max())
-    return Light(f"{kind.capitalize()} values", colour, detail, change, thresholds=thresholds, amber_too=others)
-
-
-def approvals(history: History) -> Spread | None:
-    """Declined and accepted loans; None without a cut-off, or without the training loans to compare with."""
-    if history.card.cutoff is None or not history.trained.any():
-        return None
-    accepted = history.loans.accepted.astype(np.uint8)
-    return Spread.of(history, accepted, np.bincount(accepted, history.baseline_weight, 2).astype(float))
+    return Light(
+        f"{kind.capitalize()} values",
+        colour,
+        detail,
+        change,
+        thresholds=thresholds,
+        amber_too=others,
+        id=f"{kind}_values",
+    )
 
 
 def _approval_light(history: History, settings: MonitoringSettings) -> tuple[Light, ...]:
-    if (spread := approvals(history)) is None:
+    """There is none without a cut-off, or without the training loans to compare with."""
+    if history.card.cutoff is None or not history.trained.any():
         return ()
-    (was, now, p_value), thresholds = spread.part(np.array([False, True])), settings.approval_rate
+    baseline = np.bincount(history.loans.accepted, history.baseline_weight, 2) * history.training_precision
+    newest, thresholds = history.loans.where(history.newest), settings.approval_rate
+    spread = Spread(baseline, newest.evidence(newest.accepted.astype(np.uint8), 2)[None, :])
+    was, now, p_value = spread.part(np.array([False, True]))
     colour = colour_of(abs(now - was), p_value, thresholds, settings.significance)
     colour, known = _unless_acknowledged(colour, history, settings)
-    detail = f"The cut-off approves {now:.1%} {when_text(history)}, against {was:.1%} in training."
+    detail = f"The cut-off approves {now:.1%} of {_newest_text(history)}, against {was:.1%} in training."
     detail += chance_note(colour, abs(now - was), thresholds) + known
-    return (Light("Approval rate", colour, detail, abs(now - was), p_value, thresholds),)
+    return (Light("Approval rate", colour, detail, abs(now - was), p_value, thresholds, id="approval_rate"),)
+
+
+def _newest_text(history: History) -> str:
+    if not history.dated:
+        return "the new loans"
+    places = history.period[history.newest]
+    period = " to ".join(dict.fromkeys([history.months[places.min()], history.months[places.max()]]))
+    return f"the newest {len(places):,} loans ({period})"

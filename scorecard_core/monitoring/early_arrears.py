@@ -48,9 +48,11 @@ def early_arrears(history: History, facts: pd.DataFrame, settings: MonitoringSet
             f"Of the young loans made since {history.months[first]}, {test.observed:.2%} have gone bad, against "
             f"{test.predicted:.2%} expected at their age.{chance_note(colour, excess, settings.calibration)}"
         )
-        light = Light(TITLE, colour, detail, excess, p_value, settings.calibration, advisory=True)
+        light = Light(TITLE, colour, detail, excess, p_value, settings.calibration, advisory=True, id="early_arrears")
     else:
-        light = Light(TITLE, "too_few_loans", "Too few young loans could have gone bad yet.", advisory=True)
+        light = Light(
+            TITLE, "too_few_loans", "Too few young loans could have gone bad yet.", advisory=True, id="early_arrears"
+        )
     chart = Chart(
         "Bad so far, by vintage", "bar", "young_vintages", "month", ("bad_rate", "expected_rate"), percent=True
     )

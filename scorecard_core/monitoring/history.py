@@ -16,7 +16,6 @@ from scorecard_core.threads import blocks
 from scorecard_core.validation.scored import Codes, Mask, Scored, score_bands
 
 UNDATED = "New loans"
-NOT_FOR_THIS_CARD = ("undated", "excluded", "unweighted", "already_closed", "already_late")
 _NEVER_SAMPLED = ("rejected", "indeterminate")
 _BLOCK = 1 << 17
 
@@ -33,6 +32,8 @@ class History:
     months: tuple[str, ...]
     period: Codes
     as_of: int | None
+    newest: Mask
+    """The newest loans, on which the approval rate is measured. In a book without dates, those of its one period."""
     counted_as: Floats | None = None
     """Each loan's weight in the card's training, if that is not its own."""
 
@@ -42,16 +43,15 @@ class History:
         if trained.shape != (len(book),):
             raise DataError(f"'trained' needs one mark per loan: it has {trained.size:,} for {len(book):,} loans.")
         month, status = book.month, book.facts["status"]
-        counted = ~status.isin(NOT_FOR_THIS_CARD).to_numpy() & (book.weight > 0)
+        counted = book.in_scope
         loans = replace(Scored.of(card, book), weight=np.where(counted, book.weight, 0.0))
         if np.isnan(month).all():
             new = counted & ~trained & ~status.isin(_NEVER_SAMPLED).to_numpy()
-            return cls(loans, trained & counted, (UNDATED,), np.where(new, 0, 1), as_of)
+            return cls(loans, trained & counted, (UNDATED,), np.where(new, 0, 1), as_of, new)
         counted &= month <= (np.inf if as_of is None else as_of)
         places, months = pd.factorize(np.where(counted, month, np.nan), sort=True)
-        return cls(
-            loans, trained & counted, tuple(map(month_label, months)), np.where(counted, places, len(months)), as_of
-        )
+        period = np.where(counted, places, len(months))
+        return cls(loans, trained & counted, tuple(map(month_label, months)), period, as_of, book.newest(as_of))
 
     @property
     def card(self) -> Card:
@@ -120,7 +120,7 @@ class History:
         return self._with_unsampled(stored, self.loans.codes[characteristic.name])
 
     def _with_unsampled(self, stored: Floats, codes: Codes) -> Floats:
-        """Where old months faded, the card counts fewer loans than it had, and the others must count as little."""
+        """Under time-decay weights the card counts fewer loans than it had, and the others must count as little."""
         share = min(stored.sum() / max(self.loans.weight[self.trained].sum(), 1e-9), 1)
         return stored + share * np.bincount(codes, self.unsampled_weight, len(stored))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from scorecard_core.findings import Check, Status
@@ -19,6 +19,8 @@ class Light:
 
     ``amber_too`` names what is only amber under a red light. An ``advisory`` light warns people, but opens no way to
     replace the champion: no new card could cure it.
+
+    A program goes by ``id``, which never changes. It names the ``measure``, and after a slash any window of loans.
     """
 
     name: str
@@ -29,11 +31,20 @@ class Light:
     thresholds: Thresholds | None = None
     amber_too: str = ""
     advisory: bool = False
+    id: str = field(kw_only=True)
+
+    @property
+    def measure(self) -> str:
+        return self.id.partition("/")[0]
 
     def as_checks(self) -> list[Check]:
         limit = self.thresholds.red if self.thresholds else None
-        check = Check(self.name, _STATUS[self.colour], self.detail, self.value, limit)
-        return [check, Check(f"{self.name}, others", "warn", self.amber_too)] if self.amber_too else [check]
+        check = Check(self.name, _STATUS[self.colour], self.detail, self.value, limit, self.id)
+        return (
+            [check, Check(f"{self.name}, others", "warn", self.amber_too, id=f"{self.id}/others")]
+            if self.amber_too
+            else [check]
+        )
 
 
 def colour_of(value: float, p_value: float, thresholds: Thresholds, significance: float) -> Colour:

@@ -84,7 +84,13 @@ def _arrival(history: History, training: NDArray[np.intp], values: pd.Series, co
 def new_values_light(history: History, found: Sequence[Arrival]) -> Light:
     """Amber at most: the card still scores these loans by its own rules, but was not tested on their like."""
     if not found:
-        return Light("New values", "green", f"Other columns bring few or no new values {when_text(history)}.", 0.0)
+        return Light(
+            "New values",
+            "green",
+            f"Other columns bring few or no new values {when_text(history)}.",
+            0.0,
+            id="new_values",
+        )
     named = [
         f"{each.column}{' = ' + listing(each.values, 3) if each.values else ''} ({each.shares[NEWEST]:.1%} of loans"
         f"{', first in ' + each.first_month if history.dated else ''})"
@@ -92,4 +98,4 @@ def new_values_light(history: History, found: Sequence[Arrival]) -> Light:
     ]
     detail = f"Values that training never saw appear {when_text(history)}: {listing(named)}."
     top = max(found, key=lambda each: each.shares[NEWEST])
-    return Light("New values", "amber", detail, float(top.shares[NEWEST]), top.p_value)
+    return Light("New values", "amber", detail, float(top.shares[NEWEST]), top.p_value, id="new_values")

@@ -1,20 +1,24 @@
 """Does the card still rank, and are its PDs still right? Judged only on mature loans that it was not trained on."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from scorecard_core.card import Characteristic, TextAxis
-from scorecard_core.metrics import calibration_test, log_score
+from scorecard_core.metrics import Ranking, calibration_test, log_score
 from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.lights import Light, chance_note, colour_of
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.validation.discrimination import gini_columns
-from scorecard_core.validation.gates import level_test
+from scorecard_core.validation.level import level_error, level_test
 from scorecard_core.validation.scored import Scored
+
+_NAMES = {"gini": "Gini", "calibration": "Calibration"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,19 @@ class Expectation:
     @property
     def error(self) -> float:
         return self.error_on(self.approved.bads) if self.approved else self.se
+
+
+@dataclass(frozen=True, eq=False)
+class _Window:
+    """Mature loans that are judged together, with what they add to a light's id and name."""
+
+    id: str
+    name: str
+    where: str
+    loans: Scored
+
+    def light(self, measure: str) -> Callable[..., Light]:
+        return partial(Light, _NAMES[measure] + self.name, id=measure + self.id)
 
 
 def expectation(history: History, approved: Approved | None) -> Expectation:
@@ -72,8 +89,8 @@ def _freedom(characteristic: Characteristic) -> int:
 def _implied(history: History) -> Expectation:
     loans = history.loans.where(history.period < len(history.months))
     both = np.concatenate([loans.weight * loans.pds, loans.weight * (1 - loans.pds)])
-    twice = Scored(history.card, np.tile(loans.score, 2), np.repeat([1.0, 0.0], len(loans)), both, {})
-    return Expectation(twice.ranking.gini, 0.0, int(history.card.characteristics[0].bads.sum()))
+    twice = Ranking.of(np.repeat([1.0, 0.0], len(loans)), -np.tile(loans.score, 2), both)
+    return Expectation(twice.gini, 0.0, int(history.card.characteristics[0].bads.sum()))
 
 
 def mature_months(history: History) -> list[int]:
@@ -93,27 +110,27 @@ def performance_lights(history: History, expected: Expectation, settings: Monito
     mature = mature_months(history)[-settings.pooled_vintages :]
     if not mature:
         detail = "No loan outside the card's training has matured yet."
-        return [Light(name, "too_few_loans", detail) for name in ("Gini", "Calibration")]
+        return [Light(name, "too_few_loans", detail, id=id) for id, name in _NAMES.items()]
     first, last = history.months[mature[0]], history.months[mature[-1]]
-    windows = [
-        (", newest vintage", f"the vintage of {last}", mature[-1:]) if history.dated else ("", "the new loans", mature)
-    ]
+    if history.dated:
+        windows = [
+            _Window("/newest_vintage", ", newest vintage", f"the vintage of {last}", evidence(history, mature[-1:]))
+        ]
+    else:
+        windows = [_Window("", "", "the new loans", evidence(history, mature))]
     if len(mature) > 1:
-        windows.append((", recent vintages", f"the vintages of {first} to {last}", mature))
-    pools = [(suffix, where, evidence(history, months)) for suffix, where, months in windows]
-    return [
-        judge(name + suffix, where, loans, expected, settings)
-        for name, judge in (("Gini", _gini_light), ("Calibration", _calibration_light))
-        for suffix, where, loans in pools
-    ]
+        where = f"the vintages of {first} to {last}"
+        windows.append(_Window("/recent_vintages", ", recent vintages", where, evidence(history, mature)))
+    return [judge(window, expected, settings) for judge in (_gini_light, _calibration_light) for window in windows]
 
 
 def target_light(history: History, target: float, settings: MonitoringSettings) -> Light:
     """The bad rate among the recent mature loans that the cut-off accepts, against the project's limit for it."""
-    name, loans = "Bad rate of approved", evidence(history, mature_months(history)[-settings.pooled_vintages :])
+    light = partial(Light, "Bad rate of approved", id="bad_rate_of_approved")
+    loans = evidence(history, mature_months(history)[-settings.pooled_vintages :])
     loans = loans.where(loans.accepted)
     if max(loans.bads, target * len(loans)) < settings.min_bads:
-        return Light(name, "too_few_loans", f"Only {len(loans):,} approved loans outside training have matured.")
+        return light("too_few_loans", f"Only {len(loans):,} approved loans outside training have matured.")
     test = calibration_test(loans.bad, np.full(len(loans), target), loans.weight)
     excess, p_value = test.ratio - 1, float(ndtr(-test.z))
     colour = colour_of(excess, p_value, settings.calibration, settings.significance)
@@ -121,17 +138,18 @@ def target_light(history: History, target: float, settings: MonitoringSettings) 
         f"Of the recent mature loans that the cut-off approves, {test.observed:.2%} went bad, against a target of "
         f"{target:.2%}.{chance_note(colour, excess, settings.calibration)}"
     )
-    return Light(name, colour, detail, excess, p_value, settings.calibration)
+    return light(colour, detail, excess, p_value, settings.calibration)
 
 
-def _too_few(name: str, where: str, loans: Scored, settings: MonitoringSettings) -> Light:
-    counted = f"{loans.bads:,} of {len(loans):,} loans went bad in {where}"
-    return Light(name, "too_few_loans", f"{counted}; it takes {settings.min_bads} bads and as many goods.")
+def _too_few(window: _Window, settings: MonitoringSettings) -> str:
+    counted = f"{window.loans.bads:,} of {len(window.loans):,} loans went bad in {window.where}"
+    return f"{counted}; it takes {settings.min_bads} bads and as many goods."
 
 
-def _gini_light(name: str, where: str, loans: Scored, expected: Expectation, settings: MonitoringSettings) -> Light:
+def _gini_light(window: _Window, expected: Expectation, settings: MonitoringSettings) -> Light:
+    light, loans = window.light("gini"), window.loans
     if min(loans.bads, len(loans) - loans.bads) < settings.min_bads:
-        return _too_few(name, where, loans, settings)
+        return light("too_few_loans", _too_few(window, settings))
     found, thresholds = loans.gini(), settings.gini_drop
     # A few bads that happen to score alike give too small an error, so it is at least what training's would be here.
     se = math.hypot(max(found.se, expected.error_on(loans.bads)), expected.error)
@@ -140,26 +158,25 @@ def _gini_light(name: str, where: str, loans: Scored, expected: Expectation, set
     colour = colour_of(drop, p_value, thresholds, settings.significance)
     basis = "at approval" if expected.approved else "expected"
     detail = (
-        f"The Gini is {found.gini:.3f} ({found.low:.3f} to {found.high:.3f}) in {where}, against "
+        f"The Gini is {found.gini:.3f} ({found.low:.3f} to {found.high:.3f}) in {window.where}, against "
         f"{expected.gini:.3f} {basis}.{chance_note(colour, drop, thresholds)}"
     )
-    return Light(name, colour, detail, drop, p_value, thresholds)
+    return light(colour, detail, drop, p_value, thresholds)
 
 
-def _calibration_light(
-    name: str, where: str, loans: Scored, expected: Expectation, settings: MonitoringSettings
-) -> Light:
+def _calibration_light(window: _Window, expected: Expectation, settings: MonitoringSettings) -> Light:
+    light, loans = window.light("calibration"), window.loans
     # Bads that were predicted and never came are evidence too.
     if max(loans.bads, loans.pds.sum()) < settings.min_bads:
-        return _too_few(name, where, loans, settings)
+        return light("too_few_loans", _too_few(window, settings))
     level, thresholds = level_test(loans, expected.bads), settings.calibration
-    excess = max(level.ratio, 1 / level.ratio) - 1 if level.ratio else math.inf
+    excess = level_error(level.ratio)
     colour = colour_of(excess, level.p_value, thresholds, settings.significance)
     detail = (
-        f"The bad rate is {level.observed:.2%} in {where}, against {level.predicted:.2%} predicted."
+        f"The bad rate is {level.observed:.2%} in {window.where}, against {level.predicted:.2%} predicted."
         f"{chance_note(colour, excess, thresholds)}"
     )
-    return Light(name, colour, detail, excess, level.p_value, thresholds)
+    return light(colour, detail, excess, level.p_value, thresholds)
 
 
 def vintage_table(history: History, expected: Expectation, settings: MonitoringSettings) -> pd.DataFrame:
@@ -168,7 +185,7 @@ def vintage_table(history: History, expected: Expectation, settings: MonitoringS
     for month in mature_months(history):
         loans = evidence(history, [month])
         outcomes = loans.outcomes_by(np.zeros(len(loans), dtype=np.uint8), 1).drop(columns=["share", "jeffreys_p"])
-        lights = [judge("", "", loans, expected, settings) for judge in (_gini_light, _calibration_light)]
+        lights = [judge(_Window("", "", "", loans), expected, settings) for judge in (_gini_light, _calibration_light)]
         gini = gini_columns(loans.gini())
         rows.append(
             {

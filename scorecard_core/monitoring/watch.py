@@ -81,13 +81,13 @@ def monitor(
 ) -> Monitoring:
     """Judge a card on the book as known in ``as_of``. ``trained`` marks the loans that the card was fitted to.
 
-    The population is judged on the newest month with loans, performance on the newest mature ones. The findings are
-    ``lights``, ``drift``, ``performance`` and ``monitoring_heatmaps``. For a card that scores open accounts month
-    after month, ``snapshot`` holds all accounts as observed in ``as_of``.
+    The population is judged on the latest month with loans, the approval rate on the newest loans, and performance on
+    the latest mature ones. The findings are ``lights``, ``drift``, ``performance`` and ``monitoring_heatmaps``.
+    For a card that scores open accounts month after month, ``snapshot`` holds all accounts as observed in ``as_of``.
 
     Where events have dates, the findings also hold ``early_arrears``.
     The Gini is held against ``approved``, or else against what training promises. ``counted_as`` gives each loan's
-    weight in training, for a card with young or faded loans.
+    weight in training, for a card with young loans or time-decay weights.
     """
     book, history = _history(card, book, as_of, trained, snapshot, counted_as)
     lights, shift, new, expected, early = _judge(history, book, settings, segments, approved, target_bad_rate)
@@ -139,7 +139,11 @@ def _history(
     if snapshot is not None:
         counted_as = None if counted_as is None else with_snapshot(book, counted_as, snapshot)[1]
         book, trained = with_snapshot(book, trained, snapshot)
-    return book, replace(History.of(card, book, as_of, trained), counted_as=counted_as)
+    history = replace(History.of(card, book, as_of, trained), counted_as=counted_as)
+    if snapshot is not None and history.dated:
+        earlier = np.zeros(len(book) - len(snapshot), dtype=bool)
+        history = replace(history, newest=np.append(earlier, snapshot.newest(as_of)))
+    return book, history
 
 
 def _groups(book: Loans, segments: Sequence[str], cuts: Cuts | None) -> dict[str, Groups]:
@@ -245,12 +249,16 @@ def _drift_findings(history: History, shift: Drift, new: Sequence[Arrival], sett
             0,
             Chart("Loans with a new value", "line", "new_values_by_month", "month", ("share",), "column", percent=True),
         )
+    figures = {name: float(monthly[name].iloc[NEWEST]) for name in names}
+    if "approval_rate" in figures:
+        newest = history.loans.where(history.newest)
+        figures["approval_rate"] = newest.mean(newest.accepted)
     return Findings(
         title,
         f"The {monthly['loans'].iloc[NEWEST]:,} loans {when if history.dated else 'outside training'}, against those "
         "of training. The shift in points is what a characteristic's new mix adds to the mean score. In the PSI an "
         f"empty bin counts as a share of {PSI_FLOOR:.2%}.",
-        figures={name: float(monthly[name].iloc[NEWEST]) for name in names},
+        figures=figures,
         tables=tables,
         charts=tuple(charts),
         series=series,

@@ -226,7 +226,7 @@ class SampleSettings(Settings):
     )
     half_life: Annotated[float, Field(ge=1)] | Literal["on_drift", "never"] | None = Field(
         None,
-        description="The months in which a loan's weight halves; `on_drift` lets the data choose, and `never` fades "
+        description="The months in which a loan's weight halves; `on_drift` lets the data choose, and `never` decays "
         "none. Default: `on_drift` with `mature` and `all`, else `never`.",
     )
     window_months: int | None = Field(None, ge=1, description="Train on only this many latest months. Default: all.")

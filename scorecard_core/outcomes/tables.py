@@ -92,7 +92,16 @@ def _window_reach(facts: pd.DataFrame, horizon: int, window: int) -> list[Check]
         return []
     share = float((ages <= window).mean())
     said = f"The {window}-month window holds {share:.0%} of the bads of the first {2 * window} months."
-    return [Check("Outcome window", "warn" if share < _SHORT_WINDOW else "pass", said, share, _SHORT_WINDOW)]
+    return [
+        Check(
+            "Outcome window",
+            "warn" if share < _SHORT_WINDOW else "pass",
+            said,
+            share,
+            _SHORT_WINDOW,
+            id="outcome_window",
+        )
+    ]
 
 
 def _warnings(checks: list[Check]) -> tuple[Check, ...]:
@@ -104,7 +113,9 @@ def _roll_rates(moves: pd.DataFrame, outcome: Delinquency) -> pd.DataFrame:
     def spelt(state: int) -> str:
         if outcome.unit == "days":
             return f"{30 * state}+ days" if state == WORST_STATE else f"{30 * state}-{30 * state + 29} days"
-        return "not late" if state == 0 else f"{state}{'+' * (state == WORST_STATE)} late"
+        if state == 0:
+            return "not late"
+        return f"{state}+ late" if state == WORST_STATE else f"{state} late"
 
     counts = moves.pivot_table("loans", "before", "after", aggfunc="sum", fill_value=0)
     shares = counts.div(counts.sum(axis=1), axis=0)

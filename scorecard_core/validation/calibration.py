@@ -8,7 +8,7 @@ import pandas as pd
 from scorecard_core import metrics
 from scorecard_core.findings import Chart, Check, Findings, Status
 from scorecard_core.validation.discrimination import HOLDOUT, TRAINING, sample_figures
-from scorecard_core.validation.gates import level_test
+from scorecard_core.validation.level import level_test
 from scorecard_core.validation.scored import Scored, band_labels, range_labels, stacked
 from scorecard_core.validation.settings import ValidationSettings
 
@@ -84,7 +84,7 @@ def _accuracy(loans: Scored, fitted: bool) -> dict[str, float]:
 
 def _calibration_checks(samples: Mapping[str, Scored], holdout: pd.Series, significance: float) -> tuple[Check, ...]:
     if HOLDOUT not in samples:
-        return (Check("Level of the PD", "not_evaluated", "There is no holdout."),)
+        return (Check("Level of the PD", "not_evaluated", "There is no holdout.", id="level_of_the_pd"),)
     level = level_test(samples[HOLDOUT], samples[TRAINING].bads)
     return (
         Check(
@@ -94,6 +94,7 @@ def _calibration_checks(samples: Mapping[str, Scored], holdout: pd.Series, signi
             f"({p_text(level.p_value)}).",
             level.p_value,
             significance,
+            id="level_of_the_pd",
         ),
         Check(
             "Hosmer-Lemeshow test",
@@ -102,6 +103,7 @@ def _calibration_checks(samples: Mapping[str, Scored], holdout: pd.Series, signi
             f"freedom ({p_text(holdout['p_value'])}).",
             float(holdout["p_value"]),
             significance,
+            id="hosmer_lemeshow_test",
         ),
     )
 
@@ -149,7 +151,7 @@ def _master_scale(loans: Scored, confidence: float) -> pd.DataFrame:
 
 def _grade_checks(scales: Mapping[str, pd.DataFrame], significance: float) -> tuple[Check, ...]:
     if HOLDOUT not in scales:
-        return (Check("Jeffreys test", "not_evaluated", "There is no holdout."),)
+        return (Check("Jeffreys test", "not_evaluated", "There is no holdout.", id="jeffreys_test"),)
     before, now = scales[TRAINING], scales[HOLDOUT]
     limit = significance / now["jeffreys_p"].count()  # shared among the grades, so that more grades do not warn more
     too_low, least = now["grade"][now["jeffreys_p"] <= limit], float(now["jeffreys_p"].min())
@@ -163,6 +165,7 @@ def _grade_checks(scales: Mapping[str, pd.DataFrame], significance: float) -> tu
             + f" in the holdout (limit: p = {limit:.2g} per grade).",
             least,
             limit,
+            id="jeffreys_test",
         ),
         Check(
             "Concentration",
@@ -171,5 +174,6 @@ def _grade_checks(scales: Mapping[str, pd.DataFrame], significance: float) -> tu
             f"({p_text(crowding)}).",
             crowding,
             significance,
+            id="concentration",
         ),
     )

@@ -28,12 +28,12 @@ def points_table(card: Card, holdout: Scored | None = None) -> pd.DataFrame:
 
 def points_findings(card: Card, holdout: Scored | None = None, learned: bool = False) -> Findings:
     """``learned`` says that the card has learned from the holdout too."""
-    scaling = card.scaling
+    scaling, among = card.scaling, "; the holdout is among them" if learned else ""
     return Findings(
         "Points table",
         f"A loan's score is the sum of its points. A score of {scaling.base_score:g} means odds of "
         f"{scaling.base_odds:g} goods to one bad, and {scaling.pdo:g} points more double them. Loans and bads are "
-        f"those of training, with their weights{'; the holdout is among them' * learned}. A bin's bad rate and WoE are "
+        f"those of training, with their weights{among}. A bin's bad rate and WoE are "
         "of that characteristic alone, while its points allow for the others.",
         tables={"points": points_table(card, holdout)},
     )

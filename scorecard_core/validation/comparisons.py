@@ -1,6 +1,7 @@
 """The card within each segment, and against a score that the lender already has."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -20,12 +21,13 @@ from scorecard_core.validation.discrimination import (
     gini_columns,
     sample_figures,
 )
-from scorecard_core.validation.gates import level_test
 from scorecard_core.validation.groups import Groups, named_column
+from scorecard_core.validation.level import has_moved, level_test
 from scorecard_core.validation.scored import Mask, Scored, stacked
 from scorecard_core.validation.settings import BenchmarkScore, ValidationSettings
 
-SEGMENT_LEVEL = "Calibration by segment"
+SEGMENT_LEVEL = "calibration_by_segment"
+"""The id of the check that a decision quotes."""
 FEWEST_BADS = 10
 """A group with fewer bads gets no Gini."""
 
@@ -56,11 +58,23 @@ def segment_findings(book: Scored, sample: Sample, masks: Mapping[str, Mask], se
     key, judged = next(iter(tables.items()))
     part, weak = list(masks)[-1].lower(), judged["segment"][judged["gini_low"] <= 0]
     if judged["gini_low"].isna().all():
-        check = Check("Ranks in every segment", "not_evaluated", f"No segment has {FEWEST_BADS} bads.")
+        check = Check(
+            "Ranks in every segment",
+            "not_evaluated",
+            f"No segment has {FEWEST_BADS} bads.",
+            id="ranks_in_every_segment",
+        )
     elif len(weak):
-        check = Check("Ranks in every segment", "warn", f"The Gini's interval reaches zero in {'; '.join(weak)}.")
+        check = Check(
+            "Ranks in every segment",
+            "warn",
+            f"The Gini's interval reaches zero in {'; '.join(weak)}.",
+            id="ranks_in_every_segment",
+        )
     else:
-        check = Check("Ranks in every segment", "pass", f"Every {part} Gini is clear of zero.")
+        check = Check(
+            "Ranks in every segment", "pass", f"Every {part} Gini is clear of zero.", id="ranks_in_every_segment"
+        )
     return Findings(
         "Segments",
         f"A card can rank well overall and badly within one part of the book. A Gini needs {FEWEST_BADS} bads.",
@@ -84,15 +98,16 @@ def _level_check(
             members = loans.where(codes == place)
             if max(members.bads, members.pds.sum()) >= FEWEST_BADS:
                 tests[f"{name}: {groups.labels[place]}"] = level_test(members, training_bads)
+    check = partial(Check, "Calibration by segment", id=SEGMENT_LEVEL)
     if not tests:
-        return Check(SEGMENT_LEVEL, "not_evaluated", f"No segment has {FEWEST_BADS} bads.")
+        return check("not_evaluated", f"No segment has {FEWEST_BADS} bads.")
     off = [
         f"{label} ({test.observed:.2%} bad, {test.predicted:.2%} predicted)"
         for label, test in tests.items()
-        if test.p_value <= significance / len(tests) and not 0.8 < test.ratio < 1.25
+        if has_moved(test.ratio, test.p_value, significance / len(tests), by=0.25)
     ]
     detail = f"The PD is off for {'; '.join(off)}." if off else "The PD fits every segment."
-    return Check(SEGMENT_LEVEL, "warn" if off else "pass", detail)
+    return check("warn" if off else "pass", detail)
 
 
 def benchmark_findings(
@@ -111,10 +126,15 @@ def benchmark_findings(
     table.insert(2, "left_out", [np.count_nonzero(mask & ~known) for mask in masks.values()])
     part, (loans, theirs) = list(parts.items())[-1]
     curves = {"Card": loans.ranking.roc(), "Benchmark": Ranking.of(loans.bad, theirs, loans.weight).roc()}
+    summary = (
+        f"A higher {name} is taken as {'riskier' if riskier else 'safer'}. Both scores are measured on the loans that "
+        "have one, with DeLong's paired test."
+    )
+    if name in book.card.columns:
+        summary += " The card itself uses this column."
     return Findings(
         title,
-        f"A higher {name} is taken as {'riskier' if riskier else 'safer'}. Both scores are measured on the loans that "
-        f"have one, with DeLong's paired test." + " The card itself uses this column." * (name in book.card.columns),
+        summary,
         figures=sample_figures(table, ("benchmark_gini", "difference")),
         tables={"benchmark": table, "benchmark_roc_curve": curve_table(curves, "goods_share")},
         checks=(_benchmark_check(table.iloc[-1], name, 1 - confidence),),
@@ -150,11 +170,10 @@ def _against(loans: Scored, risk: Floats, confidence: float) -> dict[str, float]
 
 
 def _benchmark_check(row: pd.Series, name: str, significance: float) -> Check:
-    title = "No worse than the benchmark"
+    check = partial(Check, "No worse than the benchmark", id="benchmark")
     if row["sample"] != HOLDOUT or np.isnan(row["p_value"]):
-        return Check(title, "not_evaluated", f"Too few holdout loans have a value of {name}.")
-    return Check(
-        title,
+        return check("not_evaluated", f"Too few holdout loans have a value of {name}.")
+    return check(
         "warn" if row["difference"] < 0 and row["p_value"] <= significance else "pass",
         f"On the holdout the card's Gini is {row['card_gini']:.3f} and that of {name} {row['benchmark_gini']:.3f} "
         f"({p_text(row['p_value'])}).",

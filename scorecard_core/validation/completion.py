@@ -9,7 +9,7 @@ from scorecard_core.card import Card, Grade, ScoreBands
 from scorecard_core.errors import SettingsError, TooFewLoans
 from scorecard_core.loans import Loans
 from scorecard_core.metrics.inputs import Floats
-from scorecard_core.validation.cutoffs import Strategy, choose_cutoff
+from scorecard_core.validation.cutoffs import StrategyCurve, choose_cutoff
 from scorecard_core.validation.scored import Scored
 from scorecard_core.validation.settings import CutoffSettings, ValidationSettings
 
@@ -24,13 +24,13 @@ def complete_card(
     """The card with its cut-off, master scale, score bands and mean points just above the cut-off."""
     graded = with_grades(card, train, validation or ValidationSettings())
     loans = _judged(card, train)
-    return _cut_at(graded, loans, choose_cutoff(Strategy.of(loans), cutoff or CutoffSettings()))
+    return _cut_at(graded, loans, choose_cutoff(StrategyCurve.of(loans), cutoff or CutoffSettings()))
 
 
 def with_grades(card: Card, train: Loans, validation: ValidationSettings) -> Card:
     """The card with its master scale and score bands."""
     loans = _judged(card, train)
-    strategy = Strategy.of(loans)
+    strategy = StrategyCurve.of(loans)
     grades, bands = _grades(card, strategy, validation.grades), _score_bands(loans, strategy, validation.score_bands)
     return replace(card, grades=grades, score_bands=bands)
 
@@ -50,7 +50,7 @@ def _judged(card: Card, train: Loans) -> Scored:
 
 
 def _cut_at(card: Card, loans: Scored, cutoff: float) -> Card:
-    near = _just_above(loans, Strategy.of(loans), cutoff)
+    near = _just_above(loans, StrategyCurve.of(loans), cutoff)
     characteristics = tuple(
         replace(each, near_cutoff_points=round(near.mean(each.points[near.codes[each.name]]), 6))
         for each in card.characteristics
@@ -58,26 +58,26 @@ def _cut_at(card: Card, loans: Scored, cutoff: float) -> Card:
     return replace(card, characteristics=characteristics, cutoff=cutoff)
 
 
-def _just_above(loans: Scored, strategy: Strategy, cutoff: float) -> Scored:
+def _just_above(loans: Scored, strategy: StrategyCurve, cutoff: float) -> Scored:
     lowest = min(cutoff, strategy.scores[-1])
     accepted = strategy.classification(strategy.scores).accepted
     enough = accepted >= (1 - NEAR_CUTOFF_SHARE) * strategy.classification(lowest).accepted * (1 - 1e-9)
     return loans.where((loans.score >= lowest) & (loans.score <= strategy.scores[enough][-1]))
 
 
-def _separating(cuts: Floats, strategy: Strategy) -> tuple[float, ...]:
+def _separating(cuts: Floats, strategy: StrategyCurve) -> tuple[float, ...]:
     """The cuts that leave no range without training loans."""
     passed, first = np.unique(np.searchsorted(strategy.scores, cuts, side="left"), return_index=True)
     return tuple(cuts[first][(passed > 0) & (passed < len(strategy.scores))].tolist())
 
 
-def _score_bands(loans: Scored, strategy: Strategy, count: int) -> ScoreBands:
+def _score_bands(loans: Scored, strategy: StrategyCurve, count: int) -> ScoreBands:
     cuts = _separating(strategy.cuts_declining(np.arange(1, count) / count), strategy)
     counts = np.bincount(np.searchsorted(cuts, loans.score, side="right"), loans.weight, len(cuts) + 1)
     return ScoreBands(cuts, tuple(counts.round(6).tolist()))
 
 
-def _grades(card: Card, strategy: Strategy, scale: int | tuple[float, ...]) -> tuple[Grade, ...]:
+def _grades(card: Card, strategy: StrategyCurve, scale: int | tuple[float, ...]) -> tuple[Grade, ...]:
     def on_steps(scores: Floats) -> Floats:
         return np.round(np.ceil(np.round(scores / strategy.step, 6)) * strategy.step, 2)
 

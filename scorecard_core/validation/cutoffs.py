@@ -15,7 +15,7 @@ from scorecard_core.validation.settings import CutoffRule, CutoffSettings
 
 
 @dataclass(frozen=True, eq=False)
-class Strategy:
+class StrategyCurve:
     """Sums over the loans at or above each distinct score, so that any cut-off is one look-up."""
 
     scores: Floats
@@ -73,7 +73,7 @@ def _first_best(merit: Floats) -> int:
     return int(np.argmax(merit >= merit.max() - 1e-11 * max(abs(merit.max()), 1)))
 
 
-def cutoffs_by_rule(strategy: Strategy, settings: CutoffSettings) -> dict[CutoffRule, float]:
+def cutoffs_by_rule(strategy: StrategyCurve, settings: CutoffSettings) -> dict[CutoffRule, float]:
     """The cut-off of every rule that has its inputs and can be met."""
     cutoffs = strategy.candidates()
     decided = strategy.classification(cutoffs)
@@ -98,7 +98,7 @@ def cutoffs_by_rule(strategy: Strategy, settings: CutoffSettings) -> dict[Cutoff
     return chosen
 
 
-def choose_cutoff(strategy: Strategy, settings: CutoffSettings) -> float:
+def choose_cutoff(strategy: StrategyCurve, settings: CutoffSettings) -> float:
     """The cut-off of the project's rule. A rule that cannot be met is an error."""
     chosen = cutoffs_by_rule(strategy, settings)
     if settings.rule in chosen:

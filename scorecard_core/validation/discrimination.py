@@ -98,7 +98,11 @@ def _gains(loans: Scored) -> pd.DataFrame:
 
 def _checks(train: GiniInterval, holdout: GiniInterval | None, settings: ValidationSettings) -> tuple[Check, ...]:
     if holdout is None or math.isnan(holdout.se):
-        return (Check("Holdout Gini", "not_evaluated", "The holdout needs at least two goods and two bads."),)
+        return (
+            Check(
+                "Holdout Gini", "not_evaluated", "The holdout needs at least two goods and two bads.", id="holdout_gini"
+            ),
+        )
     gap = train.gini - holdout.gini
     p_value = float(ndtr(-gap / max(math.hypot(train.se, holdout.se), 1e-9)))
     real = p_value <= settings.significance
@@ -109,6 +113,7 @@ def _checks(train: GiniInterval, holdout: GiniInterval | None, settings: Validat
             f"The holdout Gini is {holdout.gini:.3f}, with an interval from {holdout.low:.3f} to {holdout.high:.3f}.",
             holdout.low,
             0,
+            id="better_than_chance",
         ),
         Check(
             "Holds up on new loans",
@@ -116,5 +121,6 @@ def _checks(train: GiniInterval, holdout: GiniInterval | None, settings: Validat
             f"The Gini goes from {train.gini:.3f} in training to {holdout.gini:.3f} in the holdout"
             + (f", a fall that is {'beyond' if real else 'within'} chance." if gap > 0 else "."),
             gap,
+            id="holds_up_on_new_loans",
         ),
     )

@@ -33,7 +33,15 @@ def fairness_findings(
         checks += [*_group_checks(name, judged, settings), _proxy_check(name, proxies[name], settings.fairness)]
         figures[f"approval_ratio/{name}"] = float(judged["approval_ratio"].min()) if len(judged) > 1 else math.nan
     if used := [name for name in protected if name in book.card.columns]:
-        checks.insert(0, Check("Protected attributes stay out", "fail", f"The card uses {', '.join(used)}."))
+        checks.insert(
+            0,
+            Check(
+                "Protected attributes stay out",
+                "fail",
+                f"The card uses {', '.join(used)}.",
+                id="protected_attributes_stay_out",
+            ),
+        )
     table = stacked("attribute", results)
     table.insert(0, "group", table.pop("attribute") + ": " + table.pop("group"))
     decisions = ["loans", "approval_rate", "approval_ratio", "goods_declined_share", "bads_accepted_share", "judged"]
@@ -91,7 +99,7 @@ def _group_checks(name: str, judged: pd.DataFrame, settings: ValidationSettings)
     limits, groups = settings.fairness, judged.set_index("group")
     if len(groups.dropna(subset=["approval_ratio", "goods_declined_share"])) < 2:
         why = f"It takes two groups of at least {limits.min_loans} loans, and some approvals."
-        return [Check(f"Groups by {name}", "not_evaluated", why)]
+        return [Check(f"Groups by {name}", "not_evaluated", why, id=f"groups/{name}")]
     approval, declined = groups["approval_rate"], groups["goods_declined_share"]
     least, gap = float(groups["approval_ratio"].min()), float(declined.max() - declined.min())
     missed = groups[groups["p_value"] <= settings.significance / len(groups)]
@@ -104,6 +112,7 @@ def _group_checks(name: str, judged: pd.DataFrame, settings: ValidationSettings)
             f"({approval.idxmax()}): a ratio of {least:.2f}, where the limit is {limits.min_approval_ratio:.2f}.",
             least,
             limits.min_approval_ratio,
+            id=f"approval/{name}",
         ),
         Check(
             f"Errors by {name}",
@@ -112,11 +121,13 @@ def _group_checks(name: str, judged: pd.DataFrame, settings: ValidationSettings)
             f"{declined.max():.1%} ({declined.idxmax()}); the limit is a gap of {limits.max_error_gap:.0%}.",
             gap,
             limits.max_error_gap,
+            id=f"errors/{name}",
         ),
         Check(
             f"Calibration by {name}",
             "warn" if misses else "pass",
             f"The PD is out of line for {'; '.join(misses)}." if misses else "The PD fits every group alike.",
+            id=f"calibration/{name}",
         ),
     ]
 
@@ -152,4 +163,5 @@ def _proxy_check(name: str, proxies: pd.DataFrame, limits: FairnessSettings) -> 
         else f"No characteristic is closely tied to {name}.",
         float(proxies["cramers_v"].max()),
         limits.max_association,
+        id=f"proxies/{name}",
     )

@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from scorecard_core.card import Card
 from scorecard_core.findings import Check
 from scorecard_core.loans import Sample
-from scorecard_core.metrics import CalibrationTest, calibration_test, psi, psi_p_value
+from scorecard_core.metrics import psi, psi_p_value
+from scorecard_core.validation.level import level_test
 from scorecard_core.validation.policy import policy_checks
 from scorecard_core.validation.scored import Scored, score_bands
 from scorecard_core.validation.settings import ValidationSettings
@@ -40,11 +39,6 @@ def figures_between(train: Scored, holdout: Scored, validation: ValidationSettin
     level, (shift, shift_p) = level_test(holdout, train.bads), score_shift(train, holdout)
     checks = policy_checks(train, (validation or ValidationSettings()).policy)
     return GateFigures(train.ranking.gini, holdout.ranking.gini, level.ratio, level.p_value, shift, checks, shift_p)
-
-
-def level_test(loans: Scored, training_bads: int) -> CalibrationTest:
-    """Observed against predicted bads on new loans, allowing for the error in the card's own level."""
-    return calibration_test(loans.bad, loans.pds, loans.weight, training_bads=training_bads or np.inf)
 
 
 def score_shift(train: Scored, holdout: Scored) -> tuple[float, float]:

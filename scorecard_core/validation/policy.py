@@ -18,6 +18,7 @@ def policy_checks(train: Scored, policy: PolicySettings) -> tuple[Check, ...]:
             f"The card has {count}; policy asks for at least {policy.min_characteristics}.",
             count,
             policy.min_characteristics,
+            id="number_of_characteristics",
         ),
         Check(
             "Score clusters",
@@ -26,6 +27,7 @@ def policy_checks(train: Scored, policy: PolicySettings) -> tuple[Check, ...]:
             f"policy allows {policy.max_score_share:.2%}.",
             float(shares.max()),
             policy.max_score_share,
+            id="score_clusters",
         ),
         _sources_check(train.card, policy),
     )
@@ -41,9 +43,11 @@ def _sources_check(card: Card, policy: PolicySettings) -> Check:
     enough = len(sources) >= policy.min_sources or policy.min_sources == 1
     if untagged and not enough:
         detail = f"{untagged} of the characteristics have no source. Give each one under card.variables."
-        return Check("Data sources", "not_evaluated", detail)
+        return Check("Data sources", "not_evaluated", detail, id="data_sources")
     detail = f"The card draws on {', '.join(sources) or 'one source'}; policy asks for at least {policy.min_sources}."
-    return Check("Data sources", "pass" if enough else "warn", detail, len(sources), policy.min_sources)
+    return Check(
+        "Data sources", "pass" if enough else "warn", detail, len(sources), policy.min_sources, id="data_sources"
+    )
 
 
 def policy_findings(train: Scored, policy: PolicySettings) -> Findings:

@@ -1,5 +1,7 @@
 """Directions and bins that do not hold on loans that the card has not seen."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -7,7 +9,7 @@ from scorecard_core.card import Characteristic
 from scorecard_core.findings import Check
 from scorecard_core.validation.scored import Scored
 
-NAME = "Directions hold"
+_check = partial(Check, "Directions hold", id="directions_hold")
 _LEVEL, _FEWEST_EXPECTED = 0.05, 5
 
 
@@ -16,7 +18,7 @@ def reversal_check(holdout: Scored) -> Check:
     the mean than its points do. Each kind of test shares one one-sided level."""
     rate = holdout.mean(holdout.bad)
     if not 0 < holdout.bads < len(holdout):
-        return Check(NAME, "not_evaluated", "The holdout needs both goods and bads.")
+        return _check("not_evaluated", "The holdout needs both goods and bads.")
     wholes: dict[str, float] = {}
     bins: dict[tuple[str, str], float] = {}
     for each in holdout.card.characteristics:
@@ -30,8 +32,8 @@ def reversal_check(holdout: Scored) -> Check:
         if z > ndtri(1 - _LEVEL / len(bins)) and name not in turned
     ]
     if not (turned or odd):
-        return Check(NAME, "pass", "No characteristic or bin reverses on the holdout, beyond chance.")
-    return Check(NAME, "warn", f"On the holdout the bad rate runs against the points of: {'; '.join([*turned, *odd])}.")
+        return _check("pass", "No characteristic or bin reverses on the holdout, beyond chance.")
+    return _check("warn", f"On the holdout the bad rate runs against the points of: {'; '.join([*turned, *odd])}.")
 
 
 def _z_scores(each: Characteristic, loans: Scored, rate: float) -> tuple[float, np.ndarray]:

@@ -42,8 +42,8 @@ def validate(
     the book that the champion was fitted to; the two cards are never compared on those. ``by_group`` is the result
     of ``group_findings``, if the caller has it, and ``cutoff_basis`` says how a cut-off was set that no rule chose.
 
-    A card that has learned from its holdout has a ``trial``: a card that has not, with its own sample. Ranking,
-    calibration and the benchmark are then the trial's, and every other section says what its holdout is worth.
+    A card that has learned from its holdout has a validation fit, ``trial``: a card that has not, with its own sample.
+    Ranking, calibration and the benchmark are then that card's, and every other section says what its holdout is worth.
     """
     validation, cutoff = validation or ValidationSettings(), cutoff or CutoffSettings()
     if card.cutoff is None or card.score_bands is None or not card.grades:
@@ -75,7 +75,7 @@ def validate(
         signs = signs_on(trial[0], its_sample.holdout, validation.significance)
         own = sections["regression"]
         checks = (
-            replace(signs, detail=f"Of the test card. {signs.detail}"),
+            replace(signs, detail=f"Of the validation fit. {signs.detail}"),
             *(c for c in own.checks if c.name != signs.name),
         )
         sections["regression"] = replace(own, checks=checks)
@@ -98,7 +98,8 @@ def group_findings(
 
 def _labelled(key: str, findings: Findings) -> Findings:
     if key in ("ranking", "calibration", "benchmark"):
-        return replace(findings, title=f"Test card: {findings.title[0].lower()}{findings.title[1:]}")
+        title = f"Validation fit: {findings.title[0].lower()}{findings.title[1:]}"
+        return replace(findings, title=title, of_validation_fit=True)
     if key in ("regression", "policy"):
         return findings
     flattered = "This card has learned from the holdout too, so its figures there flatter it a little."

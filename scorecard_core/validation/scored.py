@@ -24,13 +24,17 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """A value per loan in each array. ``bad`` is NaN where unknown; ``codes`` holds each characteristic's bins."""
+    """A value per loan in each array. ``bad`` is NaN where unknown; ``codes`` holds each characteristic's bins.
+
+    ``accepted`` is what the card's strategy decides.
+    """
 
     card: Card
     score: Floats
     bad: Floats
     weight: Floats
     codes: Mapping[str, Codes]
+    accepted: Mask
     surplus: Floats | None = None
     exposure: Floats | None = None
 
@@ -40,7 +44,10 @@ class Scored:
         for each, bins in zip(card.characteristics, loans.bins(card.characteristics), strict=True):
             score += each.points.take(bins)
             codes[each.name] = bins
-        return cls(card, score, loans.bad, loans.weight, codes, _fact(loans, "surplus"), _fact(loans, "exposure"))
+        accepted = card.accepts(loans.columns, score)
+        return cls(
+            card, score, loans.bad, loans.weight, codes, accepted, _fact(loans, "surplus"), _fact(loans, "exposure")
+        )
 
     def __len__(self) -> int:
         return len(self.score)
@@ -49,7 +56,9 @@ class Scored:
         rows = as_rows(mask)
         codes = {name: bins[rows] for name, bins in self.codes.items()}
         money = (None if amounts is None else amounts[rows] for amounts in (self.surplus, self.exposure))
-        return Scored(self.card, self.score[rows], self.bad[rows], self.weight[rows], codes, *money)
+        return Scored(
+            self.card, self.score[rows], self.bad[rows], self.weight[rows], codes, self.accepted[rows], *money
+        )
 
     @cached_property
     def pds(self) -> Floats:
@@ -74,11 +83,6 @@ class Scored:
     def bands(self) -> Codes:
         """Each loan's score band, lowest first."""
         return np.searchsorted(score_bands(self.card).cuts, self.score, side="right")
-
-    @property
-    def accepted(self) -> Mask:
-        """A card without a cut-off declines no one."""
-        return self.score >= (-np.inf if self.card.cutoff is None else self.card.cutoff)
 
     @property
     def bads(self) -> int:

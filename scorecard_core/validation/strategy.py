@@ -9,7 +9,7 @@ from scorecard_core.findings import Chart, Check, Findings
 from scorecard_core.metrics import paired_delong
 from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.validation.calibration import p_text
-from scorecard_core.validation.cutoffs import Strategy, cutoffs_by_rule
+from scorecard_core.validation.cutoffs import StrategyCurve, cutoffs_by_rule
 from scorecard_core.validation.discrimination import TRAINING
 from scorecard_core.validation.scored import Scored, stacked
 from scorecard_core.validation.settings import CutoffSettings
@@ -23,7 +23,7 @@ def cutoff_findings(
     samples: Mapping[str, Scored], cutoff: float, settings: CutoffSettings, basis: str = ""
 ) -> Findings:
     """``basis`` says how the cut-off was set, if not by the project's rule on the training loans."""
-    strategies = {name: Strategy.of(loans) for name, loans in samples.items()}
+    strategies = {name: StrategyCurve.of(loans) for name, loans in samples.items()}
     training, judged = strategies[TRAINING], list(samples)[-1]
     chosen = cutoffs_by_rule(training, settings)
     rules = {rule_name(rule, settings): score for rule, score in chosen.items()}
@@ -75,7 +75,7 @@ def rule_name(rule: str, settings: CutoffSettings) -> str:
     }[rule]
 
 
-def _rules_table(strategy: Strategy, rules: Mapping[str, float]) -> pd.DataFrame:
+def _rules_table(strategy: StrategyCurve, rules: Mapping[str, float]) -> pd.DataFrame:
     cutoffs = list(rules.values())
     decided = strategy.classification(cutoffs)
     measures = ("approval_rate", "bad_rate", "sensitivity", "specificity", "accuracy", "kappa")
@@ -85,12 +85,12 @@ def _rules_table(strategy: Strategy, rules: Mapping[str, float]) -> pd.DataFrame
     return table.assign(surplus=strategy.accepted("surplus", cutoffs)) if "surplus" in strategy.above else table
 
 
-def _classification(strategy: Strategy, rules: Mapping[str, float]) -> pd.DataFrame:
+def _classification(strategy: StrategyCurve, rules: Mapping[str, float]) -> pd.DataFrame:
     cutoffs = list(rules.values())
     return pd.DataFrame({"rule": list(rules), "cutoff": cutoffs, **vars(strategy.classification(cutoffs))})
 
 
-def _surplus_check(judged: Strategy, cutoff: float, best: float) -> Check:
+def _surplus_check(judged: StrategyCurve, cutoff: float, best: float) -> Check:
     earned, possible = judged.accepted("surplus", [cutoff, best])
     return Check(
         "Surplus at the cut-off",
@@ -98,17 +98,25 @@ def _surplus_check(judged: Strategy, cutoff: float, best: float) -> Check:
         f"The cut-off of {cutoff:g} earns {earned:,.0f}; that of the rule most_surplus, {best:g}, earns "
         f"{possible:,.0f}. Neither figure counts the cost of funding or servicing.",
         float(earned),
+        id="surplus_at_the_cutoff",
     )
 
 
-def _checks(training: Strategy, cutoff: float, settings: CutoffSettings, met: bool) -> tuple[Check, ...]:
+def _checks(training: StrategyCurve, cutoff: float, settings: CutoffSettings, met: bool) -> tuple[Check, ...]:
     checks = []
     approved = float(training.classification(cutoff).approval_rate)
     if approved in (0, 1):
         detail = f"A cut-off of {cutoff:g} {'accepts' if approved else 'declines'} every training loan."
-        checks.append(Check("Cut-off divides the loans", "warn", detail, approved))
+        checks.append(Check("Cut-off divides the loans", "warn", detail, approved, id="cutoff_divides_the_loans"))
     if settings.bad_rate is not None and not met:
-        checks.append(Check("Target bad rate", "warn", f"No cut-off reaches a bad rate of {settings.bad_rate:.2%}."))
+        checks.append(
+            Check(
+                "Target bad rate",
+                "warn",
+                f"No cut-off reaches a bad rate of {settings.bad_rate:.2%}.",
+                id="target_bad_rate",
+            )
+        )
     return tuple(checks)
 
 
@@ -131,7 +139,7 @@ def swap_findings(
     if not len(challenger):
         return no_swaps("The holdout has no loan that is new to both cards.")
     new = challenger.accepted.astype(float)
-    old = _accepting(champion, float(np.sum(challenger.weight * new)))
+    old = best_scoring(champion.score, champion.weight, float(np.sum(challenger.weight * new)))
     sets = {
         "Accepted by both": new * old,
         "Swapped in: only the challenger accepts": new * (1 - old),
@@ -156,13 +164,13 @@ def swap_findings(
 
 
 def no_swaps(why: str) -> Findings:
-    return Findings(SWAP_TITLE, checks=(Check(SWAP_TITLE, "not_evaluated", why),))
+    return Findings(SWAP_TITLE, checks=(Check(SWAP_TITLE, "not_evaluated", why, id="swap_sets"),))
 
 
-def _accepting(loans: Scored, total: float) -> Floats:
+def best_scoring(score: Floats, weight: Floats, total: float) -> Floats:
     """Each loan's part in the best-scoring ``total`` of weight. Loans tied at the margin share what is left."""
-    places, _ = pd.factorize(-loans.score, sort=True)
-    tied = np.bincount(places, loans.weight)
+    places, _ = pd.factorize(-score, sort=True)
+    tied = np.bincount(places, weight)
     return np.nan_to_num(ratio(total - (tied.cumsum() - tied), tied)).clip(0, 1).round(9)[places]
 
 

@@ -67,9 +67,10 @@ def _bars(each: Characteristic, reach: float, form: NumberForm) -> Figure:
         y += height
     drawing.add(Line([(408, 20), (408, y)]))
     drawing.height = y + 4
-    return Figure(
-        each.title, drawing, f"IV {each.iv:.3f}" + f"; the {left_out:,} smallest bins are not drawn" * bool(left_out)
-    )
+    caption = f"IV {each.iv:.3f}"
+    if left_out:
+        caption += f"; the {left_out:,} smallest bins are not drawn"
+    return Figure(each.title, drawing, caption)
 
 
 def _grid(each: Characteristic, reach: float, form: NumberForm) -> Figure | None:

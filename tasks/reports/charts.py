@@ -114,7 +114,10 @@ def _series(chart: Chart, table: pd.DataFrame, names: Sequence[str]) -> Iterator
             rows = rows.iloc[np.linspace(0, len(rows) - 1, _MOST_POINTS).round().astype(int)]
         x = np.array([places[str(each)] for each in rows[chart.x]]) if names else numbers(rows, chart.x)
         for column in chart.y:
-            name = ": ".join([str(group)] * bool(chart.by) + [heading(column)] * (len(chart.y) > 1 or not chart.by))
+            if not chart.by:
+                name = heading(column)
+            else:
+                name = f"{group}: {heading(column)}" if len(chart.y) > 1 else str(group)
             colour, dashed = _COLOURS[used % len(_COLOURS)], used >= len(_COLOURS)
             if name in _GUIDES or name in ("Training", "Training share"):
                 colour, dashed = (MUTED, True) if name in _GUIDES else (_TRAINING, False)
@@ -130,7 +133,7 @@ def _value_axis(chart: Chart, series: Sequence[Series]) -> Axis:
     if chart.percent and 0 < (top := np.nanmax(values)) <= 1 and np.nanmin(values) > 0.9 * top:
         # An axis that spans only the noise would make a steady rate look wild.
         values = np.append(values, [0.92 * top, min(1.04 * top, 1)])
-    return Axis.of_numbers(np.append(values, [0.0] * bool(from_zero)), chart.percent)
+    return Axis.of_numbers(np.append(values, 0.0) if from_zero else values, chart.percent)
 
 
 def _frame(drawing: Drawing, chart: Chart, series: Sequence[Series], names: Sequence[str], turned: bool) -> Frame:
@@ -147,15 +150,18 @@ def _frame(drawing: Drawing, chart: Chart, series: Sequence[Series], names: Sequ
         below = [(frame.at(0, value)[0], text) for value, text in y.ticks]
         caption = measure
     else:
-        left = max(30, *(text_width(text) + 10 for _, text in y.ticks)) + 16 * bool(measure)
+        left = max(30, *(text_width(text) + 10 for _, text in y.ticks))
         if measure:
+            left += 16
             drawing.add(Label(8, 130, wrapped(measure, 250, 1)[0], "middle", INK, upright=True))
         width = drawing.width - left - 26
         if names:
             x = Axis.of_names([wrapped(name, 90, 1)[0] for name in names], width)
         else:
             along = np.concatenate([each.x for each in series])
-            edges = [np.nanmin(along) - _slot(series) / 2, np.nanmax(along) + _slot(series) / 2] * (chart.kind == "bar")
+            edges = []
+            if chart.kind == "bar":
+                edges = [np.nanmin(along) - _slot(series) / 2, np.nanmax(along) + _slot(series) / 2]
             percent = is_percent(chart.x) and np.nanmax(along) <= 1
             x = Axis.of_numbers(np.append(along, edges), percent, round_ends=bool(percent))
         frame = Frame(x, y, left, 20, width, 220, False)

@@ -27,7 +27,8 @@ def _font(size: float, bold: bool = False) -> ImageFont.FreeTypeFont:
     """DejaVu Sans, which matplotlib ships. It is wider than the page's fonts, so a label measured in it fits there."""
     package = find_spec("matplotlib")
     fonts = Path(str(package and package.origin)).parent / "mpl-data/fonts/ttf"
-    return ImageFont.truetype(fonts / f"DejaVuSans{'-Bold' * bold}.ttf", size, layout_engine=ImageFont.Layout.BASIC)
+    file = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
+    return ImageFont.truetype(fonts / file, size, layout_engine=ImageFont.Layout.BASIC)
 
 
 @cache
@@ -93,9 +94,12 @@ class Label:
     upright: bool = False
 
     def svg(self) -> str:
-        style = f'fill="{self.colour}" font-size="{self.size:g}"' + ' font-weight="600"' * self.bold
+        style = f'fill="{self.colour}" font-size="{self.size:g}"'
+        if self.bold:
+            style += ' font-weight="600"'
         place = f'x="{self.x:.1f}" y="{self.y + 0.35 * self.size:.1f}" text-anchor="{self.anchor}"'
-        place += f' transform="rotate(-90 {self.x:.1f} {self.y:.1f})"' * self.upright
+        if self.upright:
+            place += f' transform="rotate(-90 {self.x:.1f} {self.y:.1f})"'
         return f"<text {place} {style}>{escape(self.text)}</text>"
 
     def paint(self, canvas: ImageDraw.ImageDraw, zoom: int, origin: tuple[int, int] = (0, 0)) -> None:
@@ -129,7 +133,9 @@ class Line:
         points = " ".join(f"{x:.1f},{y:.1f}" for x, y in self.points)
         if self.area:
             return f'<polygon points="{points}" fill="{self.colour}" opacity=".14"/>'
-        style = f'stroke="{self.colour}" stroke-width="{self.width:g}"' + ' stroke-dasharray="5 4"' * self.dashed
+        style = f'stroke="{self.colour}" stroke-width="{self.width:g}"'
+        if self.dashed:
+            style += ' stroke-dasharray="5 4"'
         return f'<polyline points="{points}" fill="none" {style}/>'
 
 

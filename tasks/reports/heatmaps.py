@@ -119,7 +119,8 @@ class MonthGrid:
         cells = []
         for name, month, value, loans, thin, _ in table.itertuples(index=False):
             # By position, since a characteristic may bear the name of another row.
-            rows += [name] * (month == months[0])
+            if month == months[0]:
+                rows.append(name)
             if loans:
                 shown = value if is_number(value) and not thin else None
                 colour = THIN if shown is None else scale.colour(shown)
@@ -144,7 +145,7 @@ def heatmap_of(name: str, table: pd.DataFrame) -> Figure | None:
     width, height = min((WIDE - left) / len(grid.months), 72), 30 if max(map(len, labels)) > 1 else 23
     # The whole score stands a little apart from its characteristics.
     apart = 6 if "characteristic" in table and grid.rows[0] == WHOLE_SCORE else 0
-    tops = [top + row * height + apart * bool(row) for row in range(len(labels))]
+    tops = [top + row * height + (apart if row else 0) for row in range(len(labels))]
     for row, lines in enumerate(labels):
         drawing.add_lines(left - 8, tops[row] + height / 2, lines, bold=bool(apart) and not row)
     texts = _cell_texts(grid.cells, scale.form, width - 2)
@@ -194,7 +195,9 @@ def _training_marks(drawing: Drawing, training: Sequence[bool], left: float, wid
         x, room = left + start * width, length * width - 1
         if training[start]:
             drawing.add(Box(x, top - 7, room, 3, _TRAINING_BAR))
-        names = ("Training months", "Training") if training[start] else ("Not trained on",) * any(training)
+            names = ["Training months", "Training"]
+        else:
+            names = ["Not trained on"] if any(training) else []
         fitting = [name for name in names if text_width(name, 10.5) + 4 <= room]
         drawing.add(*(Label(x + room / 2, top - 16, name, "middle", size=10.5) for name in fitting[:1]))
 

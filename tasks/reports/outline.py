@@ -25,6 +25,7 @@ _RETRAIN = {
     "Fairness": ("fairness",),
     FURTHER: (),
     "Limits": ("limits",),
+    "Appendix": ("gain",),
     "Reproducing": ("proof", "provenance"),
 }
 _ORDERS = {

@@ -17,10 +17,10 @@ from tasks.reports.characteristics import characteristic_figures
 from tasks.reports.charts import chart_figure
 from tasks.reports.drawing import Figure
 from tasks.reports.formats import LIGHT_OF, STATES, figure_text, heading
+from tasks.reports.front_page import front_page_of
 from tasks.reports.heatmaps import HEATMAPS, correlation_figure, heatmap_of
 from tasks.reports.outline import Part, Section, subject
 from tasks.reports.tables import Table, page_table
-from tasks.reports.verdict import verdict_of
 
 # A chart says all there is to say about these tables; the workbook has their numbers.
 _ONLY_DRAWN = {*HEATMAPS, "correlations", "calibration_by_band", "grade_shares", "score_bands", "score_clusters"}
@@ -68,11 +68,16 @@ def template(name: str) -> Template:
 
 
 def render_page(record: RunRecord, parts: Sequence[Part]) -> str:
-    about = subject(record) if record.kind == "retrain" else f"version {record.version}" * bool(record.version)
+    if record.kind == "retrain":
+        about = subject(record)
+    elif record.version:
+        about = f"version {record.version}"
+    else:
+        about = ""
     return template("report.html").render(
         record=record,
         parts=parts,
-        verdict=verdict_of(record, parts),
+        front_page=front_page_of(record, parts),
         contents={section.anchor: _content(section, record) for part in parts for section in part.sections},
         states=STATES,
         light_of=LIGHT_OF,
@@ -90,7 +95,7 @@ def _css_text(text: str) -> Markup:
 
 def _content(section: Section, record: RunRecord) -> Content:
     findings = section.findings
-    content = Content([each for each in findings.checks if not each.detail.startswith("Switched off")])
+    content = Content([each for each in findings.checks if not each.switched_off])
     if section.key == "points" and "points" in findings.tables:
         return Content(bins=_points_tables(findings.tables["points"]))
     if len(findings.checks) > _MOST_OPEN_CHECKS and section.key not in ("gates", "lights"):

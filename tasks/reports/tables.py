@@ -55,7 +55,9 @@ def _column(name: str, values: Sequence[Any]) -> tuple[Cell, list[Cell]]:
         if state := state_of(name, value):
             return Cell(state[1], tone=state[0])
         text = shortened(form.text(value), _LONGEST_CELL)
-        return Cell(text or "–" * bool(style), style or ("short" if len(text) <= 24 else ""))
+        if style:
+            return Cell(text or "–", style)
+        return Cell(text, "short" if len(text) <= 24 else "")
 
     return Cell(heading(name), style), list(map(cell, values))
 

@@ -14,9 +14,9 @@ from scorecard_core.findings import Check
 from scorecard_core.record import RunRecord
 from tasks.reports.drawing import BLUE, INK, MUTED
 from tasks.reports.formats import LIGHT_OF, NumberForm, heading, is_missing, is_number, shortened, state_of
+from tasks.reports.front_page import front_page_of
 from tasks.reports.heatmaps import HEATMAPS, MonthGrid, ink_on
 from tasks.reports.outline import Part, Section
-from tasks.reports.verdict import verdict_of
 
 _TONES = {
     "good": {"font_color": "#0d6b4f", "bg_color": "#e2f4ec"},
@@ -120,7 +120,7 @@ def write_workbook(record: RunRecord, parts: Sequence[Part], path: Path) -> None
         for section in (each for part in parts for each in part.sections):
             sheets.append(Sheet(book, _sheet_name(section.findings.title, sheets), formats))
             _write_section(sheets[-1], section)
-        _write_verdict(sheets[0], record, parts, [sheet.name for sheet in sheets[1:]])
+        _write_front_page(sheets[0], record, parts, [sheet.name for sheet in sheets[1:]])
         for sheet in sheets:
             sheet.finish()
     path.write_bytes(built.getvalue())
@@ -132,22 +132,22 @@ def _sheet_name(title: str, taken: Sequence[Sheet]) -> str:
     return f"{name[:26]} ({len(taken)})" if clash else name
 
 
-def _write_verdict(sheet: Sheet, record: RunRecord, parts: Sequence[Part], names: Sequence[str]) -> None:
-    verdict = verdict_of(record, parts)
-    sheet.title(verdict.headline, 16)
+def _write_front_page(sheet: Sheet, record: RunRecord, parts: Sequence[Part], names: Sequence[str]) -> None:
+    front_page = front_page_of(record, parts)
+    sheet.title(front_page.headline, 16)
     for line in (
-        " · ".join(filter(None, [verdict.kind, record.project, record.as_of, verdict.badge])),
-        *verdict.reasons,
+        " · ".join(filter(None, [front_page.kind, record.project, record.as_of, front_page.badge])),
+        *front_page.reasons,
     ):
         sheet.prose(line)
     sheet.row += 1
-    if verdict.tiles:
+    if front_page.tiles:
         sheet.table(
-            pd.DataFrame([(e.name, e.value, e.note) for e in verdict.tiles], columns=["figure", "value", "note"])
+            pd.DataFrame([(e.name, e.value, e.note) for e in front_page.tiles], columns=["figure", "value", "note"])
         )
-    if verdict.to_review:
+    if front_page.to_review:
         sheet.title("Worth a second look", 12)
-        sheet.checks([check for _, check in verdict.to_review])
+        sheet.checks([check for _, check in front_page.to_review])
     sheet.title("Sheets", 12)
     for row, name in enumerate(names, start=sheet.row):
         sheet.sheet.write_url(row, 0, f"internal:'{name}'!A1", sheet.style(font_color=BLUE, underline=1), name)

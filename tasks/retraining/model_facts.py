@@ -28,7 +28,7 @@ def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Finding
         training += f". A loan's weight halves every {fit.half_life:g} months back"
     holdout = _period(sample.holdout) + ("" if sample.out_of_time else ", drawn at random and not out of time")
     if fit.validation_fit:
-        holdout += ". The card has learned from these too, so they judge a test card that was fitted without them"
+        holdout += ". The card has learned from these too, so they judge a validation fit that was fitted without them"
     if fit.validation_fit and project.card.only:
         holdout += ". Its bins were fixed by hand; if that was done with these loans in view, they flatter it"
     method = _METHODS.get(card.method, f"A points card by the method {card.method}")
@@ -57,9 +57,9 @@ def definition_of_bad(outcome: Outcome) -> str:
         case Delinquency():
             late = f"{outcome.bad_from:g} or more {outcome.unit} late ({outcome.column}) {window} of observation"
             between = f"; loans that reach only {outcome.indeterminate_from:g} are indeterminate, and left out"
-            return late + between * (outcome.indeterminate_from < outcome.bad_from)
+            return late + between if outcome.indeterminate_from < outcome.bad_from else late
         case Flag():
-            aged = f", among loans at least {outcome.window_months} months old" * bool(outcome.window_months)
+            aged = f", among loans at least {outcome.window_months} months old" if outcome.window_months else ""
             return f"{outcome.column} is {' or '.join(map(str, outcome.bad))}{aged}"
         case Surplus():
             return f"Less was collected ({outcome.collected}) than was lent ({outcome.principal})"
@@ -87,7 +87,7 @@ def _by_hand(settings: CardSettings) -> Iterator[str]:
         "kept out:": list(settings.bar),
         "interactions:": [" by ".join(pair) for pair in settings.interactions.pairs],
         "special values:": list(map(str, settings.special_values)),
-        "every trend:": [settings.trend] * (settings.trend != "auto"),
+        "every trend:": [] if settings.trend == "auto" else [settings.trend],
     }
     for words, names in kinds.items():
         if names:

@@ -36,10 +36,11 @@ def data_findings(sample: Sample, suspects: Sequence[Suspect] | None = None) -> 
                 f"Possible leak: {each.column}",
                 "warn",
                 f"Possible leak in {each.column}: {each.reason.rstrip('.')}. {remedy}",
+                id="possible_leak",
             )
             for each in suspects
         ]
-        checks = checks or [Check("Leakage", "pass", "No feature looks like the outcome in disguise.")]
+        checks = checks or [Check("Leakage", "pass", "No feature looks like the outcome in disguise.", id="leakage")]
     summary = (
         f"{counts['loans']:,} loans have a known outcome, {counts['bads']:,} of them bad. The holdout has "
         f"{counts['holdout_loans']:,} loans with {counts['holdout_bads']:,} bads."
@@ -74,6 +75,8 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
         sections["swaps"] = swap_findings(
             fit.unseen.scored(fit.card), Scored.of(champion.card, fit.unseen.loans), _UNSEEN
         )
+    if evidence.candidate.gain_working:
+        sections["gain"] = Findings("How the gain in Gini was estimated", evidence.candidate.gain_working)
     known = Champion(0, fit.card, evidence.candidate.trained, training=evidence.candidate.training).knew_outcome
     segments, cuts = policy.validation.segments, policy.validation.cuts
     sections["heatmaps"] = heatmap_tables(
@@ -88,7 +91,7 @@ def committee_findings(project: Project, sample: Sample, evidence: Evidence) -> 
     tested = Scored.of(fit.validation_fit.card, sample.holdout) if fit.validation_fit else holdout
     found = {
         "model": model_facts(project, sample, evidence),
-        "scores": score_findings(tested, "the test card" if fit.validation_fit else "the card"),
+        "scores": score_findings(tested, "the validation fit" if fit.validation_fit else "the card"),
         "points": points_findings(fit.card, holdout, learned=bool(evidence.candidate.trained[sample.in_holdout].any())),
         "reasons": reason_findings(fit.card, newest_loans(sample), scoring.reason_method, scoring.reasons),
     }

@@ -148,7 +148,7 @@ def test_the_report_says_what_was_validated_and_what_serves(lender, first):
     sections, decision = card_findings(sample, evidence, policy), verdict(evidence, policy)
     honest = gini(sample.holdout.bad, pds(fit.validation_fit.card, sample.holdout.columns))
     assert decision.figures["gini"] == pytest.approx(honest) == sections["ranking"].figures["holdout_gini"]
-    assert sections["ranking"].title.startswith("Test card") and "flatter" in sections["cutoff"].summary
+    assert sections["ranking"].of_validation_fit and "flatter" in sections["cutoff"].summary
     assert sections["cutoff"].figures["cutoff"] == decision.card.cutoff == fit.card.cutoff
     assert sections["learning"].tables["cards"]["loans_made"].tolist() == ["2023-01 to 2023-06", "2023-01 to 2024-01"]
     raw = sections["raw_counts"].tables["raw_counts"].groupby("characteristic")[["loans", "weighted_loans"]].sum()

@@ -26,7 +26,7 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class FrontPage:
     """``tone`` is good, warn, bad or none."""
 
     kind: str
@@ -39,7 +39,7 @@ class Verdict:
     to_review: tuple[tuple[Section, Check], ...]
 
 
-def verdict_of(record: RunRecord, parts: Sequence[Part]) -> Verdict:
+def front_page_of(record: RunRecord, parts: Sequence[Part]) -> FrontPage:
     red = tuple(each.detail for each in record.sections["lights"].failed) if "lights" in record.sections else ()
     said = {*record.reasons, *red, *(check.detail for each in parts[0].sections for check in each.findings.checks)}
     flagged = []
@@ -48,7 +48,7 @@ def verdict_of(record: RunRecord, parts: Sequence[Part]) -> Verdict:
         said |= {check.detail for check in section.findings.checks}
     flagged.sort(key=lambda pair: (pair[0].key.startswith(OTHER_MODEL), pair[1].status != "fail"))
     kind = "Trial report" if record.decision == "trial" else _KINDS[record.kind]
-    return Verdict(kind, *_headline(record), record.reasons, red, tuple(_tiles(record)), tuple(flagged))
+    return FrontPage(kind, *_headline(record), record.reasons, red, tuple(_tiles(record)), tuple(flagged))
 
 
 def _owned(check: Check, section: Section) -> Check:
@@ -63,7 +63,7 @@ def _owned(check: Check, section: Section) -> Check:
 
 
 def _to_review(section: Section, said: set[str]) -> Iterator[Check]:
-    """A section's failures and warnings. Many of a kind become one line, so that the verdict stays short."""
+    """A section's failures and warnings. Many of a kind become one line, so that the front page stays short."""
     for status, noun in (("fail", "failures"), ("warn", "warnings")):
         checks = [each for each in section.findings.checks if each.status == status and each.detail not in said]
         if len(checks) > _MOST_FROM_ONE_SECTION:
@@ -117,11 +117,8 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
             yield Tile(name, filled(value), filled(note))
 
     if record.kind == "retrain":
-        of = (
-            ", test card"
-            if "ranking" in record.sections and record.sections["ranking"].title.startswith("Test card")
-            else ""
-        )
+        ranking = record.sections.get("ranking")
+        of = ", validation fit" if ranking and ranking.of_validation_fit else ""
         yield from tile(
             f"Holdout Gini{of}", "ranking", "{holdout_gini:.3f}", "{holdout_gini_low:.3f} to {holdout_gini_high:.3f}"
         )
@@ -139,6 +136,6 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
         yield from tile("Bad rate if accepted", "cutoff", "{bad_rate:.2%}", "{mean_pd:.2%} predicted")
     if record.kind == "monitor":
         yield from tile("Score PSI", "drift", "{score_psi:.3f}", "on {loans:,.0f} loans")
-        yield from tile("Approval rate", "drift", "{approval_rate:.1%}", "mean score {mean_score:.0f}")
+        yield from tile("Approval rate", "drift", "{approval_rate:.1%}", "of the newest loans")
         yield from tile("Gini, newest vintage", "performance", "{gini:.3f}", "{expected_gini:.3f} expected")
         yield from tile("Bad rate, newest vintage", "performance", "{bad_rate:.2%}", "{predicted_rate:.2%} predicted")
