@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from scorecard_core.card.card import NO_BETTER_THAN_CHANCE, Verdict
+from scorecard_core.card.card import Selection
 from scorecard_core.governance import Champion, Change, History, Policy, PromotionSettings, decide
 from scorecard_core.governance.champion import watch
 from scorecard_core.governance.realised import realised
@@ -237,7 +237,7 @@ def test_changes_of_a_mistyped_month_fall_back_to_the_data():
 
 
 def test_a_card_that_is_no_better_than_chance_fails_whatever_its_holdout_says(card):
-    lucky = replace(card, verdicts=(Verdict("a", True, NO_BETTER_THAN_CHANCE),))
+    lucky = replace(card, verdicts=(Selection("a", True, "", chance=True),))
     assert failed(decide(lucky, SAMPLE, None, History(), policy())) == {"Better than chance"}
 
 

@@ -252,7 +252,7 @@ def test_a_known_drift_is_amber_until_its_date(until, colour):
 
 def test_old_evidence_says_how_old_it_is():
     found = lights(watch(book_of(simulated()[0], "2023-09"), "2024-10"))
-    assert "in 2023-09 (the newest loans, 13 months old)" in found["Score PSI"].detail
+    assert "in 2023-09 (the latest month with loans, 13 months old)" in found["Score PSI"].detail
 
 
 def test_the_gini_is_held_against_that_at_approval_with_its_error():
