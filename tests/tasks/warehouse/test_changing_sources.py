@@ -1,5 +1,7 @@
 """A source that renames a column or a code, or holds a few bad rows."""
 
+import shutil
+
 import pandas as pd
 import pytest
 
@@ -9,15 +11,17 @@ SET_ASIDE = "Set aside for an unreadable or impossible value"
 MONTHS = ["2023-01", "2023-02", "2023-03", "2023-04"]
 
 
-def with_months(folder):
-    lender = Lender(folder)
+@pytest.fixture(scope="module")
+def with_months(tmp_path_factory):
+    """Makes, in a folder, a lender whose first three months are loaded."""
+    lender = Lender(tmp_path_factory.mktemp("loaded"))
     for month in MONTHS[:-1]:
         lender.deliver(f"loans_{month}.csv", vintage(month))
     lender.ingest()
-    return lender
+    return lambda folder: Lender(shutil.copytree(lender.folder, folder, dirs_exist_ok=True))
 
 
-def test_a_renamed_column_and_code_cost_a_line_each_and_no_history(tmp_path):
+def test_a_renamed_column_and_code_cost_a_line_each_and_no_history(with_months, tmp_path):
     lender, same = with_months(tmp_path / "changed"), with_months(tmp_path / "same")
     same.deliver("loans_2023-04.csv", vintage("2023-04")).ingest()
     for archived in (lender.folder / "in").iterdir():
@@ -32,7 +36,7 @@ def test_a_renamed_column_and_code_cost_a_line_each_and_no_history(tmp_path):
 
 
 @pytest.mark.parametrize(("column", "cell"), [("income", "see note"), ("amount", -5000), ("amount", 9e12)])
-def test_one_bad_row_is_set_aside_with_its_line(tmp_path, column, cell):
+def test_one_bad_row_is_set_aside_with_its_line(with_months, tmp_path, column, cell):
     loans = vintage("2023-04").astype({column: object})
     loans.loc[7, column] = cell
     lender = with_months(tmp_path).deliver("loans_2023-04.csv", loans)
@@ -43,7 +47,7 @@ def test_one_bad_row_is_set_aside_with_its_line(tmp_path, column, cell):
     assert loans["loan_id"][7] not in set(sample.book.facts["id"])
 
 
-def test_more_than_the_stated_share_refuses_the_month(tmp_path):
+def test_more_than_the_stated_share_refuses_the_month(with_months, tmp_path):
     loans = vintage("2023-04")
     loans.loc[:5, "amount"] = -5000
     lender = with_months(tmp_path).deliver("loans_2023-04.csv", loans)
