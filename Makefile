@@ -10,7 +10,7 @@ install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pytho
 uninstall_old = ! test -d .venv/lib/*/site-packages/scorecard-0.1.0.dist-info \
 	|| $(BIN)/uv pip uninstall --quiet --python $(BIN)/python scorecard
 
-.PHONY: install demo test test-spark test-install lint docs pins
+.PHONY: install demo test test-quick test-spark test-install lint docs pins
 
 install: .venv/.installed
 
@@ -21,6 +21,10 @@ demo: .venv/.installed
 # Three workers fill two cores, since some tests wait for servers. Further threads would only spin.
 test: .venv/.installed-dev
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(TESTS)
+
+# The tests that need no server, less the studies: tests/quick.py has the rule.
+test-quick: .venv/.installed-dev
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -p tests.quick --numprocesses 2 --dist loadfile $(TESTS)
 
 test-spark: .venv/.installed-dev
 	@$(call install,--target .venv/spark --no-deps pyspark==4.3.0)

@@ -52,6 +52,7 @@ def test_the_deployment_has_the_default_schedule():
     assert deployment["schedules"] == [ScheduleSettings().model_dump(include={"cron", "timezone"})]
 
 
+@pytest.mark.server
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
 def test_systemd_accepts_the_unit(tmp_path):
     unit = (DEPLOY / "scorecard.service").read_text().replace("/opt/scorecard/bin", str(Path(sys.executable).parent))

@@ -32,6 +32,7 @@ def call(line):
     return done.stdout
 
 
+@pytest.mark.server
 def test_a_card_scores_without_prefect_mlflow_or_the_project_file(folder):
     (folder / "scorecard.yaml").write_text("not: [a project")
     words = [

@@ -50,6 +50,7 @@ def test_the_p_values_of_noise_are_uniform():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["joint", "woe"])
 def test_noise_stays_out_unless_the_test_is_switched_off(method):
     entered = {0.025: 0, None: 0}

@@ -72,6 +72,7 @@ def test_many_meaningful_categories_are_used_without_overconfidence(fit):
     assert np.polyfit(risk, y[40_000:], 1)[0] == pytest.approx(1, abs=0.12)
 
 
+@pytest.mark.slow
 def test_signal_is_found_among_hundreds_of_noise_columns_and_copies(fit, simulate):
     X, y = simulate()
     rng = np.random.default_rng(1)

@@ -16,6 +16,7 @@ from scorecard_core.models.multilevel.problem import Problem
 from scorecard_core.models.multilevel.settings import McmcSettings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prior", "scale"), [("half_cauchy", 0.3), ("uniform", 1.0)])
 def test_the_posterior_is_the_one_found_on_a_grid(prior, scale):
     bads, loans = np.array([2, 9, 4, 12, 6, 3]), 20
@@ -38,6 +39,7 @@ def test_the_posterior_is_the_one_found_on_a_grid(prior, scale):
     assert draws.beta.mean() == pytest.approx(density.sum(axis=1) @ mean.ravel(), abs=0.04)
 
 
+@pytest.mark.slow
 def test_without_evidence_correlations_follow_their_uniform_prior():
     # Uniform over 3 x 3 correlation matrices, each correlation has mean 0 and variance 1/4.
     silent = Effects(np.arange(4) % 2, 2, np.zeros((4, 3)))
@@ -47,6 +49,7 @@ def test_without_evidence_correlations_follow_their_uniform_prior():
     assert correlations.var(axis=(0, 1)) == pytest.approx([0.25] * 3, abs=0.035)
 
 
+@pytest.mark.slow
 def test_cross_classified_chains_agree_with_the_likelihood_fit(grouped_loans):
     X, _, branches = grouped_loans(loans=2500, branches=30)
     rng = np.random.default_rng(5)

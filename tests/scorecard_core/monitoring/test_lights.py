@@ -43,6 +43,7 @@ def changed(as_of, **columns):
     return Loans(frame, book.facts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "months"), [(200, 60), (2000, 30), (20_000, 6)])
 def test_months_without_drift_are_seldom_red(size, months):
     _, sample, card = simulated()

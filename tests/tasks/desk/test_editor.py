@@ -103,6 +103,7 @@ def test_fine_classes_add_up_and_name_no_rare_category(opened):
         assert "sole trader" not in json.dumps(view)
 
 
+@pytest.mark.server
 def test_only_the_page_that_was_opened_can_edit_or_save(opened):
     session = opened()
     written = session.project.file.read_bytes()

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from scipy.stats import poisson
 
 from tasks.quality.event_rules import poisson_quantile
@@ -23,6 +24,7 @@ print(stats.__name__, bool(stats.__file__))
 """
 
 
+@pytest.mark.server
 def test_an_expectation_that_needs_a_library_left_out_of_the_import_gets_it():
     done = subprocess.run([sys.executable, "-c", DIVERGENCE], capture_output=True, text=True)
     assert done.stdout.splitlines() == ["True True", "True False", "scipy.stats True"], done.stderr

@@ -147,6 +147,7 @@ def test_an_older_database_is_backed_up_and_migrated(project, revision, capsys):
     assert capsys.readouterr().err.count(backup.name) == 1
 
 
+@pytest.mark.server
 @pytest.mark.parametrize("statement", ["UPDATE alembic_version", "CREATE"])
 def test_a_kill_during_the_migration_leaves_the_database_as_it_was(project, older, statement):
     code = f"""
@@ -226,6 +227,7 @@ def test_projects_share_a_named_experiment_which_bears_on_no_result(project):
     assert logged_run(other, run.name) is None and settings_of(named) == settings_of(project)
 
 
+@pytest.mark.server
 def test_a_server_that_comes_back_gets_the_runs_and_a_registry_elsewhere_the_versions(project, tmp_path, monkeypatch):
     with listen() as free:
         port = free.getsockname()[1]

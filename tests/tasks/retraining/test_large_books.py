@@ -47,6 +47,7 @@ def judged(project, month):
     return RunRecord("retrain", "test", None, card=done.decision.card, sections=done.sections)
 
 
+@pytest.mark.slow
 def test_a_disk_backed_month_equals_one_in_memory(lender, tmp_path, monkeypatch):
     plain = Month(Registry.read(lender.project), read_sample(lender.project, None), None)
     monkeypatch.setattr("tasks.reading.holding.MOST_BYTES_HELD", 0)
@@ -73,6 +74,7 @@ def test_known_bins_are_not_believed_of_other_columns(lender):
     assert Scored.of(card, worse).score.mean() < Scored.of(card, book).score.mean()
 
 
+@pytest.mark.server
 def test_two_workers_fit_the_card_of_one_process_even_if_one_is_killed(lender, monkeypatch):
     monkeypatch.setattr("scorecard_core.partitions.ROWS", 1_200)
     monkeypatch.setattr("tasks.warehouse.sampling.samples.MOST_CELLS_HELD", 0)

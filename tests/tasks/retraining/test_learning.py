@@ -93,6 +93,7 @@ def test_later_data_changes_nothing(tmp_path, first):
     assert first_card(then.project, then.sample("2024-03")).card == first[1].card
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("risk", [1, 4])
 def test_the_mean_pd_is_right_when_most_loans_are_young(tmp_path, risk):
     loans = simulate_loans("2023-01", 11, 2500, window_months=WINDOW, seed=risk)

@@ -53,6 +53,7 @@ def python(code, *arguments, cwd, env=None):
     return subprocess.Popen(command, cwd=cwd, env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
+@pytest.mark.server
 def test_the_lock_waits_for_a_live_holder_and_not_for_a_killed_one(bare_project, capsys):
     project = bare_project()
     entered = threading.Event()
@@ -143,6 +144,7 @@ def test_a_shared_server_that_is_down_is_named_without_its_password(bare_project
         pass
 
 
+@pytest.mark.server
 def test_a_child_that_fails_is_reported_with_its_log(tmp_path):
     expected = r"(?s)The child stopped \(status 1\).*no_such_module.*child.log"
     with Child("The child", "no_such_module", {}, tmp_path / "child.log") as child:  # noqa: SIM117

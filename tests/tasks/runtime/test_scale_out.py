@@ -64,6 +64,7 @@ def test_a_local_cluster_keeps_order_outlives_a_killed_worker_and_leaves_nothing
     assert {task.name: task.state_name for task in tasks} == expected | {"Refused 1": "Failed"}
 
 
+@pytest.mark.server
 def test_a_running_cluster_is_joined_and_left_running(bare_project):
     import distributed
 

@@ -116,6 +116,7 @@ def test_a_link_leads_to_the_ui_and_not_to_the_api(tmp_path, api, page):
         assert run_url("id") == f"{page}/runs/flow-run/id"
 
 
+@pytest.mark.server
 @pytest.mark.parametrize(
     "damage",
     [lambda whole: whole[: len(whole) // 2], lambda whole: whole[:50], lambda whole: whole[:8192].ljust(len(whole))],

@@ -58,6 +58,7 @@ def state(lender):
     return lender.sample().fingerprint, lender.statuses(), count, leftovers
 
 
+@pytest.mark.server
 def test_a_kill_or_a_full_disk_leaves_a_whole_load_or_none(lender, tmp_path):
     faults = {"write_page": 300, "_add_part": 300, "_supersede_refusals": 300, "refresh_copies": 600}
     faults |= {"2000": 300, "25000": 300}  # the most bytes in a file: too few to stage, and too few to commit
@@ -83,6 +84,7 @@ def analyst(project):
         process.communicate("\n")
 
 
+@pytest.mark.server
 def test_an_analysts_lock_means_a_bounded_wait_and_a_clear_message(lender):
     with analyst(lender.project) as process, pytest.raises(ScorecardError, match=f"process {process.pid}.*0.3 s"):
         lender.ingest()
@@ -138,6 +140,7 @@ def test_scores_are_written_whole_from_a_month_that_is_being_read(lender):
     assert joined["score"].to_pylist() == [600] * 300
 
 
+@pytest.mark.server
 def test_readers_hold_the_file_until_the_last_has_left_and_share_nothing_else(lender):
     def can_write():
         script = "import duckdb, sys; duckdb.connect(sys.argv[1])"

@@ -188,6 +188,7 @@ def test_history_agrees_with_pandas_in_the_sample_the_month_and_the_sql(tmp_path
     assert scores.tolist() == card.score(got)["score"].tolist()
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.integers(0, 1000))
 def test_rows_dated_after_the_observation_change_no_feature(tmp_path_factory, seed):

@@ -33,6 +33,7 @@ def traces(lender):
     return [places_with(text, lender.project.workspace.root) for text in (LOAN, JOB)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["book.csv", "book_{}.csv"])
 def test_an_erased_loan_leaves_no_trace_and_stays_out(tmp_path, name):
     source = "in" if "{" in name else f"in/{name}"
@@ -105,6 +106,7 @@ def test_a_mistyped_id_erases_nothing_and_another_loans_mention_is_reported(tmp_
         erase_loans(lender.set(data={"source": "in"}).project, ["00000008"], "Asked")
 
 
+@pytest.mark.slow
 def test_retention_prunes_only_what_no_kept_version_needs(tmp_path):
     lender, loans, samples = Lender(tmp_path, source="in/book.csv"), marked(book()), {}
     for version, month in enumerate(["2023-02", "2023-03", "2023-04", "2023-05"], start=1):
