@@ -14,7 +14,7 @@ from tasks.registry.publisher import publishing
 from tasks.registry.runs import Run, report_path, run_folder
 from tasks.registry.trials import Trial
 from tasks.retraining.month import Month, policy_of
-from tasks.warehouse.storage.columns import feed_of, recipe_of
+from tasks.warehouse.storage.columns import feed_of, reading_digest
 
 _PASSES = {
     "promoted": "This card would pass the promotion gates.",
@@ -26,7 +26,7 @@ def changed_project(config: Path, workspace: Path | None, changes: Sequence[str]
     """A change to what is loaded would have no effect on the warehouse at hand, so it is refused."""
 
     def loading(project: Project) -> list[object]:
-        tables = [(each.data.source, each.data.query, feed_of(each), recipe_of(each)) for each in project.tables]
+        tables = [(each.data.source, each.data.query, feed_of(each), reading_digest(each)) for each in project.tables]
         return [project.name, project.workspace, *tables]
 
     project = load_project(config, workspace, changes)

@@ -13,7 +13,7 @@ from tasks.project import Project
 from tasks.reading import Location, is_url, list_files, locate, redact
 from tasks.reading.locations import objects_at
 from tasks.reading.remote import Remote
-from tasks.warehouse.storage.columns import JOINED, feed_of, recipe_of
+from tasks.warehouse.storage.columns import JOINED, feed_of, reading_digest
 from tasks.warehouse.storage.connection import Connection, reading, writing
 from tasks.warehouse.storage.ledger import Delivery, ledger_of
 
@@ -130,7 +130,7 @@ def find_arrivals(project: Project, as_of: int | None) -> list[tuple[Arrival, ..
 def is_settled(project: Project, lines: Sequence[Delivery], checksum: str, as_of: int | None) -> bool:
     """Whether the source's last word was this very content, read in this way, with nothing more for this month."""
     last = max((each for each in lines if each.load), key=lambda each: each.load or 0, default=None)
-    if last is None or (last.checksum, last.recipe) != (checksum, recipe_of(project)):
+    if last is None or (last.checksum, last.recipe) != (checksum, reading_digest(project)):
         return False
     return last.next_month is None or (as_of is not None and as_of < last.next_month)
 

@@ -17,7 +17,7 @@ from tasks.warehouse.ingest.month_comparison import Comparison
 from tasks.warehouse.ingest.planning import Load
 from tasks.warehouse.ingest.staging import Staged
 from tasks.warehouse.storage.bad_rows import record_bad_rows
-from tasks.warehouse.storage.columns import feed_of, recipe_of
+from tasks.warehouse.storage.columns import feed_of, reading_digest
 from tasks.warehouse.storage.connection import Connection, plain_disk_errors, scalar, writing
 from tasks.warehouse.storage.copies import refresh_copies
 from tasks.warehouse.storage.ledger import Delivery, enter, now
@@ -85,7 +85,7 @@ def ledger_line(project: Project, load: Load, file: Staged, result: QualityResul
         checksum=arrival.checksum,
         stamp=arrival.stamp,
         feed=feed_of(project),
-        recipe=recipe_of(project),
+        recipe=reading_digest(project),
         next_month=load.deferred_to.get(arrival.source) or min(file.later, default=None),
         label=arrival.refused.label if aside and arrival.refused else load.label,
         notes=json.dumps(file.notes),

@@ -145,7 +145,7 @@ def feed_of(project: Project) -> str:
     return digest_of([key_columns(project), hidden, project.warehouse.month_in_name])
 
 
-def recipe_of(project: Project) -> str:
+def reading_digest(project: Project) -> str:
     """Names the way files are read. When it changes they are read again, and stored again only if they differ."""
     reading = project.data.model_dump(mode="json", exclude={"source", "query", "join", "derive"}, exclude_defaults=True)
     if stored := derived_at_ingest(project):
