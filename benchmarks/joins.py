@@ -65,7 +65,8 @@ def main() -> None:
         folder = Path(name)
         with get_context("spawn").Pool(1) as writer:  # so that none of its memory is held while we measure
             writer.apply(write_tables, (folder, options.loans, options.rows))
-        (project := folder / "scorecard.yaml").write_text(json.dumps(_PROJECT))
+        project = folder / "scorecard.yaml"
+        project.write_text(json.dumps(_PROJECT))
         steps: dict[str, list[object]] = {
             "ingest": [Path(sys.executable).with_name("scorecard"), "ingest", "-c", project],
             "join": [sys.executable, "-c", SAMPLE, project],

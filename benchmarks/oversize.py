@@ -167,7 +167,8 @@ def main() -> None:
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         names = [name for name in CASES if any(part in name for part in asked.only)]
-        print_table(found := [trial(asked.folder or Path(scratch), name) for name in names])
+        found = [trial(asked.folder or Path(scratch), name) for name in names]
+        print_table(found)
     sys.exit(not all(each["right"] for each in found))
 
 

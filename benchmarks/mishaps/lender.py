@@ -55,7 +55,8 @@ class Lender:
 
     def project(self) -> Project:
         data = {"source": "in/loans.parquet" if self.layout == "single file" else "in", **self.settings["data"]}
-        data |= {"as_of": "reported"} if self.layout == "panel" else {}
+        if self.layout == "panel":
+            data |= {"as_of": "reported"}
         (self.folder / "scorecard.yaml").write_text(json.dumps({"name": "lender", **self.settings, "data": data}))
         return load_project(self.folder / "scorecard.yaml")
 
@@ -67,7 +68,8 @@ class Lender:
             book = book[~over.fillna(False)].assign(reported=pd.Period(month_label(month)).end_time.normalize())
         name = "loans" if self.layout == "single file" else f"loans_{month_label(month)}"
         (self.folder / "in").mkdir(parents=True, exist_ok=True)
-        book.to_parquet(path := self.folder / "in" / f"{name}.parquet")
+        path = self.folder / "in" / f"{name}.parquet"
+        book.to_parquet(path)
         os.utime(path, (month, month))  # Long at rest, so that it is not waited for.
 
     def run(self, month: int) -> Result:

@@ -61,7 +61,8 @@ def _live(lender: Lender, mishap: Mishap, size: float) -> list[tuple[Result, np.
     months, lender.settings = [], mishap.reset(lender.settings, size)
     for month in MONTHS:
         lender.deliver(month, mishap.spoil(_extract(month, mishap.flagged), size))
-        months.append((result := lender.run(month), _truth(lender)))
+        result = lender.run(month)
+        months.append((result, _truth(lender)))
         if result.refusal:
             break
     shutil.rmtree(lender.folder)

@@ -11,8 +11,8 @@ from tasks.reading.names import match_names, tidy_name
 from tasks.reading.results import Notes
 from tasks.reading.schema import Column, Schema
 from tasks.reading.settings import ReadingSettings
-from tasks.reading.values.columns import Typist
-from tasks.reading.values.source_notation import Habits
+from tasks.reading.values.columns import ColumnReader
+from tasks.reading.values.source_notation import SourceNotation
 from tasks.reading.values.spellings import Gaps
 
 
@@ -103,6 +103,8 @@ class Request:
             )
         return columns
 
-    def typist(self, source: Source, notes: Notes, *, learn: bool = False, alone: bool = False) -> Typist:
+    def column_reader(self, source: Source, notes: Notes, *, learn: bool = False, alone: bool = False) -> ColumnReader:
         gaps = Gaps(self.schema.missing_values, self.schema.not_missing)
-        return Typist(source, Habits(source, self.settings), gaps, notes, learn, alone, self.settings.recode)
+        return ColumnReader(
+            source, SourceNotation(source, self.settings), gaps, notes, learn, alone, self.settings.recode
+        )

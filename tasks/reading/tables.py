@@ -85,8 +85,8 @@ def whole_table(
     _batch(pd.DataFrame(index=range(len(rows))), [], rows, source, request.label).refuse()
     # Each column's text is let go as soon as it is typed.
     arrays = (held.column(place, last_time=True) for place in counted(range(len(names)), "typing the columns"))
-    typist = replace(request.typist(source, notes, learn=True), disk=held.disk, as_categories=disk is not None)
-    values, columns, faults = typist.read(arrays, planned)
+    reader = replace(request.column_reader(source, notes, learn=True), disk=held.disk, as_categories=disk is not None)
+    values, columns, faults = reader.read(arrays, planned)
     frame = _frame(values, len(rows))
     batch = _batch(frame, faults, rows, source, request.label)
     strays = all(each.cause in ("not a number", "not a date") for each in batch.problems)
@@ -106,10 +106,10 @@ def _months(
 ) -> tuple[NDArray[np.int64], Column]:
     """The month of each row in this column (very early where it has none), and the column with its convention."""
     column = planned[place] if planned[place].kind == "date" else Column(planned[place].name, "date")
-    values, (found,), faults = request.typist(source, Notes()).read([held.column(place)], [column])
+    values, (found,), faults = request.column_reader(source, Notes()).read([held.column(place)], [column])
     if faults:
         # Other columns may show whether the day comes first.
-        values, typed, _ = replace(request.typist(source, Notes()), disk=held.disk).read(
+        values, typed, _ = replace(request.column_reader(source, Notes()), disk=held.disk).read(
             map(held.column, range(len(planned))), [*planned[:place], column, *planned[place + 1 :]]
         )
         found = typed[place]
@@ -159,14 +159,14 @@ def read_batches(
         places = [p for p, name in enumerate(names) if (source.names[p].strip() if columns is None else name in asked)]
         planned = request.columns([names[place] for place in places], source)
         planned = [Column(each.name, "text", identifier=True) if each.kind == "empty" else each for each in planned]
-        typist = request.typist(source, notes)
+        reader = request.column_reader(source, notes)
         unsettled = any(each.kind != "text" and not each.convention for each in planned)
         read = {place for place, each in zip(places, planned, strict=True) if each.kind != "text"}
         bystanders = [place for place in range(len(names)) if unsettled and not source.typed and place not in read]
         for chunk, last in _pieces(source, request, rows):
             while bystanders:
-                typist.habits.overhear(chunk.arrays[bystanders.pop()], typist.gaps)
-            values, _, faults = typist.read((chunk.arrays[place] for place in places), planned)
+                reader.notation.observe_unused(chunk.arrays[bystanders.pop()], reader.gaps)
+            values, _, faults = reader.read((chunk.arrays[place] for place in places), planned)
             batch = _batch(_frame(values, len(chunk)), faults, chunk, source, request.label)
             yield replace(batch, notes=notes.sentences()) if last else batch
 
@@ -191,7 +191,7 @@ def read_frame(frame: pd.DataFrame, schema: Schema) -> Batch:
     places = [place for place, name in enumerate(names) if kinds.get(name, "empty") != "empty"]
     planned = request.columns([names[place] for place in places], source)
     arrays = (from_series(frame.iloc[:, place]) for place in places)
-    values, _, faults = request.typist(source, notes, alone=True).read(arrays, planned)
+    values, _, faults = request.column_reader(source, notes, alone=True).read(arrays, planned)
     typed = _frame(
         {name: values[name] if name in values else frame.iloc[:, p].array for p, name in enumerate(names)}, len(frame)
     )

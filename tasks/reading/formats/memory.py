@@ -43,7 +43,8 @@ def _left_in_cgroups(root: Path) -> Iterator[int]:
     for pattern, mount, limit, taken in _CGROUPS:
         with suppress(OSError):
             for path in re.findall(pattern, (root / "proc/self/cgroup").read_text(), re.MULTILINE):
-                for group in (own := Path(path.lstrip("/")), *own.parents):
+                own = Path(path.lstrip("/"))
+                for group in (own, *own.parents):
                     folder = root / "sys/fs/cgroup" / mount / group
                     with suppress(OSError, ValueError):
                         used = re.findall(taken, (folder / "memory.stat").read_text(), re.MULTILINE)

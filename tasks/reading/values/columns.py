@@ -17,7 +17,7 @@ from tasks.reading.values import dates, numbers
 from tasks.reading.values.categories import GAP_NOTE, MAX_CATEGORIES, read_text
 from tasks.reading.values.column_types import Draft, draft_column
 from tasks.reading.values.recoding import recoded
-from tasks.reading.values.source_notation import Habits
+from tasks.reading.values.source_notation import SourceNotation
 from tasks.reading.values.spellings import Gaps
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Fault:
 
 
 @dataclass(eq=False)
-class Typist:
+class ColumnReader:
     """Types the columns of one source.
 
     With ``learn``, categories and scales are recorded from the rows. With ``alone``, as for a request to a served
@@ -48,7 +48,7 @@ class Typist:
     """
 
     source: Source
-    habits: Habits
+    notation: SourceNotation
     gaps: Gaps
     notes: Notes
     learn: bool = False
@@ -77,7 +77,7 @@ class Typist:
         return done
 
     def _draft(self, array: pa.Array, column: Column) -> Draft:
-        quick = "," not in (self.habits.given(column), column.convention)
+        quick = "," not in (self.notation.given(column), column.convention)
         if codes := {**dict(zip(column.old_codes, column.new_codes, strict=True)), **self.recode.get(column.name, {})}:
             array = recoded(array, codes)
         if (
@@ -89,7 +89,7 @@ class Typist:
             column = replace(column, kind="date", date_format="%y%m%d")
             self.notes.add("Read six digits as year, month and day", column.name)
         draft = draft_column(array, column, self.gaps, self.notes, quick)
-        self.habits.observe(draft)
+        self.notation.observe(draft)
         if column.kind == "empty" and draft.column.kind == "number":
             if self.source.typed and array.type == pa.large_string():
                 self.notes.add("Read as numbers, though stored as text", column.name)
@@ -106,7 +106,7 @@ class Typist:
                 return pd.array(text.take(draft.spellings.codes), dtype=_STR), column
             found = pd.Categorical(pd.array(text, dtype=_STR))
             return pd.Categorical.from_codes(found.codes[draft.spellings.codes], dtype=found.dtype), column
-        convention = draft.column.convention if self.alone else self.habits.settle(draft)
+        convention = draft.column.convention if self.alone else self.notation.settle(draft)
         is_ambiguous = draft.readings is not None and draft.readings.ambiguous.any()
         if convention and (is_ambiguous or (draft.shown and convention != ".")):
             self.notes.add(f"Read with {_WORDS[convention]}", draft.column.name)

@@ -15,7 +15,7 @@ from tasks.reading.values.numbers import looks_grouped
 from tasks.reading.values.spellings import Gaps, Spellings
 
 
-class Habits:
+class SourceNotation:
     """The evidence from all of a source's columns. A column keeps the convention that once settled a cell of it."""
 
     def __init__(self, source: Source, settings: ReadingSettings) -> None:
@@ -24,7 +24,7 @@ class Habits:
         # By kind of column: the conventions that cells prove, and those of them that earlier files did not have.
         self._shown: dict[str, set[str]] = defaultdict(set)
         self._changed: dict[str, set[str]] = defaultdict(set)
-        self._overheard: dict[str, set[str]] = defaultdict(set)
+        self._shown_by_unused: dict[str, set[str]] = defaultdict(set)
         self._has_fractions = False
 
     def given(self, column: Column) -> str | None:
@@ -46,17 +46,17 @@ class Habits:
         if column.kind == "number" and draft.certain is not None and not self._has_fractions:
             self._has_fractions = bool((np.floor(draft.certain) < draft.certain).any())
 
-    def overhear(self, array: pa.Array, gaps: Gaps) -> None:
+    def observe_unused(self, array: pa.Array, gaps: Gaps) -> None:
         """Take evidence from a column that is not being read. It never overrules what earlier files showed."""
         draft = draft_column(spread_sample(array, 200), Column(""), gaps, Notes())
         if draft.shown:
-            self._overheard[draft.column.kind].add(draft.shown)
+            self._shown_by_unused[draft.column.kind].add(draft.shown)
 
     def settle(self, draft: Draft) -> str | None:
         """The column's convention, where anything tells it."""
         column, readings, given = draft.column, draft.readings, self.given(draft.column)
         # Earlier files decide, unless this one has shown that it is written differently.
-        others = self._shown[column.kind] or (set() if column.convention else self._overheard[column.kind])
+        others = self._shown[column.kind] or (set() if column.convention else self._shown_by_unused[column.kind])
         telling = len(others) == 1 and (not column.convention or self._changed[column.kind])
         elsewhere = next(iter(others)) if telling else None
         if readings is None or draft.spellings is None:

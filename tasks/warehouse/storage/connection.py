@@ -108,7 +108,8 @@ def plain_disk_errors(project: Project) -> Iterator[None]:
         if isinstance(error, duckdb.Error) and _DAMAGE.search(str(error)):
             raise _damaged(project) from None
         causes = [os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)]
-        if not (cause := next((cause for cause in causes if cause in str(error)), None)):
+        cause = next((each for each in causes if each in str(error)), None)
+        if not cause:
             raise
         raise WarehouseError(
             f"Cannot write to {project.workspace.warehouse}: {cause}. What was loaded before is whole. "
