@@ -54,11 +54,11 @@ def quarantine(project: Project, load: Load, result: QualityResult, comparison: 
     )
     write_page(project, Checked(load, comparison, result), f"Delivery {number}. {advice}".replace(_where(project), ""))
     refresh_copies(project)
-    lines = [f"Delivery {number} is refused.", *reasons[:_MOST_REASONS]]
+    message = [f"Delivery {number} is refused.", *reasons[:_MOST_REASONS]]
     if len(reasons) > _MOST_REASONS:
-        lines.append(f"There are {len(reasons) - _MOST_REASONS} more findings.")
+        message.append(f"There are {len(reasons) - _MOST_REASONS} more findings.")
     page = project.workspace.quality / f"{load.label}.html"
-    return "\n".join([*lines, advice, f"Details: {page}"])
+    return "\n".join([*message, advice, f"Details: {page}"])
 
 
 def accept_delivery(project: Project, delivery: str, reason: str, by: str | None = None) -> list[dict[str, Any]]:
