@@ -43,6 +43,7 @@ class KnownBins:
 
     def _binned(self, characteristics: Sequence[Characteristic]) -> list[Bins]:
         needed = {column for each in characteristics for column in each.columns}
+        needed |= {alias for each in characteristics for _, alias in each.aliases}
         if needed and (held := partitioned(self.columns.loc[:, self.columns.columns.isin(needed)])):
             pieces = held.gather(partial(_all_bins, characteristics))
             return [np.concatenate(each) for each in zip(*pieces, strict=True)]
@@ -51,7 +52,7 @@ class KnownBins:
 
 def _key(characteristic: Characteristic) -> Hashable:
     # As text, since 1 == True would make two formulas alike.
-    return characteristic.axes, repr(characteristic.derived)
+    return characteristic.axes, repr(characteristic.derived), characteristic.aliases
 
 
 def _bins(columns: pd.DataFrame, characteristic: Characteristic) -> Bins:

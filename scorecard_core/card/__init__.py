@@ -6,21 +6,31 @@ from scorecard_core.lazy import exports
 
 if TYPE_CHECKING:
     from scorecard_core.card.axes import Axis, ClusterAxis, NumberAxis, TextAxis
-    from scorecard_core.card.card import Card, Grade, ScoreBands, Selection, Verdict
+    from scorecard_core.card.baseline import Baseline, ScoreBands
+    from scorecard_core.card.card import Card
     from scorecard_core.card.characteristic import Bin, Characteristic
+    from scorecard_core.card.definition import DefinitionOfBad
+    from scorecard_core.card.points import Grade, Points, Selection, Verdict
+    from scorecard_core.card.preparation import Preparation
     from scorecard_core.card.scaling import Scaling
+    from scorecard_core.card.strategy import Strategy
 
 __all__ = [
     "Axis",
+    "Baseline",
     "Bin",
     "Card",
     "Characteristic",
     "ClusterAxis",
+    "DefinitionOfBad",
     "Grade",
     "NumberAxis",
+    "Points",
+    "Preparation",
     "Scaling",
     "ScoreBands",
     "Selection",
+    "Strategy",
     "TextAxis",
     "Verdict",
 ]

@@ -1,10 +1,10 @@
 """The one way into a bin. An axis numbers its bins: ordinary ones, each special, missing, then unseen (text only)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ def _kinds(ordinary: int, specials: int) -> tuple[BinKind, ...]:
 class NumberAxis:
     """Intervals ``[low, high)`` between rising cuts. Specials match by value, before the intervals."""
 
-    kind: ClassVar[str] = "number"
+    kind: Literal["number"] = field(default="number", kw_only=True, repr=False)
     column: str
     cuts: tuple[float, ...]
     specials: tuple[float, ...] = ()
@@ -70,7 +70,7 @@ class NumberAxis:
 class TextAxis:
     """Groups of categories, in the spelling of ``values.category_of``. Any other, rare or new, is unseen."""
 
-    kind: ClassVar[str] = "text"
+    kind: Literal["text"] = field(default="text", kw_only=True, repr=False)
     column: str
     groups: tuple[tuple[str, ...], ...]
     specials: tuple[str, ...] = ()
@@ -141,7 +141,7 @@ class ClusterAxis:
     Distance is the sum, in column order, of ``((value - centroid) / scale) ** 2``; centroids are in the columns' units.
     """
 
-    kind: ClassVar[str] = "cluster"
+    kind: Literal["cluster"] = field(default="cluster", kw_only=True, repr=False)
     columns: tuple[str, ...]
     scales: tuple[float, ...]
     centroids: tuple[tuple[float, ...], ...]

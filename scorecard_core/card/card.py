@@ -1,13 +1,12 @@
-"""The points card and what it gives: a table and scores."""
+"""The card: all that leads from an applicant's raw fields to a decision."""
 
+import dataclasses
 import hashlib
 import json
-import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,102 +14,121 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from scorecard_core.card.axes import Codes
-from scorecard_core.card.characteristic import Characteristic, grid_codes
-from scorecard_core.card.formula import Formula, with_derived
+from scorecard_core.card.axes import Codes, TextAxis
+from scorecard_core.card.baseline import Baseline, ScoreBands
+from scorecard_core.card.characteristic import Characteristic
+from scorecard_core.card.definition import DefinitionOfBad
+from scorecard_core.card.formula import Formula
+from scorecard_core.card.points import Grade, Points, Selection
+from scorecard_core.card.preparation import Preparation
 from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons
+from scorecard_core.card.recoding import Recoding, recoded
 from scorecard_core.card.scaling import Scaling
-from scorecard_core.card.strategy import ACCEPT, Strategy
-from scorecard_core.errors import DataError, SettingsError
+from scorecard_core.card.schema import Schema
+from scorecard_core.card.strategy import ACCEPT, DECISIONS, Strategy
+from scorecard_core.errors import DataError
 from scorecard_core.files import write_text
-from scorecard_core.threads import in_threads
 
-NO_BETTER_THAN_CHANCE = "the strongest variable, but no better than chance"
-
-
-def _finite(value: float | None, what: str) -> float | None:
-    if value is not None and not math.isfinite(value):
-        raise SettingsError(f"{what} must be a finite number.")
-    return None if value is None else float(value)
+_NOT_GIVEN: Any = object()
 
 
-@dataclass(frozen=True)
-class Grade:
-    """A grade of the master scale: scores from ``low`` up to the next better grade. The worst has no ``low``."""
-
-    name: str
-    low: float | None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "low", _finite(self.low, f"The lowest score of grade {self.name}"))
+def _given(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not _NOT_GIVEN}
 
 
-@dataclass(frozen=True)
-class ScoreBands:
-    """Bands ``[low, high)`` between ``cuts``, fixed at training, with the training loans in each: PSI's baseline."""
-
-    cuts: tuple[float, ...]
-    counts: tuple[float, ...]
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "cuts", tuple(map(float, self.cuts)))
-        object.__setattr__(self, "counts", tuple(map(float, self.counts)))
-        if len(self.counts) != len(self.cuts) + 1:
-            raise SettingsError("Score bands need one count more than they have cuts.")
-
-
-@dataclass(frozen=True)
-class Selection:
-    """What became of a candidate variable, and why. ``constant`` is its value if it had only one.
-
-    One that is kept by ``chance`` is the least bad of variables that all look like noise.
-    """
-
-    variable: str
-    kept: bool
-    reason: str
-    iv: float | None = None
-    constant: str | None = None
-    chance: bool = False
-
-
-Verdict = Selection  # Its released name.
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Card:
-    """Points add up to the score, the PD follows from the score, and a score at or above ``cutoff`` is accepted.
+    """A version of a scorecard, in five parts. The methods that take ``X`` take raw rows, and prepare them.
 
-    ``grades`` run from best to worst. ``reading`` records how the training file's columns were typed, so that later
-    files are read the same way.
+    The arguments up to ``reading`` are short ways to set one field of a part, and each can be read back by its name.
     """
 
-    characteristics: tuple[Characteristic, ...]
-    scaling: Scaling = field(default_factory=Scaling)
-    method: str = ""
-    cutoff: float | None = None
-    grades: tuple[Grade, ...] = ()
-    score_bands: ScoreBands | None = None
-    verdicts: tuple[Selection, ...] = ()
-    reading: Mapping[str, Any] | None = field(default=None, hash=False)
+    preparation: Preparation
+    points: Points
+    strategy: Strategy
+    definition: DefinitionOfBad | None
+    baseline: Baseline
 
-    def __post_init__(self) -> None:
-        for name in ("characteristics", "grades", "verdicts"):
-            object.__setattr__(self, name, tuple(getattr(self, name)))
-        object.__setattr__(self, "cutoff", _finite(self.cutoff, "The cut-off"))
-        names = [each.name for each in self.characteristics]
-        if not names or len(set(names)) < len(names):
-            raise SettingsError("A card needs at least one characteristic, and each needs a name of its own.")
-        if self.scaling.whole_points and any((each.points % 1).any() for each in self.characteristics):
-            raise SettingsError("The card's scaling asks for whole points, but some bins have fractions.")
-        lows = [-np.inf if grade.low is None else grade.low for grade in self.grades]
-        if lows and (lows[-1] != -np.inf or any(a <= b for a, b in pairwise(lows))):
-            raise SettingsError("Grades must run from best to worst, and only the worst has no lowest score.")
+    def __init__(
+        self,
+        characteristics: Sequence[Characteristic] = _NOT_GIVEN,
+        scaling: Scaling = _NOT_GIVEN,
+        method: str = _NOT_GIVEN,
+        cutoff: float | None = _NOT_GIVEN,
+        grades: Sequence[Grade] = _NOT_GIVEN,
+        score_bands: ScoreBands | None = _NOT_GIVEN,
+        verdicts: Sequence[Selection] = _NOT_GIVEN,
+        reading: Mapping[str, Any] | None = _NOT_GIVEN,
+        *,
+        preparation: Preparation | None = None,
+        points: Points | None = None,
+        strategy: Strategy | None = None,
+        definition: DefinitionOfBad | None = None,
+        baseline: Baseline | None = None,
+    ) -> None:
+        preparation = preparation or Preparation()
+        if reading is not _NOT_GIVEN:
+            preparation = dataclasses.replace(preparation, schema=Schema.from_dict(reading) if reading else None)
+        table = _given(
+            characteristics=characteristics, scaling=scaling, grades=grades, method=method, selections=verdicts
+        )
+        parts = {
+            "preparation": preparation,
+            "points": dataclasses.replace(points, **table) if points else Points(**table),
+            "strategy": dataclasses.replace(strategy or Strategy(), **_given(cutoff=cutoff)),
+            "definition": definition,
+            "baseline": dataclasses.replace(baseline or Baseline(), **_given(score_bands=score_bands)),
+        }
+        for name, part in parts.items():
+            object.__setattr__(self, name, part)
+
+    def replace(self, **changes: Any) -> "Card":
+        """The card with these arguments changed."""
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def characteristics(self) -> tuple[Characteristic, ...]:
+        return self.points.characteristics
+
+    @property
+    def scaling(self) -> Scaling:
+        return self.points.scaling
+
+    @property
+    def method(self) -> str:
+        return self.points.method
+
+    @property
+    def grades(self) -> tuple[Grade, ...]:
+        return self.points.grades
+
+    @property
+    def verdicts(self) -> tuple[Selection, ...]:
+        return self.points.selections
+
+    @property
+    def cutoff(self) -> float | None:
+        return self.strategy.cutoff
+
+    @property
+    def score_bands(self) -> ScoreBands | None:
+        return self.baseline.score_bands
+
+    @property
+    def reading(self) -> Mapping[str, Any] | None:
+        """How the training file's columns were typed, so that later files are read the same way."""
+        return self.preparation.schema.to_dict() if self.preparation.schema else None
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The input columns that scoring needs."""
+        """The input columns that scoring needs, by the project's names."""
         return tuple(dict.fromkeys(column for each in self.characteristics for column in each.columns))
+
+    @property
+    def source_columns(self) -> tuple[str, ...]:
+        """``columns``, and those from which its history is built."""
+        history = self.preparation.history
+        return tuple(dict.fromkeys((*self.columns, *(history.inputs if history else ()))))
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -122,12 +140,41 @@ class Card:
         return tuple(dict.fromkeys(formula for each in self.characteristics for formula in each.derived))
 
     def deriving(self, formulas: Sequence[Formula]) -> "Card":
-        """The card that works out those of its variables that have one of these formulas."""
-        characteristics = (
-            replace(each, derived=tuple(formula for formula in formulas if formula.name in each.variables))
-            for each in self.characteristics
-        )
-        return replace(self, characteristics=tuple(characteristics))
+        """The card that works out those of its variables that have one of these formulas, and reads the others."""
+        characteristics = []
+        for each in self.characteristics:
+            derived = tuple(formula for formula in formulas if formula.name in each.variables)
+            characteristics.append(dataclasses.replace(each, derived=derived, aliases=()))
+        return self.replace(characteristics=characteristics)
+
+    @cached_property
+    def input_kinds(self) -> dict[str, str]:
+        """Whether each of ``source_columns`` is read as a number, as text or as a date."""
+        history = self.preparation.history
+        reads = list(history.inputs.items()) if history else []
+        reads += [pair for formula in self.formulas for pair in formula.inputs.items()]
+        for axis in (axis for each in self.characteristics for axis in each.axes):
+            reads += [(column, "text" if isinstance(axis, TextAxis) else "number") for column in axis.columns]
+        as_text = {column: kind for column, kind in reads if kind == "text"}
+        kinds = dict(reads) | as_text
+        return {column: kinds[column] for column in self.source_columns}
+
+    @cached_property
+    def recodings(self) -> dict[str, Recoding]:
+        """For each of ``source_columns`` that has any, the source's codes and its markers of a gap."""
+        if (schema := self.preparation.schema) is None:
+            return {}
+        found = {}
+        for column, kind in self.input_kinds.items():
+            recoding = Recoding.of(schema, column, kind, self.categories(column))
+            if recoding.codes:
+                found[column] = recoding
+        return found
+
+    def categories(self, column: str) -> tuple[str, ...]:
+        """The categories of this variable that have a bin."""
+        axes = (axis for each in self.characteristics for axis in each.axes if isinstance(axis, TextAxis))
+        return tuple(dict.fromkeys(each for axis in axes if axis.column == column for each in axis.categories))
 
     @property
     def points_columns(self) -> tuple[str, ...]:
@@ -141,7 +188,7 @@ class Card:
     @property
     def is_chance(self) -> bool:
         """Whether no variable showed itself more than noise, so that the card holds only the least bad."""
-        return any(each.chance or each.kept and each.reason.startswith(NO_BETTER_THAN_CHANCE) for each in self.verdicts)
+        return any(each.chance for each in self.points.selections)
 
     def copied_name(self, column: str) -> str:
         """What an input column is called beside the results: a lender's own ``grade`` becomes ``input_grade``."""
@@ -150,33 +197,32 @@ class Card:
 
     def table(self) -> pd.DataFrame:
         """A row per bin: characteristic, bin, count, bads, bad_rate, woe, points."""
-        rows = [
-            (each.name, label, b.count, b.bads, b.bads / b.count if b.count else np.nan, b.woe, b.points)
-            for each in self.characteristics
-            for label, b in zip(each.labels, each.bins, strict=True)
-        ]
-        table = pd.DataFrame(rows, columns=["characteristic", "bin", "count", "bads", "bad_rate", "woe", "points"])
-        whole = {name: "int64" for name in ("count", "bads") if not (table[name] % 1).any()}
-        return table.astype({**whole, "points": self._points_type})
+        return self.points.table()
+
+    def prepare(self, X: Any) -> pd.DataFrame:
+        """Raw rows with the project's names and codes."""
+        if not isinstance(X, pd.DataFrame) and hasattr(X, "to_pandas"):  # polars and Arrow
+            X = X.to_pandas()
+        if not isinstance(X, pd.DataFrame):
+            raise DataError(f"A card scores a pandas DataFrame with named columns, not a {type(X).__name__}.")
+        rows = self.preparation.renamed(X)
+        present = set(map(str, rows.columns))
+        absent = [column for column in self.columns if column not in present]
+        if len(absent) > 1:
+            raise DataError(f"The card needs columns that are not in the data: {', '.join(absent)}.")
+        return self.recode(rows)
+
+    def recode(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows that have the project's names, with its codes too."""
+        return recoded(rows, {column: codes for column, codes in self.recodings.items() if column in self.columns})
 
     def bin_codes(self, X: pd.DataFrame) -> dict[str, Codes]:
         """For each characteristic, every row's place in its ``bins``."""
-        X = self._checked(X)
-        jobs = [(each.axes, with_derived(X, each.derived)) for each in self.characteristics]
-        codes = in_threads(lambda job: grid_codes(*job), jobs, len(X))
-        return {each.name: own for each, own in zip(self.characteristics, codes, strict=True)}
+        return self.points.bin_codes(self.prepare(X))
 
     def total(self, X: pd.DataFrame) -> NDArray[np.float64]:
         """The score alone."""
-        X = self._checked(X)
-        total = np.zeros(len(X))
-        for each in self.characteristics:
-            total += each.points[each.codes(X)]
-        return total
-
-    @property
-    def strategy(self) -> Strategy:
-        return Strategy(self.cutoff)
+        return self.points.total(self.prepare(X))
 
     def accepts(self, rows: pd.DataFrame, score: ArrayLike) -> NDArray[np.bool_]:
         """Which of these prepared rows, with these scores, the strategy accepts."""
@@ -187,34 +233,37 @@ class Card:
 
     def grade_codes(self, score: ArrayLike) -> NDArray[np.intp]:
         """Each score's place in ``grades``."""
-        lows = np.array([grade.low for grade in self.grades[:-1]], dtype=float)[::-1]
-        return len(lows) - np.searchsorted(lows, np.asarray(score, dtype=float), side="right")
+        return self.points.grade_codes(score)
 
-    def score(self, X: pd.DataFrame, reasons: int = 0, reason_method: ReasonMethod = "mean") -> pd.DataFrame:
+    def score(self, X: pd.DataFrame, reasons: int = 0, reason_method: ReasonMethod | None = None) -> pd.DataFrame:
         """score, pd, grade and decision (if the card has them), points_<characteristic>..., reason_1...
 
-        The result has the index of ``X``. A row scores the same alone as in any batch.
+        The result has the index of ``X``. A row scores the same alone as in any batch. Reasons are by the card's own
+        method, unless another is named.
         """
-        X = self._checked(X)
-        return self.score_bins(self.bin_codes(X), reasons, reason_method).set_axis(X.index)
+        rows = self.prepare(X)
+        return self.score_bins(self.points.bin_codes(rows), reasons, reason_method, rows).set_axis(rows.index)
 
     def score_bins(
-        self, codes: Mapping[str, Codes], reasons: int = 0, reason_method: ReasonMethod = "mean"
+        self,
+        codes: Mapping[str, Codes],
+        reasons: int = 0,
+        reason_method: ReasonMethod | None = None,
+        rows: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
-        """``score`` for rows whose ``bin_codes`` are at hand."""
-        tables = [(each.points.astype(self._points_type), codes[each.name]) for each in self.characteristics]
-        points = in_threads(lambda table: np.take(*table), tables, len(tables[0][1]))
+        """``score`` for prepared ``rows`` whose ``bin_codes`` are at hand."""
+        points = self.points.of_bins(codes)
         score = np.zeros_like(points[0])
         for column in points:
             score += column
         result: dict[str, Any] = {"score": score, "pd": self.pd_of(score)}
         if self.grades:
             result["grade"] = pd.array([each.name for each in self.grades], dtype="str").take(self.grade_codes(score))
-        if self.cutoff is not None:
-            result["decision"] = pd.array(["decline", "accept"], dtype="str").take((score >= self.cutoff).astype(int))
+        if self.strategy.steps:
+            result["decision"] = pd.array(DECISIONS, dtype="str").take(self.strategy.decide(score, rows))
         result |= dict(zip(self.points_columns, points, strict=True))
         if reasons:
-            result |= rank_reasons(self.characteristics, codes, reasons, reason_method)
+            result |= rank_reasons(self.characteristics, codes, reasons, reason_method or self.strategy.reason_method)
         return pd.DataFrame(result, copy=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -247,23 +296,8 @@ class Card:
 
         return to_sql(self, table, dialect, keep)
 
-    def to_pmml(self, reason_method: ReasonMethod = "mean") -> str:
+    def to_pmml(self, reason_method: ReasonMethod | None = None) -> str:
         """A PMML 4.4 Scorecard with reason codes."""
         from scorecard_core.exports import to_pmml
 
         return to_pmml(self, reason_method)
-
-    @property
-    def _points_type(self) -> str:
-        return "int64" if self.scaling.whole_points else "float64"
-
-    def _checked(self, X: Any) -> pd.DataFrame:
-        if not isinstance(X, pd.DataFrame) and hasattr(X, "to_pandas"):  # polars and Arrow
-            X = X.to_pandas()
-        if not isinstance(X, pd.DataFrame):
-            raise DataError(f"A card scores a pandas DataFrame with named columns, not a {type(X).__name__}.")
-        present = set(map(str, X.columns))
-        absent = [column for column in self.columns if column not in present]
-        if len(absent) > 1:
-            raise DataError(f"The card needs columns that are not in the data: {', '.join(absent)}.")
-        return X

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pydantic import Discriminator
 
 from scorecard_core.card.axes import Axis, BinKind, Codes
 from scorecard_core.card.formula import Formula, with_derived
@@ -54,10 +56,12 @@ class Characteristic:
     ``source`` tags where the data comes from, ``reason`` words a decline, and ``coefficient`` is the weight on WoE in
     a classic fit. ``near_cutoff_points`` is the mean of training loans that scored just above the cut-off. An
     axis may stand on a column that is ``derived`` from the applicant's own, and ``terms`` put columns into words.
+
+    ``aliases`` is never stored. In a table that holds a column by two definitions, it names this card's own.
     """
 
     name: str
-    axes: tuple[Axis, ...]
+    axes: tuple[Annotated[Axis, Discriminator("kind")], ...]
     bins: tuple[Bin, ...]
     source: str | None = None
     reason: str | None = None
@@ -65,6 +69,7 @@ class Characteristic:
     near_cutoff_points: float | None = None
     derived: tuple[Formula, ...] = ()
     terms: tuple[Term, ...] = ()
+    aliases: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "axes", tuple(self.axes))
@@ -141,5 +146,10 @@ class Characteristic:
             return 0.0
         return float((goods / goods.sum() - bads / bads.sum()) @ [each.woe for each in self.bins])
 
+    def with_variables(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The rows with the columns that the axes read."""
+        own = {column: frame[alias] for column, alias in self.aliases if alias in frame}
+        return with_derived(frame.assign(**own) if own else frame, self.derived)
+
     def codes(self, frame: pd.DataFrame) -> Codes:
-        return grid_codes(self.axes, with_derived(frame, self.derived))
+        return grid_codes(self.axes, self.with_variables(frame))

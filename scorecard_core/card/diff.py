@@ -20,12 +20,12 @@ CHANGES = ("added", "removed", "new bins", "new points", "same")
 Piece = tuple[str, int, int]
 
 
-def diff_cards(before: Card, after: Card, applicants: pd.DataFrame | None = None) -> Findings:
+def diff_cards(before: Card, after: Card, applicants: tuple[pd.DataFrame, pd.DataFrame] | None = None) -> Findings:
     """Tables ``characteristics``, ``points`` (only values whose points changed) and ``settings`` (only changes).
 
     Bins are compared on the values they hold, so a moved cut shows as the interval that changed sides. All
     points move when the intercept is spread over more characteristics; ``shift_against_mean`` leaves that out. With
-    ``applicants``, the table ``effect`` says how their scores and decisions move.
+    ``applicants``, as each of the two cards prepares them, ``effect`` says how their scores and decisions move.
     """
     old, new = ({each.name: each for each in card.characteristics} for card in (before, after))
     pairs = [(name, old.get(name), new.get(name)) for name in dict.fromkeys([*new, *old])]
@@ -137,17 +137,32 @@ def _settings(card: Card) -> dict[str, str]:
     settings |= {"method": card.method, "cut-off": "" if card.cutoff is None else number_text(card.cutoff)}
     for grade in card.grades:
         settings[f"grade {grade.name}"] = "the rest" if grade.low is None else f"from {number_text(grade.low)}"
+    settings |= _preparation(card)
     return settings | {f"reason for {each.name}": each.reason for each in card.characteristics if each.reason}
+
+
+def _preparation(card: Card) -> dict[str, str]:
+    preparation = card.preparation
+    formulas = (*card.formulas, *(preparation.history.formulas if preparation.history else ()))
+    stated = {f"formula of {each.name}": each.text for each in formulas}
+    stated |= {f"source's name {each.source}": each.column for each in preparation.names}
+    for join in preparation.joins:
+        stated |= {f"{each.name} from {join.table}": each.source for each in join.columns}
+    for column, recoding in card.recodings.items():
+        stated |= {f"code '{old}' of {column}": new or "a gap" for old, new in recoding.codes.items()}
+    return stated
 
 
 def _changed_settings(before: Card, after: Card) -> list[tuple[str, str, str]]:
     old, new = _settings(before), _settings(after)
+    if before.definition and after.definition and (changes := after.definition.changes_from(before.definition)):
+        old["definition of bad"], new["definition of bad"] = "as built", "; ".join(changes)
     rows = ((name, old.get(name) or "none", new.get(name) or "none") for name in new | old)
     return [row for row in rows if row[1] != row[2]]
 
 
-def _effect(before: Card, after: Card, applicants: pd.DataFrame) -> pd.DataFrame:
-    old, new = before.total(applicants), after.total(applicants)
+def _effect(before: Card, after: Card, applicants: tuple[pd.DataFrame, pd.DataFrame]) -> pd.DataFrame:
+    old, new = before.points.total(applicants[0]), after.points.total(applicants[1])
     effect = {
         "applicants": len(old),
         "with another score": (old != new).sum(),
@@ -157,7 +172,7 @@ def _effect(before: Card, after: Card, applicants: pd.DataFrame) -> pd.DataFrame
         "largest rise": max(0, (new - old).max()),
     }
     if before.cutoff is not None and after.cutoff is not None:
-        was, now = old >= before.cutoff, new >= after.cutoff
+        was, now = before.accepts(applicants[0], old), after.accepts(applicants[1], new)
         effect |= {
             "accepted before, now declined": (was & ~now).sum(),
             "declined before, now accepted": (now & ~was).sum(),

@@ -1,44 +1,132 @@
-"""The card's stored form: versioned JSON, with nothing in it that differs between two fits of the same data."""
+"""The card's stored form: versioned JSON, with nothing in it that differs between two fits of the same data.
+
+A card is written in the oldest format that holds it, and so keeps its digest from release to release.
+
+    2 adds a characteristic's formulas and terms;
+    3 adds the preparation beyond the reading schema, the reason method, the definition of bad, and ``chance``.
+"""
 
 import json
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, fields, is_dataclass
-from functools import cache
-from types import UnionType
-from typing import IO, Any, Union, get_args, get_origin
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, replace
+from typing import IO, Any
 
-from scorecard_core.card.axes import Axis, ClusterAxis, NumberAxis, TextAxis
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from scorecard_core.card import schema
+from scorecard_core.card.baseline import Baseline, ScoreBands
 from scorecard_core.card.card import Card
+from scorecard_core.card.characteristic import Characteristic
+from scorecard_core.card.definition import DefinitionOfBad
+from scorecard_core.card.points import Grade, Points, Selection
+from scorecard_core.card.preparation import AccountHistory, Join, Preparation, Rename
+from scorecard_core.card.reasons import ReasonMethod
+from scorecard_core.card.scaling import Scaling
+from scorecard_core.card.strategy import Strategy
 from scorecard_core.errors import ScorecardError, SettingsError, check_format
 from scorecard_core.findings import plain
 
-FORMAT = 2
-_SINCE_FORMAT_2 = ("derived", "terms")
-"""A card that has neither is still written in format 1, and so keeps its digest."""
+FORMAT = 3
 MOST_BYTES, MOST_LEVELS = 20_000_000, 50
-_AXES: dict[str, Any] = {axis.kind: axis for axis in (NumberAxis, TextAxis, ClusterAxis)}
-_JSON: dict[Any, tuple[tuple[type, ...], str]] = {
-    float: ((float, int), "a number"),
-    str: ((str,), "text"),
-    bool: ((bool,), "true or false"),
-    tuple: ((list, tuple), "a list"),
-    dict: ((dict,), "an object"),
-    Mapping: ((dict,), "an object"),
+_CHANCE_BEFORE_FORMAT_3 = "the strongest variable, but no better than chance"
+_FAULTS = {
+    "missing": "is absent",
+    "extra_forbidden": "is unknown",
+    "unexpected_keyword_argument": "is unknown",
+    "float_type": "should be a number",
+    "finite_number": "should be a number",
+    "string_type": "should be text",
+    "tuple_type": "should be a list",
+    "union_tag_invalid": "is of no known kind",
 }
+_TAGS = {"number", "text", "cluster", "flag", "event_date", "delinquency", "surplus"}
+
+
+class _Document(BaseModel):
+    """Nothing is guessed: a card that loads scores as it was written."""
+
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    characteristics: tuple[Characteristic, ...]
+    scaling: Scaling
+    method: str
+    cutoff: float | None
+    grades: tuple[Grade, ...]
+    score_bands: ScoreBands | None
+    verdicts: tuple[Selection, ...]
+    reading: schema.Schema | None
+    names: tuple[Rename, ...] = ()
+    joins: tuple[Join, ...] = ()
+    history: AccountHistory | None = None
+    reason_method: ReasonMethod = "mean"
+    definition_of_bad: DefinitionOfBad | None = None
+
+    def card(self) -> Card:
+        selections = tuple(replace(each, chance=each.chance or _reads_as_chance(each)) for each in self.verdicts)
+        return Card(
+            preparation=Preparation(self.reading, self.names, self.joins, self.history),
+            points=Points(self.characteristics, self.scaling, self.grades, self.method, selections),
+            strategy=Strategy(self.cutoff, self.reason_method),
+            definition=self.definition_of_bad,
+            baseline=Baseline(self.score_bands),
+        )
+
+
+def _reads_as_chance(selection: Selection) -> bool:
+    """Older formats have only this sentence to tell it by."""
+    return selection.kept and selection.reason.startswith(_CHANCE_BEFORE_FORMAT_3)
 
 
 def to_document(card: Card) -> dict[str, Any]:
-    document = asdict(card)
-    for stored, each in zip(document["characteristics"], card.characteristics, strict=True):
-        stored["axes"] = [{"kind": axis.kind, **asdict(axis)} for axis in each.axes]
-        for key in _SINCE_FORMAT_2:
-            if not stored[key]:
-                del stored[key]
-    for selection in document["verdicts"]:
-        del selection["chance"]
-    newer = any(key in stored for stored in document["characteristics"] for key in _SINCE_FORMAT_2)
-    return plain({"document": "scorecard", "format": FORMAT if newer else 1, **document})
+    document: dict[str, Any] = {
+        "characteristics": [_characteristic(each) for each in card.characteristics],
+        "scaling": asdict(card.scaling),
+        "method": card.method,
+        "cutoff": card.cutoff,
+        "grades": [asdict(each) for each in card.grades],
+        "score_bands": card.score_bands and asdict(card.score_bands),
+        "verdicts": [_selection(each) for each in card.verdicts],
+        "reading": card.reading,
+    }
+    newer = _since_format_3(card)
+    if newer or any("chance" in each for each in document["verdicts"]):
+        number = 3
+    elif any(each.derived or each.terms for each in card.characteristics):
+        number = 2
+    else:
+        number = 1
+    return plain({"document": "scorecard", "format": number, **document, **newer})
+
+
+def _characteristic(characteristic: Characteristic) -> dict[str, Any]:
+    stored = asdict(characteristic)
+    del stored["aliases"]
+    for key in ("derived", "terms"):
+        if not stored[key]:
+            del stored[key]
+    return stored
+
+
+def _selection(selection: Selection) -> dict[str, Any]:
+    stored = asdict(selection)
+    if not selection.chance or _reads_as_chance(selection):
+        del stored["chance"]
+    return stored
+
+
+def _since_format_3(card: Card) -> dict[str, Any]:
+    preparation = asdict(card.preparation)
+    stored = {key: preparation[key] for key in ("names", "joins", "history") if preparation[key]}
+    if card.strategy.reason_method != "mean":
+        stored["reason_method"] = card.strategy.reason_method
+    if card.definition:
+        # Only the keys that it was stored with, so that a key which a later release adds changes no digest.
+        outcome = card.definition.outcome.model_dump(mode="json", exclude_unset=True)
+        stored["definition_of_bad"] = {
+            "outcome": {"kind": card.definition.outcome.kind, **outcome},
+            "derived": [asdict(e) for e in card.definition.derived],
+        }
+    return stored
 
 
 def read_card(opened: Callable[[], IO[bytes]], where: str) -> Card:
@@ -76,42 +164,41 @@ def from_document(document: Any, where: str) -> Card:
     if not isinstance(document, dict) or document.get("document") != "scorecard":
         raise SettingsError(f"{where} is not a card written by scorecard.")
     check_format(where, document.get("format"), FORMAT)
+    stored = {key: value for key, value in document.items() if key not in ("document", "format")}
+    if isinstance(reading := stored.get("reading"), dict):
+        check_format(f"The reading schema of {where}", reading.get("format"), schema.FORMAT)
+        stored["reading"] = {key: value for key, value in reading.items() if key != "format"}
     try:
-        return _built(Card, {key: value for key, value in document.items() if key not in ("document", "format")}, "")
-    except (SettingsError, OverflowError) as error:
-        raise SettingsError(f"{where} is damaged: {str(error).rstrip('.')}. Use an intact copy.") from None
+        card = _Document.model_validate_json(json.dumps(stored)).card()
+    except ValidationError as error:
+        fault = _explained(error.errors()[0])
+    except (SettingsError, TypeError, OverflowError) as error:
+        fault = str(error)
+    else:
+        # A field that has a default in Python must be in the file all the same.
+        absent = next(_absent(to_document(card), document, ""), None)
+        if absent is None:
+            return card
+        fault = f"{absent.lstrip('.')} is absent"
+    raise SettingsError(f"{where} is damaged: {fault.rstrip('.')}. Use an intact copy.")
 
 
-def _read(kind: Any, stored: Any, place: str) -> Any:
-    """The stored value as the declared type. Nothing is guessed: a card that loads scores as it was written."""
-    if kind == Axis:
-        name = _read(dict, stored, place).get("kind")
-        if not isinstance(name, str) or name not in _AXES:
-            raise SettingsError(f"{place} is no known kind of axis")
-        return _built(_AXES[name], {key: value for key, value in stored.items() if key != "kind"}, place)
-    origin, parts = get_origin(kind) or kind, get_args(kind)
-    if origin in (UnionType, Union):
-        return None if stored is None else _read(parts[0], stored, place)
-    if is_dataclass(kind):
-        return _built(kind, _read(dict, stored, place), place)
-    json_types, said = _JSON[origin]
-    if type(stored) not in json_types or (origin is float and not math.isfinite(stored)):
-        raise SettingsError(f"{place} should be {said}")
-    if origin is tuple:
-        return tuple(_read(parts[0], each, f"{place}[{at}]") for at, each in enumerate(stored))
-    return stored
+def _explained(fault: Mapping[str, Any]) -> str:
+    if fault["type"] == "value_error":
+        return str(fault["msg"]).removeprefix("Value error, ")
+    steps = [step for step in fault["loc"][:-1] if step not in _TAGS] + list(fault["loc"][-1:])
+    place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
+    return f"{place} {_FAULTS.get(fault['type'], fault['msg'].removeprefix('Input '))}"
 
 
-def _built(kind: Any, stored: dict[str, Any], place: str) -> Any:
-    declared, prefix = _fields(kind), f"{place}." if place else ""
-    stored = {key: [] for key in _SINCE_FORMAT_2 if key in declared} | stored
-    stored = {"chance": False} | stored if "chance" in declared else stored
-    if odd := declared.keys() ^ stored.keys():
-        key = min(odd)
-        raise SettingsError(f"{prefix}{key} is {'absent' if key in declared else 'unknown'}")
-    return kind(**{name: _read(declared[name], value, prefix + name) for name, value in stored.items()})
-
-
-@cache
-def _fields(kind: Any) -> dict[str, Any]:
-    return {each.name: each.type for each in fields(kind)}
+def _absent(written: Any, stored: Any, place: str) -> Iterator[str]:
+    """The places of what is ``written`` for a card, and is not in the ``stored`` document that gave it."""
+    if isinstance(written, dict) and isinstance(stored, dict):
+        for key, value in written.items():
+            if key not in stored:
+                yield f"{place}.{key}"
+            elif key not in ("reading", "outcome"):  # These leave out their defaults, or gain keys with a release.
+                yield from _absent(value, stored[key], f"{place}.{key}")
+    elif isinstance(written, list) and isinstance(stored, list):
+        for at, pair in enumerate(zip(written, stored, strict=False)):
+            yield from _absent(*pair, f"{place}[{at}]")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scorecard_core.errors import DataError, suggestion
+from scorecard_core.errors import DataError, SettingsError, suggestion
 
 _WHOLE_WITH_ZEROS = re.compile(r"(-?(?:0|[1-9][0-9]*))\.0+")
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
@@ -27,6 +27,12 @@ def column_of(frame: pd.DataFrame, name: str) -> pd.Series:
     if len(places) > 1:
         raise DataError(f"Column '{name}' is in the data {len(places)} times. Keep one.")
     return frame.iloc[:, places[0]]
+
+
+def finite(value: float | None, what: str) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise SettingsError(f"{what} must be a finite number.")
+    return None if value is None else float(value)
 
 
 def number_text(value: float) -> str:

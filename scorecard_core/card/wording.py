@@ -17,7 +17,7 @@ from scorecard_core.card.values import as_numbers, column_of
 def worded(card: Card, wording: Mapping[str, str]) -> Card:
     """The card with these reasons, by characteristic. Others keep the reason they have."""
     characteristics = (replace(each, reason=wording.get(each.name, each.reason)) for each in card.characteristics)
-    return replace(card, characteristics=tuple(characteristics))
+    return card.replace(characteristics=tuple(characteristics))
 
 
 def labelled(card: Card, labels: Mapping[str, LabelSettings], training: pd.DataFrame | None = None) -> Card:
@@ -32,7 +32,7 @@ def labelled(card: Card, labels: Mapping[str, LabelSettings], training: pd.DataF
         terms = dict.fromkeys(term(each, axis) for axis in each.axes if len(axis.columns) == 1)
         return replace(each, terms=tuple(own for own in terms if own != Term(own.column)))
 
-    return replace(card, characteristics=tuple(map(termed, card.characteristics)))
+    return card.replace(characteristics=tuple(map(termed, card.characteristics)))
 
 
 def is_count(axis: Axis, loans: pd.DataFrame) -> bool:

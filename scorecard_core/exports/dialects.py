@@ -74,6 +74,7 @@ class Dialect:
     ``is_fractional`` tells a column of floats or decimals, which each engine spells its own way, and ``as_whole``
     spells a whole double. ``fence`` ends a step where the planner would otherwise copy its expressions into every later
     use. ``days`` counts a date from 1970, and ``months`` from year 0. ``names`` is the case of the lender's names.
+    ``any_column`` reads whichever of some columns a table has, given their names in lower case, where an engine can.
     """
 
     title: str
@@ -93,6 +94,7 @@ class Dialect:
     days: str = "(CAST({0} AS DATE) - DATE '1970-01-01')"
     months: str = "(EXTRACT(YEAR FROM CAST({0} AS DATE)) * 12 + EXTRACT(MONTH FROM CAST({0} AS DATE)) - 1)"
     ln: str = "LN"
+    any_column: str = ""
 
     def source_name(self, name: str) -> str:
         """A table or column of the lender's. Snowflake stores a name that was created without quotes in capitals."""
@@ -114,6 +116,7 @@ DIALECTS = {
         _as_written("TYPEOF({0}) = 'FLOAT' OR TYPEOF({0}) LIKE 'DECIMAL%'", "VARCHAR"),
         "TRIM(CAST({0} AS VARCHAR), ' ')",
         text=lambda text: _joined(text, "CHR"),
+        any_column="COALESCE(*COLUMNS(LAMBDA name: LOWER(name) IN ({0})))",
         is_fractional="(TYPEOF({0}) IN ('FLOAT', 'DOUBLE') OR TYPEOF({0}) LIKE 'DECIMAL%')",
     ),
     "postgres": Dialect(

@@ -1,39 +1,22 @@
-"""The card as one SELECT, in steps that a reviewer can follow: values, clusters, points, total."""
+"""The card as one SELECT, in steps that a reviewer can follow: preparation, values, clusters, points, total."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from scorecard_core.card import Axis, Card, ClusterAxis, NumberAxis, TextAxis
-from scorecard_core.card.formula import Formula
-from scorecard_core.card.values import is_number_text, is_whole_text
-from scorecard_core.deriving.history import Past
+from scorecard_core.card.preparation import AccountHistory
+from scorecard_core.card.strategy import ACCEPT, DECISIONS
 from scorecard_core.errors import SettingsError
 from scorecard_core.exports.dialects import Dialect, dialect_named
-from scorecard_core.exports.formulas import formula_sql
+from scorecard_core.exports.sql_preparation import coded_step, derived_step, history_selects, named_step, table_columns
+from scorecard_core.exports.sql_values import Step, carried, case, category_sql, number_sql, select
 
 _MOST_GROUPS = 30
-_LARGEST_CODE = 1e15
 _NAME_PART = re.compile(r'"((?:[^"]|"")+)"(?=\.|$)|([^.]+)')
-
-# One step of the query: the expression of each column, by its alias.
-Step = dict[str, str]
-
-
-@dataclass(frozen=True)
-class Panel:
-    """A table with a row for each account ``id`` and snapshot ``date``, and the ``features`` of its history.
-
-    ``formulas`` give the followed columns that are derived.
-    """
-
-    id: str
-    date: str
-    features: Sequence[Past]
-    formulas: Mapping[str, Formula]
 
 
 def to_sql(
@@ -41,14 +24,15 @@ def to_sql(
     table: str = "applications",
     dialect: str = "duckdb",
     keep: Sequence[str] = (),
-    panel: Panel | None = None,
+    panel: AccountHistory | None = None,
     names: str = "exact",
+    source_names: bool = True,
 ) -> str:
     """A SELECT over ``table`` that gives the columns in ``keep``, then those of ``Card.score`` without reasons.
 
     ``table`` is a name, never SQL: dots part it from its schema, and a part in double quotes may hold dots. If it is
     a ``panel``, every row is scored with its history. ``names`` is ``lower`` or ``upper`` for an engine that has
-    changed the case of the table's and columns' names.
+    changed the case of the table's and columns' names. Without ``source_names`` the table has the project's names.
     """
     if names not in ("exact", "lower", "upper"):
         raise SettingsError(f"The case of names is exact, lower or upper; not '{names}'.")
@@ -62,60 +46,20 @@ def to_sql(
         for place, each in enumerate(card.characteristics, start=1)
     }
     if not card.scaling.whole_points:
-        points = {alias: f"CAST({case} AS {sql.double})" for alias, case in points.items()}
+        points = {alias: f"CAST({each} AS {sql.double})" for alias, each in points.items()}
 
-    steps = {"derived": _derived(card, keep, sql)} if card.formulas else {}
-    steps["values"] = {alias: f"t.{sql.source_name(column)}" for alias, column in kept.items()} | _values(aliases, sql)
+    copies = {alias: f"t.{sql.source_name(column)}" for alias, column in kept.items()}
+    steps = {"values": copies | _values(aliases, sql)}
     steps |= _cluster_steps(aliases, list(kept), sql)
-    steps["points"] = _carried(kept) | points
-    steps["total"] = _carried([*kept, *points]) | {"score": "\n      + ".join(points)}
+    steps["points"] = carried(kept) | points
+    steps["total"] = carried([*kept, *points]) | {"score": "\n      + ".join(points)}
 
     results = _results(card, sql) | dict(zip(card.points_columns, points, strict=True))
     final = {sql.name(card.copied_name(column)): alias for alias, column in kept.items()}
     final |= {sql.name(name): expression for name, expression in results.items()}
     heading = f"-- Scorecard {card.digest} for {sql.title}. Intervals are [low, high); a higher score is safer."
-    before = _history(panel, _table(table, sql), sql) if panel else []
-    return f"{heading}\n{_chain(before, steps, final, 'scorecard_history' if panel else _table(table, sql), sql)}\n"
-
-
-def _derived(card: Card, keep: Sequence[str], sql: Dialect) -> Step:
-    """The card's variables under their own names, whether they are read or worked out."""
-    axes = [axis for each in card.characteristics for axis in each.axes if isinstance(axis, TextAxis)]
-    step = {sql.source_name(name): f"t.{sql.source_name(name)}" for name in (*keep, *card.variables)}
-    for formula in card.formulas:
-        binned = [category for axis in axes if axis.column == formula.name for category in axis.categories]
-        step[sql.source_name(formula.name)] = _worked_out(formula, sql, binned)
-    return step
-
-
-def _worked_out(formula: Formula, sql: Dialect, binned: Sequence[str] = ()) -> str:
-    known = tuple(dict.fromkeys([*binned, *(each for each in formula.constants if isinstance(each, str))]))
-
-    def read(column: str, kind: str) -> str:
-        if kind == "text":
-            return _category(TextAxis(column, (known,)), sql)
-        return _number(column, sql) if kind == "number" else f"t.{sql.source_name(column)}"
-
-    return formula_sql(formula.root, sql, read)
-
-
-def _history(panel: Panel, table: str, sql: Dialect) -> list[str]:
-    account, month = f"t.{sql.source_name(panel.id)}", sql.months.format(f"t.{sql.source_name(panel.date)}")
-    followed = {column: f"x{place}" for place, column in enumerate({each.column: 0 for each in panel.features}, 1)}
-    rows = {"id": account, "m": month} | {
-        alias: _worked_out(panel.formulas[column], sql) if column in panel.formulas else _number(column, sql)
-        for column, alias in followed.items()
-    }
-    past = {sql.source_name(each.name): each.sql(f"h.{followed[each.column]}") for each in panel.features}
-    longest = max(each.months for each in panel.features)
-    pairs = f"scorecard_months AS o JOIN scorecard_months AS h ON h.id = o.id AND h.m <= o.m AND h.m > o.m - {longest}"
-    joined = f"{table} AS t LEFT JOIN scorecard_past AS p ON p.id = {account} AND p.m = {month}"
-    selects = {
-        "months": _select(rows, f"{table} AS t", "  "),
-        "past": _select({"id": "o.id", "m": "o.m"} | past, f"{pairs}\n  GROUP BY o.id, o.m", "  "),
-        "history": _select(_carried(["t.*", *(f"p.{name}" for name in past)]), joined, "  "),
-    }
-    return [f"scorecard_{name} AS (\n{select}\n)" for name, select in selects.items()]
+    before = _from_raw(card, _table(table, sql), keep, panel, source_names, sql)
+    return f"{heading}\n{_chain(before, steps, final, _table(table, sql), sql)}\n"
 
 
 def _alias(prefix: str, place: int, name: str) -> str:
@@ -130,21 +74,37 @@ def _table(table: str, sql: Dialect) -> str:
     return ".".join(sql.name(quoted.replace('""', '"')) if quoted else sql.source_name(bare) for quoted, bare in parts)
 
 
-def _carried(aliases: Sequence[str] | Step) -> Step:
-    return {alias: alias for alias in aliases}
+def _from_raw(
+    card: Card, table: str, keep: Sequence[str], panel: AccountHistory | None, source_names: bool, sql: Dialect
+) -> dict[str, str]:
+    """The SELECTs, by name, that lead from the lender's table to the card's variables."""
+    selects: dict[str, str] = {}
+
+    def latest() -> str:
+        return f"scorecard_{list(selects)[-1]}" if selects else table
+
+    def add(name: str, step: Step | None) -> None:
+        if step:
+            selects[name] = select(step, f"{latest()} AS t {sql.fence}".rstrip(), "  ")
+
+    columns = table_columns(card, keep, panel)
+    if source_names:
+        add("named", named_step(card, columns, sql))
+    add("coded", coded_step(card, columns, sql))
+    if panel:
+        selects |= history_selects(panel, latest(), sql)
+    add("derived", derived_step(card, keep, sql))
+    return selects
 
 
-def _chain(before: list[str], steps: dict[str, Step], final: Step, table: str, sql: Dialect) -> str:
-    source, clauses = f"{table} AS t", list(before)
+def _chain(before: dict[str, str], steps: dict[str, Step], final: Step, table: str, sql: Dialect) -> str:
+    selects = dict(before)
+    source = f"scorecard_{list(before)[-1]} AS t" if before else f"{table} AS t"
     for name, step in steps.items():
-        clauses.append(f"scorecard_{name} AS (\n{_select(step, f'{source} {sql.fence}'.rstrip(), '  ')}\n)")
-        source = f"scorecard_{name}" + " AS t" * (name == "derived")
-    return "WITH " + ",\n".join(clauses) + "\n" + _select(final, source, "")
-
-
-def _select(step: Step, source: str, margin: str) -> str:
-    columns = (alias if alias == expression else f"{expression} AS {alias}" for alias, expression in step.items())
-    return f"{margin}SELECT\n" + ",\n".join(f"{margin}  {column}" for column in columns) + f"\n{margin}FROM {source}"
+        selects[name] = select(step, f"{source} {sql.fence}".rstrip(), "  ")
+        source = f"scorecard_{name}"
+    clauses = [f"scorecard_{name} AS (\n{text}\n)" for name, text in selects.items()]
+    return "WITH " + ",\n".join(clauses) + "\n" + select(final, source, "")
 
 
 def _values(aliases: dict[Axis, str], sql: Dialect) -> Step:
@@ -152,50 +112,17 @@ def _values(aliases: dict[Axis, str], sql: Dialect) -> Step:
     step = {}
     for axis, alias in aliases.items():
         if isinstance(axis, TextAxis):
-            step[alias] = _category(axis, sql)
+            step[alias] = category_sql(axis, sql)
         elif isinstance(axis, NumberAxis):
-            step[alias] = _number(axis.column, sql)
+            step[alias] = number_sql(axis.column, sql)
         else:
-            step |= {f"{alias}_x{place}": _number(column, sql) for place, column in enumerate(axis.columns, start=1)}
+            step |= {f"{alias}_x{place}": number_sql(column, sql) for place, column in enumerate(axis.columns, start=1)}
     return step
-
-
-def _number(column: str, sql: Dialect) -> str:
-    refusal = sql.text(f"Column {column} holds text that is not a number")
-    return sql.as_number.format(f"t.{sql.source_name(column)}", refusal=refusal)
-
-
-def _category(axis: TextAxis, sql: Dialect) -> str:
-    """``values.category_of``, as far as this axis can tell the difference."""
-    text = sql.as_text.format(f"t.{sql.source_name(axis.column)}")
-    spellings = [
-        f"WHEN LOWER({text}) = {sql.text(word.lower())} THEN {sql.text(word)}"
-        for word in ("True", "False")
-        if word in axis.places
-    ]
-    if sql.is_fractional and (codes := [category for category in axis.places if is_number_text(category)]):
-        column = f"t.{sql.source_name(axis.column)}"
-        spellings.append(f"WHEN {sql.is_fractional.format(column)} THEN {_code(axis.column, codes, text, sql)}")
-    if whole := [sql.text(f"{category}.") for category in axis.places if is_whole_text(category)]:
-        stem = sql.without_closing_zeros.format(text)
-        spellings.append(f"WHEN {text} LIKE '%0' AND {stem} IN ({', '.join(whole)}) THEN REPLACE({stem}, '.', '')")
-    plain = f"NULLIF({text}, '')"
-    return _case(spellings, plain, "    ") if spellings else plain
-
-
-def _code(column: str, codes: Sequence[str], text: str, sql: Dialect) -> str:
-    """The category of a number that is held as a float or a decimal: 1.0E7 is 10000000, and 1.50 is 1.5."""
-    number = _number(column, sql)
-    odd = [code for code in codes if not is_whole_text(code) or _LARGEST_CODE <= abs(float(code)) < 2**53]
-    branches = [f"WHEN {number} = {sql.number(float(code))} THEN {sql.text(code)}" for code in odd]
-    whole = f"ABS({number}) < {sql.number(_LARGEST_CODE)} AND {number} = ROUND({number})"
-    branches += [f"WHEN {number} IS NULL THEN NULL", f"WHEN {whole} THEN {sql.as_whole.format(number)}"]
-    return _case(branches, text, "      ")
 
 
 def _cluster_steps(aliases: dict[Axis, str], kept: list[str], sql: Dialect) -> dict[str, Step]:
     """The distance to each centroid, then the number of the nearest, counted from 1."""
-    distances, nearest = _carried(kept), _carried(kept)
+    distances, nearest = carried(kept), carried(kept)
     for axis, alias in aliases.items():
         if not isinstance(axis, ClusterAxis):
             distances[alias] = nearest[alias] = alias
@@ -251,11 +178,7 @@ def _points(
         return sql.number(points.item())
     branches = [_points(axes[1:], row, aliases, sql, margin + "  ") for row in points.reshape(len(axes[0].kinds), -1)]
     tests, rest = _conditions(axes[0], aliases[axes[0]], branches, sql)
-    return _case([f"WHEN {test} THEN {branches[place]}" for place, test in tests.items()], branches[rest], margin)
-
-
-def _case(branches: list[str], otherwise: str, margin: str) -> str:
-    return "CASE" + "".join(f"\n{margin}  {branch}" for branch in [*branches, f"ELSE {otherwise}"]) + f"\n{margin}END"
+    return case([f"WHEN {test} THEN {branches[place]}" for place, test in tests.items()], branches[rest], margin)
 
 
 def _results(card: Card, sql: Dialect) -> Step:
@@ -266,7 +189,8 @@ def _results(card: Card, sql: Dialect) -> Step:
             f"WHEN score >= {sql.number(g.low)} THEN {sql.text(g.name)}" for g in card.grades if g.low is not None
         ]
         worst = sql.text(card.grades[-1].name)
-        results["grade"] = _case(better, worst, "  ") if better else worst
-    if card.cutoff is not None:
-        results["decision"] = f"CASE WHEN score >= {sql.number(card.cutoff)} THEN 'accept' ELSE 'decline' END"
+        results["grade"] = case(better, worst, "  ") if better else worst
+    if steps := card.strategy.steps:
+        branches = [f"WHEN score < {sql.number(each.below)} THEN '{DECISIONS[each.decision]}'" for each in steps]
+        results["decision"] = case(branches, f"'{DECISIONS[ACCEPT]}'", "  ")
     return results

@@ -7,7 +7,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorecard_core.card import Card, Characteristic, Scaling, Selection
-from scorecard_core.card.formula import with_derived
 from scorecard_core.errors import SettingsError
 from scorecard_core.fitting.assembly import binned_book, bins_of
 from scorecard_core.fitting.candidates import Candidate
@@ -47,7 +46,7 @@ def retrain_card(
     champion = champion.deriving(())  # X holds its variables as they are defined today.
     outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
     kept = (without_rare(each, X, outcomes, settings, champion.scaling) for each in champion.characteristics)
-    champion = replace(champion, characteristics=tuple(kept))
+    champion = champion.replace(characteristics=tuple(kept))
     if settings.retrain == "keep_bins":
         return refit_points(champion, X, y, weight, settings)
     return recalibrate(champion, X, y, weight)
@@ -64,7 +63,7 @@ def refit_points(
     outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
     scaling = Scaling(**settings.scaling.model_dump())
     with threaded(len(X), settings.threads):
-        book, design = binned_book(card.characteristics, with_derived(X, card.formulas), outcomes)
+        book, design = binned_book(card.characteristics, _with_variables(card, X), outcomes)
         counts = design.sums(book.weight * (1 - book.bad), book.weight * book.bad)
         candidates = [
             Candidate(
@@ -87,7 +86,7 @@ def refit_points(
         scaling,
         settings.method,
         verdicts=_selections(kept_selections(kept), card, X),
-        reading=card.reading,
+        preparation=card.preparation,
     )
 
 
@@ -98,7 +97,7 @@ def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | N
     """
     outcomes, scaling = read_outcomes(X, y, weight), card.scaling
     with threaded(len(X), None):
-        book, design = binned_book(card.characteristics, with_derived(X, card.formulas), outcomes)
+        book, design = binned_book(card.characteristics, _with_variables(card, X), outcomes)
         score = design.total(np.concatenate([each.points for each in card.characteristics]))
         shift = -scaling.factor * book.intercept((scaling.offset - score) / scaling.factor)
         goods, bads = design.sums(book.weight * (1 - book.bad), book.weight * book.bad)
@@ -114,7 +113,15 @@ def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | N
     kept = [
         Selection(each.name, True, "the champion's points, recalibrated", round(each.iv, 6)) for each in characteristics
     ]
-    return Card(characteristics, scaling, card.method, verdicts=_selections(kept, card, X), reading=card.reading)
+    return card.replace(
+        characteristics=characteristics, verdicts=_selections(kept, card, X), cutoff=None, grades=(), score_bands=None
+    )
+
+
+def _with_variables(card: Card, X: pd.DataFrame) -> pd.DataFrame:
+    for each in card.characteristics:
+        X = each.with_variables(X)
+    return X
 
 
 def shifted(card: Card, points: float) -> Card:
@@ -124,7 +131,7 @@ def shifted(card: Card, points: float) -> Card:
         replace(each, bins=tuple(replace(own, points=float(np.round(own.points + share, 6))) for own in each.bins))
         for each, share in zip(card.characteristics, shares, strict=True)
     )
-    return replace(card, characteristics=characteristics)
+    return card.replace(characteristics=characteristics)
 
 
 def trend_of(characteristic: Characteristic) -> Trend:

@@ -37,7 +37,7 @@ def newest_loans(sample: Sample) -> Loans:
 
 
 def accepted(card: Card, loans: Loans) -> NDArray[np.bool_]:
-    return card.accepts(loans.columns, card.total(loans.columns))
+    return card.accepts(loans.columns, card.points.total(loans.columns))
 
 
 def approval_rate(card: Card, loans: Loans) -> float:

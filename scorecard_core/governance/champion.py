@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from scorecard_core.card import Card
 from scorecard_core.governance.settings import PromotionSettings
-from scorecard_core.loans import Sample, Training
+from scorecard_core.loans import Loans, Sample, Training
 from scorecard_core.monitoring import Monitoring, MonitoringSettings, current_light, monitor
 from scorecard_core.monitoring.lights import Light
 from scorecard_core.monitoring.performance import Approved
@@ -35,7 +35,8 @@ class Champion:
 
     ``unfit`` says why it should serve no longer. If it cannot even score the book, its ``last_approval_rate`` stands in
     for today's. ``training`` says how it counted its loans, unless each was mature and counted in full. Its
-    ``master_scale`` passes to a successor, unless the project has asked for another since.
+    ``master_scale`` passes to a successor, unless the project has asked for another since. ``redefined`` says how
+    the definition of bad has changed since it was built.
     """
 
     version: int
@@ -48,6 +49,7 @@ class Champion:
     last_approval_rate: float | None = None
     training: Training | None = None
     master_scale: bool = True
+    redefined: str = ""
 
     @property
     def comparable(self) -> NDArray[np.bool_] | None:
@@ -58,6 +60,10 @@ class Champion:
     def knew_outcome(self) -> NDArray[np.bool_]:
         """Its training loans but for the young. Those must count for its lights, or it would have none for a window."""
         return self.trained if self.training is None else self.trained & ~self.training.young
+
+    def training_loans(self, sample: Sample) -> Loans:
+        """With the weights and outcomes that it learned from."""
+        return sample.trained_as(self.training).train if self.training else sample.book.where(self.trained)
 
 
 def watch(champion: Champion, sample: Sample, policy: Policy, findings: bool = False) -> tuple[Champion, Monitoring]:

@@ -35,7 +35,7 @@ def set_cutoff(fit: Fit, sample: Sample, champion: Champion | None, policy: Poli
     """A graded card with its cut-off. A successor takes over the champion's master scale too."""
     card, train = fit.card, sample.trained_as(fit.training).train
     if champion and champion.master_scale and champion.card.grades and champion.card.scaling == card.scaling:
-        card = replace(card, grades=champion.card.grades)
+        card = card.replace(grades=champion.card.grades)
     cutoff = cutoff_for(card, sample, champion, policy.cutoff, train)
     return replace(fit, card=with_cutoff(card, train, cutoff.score), cutoff_basis=cutoff.basis)
 
@@ -76,7 +76,7 @@ def _by_volume(card: Card, loans: Loans) -> StrategyCurve:
 def _keeping_approval(card: Card, champion: Champion, newest: Loans) -> float:
     old = champion.card
     if champion.can_score and old.cutoff is not None:
-        moves = card.total(newest.columns) - old.total(newest.columns)
+        moves = card.points.total(newest.columns) - old.points.total(newest.columns)
         if np.ptp(moves) < 1e-4:  # It ranks alike, so the very same applicants can pass.
             return round(old.cutoff + float(moves[0]), 6)
     return float(_by_volume(card, newest).cuts_declining(1 - champions_rate(champion, newest))[0])

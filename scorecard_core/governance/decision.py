@@ -225,6 +225,6 @@ def _why_approval(history: History, month: int | None, settings: PromotionSettin
         return "This project's promotions wait for approval."
     since = history.months_since_change(month)
     recent = since is None or since <= settings.approval_months_after_rollback
-    if history.changes and history.changes[-1].action == "rollback" and recent:
+    if history.of_lending and history.of_lending[-1].action == "rollback" and recent:
         return "The champion was restored by a rollback, so only a person can replace it for now."
     return None

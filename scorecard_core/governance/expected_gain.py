@@ -17,7 +17,7 @@ _BELIEVED, _LEAST_ERROR = 0.9, 0.005
 
 def promised_gain(challenger: Card, champion: Card, newest: Loans) -> float:
     """The Gini that the champion would lose on the newest loans, if the challenger's PDs were true."""
-    new, old = (card.total(newest.columns) for card in (challenger, champion))
+    new, old = (card.points.total(newest.columns) for card in (challenger, champion))
     pds = challenger.pd_of(new)
     bad, weight = np.repeat([1, 0], len(pds)), np.tile(newest.weight, 2) * np.concatenate([pds, 1 - pds])
     return max(gini(bad, -np.tile(new, 2), weight) - gini(bad, -np.tile(old, 2), weight), 0.0)

@@ -11,10 +11,11 @@ from scorecard_core.months import month_label, parse_month
 class Change:
     """``version`` became champion in the data month ``as_of``. ``run`` names the run that decided, if a run did.
 
-    ``approval_shift`` is what an automatic promotion did to the approval rate.
+    ``approval_shift`` is what an automatic promotion did to the approval rate. To ``reregister`` is to put the same
+    points and cut-off in the champion's place, with a preparation that follows the feed.
     """
 
-    action: Literal["promote", "rollback"]
+    action: Literal["promote", "rollback", "reregister"]
     version: int
     as_of: str | None
     by: str
@@ -35,6 +36,11 @@ class History:
     @property
     def champion(self) -> int | None:
         return self.changes[-1].version if self.changes else None
+
+    @property
+    def of_lending(self) -> tuple[Change, ...]:
+        """The changes of points or cut-off. Waiting times and rollbacks count only these."""
+        return tuple(each for each in self.changes if each.action != "reregister")
 
     @property
     def previous(self) -> int | None:
@@ -65,7 +71,7 @@ class History:
 
     def unasked_shift(self, since: int) -> float:
         """What promotions from that month on have done to the approval rate since a person last decided."""
-        automatic = takewhile(lambda each: each.approval_shift is not None, reversed(self.changes))
+        automatic = takewhile(lambda each: each.approval_shift is not None, reversed(self.of_lending))
         return sum(each.approval_shift or 0 for each in automatic if (each.month or since) >= since)
 
     def then(self, change: Change) -> "History":
@@ -73,7 +79,7 @@ class History:
 
     def months_since_change(self, month: int | None) -> int | None:
         """``None`` when there has been no change, or the book has no months."""
-        last = self.changes[-1].month if self.changes else None
+        last = self.of_lending[-1].month if self.of_lending else None
         return None if month is None or last is None else month - last
 
     def _replay(self) -> tuple[list[int], set[int]]:
@@ -82,6 +88,8 @@ class History:
         for change in self.changes:
             if change.action == "promote":
                 line.append(change.version)
+            elif change.action == "reregister":
+                line[-1:] = [change.version]
             else:
                 withdrawn.add(line.pop())
             withdrawn.discard(change.version)

@@ -50,6 +50,9 @@ def holds_for_review(
     candidate: Candidate, sample: Sample, champion: Champion | None, approval: Approval, policy: Policy
 ) -> Iterator[Check]:
     """Evidence that is too good, or too different, to be true."""
+    if champion and champion.redefined:
+        detail = f"{champion.redefined} A PD would mean something else, so a person must approve the first such card."
+        yield Check("Definition of bad", "warn", detail, id="definition_of_bad")
     yield from _leap(candidate, sample, champion, policy.promotion.max_gini_leap)
     if (old := candidate.champion_measure) is None:
         return
@@ -109,7 +112,7 @@ def _leap(candidate: Candidate, sample: Sample, champion: Champion | None, limit
         if has_enough(young, _FEWEST_BADS):
             looks.append(("The Gini on the young loans", fit.card, young, highest))
     for name, card, loans, where in looks:
-        found = gini_interval(loans.bad, -card.total(loans.columns), loans.weight)
+        found = gini_interval(loans.bad, -card.points.total(loans.columns), loans.weight)
         if limit is not None and found.gini - usual[where] > limit + 2 * found.se:
             detail = (
                 f"{name} leaps to {found.gini:.3f}, from {usual[where]:.3f} {where}, most through "

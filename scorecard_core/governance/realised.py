@@ -88,7 +88,7 @@ def side_by_side(cards: Mapping[int, Mapping[str, Card]], book: Loans) -> pd.Dat
     for month, choices in cards.items():
         loans = book.where(~np.isnan(book.bad) & (book.weight > 0) & (book.month == month))
         for name, card in choices.items() if 1 < loans.bads < len(loans) - 1 else ():
-            pds = card.pd_of(card.total(loans.columns))
+            pds = card.pd_of(card.points.total(loans.columns))
             lines.setdefault(name, []).append(_Served(month, name, card, loans, pds, np.ones(len(loans))))
     rows: list[dict[str, object]] = []
     for name, served in lines.items():
@@ -133,7 +133,7 @@ def _serve(replay: Replay, book: Loans) -> Iterator[_Served]:
             continue
         approved = float(loans.weight[accepted(champion, loans)].sum())
         for strategy, card in zip(STRATEGIES, (champion, first, latest), strict=True):
-            score = card.total(loans.columns)
+            score = card.points.total(loans.columns)
             yield _Served(
                 month.as_of + 1, strategy, card, loans, card.pd_of(score), best_scoring(score, loans.weight, approved)
             )

@@ -51,7 +51,7 @@ def _learned_from(fit: Fit, sample: Sample) -> dict[str, object]:
 
 def _two_cards(fit: Fit, validated: Card, sample: Sample, newest: Loans) -> list[str]:
     ours, theirs = ({each.name for each in card.characteristics} for card in (fit.card, validated))
-    likeness = pd.Series(fit.card.total(newest.columns)).corr(pd.Series(validated.total(newest.columns)))
+    likeness = pd.Series(fit.card.points.total(newest.columns)).corr(pd.Series(validated.total(newest.columns)))
     said = [
         "The card that would serve has learned from the holdout too, so the holdout cannot validate it. Ranking and "
         "calibration are those of a validation fit: the same method, fitted afresh to the loans "

@@ -29,7 +29,7 @@ class Unseen:
 
     def scores(self, challenger: Card, scoring: Callable[[Card], Floats] | None = None) -> Floats:
         """The folds' cards are set on one level, so that loans of two folds can be ranked together."""
-        scoring = scoring or (lambda card: card.total(self.loans.columns))
+        scoring = scoring or (lambda card: card.points.total(self.loans.columns))
         if self.folds is None:
             return scoring(challenger)
         scores = np.array([scoring(card) for card in self.cards])

@@ -118,7 +118,7 @@ class Candidates:
         card = fit_card(train.columns[self.features], train.bad, train.weight, settings, period=train.facts["month"])
         reason = f"Not among the forest's top {benchmarks.screen} variables."
         selections = (replace(each, reason=reason) if each.variable in weak else each for each in card.verdicts)
-        return replace(card, verdicts=tuple(selections))
+        return card.replace(verdicts=tuple(selections))
 
 
 def why_failed(error: Exception) -> str:

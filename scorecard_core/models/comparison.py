@@ -165,7 +165,7 @@ def _probit(candidates: Candidates, job: Job) -> Entry | None:
 
 
 def _pds(card: Card) -> Callable[[pd.DataFrame], Floats]:
-    return lambda X: card.pd_of(card.total(X))
+    return lambda X: card.pd_of(card.points.total(X))
 
 
 def _failed(job: Job, error: Exception) -> Fitted:

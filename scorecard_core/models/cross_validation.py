@@ -83,7 +83,7 @@ def _out_of_fold(candidates: Candidates, folds: Codes) -> tuple[dict[str, Floats
             try:
                 inner = inner or _without(candidates, folds == fold)
                 card = inner.card_of(name)
-                risks[name][folds == fold] = card.pd_of(card.total(held))
+                risks[name][folds == fold] = card.pd_of(card.points.total(held))
             except Exception as error:
                 failures[name] = why_failed(error)
                 del risks[name]

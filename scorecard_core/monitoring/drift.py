@@ -147,7 +147,7 @@ def _approval_light(history: History, settings: MonitoringSettings) -> tuple[Lig
         return ()
     baseline = np.bincount(history.loans.accepted, history.baseline_weight, 2) * history.training_precision
     newest, thresholds = history.loans.where(history.newest), settings.approval_rate
-    spread = Spread(baseline.astype(float), newest.evidence(newest.accepted.astype(np.uint8), 2)[None, :])
+    spread = Spread(baseline, newest.evidence(newest.accepted.astype(np.uint8), 2)[None, :])
     was, now, p_value = spread.part(np.array([False, True]))
     colour = colour_of(abs(now - was), p_value, thresholds, settings.significance)
     colour, known = _unless_acknowledged(colour, history, settings)

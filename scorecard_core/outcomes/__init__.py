@@ -2,16 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from scorecard_core.definitions import Delinquency, EventDate, Flag, Outcome, Surplus
 from scorecard_core.lazy import exports
-from scorecard_core.outcomes.settings import (
-    Delinquency,
-    EventDate,
-    Flag,
-    HoldoutSettings,
-    Outcome,
-    SampleSettings,
-    Surplus,
-)
+from scorecard_core.outcomes.settings import HoldoutSettings, SampleSettings
 
 if TYPE_CHECKING:
     from scorecard_core.outcomes.labels import label_loans

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scorecard_core.outcomes.settings import Delinquency, EventDate, Flag, Outcome, Surplus
+from scorecard_core.definitions import Delinquency, EventDate, Flag, Outcome, Surplus
 
 Mask = NDArray[np.bool_]
 Numbers = NDArray[np.float64]

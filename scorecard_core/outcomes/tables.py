@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from scorecard_core.definitions import Delinquency, Outcome
 from scorecard_core.findings import Chart, Check, Findings
 from scorecard_core.months import month_label
-from scorecard_core.outcomes.settings import Delinquency, Outcome
 
 WORST_STATE = 6
 _MOST_COHORTS = 8

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from scorecard_core.definitions import Outcome
 from scorecard_core.loans import Training
 from scorecard_core.outcomes.labels import Mask, Numbers, label_loans
 from scorecard_core.outcomes.sampling import Split
-from scorecard_core.outcomes.settings import Outcome, SampleSettings
+from scorecard_core.outcomes.settings import SampleSettings
 
 FEWEST_BADS_FOR_A_CURVE = 50
 

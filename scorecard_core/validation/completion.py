@@ -32,7 +32,7 @@ def with_grades(card: Card, train: Loans, validation: ValidationSettings) -> Car
     loans = _judged(card, train)
     strategy = StrategyCurve.of(loans)
     grades, bands = _grades(card, strategy, validation.grades), _score_bands(loans, strategy, validation.score_bands)
-    return replace(card, grades=grades, score_bands=bands)
+    return card.replace(grades=grades, score_bands=bands)
 
 
 def with_cutoff(card: Card, loans: Loans, cutoff: float) -> Card:
@@ -55,7 +55,7 @@ def _cut_at(card: Card, loans: Scored, cutoff: float) -> Card:
         replace(each, near_cutoff_points=round(near.mean(each.points[near.codes[each.name]]), 6))
         for each in card.characteristics
     )
-    return replace(card, characteristics=characteristics, cutoff=cutoff)
+    return card.replace(characteristics=characteristics, cutoff=cutoff)
 
 
 def _just_above(loans: Scored, strategy: StrategyCurve, cutoff: float) -> Scored:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 from scorecard_core.lazy import exports
 
 if TYPE_CHECKING:
+    from scorecard_core.card.schema import Column, Schema
     from tasks.reading.locations import Location, is_url, list_files, locate, redact
     from tasks.reading.names import match_names
     from tasks.reading.queries import read_query
     from tasks.reading.results import Batch, Problem, Table
-    from tasks.reading.schema import Column, Schema
     from tasks.reading.settings import ReadingSettings
     from tasks.reading.tables import column_names, read_batches, read_frame, read_table
 

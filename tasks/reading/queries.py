@@ -13,13 +13,13 @@ from zoneinfo import ZoneInfo
 import sqlalchemy
 from sqlalchemy import exc
 
+from scorecard_core.card.schema import Schema
 from scorecard_core.errors import DataError, SettingsError
 from tasks.reading.cells import Source, from_values, numbered
 from tasks.reading.disk_store import DiskStore
 from tasks.reading.locations import VARIABLE, redact
 from tasks.reading.request import Request
 from tasks.reading.results import Notes, Table
-from tasks.reading.schema import Schema
 from tasks.reading.settings import ReadingSettings
 from tasks.reading.tables import whole_table
 

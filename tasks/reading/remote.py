@@ -39,6 +39,13 @@ def without_secrets(source: str) -> str:
     return source
 
 
+def _path_of(url: str) -> str:
+    """The address as its file system spells it."""
+    from fsspec.core import strip_protocol
+
+    return str(strip_protocol(url))
+
+
 @dataclass(frozen=True, order=True)
 class Remote:
     """An object, a prefix or a pattern, with the part of ``Path``'s interface that the commands need."""
@@ -100,7 +107,7 @@ class Remote:
             folder = self.is_dir()
             found = system.ls(path, detail=True) if folder else system.glob(path, detail=True).values()
             start = (self if folder else self.root).url.rstrip("/")
-            cut = len(system._strip_protocol(start).rstrip("/"))
+            cut = len(_path_of(start).rstrip("/"))
             names = [each["name"] for each in found if each["type"] == "file" and not each["name"].endswith("/")]
         if not names:
             self.check_bucket()
@@ -111,7 +118,7 @@ class Remote:
         # Access may have been granted to one prefix alone.
         with self._system() as (system, _), suppress(PermissionError):
             try:
-                system.info(system._strip_protocol(bucket) or "/")
+                system.info(_path_of(bucket) or "/")
             except FileNotFoundError:
                 raise SettingsError(f"There is no bucket {bucket}. Check its name, and the endpoint.") from None
 

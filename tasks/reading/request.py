@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
+from scorecard_core.card.schema import Column, Schema
 from scorecard_core.errors import DataError
 from tasks.reading.cells import Source
 from tasks.reading.formats.limits import check_columns
 from tasks.reading.names import match_names, tidy_name
 from tasks.reading.results import Notes
-from tasks.reading.schema import Column, Schema
 from tasks.reading.settings import ReadingSettings
 from tasks.reading.values.columns import ColumnReader
 from tasks.reading.values.source_notation import SourceNotation

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scorecard_core.card.schema import Schema
 from scorecard_core.errors import DataError
-from tasks.reading.schema import Schema
 
 _LISTED = 8
 

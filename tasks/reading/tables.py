@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from scorecard_core.card.schema import Column, Schema
 from scorecard_core.errors import DataError, suggestion
 from tasks.progress import counted
 from tasks.reading.cells import Chunk, Source, as_text, from_series, join, matches
@@ -21,7 +22,6 @@ from tasks.reading.names import match_names
 from tasks.reading.remote import Remote
 from tasks.reading.request import Request
 from tasks.reading.results import Batch, Notes, Problem, Table
-from tasks.reading.schema import Column, Schema
 from tasks.reading.settings import ReadingSettings
 from tasks.reading.values.columns import Fault
 
@@ -183,9 +183,9 @@ def _pieces(source: Source, request: Request, rows: int) -> Iterator[tuple[Chunk
     yield held, True
 
 
-def read_frame(frame: pd.DataFrame, schema: Schema) -> Batch:
+def read_frame(frame: pd.DataFrame, schema: Schema, settings: ReadingSettings | None = None) -> Batch:
     """Type the schema's columns in rows held in memory, each row as it would be alone. Other columns pass through."""
-    request, notes = Request.of("The data", None, schema), Notes()
+    request, notes = Request.of("The data", settings, schema), Notes()
     source = Source([str(name) for name in frame.columns], iter(()))
     names, kinds = request.header(source, notes), schema.kinds
     places = [place for place, name in enumerate(names) if kinds.get(name, "empty") != "empty"]

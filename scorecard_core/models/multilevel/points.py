@@ -40,7 +40,7 @@ def as_card(
         each if each.name in kept else without_rare(each, rows[0], outcomes, by_rows, card.scaling)
         for each in card.characteristics
     )
-    return replace(card, characteristics=tuple(characteristics))
+    return card.replace(characteristics=tuple(characteristics))
 
 
 def _selections(earlier: Sequence[Selection], dropped: set[str], levels: Sequence[Level]) -> list[Selection]:

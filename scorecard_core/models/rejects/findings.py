@@ -15,7 +15,7 @@ _BANDS = 10
 
 
 def reject_findings(inference: RejectInference, every: Applicants, settings: InferenceSettings, title: str) -> Findings:
-    before, after = inference.accepts_only.total(every.X), inference.card.total(every.X)
+    before, after = inference.accepts_only.points.total(every.X), inference.card.points.total(every.X)
     loans = pd.DataFrame(
         {
             "accepts_only_pd": inference.accepts_only.pd_of(before),

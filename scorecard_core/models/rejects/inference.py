@@ -65,7 +65,7 @@ def infer_rejects(
         probit = _probit(every, columns, settings)
         chance = probit.predict_rejected(rejects)
     elif method == "fuzzy":
-        chance = _at_odds(accepts_only.pd_of(accepts_only.total(rejects)), settings.fuzzy_odds)
+        chance = _at_odds(accepts_only.pd_of(accepts_only.points.total(rejects)), settings.fuzzy_odds)
     else:
         chance = _parcel(every, accepts_only, settings)
     # Each reject stands once as a bad and once as a good, weighted by the chance of each.
@@ -97,7 +97,7 @@ def _at_odds(chance: Floats, multiple: float) -> Floats:
 def _parcel(every: Applicants, card: Card, settings: InferenceSettings) -> Floats:
     """1 or 0 for each reject, so that each score band's rejects have its accepts' odds of bad, times a multiple."""
     (accepts, bad, weight), (rejects, reject_weight) = every.accepts, every.rejects
-    scores, reject_scores = card.total(accepts), card.total(rejects)
+    scores, reject_scores = card.points.total(accepts), card.points.total(rejects)
     shares = np.arange(1, settings.parcelling_bands) / settings.parcelling_bands
     cuts = np.unique(np.quantile(scores, shares, weights=weight, method="inverted_cdf"))
     cuts = cuts[cuts > scores.min()]

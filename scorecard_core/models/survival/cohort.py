@@ -37,7 +37,7 @@ class Cohort:
         require_columns(book.columns, settings.by + settings.variables, "Time to event")
         followed = follow_up(sample, settings, histories)
         rows = followed["row"].to_numpy()
-        score, weight = card.total(book.columns)[rows], book.weight[rows]
+        score, weight = card.points.total(book.columns)[rows], book.weight[rows]
         strata = {GRADE: grades_of(card, score, weight)}
         strata |= {column: strata_of(book.columns[column].iloc[rows], weight) for column in settings.by}
         scored = pd.DataFrame({f"Score, per {card.scaling.pdo:g} points": score / card.scaling.pdo})

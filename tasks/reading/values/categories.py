@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from scorecard_core.card.schema import Column
 from tasks.reading.cells import TEXT, as_mask, holds, matches
 from tasks.reading.results import Notes
-from tasks.reading.schema import Column
 from tasks.reading.values.spellings import Gaps, Spellings
 
 MAX_CATEGORIES = 20_000

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from scorecard_core.card.schema import Column
 from tasks.reading.cells import EXACT_DIGITS, MIXED, TEXT, as_text, matches, spread_sample
 from tasks.reading.results import Notes
-from tasks.reading.schema import Column
 from tasks.reading.values import dates, numbers
 from tasks.reading.values.categories import GAP_NOTE
 from tasks.reading.values.conventions import Readings

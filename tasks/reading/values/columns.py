@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from scorecard_core.card.schema import Column
 from tasks.reading.cells import Source, as_mask
 from tasks.reading.results import Notes, setting
-from tasks.reading.schema import Column
 from tasks.reading.values import dates, numbers
 from tasks.reading.values.categories import GAP_NOTE, MAX_CATEGORIES, read_text
 from tasks.reading.values.column_types import Draft, draft_column

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from scorecard_core.card.schema import Column
 from tasks.reading.cells import as_text, matches, spread_sample
-from tasks.reading.schema import Column
 from tasks.reading.values.conventions import Readings
 from tasks.reading.values.spellings import Spellings
 

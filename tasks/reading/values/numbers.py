@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from scorecard_core.card.schema import Column
 from tasks.reading.cells import EXACT_DIGITS, TEXT, as_mask, holds, matches, offsets_and_bytes, spread_sample
-from tasks.reading.schema import Column
 from tasks.reading.values.conventions import Readings
 from tasks.reading.values.spellings import Gaps, Spellings
 

@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 import pyarrow as pa
 
+from scorecard_core.card.schema import Column
 from tasks.reading.cells import Source, matches, spread_sample
 from tasks.reading.results import Notes
-from tasks.reading.schema import Column
 from tasks.reading.settings import ReadingSettings
 from tasks.reading.values.column_types import Draft, draft_column
 from tasks.reading.values.conventions import Readings

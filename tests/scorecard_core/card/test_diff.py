@@ -71,7 +71,7 @@ def test_added_removed_and_retyped_characteristics_list_their_own_bins():
 
 def test_a_new_cutoff_and_whom_it_turns_away():
     applicants = pd.DataFrame({"age": [24, 40, 25], "home": ["rent", "own", "boat"], "term": 36})
-    found = diff_cards(small_card(), replace(small_card(), cutoff=610), applicants)
+    found = diff_cards(small_card(), replace(small_card(), cutoff=610), (applicants, applicants))
     assert rows(found, "settings") == [["cut-off", "600", "610"]]
     effect = dict(rows(found, "effect"))
     assert (effect["with another score"], effect["accepted before, now declined"]) == (0, 1)

@@ -41,8 +41,8 @@ def test_a_card_saved_again_by_an_editor_opens(encoding, tmp_path):
 
 
 def test_a_newer_card_asks_for_an_upgrade():
-    with pytest.raises(NewerFormat, match="version 3.*Upgrade"):
-        Card.from_dict(small_card().to_dict() | {"format": 3, "new": 1})
+    with pytest.raises(NewerFormat, match="version 4.*Upgrade"):
+        Card.from_dict(small_card().to_dict() | {"format": 4, "new": 1})
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_an_absent_file_is_named(tmp_path):
         ('"pdo": 20.0, ', "", "scaling.pdo is absent"),
         ('"pdo"', '"pdo": 1, "pod"', "scaling.pod is unknown"),
         ('["own"]', '"own"', r"characteristics\[1\].axes\[0\].groups\[1\] should be a list"),
-        ('"kind": "number"', '"kind": "spline"', "no known kind of axis"),
+        ('"kind": "number"', '"kind": "spline"', r"axes\[0\] is of no known kind"),
         ("[25.0, 40.0]", "[25.0]", "points for 5 bins, but its axes make 4"),
     ],
 )

@@ -97,7 +97,15 @@ def test_a_card_carries_its_formulas_and_never_believes_a_column_of_their_name(r
         card.score(rows.drop(columns="b"))
 
 
-def test_pmml_takes_the_derived_columns_as_inputs(run_pmml, rows):
+def test_pmml_takes_the_raw_fields_and_agrees(run_pmml, rows):
+    exact = [text for text in NUMBERS if "ln(" not in text] + ["floor(a * 1e18)", "round(ln(a), 6)", "sqrt(a)"]
+    texts = ["CASE WHEN a > b THEN 'up' WHEN a < b THEN 'down' END", "coalesce(job, 'none')"]
+    card = card_on({f"x{place}": text for place, text in enumerate([*exact, *texts])}, rows)
+    given = rows.assign(**{name: rows[name].dt.strftime("%Y-%m-%d %H:%M:%S") for name in ("opened", "seen")})
+    assert_same_scores(run_pmml(card.to_pmml(), given), card.score(rows, reasons=0))
+
+
+def test_pmml_takes_a_derived_column_that_is_supplied(run_pmml, rows):
     card = card_on({"ratio": "a / b"}, rows)
     given = derived("a / b").values(rows).to_frame("ratio")
     assert run_pmml(card.to_pmml(), given)["score"].tolist() == card.score(rows)["score"].tolist()

@@ -8,7 +8,7 @@ from scorecard_core.card.values import category_of
 from scorecard_core.errors import SettingsError, check_format
 
 if TYPE_CHECKING:
-    from scorecard_core.card import Card
+    from scorecard_core.card.card import Card
 
 FORMAT = 2
 """Format 2 adds ``epoch``, codes and an unclear ``percent``. A schema with none of them is written in format 1."""
@@ -42,6 +42,10 @@ class Column:
     old_codes: tuple[str, ...] = ()
     new_codes: tuple[str | None, ...] = ()
 
+    def __post_init__(self) -> None:
+        if len(self.old_codes) != len(self.new_codes):
+            raise SettingsError(f"'{self.name}' needs a new code for each old one.")
+
 
 @dataclass(frozen=True)
 class Schema:
@@ -61,7 +65,7 @@ class Schema:
     @classmethod
     def for_card(cls, card: "Card") -> "Schema":
         """How to read rows for this card: as its training file was read, else (from a notebook) as its bins say."""
-        stored = cls.from_dict(card.reading) if card.reading else cls()
+        stored = card.preparation.schema or cls()
         columns = {column.name: column for column in stored.columns}
         for axis in (axis for each in card.characteristics for axis in each.axes):
             for name in (name for name in axis.columns if name in card.columns):
@@ -107,15 +111,20 @@ class Schema:
 
         return replace(self, columns=tuple(map(coded, self.columns)))
 
-    def to_reading(self, card: "Card", identifier: str | None) -> dict[str, Any]:
-        """The card's ``reading``. It lists only the categories that a formula names; the bins hold the others."""
-        named = {str(each).casefold() for formula in card.formulas for each in formula.constants}
+    def on_card(self, card: "Card", identifier: str | None) -> "Schema":
+        """What this card keeps. It lists only the categories that a formula names; the bins hold the others."""
+        formulas = (*card.formulas, *(card.preparation.history.formulas if card.preparation.history else ()))
+        named = {str(each).casefold() for formula in formulas for each in formula.constants}
         columns = [
             replace(column, categories=tuple(each for each in column.categories if each.casefold() in named))
-            for column in self.only(set(card.columns) - {identifier}).columns
+            for column in self.only(set(card.source_columns) - {identifier}).columns
         ]
         key = [Column(identifier, "text", identifier=True)] if identifier else []
-        return replace(self, columns=(*key, *columns)).to_dict()
+        return replace(self, columns=(*key, *columns))
+
+    def to_reading(self, card: "Card", identifier: str | None) -> dict[str, Any]:
+        """``on_card`` as the card's ``reading``."""
+        return self.on_card(card, identifier).to_dict()
 
     def to_dict(self) -> dict[str, Any]:
         newer = any(each.epoch or each.old_codes or each.percent == "unclear" for each in self.columns)
@@ -129,7 +138,7 @@ class Schema:
     def from_dict(cls, document: Mapping[str, Any]) -> "Schema":
         check_format("The stored reading schema", document.get("format"), FORMAT)
         try:
-            columns = tuple(Column(**_frozen(column)) for column in document["columns"])
+            columns = tuple(Column(**_frozen(column)) for column in document.get("columns", ()))
             return cls(**{**_frozen(document), "columns": columns})
         except (KeyError, TypeError, AttributeError):
             raise SettingsError("The stored reading schema is damaged.") from None

@@ -1,0 +1,109 @@
+"""The points table: from prepared rows to a score, a PD and a grade."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from scorecard_core.card.axes import Codes
+from scorecard_core.card.characteristic import Characteristic, grid_codes
+from scorecard_core.card.scaling import Scaling
+from scorecard_core.card.values import finite
+from scorecard_core.errors import SettingsError
+from scorecard_core.threads import in_threads
+
+
+@dataclass(frozen=True)
+class Grade:
+    """A grade of the master scale: scores from ``low`` up to the next better grade. The worst has no ``low``."""
+
+    name: str
+    low: float | None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "low", finite(self.low, f"The lowest score of grade {self.name}"))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What became of a candidate variable, and why. ``constant`` is its value if it had only one.
+
+    One that is kept by ``chance`` is the least bad of variables that all look like noise.
+    """
+
+    variable: str
+    kept: bool
+    reason: str
+    iv: float | None = None
+    constant: str | None = None
+    chance: bool = False
+
+
+Verdict = Selection  # Its released name.
+
+
+@dataclass(frozen=True)
+class Points:
+    """Points add up to the score, and the PD follows from the score. ``grades`` run from best to worst.
+
+    ``method`` and ``selections`` record how the table was made. Its methods take rows that are already prepared, as
+    the warehouse's are.
+    """
+
+    characteristics: tuple[Characteristic, ...]
+    scaling: Scaling = field(default_factory=Scaling)
+    grades: tuple[Grade, ...] = ()
+    method: str = ""
+    selections: tuple[Selection, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("characteristics", "grades", "selections"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        names = [each.name for each in self.characteristics]
+        if not names or len(set(names)) < len(names):
+            raise SettingsError("A card needs at least one characteristic, and each needs a name of its own.")
+        if self.scaling.whole_points and any((each.points % 1).any() for each in self.characteristics):
+            raise SettingsError("The card's scaling asks for whole points, but some bins have fractions.")
+        lows = [-np.inf if grade.low is None else grade.low for grade in self.grades]
+        if lows and (lows[-1] != -np.inf or any(a <= b for a, b in pairwise(lows))):
+            raise SettingsError("Grades must run from best to worst, and only the worst has no lowest score.")
+
+    @property
+    def dtype(self) -> str:
+        return "int64" if self.scaling.whole_points else "float64"
+
+    def table(self) -> pd.DataFrame:
+        """A row per bin: characteristic, bin, count, bads, bad_rate, woe, points."""
+        rows = [
+            (each.name, label, b.count, b.bads, b.bads / b.count if b.count else np.nan, b.woe, b.points)
+            for each in self.characteristics
+            for label, b in zip(each.labels, each.bins, strict=True)
+        ]
+        table = pd.DataFrame(rows, columns=["characteristic", "bin", "count", "bads", "bad_rate", "woe", "points"])
+        whole = {name: "int64" for name in ("count", "bads") if not (table[name] % 1).any()}
+        return table.astype({**whole, "points": self.dtype})
+
+    def bin_codes(self, rows: pd.DataFrame) -> dict[str, Codes]:
+        """For each characteristic, every row's place in its ``bins``."""
+        jobs = [(each.axes, each.with_variables(rows)) for each in self.characteristics]
+        codes = in_threads(lambda job: grid_codes(*job), jobs, len(rows))
+        return {each.name: own for each, own in zip(self.characteristics, codes, strict=True)}
+
+    def total(self, rows: pd.DataFrame) -> NDArray[np.float64]:
+        total = np.zeros(len(rows))
+        for each in self.characteristics:
+            total += each.points[each.codes(rows)]
+        return total
+
+    def of_bins(self, codes: Mapping[str, Codes]) -> list[NDArray[np.number]]:
+        """Each characteristic's points, for rows in these bins."""
+        tables = [(each.points.astype(self.dtype), codes[each.name]) for each in self.characteristics]
+        return in_threads(lambda table: np.take(*table), tables, len(tables[0][1]))
+
+    def grade_codes(self, score: ArrayLike) -> NDArray[np.intp]:
+        """Each score's place in ``grades``."""
+        lows = np.array([grade.low for grade in self.grades[:-1]], dtype=float)[::-1]
+        return len(lows) - np.searchsorted(lows, np.asarray(score, dtype=float), side="right")
