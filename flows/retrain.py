@@ -10,6 +10,7 @@ from scorecard_core.months import parse_month
 from tasks.project import Project, load_project
 from tasks.registry.runs import Run
 from tasks.registry.state import Registry
+from tasks.retraining.following import card_to_follow_with
 from tasks.retraining.month import Month, policy_of
 from tasks.retraining.pipeline import Sections, run_month
 from tasks.retraining.run_record import run_name
@@ -32,6 +33,9 @@ def retrain_flow(config: str, workspace: str | None = None, as_of: str | None = 
 def retrain_steps(project: Project, registry: Registry, as_of: int | None, earlier: Sections) -> dict[str, Any]:
     """``earlier`` holds report sections from the steps before these."""
     month = steps.draw_sample(project, registry, as_of)
+    if followed := card_to_follow_with(project, month):
+        month = steps.follow_feed(project, month, followed)
+        registry = Registry.read(project)
     name = run_name(project, month, "retrain")
     with on_partitions(project):
         run = registry.run_named(name) or _new_run(project, name, month, earlier)

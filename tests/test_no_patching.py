@@ -15,12 +15,8 @@ LOADING_BY_PATH = ("importlib.util.spec_from_file_location", "importlib.machiner
 CHANGING = {"append", "clear", "extend", "insert", "pop", "remove", "setdefault", "update", "__setitem__"}
 NAMED_TUPLES = {"_asdict", "_fields", "_make", "_replace"}
 ALLOWED = {
-    # fsspec documents it, for all that works with more than one file system.
-    ("tasks/reading/remote.py", "private name: _strip_protocol"),
     # malloc_trim is a documented call of the C library. It hands freed memory back, and changes no library.
     ("tasks/reading/formats/memory.py", "calls into C: ctypes"),
-    # Not for good: it only saves Prefect an import. This line goes with that one.
-    ("flows/commands/monthly.py", "replaces a method: serialize_parameters"),
 }
 
 

@@ -75,7 +75,6 @@ def _call(name: str, config: Path, workspace: Path | None, *months: str | None) 
         flow = getattr(import_module(f"flows.{name}"), f"{name}_flow")
         title = " ".join([project.name, " to ".join(filter(None, months))]).strip()
         named = flow.with_options(flow_run_name=title)
-        named.serialize_parameters = dict  # They are text already, and Prefect would load FastAPI to find that out.
         return dict(named(str(project.file), str(project.workspace.root), *months))
 
 

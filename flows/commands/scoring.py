@@ -91,15 +91,16 @@ def score(
     project = _project(config, workspace, needed=bool(table or month or not card))
     if data is None and not (project and (month or project.scoring.scheduled)):
         raise SettingsError("Name what to score: a file as DATA, or a month of the warehouse with --month YYYY-MM.")
-    settings = project.scoring if project else ScoringSettings()
+    chosen = choose_card(project, _place(card), version)
+    settings = dict(project.scoring if project else ScoringSettings()) | {"reason_method": chosen.reason_method}
     changes = {"reasons": reasons, "reason_method": reason_method, "on_warning": "refuse" if strict else None}
-    settings = ScoringSettings.parse(dict(settings) | {k: v for k, v in changes.items() if v is not None}, "The call")
+    settings |= {key: value for key, value in changes.items() if value is not None}
     order = Order.asked(
         project, _place(data), parse_month(month) if month else None, _place(output), table, _place(rejects)
     )
     order = order.adding(id_column, keep or (), reading_settings(read))
     with working():
-        result = score_order(order, choose_card(project, _place(card), version), settings)
+        result = score_order(order, chosen, ScoringSettings.parse(settings, "The call"))
     show(result.to_dict(), result.summary, as_json)
 
 
@@ -121,6 +122,9 @@ def export(
     names: Annotated[
         str, typer.Option(metavar="CASE", help="lower or upper, if the database has changed the case of the names.")
     ] = "exact",
+    prepared: Annotated[
+        bool, typer.Option("--prepared", help="The SQL's table has the project's names, and its history is built.")
+    ] = False,
 ) -> None:
     """Hand the champion, or a card's file, to another system."""
     from tasks.reading import locate
@@ -131,7 +135,7 @@ def export(
     form, chosen = export_format(form, target), choose_card(_project(config, workspace, not card), source, version)
     if source and form != "json" and source.resolve() == target.resolve():
         raise SettingsError(f"The export would overwrite the card {card}. Give it another name.")
-    notes = export_card(chosen, form, target, table, dialect, keep or (), names)
+    notes = export_card(chosen, form, target, table, dialect, keep or (), names, prepared)
     result = {"format": form, "output": str(target.resolve()), "model_version": chosen.version, "notes": notes}
     show(result, "\n".join([f"Wrote {chosen.name} as {form}: {output}", *notes]), as_json)
 

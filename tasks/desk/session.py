@@ -137,7 +137,7 @@ class Session:
 
     def _draft(self, settings: CardSettings, card: Card, tested: Card) -> Draft:
         parts = (self._tested.train, self.sample.holdout)
-        ginis = (gini(each.bad, -tested.total(each.columns), each.weight) for each in parts)
+        ginis = (gini(each.bad, -tested.points.total(each.columns), each.weight) for each in parts)
         return Draft(settings, labelled(card, self.project.features.labels, self._learned.train.columns), *ginis)
 
 

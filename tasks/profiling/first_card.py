@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ from tasks.profiling.target import Target, need_columns, read_target
 from tasks.project.loading import changed
 from tasks.reading import Location, ReadingSettings, read_table
 from tasks.reading.destinations import save_text
+from tasks.reading.stated import read_as
 
 
 class _Labels(Settings):
@@ -121,7 +122,7 @@ def fit_file(
     if unknown_labels := sorted(own.features.labels.keys() - set(table.frame)):
         raise SettingsError(f"--set features.labels: {data.name} has no column '{unknown_labels[0]}'.")
     card = complete_card(labelled(card, own.features.labels, X), Loans(X, facts), None, own.cutoff)
-    card = replace(card, reading=table.schema.to_reading(card, find_id(others)))
+    card = read_as(card.replace(reading=table.schema.to_reading(card, find_id(others))), settings or ReadingSettings())
     save_text(output, card.to_json())
     kinds = {name: reason.partition(":")[0] for name, reason in left_out.items()}
     notes = [*table.notes]
@@ -136,7 +137,7 @@ def fit_file(
         card,
         output.absolute() if isinstance(output, Path) else output,
         target,
-        gini(y, -card.total(X)),
+        gini(y, -card.points.total(X)),
         left_out,
         suspects,
         tuple(notes),

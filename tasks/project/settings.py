@@ -8,13 +8,13 @@ from typing import Any, Self
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from scorecard_core.card.settings import LabelSettings
+from scorecard_core.definitions import NoOutcome
 from scorecard_core.deriving.history import HistorySettings
 from scorecard_core.fitting import CardSettings
 from scorecard_core.governance import PromotionSettings
 from scorecard_core.models import ModelsSettings
 from scorecard_core.monitoring import MonitoringSettings
 from scorecard_core.outcomes import HoldoutSettings, Outcome, SampleSettings
-from scorecard_core.outcomes.settings import NoOutcome
 from scorecard_core.settings import Settings
 from scorecard_core.validation import CutoffSettings, ValidationSettings
 from tasks.project.sections.data import DataSettings, SourceSettings

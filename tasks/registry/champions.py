@@ -1,4 +1,4 @@
-"""The serving card, and changes of champion made by a person."""
+"""The serving card, and changes of champion that no comparison decides."""
 
 import getpass
 import os
@@ -12,6 +12,7 @@ from tasks.project import Project
 from tasks.project.lock import workspace_lock
 from tasks.registry.changes import add_change, read_history
 from tasks.registry.fitness import fault_today
+from tasks.registry.preparation import made_whole
 from tasks.registry.runs import all_runs, last_month_of_data, month_reached
 from tasks.registry.sign_offs import sign_report
 from tasks.registry.versions import card_path, get_version
@@ -31,23 +32,30 @@ def stored_card(project: Project, version: int | None = None) -> tuple[int, Card
     return number, card
 
 
+def whole_card(project: Project, version: int | None = None) -> tuple[int, Card]:
+    """``stored_card``, with all that leads from raw fields to a decision, whichever release made it."""
+    number, card = stored_card(project, version)
+    return number, made_whole(project, number, card)
+
+
 def promote(project: Project, version: int, reason: str = "", by: str | None = None) -> Change | None:
     """Make a version the champion; ``None`` if it already is. Gates that it failed are named in the history."""
     stored = get_version(project, version)
     if not stored.proved:
         raise SettingsError(f"Version {version} cannot be promoted: its exports did not all agree. See its report.")
-    _, card = stored_card(project, version)
+    _, card = whole_card(project, version)
     if card.is_chance:
         raise SettingsError(f"Version {version} cannot be promoted: it is no better than chance. See its report.")
-    unfit = fault_today(project, card, f"Version {version}")
-    failed = [*stored.failed_gates, *["Fit to serve"] * bool(unfit)]
+    failed = list(stored.failed_gates)
+    if fault_today(project, card, f"Version {version}"):
+        failed.append("Fit to serve")
     overruled = f" (overrules the gates: {', '.join(failed)})" if failed else ""
     with workspace_lock(project):
         if (history := read_history(project)).champion == version:
             _mirror(project, history)
             return None
         change = Change("promote", version, _month(project, history), by or _user(), _given(reason) + overruled)
-        return _record(project, history, change)
+        return record_change(project, history, change)
 
 
 def roll_back(project: Project, reason: str = "", by: str | None = None) -> Change:
@@ -57,7 +65,7 @@ def roll_back(project: Project, reason: str = "", by: str | None = None) -> Chan
         history = read_history(project)
         version, _ = stored_card(project, _previous(history))
         change = Change("rollback", version, _month(project, history), by or _user(), _given(reason))
-        return _record(project, history, change)
+        return record_change(project, history, change)
 
 
 def _previous(history: History) -> int:
@@ -67,20 +75,21 @@ def _previous(history: History) -> int:
     return history.previous
 
 
-def _record(project: Project, history: History, change: Change) -> Change:
+def record_change(project: Project, history: History, change: Change) -> Change:
+    """The caller has held the lock since it read ``history``."""
     _mirror(project, history)  # With MLflow out of reach, stop before anything has changed.
     history = add_change(project, history, change)
     sign_report(project, history)
     _mirror(project, history)
     text = f"{change.by} made version {change.version} the champion: {change.reason}"
-    notify(project, "promoted" if change.action == "promote" else "rolled_back", text, {"version": change.version})
+    notify(project, "rolled_back" if change.action == "rollback" else "promoted", text, {"version": change.version})
     return history.changes[-1]
 
 
 def _mirror(project: Project, history: History) -> None:
-    from tasks.registry.publishing import publish_aliases
+    from tasks.registry.publisher import publishing
 
-    publish_aliases(project, history)
+    publishing.publish_aliases(project, history)
 
 
 def _month(project: Project, history: History) -> str | None:

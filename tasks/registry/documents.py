@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 from scorecard_core.errors import check_format
 from scorecard_core.files import intact, write_text
 
-FORMAT = 2
+FORMAT = 3
+"""Format 3 adds a version's ``reprepared``, and the history's action ``reregister``."""
 Stored = TypeVar("Stored")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from scorecard_core.card import Card
 from tasks.project import Project
@@ -28,7 +29,8 @@ def fitness(project: Project, card: Card, name: str, kinds: Mapping[str, str]) -
 
 
 def fault_today(project: Project, card: Card, name: str) -> str:
-    return fitness(project, card, name, at_a_glance(project, usable_columns) or {}).fault
+    kinds = at_a_glance(project, partial(usable_columns, version=card.preparation))
+    return fitness(project, card, name, kinds or {}).fault
 
 
 def _barred(project: Project, column: str, is_variable: bool) -> str:
@@ -37,7 +39,7 @@ def _barred(project: Project, column: str, is_variable: bool) -> str:
         return "is now protected"
     if column in project.models.columns:  # A column that forms groups is often kept out of the features.
         return ""
-    not_a_candidate = column in project.card.bar or column not in (features.include or [column])
+    not_a_candidate = column not in (features.include or [column])
     if column in features.exclude or (is_variable and not_a_candidate):
         return "is now excluded"
     if column in later_columns(project):

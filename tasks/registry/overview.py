@@ -1,19 +1,24 @@
 """The registry at a glance."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from scorecard_core.errors import NewerFormat, ScorecardError
 from scorecard_core.governance import History
 from tasks.project import Project
-from tasks.registry.champions import stored_card
+from tasks.registry.champions import whole_card
 from tasks.registry.changes import read_history
 from tasks.registry.fitness import fault_today
 from tasks.registry.location import follow_move
+from tasks.registry.preparation import definition_note, feed_warning, formula_note
 from tasks.registry.runs import Run, all_runs, report_path
-from tasks.registry.versions import Version, all_versions, card_path
+from tasks.registry.versions import Version, all_versions, card_path, get_version
 from tasks.warehouse import list_deliveries
 from tasks.warehouse.storage.connection import at_a_glance
+
+_DONE = {"promote": "promoted", "rollback": "rolled back to", "reregister": "registered"}
 
 
 def champion_of(project: Project, history: History) -> dict[str, Any] | None:
@@ -22,16 +27,29 @@ def champion_of(project: Project, history: History) -> dict[str, Any] | None:
 
 
 def champion_warnings(project: Project, history: History, run: Run | None) -> list[str]:
-    """What is wrong with today's champion: it is unfit, or by this run's finding its cut-off is not the project's."""
+    """Where today's champion is unfit, or is not what the project file says. Its cut-off is as the run found it."""
     if (version := history.champion) is None:
         return []
     try:
-        unfit = fault_today(project, stored_card(project, version)[1], f"Version {version}")
+        _, card = whole_card(project, version)
+        warnings = [fault_today(project, card, f"Version {version}")]
+        warnings += [find(project, version, card) for find in (feed_warning, formula_note, definition_note)]
     except NewerFormat:
         raise
     except ScorecardError as damage:  # Status must still show what there is to roll back to.
-        unfit = str(damage)
-    return list(filter(None, [unfit, run.off_policy if run and run.monitored == version else ""]))
+        warnings = [str(damage)]
+    if run and run.monitored == version:
+        warnings.append(run.off_policy)
+    return [each for each in warnings if each]
+
+
+def report_of(project: Project, version: Version, runs: Sequence[Run]) -> Path:
+    """The report that shows this version's points and cut-off."""
+    recipe = version.recipe
+    if recipe.reprepared and recipe.champion:
+        return report_of(project, get_version(project, recipe.champion), runs)
+    own = [run.name for run in runs if recipe.recut and run.kind == "monitor" and run.monitored == version.number]
+    return report_path(project, own[0] if own else version.run)
 
 
 def status(project: Project) -> dict[str, Any]:
@@ -49,7 +67,7 @@ def status(project: Project) -> dict[str, Any]:
             "approval": {run.version: run.approval for run in runs}.get(each.number),
             "state": "awaiting approval" if each.number in waiting else _state(each, history),
             "card": str(card_path(project, each.number)),
-            "report": str(report_path(project, each.run)),
+            "report": str(report_of(project, each, runs)),
         }
         for each in all_versions(project)
     ]
@@ -85,7 +103,7 @@ def status_text(found: dict[str, Any]) -> str:
     if found["history"]:
         lines += ["", "History (UTC)"]
         for change in found["history"]:
-            action = "promoted" if change["action"] == "promote" else "rolled back to"
+            action = _DONE[change["action"]]
             when = change["time"][:16].replace("T", " ")
             lines.append(f"  {when}  {change['by']} {action} version {change['version']}: {change['reason']}")
     if last is None:

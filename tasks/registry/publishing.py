@@ -142,8 +142,9 @@ def _register(client: MlflowClient, experiment: str, project: Project, version: 
     client.log_artifacts(logged, str(version_folder(project, version.number)))
     tags = {KEY_TAG: version.key, "scorecard.version": version.number, "as_of": version.recipe.as_of or "undated"}
     if version.recipe.settings["sample"].get("learn_from") in ("mature", "all"):
-        tags["holdout_gini_of"] = "the recipe: this card has learned from the holdout too"
-    recut = f"Version {version.recipe.champion} with another cut-off." if version.recipe.recut else None
+        tags["holdout_gini_of"] = "the validation fit: this card has learned from the holdout too"
+    amended = "preparation" if version.recipe.reprepared else "cut-off"
+    recut = f"Version {version.recipe.champion} with another {amended}." if version.recipe.recut else None
     registered = client.create_model_version(
         project.name,
         f"{client.get_run(logged).info.artifact_uri}/model",
@@ -155,7 +156,7 @@ def _register(client: MlflowClient, experiment: str, project: Project, version: 
 
 
 def _bare_run(client: MlflowClient, experiment: str, version: Version) -> str:
-    """A home for a version with only a new cut-off, or whose run was killed or cleared out of the workspace."""
+    """A home for a version with its parent's points, or whose run was killed or cleared out of the workspace."""
     logged = client.create_run(experiment, run_name=f"version {version.number}").info.run_id
     client.set_terminated(logged)
     return str(logged)

@@ -13,14 +13,15 @@ from tasks.registry.versions import get_version
 
 KEY = "sign_offs"
 _MOST_SHOWN, _LONGEST_REASON = 6, 160
+_DONE = {"promote": "Promoted", "rollback": "Restored by a rollback", "reregister": "Registered with a new preparation"}
 
 
 def what_was_done(change: Change) -> str:
-    return "Promoted" if change.action == "promote" else "Restored by a rollback"
+    return _DONE[change.action]
 
 
 def by_whom(change: Change) -> str:
-    return "the monthly run" if change.run else change.by
+    return "the monthly run" if change.run or change.action == "reregister" else change.by
 
 
 def sign_off_findings(history: History) -> Findings:

@@ -14,7 +14,8 @@ from tasks.registry.documents import digest, read_document, write_document
 class Recipe:
     """What a card was built from. ``champion`` is the version that it started from, where it did.
 
-    It is ``fresh`` if that champion was none to start from, and ``recut`` if it is that champion with another cut-off.
+    It is ``fresh`` if that champion was none to start from, and ``recut`` if it has that champion's points: with
+    another cut-off or, if it is ``reprepared`` too, with another preparation.
     """
 
     as_of: str | None
@@ -26,6 +27,7 @@ class Recipe:
     release: str
     fresh: bool = False
     recut: bool = False
+    reprepared: bool = False
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from scorecard_core.loans import Sample
 from scorecard_core.validation.scored import Mask
 from tasks.project import Project
 from tasks.retraining.month import policy_of
-from tasks.warehouse import stored_schema
-from tasks.warehouse.sampling.catalogue import catalogue_of, usable_columns
+from tasks.warehouse.sampling.catalogue import usable_columns
+from tasks.warehouse.sampling.preparing import prepared_by
 
 
 def starting_point(settings: CardSettings, sample: Sample, champion: Champion | None) -> Card | None:
@@ -72,7 +72,7 @@ def finish_fit(project: Project, sample: Sample, champion: Champion | None, fit:
 
 
 def finish_card(project: Project, sample: Sample, card: Card) -> Card:
-    """Add the formulas, the reason wording, and the column types that later files are read with."""
+    """Add the preparation, the definition of bad, and the reasons' wording and method."""
     wording = project.scoring.wording
     known = {*sample.book.columns, *(each.name for each in card.characteristics), *(v.variable for v in card.verdicts)}
     for name in sorted(wording.keys() - known):
@@ -82,12 +82,8 @@ def finish_card(project: Project, sample: Sample, card: Card) -> Card:
     for name in sorted(labels.keys() - known - columns.keys()):
         raise SettingsError(f"features.labels: the data has no column '{name}'.{suggestion(name, columns)}")
     card = labelled(worded(card, wording), labels, sample.train.columns)
-    card = card.deriving(list(catalogue_of(project, sample.as_of).formulas.values()))
-    own, *joined = (stored_schema(table) for table in project.tables[::-1])
-    further = {column.name: column for each in joined for column in each.columns if column.name not in own.kinds}
-    recode = {name: codes for table in project.tables for name, codes in table.data.recode.items()}
-    schema = replace(own, columns=(*own.columns, *further.values())).recoding(recode)
-    return replace(card, reading=schema.to_reading(card, project.data.id))
+    strategy = replace(card.strategy, reason_method=project.scoring.reason_method)
+    return prepared_by(project, card, sample.as_of).replace(strategy=strategy)
 
 
 def _chosen(project: Project, sample: Sample, card: Card) -> Card:

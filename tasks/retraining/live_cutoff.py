@@ -1,46 +1,27 @@
-"""The cut-off that is live: whether it is the project file's, and changing it on the record."""
+"""Changing the live cut-off, on the record."""
 
 from dataclasses import replace
 from typing import Any
 
+from scorecard_core.card import Card
 from scorecard_core.errors import DataError, SettingsError
-from scorecard_core.governance.approvals import approval_of, approval_rate, newest_loans
+from scorecard_core.governance.approvals import approval_of, newest_loans
 from scorecard_core.governance.cutoff import cutoff_for
 from scorecard_core.validation import CutoffSettings
 from scorecard_core.validation.completion import with_cutoff
-from scorecard_core.validation.strategy import rule_name
 from tasks.project import Project
 from tasks.project.lock import workspace_lock
 from tasks.registry import promote, stored_card
-from tasks.registry.documents import now
+from tasks.registry.publisher import publishing
+from tasks.registry.runs import save_run
+from tasks.registry.sign_offs import sign_off_findings
 from tasks.registry.state import Registry
-from tasks.registry.versions import get_version, save_version
-from tasks.retraining.month import Month, open_month
-from tasks.retraining.new_version import package, recipe_of
+from tasks.retraining.amending import register_amended
+from tasks.retraining.month import Month, open_month, policy_of, watch_champion
+from tasks.retraining.new_version import recipe_of
+from tasks.retraining.report_sections import data_findings
+from tasks.retraining.run_record import run_name, store_run
 from tasks.warehouse.sampling.calendar import data_reach
-from tasks.warehouse.storage.model_lineage import inherit_use
-
-
-def off_policy(project: Project, month: Month) -> str:
-    """A sentence if the project names a cut-off rule that the champion was not given, and that would lend otherwise."""
-    champion, sample, rule = month.champion, month.sample, project.cutoff
-    if not (champion and champion.can_score and rule.named and 0 < sample.train.bads < len(sample.train)):
-        return ""
-    given = next(each for each in month.registry.versions if each.number == champion.version).recipe.settings["cutoff"]
-    asked = rule_name(rule.rule, rule)
-    same = "rule" in given and rule_name(given["rule"], CutoffSettings.parse(given)) == asked
-    if same and (rule.rule != "score" or rule.score == champion.card.cutoff):
-        return ""
-    newest = newest_loans(sample)
-    cutoff = cutoff_for(champion.card, sample, champion, rule, sample.train).score
-    live, wanted = (approval_rate(card, newest) for card in (champion.card, replace(champion.card, cutoff=cutoff)))
-    if cutoff == champion.card.cutoff or (rule.rule != "score" and abs(live - wanted) <= 0.01):
-        return ""
-    return (
-        f"The project file's cut-off rule ({asked}) is not what is live. Version {champion.version} accepts from "
-        f"{champion.card.cutoff:g} and approves {live:.1%}; the rule gives {cutoff:g} and {wanted:.1%}. "
-        'To apply it: scorecard cutoff --reason "..."'
-    )
 
 
 def change_cutoff(
@@ -49,7 +30,7 @@ def change_cutoff(
     """Register the champion with another cut-off, by default the project's rule, and make that the champion."""
     if not reason.strip():
         raise SettingsError("Say with --reason why the cut-off changes; it goes into the history.")
-    project = project.model_copy(update={"cutoff": _rule(project.cutoff, score, rate)})
+    as_filed, project = project, project.model_copy(update={"cutoff": _rule(project.cutoff, score, rate)})
     stored_card(project)  # Refuses before the lock would create a workspace.
     with workspace_lock(project):
         registry = Registry.read(project)
@@ -72,21 +53,9 @@ def change_cutoff(
         card = old if cutoff == old.cutoff else with_cutoff(old, sample.book, cutoff)
         approval, number = approval_of(card, champion, newest), champion.version
         if card is not old:
-            packaged = package(project, month, card)
-            if packaged.is_new:
-                inherit_use(project, packaged.number, number)
-                version = replace(
-                    get_version(project, number),
-                    number=packaged.number,
-                    key=card.digest,
-                    created=now(),
-                    proved=packaged.proved,
-                    failed_gates=[],
-                    recipe=recipe_of(project, month, recut=True),
-                )
-                save_version(project, version)
-            number = packaged.number
+            number = register_amended(project, month, card, recipe_of(project, month, recut=True)).number
             promote(project, number, f"Cut-off from {old.cutoff:g} to {cutoff:g}. {approval.sentence} {reason}", by)
+            _write_report(as_filed, month, number, card)
     return {
         "version": number,
         "changed": card is not old,
@@ -94,6 +63,19 @@ def change_cutoff(
         "approval": {"before": approval.before, "after": approval.after},
         "summary": f"Version {number} is live, and accepts a score of {cutoff:g} or more. {approval.sentence}",
     }
+
+
+def _write_report(project: Project, month: Month, number: int, card: Card) -> None:
+    """A monitoring report on the new champion, so that the report of the live version shows the live cut-off."""
+    assert month.champion is not None
+    champion, own = replace(month.champion, version=number, card=card), month.own_definition
+    own = own and (own[0], replace(own[1], version=number, card=card))
+    month = replace(month, registry=Registry.read(project), champion=champion, own_definition=own)
+    month = watch_champion(month, policy_of(project))
+    sections = {"sign_offs": sign_off_findings(month.registry.history), "data": data_findings(month.sample)}
+    run = store_run(project, f"{run_name(project, month, 'monitor')}-cutoff", month, sections)
+    publishing.publish_run(project, run)
+    save_run(project, replace(run, finished=True))
 
 
 def _rule(project: CutoffSettings, score: float | None, rate: float | None) -> CutoffSettings:

@@ -55,9 +55,8 @@ def package(project: Project, month: Month, card: Card) -> Challenger:
     if not known:
         fresh_folder(folder)
         card.save(card_path(project, number))
-        packaging.save_model(
-            card, folder / "model", version=number, id_column=project.data.id, settings=project.scoring
-        )
+        settings = project.scoring.model_copy(update={"reason_method": card.strategy.reason_method})
+        packaging.save_model(card, folder / "model", version=number, id_column=project.data.id, settings=settings)
     proof = prove(card, month.sample.holdout.columns, folder / "model", folder / "test_pack")
     return Challenger(number, not known, proof)
 

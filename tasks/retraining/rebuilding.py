@@ -10,17 +10,14 @@ from scorecard_core.months import parse_month
 from scorecard_core.validation.completion import with_cutoff, with_grades
 from tasks.project import Project
 from tasks.registry import stored_card
+from tasks.registry.champions import whole_card
+from tasks.registry.preparation import project_of
 from tasks.registry.versions import get_version
 from tasks.retraining.challenger import finish_fit
 from tasks.retraining.pipeline import fit_challenger
 from tasks.warehouse import list_erasures, read_sample, trained_on
+from tasks.warehouse.sampling.samples import with_aliases
 from tasks.warehouse.storage.model_lineage import training_of
-
-# A recipe holds every key of its release. One that it lacks must be set as things were before there was such a key.
-_BEFORE_THE_KEY: dict[str, dict[str, object]] = {
-    "outcome": {"once_bad": True},
-    "card": {"false_entries": None, "weights": "loans"},
-}
 
 
 def rebuild(project: Project, version: int) -> Card:
@@ -30,11 +27,15 @@ def rebuild(project: Project, version: int) -> Card:
         raise DataError(
             f"Version {version} cannot be rebuilt: loans of its sample were erased on {erasure['time'][:10]}."
         )
-    older = {section: keys | recipe.settings[section] for section, keys in _BEFORE_THE_KEY.items()}
-    then = Project.at(recipe.settings | older, project.file, project.workspace.root)
-    parent = stored_card(project, recipe.champion)[1] if recipe.champion else None
+    if recipe.reprepared and recipe.champion:
+        card = rebuild(project, recipe.champion).deriving(stored.formulas)
+        return _with_the_record(card, stored)
+    then = project_of(project, get_version(project, version))
+    parent = whole_card(project, recipe.champion)[1] if recipe.champion else None
     month = parse_month(recipe.as_of) if recipe.as_of else None
-    sample = read_sample(then, month, tuple(recipe.deliveries), also=parent.columns if parent else (), lean=True)
+    also, preparation = (parent.columns, parent.preparation) if parent else ((), None)
+    sample = read_sample(then, month, tuple(recipe.deliveries), also=also, lean=True, version=preparation)
+    parent = parent and with_aliases(parent, sample)
     if sample.fingerprint != recipe.fingerprint:
         raise DataError(f"The warehouse no longer holds the data of version {version}. Restore it from a backup.")
     loans = sample.book if recipe.recut else sample.train
@@ -49,11 +50,16 @@ def rebuild(project: Project, version: int) -> Card:
     else:
         fit = finish_fit(then, sample, None, fit_challenger(then, sample, None if recipe.fresh else parent))
         card, loans = fit.card, sample.trained_as(fit.training).train
-    # A successor's cut-off is a decision on the record, and how files are read a record of that day's deliveries.
-    if parent and stored.cutoff is not None:
+    if parent and stored.cutoff is not None:  # A successor's cut-off is a decision on the record.
         card = with_cutoff(card, loans, stored.cutoff)
     if parent and stored.grades == parent.grades:
-        card = replace(card, grades=parent.grades)
+        card = card.replace(grades=parent.grades)
     if not any(each.terms for each in stored.characteristics):  # Release 0.1.0 kept none.
-        card = replace(card, characteristics=tuple(replace(each, terms=()) for each in card.characteristics))
-    return replace(card, reading=stored.reading)
+        card = card.replace(characteristics=[replace(each, terms=()) for each in card.characteristics])
+    return _with_the_record(card, stored)
+
+
+def _with_the_record(card: Card, stored: Card) -> Card:
+    """With what no fit gives: the record of that day's deliveries and project file."""
+    strategy = replace(card.strategy, reason_method=stored.strategy.reason_method)
+    return card.replace(preparation=stored.preparation, definition=stored.definition, strategy=strategy)

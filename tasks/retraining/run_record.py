@@ -16,9 +16,9 @@ from tasks.registry.documents import digest, now
 from tasks.registry.runs import TRIAL, Run, fresh_folder, run_folder, save_run
 from tasks.registry.sign_offs import sign_off_findings
 from tasks.registry.versions import Version, save_version
-from tasks.retraining.live_cutoff import off_policy
 from tasks.retraining.month import Month
 from tasks.retraining.new_version import Challenger, recipe_of, settings_of
+from tasks.retraining.off_policy import off_policy
 from tasks.run_log.flow_run import current_flow_run
 from tasks.warehouse import list_deliveries, record_use
 from tasks.warehouse.storage.parts import delivery_number

@@ -35,4 +35,5 @@ def _check_in_project(
         except OSError as error:  # Whoever scores may have no right to write to the workspace.
             warn(f"The batch's counts were not kept for monitoring: {error.strerror}.")
     unfit = fault_today(project, chosen.card, chosen.name.capitalize())
-    return [*filter(None, [unfit]), *batch_warnings(chosen.card, counts, project.monitoring, month)]
+    warnings = [unfit, chosen.feed_warning, *batch_warnings(chosen.card, counts, project.monitoring, month)]
+    return [each for each in warnings if each]

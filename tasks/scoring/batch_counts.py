@@ -10,6 +10,10 @@ from tasks.scoring.decisions import Decisions
 COUNTED = ("missing", "special", "unseen")
 
 
+def _rows(count: int) -> str:
+    return "row" if count == 1 else "rows"
+
+
 @dataclass(frozen=True)
 class ScoringResult:
     """``values`` counts the missing, special and unseen values of each characteristic that had any."""
@@ -33,14 +37,14 @@ class ScoringResult:
     @property
     def overview(self) -> list[str]:
         model = f"version {self.model_version}" if isinstance(self.model_version, int) else self.model_version
-        lines = [*self.notes, f"Scored {self.scored:,} row{'s' * (self.scored != 1)} with {model}: {self.output}"]
+        lines = [*self.notes, f"Scored {self.scored:,} {_rows(self.scored)} with {model}: {self.output}"]
         if self.scored:
             accepted = (
                 "" if self.accepted is None else f"; {self.accepted:,} accepted ({self.accepted / self.scored:.1%})"
             )
             lines.append(f"Mean score {self.mean_score:.0f}, mean PD {self.mean_pd:.2%}{accepted}.")
         if self.rejected:
-            lines.append(f"Rejected {self.rejected:,} row{'s' * (self.rejected != 1)}: {self.rejects}")
+            lines.append(f"Rejected {self.rejected:,} {_rows(self.rejected)}: {self.rejects}")
         return [*lines, *(f"Warning: {warning}" for warning in self.warnings)]
 
     @property

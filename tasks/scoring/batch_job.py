@@ -20,7 +20,7 @@ from tasks.scoring.batch_counts import ScoringResult, Tally
 from tasks.scoring.card_choice import Chosen
 from tasks.scoring.decisions import Scorer
 from tasks.scoring.outputs import check_output, writing
-from tasks.scoring.sources import from_files, from_warehouse
+from tasks.scoring.sources import Applicants, from_files, from_warehouse, left_to_card
 
 if TYPE_CHECKING:
     from tasks.project import Project
@@ -94,16 +94,27 @@ def score_order(order: Order, chosen: Chosen, settings: ScoringSettings, spreadi
     project, card = chosen.project, chosen.worded
     _check(order)
     if order.source is not None:
-        applicants = from_files(_files(order.source, order), card, order.reading, order.id_column, order.keep)
+        applicants = _from_files(order.source, order, chosen)
     else:
         applicants = from_warehouse(_needed(project), order.month, card, order.keep)
-    applicants = replace(applicants, notes=(*chosen.notes, *applicants.notes))
-    scorer, tally = Scorer(card, chosen.version, settings.reasons, settings.reason_method), Tally()
+    notes = (*chosen.notes, chosen.formula_note, chosen.month_note(order.month), *applicants.notes)
+    applicants = replace(applicants, notes=tuple(each for each in notes if each))
+    asked = "reason_method" in settings.model_fields_set and not (project and settings is project.scoring)
+    method = settings.reason_method if asked else chosen.reason_method
+    scorer, tally = Scorer(card, chosen.version, settings.reasons, method), Tally()
     mapper = _on_dask(project) if spreading and project and project.scale_out.enabled else map
     with closing(scored_frames(scorer, applicants, order.rejects, tally, mapper)) as frames:
         checked = chain(frames, _closing_check(order, chosen, settings, tally))
         written = _write(checked, order, project, applicants.origins)
     return tally.result(card, chosen.version, written, str(order.rejects.resolve()) if order.rejects else None)
+
+
+def _from_files(source: Location, order: Order, chosen: Chosen) -> Applicants:
+    """The project file says how a file is written. What its fields are called and mean is the version's to say."""
+    files, card, reading = _files(source, order), chosen.card, order.reading
+    if chosen.is_whole and chosen.project:
+        reading = left_to_card(card, reading, chosen.project.data, files[0])
+    return from_files(files, card, reading, order.id_column, order.keep)
 
 
 def _closing_check(order: Order, chosen: Chosen, settings: ScoringSettings, tally: Tally) -> Iterator[pd.DataFrame]:

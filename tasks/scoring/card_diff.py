@@ -1,14 +1,14 @@
 """Two cards side by side, as text for a terminal."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from scorecard_core.card.diff import diff_cards
 from scorecard_core.findings import Findings, plain
-from tasks.reading import Location, ReadingSettings, Schema, read_batches
+from tasks.reading import Location, ReadingSettings
 from tasks.scoring.card_choice import Chosen
+from tasks.scoring.sources import from_files, left_to_card
 
 _WIDEST = 48
 
@@ -17,14 +17,19 @@ def compare(before: Chosen, after: Chosen, data: Location | None) -> Findings:
     """With ``data``, also how the applicants in that file would fare."""
     if data is None:
         return diff_cards(before.card, after.card)
-    columns = {each.name: each for chosen in (before, after) for each in Schema.for_card(chosen.card).columns}
-    needed = list(dict.fromkeys(before.card.columns + after.card.columns))
-    schema = replace(Schema.for_card(after.card), columns=tuple(columns[name] for name in needed))
+    return diff_cards(before.card, after.card, (_prepared(before, data), _prepared(after, data)))
+
+
+def _prepared(chosen: Chosen, data: Location) -> pd.DataFrame:
+    """The applicants as this card reads them."""
+    reading = chosen.project.data if chosen.project else ReadingSettings()
+    if chosen.is_whole:
+        reading = left_to_card(chosen.card, reading, reading, data)
     frames = []
-    for batch in read_batches(data, after.project.data if after.project else ReadingSettings(), schema, columns=needed):
+    for batch in from_files([data], chosen.card, reading, None, ()).batches:
         batch.refuse()
         frames.append(batch.frame)
-    return diff_cards(before.card, after.card, pd.concat(frames, ignore_index=True))
+    return pd.concat(frames, ignore_index=True)
 
 
 def comparison_document(before: Chosen, after: Chosen, findings: Findings) -> dict[str, Any]:

@@ -28,9 +28,9 @@ class Scorer:
     reason_method: ReasonMethod
 
     def decide(self, applicants: pd.DataFrame, copied: Sequence[str] = ()) -> Decisions:
-        """The ``copied`` columns, those of ``Card.score``, then ``model_version``."""
-        codes = self.card.bin_codes(applicants)
-        scores = self.card.score_bins(codes, self.reasons, self.reason_method).set_axis(applicants.index)
+        """The ``copied`` columns, those of ``Card.score``, then ``model_version``. The reader has prepared the rows."""
+        codes = self.card.points.bin_codes(applicants)
+        scores = self.card.score_bins(codes, self.reasons, self.reason_method, applicants).set_axis(applicants.index)
         copies = applicants[list(copied)].rename(columns=self.card.copied_name)
         bins = {
             each.name: np.bincount(codes[each.name], minlength=len(each.bins)) for each in self.card.characteristics

@@ -41,6 +41,8 @@ def from_files(
 ) -> Applicants:
     """``id_column`` is used if the files have it. Else columns named like an id are copied, else a row number."""
     schema = Schema.for_card(card)
+    names = {each.source: each.column for each in card.preparation.names}
+    reading = reading.model_copy(update={"rename": names | reading.rename})
     asked = [name for name in (id_column, *keep) if name and name != ALL_COLUMNS]
     header = column_names(files[0], reading, schema, expected=asked)
     ids = [id_column] if id_column in header else _likely_ids(header, card, schema)
@@ -59,6 +61,31 @@ def from_files(
     if ids:
         return Applicants(batches, tuple(copied), files)
     return numbered(Applicants(batches, tuple(copied), files), taken=header)
+
+
+def left_to_card(card: Card, reading: ReadingSettings, filed: ReadingSettings, file: Location) -> ReadingSettings:
+    """``reading`` without what the project has ``filed`` on the card's own columns. What a call has changed stays.
+
+    A name that only the project file knows serves for a column that the file lacks otherwise: no score can change.
+    """
+    own = set(card.columns)
+    left: dict[str, object] = {
+        "recode": {name: codes for name, codes in filed.recode.items() if name not in own},
+        "types": {name: kind for name, kind in filed.types.items() if not match_names([name], own)},
+        "missing_values": (),
+        "not_missing": (),
+        "keep_case": (),
+    }
+    if filed.rename:
+        names = {each.source: each.column for each in card.preparation.names}
+        header = column_names(file, reading.model_copy(update={"rename": names}), Schema.for_card(card))
+        left["rename"] = {
+            source: column
+            for source, column in filed.rename.items()
+            if column not in header and not match_names([source], [*own, *names])
+        }
+    unchanged = {key: value for key, value in left.items() if getattr(reading, key) == getattr(filed, key)}
+    return reading.model_copy(update=unchanged)
 
 
 def numbered(applicants: Applicants, taken: Sequence[str]) -> Applicants:
@@ -125,7 +152,7 @@ def from_warehouse(project: "Project", month: int | None, card: Card, keep: Sequ
 
     def batches() -> Iterator[Batch]:
         first = 0
-        for frame in month_rows(project, month, columns):
+        for frame in month_rows(project, month, columns, card.preparation):
             if absent := [name for name in columns if name not in frame]:
                 raise DataError(f"{label} lacks columns that are needed: {', '.join(absent)}.")
             batch = read_frame(frame, schema)

@@ -12,7 +12,7 @@ from mlflow.protos.databricks_pb2 import BAD_REQUEST
 
 from scorecard_core.card import Card
 from scorecard_core.errors import DataError, check_format, suggestion
-from tasks.reading import Batch, Schema, match_names, read_frame
+from tasks.reading import Batch, ReadingSettings, Schema, match_names, read_frame
 from tasks.scoring.decisions import Scorer
 
 FORMAT = 1
@@ -40,15 +40,17 @@ class ServedCard:
         self._scorer = Scorer(card, settings["version"], settings["reasons"], settings["reason_method"])
         self._copied: list[str] = settings["copied"]
         self._schema = Schema.for_card(card).only(card.columns)
+        self._rename = {each.source: each.column for each in card.preparation.names}
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         """A row for each applicant. The id comes back as it was sent, if it was; other extra fields are ignored."""
         try:
-            sent = _as_frame(model_input, self._scorer.card.columns)
+            fields = [*self._scorer.card.columns, *self._rename]
+            sent = _as_frame(model_input, fields)
             if sent.shape == (0, 0):
                 raise DataError(f"The request has no records. {_SHAPE}")
-            _refuse_nested(sent, self._scorer.card.columns)
-            batch = read_frame(sent, self._schema)
+            _refuse_nested(sent, fields)
+            batch = read_frame(sent, self._schema, ReadingSettings(rename=self._rename))
             self._check(batch)
             rows = self._scorer.decide(batch.frame, [name for name in self._copied if name in batch.frame]).rows
         except DataError as error:

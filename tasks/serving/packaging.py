@@ -23,12 +23,13 @@ from scorecard_core.errors import SettingsError
 from scorecard_core.findings import Check
 from tasks.project.sections.scoring import ScoringSettings
 from tasks.scoring.decisions import Scorer
-from tasks.serving.agreement import check_form
+from tasks.serving.agreement import Rows, check_form, expected_of
 from tasks.serving.model import CARD_FILE, FORMAT, SETTINGS_FILE
 
 REQUIREMENTS = ("mlflow", "numpy", "pandas", "pyarrow", "pydantic")
 _BUNDLED = (
-    *(f"scorecard_core/{name}.py" for name in ("errors", "files", "findings", "lazy", "months", "settings")),
+    *(f"scorecard_core/{name}.py" for name in ("definitions", "errors", "files", "findings", "lazy", "months")),
+    "scorecard_core/settings.py",
     "scorecard_core/threads.py",
     "scorecard_core/card/*.py",
     "tasks/progress.py",
@@ -70,12 +71,12 @@ def save_model(
         (scratch / "model").rename(target)
 
 
-def check_model(card: Card, parts: Sequence[pd.DataFrame], folder: Path) -> Check:
+def check_model(card: Card, parts: Sequence[Rows], folder: Path) -> Check:
     """Whether the saved model gives the card's scores, and its reasons by the model's own settings."""
 
     def reference(rows: pd.DataFrame) -> pd.DataFrame:
         stored = json.loads((folder / "data" / "card" / SETTINGS_FILE).read_text(encoding="utf-8"))
-        return card.score(rows, stored["reasons"], stored["reason_method"])
+        return expected_of(card, rows, stored["reasons"], stored["reason_method"])
 
     model = cache(partial(mlflow.pyfunc.load_model, str(folder), suppress_warnings=True))
     with _leaving_no_trace():

@@ -14,10 +14,13 @@ import numpy as np
 import pandas as pd
 
 from scorecard_core.card import Card
+from scorecard_core.exports import to_sql
+from scorecard_core.exports.made_up_panel import made_up_panel
+from scorecard_core.exports.raw_rows import as_sent, unchanged_by_codes
 from scorecard_core.findings import Check, Findings
 from tasks.aside import Aside
 from tasks.reading.disk_backed import DiskBackedType
-from tasks.serving.agreement import Form, check_form
+from tasks.serving.agreement import Form, Rows, check_form, expected_of
 from tasks.serving.pack import pack_rows, write_pack
 
 if TYPE_CHECKING:
@@ -27,6 +30,7 @@ else:
 
 MOST_HOLDOUT_ROWS = 500_000
 _PART_ROWS = 100_000
+_PLACE = "place of the test case"
 
 
 def prove(
@@ -34,6 +38,7 @@ def prove(
 ) -> Findings:
     """Run the JSON, the SQL and the MLflow model on the holdout and on test cases, and write the test pack.
 
+    Each form is given raw fields, with the feed's names and codes, and must give what validation saw.
     A form that disagrees or does not run is a failed check. A holdout of over ``MOST_HOLDOUT_ROWS`` is thinned evenly.
     """
     made_up, purposes = pack_rows(card)
@@ -41,35 +46,47 @@ def prove(
     taken = np.linspace(0, len(holdout) - 1, min(len(holdout), MOST_HOLDOUT_ROWS)).round().astype(int)
     chosen = holdout[list(card.columns)].iloc[taken]
     loans = chosen.astype({name: float for name, kind in chosen.dtypes.items() if isinstance(kind, DiskBackedType)})
-    parts = [made_up, *(loans.iloc[start : start + _PART_ROWS] for start in range(0, len(loans), _PART_ROWS))]
+    pieces = (loans.iloc[start : start + _PART_ROWS] for start in range(0, len(loans), _PART_ROWS))
+    parts = [made_up, *(_from_feed(card, piece) for piece in pieces)]
+    proved = sum(len(part.raw) for part in parts[1:])
     scores: dict[int, pd.DataFrame] = {}
 
     def reference(rows: pd.DataFrame) -> pd.DataFrame:
         if id(rows) not in scores:
-            scores[id(rows)] = card.score(rows)
+            scores[id(rows)] = expected_of(card, rows)
         return scores[id(rows)]
 
     def from_json(rows: pd.DataFrame) -> pd.DataFrame:
         return Card.load(Path(pack_folder) / "card.json").score(rows)
 
-    forms: list[tuple[str, list[pd.DataFrame], Form]] = [
+    forms: list[tuple[str, list[Rows], Form]] = [
         ("JSON", parts, from_json),
-        ("SQL on DuckDB", [*parts, _as_float32(made_up)], partial(_on_duckdb, card)),
+        ("SQL on DuckDB", [*parts, _from_feed(card, _as_float32(made_up.prepared))], partial(_on_duckdb, card)),
         ("SQL on SQLite", parts[:1], partial(_on_sqlite, card)),
     ]
-    own_copies = [part.copy(deep=False) for part in parts]
+    if history := card.preparation.history:
+        panel = _from_feed(card, made_up_panel(card, history, made_up.prepared))
+        snapshots = panel.raw.drop(columns=[each.name for each in history.features])
+        forms.append(("SQL with history", [Rows(panel.prepared, snapshots)], partial(_on_panel, card)))
+    own_copies = [Rows(part.prepared.copy(deep=False), part.raw.copy(deep=False)) for part in parts]
     with ThreadPoolExecutor(1) as beside:
         others = beside.map(lambda each: check_form(each[0], reference, *each[1:]), forms)
         served = packaging.check_model(card, own_copies, Path(model_folder))
-        checks = *others, served, _coverage(card, made_up)
-    used = f"{len(loans):,}" if len(loans) == len(holdout) else f"{len(loans):,} of {len(holdout):,}"
+        checks = *others, served, _coverage(card, made_up.prepared)
+    used = f"{proved:,}" if proved == len(holdout) else f"{proved:,} of {len(holdout):,}"
     verdict = "do not all agree" if any(check.status == "fail" for check in checks) else "agree"
     return Findings(
         "Proof that the exports agree",
-        f"The JSON, the SQL and the MLflow model {verdict} on {used} holdout loans and {len(made_up):,} test cases.",
-        {"holdout_rows": len(loans), "made_up_rows": len(made_up)},
+        f"The JSON, the SQL and the MLflow model {verdict} on {used} holdout loans and {len(purposes):,} test cases.",
+        {"holdout_rows": proved, "made_up_rows": len(purposes)},
         checks=checks,
     )
+
+
+def _from_feed(card: Card, rows: pd.DataFrame) -> Rows:
+    """The test cases try the codes among numbers, which would be slow to spell out for a whole holdout."""
+    rows = rows[unchanged_by_codes(card, rows)]
+    return Rows(rows, as_sent(card, rows, kinds=["text"]))
 
 
 def _as_float32(rows: pd.DataFrame) -> pd.DataFrame:
@@ -79,7 +96,7 @@ def _as_float32(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _coverage(card: Card, made_up: pd.DataFrame) -> Check:
     """A bin can be out of reach: in a grid that holds one column twice, say."""
-    codes = card.bin_codes(made_up)
+    codes = card.points.bin_codes(made_up)
     missed = {each.name: len(each.bins) - len(np.unique(codes[each.name])) for each in card.characteristics}
     bins, unreached = sum(len(each.bins) for each in card.characteristics), sum(missed.values())
     if unreached:
@@ -89,8 +106,18 @@ def _coverage(card: Card, made_up: pd.DataFrame) -> Check:
 
 
 def _on_duckdb(card: Card, rows: pd.DataFrame) -> pd.DataFrame:
+    return _queried(card.to_sql("applications", "duckdb"), rows)
+
+
+def _on_panel(card: Card, rows: pd.DataFrame) -> pd.DataFrame:
+    """The query's joins need not keep the order of the rows."""
+    query = to_sql(card, "applications", "duckdb", [_PLACE], card.preparation.history)
+    return _queried(query, rows.assign(**{_PLACE: range(len(rows))})).sort_values(_PLACE)
+
+
+def _queried(query: str, rows: pd.DataFrame) -> pd.DataFrame:
     with duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": ""}) as connection:
-        return connection.register("applications", rows).execute(card.to_sql("applications", "duckdb")).df()
+        return connection.register("applications", rows).execute(query).df()
 
 
 def _on_sqlite(card: Card, rows: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from scorecard_core.governance.decision import Evidence, evaluate_challenger
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample
 from tasks.project import Project
-from tasks.retraining import challenger, month, new_version, report_sections, run_record
+from tasks.retraining import challenger, following, month, new_version, report_sections, run_record
 from tasks.retraining.pipeline import PLAIN_STEPS, Steps
 from tasks.steps.base import step
 from tasks.warehouse import outcome_tables
@@ -30,6 +30,7 @@ def _run_other_models(project: Project, sample: Sample, fit: Fit) -> Fit:
 
 
 draw_sample = step("Draw the sample")(month.open_month)
+follow_feed = step("Register the champion with the new preparation")(following.follow_feed)
 monitor_champion = step("Monitor the champion")(month.watch_champion)
 write_report = step("Write the report")(run_record.store_run)
 

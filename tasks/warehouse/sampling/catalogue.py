@@ -1,6 +1,7 @@
 """Every column that a project can use: the loans' own, those of joined tables, their history, and derived ones."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from scorecard_core.card.formula import Formula
-from scorecard_core.deriving.history import Past
+from scorecard_core.card.preparation import Past, Preparation
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.exports.dialects import DIALECTS
 from scorecard_core.exports.formulas import formula_sql
@@ -39,7 +40,10 @@ class Fetched:
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """``further`` has the kind of each column that is not simply read from the loans' ``parts``."""
+    """``further`` has the kind of each column that is not simply read from the loans' ``parts``.
+
+    ``formulas`` are those of the derived columns that a card can carry.
+    """
 
     project: Project
     parts: Sequence[Part]
@@ -47,6 +51,7 @@ class Catalogue:
     history: dict[str, Past] = field(default_factory=dict)
     derived: "dict[str, Derived]" = field(default_factory=dict)
     further: dict[str, str] = field(default_factory=dict)
+    formulas: dict[str, Formula] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -82,12 +87,51 @@ class Catalogue:
                 )
             found.derived.update({each: derive(each, project.data.derive, known) for each in project.data.derive})
             found.further.update({column: each.kind for column, each in found.derived.items()})
+            found.formulas.update({name: each.formula for name, each in found.derived.items() if each.kind != "date"})
         found._check_history(own)
         return found
 
+    @classmethod
+    def of_version(
+        cls,
+        connection: Connection,
+        project: Project,
+        parts: Sequence[Part],
+        preparation: Preparation,
+        deliveries: Sequence[str] | None = None,
+    ) -> "Catalogue":
+        """The joined columns and history of a version, by its own definitions, as far as the data still gives them."""
+        found = cls(project, parts)
+        newest = kinds_of(part for part in parts if part.month == last_month(parts))
+        for join in preparation.joins:
+            if join.table not in project.data.join or join.key not in newest | found.further:
+                continue
+            rows = parts_as_of(connection, project.table(join.table), None, deliveries)
+            if not {join.key, join.dated or join.key} <= set(kinds_of(rows)):
+                continue
+            with suppress(SettingsError):  # A summary of a column that is gone.
+                found.joins.append(Joined.of_version(connection, join, project.data.join[join.table], rows))
+                found.further.update({column: kind for column, (_, kind) in found.joins[-1].columns.items()})
+        history, kinds = preparation.history, kinds_of(parts)
+        if history and all(name in newest and kinds[name] in (kind, "empty") for name, kind in history.inputs.items()):
+            found.history.update({each.name: each for each in history.features})
+            found.formulas.update({each.name: each for each in history.formulas})
+            found.further.update(dict.fromkeys(found.history, "number"))
+        return found
+
+    def definition(self, column: str) -> object:
+        """What a joined column or a feature of history is made from. Two that are equal give the same values."""
+        if past := self.history.get(column):
+            return past, self.formulas[past.column].tree if past.column in self.formulas else None
+        for join in self.joins:
+            if column in join.columns:
+                settings = join.settings
+                return join.title, join.columns[column], settings.dated, settings.key, self.definition(settings.key)
+        return None
+
     @property
-    def formulas(self) -> dict[str, Formula]:
-        return {column: each.formula for column, each in self.derived.items() if each.kind != "date"}
+    def _join_keys(self) -> list[str]:
+        return list(dict.fromkeys(join.settings.key for join in self.joins))
 
     def fetch(
         self, connection: Connection, places: NDArray[np.int64], names: Iterable[str], disk: DiskStore | None = None
@@ -101,7 +145,7 @@ class Catalogue:
         if self.joins or set(names) & set(self.history):
             self._declare_observed(connection, places)
         for place, join in enumerate(self.joins):
-            wanted = [column for column in join.columns if column in (*names, *self.project.data.join_keys)]
+            wanted = [column for column in join.columns if column in (*names, *self._join_keys)]
             rate, caution = join.attach(connection, f"joined_{place}", self._keyed(place), wanted)
             matches, cautions = [*matches, rate], [*cautions, *filter(None, [caution])]
             asked = {column: self.further[column] for column in wanted if column in names}
@@ -142,7 +186,7 @@ class Catalogue:
             day = part.value(data.originated, "date") if starts_at_origination(self.project) else day
             # A date with no time of day stands for the whole day.
             known = f"CASE WHEN {day} = {day}::DATE THEN {day}::DATE + TIME '23:59:59.999999' ELSE {day} END"
-            keys = "".join(f", {part.as_key(key)} AS {name('key ' + key)}" for key in data.join_keys if key in own)
+            keys = "".join(f", {part.as_key(key)} AS {name('key ' + key)}" for key in self._join_keys if key in own)
             return f"""SELECT {position * PART_SPAN}::BIGINT + {ROW} AS place, {LOAN} AS id,
                        {part.month or "NULL"}::INTEGER AS m, {known} AS _known {keys} FROM {part.relation}"""
 
@@ -160,9 +204,9 @@ class Catalogue:
         aliases = {column: f"x{place}" for place, column in enumerate({each.column: 0 for each in features})}
 
         def value(part: Part, column: str) -> str:
-            if column not in self.derived:
+            if column not in self.formulas:
                 return part.value(column, "number")
-            return formula_sql(self.derived[column].formula.root, DIALECTS["duckdb"], part.value)
+            return formula_sql(self.formulas[column].root, DIALECTS["duckdb"], part.value)
 
         def row(part: Part) -> str:
             followed = ", ".join(f"{value(part, column)} AS {alias}" for column, alias in aliases.items())
@@ -183,24 +227,50 @@ def catalogue_of(project: Project, as_of: int | None = None) -> Catalogue:
         return Catalogue.of(connection, project, parts_as_of(connection, project, as_of))
 
 
-def usable_columns(project: Project, as_of: int | None = None) -> dict[str, str]:
-    """The newest month's columns and their kinds, with all that is joined to them or worked out from them."""
+def usable_columns(project: Project, as_of: int | None = None, version: Preparation | None = None) -> dict[str, str]:
+    """The newest month's columns and their kinds, with all that is joined to them or worked out from them.
+
+    What a ``version`` joins or builds from history is there only if its own definition still gives it.
+    """
+    delivered = delivered_columns(project, as_of, version)
+    if not delivered:
+        return {}
+    built = version.built_columns if version else ()
+    return delivered | {name: kind for name, kind in catalogue_of(project, as_of).further.items() if name not in built}
+
+
+def delivered_columns(project: Project, as_of: int | None, version: Preparation | None) -> dict[str, str]:
+    """The newest month's own columns, and those that the ``version`` joins or builds from history."""
     own = newest_columns(project, as_of)
-    return own and own | catalogue_of(project, as_of).further
+    if not (own and version and version.built_columns):
+        return own
+    with reading(project) as connection:
+        return own | Catalogue.of_version(connection, project, parts_as_of(connection, project, as_of), version).further
 
 
-def month_rows(project: Project, month: int | None, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
-    """``month_batches``, with joined columns and history built as for a sample. Those hold the month in memory."""
-    if not set(columns) & set(catalogue_of(project).further):
+def month_rows(
+    project: Project, month: int | None, columns: Sequence[str], version: Preparation | None = None
+) -> Iterator[pd.DataFrame]:
+    """``month_batches``, with joined columns and history built as for a sample. Those hold the month in memory.
+
+    The columns that a ``version`` builds are by its own definitions.
+    """
+    version = version or Preparation()
+    if not version.built_columns and not set(columns) & set(catalogue_of(project).further):
         yield from month_batches(project, month, columns)
         return
     next(month_batches(project, month, rows=1))  # It refuses a month that is not there.
     with reading(project) as connection:
         parts = parts_as_of(connection, project)
-        catalogue, last = Catalogue.of(connection, project, parts), last_month(parts)
+        last = last_month(parts)
         chosen = {place: part for place, part in enumerate(parts) if part.month == (month or last) or last is None}
         numbered = (f"SELECT {at * PART_SPAN}::BIGINT + {ROW} AS place FROM {p.relation}" for at, p in chosen.items())
         places = np.sort(connection.sql(f"FROM {stack(numbered)}").fetchnumpy()["place"])
-        there = [column for column in columns if column in kinds_of(chosen.values()) | catalogue.further]
-        frame = catalogue.fetch(connection, places, there).columns
+        today, own = Catalogue.of(connection, project, parts), Catalogue.of_version(connection, project, parts, version)
+        built = [column for column in columns if column in own.further]
+        there = (kinds_of(chosen.values()) | today.further).keys() - set(version.built_columns)
+        others = [column for column in columns if column in there]
+        asked = [(catalogue, names) for catalogue, names in ((today, others), (own, built)) if names]
+        frames = [catalogue.fetch(connection, places, names).columns for catalogue, names in asked]
+    frame = pd.concat(frames, axis=1) if frames else pd.DataFrame(index=range(len(places)))
     yield frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))

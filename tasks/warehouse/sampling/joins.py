@@ -1,11 +1,12 @@
 """Joining a further table to the observed loans. No loan is lost or multiplied, and none sees a row dated after it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import duckdb
 
+from scorecard_core.card.preparation import Join
 from scorecard_core.errors import DataError, SettingsError
 from tasks.progress import warn
 from tasks.project.sections.data import JoinSettings
@@ -18,12 +19,16 @@ _KEYS_NAMED = 5
 
 @dataclass(frozen=True, eq=False)
 class Joined:
-    """``columns`` gives, by the name that the project uses, the SQL over the table's rows and its kind."""
+    """``columns`` gives, by the name that the project uses, the SQL over the table's rows and its kind.
+
+    ``sources`` gives by the same name the table's own column, or the summary as it was written.
+    """
 
     title: str
     settings: JoinSettings
     parts: Sequence[Part]
     columns: Mapping[str, tuple[str, str]]
+    sources: Mapping[str, str]
 
     @classmethod
     def of(
@@ -40,8 +45,20 @@ class Joined:
             columns = {
                 own: _summary(connection, rows, text, f"{where}.{own}") for own, text in settings.summarise.items()
             }
-        named = {f"{title}_{column}" if column.casefold() in folded else column: it for column, it in columns.items()}
-        return cls(title, settings, parts, named)
+        names = {own: f"{title}_{own}" if own.casefold() in folded else own for own in columns}
+        sources = {names[own]: settings.summarise.get(own, own) for own in columns}
+        return cls(title, settings, parts, {names[own]: found for own, found in columns.items()}, sources)
+
+    @classmethod
+    def of_version(cls, connection: Connection, join: Join, settings: JoinSettings, parts: Sequence[Part]) -> "Joined":
+        """The table of these ``settings`` as a version joins it. A column that the table has lost is left out."""
+        sources = {each.name: each.source for each in join.columns}
+        own = {"key": join.key, "dated": join.dated, "summarise": sources if join.summarised else {}}
+        found = cls.of(connection, join.table, settings.model_copy(update=own), parts, ())
+        if join.summarised:
+            return found
+        columns = {column: found.columns[source] for column, source in sources.items() if source in found.columns}
+        return replace(found, columns=columns, sources=sources)
 
     def attach(self, connection: Connection, table: str, loans: str, wanted: Sequence[str]) -> tuple[str, str]:
         """Make the temporary ``table``, a row for each ``_n`` of ``loans``, which also has ``_key`` and ``_known``.

@@ -2,11 +2,12 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from scorecard_core.card import Card, Preparation
 from scorecard_core.card.values import as_categories, holds_any
 from scorecard_core.errors import DataError, SettingsError, suggestion
 from scorecard_core.known_bins import KnownBins
@@ -67,12 +68,14 @@ def read_sample(
     *,
     also: Iterable[str] = (),
     lean: bool = False,
+    version: Preparation | None = None,
 ) -> Sample:
     """What was known at ``as_of`` (default: the latest month). Too few loans is no error here.
 
     ``deliveries`` are those of an earlier sample, which is then drawn again as it was. ``also`` adds columns to the
     book, such as a champion's that are no longer features; they are no part of the fingerprint. The columns of a
     ``lean`` sample must not be changed: it remembers their bins, and if it is large it leaves their numbers on disk.
+    Where a ``version`` defines a joined column or a feature of history otherwise, its own is there too: see ``alias``.
     """
     with reading(project) as connection:
         parts = parts_as_of(connection, project, as_of, deliveries)
@@ -107,6 +110,12 @@ def read_sample(
         large = lean and len(places) * len(needed) > MOST_CELLS_HELD and not project.models.enabled
         fetched = catalogue.fetch(connection, places, (*needed, *also), disk_store_of(project) if large else None)
         columns, cautions = fetched.columns, cautions + fetched.cautions
+        if version and version.built_columns:
+            own = Catalogue.of_version(connection, project, parts, version, deliveries)
+            if other := [name for name in own.further if own.definition(name) != catalogue.definition(name)]:
+                columns = pd.concat(
+                    [columns, own.fetch(connection, places, other).columns.rename(columns=alias)], axis=1
+                )
         used = delivery_names(connection, [*parts, *(part for join in catalogue.joins for part in join.parts)])
     in_train, in_holdout = split.in_train[kept], split.in_holdout[kept]
     cautions += tuple(_too_new(columns, features, in_train, latest)) if panel and in_train.any() else ()
@@ -127,6 +136,19 @@ def read_sample(
         learnable=more and more.where(kept),
         horizon=horizon,
     )
+
+
+def alias(column: str) -> str:
+    return f"{column} (as the champion defines it)"
+
+
+def with_aliases(card: Card, sample: Sample) -> Card:
+    """The same card, which in this sample reads the columns that are made by its own definitions."""
+    characteristics = []
+    for each in card.characteristics:
+        aliases = tuple((column, alias(column)) for column in each.columns if alias(column) in sample.book.columns)
+        characteristics.append(replace(each, aliases=aliases))
+    return card.replace(characteristics=characteristics)
 
 
 def label_book(connection: Connection, catalogue: Catalogue, as_of: int | None) -> Labelled:

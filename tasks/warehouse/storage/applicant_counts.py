@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scorecard_core.card import Card
+from scorecard_core.card import Axis, Card
 from scorecard_core.errors import check_format
 from scorecard_core.files import intact, write_text
 from scorecard_core.findings import plain
@@ -39,7 +39,10 @@ def counts_by_month(project: Project, card: Card, as_of: int | None, least: int)
 
 
 def _folder(project: Project, card: Card) -> Path:
-    bins = [(each.name, [asdict(axis) for axis in each.axes]) for each in card.characteristics]
+    def edges(axis: Axis) -> dict[str, object]:
+        return {key: value for key, value in asdict(axis).items() if key != "kind"}
+
+    bins = [(each.name, [edges(axis) for axis in each.axes]) for each in card.characteristics]
     return project.workspace.warehouse / "applicants" / digest_of(plain(bins))
 
 

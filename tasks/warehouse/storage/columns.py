@@ -4,7 +4,8 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping
 
-from scorecard_core.deriving.history import Past, past_features
+from scorecard_core.card.preparation import Past
+from scorecard_core.deriving.history import past_features
 from scorecard_core.outcomes import Delinquency
 from tasks.project import Project
 

@@ -22,15 +22,7 @@ def record_use(project: Project, version: int, sample: Sample, training: Trainin
     with writing(project) as connection:
         for table in _TABLES:
             connection.execute(f"DELETE FROM {table} WHERE version = ?", [version])
-        connection.execute(
-            "INSERT INTO model_deliveries SELECT ?, unnest(?), ?, ?",
-            [
-                version,
-                [delivery_number(each) for each in sample.deliveries],
-                sample.as_of and month_label(sample.as_of),
-                sample.fingerprint,
-            ],
-        )
+        _record_deliveries(connection, version, sample)
         connection.register("trained", pa.table({"loan": pa.array(sample.book.facts["id"][sample.in_train])}))
         connection.execute("INSERT INTO training_loans SELECT ?, loan FROM trained", [version])
         if training:
@@ -39,14 +31,29 @@ def record_use(project: Project, version: int, sample: Sample, training: Trainin
     refresh_copies(project)
 
 
-def inherit_use(project: Project, version: int, parent: int) -> None:
-    """Enter a version that differs from its parent only in the cut-off."""
+def _record_deliveries(connection: Connection, version: int, sample: Sample) -> None:
+    connection.execute("DELETE FROM model_deliveries WHERE version = ?", [version])
+    connection.execute(
+        "INSERT INTO model_deliveries SELECT ?, unnest(?), ?, ?",
+        [
+            version,
+            [delivery_number(each) for each in sample.deliveries],
+            sample.as_of and month_label(sample.as_of),
+            sample.fingerprint,
+        ],
+    )
+
+
+def inherit_use(project: Project, version: int, parent: int, sample: Sample | None) -> None:
+    """Enter a version that has its parent's points. If its cut-off was set on a ``sample``, it rests on that."""
     with writing(project) as connection:
         for table in _TABLES:
             connection.execute(f"DELETE FROM {table} WHERE version = ?", [version])
             connection.execute(
                 f"INSERT INTO {table} SELECT * REPLACE (? AS version) FROM {table} WHERE version = ?", [version, parent]
             )
+        if sample:
+            _record_deliveries(connection, version, sample)
     refresh_copies(project)
 
 

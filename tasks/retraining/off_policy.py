@@ -1,0 +1,30 @@
+"""Whether the cut-off that is live is the one that the project file asks for."""
+
+from scorecard_core.governance.approvals import approval_rate, newest_loans
+from scorecard_core.governance.cutoff import cutoff_for
+from scorecard_core.validation import CutoffSettings
+from scorecard_core.validation.strategy import rule_name
+from tasks.project import Project
+from tasks.retraining.month import Month
+
+
+def off_policy(project: Project, month: Month) -> str:
+    """A sentence if the project names a cut-off rule that the champion was not given, and that would lend otherwise."""
+    champion, sample, rule = month.champion, month.sample, project.cutoff
+    if not (champion and champion.can_score and rule.named and 0 < sample.train.bads < len(sample.train)):
+        return ""
+    given = next(each for each in month.registry.versions if each.number == champion.version).recipe.settings["cutoff"]
+    asked = rule_name(rule.rule, rule)
+    same = "rule" in given and rule_name(given["rule"], CutoffSettings.parse(given)) == asked
+    if same and (rule.rule != "score" or rule.score == champion.card.cutoff):
+        return ""
+    newest = newest_loans(sample)
+    cutoff = cutoff_for(champion.card, sample, champion, rule, sample.train).score
+    live, wanted = (approval_rate(card, newest) for card in (champion.card, champion.card.replace(cutoff=cutoff)))
+    if cutoff == champion.card.cutoff or (rule.rule != "score" and abs(live - wanted) <= 0.01):
+        return ""
+    return (
+        f"The project file's cut-off rule ({asked}) is not what is live. Version {champion.version} accepts from "
+        f"{champion.card.cutoff:g} and approves {live:.1%}; the rule gives {cutoff:g} and {wanted:.1%}. "
+        'To apply it: scorecard cutoff --reason "..."'
+    )

@@ -1,0 +1,118 @@
+"""Cards with every kind of preparation, raw applicants for each, and their points as worked out by hand."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from scorecard_core.card import Card, NumberAxis, Preparation, Scaling, Strategy, TextAxis
+from scorecard_core.card.preparation import Rename
+from scorecard_core.card.schema import Column, Schema
+from scorecard_core.deriving.expressions import derive
+from tests.cards import characteristic
+
+KINDS = {"income": "number", "debt": "number", "housing": "text", "opened": "date", "seen": "date"}
+FORMULAS = {"burden": "debt / income", "tenant": "housing = 'rent'", "age_months": "date_diff('month', opened, seen)"}
+# The points of one characteristic are one digit of the score, so a score shows every bin. Missing comes after the rest.
+TABLE = {
+    "income": (NumberAxis("income", [100], [-9]), [1, 2, 3, 4]),
+    "housing": (TextAxis("housing", [["rent"], ["own"]]), [10, 20, 30, 40]),
+    "burden": (NumberAxis("burden", [0.5]), [100, 200, 300]),
+    "tenant": (NumberAxis("tenant", [1]), [1000, 2000, 3000]),
+    "age_months": (NumberAxis("age_months", [12]), [10_000, 20_000, 30_000]),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    card: Card
+    raw: pd.DataFrame
+    scores: list[int]
+
+    @property
+    def decisions(self):
+        return ["accept" if score >= self.card.cutoff else "decline" for score in self.scores]
+
+
+def case(variables, rows, scores, cutoff, codes=None, names=(), gaps=()):
+    points = [characteristic(name, [TABLE[name][0]], TABLE[name][1]) for name in variables]
+    card = Card(points, Scaling(pdo=2000), strategy=Strategy(cutoff)).deriving(
+        [derive(name, FORMULAS, KINDS).formula for name in FORMULAS]
+    )
+    columns = [Column(name, kind, "." if kind == "number" else None) for name, kind in KINDS.items()]
+    schema = Schema(tuple(columns), missing_values=gaps).only(card.columns).recoding(codes or {})
+    preparation = Preparation(schema, tuple(Rename(*pair) for pair in dict(names).items()))
+    return Case(replace(card, preparation=preparation), pd.DataFrame(rows), scores)
+
+
+def text(*values):
+    return pd.array(values, dtype="str")
+
+
+CASES = {
+    "as trained": case(
+        ["income", "housing"],
+        {"income": [99, 100, -9, None], "housing": text("rent", "own", None, "boat")},
+        [11, 22, 33, 44],
+        cutoff=22,
+    ),
+    "a cut-off of nought": Case(
+        Card([characteristic("income", [NumberAxis("income", [100])], [-1, 0, 1])], cutoff=0),
+        pd.DataFrame({"income": [5, 100, None]}),
+        [-1, 0, 1],
+    ),
+    "new codes, in any case": case(
+        ["housing", "tenant"],
+        {"housing": text("TENANT", "tenant", " Tenant ", "rent", "X", None, "Ägare", "boat")},
+        [2010, 2010, 2010, 2010, 3030, 3030, 1020, 1040],
+        cutoff=2010,
+        codes={"housing": {"TENANT": "rent", "X": None, "Ägare": "own"}},
+    ),
+    "codes that differ only in case": case(
+        ["housing"], {"housing": text("r", "R")}, [10, 20], cutoff=15, codes={"housing": {"r": "rent", "R": "own"}}
+    ),
+    "numbers for categories": case(
+        ["housing"],
+        {"housing": [1, 2, 3, None]},
+        [10, 20, 40, 30],
+        cutoff=15,
+        codes={"housing": {"1": "rent", "2": "own"}},
+    ),
+    "codes and markers among numbers": case(
+        ["income", "burden"],
+        {"income": [9999, -1, 200, 50], "debt": [10, 10, -1, 30]},
+        [103, 304, 302, 201],
+        cutoff=200,
+        codes={"income": {"9999": -9}},
+        gaps=("-1.00",),
+    ),
+    "words among numbers": case(
+        ["income", "housing"],
+        {"income": text("no file", "UNKNOWN", "100", None), "housing": text("unknown", "own", "rent", "rent")},
+        [33, 24, 12, 14],
+        cutoff=20,
+        codes={"income": {"No file": -9}},
+        gaps=("Unknown",),
+    ),
+    "a new name, with codes, under a formula": case(
+        ["income", "burden"],
+        {"gross_pay": [9999, 200, 0], "debt": [1.0, 100, 5]},
+        [103, 202, 301],
+        cutoff=202,
+        codes={"income": {"9999": -9}},
+        names={"gross_pay": "income"},
+    ),
+    "two names that change places": case(
+        ["income", "burden"],
+        {"debt": [200.0, 10], "income": [20.0, 200]},
+        [102, 201],
+        cutoff=150,
+        names={"debt": "income", "income": "debt"},
+    ),
+    "dates, and one that marks a gap": case(
+        ["age_months"],
+        {"opened": text("2023-03-31", "2023-04-01", "1900-01-01", None), "seen": text(*["2024-03-01"] * 4)},
+        [20_000, 10_000, 30_000, 30_000],
+        cutoff=20_000,
+        gaps=("1900-01-01",),
+    ),
+}
