@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scorecard_core.card import Characteristic
+from scorecard_core.card import Card, Characteristic
 from scorecard_core.known_bins import KnownBins
 from scorecard_core.months import month_label
 
@@ -29,6 +30,9 @@ class Loans:
     facts: ``id``; ``month`` (of observation; nullable, and all missing in a book without dates); ``bad`` (1, 0, or NaN
     when the outcome is not known); ``status`` (good, bad, or why not known); ``weight``. Where the project gives them:
     ``surplus``, ``exposure``, ``accepted``, and ``duration`` with ``event`` (months to the event or to censoring).
+
+    Once a card has served: the ``version`` that decided in the loan's month (NaN: none), and whether that month's loans
+    were ``selected`` by it, and so are narrower than its applicants.
     """
 
     columns: pd.DataFrame
@@ -44,6 +48,13 @@ class Loans:
         """``2023-01 to 2024-06``, a single month, or nothing if no loan is dated."""
         months = self.month[~np.isnan(self.month)]
         return " to ".join(dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months)))
+
+    @property
+    def selected(self) -> NDArray[np.bool_]:
+        """The loans of months in which a card chose who was booked."""
+        if "selected" not in self.facts:
+            return np.zeros(len(self), dtype=bool)
+        return self.facts["selected"].to_numpy(dtype=bool)
 
     @property
     def in_scope(self) -> NDArray[np.bool_]:
@@ -90,6 +101,39 @@ class Loans:
     def bads(self) -> int:
         """The number of bad loans, unweighted."""
         return int((self.bad == 1).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Applicants:
+    """All who applied in the months for which that is known, whether or not they got a loan. Each stands once.
+
+    The ``rows`` have the book's columns, and the facts ``id``, ``month`` (of the application), ``weight``, ``status``
+    and ``bad`` (as the book has them; else ``rejected`` and NaN), ``surplus`` and ``exposure`` where the book does, and:
+
+    =========== ======================================================================================================
+    booked      a loan was made
+    offered     the lender said yes: booked, or not taken up. Of a logged applicant: booked, or accepted by the card
+    version     the version that decided. NaN, as are the next three, where none did
+    score, pd   by that version
+    approved    1 if that version accepted, and 0 if not
+    =========== ======================================================================================================
+
+    ``lacking`` are the columns that some batch did not bring. Their gaps are no missing values.
+    """
+
+    rows: Loans
+    source: Literal["data.decision", "decision log"]
+    lacking: frozenset[str] = frozenset()
+
+    def fact(self, name: str) -> NDArray[np.float64]:
+        return np.asarray(self.rows.facts[name].to_numpy(dtype=float, na_value=np.nan))
+
+    @property
+    def booked(self) -> NDArray[np.bool_]:
+        return self.fact("booked") == 1
+
+    def can_be_scored_by(self, card: Card) -> bool:
+        return not self.lacking & set(card.columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +205,8 @@ class Sample:
     """Where the card that serves learns from more than ``train``: all that it learns from."""
     horizon: int | None = None
     """The last month whose outcomes are known. A panel's may be before ``as_of``."""
+    applicants: Applicants | None = None
+    """None where only booked loans are known."""
 
     def trained_as(self, training: Training | None) -> "Sample":
         """The sample as that card sees it. Its holdout is what the training leaves of this one.

@@ -22,15 +22,19 @@ _MOST_TELLING: tuple[BinKind, ...] = ("unseen", "missing", "special", "ordinary"
 
 @dataclass(frozen=True)
 class Bin:
-    """The points of a bin, and the (weighted) training loans that fell into it."""
+    """The points of a bin, and the (weighted) training loans that fell into it.
+
+    ``unbooked`` are the applicants of the same months who fell into it and got no loan, where they are known.
+    """
 
     points: float
     count: float = 0.0
     bads: float = 0.0
     woe: float = 0.0
+    unbooked: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("points", "count", "bads", "woe"):
+        for name in ("points", "count", "bads", "woe", "unbooked"):
             object.__setattr__(self, name, float(getattr(self, name)) + 0.0)
             if not math.isfinite(getattr(self, name)):
                 raise SettingsError(f"A bin's {name} must be a finite number.")
@@ -134,9 +138,14 @@ class Characteristic:
         return np.array([each.bads for each in self.bins])
 
     @property
+    def applicants(self) -> NDArray[np.float64]:
+        """The training loans in each bin, and the applicants of their months who got no loan."""
+        return np.array([each.count + each.unbooked for each in self.bins])
+
+    @property
     def mean_points(self) -> float:
-        """Over the training loans; over the bins for a card that was written without counts."""
-        return float(np.average(self.points, weights=self.counts if self.counts.any() else None))
+        """Over those ``applicants``; over the bins for a card that was written without counts."""
+        return float(np.average(self.points, weights=self.applicants if self.counts.any() else None))
 
     @property
     def iv(self) -> float:

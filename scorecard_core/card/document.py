@@ -3,7 +3,8 @@
 A card is written in the oldest format that holds it, and so keeps its digest from release to release.
 
     2 adds a characteristic's formulas and terms;
-    3 adds the preparation beyond the reading schema, the reason method, the definition of bad, and ``chance``.
+    3 adds the preparation beyond the reading schema, the reason method, the definition of bad, ``chance``
+    and ``unbooked``.
 """
 
 import json
@@ -84,12 +85,13 @@ def to_document(card: Card) -> dict[str, Any]:
         "method": card.method,
         "cutoff": card.cutoff,
         "grades": [asdict(each) for each in card.grades],
-        "score_bands": card.score_bands and asdict(card.score_bands),
+        "score_bands": card.score_bands and _unless_empty(asdict(card.score_bands), "unbooked"),
         "verdicts": [_selection(each) for each in card.verdicts],
         "reading": card.reading,
     }
     newer = _since_format_3(card)
-    if newer or any("chance" in each for each in document["verdicts"]):
+    bins = [*(own for each in document["characteristics"] for own in each["bins"]), document["score_bands"] or {}]
+    if newer or any("unbooked" in each for each in bins) or any("chance" in each for each in document["verdicts"]):
         number = 3
     elif any(each.derived or each.terms for each in card.characteristics):
         number = 2
@@ -101,10 +103,12 @@ def to_document(card: Card) -> dict[str, Any]:
 def _characteristic(characteristic: Characteristic) -> dict[str, Any]:
     stored = asdict(characteristic)
     del stored["aliases"]
-    for key in ("derived", "terms"):
-        if not stored[key]:
-            del stored[key]
-    return stored
+    stored["bins"] = [_unless_empty(each, "unbooked") for each in stored["bins"]]
+    return _unless_empty(stored, "derived", "terms")
+
+
+def _unless_empty(stored: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: value for key, value in stored.items() if value or key not in keys}
 
 
 def _selection(selection: Selection) -> dict[str, Any]:
