@@ -108,7 +108,7 @@ class Applicants:
     """All who applied in the months for which that is known, whether or not they got a loan. Each stands once.
 
     The ``rows`` have the book's columns, and the facts ``id``, ``month`` (of the application), ``weight``, ``status``
-    and ``bad`` (as the book has them; else ``rejected`` and NaN), ``surplus`` and ``exposure`` where the book does, and:
+    and ``bad`` (as the book has them; else ``rejected`` and NaN), ``surplus`` and ``exposure`` if it has, and:
 
     =========== ======================================================================================================
     booked      a loan was made
