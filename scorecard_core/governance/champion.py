@@ -1,7 +1,6 @@
-"""The serving card as a month finds it, the project's policy, and the lights that follow from the two."""
+"""The serving card as a month finds it, and the project's policy."""
 
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +8,9 @@ from numpy.typing import NDArray
 from scorecard_core.card import Card
 from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Loans, Sample, Training
-from scorecard_core.monitoring import Monitoring, MonitoringSettings, current_light, monitor
-from scorecard_core.monitoring.lights import Light
+from scorecard_core.monitoring import MonitoringSettings
 from scorecard_core.monitoring.performance import Approved
 from scorecard_core.validation import CutoffSettings, ValidationSettings
-
-_SEEN_YOUNG = "Loans that were young when the card was fitted count as they mature, which flatters it a little."
 
 
 @dataclass(frozen=True)
@@ -64,30 +60,3 @@ class Champion:
     def training_loans(self, sample: Sample) -> Loans:
         """With the weights and outcomes that it learned from."""
         return sample.trained_as(self.training).train if self.training else sample.book.where(self.trained)
-
-
-def watch(champion: Champion, sample: Sample, policy: Policy, findings: bool = False) -> tuple[Champion, Monitoring]:
-    """The champion with its red lights, and all its lights. Only a report needs the ``findings`` behind them."""
-    found = Monitoring(())
-    if champion.can_score:
-        judge = partial(monitor, cuts=policy.validation.cuts) if findings else current_light
-        found = judge(
-            champion.card,
-            sample.book,
-            sample.as_of,
-            policy.monitoring,
-            trained=champion.knew_outcome,
-            segments=policy.validation.segments,
-            snapshot=sample.snapshot,
-            approved=champion.approved,
-            counted_as=champion.training.weight if champion.training else None,
-            target_bad_rate=policy.cutoff.bad_rate if policy.cutoff.rule == "bad_rate" else None,
-        )
-    if (record := found.findings.get("performance")) and (champion.trained != champion.knew_outcome).any():
-        record = replace(record, summary=f"{record.summary} {_SEEN_YOUNG}")
-        found = replace(found, findings={**found.findings, "performance": record})
-    if champion.unfit:
-        found = found.adding(
-            [Light("Fit to serve", "red", champion.unfit, advisory=True, id="fit_to_serve")], {}, policy.monitoring
-        )
-    return replace(champion, red=found.curable), found

@@ -11,13 +11,14 @@ from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings, Status
 from scorecard_core.governance.approvals import Approval, approval_of, newest_loans
 from scorecard_core.governance.candidate import Candidate
-from scorecard_core.governance.champion import Champion, Policy, watch
+from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.cutoff import set_cutoff
 from scorecard_core.governance.evaluation import run_gates
 from scorecard_core.governance.gates import gate
 from scorecard_core.governance.history import History
 from scorecard_core.governance.holds import approval_check, holds_for_review, leak_check, screen_for_leaks
 from scorecard_core.governance.settings import PromotionSettings
+from scorecard_core.governance.watching import watch
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample, Training
 from scorecard_core.monitoring import Monitoring

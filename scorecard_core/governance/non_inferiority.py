@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scorecard_core.card import Card
 from scorecard_core.findings import Check
 from scorecard_core.governance.approvals import newest_loans
-from scorecard_core.governance.champion import Champion, Policy, watch
+from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.gates import gate
+from scorecard_core.governance.watching import watch
 from scorecard_core.learning.fit import Fit
 from scorecard_core.learning.unseen import Unseen
 from scorecard_core.loans import Loans, Sample

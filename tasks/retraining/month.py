@@ -10,7 +10,7 @@ import numpy as np
 from scorecard_core.card import Card, Preparation
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.governance import Champion, Policy
-from scorecard_core.governance.champion import watch
+from scorecard_core.governance.watching import watch
 from scorecard_core.loans import Sample
 from scorecard_core.monitoring import Monitoring
 from scorecard_core.monitoring.applicants import BinCounts, watch_applicants

@@ -7,10 +7,10 @@ import pytest
 
 from scorecard_core.governance import decide
 from scorecard_core.governance.approvals import accepted, champions_rate, newest_loans
-from scorecard_core.governance.champion import watch
 from scorecard_core.governance.cutoff import cutoff_for
 from scorecard_core.governance.realised import realised
 from scorecard_core.governance.replay import Replay, ReplayedMonth
+from scorecard_core.governance.watching import watch
 from scorecard_core.validation import CutoffSettings
 from scorecard_core.validation.scored import Scored
 from tests.scorecard_core.governance.by_hand import NOW, STEADY, TRUE, WEAK, book, champion, changed, policy, since

@@ -7,10 +7,10 @@ import pytest
 from scorecard_core.findings import Check, Findings
 from scorecard_core.governance import Change, History, decide
 from scorecard_core.governance.approvals import Approval
-from scorecard_core.governance.champion import watch
 from scorecard_core.governance.cutoff import set_cutoff
 from scorecard_core.governance.decision import evaluate_challenger, verdict
 from scorecard_core.governance.short_holdout import is_urgent
+from scorecard_core.governance.watching import watch
 from scorecard_core.learning.fit import Fit
 from scorecard_core.monitoring import Monitoring
 from scorecard_core.monitoring.lights import Light

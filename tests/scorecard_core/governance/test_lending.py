@@ -7,9 +7,9 @@ import pytest
 
 from scorecard_core.card.card import Selection
 from scorecard_core.governance import Champion, Change, History, Policy, PromotionSettings, decide
-from scorecard_core.governance.champion import watch
 from scorecard_core.governance.realised import realised
 from scorecard_core.governance.replay import Replay, ReplayedMonth
+from scorecard_core.governance.watching import watch
 from scorecard_core.loans import Loans
 from scorecard_core.monitoring.performance import Approved
 from scorecard_core.months import month_label

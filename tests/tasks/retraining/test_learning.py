@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from scorecard_core.governance import Champion, History
-from scorecard_core.governance.champion import watch
 from scorecard_core.governance.decision import evaluate_challenger, verdict
 from scorecard_core.governance.replay import Replay
+from scorecard_core.governance.watching import watch
 from scorecard_core.learning.unseen import cross_fitted
 from scorecard_core.metrics import gini
 from scorecard_core.months import months_of, parse_month
