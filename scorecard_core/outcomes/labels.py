@@ -11,7 +11,7 @@ event      the first month in which it met the bad definition, inside the window
 flag       ``flag`` outcomes: 1 bad, 0 good, 2 indeterminate
 arrears    ``delinquency``: arrears at observation; ``worst`` in the window; ``gaps``, snapshots lacking them
 principal  the amount lent; ``collected``, the money received
-left_out   a reason that comes before any outcome (``rejected``, ``excluded``), else missing
+left_out   a reason that comes before any outcome (``rejected``, ``not_taken_up``, ``excluded``), else missing
 ========== ===========================================================================================
 """
 
@@ -30,6 +30,7 @@ Numbers = NDArray[np.float64]
 STATUSES = {
     "undated": "No start date",
     "rejected": "Rejected applications",
+    "not_taken_up": "Accepted but not taken up",
     "excluded": "Excluded by sample.exclude",
     "unweighted": "No positive weight",
     "already_closed": "Already closed at observation",
@@ -41,7 +42,7 @@ STATUSES = {
     "indeterminate": "Indeterminate",
     "good": "Good",
 }
-_NEVER_AT_RISK = ("undated", "rejected", "excluded", "unweighted", "already_closed", "already_late")
+_NEVER_AT_RISK = ("undated", "rejected", "not_taken_up", "excluded", "unweighted", "already_closed", "already_late")
 
 
 class _Seen:
@@ -80,7 +81,8 @@ def label_loans(evidence: pd.DataFrame, outcome: Outcome, horizon: int | None) -
         applies |= {
             reason: (evidence["left_out"] == reason).to_numpy() for reason in evidence["left_out"].dropna().unique()
         }
-    names = list(STATUSES)
+    # A sample's fingerprint covers the categories, and stored ones were taken without this status.
+    names = [name for name in STATUSES if name != "not_taken_up" or name in applies]
     ranked = [name for name in names if name in applies]
     codes = np.select([applies[name] for name in ranked], [names.index(name) for name in ranked], names.index("good"))
     status = pd.Series(pd.Categorical.from_codes(codes.astype(np.int8), pd.Index(names)))

@@ -17,7 +17,7 @@ from scorecard_core.monitoring import MonitoringSettings
 from scorecard_core.outcomes import HoldoutSettings, Outcome, SampleSettings
 from scorecard_core.settings import Settings
 from scorecard_core.validation import CutoffSettings, ValidationSettings
-from tasks.project.sections.data import DataSettings, SourceSettings
+from tasks.project.sections.data import DataSettings, DecisionSettings, SourceSettings, spellings
 from tasks.project.sections.mlflow import MlflowSettings
 from tasks.project.sections.notify import NotifySettings
 from tasks.project.sections.privacy import PrivacySettings
@@ -98,6 +98,28 @@ class Project(Settings):
             object.__setattr__(self, "card", self.card.model_copy(update={"weights": "sampling"}))
         return self
 
+    @model_validator(mode="after")
+    def _one_decision(self) -> Self:
+        decision, rejects = self.data.decision, self.models.reject_inference
+        if decision is None:
+            if rejects and not rejects.column:
+                raise ValueError("models.reject_inference needs to know who was declined. Set data.decision.")
+            return self
+        if decision.column in set(self.models.columns) - set(self.models.outcome_columns):
+            raise ValueError(
+                f"'{decision.column}' holds the decision, so it may enter no model. Take it out of models."
+            )
+        if rejects:
+            other_values = "accepted" in rejects.model_fields_set and (
+                spellings(rejects.accepted) != spellings(decision.booked)
+            )
+            if other_values or rejects.column not in (None, decision.column):
+                raise ValueError(
+                    "data.decision and models.reject_inference disagree on who got a loan. Take `column` and "
+                    "`accepted` out of models.reject_inference."
+                )
+        return self
+
     @classmethod
     def at(cls, document: Any, file: Path, workspace: Path | None = None) -> Self:
         """The project that this document would describe if it stood in ``file``."""
@@ -119,6 +141,14 @@ class Project(Settings):
     @property
     def workspace(self) -> Workspace:
         return self._workspace
+
+    @property
+    def decision(self) -> DecisionSettings | None:
+        """``data.decision``, or the one that ``models.reject_inference`` implies. None: every row is a loan."""
+        rejects = self.models.reject_inference
+        if self.data.decision is None and rejects and rejects.column:
+            return DecisionSettings(column=rejects.column, booked=rejects.accepted)
+        return self.data.decision
 
     @property
     def joined_to(self) -> "tuple[Project, str] | None":

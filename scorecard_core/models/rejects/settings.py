@@ -34,7 +34,9 @@ class InferenceSettings(Settings):
 class RejectSettings(InferenceSettings):
     """Which applicants were rejected, and which cards to build for all applicants."""
 
-    column: str = Field(description="The column that holds the lender's decision.")
+    column: str | None = Field(
+        default=None, description="The column that holds the lender's decision, if `data.decision` does not name it."
+    )
     accepted: tuple[bool | int | float | str, ...] = Field(
         default=(1, True), min_length=1, description="Its values that mean accepted. Anything else is a reject."
     )

@@ -1,9 +1,12 @@
 """The project file's ``data`` section: the table with the outcome, those joined to it, and derived columns."""
 
+from collections.abc import Iterable
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from scorecard_core.definitions import Values
+from scorecard_core.settings import Settings
 from tasks.reading import ReadingSettings
 from tasks.reading.remote import without_secrets
 
@@ -38,12 +41,35 @@ class JoinSettings(SourceSettings):
     )
 
 
+def spellings(values: Iterable[object]) -> set[str]:
+    """Values as a column is matched with them: 1, 1.0, "1" and true are alike, in any case."""
+    texts = (str(int(value) if isinstance(value, bool) else value).strip().casefold() for value in values)
+    return {text.removesuffix(".0") for text in texts}
+
+
+class DecisionSettings(Settings):
+    """What the lender decided, in a source that holds every application."""
+
+    column: str = Field(min_length=1, description="The column with the decision. It is never a feature.")
+    booked: Values = Field(min_length=1, description="Its values that mean a loan was made.")
+    not_taken_up: Values = Field((), description="Those that mean accepted, but no loan. Any other is a decline.")
+
+    @model_validator(mode="after")
+    def _one_meaning_each(self) -> Self:
+        if both := spellings(self.booked) & spellings(self.not_taken_up):
+            raise ValueError(f"'{min(both)}' is under both booked and not_taken_up. Keep it under one.")
+        return self
+
+
 class DataSettings(SourceSettings):
     """Where the loans come from, and how to read them."""
 
     id: str | None = Field(None, description="The column that names a loan. A panel needs one.")
     originated: str | None = Field(None, description="The column with the date on which each loan began.")
     as_of: str | None = Field(None, description="For a panel of snapshots: the column with each snapshot's date.")
+    decision: DecisionSettings | None = Field(
+        None, description="For a source that holds every application: which of them became loans."
+    )
     join: dict[str, JoinSettings] = Field(
         default={}, description="Further tables, by name. Each also takes the reading keys above, from `types` on."
     )

@@ -24,7 +24,7 @@ from tasks.reading.disk_store import DiskStore, clear_disk_stores
 from tasks.warehouse.ingest.arrivals import Arrival, is_settled, stamp_of
 from tasks.warehouse.ingest.part_files import write_parts
 from tasks.warehouse.ingest.setting_aside import bad_rows_of, gone_bad
-from tasks.warehouse.sampling.samples import check_layout
+from tasks.warehouse.sampling.labelling import check_layout
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.bad_rows import BadRow
 from tasks.warehouse.storage.columns import LOAN, MONTH, ROW

@@ -12,8 +12,8 @@ from tasks.project import Project
 from tasks.warehouse.sampling.calendar import default_month
 from tasks.warehouse.sampling.catalogue import Catalogue
 from tasks.warehouse.sampling.fetching import fetch_rows
+from tasks.warehouse.sampling.labelling import label_book
 from tasks.warehouse.sampling.loan_events import declare_history, is_panel
-from tasks.warehouse.sampling.samples import label_book
 from tasks.warehouse.storage.connection import Connection, reading
 from tasks.warehouse.storage.parts import kinds_of, parts_as_of
 

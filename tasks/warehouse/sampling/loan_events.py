@@ -8,6 +8,7 @@ from scorecard_core.errors import SettingsError
 from scorecard_core.months import parse_month
 from scorecard_core.outcomes import Delinquency, EventDate, Flag, Outcome, Surplus
 from tasks.project import Project
+from tasks.warehouse.sampling.lender_decisions import BOOKED, decision_of
 from tasks.warehouse.storage.columns import LOAN, ROW
 from tasks.warehouse.storage.connection import Connection, name, scalar
 from tasks.warehouse.storage.parts import Part, last_month, stack
@@ -83,6 +84,11 @@ def gather_evidence(connection: Connection, project: Project, parts: Sequence[Pa
         _observable(outcome, parts),
     )
     followed = _followed(outcome, parts, panel, panel and corrects_flags(project) and _is_whole_book(connection))
+    if project.decision:
+        # The last word stands: pending, then booked. In a panel, though, a loan that was made stays one.
+        latest = "arg_max(h.decision, h.place)"
+        stays = f"CASE WHEN max(h.decision) = {BOOKED} THEN {BOOKED} ELSE {latest} END"
+        followed["decision"] = stays if panel else latest
     aggregates = ", ".join(f"({sql})::DOUBLE AS {key}" for key, sql in followed.items())
     own = ["id", "start", "end", "weight", "excluded", *(["principal"] if outcome.principal else [])]
     own += ["arrears"] if isinstance(outcome, Delinquency) else []
@@ -119,6 +125,8 @@ def readings_of(project: Project, part: Part) -> dict[str, str]:
         "weight": part.value(sample.weight, "number") if sample.weight else "1.0::DOUBLE",
         "excluded": f"({' OR '.join(['false', *(part.holds(*each) for each in sample.exclude.items())])})",
     }
+    if project.decision:
+        readings["decision"] = decision_of(project, part)
     match outcome:
         case Flag():
             known = (

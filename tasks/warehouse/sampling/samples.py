@@ -2,26 +2,25 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from scorecard_core.card import Card, Preparation
-from scorecard_core.card.values import as_categories, holds_any
+from scorecard_core.card.values import as_categories
 from scorecard_core.errors import DataError, SettingsError, suggestion
 from scorecard_core.known_bins import KnownBins
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
-from scorecard_core.outcomes import EventDate, Flag, label_loans, split_loans, waterfall
+from scorecard_core.outcomes import EventDate, Flag, split_loans, waterfall
 from scorecard_core.outcomes.tables import mixed_horizon
 from scorecard_core.outcomes.young_loans import learnable
 from tasks.project import Project
 from tasks.reading.formats.memory import give_back_memory
 from tasks.warehouse.sampling.calendar import default_month
 from tasks.warehouse.sampling.catalogue import Catalogue
-from tasks.warehouse.sampling.fetching import fetch_rows
-from tasks.warehouse.sampling.loan_events import declare_history, gather_evidence, is_panel
+from tasks.warehouse.sampling.labelling import Labelled, label_book
 from tasks.warehouse.storage.bad_rows import count_bad_rows
 from tasks.warehouse.storage.columns import (
     feature_columns,
@@ -37,22 +36,13 @@ from tasks.warehouse.storage.parts import (
     ever_held,
     kinds_of,
     last_month,
-    last_whole_month,
     parts_as_of,
 )
 
 MOST_CELLS_HELD = 75_000_000
+_IMPLIED = ["offered"]
+"""Facts that follow from the others. A fingerprint is as it would be without them."""
 _NAN = np.float64(np.nan).view(np.uint64)
-
-
-@dataclass(frozen=True, eq=False)
-class Labelled:
-    """Each loan's evidence and facts. ``horizon`` is the last month known: a panel's may be before the as-of month."""
-
-    evidence: pd.DataFrame
-    facts: pd.DataFrame
-    panel: bool
-    horizon: int | None
 
 
 def latest_month(project: Project) -> int | None:
@@ -91,6 +81,7 @@ def read_sample(
         counts = {"Set aside for an unreadable or impossible value": unread}
         counts |= _rows_set_aside(connection, project, parts, len(labelled.facts)) | dict(split.counts)
         cautions, panel = tuple(_cautions(project, labelled, as_of, last_month(parts))), labelled.panel
+        cautions += labelled.cautions
         hindsight = labelled.horizon is not None and not panel and project.outcome.kind in ("flag", "surplus")
         more, why_not = learnable(
             labelled.evidence, labelled.facts, split, project.outcome, labelled.horizon, project.sample
@@ -127,7 +118,13 @@ def read_sample(
         in_holdout,
         features,
         waterfall(sum(part.rows for part in parts) + unread, counts, fetched.matches),
-        _fingerprint([columns[needed], facts, pd.DataFrame({"train": in_train, "holdout": in_holdout})]),
+        _fingerprint(
+            [
+                columns[needed],
+                facts.drop(columns=_IMPLIED, errors="ignore"),
+                pd.DataFrame({"train": in_train, "holdout": in_holdout}),
+            ]
+        ),
         used,
         split.out_of_time,
         (split.note, *cautions),
@@ -149,49 +146,6 @@ def with_aliases(card: Card, sample: Sample) -> Card:
         aliases = tuple((column, alias(column)) for column in each.columns if alias(column) in sample.book.columns)
         characteristics.append(replace(each, aliases=aliases))
     return card.replace(characteristics=characteristics)
-
-
-def label_book(connection: Connection, catalogue: Catalogue, as_of: int | None) -> Labelled:
-    """Label every loan of these parts. It leaves the view ``history`` on the connection."""
-    project, parts = catalogue.project, catalogue.parts
-    last = last_month(parts)
-    check_layout(project, {part.kind for part in parts})
-    declare_history(connection, project, parts)
-    panel = is_panel(connection, project, parts)
-    horizon = last if panel or last is None or as_of is None else as_of
-    if panel and isinstance(project.outcome, EventDate):
-        horizon = last_whole_month(parts)
-    evidence = gather_evidence(connection, project, parts, panel)
-    if horizon is not None and (later := evidence["start"] > horizon).any():
-        evidence = evidence[~later].reset_index(drop=True)
-
-    reasons = {"excluded": evidence["excluded"].to_numpy(), "unweighted": ~(evidence["weight"] > 0).to_numpy()}
-    for name in sorted(project.sample.exclude.keys() & catalogue.further.keys()):
-        values, wanted = catalogue.fetch(connection, evidence["place"].to_numpy(), [name]), project.sample.exclude[name]
-        numbers = [int(each) for each in wanted if isinstance(each, bool)]  # A derived condition is 1 or 0.
-        reasons["excluded"] = reasons["excluded"] | holds_any(values.columns[name], [*wanted, *numbers])
-    if column := project.models.acceptance_column:
-        decisions = fetch_rows(connection, parts, evidence["place"].to_numpy(), {column: kinds_of(parts)[column]})
-        reasons = {"rejected": ~project.models.is_accepted(decisions[column]), **reasons}
-    codes = np.select(list(reasons.values()), range(len(reasons)), -1)
-    evidence["left_out"] = pd.Categorical.from_codes(codes, pd.Index(reasons))
-
-    facts = label_loans(evidence, project.outcome, horizon)
-    facts.insert(0, "id", evidence["id"])
-    facts["weight"] = evidence["weight"].where(evidence["weight"] > 0, 0.0)
-    if "rejected" in reasons:
-        facts["accepted"] = ~reasons["rejected"]
-    return Labelled(evidence, facts, panel, horizon)
-
-
-def check_layout(project: Project, kinds: Iterable[str]) -> None:
-    """Refuse an outcome that data of this shape cannot give."""
-    found, outcome = set(kinds), project.outcome
-    dates = "set data.as_of, or put the month in the name of each file of a folder"
-    if outcome.kind == "delinquency" and not (project.data.id and "snapshot" in found):
-        raise SettingsError(f"A delinquency outcome needs monthly snapshots of each loan: set data.id, and {dates}.")
-    if found == {"undated"} and (outcome.window_months or {"due", "term"} & set(outcome.columns)):
-        raise SettingsError(f"The outcome has a window, so each loan needs a start: set data.originated, or {dates}.")
 
 
 def _checked_kinds(

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
+from typing import Literal
 
 from scorecard_core.card.preparation import Past
 from scorecard_core.deriving.history import past_features
@@ -29,11 +30,18 @@ def required_columns(project: Project) -> dict[str, str]:
     named = key_columns(project) | {f"outcome.{key}": name for key, name in project.outcome.columns.items()}
     others = {
         "sample.weight": project.sample.weight,
-        "models.reject_inference.column": project.models.acceptance_column,
+        decision_key(project, "column"): project.decision.column if project.decision else None,
     }
     if not (project.data.join or project.features.history):  # Else the column need not be in this table.
         others |= {f"sample.exclude.{name}": name for name in project.sample.exclude}
     return named | {key: name for key, name in others.items() if name}
+
+
+def decision_key(project: Project, key: Literal["column", "booked"]) -> str:
+    """A key of ``project.decision``, as this project file spells it."""
+    if project.data.decision:
+        return f"data.decision.{key}"
+    return f"models.reject_inference.{'accepted' if key == 'booked' else key}"
 
 
 def date_columns(project: Project) -> tuple[str, ...]:
@@ -45,6 +53,8 @@ def date_columns(project: Project) -> tuple[str, ...]:
 def later_columns(project: Project) -> tuple[str, ...]:
     """Those that tell what became of a loan. So does what an outcome is derived from, but for the loan's own dates."""
     later = [*project.outcome.later_columns, *project.models.outcome_columns]
+    if project.decision:
+        later.append(project.decision.column)
     sources = (source for name in later for source in sources_of(project, name))
     return _distinct([*later, *(name for name in sources if name not in key_columns(project).values())])
 
@@ -148,7 +158,8 @@ def feed_of(project: Project) -> str:
 
 def reading_digest(project: Project) -> str:
     """Names the way files are read. When it changes they are read again, and stored again only if they differ."""
-    reading = project.data.model_dump(mode="json", exclude={"source", "query", "join", "derive"}, exclude_defaults=True)
+    unread = {"source", "query", "join", "derive", "decision"}
+    reading = project.data.model_dump(mode="json", exclude=unread, exclude_defaults=True)
     if stored := derived_at_ingest(project):
         used = {*stored, *(source for name in stored for source in sources_of(project, name))}
         reading["derive"] = {name: text for name, text in project.data.derive.items() if name in used}

@@ -1,0 +1,75 @@
+"""Labelling the warehouse's loans: who got one, and what became of it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scorecard_core.card.values import holds_any
+from scorecard_core.errors import SettingsError
+from scorecard_core.outcomes import EventDate, label_loans
+from tasks.project import Project
+from tasks.warehouse.sampling.catalogue import Catalogue
+from tasks.warehouse.sampling.lender_decisions import BOOKED, NOT_TAKEN_UP, check_booked, decision_cautions
+from tasks.warehouse.sampling.loan_events import declare_history, gather_evidence, is_panel
+from tasks.warehouse.storage.connection import Connection
+from tasks.warehouse.storage.parts import last_month, last_whole_month
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """Each loan's evidence and facts. ``horizon`` is the last month known: a panel's may be before the as-of month."""
+
+    evidence: pd.DataFrame
+    facts: pd.DataFrame
+    panel: bool
+    horizon: int | None
+    cautions: tuple[str, ...] = ()
+
+
+def label_book(connection: Connection, catalogue: Catalogue, as_of: int | None) -> Labelled:
+    """Label every loan of these parts. It leaves the view ``history`` on the connection."""
+    project, parts = catalogue.project, catalogue.parts
+    last = last_month(parts)
+    check_layout(project, {part.kind for part in parts})
+    declare_history(connection, project, parts)
+    panel = is_panel(connection, project, parts)
+    horizon = last if panel or last is None or as_of is None else as_of
+    if panel and isinstance(project.outcome, EventDate):
+        horizon = last_whole_month(parts)
+    evidence = gather_evidence(connection, project, parts, panel)
+    if horizon is not None and (later := evidence["start"] > horizon).any():
+        evidence = evidence[~later].reset_index(drop=True)
+
+    reasons = {"excluded": evidence["excluded"].to_numpy(), "unweighted": ~(evidence["weight"] > 0).to_numpy()}
+    for name in sorted(project.sample.exclude.keys() & catalogue.further.keys()):
+        values, wanted = catalogue.fetch(connection, evidence["place"].to_numpy(), [name]), project.sample.exclude[name]
+        numbers = [int(each) for each in wanted if isinstance(each, bool)]  # A derived condition is 1 or 0.
+        reasons["excluded"] = reasons["excluded"] | holds_any(values.columns[name], [*wanted, *numbers])
+    if project.decision:
+        decided = evidence["decision"].to_numpy(dtype=float, na_value=np.nan)
+        booked, not_taken_up = decided == BOOKED, decided == NOT_TAKEN_UP
+        reasons = {"rejected": ~booked & ~not_taken_up, "not_taken_up": not_taken_up, **reasons}
+    codes = np.select(list(reasons.values()), range(len(reasons)), -1)
+    evidence["left_out"] = pd.Categorical.from_codes(codes, pd.Index(reasons))
+
+    facts = label_loans(evidence, project.outcome, horizon)
+    facts.insert(0, "id", evidence["id"])
+    facts["weight"] = evidence["weight"].where(evidence["weight"] > 0, 0.0)
+    cautions: list[str] = []
+    if project.decision:
+        facts["accepted"], facts["offered"] = booked, booked | not_taken_up
+        check_booked(connection, project, parts, evidence)
+        cautions += decision_cautions(project, evidence, facts)
+    return Labelled(evidence, facts, panel, horizon, tuple(cautions))
+
+
+def check_layout(project: Project, kinds: Iterable[str]) -> None:
+    """Refuse an outcome that data of this shape cannot give."""
+    found, outcome = set(kinds), project.outcome
+    dates = "set data.as_of, or put the month in the name of each file of a folder"
+    if outcome.kind == "delinquency" and not (project.data.id and "snapshot" in found):
+        raise SettingsError(f"A delinquency outcome needs monthly snapshots of each loan: set data.id, and {dates}.")
+    if found == {"undated"} and (outcome.window_months or {"due", "term"} & set(outcome.columns)):
+        raise SettingsError(f"The outcome has a window, so each loan needs a start: set data.originated, or {dates}.")
