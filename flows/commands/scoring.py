@@ -1,5 +1,6 @@
 """``score``, ``export`` and ``diff``. None of them starts Prefect or MLflow."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -82,6 +83,9 @@ def score(
     config: Config = None,
     workspace: WorkspaceOption = None,
     as_json: Json = False,
+    no_log: Annotated[
+        bool, typer.Option("--no-log", help="Add nothing to the decision log or to monitoring, as for a test.")
+    ] = False,
 ) -> None:
     """Score applicants with the champion, or with a card's file."""
     from tasks.scoring import Order, ScoringSettings, choose_card, score_order
@@ -98,7 +102,7 @@ def score(
     order = Order.asked(
         project, _place(data), parse_month(month) if month else None, _place(output), table, _place(rejects)
     )
-    order = order.adding(id_column, keep or (), reading_settings(read))
+    order = replace(order.adding(id_column, keep or (), reading_settings(read)), log=not no_log)
     with working():
         result = score_order(order, chosen, ScoringSettings.parse(settings, "The call"))
     show(result.to_dict(), result.summary, as_json)

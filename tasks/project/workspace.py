@@ -10,7 +10,7 @@ from typing import Any
 
 from scorecard_core.errors import SettingsError, check_format
 from scorecard_core.files import write_text
-from tasks.project.access import group_id, restrict_all
+from tasks.project.access import group_id, restrict, restrict_all
 
 FORMAT = 1
 LOCK, _MARKER = "run.lock", "workspace.json"
@@ -96,6 +96,13 @@ class Workspace:
         with suppress(SettingsError, OSError):
             if (stored := self._marker()).get("private"):
                 self._restrict(group_id(stored["group"]))
+
+    def protect(self, *paths: Path) -> None:
+        """``keep_private`` for just these files and folders, without what is in them."""
+        with suppress(SettingsError, OSError):
+            if (stored := self._marker()).get("private"):
+                for path in paths:
+                    restrict(path, group_id(stored["group"]))
 
     def _restrict(self, group: int | None) -> None:
         own = [self.root] if self._is_own() else [*self.folders, self.root / _MARKER, self.root / LOCK]

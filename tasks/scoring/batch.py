@@ -1,7 +1,8 @@
 """Scoring a stream of batches: only a few are in memory at a time."""
 
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -30,19 +31,29 @@ Mapper = Callable[[Callable[[Batch], Part], Iterable[Batch]], Iterable[Part]]
 
 
 def scored_frames(
-    scorer: Scorer, applicants: Applicants, rejects: Location | None, tally: Tally, mapper: Mapper = map
+    scorer: Scorer,
+    applicants: Applicants,
+    rejects: Location | None,
+    tally: Tally,
+    mapper: Mapper = map,
+    log: Callable[[Batch, pd.DataFrame], None] | None = None,
 ) -> Generator[pd.DataFrame, None, None]:
-    """The output, a frame at a time and in the input's order, counted into ``tally``.
+    """The output, a frame at a time and in the input's order, counted into ``tally`` and given to ``log``.
 
     Rows that cannot be scored go to the file ``rejects``; without one they are a ``DataError``. So is a batch in
     which every row is rejected, once that file is written: an empty output must not pass for a good one.
     """
     batches = applicants.batches if rejects else map(_faultless, applicants.batches)
+    under_way: deque[Batch] = deque()
+    batches = _noted(batches, under_way)
     tally.notes |= dict.fromkeys(applicants.notes)
     told = time.monotonic()
     with ExitStack() as closing:
         reject = closing.enter_context(writing(rejects, applicants.origins)) if rejects else None
         for place, part in enumerate(mapper(partial(score_part, scorer, applicants.copied), batches)):
+            batch = under_way.popleft()
+            if log:
+                log(batch, part.decisions.rows)
             tally.add(part.decisions)
             tally.rejected += len(part.rejects)
             tally.notes |= dict.fromkeys(part.notes)
@@ -54,6 +65,12 @@ def scored_frames(
                 told = time.monotonic()
     if tally.rejected and not tally.scored:
         raise DataError(f"None of the {tally.rejected:,} rows could be scored. The causes are in {rejects}.")
+
+
+def _noted(batches: Iterable[Batch], under_way: deque[Batch]) -> Iterator[Batch]:
+    for batch in batches:
+        under_way.append(batch)
+        yield batch
 
 
 def _faultless(batch: Batch) -> Batch:

@@ -1,7 +1,7 @@
 """One batch from start to end: what is scored, with which card, and where the result goes."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import TYPE_CHECKING
@@ -24,13 +24,17 @@ from tasks.scoring.sources import Applicants, from_files, from_warehouse, left_t
 
 if TYPE_CHECKING:
     from tasks.project import Project
+    from tasks.scoring.batch_log import BatchLog
 
 _PARTS_ON_DASK = 16
 
 
 @dataclass(frozen=True)
 class Order:
-    """``source`` is a file, folder or glob; without one, the warehouse's ``month`` is scored."""
+    """``source`` is a file, folder or glob; without one, the warehouse's ``month`` is scored.
+
+    Without ``log`` the batch adds nothing to the decision log, nor to the counts for monitoring.
+    """
 
     source: Location | None = None
     month: int | None = None
@@ -40,6 +44,7 @@ class Order:
     id_column: str | None = None
     keep: tuple[str, ...] = ()
     reading: ReadingSettings = field(default_factory=ReadingSettings)
+    log: bool = True
 
     @classmethod
     def of(cls, project: "Project", month: int | None) -> "Order":
@@ -90,11 +95,12 @@ def _dated(name: str, month: int | None) -> str:
 
 
 def score_order(order: Order, chosen: Chosen, settings: ScoringSettings, spreading: bool = False) -> ScoringResult:
-    """Score and write. With ``spreading``, inside a flow, parts go to Dask if the project says so."""
+    """Score, log and write. With ``spreading``, inside a flow, parts go to Dask if the project says so."""
     project, card = chosen.project, chosen.worded
     _check(order)
-    if order.source is not None:
-        applicants = _from_files(order.source, order, chosen)
+    files = [] if order.source is None else _files(order.source, order)
+    if files:
+        applicants = _from_files(files, order, chosen)
     else:
         applicants = from_warehouse(_needed(project), order.month, card, order.keep)
     notes = (*chosen.notes, chosen.formula_note, chosen.month_note(order.month), *applicants.notes)
@@ -103,35 +109,53 @@ def score_order(order: Order, chosen: Chosen, settings: ScoringSettings, spreadi
     method = settings.reason_method if asked else chosen.reason_method
     scorer, tally = Scorer(card, chosen.version, settings.reasons, method), Tally()
     mapper = _on_dask(project) if spreading and project and project.scale_out.enabled else map
-    with closing(scored_frames(scorer, applicants, order.rejects, tally, mapper)) as frames:
+    with (
+        _log(order, chosen, files) as log,
+        closing(scored_frames(scorer, applicants, order.rejects, tally, mapper, log.add if log else None)) as frames,
+    ):
         checked = chain(frames, _closing_check(order, chosen, settings, tally))
-        written = _write(checked, order, project, applicants.origins)
+        written = _write(checked, order, project, applicants.origins, log.commit if log else None)
     return tally.result(card, chosen.version, written, str(order.rejects.resolve()) if order.rejects else None)
 
 
-def _from_files(source: Location, order: Order, chosen: Chosen) -> Applicants:
+def _from_files(files: Sequence[Location], order: Order, chosen: Chosen) -> Applicants:
     """The project file says how a file is written. What its fields are called and mean is the version's to say."""
-    files, card, reading = _files(source, order), chosen.card, order.reading
+    card, reading = chosen.card, order.reading
     if chosen.is_whole and chosen.project:
         reading = left_to_card(card, reading, chosen.project.data, files[0])
     return from_files(files, card, reading, order.id_column, order.keep)
 
 
+def _log(order: Order, chosen: Chosen, files: Sequence[Location]) -> "AbstractContextManager[BatchLog | None]":
+    """Only a registered version's decisions are logged."""
+    if not (order.log and chosen.project and isinstance(chosen.version, int)):
+        return nullcontext()
+    from tasks.scoring.batch_log import Origin, batch_log
+
+    return batch_log(chosen.project, chosen, Origin(files, order.reading, order.id_column, order.month))
+
+
 def _closing_check(order: Order, chosen: Chosen, settings: ScoringSettings, tally: Tally) -> Iterator[pd.DataFrame]:
     """The end of the stream, so that a refusal comes before the output is put in place."""
-    tally.warnings = check_batch(chosen, tally.bins, order.month, keep=order.source is not None)
+    tally.warnings = check_batch(chosen, tally.bins, order.month, keep=order.log and order.source is not None)
     if tally.warnings and settings.on_warning == "refuse":
         raise DataError("\n".join([*tally.warnings, "Nothing was written, as scoring.on_warning or --strict asks."]))
     yield from ()
 
 
-def _write(frames: Iterable[pd.DataFrame], order: Order, project: "Project | None", origins: Sequence[Location]) -> str:
+def _write(
+    frames: Iterable[pd.DataFrame],
+    order: Order,
+    project: "Project | None",
+    origins: Sequence[Location],
+    when_whole: Callable[[], None] | None,
+) -> str:
     if order.output is None:
         from tasks.warehouse import write_scores
 
-        write_scores(_needed(project), str(order.table), frames)
+        write_scores(_needed(project), str(order.table), frames, when_whole)
         return f"scores.{order.table}"
-    with writing(order.output, origins) as write:
+    with writing(order.output, origins, when_whole) as write:
         for frame in frames:
             write(frame)
     return str(order.output.resolve())

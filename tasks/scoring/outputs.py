@@ -26,8 +26,13 @@ def check_output(path: Location) -> None:
 
 
 @contextmanager
-def writing(path: Location, made_from: Sequence[Location]) -> Iterator[Write]:
-    """Yield a function to call with each frame, at least once. A frame is written while the next is being scored."""
+def writing(
+    path: Location, made_from: Sequence[Location], when_whole: Callable[[], None] | None = None
+) -> Iterator[Write]:
+    """Yield a function to call with each frame, at least once. A frame is written while the next is being scored.
+
+    ``when_whole`` is called just before the file is put in place, and stops that if it fails.
+    """
     with new_file(path, made_from) as file, ExitStack() as closing:
         writers: list[Any] = []
         pending: list[Future[None]] = []
@@ -43,6 +48,9 @@ def writing(path: Location, made_from: Sequence[Location]) -> Iterator[Write]:
         with ThreadPoolExecutor(1) as background:
             yield write
             pending.pop().result()
+        closing.close()
+        if when_whole:
+            when_whole()
 
 
 @contextmanager

@@ -24,6 +24,13 @@ _LIKE_AN_ID = re.compile(
 
 
 @dataclass(frozen=True, eq=False)
+class FileBatch(Batch):
+    """``file`` is the place of its file among those that are scored together."""
+
+    file: int = 0
+
+
+@dataclass(frozen=True, eq=False)
 class Applicants:
     """A stream of at least one batch, in each of which the ``copied`` columns stand beside the card's.
 
@@ -52,8 +59,8 @@ def from_files(
     as_written = [name for name in copied if name not in card.columns]
     columns, schema = [*card.columns, *as_written], schema.only(card.columns)
     batches: Iterable[Batch] = (
-        batch
-        for file in files
+        FileBatch(**vars(batch), file=place)
+        for place, file in enumerate(files)
         for batch in read_batches(file, reading, schema, columns=columns, text_columns=as_written)
     )
     if stored := _stored_numbers(files, as_written):

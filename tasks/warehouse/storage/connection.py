@@ -4,7 +4,7 @@ import errno
 import os
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -51,10 +51,10 @@ def literal(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
-def parquet(path: Path) -> str:
-    """A relation that reads exactly this file, whatever its path holds: no pattern, no partition folders."""
-    exact = re.sub(r"[*?\[]", r"[\g<0>]", str(path))
-    return f"read_parquet({literal(exact)}, hive_partitioning = false)"
+def parquet(paths: Path | Sequence[Path], *options: str) -> str:
+    """A relation that reads exactly these files, whatever their paths hold: no pattern, no partition folders."""
+    exact = (re.sub(r"[*?\[]", r"[\g<0>]", str(path)) for path in ([paths] if isinstance(paths, Path) else paths))
+    return f"read_parquet([{', '.join(map(literal, exact))}], {', '.join(['hive_partitioning = false', *options])})"
 
 
 def scalar(connection: Connection, query: str, *parameters: object) -> Any:

@@ -13,6 +13,7 @@ from scorecard_core.errors import DataError, SettingsError, check_format
 from scorecard_core.files import replacing
 from tasks.warehouse.storage.columns import ROW, digest_of
 from tasks.warehouse.storage.connection import OFFLINE, Connection, literal, name, parquet, reading
+from tasks.warehouse.storage.outline import save_outline
 from tasks.warehouse.storage.parts import Part, last_month, parts_as_of
 from tasks.warehouse.storage.shared_rows import Share, shares
 
@@ -42,6 +43,7 @@ def refresh_copies(project: Project, ready: Mapping[int, Path | None] | None = N
         project, ready = project.joined_to[0], None
     folder = copies_folder(project)
     with reading(project) as connection:
+        save_outline(connection, project)
         wanted = {folder / each[0]: each[1:] for each in _files(connection, parts_as_of(connection, project))}
         (folder / "loans").mkdir(parents=True, exist_ok=True)
         for path, (query, number, note) in wanted.items():

@@ -105,8 +105,8 @@ def schema_in(connection: Connection, project: Project) -> Schema | None:
     """How the last delivery that was loaded was read."""
     query = """SELECT schema FROM deliveries WHERE feed = ? AND status IN ('loaded', 'unchanged', 'accepted')
                ORDER BY load DESC, delivery DESC LIMIT 1"""
-    found = connection.execute(query, [feed_of(project)]).fetchone()
-    return Schema.from_dict(json.loads(found[0])) if found else None
+    found = connection.execute(query, [feed_of(project)]).fetchall()
+    return Schema.from_dict(json.loads(found[0][0])) if found else None
 
 
 def stored_schema(project: Project) -> Schema:

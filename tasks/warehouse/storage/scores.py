@@ -1,7 +1,7 @@
 """A month's loans out of the warehouse for scoring, and their scores back in."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -41,8 +41,16 @@ def month_batches(
             yield batch.to_pandas()
 
 
-def write_scores(project: Project, table: str, batches: Iterable[pd.DataFrame | pa.Table]) -> int:
-    """Replace the table ``scores.<table>`` with these rows, all or none. Returns how many there were."""
+def write_scores(
+    project: Project,
+    table: str,
+    batches: Iterable[pd.DataFrame | pa.Table],
+    when_whole: Callable[[], None] | None = None,
+) -> int:
+    """Replace the table ``scores.<table>`` with these rows, all or none. Returns how many there were.
+
+    ``when_whole`` is called just before the table is put in place, and stops that if it fails.
+    """
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_-]{0,99}", table):
         raise SettingsError(f"'{table}' cannot name a table. Use letters, digits and underscores.")
     project.workspace.create(project.name)
@@ -51,6 +59,8 @@ def write_scores(project: Project, table: str, batches: Iterable[pd.DataFrame | 
         rows = _spool(_without_erased(project, batches), copy)
         with writing(project) as connection:
             connection.execute(f"CREATE OR REPLACE TABLE scores.{name(table)} AS FROM {parquet(copy)}")
+            if when_whole:
+                when_whole()
     return rows
 
 
