@@ -36,6 +36,8 @@ class Measure:
     minor: bool = False
     possible: tuple[float, float] | None = None
     """The range outside which a value breaks the rule."""
+    by_selection: bool = False
+    """Whether a card that declines more applicants could bring the breach about."""
 
 
 def measure_column(now: ColumnProfile, before: Sequence[ColumnProfile], settings: QualitySettings) -> Iterator[Measure]:
@@ -69,7 +71,7 @@ def _gone_empty(now: ColumnProfile, before: Sequence[ColumnProfile]) -> Iterator
     if min(usual * now.rows, sum(each.filled for each in before)) >= _ENOUGH:
         share = now.filled / now.rows
         detail = f"{share:.1%} of rows are filled, against {usual:.0%} before"
-        yield Measure("gone_empty", 1 - share / usual, 0.9, detail)
+        yield Measure("gone_empty", 1 - share / usual, 0.9, detail, by_selection=share > 0)
 
 
 def _gone_constant(now: ColumnProfile, before: Sequence[ColumnProfile]) -> Iterator[Measure]:

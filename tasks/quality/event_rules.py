@@ -4,15 +4,18 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 from scipy.special import pdtr
 
+from tasks.quality.age_curve import AgeCurve
 from tasks.quality.column_rules import Measure
 from tasks.quality.movements import UNDATED, WHOLE, Movements
 
 _MONTHS_OF_HISTORY = 12
 _MONTHS_OF_REPORTING_LAG = 2
+_A_LIFETIME = 10_000
+_CLEARLY_SAFER = 0.85
+"""The levels of vintages are noisy, so they lower the bads to expect only if it is to under this share."""
 
 
 def measure_events(now: Movements, earlier: Sequence[Movements], dated: bool, standing: bool) -> Iterator[Measure]:
@@ -25,37 +28,57 @@ def measure_events(now: Movements, earlier: Sequence[Movements], dated: bool, st
         return
     by_vintage = not (earlier or dated)
     history = pd.concat(map(_step, earlier, range(len(earlier)))) if earlier else _own_past(now, dated)
-    curve = _age_curve(history[history["where"] == WHOLE], by_vintage)
+    history = history.reset_index(drop=True)
+    whole = history[history["where"] == WHOLE]
+    unsettled = [] if earlier else sorted(set(whole["period"]))[-_MONTHS_OF_REPORTING_LAG:]
+    if by_vintage:
+        curves = [AgeCurve.of_vintages(whole)]
+    else:
+        made = now.whole.groupby("start")["loans"].sum()
+        curves = [AgeCurve.of_months(whole), AgeCurve.with_levels(whole, made[made > 0], unsettled)]
 
-    def by_age(ages: pd.Series) -> np.ndarray:
-        return np.asarray(curve[np.clip(ages.to_numpy(dtype=int) + 1, 0, len(curve) - 1)])
-
-    history["expected"] = history["loans"] * (
-        by_age(history["age"]) - (0 if by_vintage else by_age(history["age"] - 1))
-    )
-    past = history.groupby("where")[["bads", "expected"]].sum()
     step = _step(now, 0)
     step["loans"] /= now.months
-    step["expected"] = step["loans"] * (by_age(step["age"]) - by_age(step["age"] - now.months))
-    found = step.groupby("where")[["loans", "bads", "expected"]].sum()
-    found["expected"] *= (past["bads"] / (past["expected"] + 1e-9)).reindex(found.index, fill_value=0)
+    found = step.groupby("where")[["loans", "bads"]].sum()
+    # A card can make the newer vintages safer, or riskier, than the book has been.
+    forecasts = [_forecast(curve, history, step, now.months, by_vintage) for curve in curves]
+    by_age, by_level = forecasts[0], forecasts[-1]
+    found["least"] = by_level if by_level.get(WHOLE, 0) < _CLEARLY_SAFER * by_age.get(WHOLE, 0) else by_age
+    found["most"] = by_age.clip(lower=by_level)
 
     # A feed that has had such months before books its defaults in batches.
-    months = history[history["where"] == WHOLE].groupby("period")[["bads", "expected"]].sum()
-    settled = months if earlier else months.iloc[:-_MONTHS_OF_REPORTING_LAG]
-    uneven = any(row.bads < _fewest(row.expected, WHOLE)[0] for row in settled.itertuples())
-    for where, loans, bads, expected in found.itertuples():
-        detail = f"{bads:,.0f} loans are newly bad{where}, where the book's age curve expects {expected:,.0f}"
+    months = whole.assign(expected=curves[-1].expected(whole)).groupby("period")[["bads", "expected"]].sum()
+    uneven = any(row.bads < _fewest(row.expected, WHOLE)[0] for row in months.drop(unsettled).itertuples())
+    for where, loans, bads, least, most in found.itertuples():
+        detail = f"{bads:,.0f} loans are newly bad{where}, where the book's age curve expects"
         if standing:
             # Vintages differ in quality as well as in age, so their curve may promise too much.
-            refused, warned = _fewest(expected / 2 if by_vintage else expected, where)
-            yield Measure("missing_events", -bads, -refused, detail, soft=uneven)
-            yield Measure("missing_events", -bads, -warned, detail, soft=True)
+            refused, warned = _fewest(least / 2 if by_vintage else least, where)
+            yield Measure("missing_events", -bads, -refused, f"{detail} {least:,.0f}", soft=uneven)
+            yield Measure("missing_events", -bads, -warned, f"{detail} {least:,.0f}", soft=True)
+        if standing and where == WHOLE and not bads and not by_vintage:
+            # In a small book it takes several months without a bad to show a stall.
+            quiet = now.months + _quiet_months(months["bads"], len(unsettled))
+            _, warned = _fewest(most * quiet / now.months, WHOLE)
+            if quiet > now.months:
+                yield Measure("missing_events", 0, -warned, f"no loan has gone bad for {quiet} months", soft=True)
         if where == WHOLE:
-            most = min(5 * expected if expected >= 10 else math.inf, max(2.2 * expected, 0.3 * loans))
-            yield Measure(
-                "excess_events", bads, most + 3 * math.sqrt(most) + 10, detail, soft=uneven and bads < 0.3 * loans
-            )
+            limit = min(5 * most if most >= 10 else math.inf, max(2.2 * most, 0.3 * loans))
+            limit += 3 * math.sqrt(limit) + 10
+            yield Measure("excess_events", bads, limit, f"{detail} {most:,.0f}", soft=uneven and bads < 0.3 * loans)
+
+
+def _forecast(curve: AgeCurve, history: pd.DataFrame, step: pd.DataFrame, months: int, by_vintage: bool) -> pd.Series:
+    """The step's bads in the whole book and in each segment, which stands to the curve as it has done."""
+    fitted = curve.expected(history, _A_LIFETIME if by_vintage else 1)
+    past = history.assign(fitted=fitted).groupby("where")[["bads", "fitted"]].sum()
+    expected = curve.expected(step, months).groupby(step["where"]).sum()
+    return expected * (past["bads"] / (past["fitted"] + 1e-9)).reindex(expected.index, fill_value=0)
+
+
+def _quiet_months(bads: pd.Series, lag: int) -> int:
+    """The months at the end of the history that had no bad, but for those that a ``lag`` in reporting explains."""
+    return max(int((bads[::-1].cumsum() == 0).sum()) - lag, 0)
 
 
 def _fewest(expected: float, where: str) -> tuple[float, float]:
@@ -82,6 +105,7 @@ def _step(moved: Movements, period: int) -> pd.DataFrame:
         {
             "period": period,
             "where": rows["where"],
+            "start": rows["start"],
             "age": (moved.until - rows["start"]).fillna(rows["before"].astype(int)),
             "loans": rows["loans"] * float(moved.months),
             "bads": rows["loans"] * (rows["now"] <= moved.until),
@@ -97,15 +121,5 @@ def _own_past(moved: Movements, dated: bool) -> pd.DataFrame:
     for month in range(moved.since - _MONTHS_OF_HISTORY + 1 if dated else moved.since, moved.since + 1):
         rows = known[(known["start"] <= month) & ~(known["was"] < month)] if dated else known
         bads = rows["loans"] * (rows["was"] == (month if dated else UNDATED))
-        periods.append(rows[["where", "loans"]].assign(period=month, age=month - rows["start"], bads=bads))
+        periods.append(rows[["where", "start", "loans"]].assign(period=month, age=month - rows["start"], bads=bads))
     return pd.concat(periods)
-
-
-def _age_curve(history: pd.DataFrame, cumulative: bool) -> np.ndarray:
-    """The share gone bad by each age, from age -1."""
-    from scipy.optimize import isotonic_regression
-
-    ages = history["age"].clip(lower=0).to_numpy(dtype=int)
-    loans, bads = (np.bincount(ages, history[name], 1) for name in ("loans", "bads"))
-    rates = bads / np.maximum(loans, 1)
-    return np.append(0, isotonic_regression(rates, weights=loans + 1e-9).x if cumulative else rates.cumsum())

@@ -88,6 +88,16 @@ def measure_keys(moved: Movements, replaces: bool) -> Iterator[Measure]:
         yield Measure("lost_loans", lost, _with_spare(_CORRECTED_LOANS * known), detail, soft=True)
 
 
+def measure_bookings(moved: Movements) -> Iterator[Measure]:
+    """An application may be booked late, but few loans are ever unmade."""
+    rows = moved.whole
+    loans = rows["booked_before"] & rows["after"]
+    known, unmade = moved.count(loans), moved.count(loans & ~rows["booked_after"])
+    detail = f"{unmade:,} of {known:,} known loans no longer count as booked"
+    yield Measure("changed_outcomes", unmade, _with_spare(0.1 * known), detail)
+    yield Measure("changed_outcomes", unmade, _with_spare(_CORRECTED_LOANS * known), detail, soft=True)
+
+
 def measure_values(column: str, bads: int, goods: int, changed_bads: int, changed_goods: int) -> Iterator[Measure]:
     """A feature should stay as it was when the loan was made. One that changes for the bads is a leak in the making."""
     detail = (

@@ -61,7 +61,14 @@ def measure_new_loans(moved: Movements, settings: QualitySettings) -> Iterator[M
         counts, new = made[made.index <= moved.since].tolist(), moved.count(~rows["before"])
         least = min(settings.least_rows or 1, _least_share(counts, _LEAST_NEW_LOANS))
         detail = f"{new:,} loans are new, against {counts[-1]:,} in {month_label(moved.since or 0)}"
-        yield Measure("truncated", 1 - new / counts[-1], 1 - least, detail, soft=counts[-1] < 20)
+        yield Measure(
+            "truncated",
+            1 - new / counts[-1],
+            1 - least,
+            detail,
+            soft=counts[-1] < 20,
+            by_selection=not settings.least_rows,
+        )
 
 
 def _least_share(counts: Sequence[int], usual: float) -> float:
@@ -105,7 +112,9 @@ def _after(
     least = settings.least_rows or _least_share([each.rows for each in earlier], usual)
     counts = f"{now.rows:,} rows, against {last.rows:,} in {month_label(months[-1])}"
     detail = f"{counts}; at least {math.ceil(least * last.rows):,} were expected"
-    yield Measure("truncated", 1 - now.rows / last.rows, 1 - least, detail)
+    yield Measure(
+        "truncated", 1 - now.rows / last.rows, 1 - least, detail, by_selection=not (panel or settings.least_rows)
+    )
     change = math.log(now.rows / last.rows)
     detail = f"the book has {'grown' if change > 0 else 'shrunk'}: {counts}"
     yield Measure("book_size", abs(change), max(0.05 if panel and change < 0 else 0.2, 3 * chance), detail)

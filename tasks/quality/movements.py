@@ -1,6 +1,6 @@
 """What became of the same loans from one extract to the next, in counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -20,6 +20,7 @@ class Movements:
     The ``table`` counts ``loans`` by their ``start`` month, whether each was there ``before`` and ``after``, and the
     month in which it ``was`` and is ``now`` said to have gone bad. ``restarted`` loans have another start month, and
     ``refunded`` ones less collected. It holds all loans once ``where`` is ``WHOLE``, and again for each segment.
+    In a source of applications, only those that were ``booked_before`` or are ``booked_after`` are loans then.
     """
 
     table: pd.DataFrame
@@ -30,6 +31,19 @@ class Movements:
     @cached_property
     def whole(self) -> pd.DataFrame:
         return self.table[self.table["where"] == WHOLE]
+
+    @cached_property
+    def booked(self) -> "Movements":
+        """The same without the applications that got no loan. One that is booked late is a new loan."""
+        rows = self.table
+        rows = rows.assign(
+            before=rows["booked_before"],
+            after=rows["booked_after"],
+            was=rows["was"].where(rows["booked_before"]),
+            now=rows["now"].where(rows["booked_after"]),
+        )
+        loans = rows["before"] | rows["after"]
+        return replace(self, table=rows[loans] if loans.any() else rows.assign(loans=0))
 
     @cached_property
     def carried(self) -> float:

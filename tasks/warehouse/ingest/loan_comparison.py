@@ -8,11 +8,12 @@ from scorecard_core.outcomes import Delinquency, EventDate, Flag, Surplus
 from tasks.project import Project
 from tasks.quality.column_rules import Measure
 from tasks.quality.event_rules import measure_events
-from tasks.quality.loan_rules import measure_keys, measure_losses, measure_outcomes, measure_values
+from tasks.quality.loan_rules import measure_bookings, measure_keys, measure_losses, measure_outcomes, measure_values
 from tasks.quality.month_rules import measure_new_loans
 from tasks.quality.movements import UNDATED, WHOLE, Movements
 from tasks.quality.profiles import MonthProfile
 from tasks.warehouse.ingest.planning import Load
+from tasks.warehouse.sampling.lender_decisions import is_booked
 from tasks.warehouse.sampling.loan_events import WHOLE_BOOK, corrects_flags, readings_of
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.columns import LOAN
@@ -58,31 +59,38 @@ def compare_loans(
 
 def _replacing(project: Project, moved: Movements, standing: bool) -> list[Measure]:
     """The same loans again: a new edition of the book, or a month delivered anew."""
-    outcome = project.outcome
-    of_outcomes = [*measure_outcomes(moved, isinstance(outcome, Surplus)), *measure_losses(moved, None)]
+    outcome, loans = project.outcome, moved.booked
+    of_outcomes = [*measure_outcomes(loans, isinstance(outcome, Surplus)), *measure_losses(loans, None)]
     if project.data.id or moved.carried >= WHOLE_BOOK:
-        of_outcomes += measure_events(moved, (), isinstance(outcome, EventDate), standing)
+        of_outcomes += measure_events(loans, (), isinstance(outcome, EventDate), standing)
     of_keys = measure_keys(moved, replaces=True) if project.data.id and moved.since else ()
-    return _named(project, of_outcomes, list(of_keys))
+    return _named(project, of_outcomes, list(of_keys)) + _bookings(project, moved)
 
 
 def _following(project: Project, moved: Movements, earlier: Sequence[Movements]) -> list[Measure]:
     """The next snapshot. Arrears may be cured in it, and loans may leave."""
     outcome, dated, standing = project.outcome, isinstance(project.outcome, EventDate), moved.carried >= 0.5
+    loans, earlier = moved.booked, [each.booked for each in earlier]
     of_outcomes: list[Measure] = []
     of_keys = list(measure_keys(moved, replaces=False)) if project.data.id else []
     lasting = dated or isinstance(outcome, Surplus) or (corrects_flags(project) and moved.carried >= WHOLE_BOOK)
     if lasting and not outcome.once_bad:
-        of_outcomes += measure_outcomes(moved, isinstance(outcome, Surplus))
+        of_outcomes += measure_outcomes(loans, isinstance(outcome, Surplus))
     if standing:
         # A panel begins to write loans off some day, and at first nothing shows how many it usually does.
         whole_book = not (project.data.as_of or outcome.closed or isinstance(outcome, Delinquency))
         leeway = 0.05 if whole_book and (dated or earlier) else 0.35 if earlier else 1
-        of_outcomes += measure_losses(moved, earlier, leeway)
+        of_outcomes += measure_losses(loans, earlier, leeway)
         of_keys += measure_new_loans(moved, project.quality) if project.data.id else ()
     if earlier or not isinstance(outcome, Delinquency):
-        of_outcomes += measure_events(moved, earlier, dated, standing)
-    return _named(project, of_outcomes, of_keys)
+        of_outcomes += measure_events(loans, earlier, dated, standing)
+    return _named(project, of_outcomes, of_keys) + _bookings(project, moved)
+
+
+def _bookings(project: Project, moved: Movements) -> list[Measure]:
+    if project.decision is None:
+        return []
+    return [replace(each, column=project.decision.column) for each in measure_bookings(moved)]
 
 
 def _named(project: Project, of_outcomes: Sequence[Measure], of_keys: Sequence[Measure]) -> list[Measure]:
@@ -105,7 +113,7 @@ def _segments(project: Project, profiles: Mapping[int | None, MonthProfile]) -> 
     return list(dict.fromkeys([*named, *others]))[: max(_MOST_SEGMENTS, len(named))]
 
 
-def _bad_month(project: Project, part: Part) -> str:
+def bad_month(project: Project, part: Part) -> str:
     readings = readings_of(project, part)
     match project.outcome:
         case EventDate():
@@ -122,7 +130,8 @@ def _loans(project: Project, parts: Sequence[Part], columns: Mapping[str, str]) 
     total = project.outcome.collected if project.outcome.collected_as == "total" else None
     rows = stack(
         f"""SELECT {LOAN} AS loan, {part.month_of(project.data.originated)} AS start,
-                   {_bad_month(project, part)} AS bad, {part.value(total, "number")} AS collected
+                   {bad_month(project, part)} AS bad, {part.value(total, "number")} AS collected,
+                   {is_booked(project, part)} AS booked
                    {"".join(f", {part.value(*each)} AS c{place}" for place, each in enumerate(columns.items()))}
             FROM {part.relation} WHERE {LOAN} IS NOT NULL"""
         for part in parts
@@ -140,13 +149,14 @@ def _movements(
     known_by: int,
 ) -> Movements:
     texts, places = dict.fromkeys(segments, "text"), range(len(segments))
-    keys = 'start, was, now, "before", "after", restarted, refunded'
+    keys = 'start, was, now, "before", "after", booked_before, booked_after, restarted, refunded'
     table = connection.execute(
         f"""SELECT {"".join(f"c{p}, " for p in places)} {keys}, count(*) AS loans FROM (
                 SELECT {"".join(f"coalesce(o.c{p}, n.c{p}, 'empty') AS c{p}, " for p in places)}
                        coalesce(o.start, n.start)::DOUBLE AS start, o.bad::DOUBLE AS was, n.bad::DOUBLE AS now,
                        o.loan IS NOT NULL AS "before", n.loan IS NOT NULL AS "after",
-                       coalesce(o.start <> n.start, false) AS restarted,
+                       coalesce(o.booked, false) AS booked_before, coalesce(n.booked, false) AS booked_after,
+                       coalesce(o.booked AND o.start <> n.start, false) AS restarted,
                        coalesce(n.collected < 0.99 * o.collected, false) AS refunded
                 FROM {_loans(project, old, texts)} o FULL JOIN {_loans(project, new, texts)} n ON o.loan = n.loan)
             GROUP BY GROUPING SETS (({keys}) {"".join(f", (c{p}, {keys})" for p in places)})"""
@@ -156,7 +166,7 @@ def _movements(
         values = table.pop(f"c{place}").dropna().astype(str)
         table.loc[values.index, "where"] = f" where {segment} is " + values
     if not (table["where"] == WHOLE).any():  # No loan has a usable id.
-        table.loc[0] = [None, None, None, False, False, False, False, 0, WHOLE]
+        table.loc[0] = [None, None, None, False, False, False, False, False, False, 0, WHOLE]
         table = table.astype(dict.fromkeys(("start", "was", "now"), float))
     since, until = (last_month(each) if each[-1].kind == "snapshot" else last_whole_month(each) for each in (old, new))
     return Movements(table, since, until, known_by)
@@ -175,7 +185,8 @@ def _overwritten(connection: Connection, project: Project, old: Sequence[Part], 
             change += f" AND NOT coalesce(abs(o.c{place} - n.c{place}) <= 1e-6 * abs(o.c{place}), false)"
         changes.append(change)
     query = f"""SELECT n.bad IS NOT NULL, count(*) {"".join(f", count(*) FILTER ({each})" for each in changes)}
-                FROM {_loans(project, old, kinds)} o JOIN {_loans(project, new, kinds)} n USING (loan) GROUP BY 1"""
+                FROM {_loans(project, old, kinds)} o JOIN {_loans(project, new, kinds)} n USING (loan)
+                WHERE o.booked GROUP BY 1"""
     counts = {row[0]: row[1:] for row in connection.execute(query).fetchall()}
     bads, goods = (counts.get(side, [0] * (len(kinds) + 1)) for side in (True, False))
     return [

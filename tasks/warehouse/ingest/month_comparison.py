@@ -18,7 +18,9 @@ from tasks.warehouse.ingest.arrivals import month_in_name
 from tasks.warehouse.ingest.join_rules import measure_matches
 from tasks.warehouse.ingest.loan_comparison import compare_loans
 from tasks.warehouse.ingest.planning import Load
+from tasks.warehouse.ingest.selection import allowing_for_selection
 from tasks.warehouse.ingest.setting_aside import measure_bad_rows
+from tasks.warehouse.sampling.lender_decisions import is_booked
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.columns import LOAN
 from tasks.warehouse.storage.connection import Connection, scalar
@@ -65,9 +67,8 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
         now = profiles[month] = _profile(connection, project, month, parts, last, played)
         known = moved_in.get(month)
         if snapshot and project.data.id and earlier and _holds_only_new_loans(connection, project, parts, earlier):
-            known = _known_loans(connection, parts, [p for p in load.after if (p.month or 0) < (month or 0)]).get(
-                month, 0
-            )
+            sooner = [part for part in load.after if (part.month or 0) < (month or 0)]
+            known = _known_loans(connection, parts, _booked(project, sooner)).get(month, 0)
         former = accepted(month) if month in before else None
         compared.append([*(earlier or filter(None, [former])), now])
         setting = Setting(
@@ -80,6 +81,8 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
     measures += (each for file in load.in_play for each in measure_bad_rows(file.bad_rows, file.bad_rate) if load.added)
     measures += measure_matches(connection, project, load)
     measures += () if project.joined_to else compare_loans(connection, project, load, profiles)
+    if load.before and not (project.joined_to or project.decision):
+        measures = allowing_for_selection(connection, project, load, profiles, measures)
     kept = {month: each for month, each in stored.items() if month in after}
     return Comparison(kept | profiles, measures, compared)
 
@@ -99,8 +102,13 @@ def _loans(parts: Sequence[Part]) -> str:
     return stack(f"SELECT {LOAN}, {part.month or 'NULL'} AS month FROM {part.relation}" for part in parts)
 
 
-def _known_loans(connection: Connection, parts: Sequence[Part], others: Sequence[Part]) -> dict[int | None, int]:
-    query = f"SELECT month, count(*) FROM {_loans(parts)} SEMI JOIN {_loans(others)} USING ({LOAN}) GROUP BY month"
+def _booked(project: Project, parts: Sequence[Part]) -> str:
+    """An application that got no loan may come again, with a later decision."""
+    return stack(f"SELECT {LOAN} FROM {part.relation} WHERE {is_booked(project, part)}" for part in parts)
+
+
+def _known_loans(connection: Connection, parts: Sequence[Part], others: str) -> dict[int | None, int]:
+    query = f"SELECT month, count(*) FROM {_loans(parts)} SEMI JOIN {others} USING ({LOAN}) GROUP BY month"
     return dict(connection.execute(query).fetchall())
 
 
@@ -110,7 +118,7 @@ def _vintages_with_known_loans(connection: Connection, project: Project, load: L
     others = [part for part in load.after if part.kind == "vintage" and part.month not in months]
     if not (project.data.id and added and others):
         return {}
-    return dict.fromkeys(months, 0) | _known_loans(connection, added, others)
+    return dict.fromkeys(months, 0) | _known_loans(connection, added, _booked(project, others))
 
 
 def _began_in_its_month(project: Project, part: Part) -> str:
@@ -145,7 +153,7 @@ def _profile(
     columns = _profile_columns(connection, project, parts, kinds, "")
     carried, entrants = None, {}
     if last and project.data.id:
-        again = _known_loans(connection, parts, last).get(month, 0)
+        again = _known_loans(connection, parts, _loans(last)).get(month, 0)
         carried = min(again / sum(part.rows for part in last), 1.0)
         if 0 < again < rows:
             features = {c: kind for c, kind in kinds.items() if c in played.used and c not in played.later}
