@@ -15,6 +15,7 @@ from scorecard_core.months import month_label
 
 NOT_FOR_THIS_CARD = ("undated", "excluded", "unweighted", "already_closed", "already_late")
 ENOUGH_NEWEST_LOANS = 1_000
+ENOUGH_NEWEST_APPLICANTS, NEWEST_APPLICANTS_MONTHS = 4_000, 4
 
 
 def as_rows(mask: NDArray[np.bool_]) -> slice | NDArray[np.intp]:
@@ -31,14 +32,15 @@ class Loans:
     when the outcome is not known); ``status`` (good, bad, or why not known); ``weight``. Where the project gives them:
     ``surplus``, ``exposure``, ``accepted``, and ``duration`` with ``event`` (months to the event or to censoring).
 
-    Once a card has served: the ``version`` that decided in the loan's month (NaN: none), and whether that month's loans
-    were ``selected`` by it, and so are narrower than its applicants.
+    Once a card has served: the ``version`` that decided in the loan's month (NaN: none), its ``score`` and ``pd``, 1 if
+    it ``approved``, and whether that month's loans were ``selected`` by it, and so are narrower than its applicants.
     """
 
     columns: pd.DataFrame
     facts: pd.DataFrame
     known_bins: KnownBins | None = None
     """Given where the columns never change, so that each characteristic is binned once."""
+    are_applicants: bool = False
 
     def __len__(self) -> int:
         return len(self.facts)
@@ -48,6 +50,13 @@ class Loans:
         """``2023-01 to 2024-06``, a single month, or nothing if no loan is dated."""
         months = self.month[~np.isnan(self.month)]
         return " to ".join(dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months)))
+
+    @property
+    def made(self) -> NDArray[np.bool_]:
+        """The loans that were made, in a book that holds other applications too."""
+        if "accepted" not in self.facts:
+            return np.ones(len(self), dtype=bool)
+        return self.facts["accepted"].to_numpy(dtype=bool)
 
     @property
     def selected(self) -> NDArray[np.bool_]:
@@ -62,19 +71,27 @@ class Loans:
         return np.asarray(~self.facts["status"].isin(NOT_FOR_THIS_CARD).to_numpy() & (self.weight > 0))
 
     def newest(self, as_of: int | None = None) -> NDArray[np.bool_]:
-        """The newest loans: those of the fewest latest months that hold 1,000, mature or not. With no dates, all."""
+        """The newest loans: those of the fewest latest months that hold 1,000, mature or not. With no dates, all.
+
+        A cut-off rests on the newest applicants, so of those up to four months are taken, to hold 4,000.
+        """
         counted, month = self.in_scope, self.month
         if as_of is not None:
             counted &= ~(month > as_of)
         months = np.sort(month[counted & ~np.isnan(month)])
-        return counted & (month >= months[-ENOUGH_NEWEST_LOANS:][0]) if len(months) else counted
+        if not len(months):
+            return counted
+        first = months[-ENOUGH_NEWEST_LOANS:][0]
+        if self.are_applicants:
+            first = min(first, max(months[-ENOUGH_NEWEST_APPLICANTS:][0], months[-1] - NEWEST_APPLICANTS_MONTHS + 1))
+        return counted & (month >= first)
 
     def where(self, mask: NDArray[np.bool_]) -> "Loans":
         if len(mask) != len(self):
             raise ValueError(f"The mask has {len(mask):,} marks for {len(self):,} loans.")
         rows, known = as_rows(np.asarray(mask)), self._known
         columns, facts = (frame.iloc[rows].reset_index(drop=True) for frame in (self.columns, self.facts))
-        return Loans(columns, facts, known and known.of_part(columns, mask))
+        return Loans(columns, facts, known and known.of_part(columns, mask), self.are_applicants)
 
     def bins(self, characteristics: Sequence[Characteristic]) -> list[NDArray[np.integer]]:
         """For each characteristic, every loan's place in its bins."""
@@ -101,6 +118,14 @@ class Loans:
     def bads(self) -> int:
         """The number of bad loans, unweighted."""
         return int((self.bad == 1).sum())
+
+
+def stacked(parts: Sequence[Loans]) -> Loans:
+    """The loans of each part, one under another. A column of categories stays one."""
+    columns = pd.concat([each.columns for each in parts], ignore_index=True)
+    as_categories = {name for each in parts for name in each.columns.select_dtypes("category")}
+    facts = pd.concat([each.facts for each in parts], ignore_index=True)
+    return Loans(columns.astype(dict.fromkeys(as_categories, "category")), facts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +159,18 @@ class Applicants:
 
     def can_be_scored_by(self, card: Card) -> bool:
         return not self.lacking & set(card.columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Unbooked:
+    """The applicants who got no loan. Where a card chose the loans and they are not known, earlier people stand in.
+
+    The ``rows`` have the facts ``id``, ``month``, ``weight``, ``version`` and, for those whom that version declined,
+    its ``pd``. ``variables`` are those of the versions that declined them.
+    """
+
+    rows: Loans
+    variables: frozenset[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,6 +244,7 @@ class Sample:
     """The last month whose outcomes are known. A panel's may be before ``as_of``."""
     applicants: Applicants | None = None
     """None where only booked loans are known."""
+    unbooked: Unbooked | None = None
 
     def trained_as(self, training: Training | None) -> "Sample":
         """The sample as that card sees it. Its holdout is what the training leaves of this one.

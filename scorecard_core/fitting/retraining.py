@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from scorecard_core.card import Card, Characteristic, Scaling, Selection
 from scorecard_core.errors import SettingsError
 from scorecard_core.fitting.assembly import binned_book, bins_of
+from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate
 from scorecard_core.fitting.classic import refit_classic
+from scorecard_core.fitting.design import Design
 from scorecard_core.fitting.fit import fit_card, kept_selections, scaled
 from scorecard_core.fitting.joint import refit_jointly
 from scorecard_core.fitting.outcomes import read_outcomes
@@ -100,21 +102,33 @@ def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | N
         book, design = binned_book(card.characteristics, _with_variables(card, X), outcomes)
         score = design.total(np.concatenate([each.points for each in card.characteristics]))
         shift = -scaling.factor * book.intercept((scaling.offset - score) / scaling.factor)
-        goods, bads = design.sums(book.weight * (1 - book.bad), book.weight * book.bad)
-    characteristics = tuple(
-        replace(
-            each,
-            bins=bins_of(each.kinds, each.points, goods[span], bads[span], outcomes.scale),
-            coefficient=None,  # the points no longer follow from the table's WoE
-            near_cutoff_points=None,
-        )
-        for each, span in zip(shifted(card, shift).characteristics, design.spans, strict=True)
-    )
+        characteristics = _counted(shifted(card, shift), book, design, outcomes.scale)
     kept = [
         Selection(each.name, True, "the champion's points, recalibrated", round(each.iv, 6)) for each in characteristics
     ]
     return card.replace(
         characteristics=characteristics, verdicts=_selections(kept, card, X), cutoff=None, grades=(), score_bands=None
+    )
+
+
+def recounted(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | None = None) -> Card:
+    """The same points, with the counts and WoE of these loans."""
+    outcomes = read_outcomes(X, y, weight)
+    with threaded(len(X), None):
+        book, design = binned_book(card.characteristics, _with_variables(card, X), outcomes)
+        return card.replace(characteristics=_counted(card, book, design, outcomes.scale))
+
+
+def _counted(card: Card, book: Book, design: Design, scale: float) -> tuple[Characteristic, ...]:
+    goods, bads = design.sums(book.weight * (1 - book.bad), book.weight * book.bad)
+    return tuple(
+        replace(
+            each,
+            bins=bins_of(each.kinds, each.points, goods[span], bads[span], scale),
+            coefficient=None,  # the points no longer follow from the table's WoE
+            near_cutoff_points=None,
+        )
+        for each, span in zip(card.characteristics, design.spans, strict=True)
     )
 
 

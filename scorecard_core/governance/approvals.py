@@ -1,6 +1,7 @@
 """Who is approved is a decision of its own: what a change of card does to the approval rate."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,16 +9,49 @@ from numpy.typing import NDArray
 from scorecard_core.card import Card
 from scorecard_core.governance.champion import Champion
 from scorecard_core.loans import Loans, Sample
-from scorecard_core.validation.scored import score_bands
+from scorecard_core.selection.applicants import month_keys
+from scorecard_core.selection.lending import reference_of
+from scorecard_core.selection.recognition import share_declined_in_training
+
+Whom = Literal["applicants", "booked_loans", "stand_in", "selected_loans"]
+_STALE_MONTHS = 3
+HOW_TO_SEND = "Send the applicants: score them with `scorecard score`, or deliver all applications with data.decision."
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Whom a card's approvals are counted on. Only among ``applicants`` is that an approval rate.
+
+    Where a card has chosen the newest loans and their applicants are not known, earlier people are a ``stand_in``. If
+    there are none, only the ``selected_loans`` are left. ``blind`` then says why the applicants cannot be used.
+    """
+
+    loans: Loans
+    whom: Whom
+    blind: str = ""
+
+    @property
+    def name(self) -> str:
+        count, period = f"{len(self.loans):,}", self.loans.period
+        when = f" ({period})" if period else ""
+        if self.whom == "stand_in":
+            return f"{count} earlier loans or applicants{when}, who stand in for today's"
+        newest = "newest " if period else ""
+        return f"the {newest}{count} {'applicants' if self.whom == 'applicants' else 'booked loans'}{when}"
 
 
 @dataclass(frozen=True)
 class Approval:
-    """The shares of the newest loans that the champion and the candidate approve, each at its own cut-off."""
+    """The shares that the champion and the candidate accept, each at its own cut-off, of those named by ``loans``.
+
+    ``blind`` says why these may not be the shares of today's applicants.
+    """
 
     before: float | None
     after: float
     loans: str
+    whom: Whom = "booked_loans"
+    blind: str = ""
 
     @property
     def shift(self) -> float:
@@ -25,15 +59,36 @@ class Approval:
 
     @property
     def sentence(self) -> str:
+        is_rate = self.whom == "applicants"
         if self.before is None:
-            return f"It approves {self.after:.1%} of {self.loans}."
-        return f"Approval goes from {self.before:.1%} to {self.after:.1%} of {self.loans}."
+            return f"It {'approves' if is_rate else 'accepts'} {self.after:.1%} of {self.loans}."
+        what = "Approval" if is_rate else "The share accepted"
+        return f"{what} goes from {self.before:.1%} to {self.after:.1%} of {self.loans}."
 
 
 def newest_loans(sample: Sample) -> Loans:
     """Of a panel, these are its open accounts today."""
     book = sample.snapshot or sample.book
     return book.where(book.newest())
+
+
+def newest_applicants(sample: Sample, champion: Champion | None, card: Card) -> Population:
+    """The one population on which this card and the champion are compared for whom they accept."""
+    newest, applicants = newest_loans(sample), sample.applicants
+    if sample.snapshot or not len(newest):
+        return Population(newest, "booked_loans")
+    needed = {*card.columns, *(champion.card.columns if champion and champion.can_score else ())}
+    why = "those who applied are not known"
+    if applicants and (lacking := needed & applicants.lacking):
+        why, applicants = f"the logged applicants lack {', '.join(sorted(lacking))}", None
+    elif applicants and month_keys(applicants.rows).max() >= month_keys(newest).max() - _STALE_MONTHS:
+        return Population(applicants.rows.where(applicants.rows.newest()), "applicants")
+    if not newest.selected.any():
+        return Population(newest, "booked_loans")
+    blind = f"The newest loans were chosen by the card, and {why}."
+    if reference := reference_of(sample.book, applicants, card):
+        return Population(reference, "stand_in", blind)
+    return Population(newest, "selected_loans", blind)
 
 
 def accepted(card: Card, loans: Loans) -> NDArray[np.bool_]:
@@ -44,21 +99,27 @@ def approval_rate(card: Card, loans: Loans) -> float:
     return float(np.average(accepted(card, loans), weights=loans.weight))
 
 
-def approval_of(card: Card, champion: Champion | None, newest: Loans) -> Approval:
-    dated = not np.isnan(newest.month).any()
-    which = f"the newest {len(newest):,} loans ({newest.period})" if dated else f"the {len(newest):,} loans"
-    before = champions_rate(champion, newest) if champion else None
-    return Approval(before, approval_rate(card, newest), which)
+def constant_shift(card: Card, champion: Champion, loans: Loans) -> float | None:
+    """The points by which the card's scores differ from the champion's, if by the same for all: they rank alike."""
+    if not champion.can_score:
+        return None
+    moves = card.points.total(loans.columns) - champion.card.points.total(loans.columns)
+    return float(moves[0]) if np.ptp(moves) < 1e-4 else None
 
 
-def champions_rate(champion: Champion, newest: Loans) -> float:
-    card = champion.card
+def approval_of(card: Card, champion: Champion | None, population: Population) -> Approval:
+    loans, blind = population.loans, population.blind
+    before = champions_rate(champion, loans) if champion else None
+    if champion and card.cutoff is not None and champion.card.cutoff is not None:
+        shift = constant_shift(card, champion, loans)
+        if shift is not None and abs(card.cutoff - champion.card.cutoff - shift) < 1e-4:
+            blind = ""  # The very same applicants pass, whoever they are.
+    return Approval(before, approval_rate(card, loans), population.name, population.whom, blind)
+
+
+def champions_rate(champion: Champion, loans: Loans) -> float:
     if champion.can_score:
-        return approval_rate(card, newest)
+        return approval_rate(champion.card, loans)
     if champion.last_approval_rate is not None:
         return champion.last_approval_rate
-    bands = score_bands(card)  # Nothing else is known but its training loans.
-    if card.cutoff is None or not bands.cuts:
-        return 1.0
-    declined = np.cumsum(bands.counts)[:-1] / sum(bands.counts)
-    return 1 - float(np.interp(card.cutoff, bands.cuts, declined))
+    return 1 - share_declined_in_training(champion.card)  # Nothing else is known of it.

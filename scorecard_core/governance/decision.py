@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings, Status
-from scorecard_core.governance.approvals import Approval, approval_of, newest_loans
+from scorecard_core.governance.approvals import Approval, approval_of, newest_applicants
 from scorecard_core.governance.candidate import Candidate
 from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.cutoff import set_cutoff
@@ -100,7 +100,10 @@ def evaluate_challenger(
     """What the month's loans say of a challenger that is ready to serve."""
     candidate = run_gates(fit, sample, champion, history.until(sample.as_of), policy)
     card, approved = candidate.card, Approved(candidate.figures["gini"], sample.holdout.bads)
-    approval, book = approval_of(card, champion, newest_loans(sample)), Scored.of(card, sample.book)
+    approval, book = (
+        approval_of(card, champion, newest_applicants(sample, champion, card)),
+        Scored.of(card, sample.book),
+    )
     return Evidence(
         candidate,
         sample.as_of,

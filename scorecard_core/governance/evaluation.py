@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from scorecard_core.findings import Check
-from scorecard_core.governance.approvals import newest_loans
+from scorecard_core.governance.approvals import newest_applicants
 from scorecard_core.governance.candidate import Candidate
 from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.comparison import Comparison, challenger_on_holdout, champion_on_holdout, compare
@@ -19,7 +19,7 @@ from scorecard_core.loans import Sample
 
 def run_gates(fit: Fit, sample: Sample, champion: Champion | None, history: History, policy: Policy) -> Candidate:
     """Put a challenger that is ready to serve to the gates. ``history`` is that of the champions up to this month."""
-    settings, measure = policy.promotion, challenger_on_holdout(fit, sample, policy)
+    settings, measure = policy.promotion, challenger_on_holdout(fit, sample, champion, policy)
     figures = {"gini": measure.figures.holdout_gini, "train_gini": measure.figures.train_gini}
     entry = Candidate(fit, sample.trained_as(fit.training).in_train, fit.training, figures)
     if champion is None:
@@ -60,7 +60,7 @@ def _superiority_gates(
     test, loans = comparison.test, comparison.unseen.loans
     assert test is not None
     if fit.validation_fit:
-        promised = promised_gain(fit.card, champion.card, newest_loans(sample))
+        promised = promised_gain(fit.card, champion.card, newest_applicants(sample, champion, fit.card).loans)
         gain, working = expected_gain(test, promised, loans, policy.promotion)
         return [gain], gain.detail, working
     merit = (

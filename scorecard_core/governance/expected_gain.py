@@ -11,16 +11,22 @@ from scorecard_core.governance.gates import gate
 from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import PairedDeLong, gini
+from scorecard_core.metrics.inputs import Floats
+from scorecard_core.validation.scored import Scored
 
 _BELIEVED, _LEAST_ERROR = 0.9, 0.005
 
 
 def promised_gain(challenger: Card, champion: Card, newest: Loans) -> float:
     """The Gini that the champion would lose on the newest loans, if the challenger's PDs were true."""
-    new, old = (card.points.total(newest.columns) for card in (challenger, champion))
-    pds = challenger.pd_of(new)
-    bad, weight = np.repeat([1, 0], len(pds)), np.tile(newest.weight, 2) * np.concatenate([pds, 1 - pds])
-    return max(gini(bad, -np.tile(new, 2), weight) - gini(bad, -np.tile(old, 2), weight), 0.0)
+    believed, old = Scored.of(challenger, newest), champion.points.total(newest.columns)
+    return max(implied_gini(believed) - implied_gini(believed, old), 0.0)
+
+
+def implied_gini(loans: Scored, score: Floats | None = None) -> float:
+    """The Gini of their scores, or of another ``score``, if their PDs were true."""
+    bad, weight = np.repeat([1, 0], len(loans)), np.tile(loans.weight, 2) * np.concatenate([loans.pds, 1 - loans.pds])
+    return gini(bad, -np.tile(loans.score if score is None else score, 2), weight)
 
 
 def expected_gain(test: PairedDeLong, promised: float, loans: Loans, settings: PromotionSettings) -> tuple[Check, str]:

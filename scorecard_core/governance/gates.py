@@ -20,11 +20,15 @@ HOLDOUT = "the holdout"
 
 @dataclass(frozen=True)
 class Measure:
-    """A card's figures on its training loans and on new ones, named by ``where``, with the error of its Gini there."""
+    """A card's figures on its training loans and on new ones, named by ``where``, with the error of its Gini there.
+
+    If a card chose the new loans, ``narrowed`` is the share of the applicants' Gini that is to be expected among them.
+    """
 
     figures: GateFigures
     gini_se: float
     where: str = HOLDOUT
+    narrowed: float | None = None
 
     @classmethod
     def of(cls, card: Card, sample: Sample, validation: ValidationSettings) -> "Measure":
@@ -75,8 +79,12 @@ def least_gini(measure: Measure, settings: PromotionSettings) -> Check:
     gini = measure.figures.holdout_gini
     if settings.min_gini is None:
         return Check("Minimum Gini", "not_evaluated", "Switched off.", gini, switched_off=True, id="minimum_gini")
-    detail = f"The Gini is {gini:.3f} on {measure.where}; at least {settings.min_gini:g} is required."
-    return gate("Minimum Gini", gini >= settings.min_gini, detail, gini, settings.min_gini, id="minimum_gini")
+    least, required = settings.min_gini, f"at least {settings.min_gini:g} is required"
+    if measure.narrowed is not None:
+        least *= measure.narrowed
+        required += f" among applicants, which is {least:.3f} among loans that a card has chosen"
+    detail = f"The Gini is {gini:.3f} on {measure.where}; {required}."
+    return gate("Minimum Gini", gini >= least, detail, gini, least, id="minimum_gini")
 
 
 def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSettings) -> list[Check]:
@@ -87,9 +95,10 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
     """
     figures, level = new.figures, settings.significance
     noise = float(ndtri(1 - level / 2)) * new.gini_se
+    training = "training" if new.narrowed is None else "training, among loans that the champion would have booked,"
     overfit = _ceiling(
         "Overfit gap",
-        f"The Gini is {figures.train_gini:.3f} in training and {figures.holdout_gini:.3f} on {new.where}"
+        f"The Gini is {figures.train_gini:.3f} in {training} and {figures.holdout_gini:.3f} on {new.where}"
         + _allowed(settings.max_overfit_gap, "a gap of"),
         new.overfit_gap,
         settings.max_overfit_gap,
@@ -108,7 +117,7 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
     )
     stability = _ceiling(
         "Stability",
-        f"The score PSI from training to {new.where} is {figures.score_psi:.3f}"
+        f"The score PSI from {training} to {new.where} is {figures.score_psi:.3f}"
         + _allowed(settings.max_score_psi, "up to"),
         figures.score_psi,
         settings.max_score_psi,

@@ -7,7 +7,7 @@ import numpy as np
 
 from scorecard_core.card import Card, Characteristic
 from scorecard_core.findings import Check
-from scorecard_core.governance.approvals import Approval
+from scorecard_core.governance.approvals import HOW_TO_SEND, Approval
 from scorecard_core.governance.candidate import Candidate
 from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.gates import Measure
@@ -20,7 +20,7 @@ from scorecard_core.screening import Suspect, find_leaks
 from scorecard_core.screening.leaks import find_leaks_by_month
 
 MONTHS_OF_SMALL_STEPS = 6
-_NOTICEABLE = 0.01
+_NOTICEABLE, _ALMOST_NONE = 0.01, 0.05
 _LOST_GINI, _FEWEST_BADS = 0.1, 30
 
 
@@ -84,6 +84,8 @@ def approval_check(approval: Approval, history: History, month: int | None, poli
     """Small steps one way add up, until a person has made a change. Steps back to a named rate lead nowhere else."""
     check = partial(Check, "Approval rate", id="approval_rate")
     limit, shift = policy.promotion.max_approval_change, approval.shift
+    if doubt := _needs_a_person(approval, policy):
+        return check("warn", f"{approval.sentence} {doubt}", approval.after)
     if approval.before is None or limit is None:
         return check("not_evaluated", approval.sentence, approval.after)
     total = shift + history.unasked_shift((month or 0) - MONTHS_OF_SMALL_STEPS)
@@ -95,6 +97,20 @@ def approval_check(approval: Approval, history: History, month: int | None, poli
         detail = f"{approval.sentence} With the last promotions that makes {100 * total:+.1f} points, {beyond}"
         return check("warn", detail, abs(total), limit)
     return check("pass", approval.sentence, abs(shift), limit)
+
+
+def _needs_a_person(approval: Approval, policy: Policy) -> str:
+    """Whatever the limit on a change: lending that cannot be seen, or that would all but stop or refuse nobody."""
+    before, after = approval.before, approval.after
+    if approval.blind and before is not None:
+        return f"{approval.blind} So a change of card could move lending unseen. {HOW_TO_SEND}"
+    if policy.cutoff.rule == "approval_rate":
+        return ""
+    if after < _ALMOST_NONE and (before is None or before >= _ALMOST_NONE):
+        return "That is almost nobody. Check the cut-off rule, and the amounts or costs that it goes by."
+    if after > 1 - _ALMOST_NONE / 2 and before is not None and before <= 1 - _ALMOST_NONE:
+        return "That is almost everybody. Check the cut-off rule, and that defaults are still reported."
+    return ""
 
 
 def _leap(candidate: Candidate, sample: Sample, champion: Champion | None, limit: float | None) -> Iterator[Check]:

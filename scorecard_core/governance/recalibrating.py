@@ -11,6 +11,7 @@ from scorecard_core.governance.cutoff import ready_to_serve
 from scorecard_core.governance.gates import Measure, least_gini
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample, Training
+from scorecard_core.selection.inference import with_unbooked_bins
 from scorecard_core.validation.level import has_moved
 
 
@@ -25,8 +26,9 @@ def _recalibrated_fit(champion: Champion, sample: Sample, policy: Policy) -> Fit
 
 def recalibrated_points(champion: Champion, sample: Sample) -> Card:
     """The recalibration before its grades and cut-off are set."""
-    recent = sample.book.where(sample.in_holdout & ~champion.knew_outcome)
-    return recalibrate(champion.card, recent.columns, recent.bad, recent.weight)
+    recent = sample.trained_as(Training.on(sample.book, sample.in_holdout & ~champion.knew_outcome))
+    loans = recent.train
+    return with_unbooked_bins(recalibrate(champion.card, loans.columns, loans.bad, loans.weight), recent)
 
 
 def level_is_off(measure: Measure, policy: Policy) -> bool:

@@ -27,6 +27,11 @@ class Unseen:
     cards: tuple[Card, ...] = ()
     folds: NDArray[np.intp] | None = None
 
+    def where(self, mask: Mask) -> "Unseen":
+        if mask.all():
+            return self
+        return Unseen(self.loans.where(mask), self.cards, None if self.folds is None else self.folds[mask])
+
     def scores(self, challenger: Card, scoring: Callable[[Card], Floats] | None = None) -> Floats:
         """The folds' cards are set on one level, so that loans of two folds can be ranked together."""
         scoring = scoring or (lambda card: card.points.total(self.loans.columns))

@@ -25,7 +25,7 @@ from tasks.retraining.month import Month, policy_of, sample_with_snapshot, vette
 from tasks.retraining.new_version import Challenger, settings_of
 from tasks.retraining.pipeline import Steps, fit_challenger, run_month
 from tasks.runtime import spread
-from tasks.warehouse import latest_month, read_sample
+from tasks.warehouse import latest_month
 from tasks.warehouse.sampling.calendar import data_reach
 
 Fits = Mapping[int, Fit | None]
@@ -46,7 +46,7 @@ def fit_months(project: Project, months: range) -> Fits:
 
 def _fit_month(project: Project, month: int) -> Fit | None:
     """None if the fit fails. The month's replay then meets the same error, and records it."""
-    sample = read_sample(project, month, lean=True)
+    sample = sample_with_snapshot(project, month, ())
     say(f"Fit the challenger of {month_label(month)}")
     try:
         return fit_challenger(project, sample)

@@ -11,7 +11,7 @@ from scorecard_core.errors import check_format
 from scorecard_core.files import intact, write_text
 
 FORMAT = 3
-"""Format 3 adds a version's ``reprepared``, and the history's action ``reregister``."""
+"""Format 3 adds a version's ``reprepared`` and ``decisions_until``, a run's ``approval_of``, and ``reregister``."""
 Stored = TypeVar("Stored")
 
 

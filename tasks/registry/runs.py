@@ -48,6 +48,7 @@ class Run:
     gini_of: Literal["card", "recipe"] = "card"
     flow_run: str | None = None
     gate_page: str | None = None
+    approval_of: str = "booked_loans"
 
 
 def run_folder(project: Project, name: str) -> Path:

@@ -15,7 +15,8 @@ class Recipe:
     """What a card was built from. ``champion`` is the version that it started from, where it did.
 
     It is ``fresh`` if that champion was none to start from, and ``recut`` if it has that champion's points: with
-    another cut-off or, if it is ``reprepared`` too, with another preparation.
+    another cut-off or, if it is ``reprepared`` too, with another preparation. The decisions that were made
+    ``decisions_until`` that time had a part in it.
     """
 
     as_of: str | None
@@ -28,6 +29,7 @@ class Recipe:
     fresh: bool = False
     recut: bool = False
     reprepared: bool = False
+    decisions_until: str | None = None
 
 
 @dataclass(frozen=True)

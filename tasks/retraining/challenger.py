@@ -6,14 +6,16 @@ from functools import partial
 from scorecard_core.card import Card
 from scorecard_core.card.wording import labelled, worded
 from scorecard_core.errors import SettingsError, suggestion
-from scorecard_core.fitting import CardSettings, retrain_card
+from scorecard_core.fitting import CardSettings
 from scorecard_core.governance import Champion
 from scorecard_core.governance.cutoff import ready_to_serve
+from scorecard_core.learning.declined import fit_with_declined
 from scorecard_core.learning.fit import Fit, fit_with_time_decay
 from scorecard_core.learning.intercept import intercept_recalibrated
 from scorecard_core.learning.time_decay import decayed
 from scorecard_core.learning.unseen import cross_fitted
 from scorecard_core.loans import Sample
+from scorecard_core.selection.inference import with_unbooked_bins
 from scorecard_core.validation.scored import Mask
 from tasks.project import Project
 from tasks.retraining.month import policy_of
@@ -29,16 +31,9 @@ def starting_point(settings: CardSettings, sample: Sample, champion: Champion | 
     return None if spoilt else champion.card
 
 
-def fit_card_of(settings: CardSettings, champion: Card | None, sample: Sample) -> Card:
-    """Bin, select and fit on the training loans, from the champion as ``card.retrain`` says."""
-    train = sample.train
-    features = train.columns[list(sample.features)]
-    return retrain_card(champion, features, train.bad, train.weight, settings, period=train.facts["month"])
-
-
 def fit_before_holdout(project: Project, sample: Sample, start: Card | None) -> Fit:
     """The card that the holdout validates. A validation fit starts afresh, for the champion has seen those loans."""
-    fit = partial(fit_card_of, project.card, None if sample.learnable else start)
+    fit = partial(fit_with_declined, project.card, None if sample.learnable else start)
     return fit_with_time_decay(fit, sample, None, project.sample.fading)
 
 
@@ -49,7 +44,7 @@ def choose_model(project: Project, sample: Sample, fit: Fit) -> Fit:
 
 def learn_from_all(project: Project, sample: Sample, start: Card | None, seen: Mask | None, validation_fit: Fit) -> Fit:
     """The card that would serve. It is cross-fitted on the loans that a champion has not ``seen``."""
-    loans, fit = sample.learnable, partial(fit_card_of, project.card, start)
+    loans, fit = sample.learnable, partial(fit_with_declined, project.card, start)
     assert loans is not None
     found = fit_with_time_decay(fit, sample, loans, project.sample.fading)
 
@@ -67,7 +62,8 @@ def finish_fit(project: Project, sample: Sample, champion: Champion | None, fit:
     """The fit as it would serve. Its validation fit succeeds nobody, and is finished as a first champion is."""
     if fit.validation_fit:
         fit = replace(fit, validation_fit=finish_fit(project, sample, None, fit.validation_fit))
-    card = finish_card(project, sample.trained_as(fit.training), fit.card)
+    own = sample.trained_as(fit.training)
+    card = with_unbooked_bins(finish_card(project, own, fit.card), own)
     return ready_to_serve(replace(fit, card=card), sample, champion, policy_of(project))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from scorecard_core.card import Card
 from scorecard_core.errors import DataError, SettingsError
-from scorecard_core.governance.approvals import approval_of, newest_loans
+from scorecard_core.governance.approvals import HOW_TO_SEND, approval_of, newest_applicants
 from scorecard_core.governance.cutoff import cutoff_for
 from scorecard_core.validation import CutoffSettings
 from scorecard_core.validation.completion import with_cutoff
@@ -43,10 +43,12 @@ def change_cutoff(
         assert champion is not None
         if not champion.can_score:
             raise DataError(f"{champion.unfit} No cut-off can be measured for it. Replace it: scorecard run")
-        newest, old = newest_loans(sample), champion.card
-        if not len(newest) or not (project.cutoff.rule in ("score", "approval_rate") or sample.train.bads):
+        newest, old = newest_applicants(sample, champion, champion.card), champion.card
+        if not len(newest.loans) or not (project.cutoff.rule in ("score", "approval_rate") or sample.train.bads):
             raise DataError("The warehouse has too few loans to set a cut-off on. Check: scorecard outcomes")
-        cutoff = cutoff_for(old, sample, champion, project.cutoff, sample.train).score
+        if newest.whom == "selected_loans" and project.cutoff.rule == "approval_rate":
+            raise DataError(f"{newest.blind} So no approval rate can be measured. Give --score. {HOW_TO_SEND}")
+        cutoff = cutoff_for(old, sample, champion, project.cutoff, sample).score
         lowest, highest = (sum(end(each.points) for each in old.characteristics) for end in (min, max))
         if score is not None and not lowest <= score <= highest:
             raise SettingsError(f"--score {score:g} is outside this card's scores, {lowest:g} to {highest:g}.")

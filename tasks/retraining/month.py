@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -17,11 +16,13 @@ from scorecard_core.monitoring.applicants import BinCounts, watch_applicants
 from scorecard_core.months import month_label
 from tasks.project import Project
 from tasks.registry.champions import whole_card
+from tasks.registry.documents import now
 from tasks.registry.fitness import fitness
 from tasks.registry.preparation import definition_behind, definition_note, listed, outcome_recoded
 from tasks.registry.runs import last_month_run, month_reached
 from tasks.registry.state import Registry
 from tasks.registry.versions import get_version
+from tasks.retraining.lending import lending_sample
 from tasks.warehouse import latest_month, read_sample, trained_on
 from tasks.warehouse.sampling.calendar import data_reach
 from tasks.warehouse.sampling.catalogue import usable_columns
@@ -49,6 +50,7 @@ class Month:
     monitoring: Monitoring | None = None
     own_definition: tuple[Sample, Champion] | None = None
     cautions: tuple[str, ...] = ()
+    opened_at: str = field(default_factory=now)
 
     def cautioned(self, caution: str) -> "Month":
         return replace(self, sample=_cautioned(self.sample, caution), cautions=(*self.cautions, caution))
@@ -184,11 +186,10 @@ def sample_with_snapshot(
     project: Project, month: int | None, champion_columns: Sequence[str], version: Preparation | None = None
 ) -> Sample:
     """A behavioural card scores all open accounts each month, so its drift shows in the snapshot, not in new loans."""
-    read = partial(read_sample, as_of=month, also=champion_columns, lean=True, version=version)
-    sample = read(project)
+    sample = lending_sample(project, month, champion_columns, version)
     if not (champion_columns and project.data.as_of) or month is None or (latest_month(project) or 0) < month:
         return sample
     if project.outcome.observed == "first" and (project.data.originated or (sample.book.month == month).any()):
         return sample
     today = project.model_copy(update={"outcome": project.outcome.model_copy(update={"observed": month_label(month)})})
-    return replace(sample, snapshot=read(today).book)
+    return replace(sample, snapshot=read_sample(today, month, also=champion_columns, lean=True, version=version).book)

@@ -73,4 +73,5 @@ def recipe_of(project: Project, month: Month, recalibrated: bool = False, recut:
         release=__version__,
         fresh=bool(champion and starting_point(project.card, sample, champion) is None),
         recut=recut,
+        decisions_until=month.opened_at,
     )

@@ -1,6 +1,6 @@
 """Whether the cut-off that is live is the one that the project file asks for."""
 
-from scorecard_core.governance.approvals import approval_rate, newest_loans
+from scorecard_core.governance.approvals import approval_rate, newest_applicants
 from scorecard_core.governance.cutoff import cutoff_for
 from scorecard_core.validation import CutoffSettings
 from scorecard_core.validation.strategy import rule_name
@@ -18,13 +18,13 @@ def off_policy(project: Project, month: Month) -> str:
     same = "rule" in given and rule_name(given["rule"], CutoffSettings.parse(given)) == asked
     if same and (rule.rule != "score" or rule.score == champion.card.cutoff):
         return ""
-    newest = newest_loans(sample)
-    cutoff = cutoff_for(champion.card, sample, champion, rule, sample.train).score
-    live, wanted = (approval_rate(card, newest) for card in (champion.card, champion.card.replace(cutoff=cutoff)))
+    newest = newest_applicants(sample, champion, champion.card)
+    cutoff = cutoff_for(champion.card, sample, champion, rule, sample).score
+    live, wanted = (approval_rate(card, newest.loans) for card in (champion.card, champion.card.replace(cutoff=cutoff)))
     if cutoff == champion.card.cutoff or (rule.rule != "score" and abs(live - wanted) <= 0.01):
         return ""
     return (
         f"The project file's cut-off rule ({asked}) is not what is live. Version {champion.version} accepts from "
-        f"{champion.card.cutoff:g} and approves {live:.1%}; the rule gives {cutoff:g} and {wanted:.1%}. "
+        f"{champion.card.cutoff:g}, which is {live:.1%} of {newest.name}; the rule gives {cutoff:g} and {wanted:.1%}. "
         'To apply it: scorecard cutoff --reason "..."'
     )

@@ -5,15 +5,17 @@ from dataclasses import replace
 from scorecard_core.card import Card
 from scorecard_core.errors import DataError
 from scorecard_core.governance import Champion
+from scorecard_core.governance.cutoff import graded
 from scorecard_core.governance.recalibrating import recalibrated_points
 from scorecard_core.months import parse_month
-from scorecard_core.validation.completion import with_cutoff, with_grades
+from scorecard_core.validation.completion import with_cutoff
 from tasks.project import Project
 from tasks.registry import stored_card
 from tasks.registry.champions import whole_card
 from tasks.registry.preparation import project_of
 from tasks.registry.versions import get_version
 from tasks.retraining.challenger import finish_fit
+from tasks.retraining.lending import lending_sample
 from tasks.retraining.pipeline import fit_challenger
 from tasks.warehouse import list_erasures, read_sample, trained_on
 from tasks.warehouse.sampling.samples import with_aliases
@@ -34,7 +36,10 @@ def rebuild(project: Project, version: int) -> Card:
     parent = whole_card(project, recipe.champion)[1] if recipe.champion else None
     month = parse_month(recipe.as_of) if recipe.as_of else None
     also, preparation = (parent.columns, parent.preparation) if parent else ((), None)
-    sample = read_sample(then, month, tuple(recipe.deliveries), also=also, lean=True, version=preparation)
+    if recipe.decisions_until:
+        sample = lending_sample(then, month, also, preparation, recipe.deliveries, recipe.decisions_until)
+    else:  # Releases up to 0.2.0 knew no applicants.
+        sample = read_sample(then, month, recipe.deliveries, also=also, lean=True, version=preparation)
     parent = parent and with_aliases(parent, sample)
     if sample.fingerprint != recipe.fingerprint:
         raise DataError(f"The warehouse no longer holds the data of version {version}. Restore it from a backup.")
@@ -46,7 +51,7 @@ def rebuild(project: Project, version: int) -> Card:
         champion = Champion(
             recipe.champion, parent, trained, training=training_of(project, recipe.champion, sample.book)
         )
-        card = with_grades(recalibrated_points(champion, sample), loans, then.validation)
+        card = graded(recalibrated_points(champion, sample), sample, then.validation)
     else:
         fit = finish_fit(then, sample, None, fit_challenger(then, sample, None if recipe.fresh else parent))
         card, loans = fit.card, sample.trained_as(fit.training).train

@@ -7,6 +7,8 @@ from importlib.metadata import version as installed
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from scorecard_core import __version__
 from scorecard_core.findings import Check, Findings, plain
 from scorecard_core.governance import Decision
@@ -34,7 +36,10 @@ def run_name(project: Project, month: Month, kind: Kind) -> str:
     monitored = (
         [month.champion.version, list(month.applicants.items())] if month.champion and kind == "monitor" else None
     )
-    return f"{month.label or 'undated'}-{kind}-{digest([sample.fingerprint, snapshot, settings, monitored])[:10]}"
+    known: list[object] = [sample.fingerprint, snapshot, settings, monitored]
+    if sample.applicants and sample.applicants.source == "decision log":
+        known.append([len(sample.applicants.rows), round(float(np.nansum(sample.applicants.fact("score"))), 2)])
+    return f"{month.label or 'undated'}-{kind}-{digest(known)[:10]}"
 
 
 def store_run(
@@ -88,6 +93,7 @@ def store_run(
         warnings=cautions,
         changes=len(month.registry.history.changes),
         approval={"before": rates.before, "after": rates.after} if decision and (rates := decision.approval) else None,
+        approval_of=decision.approval.whom if decision and decision.approval else "booked_loans",
         off_policy=departure,
         gini_of="recipe" if decision and sample.learnable and not decision.recalibrated else "card",
         flow_run=str(flow_run.id) if (flow_run := current_flow_run()) else None,

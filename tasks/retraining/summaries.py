@@ -4,6 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 _MOST_GATE_WARNINGS = 3
+_WHOM = {
+    "applicants": "applicants",
+    "booked_loans": "booked loans",
+    "stand_in": "those who stand in for applicants",
+    "selected_loans": "the loans that the card chose",
+}
 VERDICTS = {
     "promoted": "version {version} is promoted to champion",
     "kept": "the champion is kept",
@@ -44,7 +50,10 @@ def summary(result: Mapping[str, Any]) -> str:
             whose = " for its validation fit (this card has learned from the holdout too)"
         lines.append(("Challenger", f"version {challenger['version']}, holdout Gini {challenger['gini']:.3f}{whose}"))
     if (rates := result.get("approval")) and rates["before"] is not None and result["decision"] == "kept":
-        lines.append(("Approval", f"stays at {rates['before']:.1%}; the challenger would approve {rates['after']:.1%}"))
+        shares = (
+            f"{rates['before']:.1%} of {_WHOM[result['approval_of']]}; the challenger would accept {rates['after']:.1%}"
+        )
+        lines.append(("Approval" if result["approval_of"] == "applicants" else "Accepted", f"stays at {shares}"))
     if champion := result["champion"]:
         lines.append(("Champion", f"version {champion['version']}, {champion['card']}"))
     lines += [("Note", warning) for warning in result.get("warnings", ()) if ("Red", warning) not in lines]

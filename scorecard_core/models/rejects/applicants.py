@@ -10,6 +10,7 @@ from scorecard_core.errors import TooFewLoans
 from scorecard_core.loans import Sample
 from scorecard_core.models.arrays import Floats
 from scorecard_core.models.inputs import flags, per_row, require_frame, training_rows, weights
+from scorecard_core.selection.inference import training_shares
 
 _MIN_REJECTS = 10
 
@@ -57,18 +58,10 @@ class Applicants:
 
 
 def training_applicants(sample: Sample) -> Applicants:
-    """The training loans, and the rejects of the months that they come from.
-
-    Not every accepted applicant of a month is in training: some are held out, and some have no clear outcome. The
-    month's rejects are weighted down by the same share, so that the acceptance rate stays what it was.
-    """
+    """The training loans, and the rejects of the months that they come from, weighted as those months are."""
     book = sample.book
     if "accepted" not in book.facts:
         raise TooFewLoans("Reject inference needs the loans' `accepted` fact, and this sample has none.")
-    accepted = book.facts["accepted"].to_numpy(dtype=float, na_value=0) == 1
-    months = np.unique(np.nan_to_num(book.month, nan=-1), return_inverse=True)[1]
-    trained = np.bincount(months, book.weight * sample.in_train)
-    full = book.facts.get("full_weight", book.facts["weight"]).to_numpy(dtype=float)
-    share = (trained / np.maximum(np.bincount(months, full * accepted), 1e-300))[months]
-    weight = np.where(accepted, sample.in_train, share) * book.weight
+    accepted, declined = book.made, (book.facts["status"] != "not_taken_up").to_numpy()
+    weight = np.where(accepted, sample.in_train, declined * training_shares(sample, book.month)) * book.weight
     return Applicants.of(book.columns, book.bad, accepted, weight, book.month)

@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from scorecard_core.card import Card
 from scorecard_core.errors import SettingsError
 from scorecard_core.fitting import CardSettings, fit_card
+from scorecard_core.loans import Loans, stacked
 from scorecard_core.models.arrays import Floats
 from scorecard_core.models.inputs import content_order
 from scorecard_core.models.rejects.applicants import Applicants
 from scorecard_core.models.rejects.probit import SelectionProbit, fit_selection_probit
 from scorecard_core.models.rejects.settings import InferenceSettings, Method
+from scorecard_core.selection.inference import as_bad_and_good
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +56,19 @@ def infer_rejects(
     (_, bad, accept_weight), (rejects, reject_weight) = every.accepts, every.rejects
     yes, no = np.flatnonzero(every.accepted), np.flatnonzero(~every.accepted)
 
-    def card_for(rows: np.ndarray, outcomes: Floats, counts: Floats) -> Card:
-        rows, outcomes, counts = rows[counts > 0], outcomes[counts > 0], counts[counts > 0]
-        months = None if every.month is None else every.month[rows]
-        return fit_card(every.X[columns].iloc[rows], outcomes, counts, card_settings, period=months)
+    def loans_of(rows: np.ndarray, outcomes: Floats | float, counts: Floats) -> Loans:
+        facts = pd.DataFrame(
+            {"bad": outcomes, "weight": counts, "month": np.nan if every.month is None else every.month[rows]}
+        )
+        return Loans(every.X[columns].iloc[rows].reset_index(drop=True), facts)
 
-    accepts_only = accepts_only or card_for(yes, bad, accept_weight)
+    def card_for(loans: Loans) -> Card:
+        loans = loans.where(loans.weight > 0)
+        period = None if every.month is None else loans.month
+        return fit_card(loans.columns, loans.bad, loans.weight, card_settings, period=period)
+
+    accepts = loans_of(yes, bad, accept_weight)
+    accepts_only = accepts_only or card_for(accepts)
     probit = None
     if method == "probit":
         probit = _probit(every, columns, settings)
@@ -68,12 +77,7 @@ def infer_rejects(
         chance = _at_odds(accepts_only.pd_of(accepts_only.points.total(rejects)), settings.fuzzy_odds)
     else:
         chance = _parcel(every, accepts_only, settings)
-    # Each reject stands once as a bad and once as a good, weighted by the chance of each.
-    card = card_for(
-        np.concatenate([yes, no, no]),
-        np.concatenate([bad, np.ones(len(no)), np.zeros(len(no))]),
-        np.concatenate([accept_weight, reject_weight * chance, reject_weight * (1 - chance)]),
-    )
+    card = card_for(stacked([accepts, as_bad_and_good(loans_of(no, np.nan, reject_weight), chance)]))
     return RejectInference(method, card, accepts_only, float(np.average(chance, weights=reject_weight)), probit)
 
 

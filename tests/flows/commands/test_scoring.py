@@ -90,7 +90,7 @@ def test_an_export_says_what_the_reader_did_that_another_system_must_do():
     replace(small_card(), reading=reading.to_dict()).save("card.json")
     said = call("export --card card.json -o card.sql")
     assert "0.135 in: age" in said
-    assert "marked as missing: -1" in said
+    assert "= -1 THEN CAST(NULL AS DOUBLE)" in Path("card.sql").read_text()  # The query knows the marker itself.
 
 
 @pytest.mark.parametrize("values", ["25\n40", "0.1\n0.4"])

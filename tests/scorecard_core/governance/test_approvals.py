@@ -46,7 +46,7 @@ def test_the_lights_and_the_gates_give_one_approval_rate(panel):
 
 
 def cutoff(against, sample=STEADY, **rule):
-    return cutoff_for(TRUE, sample, against, CutoffSettings(**rule), sample.train).score
+    return cutoff_for(TRUE, sample, against, CutoffSettings(**rule), sample).score
 
 
 def approves(score, loans=STEADY.holdout):

@@ -12,7 +12,8 @@ from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.months import parse_month
 from tasks.scoring.card_choice import Chosen
 from tasks.scoring.card_export import export_card
-from tasks.warehouse.sampling.catalogue import month_rows
+from tasks.warehouse.sampling.catalogue import catalogue_of, month_rows
+from tasks.warehouse.sampling.preparing import with_formulas
 from tests.cards import characteristic
 from tests.lenders import DATED, Lender, book
 
@@ -179,6 +180,7 @@ def test_history_agrees_with_pandas_in_the_sample_the_month_and_the_sql(tmp_path
 
     axes = [NumberAxis(name, sorted(got[name].dropna().unique())) for name in names]
     card = Card([characteristic(axis.column, [axis], range(len(axis.kinds))) for axis in axes])
+    card = with_formulas(card, catalogue_of(lender.project))
     export_card(Chosen(card, 1, lender.project), "sql", tmp_path / "card.sql", "panel", "duckdb", ["loan", "m"])
     scored = (
         duckdb.connect().register("panel", frame.drop(columns="used")).sql((tmp_path / "card.sql").read_text()).df()

@@ -1,0 +1,71 @@
+"""Telling from the booked loans alone that a card has chosen them.
+
+Better applicants thin the low scores out gradually. A cut-off leaves almost none below it, or a step at it.
+"""
+
+import numpy as np
+from scipy.special import bdtr, xlogy
+
+from scorecard_core.card import Card
+from scorecard_core.metrics.inputs import Floats
+from scorecard_core.validation.scored import Mask, Scored
+
+_ALMOST_NONE, _FEWER, _STEP = 0.2, 0.75, 0.4
+"""Of the expected odds: under the cut-off; the same, beside a step; and just under against just over."""
+_NEAR = 0.1  # the share of applicants on each side that counts as near the cut-off
+_SIGNIFICANCE = 0.001
+
+
+def selected_by(loans: Scored, months: Floats, reference: Scored | None, already: bool = False) -> Mask:
+    """Which of the loans, all made while their card was champion, belong to months in which it chose them.
+
+    ``reference`` are loans or applicants that no card has selected. A card may go live some time after its promotion,
+    so the months are the latest ones. If the month before was ``already`` selected, less evidence will do.
+    """
+    none = np.zeros(len(loans), dtype=bool)
+    expected = 1 - reference.mean(reference.accepted) if reference else share_declined_in_training(loans.card)
+    if not len(loans) or not 0 < expected < 1:
+        return none
+    declined = ~loans.accepted
+    if already and _odds_ratio(declined.mean(), expected) < _FEWER:
+        return ~none
+    since = months >= _likeliest_start(declined, months, expected)
+    fewer, count = int(declined[since].sum()), int(since.sum())
+    ratio = _odds_ratio(fewer / count, expected)
+    if ratio >= _FEWER or bdtr(fewer, count, expected) > _SIGNIFICANCE:
+        return none
+    has_step = reference is not None and _has_step(loans.where(since), reference)
+    return since if ratio < _ALMOST_NONE or has_step else none
+
+
+def share_declined_in_training(card: Card) -> float:
+    """The share under the cut-off, as far as the card's score bands tell it."""
+    bands = card.score_bands
+    if card.cutoff is None or bands is None or not bands.cuts:
+        return 0.0
+    below = np.cumsum(bands.applicants)[:-1] / sum(bands.applicants)
+    return float(np.interp(card.cutoff, bands.cuts, below))
+
+
+def _odds_ratio(share: float, expected: float) -> float:
+    return share * (1 - expected) / max((1 - share) * expected, 1e-12)
+
+
+def _likeliest_start(declined: Mask, months: Floats, expected: float) -> float:
+    """The month from which on a smaller share of declines explains the loans best."""
+    known, places = np.unique(months, return_inverse=True)
+    fewer, count = (np.bincount(places, each)[::-1].cumsum()[::-1] for each in (declined, None))
+    share = np.minimum(fewer / count, expected)
+    gain = xlogy(fewer, share / expected) + xlogy(count - fewer, (1 - share) / (1 - expected))
+    return float(known[np.argmax(gain)])
+
+
+def _has_step(loans: Scored, reference: Scored) -> bool:
+    declined = 1 - reference.mean(reference.accepted)
+    edges = np.clip([declined - _NEAR, declined + _NEAR], 0, 1)
+    low, high = np.quantile(reference.score, edges, weights=reference.weight, method="inverted_cdf")
+    near, usual = (each.where((each.score >= low) & (each.score <= high)) for each in (loans, reference))
+    expected, under = 1 - usual.mean(usual.accepted), int((~near.accepted).sum())
+    if not len(near) or not 0 < expected < 1:
+        return False
+    return _odds_ratio(under / len(near), expected) < _STEP and bdtr(under, len(near), expected) <= _SIGNIFICANCE
