@@ -22,6 +22,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scorecard_core.definitions import Delinquency, EventDate, Flag, Outcome, Surplus
+from scorecard_core.outcomes.run_off import run_off_by_closing, run_off_by_repayment
 
 Mask = NDArray[np.bool_]
 Numbers = NDArray[np.float64]
@@ -71,6 +72,7 @@ def label_loans(evidence: pd.DataFrame, outcome: Outcome, horizon: int | None) -
     """Each loan's ``month``, ``status`` and ``bad``, from what was known by ``horizon`` (None: a book with no dates).
 
     ``duration`` and ``event`` are added where events are dated, ``exposure`` and ``surplus`` where amounts are given.
+    A loan has a surplus only once its outcome is known and its vintage has run off.
     """
     seen = _Seen(evidence, horizon)
     applies = _RULES[outcome.kind](seen, outcome)
@@ -88,13 +90,25 @@ def label_loans(evidence: pd.DataFrame, outcome: Outcome, horizon: int | None) -
     status = pd.Series(pd.Categorical.from_codes(codes.astype(np.int8), pd.Index(names)))
     bad = np.select([status == "bad", status == "good"], [1.0, 0.0], np.nan)
     facts = pd.DataFrame({"month": pd.array(seen.start, dtype="Int32"), "bad": bad, "status": status})
+    at_risk = ~status.isin(_NEVER_AT_RISK).to_numpy()
     if "event" in evidence and horizon is not None:
-        facts["duration"], facts["event"] = _time_to_event(seen, ~status.isin(_NEVER_AT_RISK).to_numpy())
+        facts["duration"], facts["event"] = _time_to_event(seen, at_risk)
     if outcome.principal:
         facts["exposure"] = seen["principal"]
     if outcome.collected:
-        facts["surplus"] = np.where(np.isnan(bad), np.nan, seen.surplus)
+        facts["surplus"] = np.where(~np.isnan(bad) & _is_final(seen, outcome, at_risk), seen.surplus, np.nan)
     return facts
+
+
+def _is_final(seen: _Seen, outcome: Outcome, at_risk: Mask) -> Mask:
+    """Whether no more is to be collected. The totals are as delivered, so a default after the horizon counts too."""
+    if isinstance(outcome, Surplus):
+        return at_risk
+    defaulted = ~np.isnan(seen["event"]) | (seen["flag"] == 1)
+    if not outcome.closed:
+        return run_off_by_repayment(seen.start, seen.surplus, at_risk & ~defaulted, seen.horizon)
+    left = seen.last < seen.horizon
+    return run_off_by_closing(seen.start, at_risk, defaulted | left | ~np.isnan(seen.closed))
 
 
 def _time_to_event(seen: _Seen, at_risk: Mask) -> tuple[Numbers, Numbers]:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from scorecard_core.card.values import holds_any
 from scorecard_core.errors import SettingsError
-from scorecard_core.outcomes import EventDate, label_loans
+from scorecard_core.months import month_label
+from scorecard_core.outcomes import EventDate, Outcome, label_loans
 from tasks.project import Project
 from tasks.warehouse.sampling.catalogue import Catalogue
 from tasks.warehouse.sampling.lender_decisions import BOOKED, NOT_TAKEN_UP, check_booked, decision_cautions
@@ -62,7 +63,28 @@ def label_book(connection: Connection, catalogue: Catalogue, as_of: int | None) 
         facts["accepted"], facts["offered"] = booked, booked | not_taken_up
         check_booked(connection, project, parts, evidence)
         cautions += decision_cautions(project, evidence, facts)
+    if project.outcome.collected and (still_open := _open_loans(evidence, facts)).any():
+        cautions.append(_open_loans_caution(project.outcome, facts["month"][still_open]))
+        facts = facts.drop(columns="surplus")
     return Labelled(evidence, facts, panel, horizon, tuple(cautions))
+
+
+def _open_loans(evidence: pd.DataFrame, facts: pd.DataFrame) -> pd.Series:
+    """Those with a known outcome and amounts, in the vintages that give no surplus."""
+    without = facts["surplus"].groupby(facts["month"], dropna=False).transform("count") == 0
+    return without & facts["bad"].notna() & evidence["collected"].notna() & evidence["principal"].notna()
+
+
+def _open_loans_caution(outcome: Outcome, months: pd.Series) -> str:
+    loans = f"{len(months):,} loans with a known outcome"
+    if months.notna().any():
+        loans += f", from {month_label(int(months.min()))} on,"
+    if outcome.closed:
+        return f"No surplus is given: {loans} are of vintages that have not run off."
+    return (
+        f"No surplus is given: {loans} seem to be open, since many goods have repaid less than was lent. If a "
+        "column shows which loans are paid off, set outcome.closed."
+    )
 
 
 def check_layout(project: Project, kinds: Iterable[str]) -> None:
