@@ -8,20 +8,22 @@ from scorecard_core.findings import Findings
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
+from scorecard_core.selection.inference import INFERRED_WEIGHT, declined_in_training, has_inferred_counts
 from scorecard_core.validation.scored import Scored
 
 VALIDATED, SERVES = "Validation fit", "Card that would serve"
 
 
 def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | None:
-    """None for a card that learned from its training loans as they are."""
-    if fit.training is None:
+    """None for a card that learned from its training loans as they are, and from nothing else."""
+    declined = declined_in_training(sample.trained_as(fit.training))
+    if fit.training is None and declined is None:
         return None
     cards = {VALIDATED: fit.validation_fit, SERVES: fit} if fit.validation_fit else {SERVES: fit}
     table = pd.DataFrame([{"card": name, **_learned_from(each, sample)} for name, each in cards.items()])
     table = table.dropna(axis="columns", how="all")
     said = _two_cards(fit, fit.validation_fit.card, sample, newest) if fit.validation_fit else []
-    if fit.training.young.any():
+    if fit.training and fit.training.young.any():
         said.append(
             "A young loan that has gone bad counts as a bad. One that has not counts as a part of a good: the share of "
             "the mature bads that had come by its age."
@@ -32,8 +34,38 @@ def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | Non
         said.append(
             f"The recent bad rate differs from the average, so every score moved by {fit.level_shift:+g} points."
         )
+    tables = {"cards": table}
+    if declined is not None and not has_inferred_counts(fit.card, sample.trained_as(fit.training)):
+        tables["bins_that_rest_on_the_declined"] = resting = _resting_bins(fit.card, declined)
+        said.append(
+            f"It has also learned from {len(declined):,} applicants whom earlier versions declined, each as part bad and "
+            "part good by the PD that declined them. Those outcomes are inferred, and are in no count, test or interval. "
+            f"Bins in which they are over half of the bads: {len(resting)}."
+        )
     title = "What was validated, and what would serve" if fit.validation_fit else "What the card learned from"
-    return Findings(title, " ".join(said), tables={"cards": table})
+    return Findings(title, " ".join(said), tables={name: each for name, each in tables.items() if len(each)})
+
+
+def _resting_bins(card: Card, declined: Loans) -> pd.DataFrame:
+    """The bins whose points owe more to inferred bads than to observed ones. Both are weighted as in the fit."""
+    rows, chance = [], declined.facts["pd"].to_numpy()
+    for each, codes in zip(card.characteristics, declined.bins(card.characteristics), strict=True):
+        people, bads = (np.bincount(codes, weight, len(each.bins)) for weight in (None, declined.weight * chance))
+        for label, own, count, inferred in zip(each.bin_titles, each.bins, people, INFERRED_WEIGHT * bads, strict=True):
+            if inferred > own.bads:
+                rows.append(
+                    (each.title, label, own.points, own.bads, count, inferred, inferred / (inferred + own.bads))
+                )
+    names = [
+        "characteristic",
+        "bin",
+        "points",
+        "observed_bads",
+        "declined_applicants",
+        "inferred_bads",
+        "inferred_share",
+    ]
+    return pd.DataFrame(rows, columns=names).sort_values("inferred_share", ascending=False, ignore_index=True)
 
 
 def _learned_from(fit: Fit, sample: Sample) -> dict[str, object]:
@@ -51,7 +83,7 @@ def _learned_from(fit: Fit, sample: Sample) -> dict[str, object]:
 
 def _two_cards(fit: Fit, validated: Card, sample: Sample, newest: Loans) -> list[str]:
     ours, theirs = ({each.name for each in card.characteristics} for card in (fit.card, validated))
-    likeness = pd.Series(fit.card.points.total(newest.columns)).corr(pd.Series(validated.total(newest.columns)))
+    likeness = pd.Series(fit.card.points.total(newest.columns)).corr(pd.Series(validated.points.total(newest.columns)))
     said = [
         "The card that would serve has learned from the holdout too, so the holdout cannot validate it. Ranking and "
         "calibration are those of a validation fit: the same method, fitted afresh to the loans "

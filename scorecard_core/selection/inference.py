@@ -92,11 +92,15 @@ def with_declined(sample: Sample, columns: Sequence[str], weight: float = 1.0) -
     return stacked([Loans(train.columns[list(columns)], train.facts), inferred])
 
 
+def has_inferred_counts(card: Card, sample: Sample) -> bool:
+    """Whether it is a card of reject inference, whose table counts the rejects among its loans."""
+    return bool(card.characteristics[0].counts.sum() > 1.001 * sample.train.weight.sum())
+
+
 def with_unbooked_bins(card: Card, sample: Sample) -> Card:
     """The card with the applicants in each bin who got no loan. Its counts must be of this sample's training loans."""
     unbooked = unbooked_in_training(sample)
-    has_rejects = card.characteristics[0].counts.sum() > 1.001 * sample.train.weight.sum()
-    if unbooked is None or has_rejects:
+    if unbooked is None or has_inferred_counts(card, sample):
         return card
     characteristics = []
     for each, codes in zip(card.characteristics, unbooked.bins(card.characteristics), strict=True):
