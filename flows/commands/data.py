@@ -58,24 +58,26 @@ def accept(
 
 
 def erase(
-    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="The loans' ids.")],
+    ids: Annotated[list[str], typer.Argument(metavar="ID...", help="The ids of the loans or applicants.")],
     reason: Annotated[str, typer.Option(help="Why, for the record.")],
     by: Annotated[str | None, typer.Option(metavar="NAME", help="Who answers for it. Default: your account.")] = None,
     config: Config = PROJECT_FILE,
     workspace: WorkspaceOption = None,
     as_json: Json = False,
 ) -> None:
-    """Remove loans from the workspace for good, on the record."""
+    """Remove loans or applicants from the workspace for good, on the record."""
     from tasks.project import load_project
+    from tasks.registry.versions import all_versions
     from tasks.warehouse import erase_loans
     from tasks.warehouse.summaries import erasure_summary
 
-    result = erase_loans(load_project(config, workspace), ids, reason, by)
+    project = load_project(config, workspace)
+    result = erase_loans(project, ids, reason, by, {each.number: each.created for each in all_versions(project)})
     show(result, erasure_summary(result), as_json)
 
 
 def query(
-    sql: Annotated[str, typer.Argument(metavar="SQL", help="Tables: loans, deliveries, erasures, scores.*")],
+    sql: Annotated[str, typer.Argument(metavar="SQL", help="Tables: loans, decisions, deliveries, erasures, scores.*")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .parquet file for all rows.")
     ] = None,

@@ -1,4 +1,4 @@
-"""``score``, ``export`` and ``diff``. None of them starts Prefect or MLflow."""
+"""``score``, ``explain``, ``export`` and ``diff``. None of them starts Prefect or MLflow."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from flows.commands import calling
 from flows.commands.calling import PROJECT_FILE, Json, WorkspaceOption, show, working
 from flows.commands.reading_options import Read, reading_settings
 from scorecard_core import SettingsError
@@ -108,6 +109,22 @@ def score(
     show(result.to_dict(), result.summary, as_json)
 
 
+def explain(
+    applicant: Annotated[str, typer.Argument(metavar="ID", help="The applicant's id.")],
+    config: calling.Config = PROJECT_FILE,
+    workspace: WorkspaceOption = None,
+    as_json: Json = False,
+) -> None:
+    """Show each logged decision on an applicant, and why it was made."""
+    from tasks.project import load_project
+    from tasks.scoring import explanation
+    from tasks.scoring.explanation_text import explanation_text
+
+    found = explanation.explain(load_project(config, workspace), applicant)
+    result = {"id": applicant, "decisions": [each.to_dict() for each in found]}
+    show(result, explanation_text(applicant, found), as_json)
+
+
 def export(
     output: Annotated[str, _option("--output", "-o", metavar="FILE", help="The file to write.")],
     form: Annotated[
@@ -168,4 +185,4 @@ def diff(
     show(comparison_document(old, new, found), comparison_text(old, new, found), as_json)
 
 
-COMMANDS = {"score": score, "export": export, "diff": diff}
+COMMANDS = {"score": score, "explain": explain, "export": export, "diff": diff}

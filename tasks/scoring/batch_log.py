@@ -9,18 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from scorecard_core.card.reasons import REASON_COLUMNS
 from scorecard_core.errors import SettingsError
 from scorecard_core.months import months_of, parse_month
 from tasks.progress import warn
 from tasks.project import Project
-from tasks.reading import Batch, Location, ReadingSettings, Schema
+from tasks.reading import Batch, Location, ReadingSettings
 from tasks.reading.cells import TEXT, as_text, from_series
 from tasks.registry.changes import read_history
 from tasks.scoring.card_choice import Chosen
-from tasks.scoring.logged_inputs import FurtherColumns, brought, input_schema, read_alike
+from tasks.scoring.logged_inputs import FurtherColumns, brought, input_schema, read_alike, spelt_as_stored
 from tasks.scoring.sources import FileBatch
 from tasks.warehouse.ingest.hashing import row_hashes
 from tasks.warehouse.storage.connection import WarehouseError
@@ -153,7 +152,7 @@ class BatchLog:
         own = self._project.data.id
         for name, rows in ((own, frame), (own, further), (self._origin.id_column, frame)):
             if name and name in rows:
-                return _spelt(as_text(from_series(rows[name])), self._schema, name)
+                return spelt_as_stored(as_text(from_series(rows[name])), self._schema, name)
         return pa.nulls(len(frame), TEXT)
 
     def _months(self, inputs: pd.DataFrame) -> pa.Array:
@@ -170,15 +169,6 @@ class BatchLog:
             months = months_of(dates).to_numpy(dtype=np.int32, na_value=0)
         months = np.where(months >= _EARLIEST, months, usual or 0)
         return pa.array(months, pa.int32(), mask=months == 0)
-
-
-def _spelt(ids: pa.Array, schema: Schema, name: str) -> pa.Array:
-    """A spreadsheet adds ``.0`` to an id, or drops its leading zeros."""
-    if pc.any(pc.ends_with(ids, ".0")).as_py():
-        ids = pc.replace_substring_regex(ids, r"^([0-9]+)\.0$", r"\1")
-    if width := next((each.width for each in schema.columns if each.name == name), None):
-        ids = pc.if_else(pc.ascii_is_decimal(ids), pc.ascii_lpad(ids, width, "0"), ids)
-    return ids
 
 
 @contextmanager

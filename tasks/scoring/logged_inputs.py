@@ -10,6 +10,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from scorecard_core.card import Card
 from scorecard_core.errors import ScorecardError
@@ -49,9 +51,8 @@ def _unwanted(project: Project, names: Sequence[str]) -> set[str]:
     later = set(map(str.casefold, roles.later_columns(project)))
     used = {*roles.named_columns(project), *roles.identifiers(project)}
     used |= {source for name in project.data.derive for source in roles.sources_of(project, name)}
-    idle = set(project.features.exclude) - used
-    if not project.data.id:  # A loan is then known by all its values.
-        idle = set()
+    # With no id, a loan is known by all its values.
+    idle = set(project.features.exclude) - used if project.data.id else set()
     return {name for name in names if name.casefold() in later} | idle | set(project.data.derive)
 
 
@@ -68,10 +69,19 @@ def read_alike(project: Project, card: Card, schema: Schema) -> list[str]:
 
 
 def brought(file: Location, reading: ReadingSettings, schema: Schema) -> list[str]:
-    """The schema's columns that the file has, once."""
+    """The file's columns, but for those that it has twice."""
     with suppress(ScorecardError):
         return [name for name, count in Counter(column_names(file, reading, schema)).items() if count == 1]
     return []
+
+
+def spelt_as_stored(ids: pa.Array, schema: Schema, name: str) -> pa.Array:
+    """A spreadsheet adds ``.0`` to an id, or drops its leading zeros."""
+    if pc.any(pc.ends_with(ids, ".0")).as_py():
+        ids = pc.replace_substring_regex(ids, r"^([0-9]+)\.0$", r"\1")
+    if width := next((each.width for each in schema.columns if each.name == name), None):
+        ids = pc.if_else(pc.ascii_is_decimal(ids), pc.ascii_lpad(ids, width, "0"), ids)
+    return ids
 
 
 class FurtherColumns:

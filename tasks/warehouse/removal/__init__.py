@@ -1,1 +1,1 @@
-"""Taking rows out of the warehouse: erased loans, and replaced deliveries that nothing needs."""
+"""Taking rows out of the warehouse: erased loans, old decisions, and replaced deliveries that nothing needs."""

@@ -3,8 +3,9 @@
 import json
 import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
@@ -14,19 +15,23 @@ import pyarrow.parquet as pq
 from scorecard_core.card.values import category_of
 from scorecard_core.errors import SettingsError
 from scorecard_core.files import replacing, write_text
+from scorecard_core.months import parse_month
 from tasks.project import Project
 from tasks.project.lock import workspace_lock
 from tasks.reading import Schema
 from tasks.warehouse.ingest.hashing import digest_without
 from tasks.warehouse.ingest.quarantine import in_quarantine, user_name
 from tasks.warehouse.ingest.staging import held_categories, staging_folder
+from tasks.warehouse.removal.retention import prune_decisions
 from tasks.warehouse.removal.traces import as_word, find_traces
 from tasks.warehouse.storage.columns import LOAN, key_columns
 from tasks.warehouse.storage.connection import Connection, compact, name, reading, scalar, writing
 from tasks.warehouse.storage.copies import copies_folder, refresh_copies
+from tasks.warehouse.storage.decision_log import decisions_on, log_lock, logged_batches, remove_erased
 from tasks.warehouse.storage.erasures import Erased, id_column, list_erasures
 from tasks.warehouse.storage.ledger import now, schema_in
 from tasks.warehouse.storage.model_lineage import versions_using
+from tasks.warehouse.storage.outline import save_outline
 from tasks.warehouse.storage.parts import Part, stack, stored_parts
 from tasks.warehouse.storage.scores import score_key
 from tasks.warehouse.storage.shared_rows import shares
@@ -34,9 +39,12 @@ from tasks.warehouse.storage.shared_rows import shares
 _GONE = "[erased]"
 
 
-def erase_loans(project: Project, ids: Sequence[str], reason: str, by: str | None = None) -> dict[str, Any]:
-    """Remove these loans from the workspace, and keep them out of later deliveries. An unknown id stops it all.
+def erase_loans(
+    project: Project, ids: Sequence[str], reason: str, by: str | None = None, created: Mapping[int, str] | None = None
+) -> dict[str, Any]:
+    """Remove these loans or applicants from the workspace, and keep them out from now on. An unknown id stops it all.
 
+    ``created`` has each version's ISO time. A version that it lacks is taken to have seen all logged decisions.
     ``traces`` in the result are the places where an id still stands, in text that is not the loan's own.
     """
     if not project.data.id:
@@ -48,7 +56,7 @@ def erase_loans(project: Project, ids: Sequence[str], reason: str, by: str | Non
         with writing(project) as connection:
             erased = Erased.read(connection)
             if new := [each for each in ids if erased.hash_of(each) not in erased.hashes]:
-                _erase(connection, project, new, erased, reason, by or user_name())
+                _erase(connection, project, new, erased, reason, by or user_name(), created or {})
         finish_erasures(project)
         record = list_erasures(project)[-1] if new else {"erasure": None, "loans": 0, "rows": 0, "versions": []}
         kept = [title for title, join in project.data.join.items() if join.key != project.data.id]
@@ -56,11 +64,14 @@ def erase_loans(project: Project, ids: Sequence[str], reason: str, by: str | Non
 
 
 def finish_erasures(project: Project) -> None:
-    """Clear the files, unless that is done. Hold the project's lock, and a ``staging_folder``, around it."""
+    """Clear the files of what was erased or has expired. Hold the project's lock and a ``staging_folder`` around it."""
+    prune_decisions(project)
     with reading(project) as connection:
         if not scalar(connection, "SELECT count(*) FROM erasures WHERE NOT finished"):
             return
         erased = Erased.read(connection)
+        save_outline(connection, project)  # From here on, scorers leave these ids out of the log themselves.
+    _clear_log(project, erased)
     _clear_quarantine(project, erased)
     workspace = project.workspace
     for folder in (copies_folder(project), workspace.warehouse / "spill-query", workspace.prefect / "failures"):
@@ -71,15 +82,29 @@ def finish_erasures(project: Project) -> None:
     refresh_copies(project)
 
 
-def _erase(connection: Connection, project: Project, ids: Sequence[str], erased: Erased, reason: str, by: str) -> None:
+def _erase(
+    connection: Connection,
+    project: Project,
+    ids: Sequence[str],
+    erased: Erased,
+    reason: str,
+    by: str,
+    created: Mapping[int, str],
+) -> None:
     connection.register("asked", pa.table({"id": ids}))
     everything = stored_parts(connection)
     taken = {p: connection.sql(f"FROM {p.relation} WHERE {_is_asked(project, p.columns)}").df() for p in everything}
     taken = {part: rows for part, rows in taken.items() if len(rows)}
-    scored = _erase_scores(connection, project)
+    decided = _logged_decisions(project, ids)
+    scored = [*_erase_scores(connection, project), decided[[LOAN]]]
     _refuse_unknown(project, ids, [*taken.values(), *scored])
 
-    versions = list(versions_using(connection, [part.number for part in taken]))
+    versions = sorted(
+        {
+            *versions_using(connection, [part.number for part in taken]),
+            *_versions_that_saw(connection, project, decided, created),
+        }
+    )
     known = shares(connection)
     for part, rows in taken.items():
         table = known[part.number].table if part.number in known else part.relation
@@ -125,6 +150,37 @@ def _erase_scores(connection: Connection, project: Project) -> list[pd.DataFrame
             taken.append(connection.sql(f"SELECT {name(key)}::VARCHAR AS {LOAN} {rows}").df())
             connection.execute(f"DELETE {rows}")
     return taken
+
+
+def _logged_decisions(project: Project, ids: Sequence[str]) -> pd.DataFrame:
+    """Those on these ids, oldest first. They are removed once the erasure is on the record."""
+    found = [
+        (row["id"], batch.time, row["month"] or 0, batch.note().applications)
+        for batch, rows in decisions_on(project, ids)
+        for row in rows.select(["id", "month"]).to_pylist()
+    ]
+    return pd.DataFrame(found, columns=[LOAN, "time", "month", "application"]).astype({"application": bool})
+
+
+def _versions_that_saw(
+    connection: Connection, project: Project, decided: pd.DataFrame, created: Mapping[int, str]
+) -> Iterator[int]:
+    """Those whose applicants held any of these. With ``data.decision`` they come from the warehouse instead."""
+    first = decided[decided["application"]].drop_duplicates(LOAN)
+    if project.decision or first.empty:
+        return
+    for version, as_of in connection.execute("SELECT DISTINCT version, as_of FROM model_deliveries").fetchall():
+        seen = first[first["month"] <= parse_month(as_of)] if as_of else first
+        if version in created:
+            seen = seen[seen["time"] <= datetime.fromisoformat(created[version])]
+        if len(seen):
+            yield version
+
+
+def _clear_log(project: Project, erased: Erased) -> None:
+    with log_lock(project):
+        for batch in logged_batches(project):
+            remove_erased(project, batch, erased)
 
 
 def _refuse_unknown(project: Project, ids: Sequence[str], taken: Sequence[pd.DataFrame]) -> None:

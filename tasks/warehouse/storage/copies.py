@@ -94,7 +94,13 @@ def export(connection: Connection, query: str, path: Path, note: str = "") -> No
 
 
 def run_query(project: Project, query: str) -> "pa.Table":
-    """Run SQL on the copy: ``loans``, ``deliveries``, ``model_deliveries``, ``erasures``, and ``scores.<table>``."""
+    """Run SQL on the copy: ``loans``, ``deliveries``, ``model_deliveries``, ``erasures`` and ``scores.<table>``.
+
+    The decision log is the table ``decisions``.
+    """
+    from tasks.warehouse.storage.decision_log import logged_batches
+    from tasks.warehouse.storage.decisions_view import declare_decisions
+
     folder = copies_folder(project)
     if not folder.is_dir():
         raise DataError("The warehouse holds no loans yet. Load them with: scorecard ingest")
@@ -108,16 +114,19 @@ def run_query(project: Project, query: str) -> "pa.Table":
     months = [rows for path in sorted(folder.glob("earlier/*.parquet")) for rows in _extracts_in(path)]
     if months := months + [parquet(path) for path in sorted(folder.glob("loans/*.parquet"))]:
         views["loans"] = " UNION ALL BY NAME ".join(f"SELECT * EXCLUDE ({ROW}) FROM {rows}" for rows in months)
+    tables = [view.replace('"', "") for view in views]
+    if batches := logged_batches(project):
+        tables.append("decisions")
     with duckdb.connect(config=OFFLINE | {"temp_directory": str(folder.with_name("spill-query"))}) as connection:
         try:
             connection.execute("SET enable_progress_bar = false; CREATE SCHEMA scores")
             for view, rows in views.items():
                 connection.execute(f"CREATE VIEW {view} AS {rows}")
+            if batches and "decisions" in query.lower():  # Each of the log's files is opened for it.
+                declare_decisions(connection, batches)
             return connection.sql(query).to_arrow_table()
         except duckdb.Error as error:
-            raise SettingsError(
-                f"{error}\nThe tables are: {', '.join(sorted(view.replace(chr(34), '') for view in views))}."
-            ) from None
+            raise SettingsError(f"{error}\nThe tables are: {', '.join(sorted(tables))}.") from None
 
 
 def _extracts_in(path: Path) -> list[str]:

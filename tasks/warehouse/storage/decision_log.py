@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import IO
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from scorecard_core.errors import check_format
@@ -92,6 +93,18 @@ def logged_batches(project: Project) -> list[LoggedBatch]:
     return [LoggedBatch(path) for path in sorted(log_folder(project).glob("[0-9]*.parquet"))]
 
 
+def decisions_on(project: Project, ids: Collection[str]) -> Iterator[tuple[LoggedBatch, pa.Table]]:
+    """The rows with these ids, oldest first."""
+    wanted = pa.array(list(ids), pa.large_string())
+    for batch in logged_batches(project):
+        batch.note()  # It refuses a newer format.
+        with intact(batch.path), pq.ParquetFile(batch.path) as file:
+            for group in range(file.num_row_groups):
+                found = pc.is_in(file.read_row_group(group, ["id"])["id"], wanted)
+                if pc.any(found).as_py():
+                    yield batch, file.read_row_group(group).filter(found)
+
+
 @contextmanager
 def log_lock(project: Project) -> Iterator[None]:
     """Held for the moment in which a batch begins or comes to count, and while rows are removed. No run holds it."""
@@ -123,7 +136,7 @@ class NewBatch:
         self._scratch = log_folder(project) / f".{self._token}.partial"
         self._writer: pq.ParquetWriter | None = None
         self._committed: Path | None = None
-        self.rows = self.left_out = 0
+        self.left_out = 0
         with log_lock(project):
             clear_killed(project)
             self._file = self._scratch.open("xb")
@@ -136,7 +149,6 @@ class NewBatch:
         if len(table):
             self._writer = self._writer or _writer(self._file, table.schema)
             self._writer.write_table(table)
-            self.rows += len(table)
 
     def commit(self, note: BatchNote) -> None:
         if self._writer is None:

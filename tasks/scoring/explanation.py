@@ -1,0 +1,114 @@
+"""Answering a complaint: each logged decision on one applicant, with the card that made it."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from scorecard_core.card import Characteristic
+from scorecard_core.card.bin_changes import Passing, fewest_changes
+from scorecard_core.card.reasons import REASON_COLUMNS
+from scorecard_core.errors import SettingsError
+from scorecard_core.findings import plain
+from tasks.project import Project
+from tasks.reading.cells import TEXT
+from tasks.registry.champions import stored_card
+from tasks.scoring.logged_inputs import spelt_as_stored
+from tasks.warehouse.storage.decision_log import AS_READ, INPUT, LoggedBatch, decisions_on, logged_batches
+from tasks.warehouse.storage.outline import Outline, saved_outline
+
+
+@dataclass(frozen=True)
+class Earned:
+    """The points of one characteristic: the ``values`` that it binned, and the ``most`` that an ordinary bin gives."""
+
+    characteristic: str
+    title: str
+    values: dict[str, Any]
+    bin: str
+    points: float
+    most: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """One decision. It is on an ``application`` if the champion made it on a row from a file."""
+
+    time: datetime
+    version: int
+    application: bool
+    inputs: dict[str, Any]
+    score: float
+    pd: float
+    cutoff: float | None
+    decision: str | None
+    reasons: list[str]
+    points: list[Earned]
+    passing: Passing | None
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = asdict(self) | {"time": self.time.isoformat(timespec="milliseconds")}
+        passing = fields.pop("passing") or {"changes": None, "score": None}
+        return dict(plain(fields | {"changes": passing["changes"], "score_with_changes": passing["score"]}))
+
+
+def explain(project: Project, applicant: str) -> list[Explanation]:
+    """Oldest first. An id that the log does not have is a ``SettingsError``."""
+    outline, asked = saved_outline(project) or Outline(), applicant.strip()
+    ids = {asked, spelt_as_stored(pa.array([asked], TEXT), outline.schema, project.data.id or "")[0].as_py()}
+    if any(outline.erased.hash_of(each) in outline.erased.hashes for each in ids):
+        raise SettingsError("That id was erased, and no decision on it is kept. `scorecard deliveries` has the record.")
+    found = [_explained(project, batch, row) for batch, rows in decisions_on(project, ids) for row in rows.to_pylist()]
+    if found:
+        return found
+    if not (batches := logged_batches(project)):
+        raise SettingsError(f"Project {project.name} has logged no decisions. `scorecard score` logs them.")
+    raise SettingsError(
+        f"The decision log, which goes back to {batches[0].time:%Y-%m-%d}, has no decision on '{asked}'. Check the "
+        "id's spelling. Rejected rows are not logged, nor is what an export, --card or --no-log scored."
+    )
+
+
+def _explained(project: Project, batch: LoggedBatch, logged: dict[str, Any]) -> Explanation:
+    note = batch.note()
+    card = stored_card(project, note.version)[1]
+    inputs = {name: logged[INPUT + name] for name in note.files[logged["file"]].columns if INPUT + name in logged}
+    inputs |= {name: logged[AS_READ + name] for name in card.columns if AS_READ + name in logged}
+    row = pd.DataFrame({name: [inputs[name]] for name in card.columns})
+    points = [_earned(each, row) for each in card.characteristics]
+    if abs(sum(each.points for each in points) - logged["score"]) > 1e-6:
+        raise SettingsError(
+            f"Version {note.version} does not give the score that {batch.path} holds, so one of them was replaced. "
+            "Restore the workspace from its backup."
+        )
+    return Explanation(
+        time=batch.time,
+        version=note.version,
+        application=note.applications,
+        inputs=inputs,
+        score=int(logged["score"]) if card.scaling.whole_points else logged["score"],
+        pd=logged["pd"],
+        cutoff=card.cutoff,
+        decision=logged["decision"],
+        reasons=[logged[name] for name in REASON_COLUMNS if logged[name]],
+        points=points,
+        passing=fewest_changes(card, row),
+    )
+
+
+def _earned(characteristic: Characteristic, row: pd.DataFrame) -> Earned:
+    place, variables = int(characteristic.codes(row)[0]), characteristic.with_variables(row)
+    values = {name: variables[name].iloc[0] for name in characteristic.variables}
+    ordinary = [
+        each.points for each, kind in zip(characteristic.bins, characteristic.kinds, strict=True) if kind == "ordinary"
+    ]
+    return Earned(
+        characteristic.name,
+        characteristic.title,
+        {name: None if pd.isna(value) else value for name, value in values.items()},
+        characteristic.bin_titles[place],
+        characteristic.bins[place].points,
+        max(ordinary, default=characteristic.bins[place].points),
+    )
