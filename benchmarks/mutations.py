@@ -17,6 +17,7 @@ from benchmarks.measuring import print_table
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE, TESTS = Path("scorecard_core/governance"), Path("tests/scorecard_core/governance")
+ON_SELECTED_BOOKS = "test_selected_books"
 TESTED_IN = {
     "gates": "test_gates",
     "expected_gain": "test_gates",
@@ -63,6 +64,11 @@ MUTATIONS = [
     Mutation(
         "A card is validated on what it has learned", "comparison", "validated = fit.validated", "validated = fit"
     ),
+    Mutation(
+        "The champion's choice counts against it", "comparison", "if not unseen.loans.selected.any():", "if True:"
+    ),
+    Mutation("Lending may move unseen", "holds", "if approval.blind and before is not None:", "if False:"),
+    Mutation("A new definition of bad is promoted", "holds", "if champion and champion.redefined:", "if False:"),
     Mutation("An unfit champion must be beaten", "evaluation", "if champion.unfit:", "if False:"),
     Mutation("when_red: keep is ignored", "evaluation", ' and settings.when_red != "keep"', ""),
     Mutation(
@@ -103,7 +109,7 @@ def is_caught(tree: Path, mutation: Mutation) -> bool:
     file = tree / SOURCE / f"{mutation.module}.py"
     original = file.read_text()
     file.write_text(mutation.applied_to(original))
-    done = run_tests(tree, [TESTED_IN[mutation.module]])
+    done = run_tests(tree, [TESTED_IN[mutation.module], ON_SELECTED_BOOKS])
     file.write_text(original)
     if done.returncode not in (0, _TESTS_FAILED):
         raise SystemExit(f"{mutation.name}: the tests could not run.\n{done.stdout}{done.stderr}")
@@ -120,9 +126,10 @@ def main() -> None:
         each.applied_to((ROOT / SOURCE / f"{each.module}.py").read_text())
     with TemporaryDirectory() as scratch:
         tree = Path(scratch)
-        for folder in ("scorecard_core", TESTS):
+        for folder in ("scorecard_core", TESTS.parent):
             shutil.copytree(ROOT / folder, tree / folder, ignore=shutil.ignore_patterns("__pycache__"))
-        if (unmutated := run_tests(tree, sorted({TESTED_IN[each.module] for each in chosen}))).returncode:
+        tested = sorted({ON_SELECTED_BOOKS, *(TESTED_IN[each.module] for each in chosen)})
+        if (unmutated := run_tests(tree, tested)).returncode:
             raise SystemExit(f"The tests fail with no mutation.\n{unmutated.stdout}{unmutated.stderr}")
         caught = {each.name: is_caught(tree, each) for each in chosen}
     print_table([{"mutation": name, "tests": "fail" if found else "STILL PASS"} for name, found in caught.items()])

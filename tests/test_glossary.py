@@ -24,6 +24,7 @@ RETIRED_AS_NAMES = {r"weigh": "evaluate the challenger", r"contests?": "run the 
 
 # What programs and stored files rely on: the file, and the text in it that stays.
 RELEASED = {
+    "scorecard_core/record.py": r'"Test card"',  # a title in run records of format 1
     "scorecard_core/outcomes/settings.py": r"def fading\b",  # a member of SampleSettings
     "tasks/reading/tables.py": r"\bshelf\b",  # an argument of read_table
     "tasks/reading/queries.py": r"\bshelf\b",  # an argument of read_query

@@ -38,9 +38,9 @@ def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | Non
     if declined is not None and not has_inferred_counts(fit.card, sample.trained_as(fit.training)):
         tables["bins_that_rest_on_the_declined"] = resting = _resting_bins(fit.card, declined)
         said.append(
-            f"It has also learned from {len(declined):,} applicants whom earlier versions declined, each as part bad and "
-            "part good by the PD that declined them. Those outcomes are inferred, and are in no count, test or interval. "
-            f"Bins in which they are over half of the bads: {len(resting)}."
+            f"It has also learned from {len(declined):,} applicants whom earlier versions declined, each as part bad "
+            "and part good by the PD that declined them. Those outcomes are inferred, and are in no count, test or "
+            f"interval. They are over half of the bads in {len(resting)} of its bins."
         )
     title = "What was validated, and what would serve" if fit.validation_fit else "What the card learned from"
     return Findings(title, " ".join(said), tables={name: each for name, each in tables.items() if len(each)})

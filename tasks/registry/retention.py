@@ -17,5 +17,5 @@ def apply_retention(project: Project) -> str | None:
     kept = {change.version for change in registry.history.changes} | {each.number for each in registry.versions[-1:]}
     kept |= {each.number for each in registry.versions if datetime.fromisoformat(each.created) > before}
     rows, lost = prune_replaced(project, before.replace(tzinfo=None), kept)
-    said = f" These versions, never promoted, can no longer be rebuilt: {', '.join(map(str, lost))}." * bool(lost)
+    said = f" These versions, never promoted, can no longer be rebuilt: {', '.join(map(str, lost))}." if lost else ""
     return f"Pruned {rows:,} replaced rows.{said}" if rows else None

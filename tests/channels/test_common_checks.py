@@ -91,6 +91,7 @@ def test_the_proof_at_registration(case, tmp_path):
     assert case.card.total(sent).tolist() == pd.read_csv(tmp_path / "pack" / "expected.csv")["score"].tolist()
 
 
+@pytest.mark.server
 @pytest.mark.parametrize("channel", ["in_python", "in_mlflow", "in_pmml", "by_command", "in_duckdb"])
 def test_the_name_from_before_the_feed_changed_still_serves(channel, request):
     case = CASES["a new name, with codes, under a formula"]

@@ -44,7 +44,9 @@ def measure_bad_rows(rows: Sequence[BadRow], bad_rate: float) -> Iterator[Measur
         return
     listed = "; ".join(f"line {each.line}, column {each.column}: {each.cause}" for each in rows[:_LISTED])
     were = "1 row was" if len(rows) == 1 else f"{len(rows):,} rows were"
-    yield Measure("rows_set_aside", len(rows), 0, f"{were} set aside ({listed}{'; ...' * (len(rows) > _LISTED)})")
+    if len(rows) > _LISTED:
+        listed += "; ..."
+    yield Measure("rows_set_aside", len(rows), 0, f"{were} set aside ({listed})")
     bads = sum(each.bad for each in rows)
     telling = bads >= 3 and 2 * bads > len(rows) and bdtrc(bads - 1, len(rows), bad_rate) < 0.001
     yield Measure("bads_set_aside", float(telling), 0, f"{bads:,} of the {len(rows):,} rows set aside are of bad loans")

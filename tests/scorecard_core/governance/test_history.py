@@ -26,3 +26,14 @@ def test_the_champion_as_it_was_then():
     assert [history(*THREE).until(parse_month(month)).champion for month in months] == [None, 1, 3, 6]
     assert history(*THREE).months_since_change(parse_month("2024-08")) == 2
     assert history(("promote", 1, None)).months_since_change(None) is None
+
+
+def test_a_new_preparation_is_no_change_of_lending():
+    def change(action, version, month, **more):
+        return Change(action, version, month, "", "", **more)
+
+    steps = change("promote", 1, "2024-01"), change("promote", 2, "2024-02", approval_shift=0.03)
+    history = History((*steps, change("reregister", 3, "2024-05")))
+    assert (history.champion, history.previous, history.months_since_change(parse_month("2024-06"))) == (3, 1, 4)
+    assert history.unasked_shift(0) == 0.03
+    assert history.then(change("rollback", 1, "2024-06")).rolled_back == {3}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from scorecard_core.findings import Findings
-from scorecard_core.governance import Change, History
+from scorecard_core.governance import Change, History, decide
 from scorecard_core.governance.approvals import Approval
 from scorecard_core.governance.candidate import Candidate
 from scorecard_core.governance.comparison import champion_on_holdout
@@ -141,3 +141,8 @@ def test_recent_steps_one_way_add_up(earlier, months_ago, shift, cutoff, status)
 def test_a_leak_in_the_card_is_held_unless_it_is_vouched_for(suspect, chosen, recalibrated, held):
     candidate = replace(CANDIDATE, passed_over=Findings("") if recalibrated else None)
     assert bool(list(leak_check(candidate, [suspect], replace(policy(), chosen=frozenset(chosen))))) == held
+
+
+def test_a_new_definition_of_bad_waits_for_a_person():
+    decision = decide(TRUE, STEADY, champion(redefined="The window has changed."), History(), policy())
+    assert decision.outcome == "awaiting_approval" and decision.held_by == ("Definition of bad",)
