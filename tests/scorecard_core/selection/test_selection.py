@@ -76,6 +76,28 @@ def test_an_inferred_outcome_lets_no_variable_in():
     assert "noise" not in successor(replace(sample, unbooked=marked)).variables
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"bar": ["noise"], "variables": {"noise": {"max_bins": 3}}},
+        {"bar": ["judgments"]},
+        {"method": "woe"},
+        {"interactions": {"find": 2, "pairs": [["a", "b"]]}},
+        {"only": ["a", "judgments"]},
+        {"retrain": "keep_bins"},
+        {"retrain": "recalibrate"},
+        {"stable_periods": 2},
+    ],
+    ids=str,
+)
+def test_the_analysts_settings_hold_with_the_declined(settings):
+    sample = lend(EVERYONE, first_card(), train_from=LIVE)
+    card = fit_with_declined(CardSettings.parse(settings), first_card(), sample)
+    assert ("judgments" in card.variables) == ("judgments" not in settings.get("bar", ()))
+    assert {each.variable for each in card.verdicts if each.kept} == {each.name for each in card.characteristics}
+    assert {each.variable for each in card.verdicts} >= set(sample.features)
+
+
 def test_an_override_counts_by_its_outcome_and_the_holdouts_declined_not_at_all():
     sample = lend(EVERYONE, first_card(), overrides=0.2)
     declined = declined_in_training(sample)
