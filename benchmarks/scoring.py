@@ -3,9 +3,11 @@
     python -m benchmarks.scoring [ROWS]
 
 The peers, on the same files in the same run: Python reading the small file with pandas, and DuckDB running the
-card's own SQL from Parquet to Parquet (without reasons).
+card's own SQL from Parquet to Parquet (without reasons). The peer of scoring with the decision log is the same
+command with --no-log.
 """
 
+import json
 import statistics
 import subprocess
 import sys
@@ -23,6 +25,12 @@ from scorecard_core.fitting import fit_card
 GROUP_ROWS = 1_000_000
 SMALL_ROWS = 1_000
 LIMIT_BYTES, LIMIT_SECONDS = 10**9, 2
+PROJECT_ROWS = 20_000
+PROJECT = {
+    "name": "benchmark",
+    "data": {"source": "loans.parquet", "id": "loan_id"},
+    "outcome": {"kind": "flag", "column": "bad", "bad": [1]},
+}
 
 
 def prepare(folder: Path, rows: int) -> int:
@@ -33,6 +41,8 @@ def prepare(folder: Path, rows: int) -> int:
     card = fit_card(X, y)
     card.save(folder / "card.json")
     X[:SMALL_ROWS].to_csv(folder / "small.csv", index_label="loan_id")
+    X.assign(bad=y, loan_id=-1 - np.arange(len(X)))[:PROJECT_ROWS].to_parquet(folder / "loans.parquet")
+    (folder / "scorecard.yaml").write_text(json.dumps(PROJECT))
     book = pa.Table.from_pandas(big_book(min(rows, GROUP_ROWS), seed=1)[0], preserve_index=False)
     with pq.ParquetWriter(folder / "large.parquet", book.schema.append(pa.field("loan_id", pa.int64()))) as writer:
         for start in range(0, rows, GROUP_ROWS):
@@ -64,10 +74,17 @@ def main(rows: int) -> None:
         )
         if len(ours) != rows or not ours.equals(theirs.cast(ours.schema)):
             sys.exit("The command and the SQL gave different scores.")
+        run("-m", "flows", "run")
+        in_project = ("-m", "flows", "score", "large.parquet", "-o", "large.out.parquet")
+        unlogged, logged = run(*in_project, "--no-log"), run(*in_project)
     print_table(
-        [_row(f"{SMALL_ROWS:,} rows, CSV", small, small_peer), _row(f"{rows:,} rows, Parquet", large, large_peer)]
+        [
+            _row(f"{SMALL_ROWS:,} rows, CSV", small, small_peer),
+            _row(f"{rows:,} rows, Parquet", large, large_peer),
+            _row(f"{rows:,} rows, Parquet, logged", logged, unlogged),
+        ]
     )
-    if large.peak_bytes >= LIMIT_BYTES or small.seconds >= LIMIT_SECONDS:
+    if max(large.peak_bytes, logged.peak_bytes) >= LIMIT_BYTES or small.seconds >= LIMIT_SECONDS:
         sys.exit(f"Over the limits: {LIMIT_BYTES / 1e9:g} GB on the large file, {LIMIT_SECONDS} s on the small one.")
 
 

@@ -49,9 +49,15 @@ class Explanation:
     passing: Passing | None
 
     def to_dict(self) -> dict[str, Any]:
-        fields = asdict(self) | {"time": self.time.isoformat(timespec="milliseconds")}
+        fields = asdict(self)
+        fields["time"] = self.time.isoformat(timespec="milliseconds")
+        fields["inputs"] = {name: _spelt(value) for name, value in self.inputs.items()}
         passing = fields.pop("passing") or {"changes": None, "score": None}
         return dict(plain(fields | {"changes": passing["changes"], "score_with_changes": passing["score"]}))
+
+
+def _spelt(value: object) -> object:
+    return value.isoformat().removesuffix("T00:00:00") if isinstance(value, datetime) else value
 
 
 def explain(project: Project, applicant: str) -> list[Explanation]:

@@ -74,7 +74,8 @@ class LoggedBatch:
         with intact(self.path):
             stored = dict(json.loads(pq.read_metadata(self.path).metadata[_NOTE]))
             check_format(str(self.path), stored.pop("format", None), FORMAT)
-            return BatchNote(**stored | {"files": [LoggedFile(**each) for each in stored["files"]]})
+            files = [LoggedFile(**each) for each in stored.pop("files")]
+            return BatchNote(**stored, files=files)
 
     def tables(self, columns: Collection[str] | None = None) -> Iterator[pa.Table]:
         """Its rows, a group at a time, with those of ``columns`` that it has."""

@@ -1,17 +1,23 @@
 """The applicants that scored batches make."""
 
 import shutil
+import tarfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from scorecard_core.months import parse_month
+from tasks.project import load_project
 from tasks.registry.documents import now
-from tasks.warehouse import accept_delivery
+from tasks.scoring import Order, choose_card, score_order
+from tasks.scoring.explanation import explain
+from tasks.warehouse import accept_delivery, erase_loans, read_sample
 from tasks.warehouse.sampling import logged_applicants
 from tests.lenders import DATED, book
-from tests.scoring_lenders import CARD, ScoringLender, applying
+from tests.scoring_lenders import CARD, PURPOSES, ScoringLender, applying
+from tests.traces import places_with
 
 APRIL, MAY = parse_month("2023-04"), parse_month("2023-05")
 
@@ -137,3 +143,50 @@ def test_a_table_is_joined_as_of_the_applicants_date(tmp_path, knows_the_decline
     rows, april = found.rows.columns, found.rows.month == APRIL
     assert found.lacking == (set() if knows_the_declined else {"debt"}) and set(rows["debt"][~april]) == {7}
     assert (rows["debt"] == 2 * rows["amount"])[april].all() == knows_the_declined
+
+
+def test_of_a_panel_only_new_accounts_are_applicants(tmp_path):
+    def snapshot(month):
+        rows = book()[book()["originated"] <= pd.Period(month).end_time].drop(columns=["default_date", "originated"])
+        return rows.assign(date=f"{month}-28", arrears=np.where(rows.index % 20, 0, int(month[-1])))
+
+    outcome = {"kind": "delinquency", "column": "arrears", "window_months": 2}
+    lender = ScoringLender(tmp_path, {"id": "loan_id", "as_of": "date"}, outcome)
+    for month in ("2023-01", "2023-02"):
+        lender.deliver(f"{month}.csv", snapshot(month))
+    lender.ingest()
+    lender.register()
+    lender.score(snapshot("2023-03"))
+    found = lender.applicants()
+    assert ids(found) == applying("2023-03")["loan_id"].tolist() and not found.lacking
+
+
+def test_a_book_without_dates_has_applicants_without_a_month(tmp_path):
+    loans = book().assign(bad=book()["default_date"].notna()).drop(columns=["default_date", "originated"])
+    join = {"areas": {"source": "in/areas.csv", "key": "purpose"}}
+    outcome = {"kind": "flag", "column": "bad", "bad": [True]}
+    lender = ScoringLender(tmp_path, {"id": "loan_id", "join": join}, outcome, source="in/book.csv")
+    lender.deliver("areas.csv", pd.DataFrame({"purpose": PURPOSES, "area": [each.upper() for each in PURPOSES]}))
+    lender.deliver("book.csv", loans[:900]).ingest()
+    lender.register(as_of=None)
+    lender.score(loans[800:])
+    rows = lender.applicants(None, ["purpose", "area"]).rows
+    assert len(rows) == 900 and np.isnan(rows.month).all() and rows.columns["area"].dtype == "category"
+    assert rows.columns["area"].tolist() == rows.columns["purpose"].str.upper().tolist()
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_a_released_workspace_logs_explains_and_erases(tmp_path, release):
+    folder = Path(__file__).parents[2] / "released" / release
+    with tarfile.open(folder / "project.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    project, batch = load_project(tmp_path / "scorecard.yaml"), pd.read_csv(folder / "applicants.csv")
+    batch.assign(loan_id=[f"NEW-{place:04}" for place in batch.index]).to_csv(tmp_path / "new.csv", index=False)
+    order = Order.asked(project, tmp_path / "new.csv", None, tmp_path / "scored.csv", None, None)
+    score_order(order, choose_card(project), project.scoring)
+    (found,) = explain(project, "NEW-0003")
+    assert (found.version, found.score) == (1, pd.read_csv(folder / "scored.csv")["score"][3])  # After a rollback.
+    erase_loans(project, ["NEW-0003"], "Asked")
+    assert not places_with("NEW-0003", project.workspace.root)
+    found = logged_applicants.logged_applicants(project, None, list(read_sample(project, None).book.columns))
+    assert len(found.rows) == len(batch) - 1 and found.lacking == {"sex"}  # The batch has no such column.
