@@ -9,7 +9,7 @@ from scorecard_core.months import parse_month
 from tasks.project import Project, load_project
 from tasks.registry.runs import Run
 from tasks.retraining.month import Month, policy_of
-from tasks.retraining.report_sections import data_findings
+from tasks.retraining.report_sections import data_findings, desk_findings
 from tasks.retraining.run_record import run_name
 from tasks.retraining.run_result import fail_on_red, nothing_to_monitor
 from tasks.runtime import project_lock
@@ -34,4 +34,7 @@ def monitor_flow(config: str, workspace: str | None = None, as_of: str | None = 
 
 def monitoring_run(project: Project, month: Month) -> Run:
     name = run_name(project, month, "monitor")
-    return month.registry.run_named(name) or write_report(project, name, month, {"data": data_findings(month.sample)})
+    if stored := month.registry.run_named(name):
+        return stored
+    sections = {"data": data_findings(month.sample), **desk_findings(project, month.sample)}
+    return write_report(project, name, month, sections)

@@ -14,11 +14,14 @@ _ABOUT_SO_MANY_BARS = 18
 
 
 def points_table(card: Card, holdout: Scored | None = None) -> pd.DataFrame:
-    """``Card.table`` in a reader's words, with each bin's share and bad rate in the holdout."""
+    """``Card.table`` in a reader's words, with each bin's share of applicants, and its evidence in the holdout."""
     tables = []
     for each, (_, own) in zip(card.characteristics, card.table().groupby("characteristic", sort=False), strict=True):
         table = {"characteristic": each.title, "bin": each.bin_titles, "points": own["points"], "loans": own["count"]}
-        table |= {"share": ratio(each.counts, each.counts.sum()), **own[["bads", "bad_rate", "woe"]].to_dict("series")}
+        table["share"] = ratio(each.counts, each.counts.sum())
+        if _knows_the_unbooked(card):
+            table["applicants_share"] = ratio(each.applicants, each.applicants.sum())
+        table |= own[["bads", "bad_rate", "woe"]].to_dict("series")
         if holdout is not None:
             later = holdout.outcomes_by(holdout.codes[each.name], len(each.bins))
             table |= {f"holdout_{name}": later[name].to_numpy() for name in ("share", "bads", "bad_rate")}
@@ -26,17 +29,22 @@ def points_table(card: Card, holdout: Scored | None = None) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+def _knows_the_unbooked(card: Card) -> bool:
+    return any(own.unbooked for each in card.characteristics for own in each.bins)
+
+
 def points_findings(card: Card, holdout: Scored | None = None, learned: bool = False) -> Findings:
     """``learned`` says that the card has learned from the holdout too."""
     scaling, among = card.scaling, "; the holdout is among them" if learned else ""
-    return Findings(
-        "Points table",
+    summary = (
         f"A loan's score is the sum of its points. A score of {scaling.base_score:g} means odds of "
         f"{scaling.base_odds:g} goods to one bad, and {scaling.pdo:g} points more double them. Loans and bads are "
         f"those of training, with their weights{among}. A bin's bad rate and WoE are "
-        "of that characteristic alone, while its points allow for the others.",
-        tables={"points": points_table(card, holdout)},
+        "of that characteristic alone, while its points allow for the others."
     )
+    if _knows_the_unbooked(card):
+        summary += " The share of applicants also counts those of the training months who got no loan, where known."
+    return Findings("Points table", summary, tables={"points": points_table(card, holdout)})
 
 
 def score_findings(holdout: Scored, whose: str) -> Findings:
@@ -66,7 +74,9 @@ def score_findings(holdout: Scored, whose: str) -> Findings:
     return Findings("Scores of goods and bads", summary, tables={"score_distribution": table}, charts=(chart,))
 
 
-def reason_findings(card: Card, newest: Loans, method: ReasonMethod, count: int) -> Findings | None:
+def reason_findings(
+    card: Card, newest: Loans, method: ReasonMethod, count: int, whom: str = "the newest loans"
+) -> Findings | None:
     loans, count = Scored.of(card, newest), count or MOST_REASONS
     declined = loans.where(~loans.accepted)
     if not len(declined):
@@ -78,6 +88,6 @@ def reason_findings(card: Card, newest: Loans, method: ReasonMethod, count: int)
         for reason in dict.fromkeys(each.wording for each in card.characteristics)
     ]
     table = pd.DataFrame(rows, columns=["reason", "first_reason_share", "any_reason_share"])
-    summary = f"Of the {len(declined):,} newest loans that the card would decline, with up to {count} reasons each."
+    summary = f"The card would decline {len(declined):,} of {whom}, with up to {count} reasons each."
     table = table.sort_values("any_reason_share", ascending=False, kind="stable")
     return Findings("Reasons for a decline", summary, tables={"reasons": table})

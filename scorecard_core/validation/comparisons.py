@@ -9,9 +9,9 @@ import pandas as pd
 from scorecard_core.card import Card, NumberAxis
 from scorecard_core.card.values import as_categories, as_numbers, category_of, number_of
 from scorecard_core.findings import Chart, Check, Findings
-from scorecard_core.loans import Sample
+from scorecard_core.loans import Loans, Sample
 from scorecard_core.metrics import Ranking, gini, gini_interval, paired_delong
-from scorecard_core.metrics.inputs import Floats
+from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.validation.calibration import p_text
 from scorecard_core.validation.discrimination import (
     HOLDOUT,
@@ -23,6 +23,7 @@ from scorecard_core.validation.discrimination import (
 )
 from scorecard_core.validation.groups import Groups, named_column
 from scorecard_core.validation.level import has_moved, level_test
+from scorecard_core.validation.population import named, recent_applicants
 from scorecard_core.validation.scored import Mask, Scored, stacked
 from scorecard_core.validation.settings import BenchmarkScore, ValidationSettings
 
@@ -44,6 +45,20 @@ def group_results(loans: Scored, groups: Groups, rows: Mask, confidence: float) 
     return pd.DataFrame({"group": groups.labels, **outcomes}).join(more.astype(float), how="inner")
 
 
+def approval_by_group(card: Card, applicants: Loans, name: str, of_loans: Groups) -> pd.DataFrame:
+    """Numbers are cut as the loans' are. A category is named even if nobody in it ever got a loan."""
+    scored, groups = Scored.of(card, applicants), Groups.of(applicants.columns, name, of_loans.cuts)
+    count, approved = (np.bincount(groups.codes, scored.weight * each) for each in (1, scored.accepted))
+    return pd.DataFrame({"group": groups.labels, "applicants": count, "approval_rate": ratio(approved, count)})
+
+
+def by_column_and_group(label: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each column's groups one under another, named as in ``channel: online``."""
+    table = stacked("column", tables)
+    table.insert(0, label, table.pop("column") + ": " + table.pop("group"))
+    return table
+
+
 def segment_findings(book: Scored, sample: Sample, masks: Mapping[str, Mask], settings: ValidationSettings) -> Findings:
     groupings = {name: Groups.of(sample.book.columns, name, settings.cuts.get(name)) for name in settings.segments}
     tables = {}
@@ -52,38 +67,33 @@ def segment_findings(book: Scored, sample: Sample, masks: Mapping[str, Mask], se
         results = {
             name: group_results(loans, each, masks[part], settings.confidence) for name, each in groupings.items()
         }
-        table = stacked("column", results)
-        table.insert(0, "segment", table.pop("column") + ": " + table.pop("group"))
-        tables[f"segments_{part.lower()}"] = table
+        tables[f"segments_{part.lower()}"] = by_column_and_group("segment", results)
     key, judged = next(iter(tables.items()))
-    part, weak = list(masks)[-1].lower(), judged["segment"][judged["gini_low"] <= 0]
-    if judged["gini_low"].isna().all():
-        check = Check(
-            "Ranks in every segment",
-            "not_evaluated",
-            f"No segment has {FEWEST_BADS} bads.",
-            id="ranks_in_every_segment",
-        )
-    elif len(weak):
-        check = Check(
-            "Ranks in every segment",
-            "warn",
-            f"The Gini's interval reaches zero in {'; '.join(weak)}.",
-            id="ranks_in_every_segment",
-        )
-    else:
-        check = Check(
-            "Ranks in every segment", "pass", f"Every {part} Gini is clear of zero.", id="ranks_in_every_segment"
-        )
+    part = list(masks)[-1].lower()
+    summary = f"A card can rank well overall and badly within one part of the book. A Gini needs {FEWEST_BADS} bads."
+    known = {name: rows for name in groupings if (rows := recent_applicants(sample, book.card, name))}
+    if known:
+        approval = {name: approval_by_group(book.card, rows, name, groupings[name]) for name, rows in known.items()}
+        tables["approval_by_segment"] = by_column_and_group("segment", approval)
+        summary += f" Approval rates are of {named(next(iter(known.values())))}; all else is of booked loans."
     return Findings(
         "Segments",
-        f"A card can rank well overall and badly within one part of the book. A Gini needs {FEWEST_BADS} bads.",
+        summary,
         tables=tables,
-        checks=(check, _level_check(book, groupings, masks, settings.significance)),
+        checks=(_ranking_check(judged, part), _level_check(book, groupings, masks, settings.significance)),
         charts=(
             Chart(f"Gini by segment, {part}", "interval", key, "segment", ("gini",), None, "gini_low", "gini_high"),
         ),
     )
+
+
+def _ranking_check(segments: pd.DataFrame, part: str) -> Check:
+    check = partial(Check, "Ranks in every segment", id="ranks_in_every_segment")
+    if segments["gini_low"].isna().all():
+        return check("not_evaluated", f"No segment has {FEWEST_BADS} bads.")
+    if weak := "; ".join(segments["segment"][segments["gini_low"] <= 0]):
+        return check("warn", f"The Gini's interval reaches zero in {weak}.")
+    return check("pass", f"Every {part} Gini is clear of zero.")
 
 
 def _level_check(

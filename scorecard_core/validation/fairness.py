@@ -2,65 +2,83 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from scorecard_core.findings import Chart, Check, Findings
+from scorecard_core.card import Card
+from scorecard_core.findings import Chart, Check, Findings, Status
 from scorecard_core.loans import Sample
 from scorecard_core.metrics import calibration_test
 from scorecard_core.metrics.inputs import ratio
-from scorecard_core.validation.comparisons import group_results
+from scorecard_core.validation.comparisons import approval_by_group, by_column_and_group, group_results
 from scorecard_core.validation.groups import MISSING, Groups
+from scorecard_core.validation.population import named, recent_applicants, was_selected
 from scorecard_core.validation.scored import Codes, Mask, Scored, stacked
 from scorecard_core.validation.settings import FairnessSettings, ValidationSettings
 
 PROXIES_SHOWN = 5
+MONTHS_OF_APPLICANTS = 12
+"""The newest applicants alone would hold too few of a small group to judge it."""
+_CANNOT_SEE = "A card chose these loans, so this cannot see those whom it declined."
 _NO_GROUP = ("(missing)", "(other)")
 
 
 def fairness_findings(
     book: Scored, sample: Sample, rows: Mask, protected: Sequence[str], settings: ValidationSettings
 ) -> Findings:
-    """Decisions and errors on ``rows``; proxies on the training loans."""
-    loans, train = book.where(rows), book.where(sample.in_train)
-    results, proxies, checks, figures = {}, {}, [], {}
+    """Approval on applicants, where their attribute is known, and else on ``rows``.
+
+    Errors are measured on ``rows``, and proxies on the training loans.
+    """
+    loans, train, limits = book.where(rows), book.where(sample.in_train), settings.fairness
+    known = {name: recent_applicants(sample, book.card, name, months=MONTHS_OF_APPLICANTS) for name in protected}
+    selected = was_selected(sample, rows)
+    results, approval, proxies, figures = {}, {}, {}, {}
+    checks = _attributes_in(book.card, protected)
     for name in protected:
         groups = Groups.of(sample.book.columns, name, settings.cuts.get(name))
         results[name] = _by_group(loans, groups, rows, settings)
+        if applicants := known[name]:
+            table = approval_by_group(book.card, applicants, name, groups)
+            judged = (table["applicants"] >= limits.min_loans) & ~table["group"].isin(_NO_GROUP)
+            decided = approval[name] = _with_ratio(table.assign(judged=judged))
+        else:
+            decided = results[name] = _with_ratio(results[name])
         proxies[name] = _proxies(train, groups.codes[sample.in_train], groups.labels)
-        judged = results[name][results[name]["judged"]]
-        checks += [*_group_checks(name, judged, settings), _proxy_check(name, proxies[name], settings.fairness)]
-        figures[f"approval_ratio/{name}"] = float(judged["approval_ratio"].min()) if len(judged) > 1 else math.nan
-    if used := [name for name in protected if name in book.card.columns]:
-        checks.insert(
-            0,
-            Check(
-                "Protected attributes stay out",
-                "fail",
-                f"The card uses {', '.join(used)}.",
-                id="protected_attributes_stay_out",
-            ),
-        )
-    table = stacked("attribute", results)
-    table.insert(0, "group", table.pop("attribute") + ": " + table.pop("group"))
+        ratios = decided["approval_ratio"][decided["judged"]]
+        figures[f"approval_ratio/{name}"] = float(ratios.min()) if len(ratios) > 1 else math.nan
+        checks.append(_approval_check(name, decided, limits, selected))
+        checks += [*_outcome_checks(name, results[name], settings, selected), _proxy_check(name, proxies[name], limits)]
+    table = by_column_and_group("group", results)
     decisions = ["loans", "approval_rate", "approval_ratio", "goods_declined_share", "bads_accepted_share", "judged"]
     accuracy = ["bads", "mean_pd", "bad_rate", "bad_rate_low", "bad_rate_high", "p_value", "gini"]
+    tables = {
+        "decisions_by_group": table.filter(["group", *decisions]),
+        "calibration_by_group": table[["group", *accuracy]],
+        "strongest_proxies": stacked("attribute", {n: each.head(PROXIES_SHOWN) for n, each in proxies.items()}),
+    }
+    part = "holdout" if sample.in_holdout.any() else "training loans"
+    if applicants := next(filter(None, known.values()), None):
+        tables = {"approval_by_group": by_column_and_group("group", approval), **tables}
+        title, drawn = "Approval rate by group", "approval_by_group"
+        whose = f"At the card's cut-off, approval is measured on {named(applicants)}, and all else on the {part}."
+        if lacking := " or ".join(name for name in protected if name not in approval):
+            whose += f" The applicants did not all bring {lacking}, so there booked loans stand in for them."
+    else:
+        title, drawn = "Share of loans accepted by group", "decisions_by_group"
+        whose = f"Measured on the {part}, among booked loans alone, at the card's cut-off."
     return Findings(
         "Fairness",
-        f"Measured on the {'holdout' if sample.in_holdout.any() else 'training loans'} at the card's cut-off. The "
-        "approval ratio is a group's approval rate over the highest. The p-value asks whether a group's PD misses by "
-        "more than everyone's does. Cramér's V runs from 0 (no link with the attribute) to 1 (gives it away). "
-        "A warning is a reason to look closer, not a legal finding.",
+        f"{whose} The approval ratio is a group's share accepted over the highest. The p-value asks whether a group's "
+        "PD misses by more than everyone's does. Cramér's V runs from 0 (no link with the attribute) to 1 (gives it "
+        "away). A warning is a reason to look closer, not a legal finding.",
         figures=figures,
-        tables={
-            "decisions_by_group": table[["group", *decisions]],
-            "calibration_by_group": table[["group", *accuracy]],
-            "strongest_proxies": stacked("attribute", {n: each.head(PROXIES_SHOWN) for n, each in proxies.items()}),
-        },
+        tables=tables,
         checks=tuple(checks),
         charts=(
-            Chart("Approval rate by group", "bar", "decisions_by_group", "group", ("approval_rate",), percent=True),
+            Chart(title, "bar", drawn, "group", ("approval_rate",), percent=True),
             Chart(
                 "Bad rate and PD by group",
                 "interval",
@@ -73,6 +91,14 @@ def fairness_findings(
             ),
         ),
     )
+
+
+def _attributes_in(card: Card, protected: Sequence[str]) -> list[Check]:
+    if used := ", ".join(name for name in protected if name in card.columns):
+        return [
+            Check("Protected attributes stay out", "fail", f"The card uses {used}.", id="protected_attributes_stay_out")
+        ]
+    return []
 
 
 def _by_group(loans: Scored, groups: Groups, rows: Mask, settings: ValidationSettings) -> pd.DataFrame:
@@ -91,38 +117,55 @@ def _by_group(loans: Scored, groups: Groups, rows: Mask, settings: ValidationSet
                 "judged": len(members) >= settings.fairness.min_loans and label not in _NO_GROUP,
             }
         )
-    table = table.join(pd.DataFrame(errors, index=table.index))
-    return table.assign(approval_ratio=ratio(table["approval_rate"], table["approval_rate"][table["judged"]].max()))
+    return table.join(pd.DataFrame(errors, index=table.index))
 
 
-def _group_checks(name: str, judged: pd.DataFrame, settings: ValidationSettings) -> list[Check]:
-    limits, groups = settings.fairness, judged.set_index("group")
-    if len(groups.dropna(subset=["approval_ratio", "goods_declined_share"])) < 2:
-        why = f"It takes two groups of at least {limits.min_loans} loans, and some approvals."
+def _with_ratio(table: pd.DataFrame) -> pd.DataFrame:
+    highest = table["approval_rate"][table["judged"]].max()
+    return table.drop(columns="judged").assign(
+        approval_ratio=ratio(table["approval_rate"], highest), judged=table["judged"]
+    )
+
+
+def _approval_check(name: str, table: pd.DataFrame, limits: FairnessSettings, selected: bool) -> Check:
+    """Loans that a card has ``selected`` are nearly all accepted in every group, so they can warn but never pass."""
+    check, of_applicants = partial(Check, f"Approval by {name}", id=f"approval/{name}"), "applicants" in table
+    groups = table[table["judged"]].dropna(subset="approval_ratio").set_index("group")
+    if len(groups) < 2:
+        noun = "applicants" if of_applicants else "loans"
+        return check("not_evaluated", f"It takes two groups of at least {limits.min_loans} {noun}, and some approvals.")
+    rate, least = groups["approval_rate"], float(groups["approval_ratio"].min())
+    status: Status = "pass" if least >= limits.min_approval_ratio else "warn"
+    detail = (
+        f"The {'approval rate' if of_applicants else 'share of booked loans accepted'} runs from {rate.min():.1%} "
+        f"({rate.idxmin()}) to {rate.max():.1%} ({rate.idxmax()}): a ratio of {least:.2f}, where the limit is "
+        f"{limits.min_approval_ratio:.2f}."
+    )
+    if selected and not of_applicants:
+        status = "warn" if status == "warn" else "not_evaluated"
+        detail += f" {_CANNOT_SEE} Send the applicants with {name}, by data.decision or `scorecard score`."
+    return check(status, detail, least, limits.min_approval_ratio)
+
+
+def _outcome_checks(name: str, table: pd.DataFrame, settings: ValidationSettings, selected: bool) -> list[Check]:
+    limits, groups = settings.fairness, table[table["judged"]].set_index("group")
+    declined = groups["goods_declined_share"]
+    if declined.count() < 2:
+        why = f"It takes two groups of at least {limits.min_loans} loans with known outcomes."
         return [Check(f"Groups by {name}", "not_evaluated", why, id=f"groups/{name}")]
-    approval, declined = groups["approval_rate"], groups["goods_declined_share"]
-    least, gap = float(groups["approval_ratio"].min()), float(declined.max() - declined.min())
+    gap = float(declined.max() - declined.min())
+    status: Status = "pass" if gap <= limits.max_error_gap else "warn"
+    detail = (
+        f"The share of goods declined runs from {declined.min():.1%} ({declined.idxmin()}) to "
+        f"{declined.max():.1%} ({declined.idxmax()}); the limit is a gap of {limits.max_error_gap:.0%}."
+    )
+    if selected:
+        status = "warn" if status == "warn" else "not_evaluated"
+        detail += f" {_CANNOT_SEE}"
     missed = groups[groups["p_value"] <= settings.significance / len(groups)]
     misses = [f"{row.Index} ({row.bad_rate:.2%} bad, {row.mean_pd:.2%} predicted)" for row in missed.itertuples()]
     return [
-        Check(
-            f"Approval by {name}",
-            "pass" if least >= limits.min_approval_ratio else "warn",
-            f"Approval runs from {approval.min():.1%} ({approval.idxmin()}) to {approval.max():.1%} "
-            f"({approval.idxmax()}): a ratio of {least:.2f}, where the limit is {limits.min_approval_ratio:.2f}.",
-            least,
-            limits.min_approval_ratio,
-            id=f"approval/{name}",
-        ),
-        Check(
-            f"Errors by {name}",
-            "pass" if gap <= limits.max_error_gap else "warn",
-            f"The share of goods declined runs from {declined.min():.1%} ({declined.idxmin()}) to "
-            f"{declined.max():.1%} ({declined.idxmax()}); the limit is a gap of {limits.max_error_gap:.0%}.",
-            gap,
-            limits.max_error_gap,
-            id=f"errors/{name}",
-        ),
+        Check(f"Errors by {name}", status, detail, gap, limits.max_error_gap, id=f"errors/{name}"),
         Check(
             f"Calibration by {name}",
             "warn" if misses else "pass",

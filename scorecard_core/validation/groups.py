@@ -20,6 +20,7 @@ MOST_GROUPS = 12
 class Groups:
     codes: Codes
     labels: tuple[str, ...]
+    cuts: Sequence[float] | None = None
 
     @classmethod
     def of(cls, columns: pd.DataFrame, name: str, cuts: Sequence[float] | None = None) -> Self:
@@ -35,7 +36,8 @@ class Groups:
             ]
         codes, labels = _categories(values) if cuts is None else _ranges(values, tuple(sorted(set(cuts))))
         used = np.bincount(codes, minlength=len(labels)) > 0
-        return cls((np.cumsum(used) - 1)[codes], tuple(label for label, kept in zip(labels, used, strict=True) if kept))
+        kept = tuple(label for label, occurs in zip(labels, used, strict=True) if occurs)
+        return cls((np.cumsum(used) - 1)[codes], kept, cuts)
 
 
 def named_column(columns: pd.DataFrame, name: str) -> pd.Series:

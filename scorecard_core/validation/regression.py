@@ -1,5 +1,7 @@
 """The card read as a logistic regression: what each characteristic adds, and how far they overlap."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
@@ -12,6 +14,8 @@ from scorecard_core.loans import Loans
 from scorecard_core.validation.settings import ValidationSettings
 
 TITLE = "Fit statistics"
+SIGNS = "signs"
+"""The id of the check that a validation fit answers in the card's place."""
 MOST_LOANS = 1_000_000
 """statsmodels holds the predictors three times over, as floats, so a larger book is thinned."""
 _STATISTICS = ("log_likelihood", "aic", "bic", "mcfadden", "lr_chi2", "lr_p_value")
@@ -24,7 +28,8 @@ def regression_findings(
     try:
         fit = _logit(card, train)
     except FitError as error:
-        return Findings(TITLE, checks=(Check("Regression on the characteristics", "not_evaluated", str(error)),))
+        failed = Check("Regression on the characteristics", "not_evaluated", str(error), id="regression")
+        return Findings(TITLE, checks=(failed,))
     names, (later, earlier) = fit.correlations.columns, np.tril_indices(len(fit.correlations), k=-1)
     pairs = pd.DataFrame(
         {
@@ -82,15 +87,16 @@ def _on_holdout(card: Card, holdout: Loans | None) -> pd.DataFrame | None:
 
 
 def _signs(terms: pd.DataFrame | None, significance: float) -> Check:
+    check = partial(Check, "Signs", id=SIGNS)
     if terms is None:
-        return Check("Signs", "not_evaluated", "There are too few holdout loans to fit the logit on.")
+        return check("not_evaluated", "There are too few holdout loans to fit the logit on.")
     terms = terms.iloc[1:]
     against = ", ".join(terms["term"][(terms["coefficient"] > 0) & (terms["p_value"] / 2 <= significance)])
     if against:
-        return Check("Signs", "warn", f"On the holdout, with the others held fixed, {against} runs against its points.")
+        return check("warn", f"On the holdout, with the others held fixed, {against} runs against its points.")
     borne_out = int(((terms["coefficient"] < 0) & (terms["p_value"] / 2 <= significance)).sum())
     detail = f"On the holdout none runs clearly against its points, and {borne_out} of {len(terms)} clearly with them."
-    return Check("Signs", "pass", detail)
+    return check("pass", detail)
 
 
 def _collinearity(terms: pd.DataFrame, max_vif: float) -> Check:
@@ -102,4 +108,5 @@ def _collinearity(terms: pd.DataFrame, max_vif: float) -> Check:
         + (f", passed by {', '.join(inflated['term'])}." if len(inflated) else "."),
         float(terms["vif"].max()),
         max_vif,
+        id="collinearity",
     )

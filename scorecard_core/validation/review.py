@@ -9,17 +9,19 @@ import pandas as pd
 from scorecard_core.card import Card
 from scorecard_core.errors import DataError, TooFewLoans
 from scorecard_core.findings import Findings
-from scorecard_core.loans import Sample
+from scorecard_core.loans import Loans, Sample
 from scorecard_core.validation.calibration import calibration_findings, grade_findings
 from scorecard_core.validation.comparisons import benchmark_findings, segment_findings
 from scorecard_core.validation.completion import complete_card
 from scorecard_core.validation.discrimination import HOLDOUT, TRAINING, discrimination_findings
 from scorecard_core.validation.fairness import fairness_findings
 from scorecard_core.validation.policy import policy_findings
-from scorecard_core.validation.regression import regression_findings, signs_on
+from scorecard_core.validation.population import recent_applicants, was_selected
+from scorecard_core.validation.regression import SIGNS, regression_findings, signs_on
 from scorecard_core.validation.scored import Mask, Scored
 from scorecard_core.validation.settings import CutoffSettings, ValidationSettings
-from scorecard_core.validation.strategy import cutoff_findings, no_swaps, swap_findings
+from scorecard_core.validation.strategy import Lending, cutoff_findings
+from scorecard_core.validation.swaps import no_swaps, swap_findings
 
 
 def validate(
@@ -34,6 +36,7 @@ def validate(
     by_group: Mapping[str, Findings] | None = None,
     cutoff_basis: str = "",
     trial: tuple[Card, Sample] | None = None,
+    with_declined: Loans | None = None,
 ) -> dict[str, Findings]:
     """Test a card on its training loans and holdout. A card that lacks its cut-off, grades or bands is completed first.
 
@@ -41,6 +44,7 @@ def validate(
     where they apply ``segments``, ``benchmark``, ``swaps`` and ``fairness``. ``champion_trained`` marks the loans of
     the book that the champion was fitted to; the two cards are never compared on those. ``by_group`` is the result
     of ``group_findings``, if the caller has it, and ``cutoff_basis`` says how a cut-off was set that no rule chose.
+    Rules choose on the training loans, or on ``with_declined``, which adds the declined with inferred outcomes.
 
     A card that has learned from its holdout has a validation fit, ``trial``: a card that has not, with its own sample.
     Ranking, calibration and the benchmark are then that card's, and every other section says what its holdout is worth.
@@ -67,7 +71,8 @@ def validate(
         sections["benchmark"] = benchmark_findings(
             tried, its_sample, _masks(its_sample), validation.benchmark, validation.confidence
         )
-    sections["cutoff"] = cutoff_findings(samples, card.cutoff, cutoff, cutoff_basis)
+    lending = Lending(recent_applicants(sample, card), was_selected(sample, list(masks.values())[-1]), with_declined)
+    sections["cutoff"] = cutoff_findings(samples, card.cutoff, cutoff, cutoff_basis, lending)
     if champion is not None:
         sections["swaps"] = _swaps(book, sample, champion, champion_trained)
     if trial:
@@ -76,7 +81,7 @@ def validate(
         own = sections["regression"]
         checks = (
             replace(signs, detail=f"Of the validation fit. {signs.detail}"),
-            *(c for c in own.checks if c.name != signs.name),
+            *(check for check in own.checks if check.id != SIGNS),
         )
         sections["regression"] = replace(own, checks=checks)
     known = {TRAINING: samples[TRAINING]} | ({HOLDOUT: tests[HOLDOUT]} if HOLDOUT in tests else {})
@@ -116,7 +121,7 @@ def _swaps(book: Scored, sample: Sample, champion: Card, trained: Mask | None) -
         old = Scored.of(champion, sample.book.where(new))
     except DataError as error:
         return no_swaps(f"The champion cannot score these loans. {error}")
-    return swap_findings(book.where(new), old)
+    return swap_findings(book.where(new), old, selected=was_selected(sample, new))
 
 
 def _limits(sample: Sample, samples: Mapping[str, Scored], protected: bool, confidence: float) -> Iterator[str]:
@@ -128,10 +133,19 @@ def _limits(sample: Sample, samples: Mapping[str, Scored], protected: bool, conf
     if holdout is not None and not sample.out_of_time:
         yield "The holdout is from the same period as the training loans, so it says nothing of change over time."
     yield (
-        "Outcomes are known only for loans that were granted. Bad rates and approval rates are those of such loans, "
-        "and may not hold for applicants whom earlier policy declined."
+        "Outcomes are known only for loans that were granted. Observed bad rates are those of such loans, and may not "
+        "hold for applicants whom earlier policy declined."
     )
-    if unknown := int(np.isnan(sample.book.bad).sum()):
+    if sample.applicants is None:
+        yield (
+            "No applicants are known, so there is no approval rate: every share accepted is one of booked loans. To "
+            "measure it, set data.decision or pass the applicants through `scorecard score`."
+        )
+    elif recent_applicants(sample, train.card) is None:
+        yield "No recent applicants with all the card's columns are known, so no share accepted is an approval rate."
+    if was_selected(sample, sample.in_holdout):
+        yield "A card chose holdout loans. They are more alike than applicants are, which lowers any Gini on them."
+    if unknown := int(np.count_nonzero(np.isnan(sample.book.bad) & sample.book.made)):
         yield f"{unknown:,} loans have no known outcome, such as those not yet mature. They are in neither sample."
     if np.any(train.weight != 1):
         yield (

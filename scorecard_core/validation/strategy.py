@@ -1,59 +1,130 @@
-"""Where should the cut-off be? Every rule, the strategy table, and the swap sets against the champion."""
+"""Where should the cut-off be? Every rule, and the strategy table."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from scorecard_core.findings import Chart, Check, Findings
-from scorecard_core.metrics import paired_delong
+from scorecard_core.loans import Loans
 from scorecard_core.metrics.inputs import Floats, ratio
-from scorecard_core.validation.calibration import p_text
 from scorecard_core.validation.cutoffs import StrategyCurve, cutoffs_by_rule
 from scorecard_core.validation.discrimination import TRAINING
+from scorecard_core.validation.population import named
 from scorecard_core.validation.scored import Scored, stacked
 from scorecard_core.validation.settings import CutoffSettings
 
-SWAP_TITLE = "Swap sets"
 SURPLUS_FORGONE = 0.10
 """A cut-off that gives up more than this share of the best surplus is pointed out."""
 
 
+@dataclass(frozen=True, eq=False)
+class Lending:
+    """What is known beyond the samples' loans.
+
+    Approval rates are those of the ``applicants``. ``selected`` says that a card chose some of the loans that judge the
+    cut-off. ``with_declined`` are the training loans and the declined with inferred outcomes, on which rules choose.
+    """
+
+    applicants: Loans | None = None
+    selected: bool = False
+    with_declined: Loans | None = None
+
+
 def cutoff_findings(
-    samples: Mapping[str, Scored], cutoff: float, settings: CutoffSettings, basis: str = ""
+    samples: Mapping[str, Scored], cutoff: float, settings: CutoffSettings, basis: str, lending: Lending
 ) -> Findings:
     """``basis`` says how the cut-off was set, if not by the project's rule on the training loans."""
     strategies = {name: StrategyCurve.of(loans) for name, loans in samples.items()}
-    training, judged = strategies[TRAINING], list(samples)[-1]
+    card, applicants, part = samples[TRAINING].card, lending.applicants, list(samples)[-1]
+    training, judged, sample = strategies[TRAINING], strategies[part], part.lower()
+    if lending.with_declined:
+        training = StrategyCurve.of(Scored.of(card, lending.with_declined))
+    volume = _by_volume(Scored.of(card, applicants)) if applicants else training
     chosen = cutoffs_by_rule(training, settings)
-    rules = {rule_name(rule, settings): score for rule, score in chosen.items()}
+    if "approval_rate" in chosen:
+        chosen["approval_rate"] = cutoffs_by_rule(volume, settings)["approval_rate"]
     used = basis or (rule_name(settings.rule, settings) if chosen.get(settings.rule) == cutoff else "The card's own")
-    rules = {f"{used} (chosen)": cutoff} | {name: score for name, score in rules.items() if name != used}
+    rules = {f"{used} (chosen)": cutoff}
+    for rule, score in chosen.items():
+        if not (used.startswith(rule_name(rule, settings)) and score == cutoff):
+            rules[rule_name(rule, settings)] = score
 
     def strategy_at(declined: Floats) -> pd.DataFrame:
-        cutoffs = np.union1d(training.cuts_declining(declined), [cutoff])
-        return strategies[judged].table(cutoffs, settings.loss_given_default)
+        table = judged.table(np.union1d(volume.cuts_declining(declined), [cutoff]), settings.loss_given_default)
+        return _with_approval(table, volume) if applicants else table
 
     steps, curve = strategy_at(np.arange(0, 0.91, 0.05)), strategy_at(np.arange(0, 0.96, 0.01))
-    at_cutoff = steps[steps["cutoff"] == cutoff].iloc[0].to_dict()
-    sample, best = judged.lower(), chosen.get("most_surplus")
-    surplus = (_surplus_check(strategies[judged], cutoff, best),) if best is not None else ()
+    figures = {str(name): float(value) for name, value in steps[steps["cutoff"] == cutoff].iloc[0].items()}
+    by_rule = _rules_table(judged, rules)
+    if applicants:
+        by_rule = _with_approval(by_rule, volume).drop(columns=["accepted_share", "accuracy"])
+    checks = _checks(volume, "applicant" if applicants else "training loan", cutoff, settings, "bad_rate" in chosen)
+    if "most_surplus" in chosen:
+        checks += (_surplus_check(judged, cutoff, chosen["most_surplus"], lending.selected),)
     return Findings(
         "Cut-off",
-        f"Accept a score of {cutoff:g} or more (rule: {used}). That approves {at_cutoff['approval_rate']:.1%} of the "
-        f"{sample} loans{_bad_rates(at_cutoff['bad_rate'], samples[judged])}. "
-        f"{'The other rules choose' if basis else 'Each rule chooses'} on the training loans. "
+        f"Accept a score of {cutoff:g} or more (rule: {used}). {_effect(figures, samples[part], sample, lending)} "
+        f"{'The other rules choose' if basis else 'Each rule chooses'} on {_choosing(settings, lending)}. "
         f"Expected loss is PD × exposure × a loss given default of {settings.loss_given_default:.0%}.",
-        figures={str(name): float(value) for name, value in at_cutoff.items()},
+        figures=figures,
         tables={
-            f"cutoff_rules_{sample}": _rules_table(strategies[judged], rules),
+            f"cutoff_rules_{sample}": by_rule,
             "classification_tables": stacked("sample", {n: _classification(s, rules) for n, s in strategies.items()}),
             f"strategy_{sample}": steps.assign(note=np.where(steps["cutoff"] == cutoff, "Chosen", "")),
             "strategy_curve": curve,
         },
-        checks=_checks(training, cutoff, settings, met="bad_rate" in chosen) + surplus,
+        checks=checks,
         charts=_charts(curve, sample),
     )
+
+
+def _effect(at_cutoff: Mapping[str, float], loans: Scored, sample: str, lending: Lending) -> str:
+    of_loans = f"of the {sample} loans{_bad_rates(at_cutoff['bad_rate'], loans)}"
+    if lending.applicants:
+        said = (
+            f"That approves {at_cutoff['approval_rate']:.1%} of {named(lending.applicants)}, with a predicted bad rate "
+            f"of {at_cutoff['predicted_bad_rate']:.2%}. It accepts {at_cutoff['accepted_share']:.1%} {of_loans}. In "
+            "the tables, the approval rate and the predicted bad rate are those of the applicants, and the columns "
+            f"after them are of the {sample} loans."
+        )
+    else:
+        said = (
+            f"That accepts {at_cutoff['approval_rate']:.1%} {of_loans}. All were booked: this is not an approval rate."
+        )
+    if lending.selected:
+        said += " A card chose those loans, or some, so their outcomes cannot show what a lower cut-off would cost."
+    return said
+
+
+def _choosing(settings: CutoffSettings, lending: Lending) -> str:
+    whom = "the training loans"
+    if lending.with_declined:
+        whom += " and the declined of their months, whose outcomes are inferred"
+    if lending.applicants and settings.approval_rate is not None:
+        whom += "; an approval rate is met on the applicants"
+    return whom
+
+
+def _by_volume(applicants: Scored) -> StrategyCurve:
+    """Their outcomes play no part."""
+    return StrategyCurve.of(replace(applicants, bad=np.zeros(len(applicants)), surplus=None, exposure=None))
+
+
+def _with_approval(of_loans: pd.DataFrame, applicants: StrategyCurve) -> pd.DataFrame:
+    """A table of loans by cut-off, with what each cut-off does to the applicants put first."""
+    table, cutoffs = of_loans.rename(columns={"approval_rate": "accepted_share"}), of_loans["cutoff"].to_numpy()
+    decided = applicants.classification(cutoffs)
+    columns = {
+        "applicants_accepted": decided.accepted,
+        "approval_rate": decided.approval_rate,
+        "predicted_bad_rate": ratio(applicants.accepted("pd", cutoffs), decided.accepted),
+    }
+    for place, (name, values) in enumerate(columns.items(), start=list(table).index("accepted_share")):
+        table.insert(place, name, values)
+    return table
 
 
 def _bad_rates(accepted: float, loans: Scored) -> str:
@@ -90,23 +161,25 @@ def _classification(strategy: StrategyCurve, rules: Mapping[str, float]) -> pd.D
     return pd.DataFrame({"rule": list(rules), "cutoff": cutoffs, **vars(strategy.classification(cutoffs))})
 
 
-def _surplus_check(judged: StrategyCurve, cutoff: float, best: float) -> Check:
+def _surplus_check(judged: StrategyCurve, cutoff: float, best: float, selected: bool) -> Check:
+    check = partial(Check, "Surplus at the cut-off", id="surplus_at_the_cutoff")
+    if selected and best < cutoff:
+        why = f"The rule most_surplus gives {best:g}. Loans that a card chose cannot show what a lower cut-off earns."
+        return check("not_evaluated", why)
     earned, possible = judged.accepted("surplus", [cutoff, best])
-    return Check(
-        "Surplus at the cut-off",
+    return check(
         "warn" if possible - earned > SURPLUS_FORGONE * abs(possible) else "pass",
         f"The cut-off of {cutoff:g} earns {earned:,.0f}; that of the rule most_surplus, {best:g}, earns "
         f"{possible:,.0f}. Neither figure counts the cost of funding or servicing.",
         float(earned),
-        id="surplus_at_the_cutoff",
     )
 
 
-def _checks(training: StrategyCurve, cutoff: float, settings: CutoffSettings, met: bool) -> tuple[Check, ...]:
+def _checks(volume: StrategyCurve, noun: str, cutoff: float, settings: CutoffSettings, met: bool) -> tuple[Check, ...]:
     checks = []
-    approved = float(training.classification(cutoff).approval_rate)
+    approved = float(volume.classification(cutoff).approval_rate)
     if approved in (0, 1):
-        detail = f"A cut-off of {cutoff:g} {'accepts' if approved else 'declines'} every training loan."
+        detail = f"A cut-off of {cutoff:g} {'accepts' if approved else 'declines'} every {noun}."
         checks.append(Check("Cut-off divides the loans", "warn", detail, approved, id="cutoff_divides_the_loans"))
     if settings.bad_rate is not None and not met:
         checks.append(
@@ -122,49 +195,27 @@ def _checks(training: StrategyCurve, cutoff: float, settings: CutoffSettings, me
 
 def _charts(curve: pd.DataFrame, sample: str) -> tuple[Chart, ...]:
     def line(title: str, x: str, *y: str, percent: bool = True) -> Chart:
-        return Chart(f"{title}, {sample}", "line", "strategy_curve", x, y, percent=percent)
+        return Chart(title, "line", "strategy_curve", x, y, percent=percent)
 
-    money = [name for name in ("surplus", "expected_loss") if name in curve]
-    return (
-        line("Strategy curve", "approval_rate", "bad_rate", "mean_pd", "expected_loss_rate"),
-        line("Approval rate by cut-off", "cutoff", "approval_rate"),
-        *(line(f"{name.replace('_', ' ').capitalize()} by cut-off", "cutoff", name, percent=False) for name in money),
-    )
-
-
-def swap_findings(
-    challenger: Scored, champion: Scored, which: str = "holdout loans that neither card was trained on"
-) -> Findings:
-    """Who changes sides when the champion approves as many of these loans as the challenger does at its cut-off."""
-    if not len(challenger):
-        return no_swaps("The holdout has no loan that is new to both cards.")
-    new = challenger.accepted.astype(float)
-    old = best_scoring(champion.score, champion.weight, float(np.sum(challenger.weight * new)))
-    sets = {
-        "Accepted by both": new * old,
-        "Swapped in: only the challenger accepts": new * (1 - old),
-        "Swapped out: only the champion accepts": (1 - new) * old,
-        "Declined by both": (1 - new) * (1 - old),
-    }
-    table = pd.DataFrame([{"set": name, **_swap_set(challenger, member)} for name, member in sets.items()])
-    swapped, (_, bads_in, bads_out, _) = table["share"][1], table["bads"]
-    test = paired_delong(challenger.bad, -challenger.score, -champion.score, challenger.weight)
-    ginis = (
-        f" The challenger's Gini there is {test.gini_a:.3f}, the champion's {test.gini_b:.3f} ({p_text(test.p_value)})."
-    )
-    return Findings(
-        SWAP_TITLE,
-        f"On {len(challenger):,} {which}, the challenger's cut-off approves "
-        f"{challenger.mean(new):.1%} and the champion's {champion.mean(champion.accepted):.1%}. If the champion "
-        f"approved just as many, the challenger would swap {swapped:.1%} of the loans: it takes in "
-        f"{bads_in:,.0f} bads and turns away {bads_out:,.0f}.{'' if np.isnan(test.p_value) else ginis}",
-        figures={"swapped_share": float(swapped), "bads_avoided": float(bads_out - bads_in)},
-        tables={"swap_sets": table},
-    )
-
-
-def no_swaps(why: str) -> Findings:
-    return Findings(SWAP_TITLE, checks=(Check(SWAP_TITLE, "not_evaluated", why, id="swap_sets"),))
+    if "applicants_accepted" in curve:
+        charts = [
+            line(
+                f"Strategy curve: predicted for applicants, observed on the {sample}",
+                "approval_rate",
+                "predicted_bad_rate",
+                "bad_rate",
+            ),
+            line("Approval rate by cut-off, applicants", "cutoff", "approval_rate"),
+        ]
+    else:
+        charts = [
+            line(f"Strategy curve, {sample}", "approval_rate", "bad_rate", "mean_pd", "expected_loss_rate"),
+            line(f"Share of loans accepted by cut-off, {sample}", "cutoff", "approval_rate"),
+        ]
+    for name, words in (("surplus", "Surplus"), ("expected_loss", "Expected loss")):
+        if name in curve:
+            charts.append(line(f"{words} by cut-off, {sample}", "cutoff", name, percent=False))
+    return tuple(charts)
 
 
 def best_scoring(score: Floats, weight: Floats, total: float) -> Floats:
@@ -172,10 +223,3 @@ def best_scoring(score: Floats, weight: Floats, total: float) -> Floats:
     places, _ = pd.factorize(-score, sort=True)
     tied = np.bincount(places, weight)
     return np.nan_to_num(ratio(total - (tied.cumsum() - tied), tied)).clip(0, 1).round(9)[places]
-
-
-def _swap_set(loans: Scored, member: Floats) -> dict[str, float]:
-    weight = loans.weight * member
-    count, bads = float(weight.sum()), float(np.sum(weight * loans.bad))
-    row = {"loans": count, "share": loans.mean(member), "bads": bads, "bad_rate": float(ratio(bads, count))}
-    return row if loans.surplus is None else row | {"surplus": float(np.nansum(weight * loans.surplus))}

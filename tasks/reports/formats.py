@@ -34,9 +34,15 @@ _HEADINGS = {
     "cumulative_goods_share": "Goods so far",
     "goods_declined_share": "Goods declined",
     "bads_accepted_share": "Bads accepted",
+    "accepted_share": "Share of loans accepted",
+    "applicants_share": "Share of applicants",
+    "challenger_predicted_rate": "Bad rate predicted by the challenger",
+    "champion_predicted_rate": "Bad rate predicted by the champion",
 }
 _PERCENT = re.compile(r"(^|_)(rate|share|pd|sensitivity|specificity|accuracy)(_low|_high)?$")
-_COUNT = re.compile(r"(^|_)(loans|bads|goods|count|rows)(_accepted|_declined)?$")
+_COUNT = re.compile(
+    r"(^|_)(loans|bads|goods|count|rows|applicants|accepted|offered|booked|overrides|surplus)(_declined)?$"
+)
 _PLAIN = re.compile(r"(^|_)(year|version|champion|challenger)$")
 _DECIMALS = {"points_shift": 1, "mean_score": 1, "lift": 2, "vif": 2, "brier": 4, "log_score": 4, "spherical": 4}
 
@@ -61,7 +67,7 @@ def heading(name: object) -> str:
         return _HEADINGS.get(text, text)
     words = " ".join(_SPELT.get(word, word) for word in text.split("_"))
     words = re.sub(r" (holdout|training)$", r", \1", words)
-    words = words.replace(" p value", " p-value")
+    words = words.replace(" p value", " p-value").replace("take up", "take-up").replace(" side over", "-side over")
     return words if words == "df" else words[0].upper() + words[1:]
 
 

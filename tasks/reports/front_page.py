@@ -131,9 +131,24 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
             "{holdout_observed_to_predicted:.2f}",
             "holdout bad rate; 1 is ideal",
         )
-        yield from tile("Cut-off", "cutoff", "{cutoff:g}", "approves {approval_rate:.1%} of the holdout")
-        yield from tile("Approval, newest loans", "gates", "{approval_after:.1%}", "champion {approval_before:.1%}")
-        yield from tile("Bad rate if accepted", "cutoff", "{bad_rate:.2%}", "{mean_pd:.2%} predicted")
+        if "cutoff" in record.sections and "applicants_accepted" in record.sections["cutoff"].figures:
+            yield from tile("Cut-off", "cutoff", "{cutoff:g}", "predicted bad rate {predicted_bad_rate:.2%}")
+            if "applicant_swaps" in record.sections:
+                yield from tile("Approval rate", "gates", "{approval_after:.1%}", "champion {approval_before:.1%}")
+            else:
+                yield from tile("Approval rate", "cutoff", "{approval_rate:.1%}", "of the newest applicants")
+        else:
+            yield from tile("Cut-off", "cutoff", "{cutoff:g}", "accepts {approval_rate:.1%} of the holdout")
+            yield from tile(
+                "Share of loans accepted", "gates", "{approval_after:.1%}", "champion {approval_before:.1%}"
+            )
+        yield from tile("Holdout bad rate if accepted", "cutoff", "{bad_rate:.2%}", "{mean_pd:.2%} predicted")
+        yield from tile(
+            "Swapped in / out",
+            "applicant_swaps",
+            "{swapped_in:,.0f} / {swapped_out:,.0f}",
+            "of {applicants:,.0f} applicants",
+        )
     if record.kind == "monitor":
         yield from tile("Score PSI", "drift", "{score_psi:.3f}", "on {loans:,.0f} loans")
         yield from tile("Approval rate", "drift", "{approval_rate:.1%}", "of the newest loans")

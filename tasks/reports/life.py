@@ -71,7 +71,7 @@ def render_life(life: Life) -> str:
         for key, title, label in (
             ("champion/gini", "The champion's Gini on the newest mature loans", "Gini"),
             ("champion/psi", "The champion's score PSI on the newest loans", "PSI"),
-            ("champion/approval_rate", "The champion's approval rate", "Approved"),
+            ("champion/approval_rate", "The share that the champion accepts", "Accepted"),
             ("champion/bad_rate", "Bad rate of the newest mature loans", "Bad rate"),
         )
         if key in table and table[key].count() > 1

@@ -1,6 +1,6 @@
 """The order in which a report is read. Page and workbook both follow it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -13,14 +13,17 @@ VERDICT, FURTHER = "Verdict", "Further results"
 _CARD = ("points", "characteristics", "selection")
 _DATA = ("data", "quality", "outcomes")
 _WATCH = ("live_cutoff", "applicants", "drift", "early_arrears", "performance", "monitoring_heatmaps")
+_LENDING = ("decisions", "overrides", "versions")
+_WITH_SHARES_ACCEPTED = ("cutoff", "segments", "fairness")
 OF_CHAMPION = ("lights", *_WATCH)
 _RETRAIN = {
     VERDICT: ("model", "overview", "scores", "sign_offs"),
-    "Decision": ("gates", "learning", "lights"),
-    "The card": (*_CARD[:2], "reasons", "changes", "selection", "raw_counts"),
+    "Decision": ("gates", "applicant_swaps", "learning", "lights"),
+    "The card": (*_CARD[:2], "declined", "reasons", "changes", "selection", "raw_counts"),
     "Data": _DATA,
     "Validation": ("ranking", "calibration", "grades", "regression", "policy", "segments", "benchmark"),
     "Stability": ("heatmaps", *_WATCH),
+    "Lending": _LENDING,
     "Cut-off": ("cutoff", "swaps"),
     "Fairness": ("fairness",),
     FURTHER: (),
@@ -33,6 +36,7 @@ _ORDERS = {
     "monitor": {
         VERDICT: ("lights",),
         "Stability": _WATCH,
+        "Lending": _LENDING,
         "Data": _DATA,
         "The card": ("overview", *_CARD[:2]),
         FURTHER: (),
@@ -74,6 +78,7 @@ def outline(record: RunRecord) -> list[Part]:
         ours["provenance"] = Findings("How to reproduce this run", tables={"provenance": table})
     ours = {key: each for key, each in ours.items() if key in placed and key not in record.sections}
     found = {**record.sections, **ours}
+    found |= {key: _as_shares_of_loans(found[key]) for key in _WITH_SHARES_ACCEPTED if key in found}
     sections = {
         key: Section(key, f"section-{place}", findings, record.card if key in _CARD[:2] else None, _whose(record, key))
         for place, (key, findings) in enumerate(found.items(), start=1)
@@ -87,6 +92,26 @@ def outline(record: RunRecord) -> list[Part]:
                 shown = "Other models"
             parts.append(Part(shown, tuple(sections[key] for key in chosen)))
     return parts
+
+
+def _as_shares_of_loans(findings: Findings) -> Findings:
+    """Programs read the column ``approval_rate``. It is headed so only in a table that counts applicants."""
+    names = {"approval_rate": "accepted_share"}
+    of_loans = {
+        name: table.rename(columns=names)
+        for name, table in findings.tables.items()
+        if not {"applicants", "applicants_accepted"} & set(table.columns)
+    }
+    charts = tuple(
+        replace(chart, x=names.get(chart.x, chart.x), y=tuple(names.get(each, each) for each in chart.y))
+        if chart.table in of_loans
+        else chart
+        for chart in findings.charts
+    )
+    figures = findings.figures
+    if "applicants_accepted" not in figures:
+        figures = {names.get(name, name): value for name, value in figures.items()}
+    return replace(findings, figures=figures, tables={**findings.tables, **of_loans}, charts=charts)
 
 
 def is_signed(record: RunRecord) -> bool:
@@ -107,7 +132,7 @@ def subject(record: RunRecord) -> str:
 
 
 def _whose(record: RunRecord, key: str) -> str:
-    if record.kind != "retrain" or key in (*_DATA, "sign_offs", "provenance", "limits"):
+    if record.kind != "retrain" or key in (*_DATA, *_LENDING, "sign_offs", "provenance", "limits"):
         return ""
     if key in OF_CHAMPION:
         return (

@@ -28,9 +28,11 @@ _ONLY_DRAWN |= {"roc_curve", "lorenz_curve", "benchmark_roc_curve", "strategy_cu
 _ONLY_DRAWN |= {"score_distribution", "roc_curves", "classification_curve", "gini_intervals"}
 _FOLDED = {"thresholds", "classification_tables", "bin_stability", "loans_by_month"}
 _FOLDED |= {"gains_training", "grades_training", "segments_training", "raw_counts", "network_weights"}
+_FOLDED |= {"score_bands_by_month", "score_bands_by_segment", "mature_low_side_overrides_by_month"}
 # The figures of these sections, which MLflow takes as metrics, are in their tables already.
 _FIGURES_IN_TABLES = {"ranking", "calibration", "grades", "regression", "policy", "benchmark", "cutoff", "swaps"}
 _FIGURES_IN_TABLES |= {"fairness", "lights", "drift", "performance", "gates", "changes", "model", "sign_offs"}
+_FIGURES_IN_TABLES |= {"applicant_swaps", "decisions", "overrides", "versions"}
 _LONGEST_OPEN_TABLE, _LONGEST_CHARTED_TABLE, _LONGEST_LEAD_TABLE = 40, 60, 10
 _MOST_OPEN_CHECKS = 16
 # MLflow shows the page as a blob in a sandboxed frame, where the browser refuses to follow even a link within the page.

@@ -39,6 +39,7 @@ def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Finding
         "Bad": definition_of_bad(project.outcome),
         "Training": training,
         "Holdout": holdout,
+        "Decisions counted on": evidence.approval.loans[0].upper() + evidence.approval.loans[1:],
         "Method": f"{method}; {len(card.characteristics)} characteristics",
         "Set by hand": "; ".join(_by_hand(project.card)) or "Nothing",
         "Champion before": f"Version {champion.version}" if champion else "None",

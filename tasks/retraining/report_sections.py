@@ -10,17 +10,20 @@ from scorecard_core.card import Card
 from scorecard_core.card.diff import diff_cards
 from scorecard_core.findings import Check, Findings
 from scorecard_core.governance import Champion, Policy
-from scorecard_core.governance.approvals import accepted, newest_loans
+from scorecard_core.governance.approvals import Population, accepted, newest_applicants, newest_loans
 from scorecard_core.governance.decision import Evidence
 from scorecard_core.learning.findings import learning_findings, raw_counts
+from scorecard_core.lending.review import lending_findings
 from scorecard_core.loans import Sample
 from scorecard_core.monitoring import heatmap_tables
 from scorecard_core.screening import Suspect
+from scorecard_core.selection.inference import declined_in_training, with_declined
 from scorecard_core.validation import validate
 from scorecard_core.validation.committee import points_findings, reason_findings, score_findings
 from scorecard_core.validation.scored import Scored
-from scorecard_core.validation.strategy import swap_findings
+from scorecard_core.validation.swaps import applicant_swap_findings, swap_findings
 from tasks.project import Project
+from tasks.registry import stored_card
 from tasks.retraining.model_facts import model_facts
 
 _UNSEEN = "recent loans that the champion never saw, each scored by a fit that left it out"
@@ -49,14 +52,21 @@ def data_findings(sample: Sample, suspects: Sequence[Suspect] | None = None) -> 
     return Findings("Data and sample", " ".join([summary, *sample.notes]), counts, tables, tuple(checks))
 
 
+def desk_findings(project: Project, sample: Sample) -> dict[str, Findings]:
+    """The reports of a lending desk, with the score bands of the versions that decided."""
+    versions = pd.Series(sample.applicants.fact("version")).dropna().unique() if sample.applicants else ()
+    cards = {int(number): stored_card(project, int(number))[1] for number in versions}
+    return lending_findings(sample, cards, project.validation)
+
+
 def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[str, Findings]:
     """Validation of the month's challenger, its heatmaps, and what sets it apart from the champion."""
     fit, champion = evidence.candidate.fit, evidence.champion
-    own = sample.trained_as(fit.training)
+    own, newest = sample.trained_as(fit.training), newest_applicants(sample, champion, fit.card)
     found = {
         "learning": learning_findings(fit, sample, newest_loans(sample)),
         "raw_counts": raw_counts(fit.card, own.train),
-        "changes": _changes(champion, fit.card, sample) if champion else None,
+        "changes": _changes(champion, fit.card, newest) if champion else None,
     }
     compared = champion if champion and champion.can_score and not fit.validation_fit else None
     sections = {key: each for key, each in found.items() if each} | validate(
@@ -70,11 +80,17 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
         by_group=evidence.by_group,
         cutoff_basis=fit.cutoff_basis,
         trial=(fit.validation_fit.card, sample.trained_as(fit.validation_fit.training)) if fit.validation_fit else None,
+        with_declined=with_declined(own, fit.card.columns) if declined_in_training(own) else None,
     )
     if champion and fit.unseen and fit.unseen.cards:
+        loans = fit.unseen.loans
         sections["swaps"] = swap_findings(
-            fit.unseen.scored(fit.card), Scored.of(champion.card, fit.unseen.loans), _UNSEEN
+            fit.unseen.scored(fit.card), Scored.of(champion.card, loans), _UNSEEN, bool(loans.selected.any())
         )
+    if champion and champion.can_score and newest.whom == "applicants":
+        learned_from = sample.book.facts["id"][own.in_train | champion.trained]
+        unseen = ~newest.loans.facts["id"].isin(learned_from).to_numpy()
+        sections["applicant_swaps"] = applicant_swap_findings(newest.loans, fit.card, champion.card, unseen)
     if evidence.candidate.gain_working:
         sections["gain"] = Findings("How the gain in Gini was estimated", evidence.candidate.gain_working)
     known = Champion(0, fit.card, evidence.candidate.trained, training=evidence.candidate.training).knew_outcome
@@ -87,27 +103,27 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
 
 def committee_findings(project: Project, sample: Sample, evidence: Evidence) -> dict[str, Findings]:
     fit, scoring = evidence.candidate.fit, project.scoring
-    holdout = Scored.of(fit.card, sample.holdout)
+    holdout, newest = Scored.of(fit.card, sample.holdout), newest_applicants(sample, evidence.champion, fit.card)
     tested = Scored.of(fit.validation_fit.card, sample.holdout) if fit.validation_fit else holdout
     found = {
         "model": model_facts(project, sample, evidence),
         "scores": score_findings(tested, "the validation fit" if fit.validation_fit else "the card"),
         "points": points_findings(fit.card, holdout, learned=bool(evidence.candidate.trained[sample.in_holdout].any())),
-        "reasons": reason_findings(fit.card, newest_loans(sample), scoring.reason_method, scoring.reasons),
+        "reasons": reason_findings(fit.card, newest.loans, scoring.reason_method, scoring.reasons, newest.name),
     }
     return {key: each for key, each in found.items() if each}
 
 
-def _changes(champion: Champion, card: Card, sample: Sample) -> Findings:
-    """The two cards side by side, and the decisions on the newest loans that the change would flip."""
+def _changes(champion: Champion, card: Card, newest: Population) -> Findings:
+    """The two cards side by side, and the decisions that the change would flip."""
     found = diff_cards(champion.card, card)
     if not champion.can_score or champion.card.cutoff is None or card.cutoff is None:
         return found
-    newest = newest_loans(sample)
-    was, now = accepted(champion.card, newest), accepted(card, newest)
-    out, taken = (float(np.average(flips, weights=newest.weight)) for flips in (was & ~now, now & ~was))
+    rows = newest.loans
+    was, now = accepted(champion.card, rows), accepted(card, rows)
+    out, taken = (float(np.average(flips, weights=rows.weight)) for flips in (was & ~now, now & ~was))
     flipped = (
-        f"On the newest {len(newest):,} loans the change would flip {out + taken:.1%} of the decisions: {out:.1%} from "
+        f"On {newest.name}, the change would flip {out + taken:.1%} of the decisions: {out:.1%} from "
         f"accept to decline, and {taken:.1%} from decline to accept."
     )
     return replace(found, summary=f"{found.summary} {flipped}", figures={**found.figures, "flipped": out + taken})

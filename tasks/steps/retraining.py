@@ -17,7 +17,8 @@ from tasks.warehouse import outcome_tables
 def describe_data(project: Project, sample: Sample, evidence: Evidence | None) -> dict[str, Findings]:
     data = report_sections.data_findings(sample, evidence.leaks if evidence else None)
     about = report_sections.committee_findings(project, sample, evidence) if evidence else {}
-    return {"data": data, "outcomes": outcome_tables(project, sample.as_of, sample), **about}
+    lending = report_sections.desk_findings(project, sample)
+    return {"data": data, "outcomes": outcome_tables(project, sample.as_of, sample), **about, **lending}
 
 
 def _run_other_models(project: Project, sample: Sample, fit: Fit) -> Fit:

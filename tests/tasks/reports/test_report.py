@@ -13,12 +13,14 @@ from scorecard_core.card import ClusterAxis, NumberAxis, TextAxis
 from scorecard_core.card.diff import diff_cards
 from scorecard_core.findings import Chart, Check, Findings
 from scorecard_core.fitting import Effect, card_from_effects
+from scorecard_core.lending.review import lending_findings
 from scorecard_core.loans import Loans
 from scorecard_core.monitoring import MonitoringSettings, heatmap_tables, monitor
 from scorecard_core.record import RunRecord
 from scorecard_core.validation import CutoffSettings, ValidationSettings, complete_card, validate
 from tasks.reports import write_report
 from tasks.reports.heatmaps import HEATMAPS, THIN
+from tests.scorecard_core.lending.desk import cards, sample_in
 from tests.scorecard_core.validation.books import book_of, card_of, lendingclub, sample_of, simulated, trained_on
 from tests.tasks.reports.reading import faults_of
 
@@ -92,6 +94,19 @@ def test_the_lendingclub_report_reads_cleanly(shared, browser, tmp_path):
     page = write_report(record, tmp_path)
     assert faults_of(browser, page) == []
     assert page.stat().st_size < 5e6
+
+
+@pytest.mark.parametrize("layout", ["source", "bare"])
+def test_only_a_share_of_applicants_is_headed_an_approval_rate(layout, browser, tmp_path):
+    sample, settings = sample_in(layout), ValidationSettings(segments=("channel",))
+    sections = validate(cards()[2], sample, settings, protected=("sex",), champion=cards()[1])
+    sections |= lending_findings(sample, cards(), settings)
+    report = write_report(RunRecord("retrain", "loans", "2023-12", card=cards()[2], sections=sections), tmp_path)
+    assert faults_of(browser, report) == []
+    sheets = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    cells = {cell for sheet in sheets for row in sheet.values for cell in row}
+    assert ("Approval rate" in report.read_text()) == ("Approval rate" in cells) == (layout == "source")
+    assert "Share of loans accepted" in cells and "Overrides" in sheets.sheetnames
 
 
 def test_awkward_names_stay_text_in_page_and_plots(report, browser):

@@ -1,0 +1,1 @@
+"""The reports of a lending desk: what was decided, who was booked, and how those loans have done."""
