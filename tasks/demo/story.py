@@ -3,10 +3,12 @@
 import os
 import shlex
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from tasks.retraining.summaries import headline
 
@@ -26,7 +28,7 @@ class Scene:
 
 SCENES = (
     Scene("The first snapshot arrives, with a year of loans", ("2024-05",)),
-    Scene("An ordinary month", ("2024-06",)),
+    Scene("An ordinary month, but now the champion decides who is booked", ("2024-06",)),
     Scene("The feed breaks: incomes arrive in cents", ("2024-07",), fault="cents"),
     Scene("The file is corrected; brokers have begun to bring other borrowers", ("2024-07",)),
     Scene(
@@ -49,6 +51,21 @@ def told(result: Mapping[str, Any]) -> str:
             lines.append(f"Version {watched['version']} is red: {watched['red'][0]}")
         elif drifts := [each.partition(", ")[2] for each in result["ingest"]["warnings"] if "rule drift" in each]:
             lines.append(f"The gate warns of {drifts[0].partition('. ')[0]}.")
+    return _indented(lines)
+
+
+def told_of_lending(months: Sequence[pd.DataFrame]) -> str:
+    """Each month has a row for each applicant, who was ``accepted`` and ``booked`` or not."""
+    rows = pd.concat(months)
+    overrides = (rows["booked"] & ~rows["accepted"]).sum()
+    said = (
+        f"The champion accepts {rows['accepted'].mean():.0%} of {len(rows):,} applicants. "
+        f"{rows['booked'].sum():,} are booked, {overrides:,} of them by an override."
+    )
+    return _indented([said])
+
+
+def _indented(lines: Sequence[str]) -> str:
     return "\n".join(
         textwrap.fill(line.strip(), 110, initial_indent=" " * 9, subsequent_indent=" " * 9) for line in lines
     )
