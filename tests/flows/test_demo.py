@@ -7,6 +7,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from scorecard_core import SettingsError
@@ -48,6 +49,17 @@ def test_it_tells_the_whole_story(demo):
     rates = result["runs"][5]["approval"]
     assert rates["after"] == pytest.approx(rates["before"], abs=0.01) and "Approval goes from" in told
     assert "scorecard ui" in told and "Traceback" not in told and len(told.splitlines()) < 50
+
+
+def test_its_lender_books_whom_the_champion_accepts(demo):
+    result, told, _ = demo
+    folder = Path(result["project"]).parent
+    scored = pd.read_csv(folder / "batches/scored_2025-02.csv")
+    booked = scored["loan_id"].isin(pd.read_csv(folder / "deliveries/loans_2025-02.csv")["loan_id"])
+    accepted = scored["decision"] == "accept"
+    assert 0.85 < booked[accepted].mean() < 1 and 0 < booked[~accepted].mean() < 0.1
+    assert result["runs"][5]["approval_of"] == "applicants" and "by an override" in told
+    assert result["runs"][5]["approval"]["before"] == pytest.approx(accepted.mean(), abs=0.04)
 
 
 def test_nothing_is_written_to_the_home_folder(demo):
