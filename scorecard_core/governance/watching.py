@@ -27,6 +27,8 @@ def watch(champion: Champion, sample: Sample, policy: Policy, findings: bool = F
             approved=champion.approved,
             counted_as=champion.training.weight if champion.training else None,
             target_bad_rate=policy.cutoff.bad_rate if policy.cutoff.rule == "bad_rate" else None,
+            applicants=sample.applicants,
+            version=champion.version,
         )
     if (record := found.findings.get("performance")) and (champion.trained != champion.knew_outcome).any():
         record = replace(record, summary=f"{record.summary} {_SEEN_YOUNG}")

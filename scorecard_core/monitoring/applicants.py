@@ -77,7 +77,7 @@ def _judged(card: Card, counts: BinCounts, settings: MonitoringSettings, month: 
     rows, level = [], settings.significance / len(card.characteristics)
     for each in card.characteristics:
         if each.counts.any() and any(counts[each.name]):
-            spread = Spread(each.counts, np.array([counts[each.name]], dtype=float))
+            spread = Spread(each.applicants, np.array([counts[each.name]], dtype=float))
             row = judge_mix(card, each, spread, settings, level, month)
             far = row["material"] or float(spread.psi()[0]) >= settings.characteristic_psi.red
             unusual = (far and row["psi_light"] != "green") or {row["missing_light"], row["unseen_light"]} != {"green"}

@@ -11,6 +11,7 @@ from scorecard_core.metrics import Ranking
 from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.mix import Spread
+from scorecard_core.monitoring.population import Population
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.validation.groups import Groups
 from scorecard_core.validation.scored import Codes, Mask, band_labels
@@ -21,44 +22,53 @@ Row = tuple[str, Floats, Floats, Mask]
 
 
 def heatmap_findings(
-    history: History, segments: Mapping[str, Groups], settings: MonitoringSettings, title: str
+    history: History, population: Population, segments: Mapping[str, Groups], settings: MonitoringSettings, title: str
 ) -> Findings:
     if not history.dated or not history.months:
         return Findings(title, "There are no heatmaps, because no loan has a date.")
-    shown = slice(-settings.heatmap_months, None)
-    months, training = history.months[shown], (history.sums(history.trained) > 0)[shown]
+    psi = _cells(population.history, "psi", "characteristic", _psi_rows(population, settings), settings)
+    if population.members != "loans":
+        psi = psi.assign(population=population.members, baseline=population.baseline.name)
+    tables = {"psi_by_characteristic_and_month": psi}
     grids = {
-        ("psi", "characteristic"): _psi_rows(history, settings),
         ("gini", "characteristic"): _gini_rows(history, settings),
         ("gini", "segment"): _segment_rows(history, segments, settings),
         **{(value, "score_band"): rows for value, rows in _band_rows(history, settings).items()},
     }
-    tables = {}
     for (value, side), rows in grids.items():
-        if not rows:
-            continue
-        values, loans, thin = (
-            np.concatenate([each[shown] for each in part]) for part in list(zip(*rows, strict=True))[1:]
-        )
-        cells = {
-            side: np.repeat([row[0] for row in rows], len(months)),
-            "month": months * len(rows),
-            value: values.round(8),
-        }
-        table = pd.DataFrame(
-            {**cells, "loans": loans.astype(int), "thin": thin, "training": np.tile(training, len(rows))}
-        )
-        if loans.any():
-            tables[f"{value}_by_{side}_and_month"] = table[table.groupby("month")["loans"].transform("any")]
+        if rows:
+            tables[f"{value}_by_{side}_and_month"] = _cells(history, value, side, rows, settings)
     summary = (
         "Each column is the loans of one month, scored by this card. Colour scales are the same in every report. Grey "
         "cells hold too few loans to read. Training months flatter the card, and are no evidence that it works."
     )
-    return Findings(title, summary, tables={name: table.reset_index(drop=True) for name, table in tables.items()})
+    if population.members != "loans":
+        summary += f" The PSI is that of the {population.members}, against those of {population.baseline.name}."
+    if history.selected.any():
+        summary += " A Gini is lower in the months in which a card chose the loans."
+    return Findings(title, summary, tables={name: table for name, table in tables.items() if len(table)})
 
 
-def _psi_rows(history: History, settings: MonitoringSettings) -> list[Row]:
-    loans, characteristics = history.sums(), history.card.characteristics
+def _cells(history: History, value: str, side: str, rows: Sequence[Row], settings: MonitoringSettings) -> pd.DataFrame:
+    """A row per cell, in the latest months that have any loans."""
+    shown = slice(-settings.heatmap_months, None)
+    months, training = history.months[shown], (history.sums(history.trained) > 0)[shown]
+    values, loans, thin = (np.concatenate([each[shown] for each in part]) for part in list(zip(*rows, strict=True))[1:])
+    table = pd.DataFrame(
+        {
+            side: np.repeat([row[0] for row in rows], len(months)),
+            "month": months * len(rows),
+            value: values.round(8),
+            "loans": loans.astype(int),
+            "thin": thin,
+            "training": np.tile(training, len(rows)),
+        }
+    )
+    return table[table.groupby("month")["loans"].transform("any")].reset_index(drop=True)
+
+
+def _psi_rows(population: Population, settings: MonitoringSettings) -> list[Row]:
+    loans, characteristics = population.history.sums(), population.card.characteristics
 
     def row(name: str, spread: Spread, amber: float, level: float) -> Row:
         psi, thin = spread.psi(), loans < settings.min_loans
@@ -67,9 +77,9 @@ def _psi_rows(history: History, settings: MonitoringSettings) -> list[Row]:
         return name, psi, loans, thin
 
     amber, level = settings.characteristic_psi.amber, settings.significance / len(characteristics)
-    rows = [row(each.name, Spread.of_bins(history, each), amber, level) for each in characteristics]
+    rows = [row(each.name, population.bin_spread(each.name), amber, level) for each in characteristics]
     rows.sort(key=lambda each: -np.nansum(each[1][~each[3]][-6:]))
-    return [row(WHOLE_SCORE, Spread.of_score(history), settings.score_psi.amber, settings.significance), *rows]
+    return [row(WHOLE_SCORE, population.score_spread(), settings.score_psi.amber, settings.significance), *rows]
 
 
 def _ginis(history: History, places: Codes, size: int, among: Mask) -> Floats:
@@ -143,7 +153,7 @@ def _band_rows(history: History, settings: MonitoringSettings) -> dict[str, Sequ
 
     grids: dict[str, Sequence[Row]] = {
         "bad_rate": rows(loans.bad, 1.0, history.known),
-        "mean_pd": rows(loans.pds, 1.0, np.ones(len(loans), dtype=bool)),
+        "mean_pd": rows(loans.pds, 1.0, ~(history.unbooked & history.selected)),
     }
     if loans.surplus is not None:
         settled = history.known & ~np.isnan(loans.surplus)

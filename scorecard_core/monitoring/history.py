@@ -16,7 +16,8 @@ from scorecard_core.threads import blocks
 from scorecard_core.validation.scored import Codes, Mask, Scored, score_bands
 
 UNDATED = "New loans"
-_NEVER_SAMPLED = ("rejected", "indeterminate")
+_UNBOOKED = ("rejected", "not_taken_up")
+_NEVER_SAMPLED = (*_UNBOOKED, "indeterminate")
 _BLOCK = 1 << 17
 
 
@@ -34,6 +35,10 @@ class History:
     as_of: int | None
     newest: Mask
     """The newest loans, on which the approval rate is measured. In a book without dates, those of its one period."""
+    selected: Mask
+    """The loans of months in which a card chose who was booked."""
+    unbooked: Mask
+    """The applications that led to no loan."""
     counted_as: Floats | None = None
     """Each loan's weight in the card's training, if that is not its own."""
 
@@ -45,13 +50,29 @@ class History:
         month, status = book.month, book.facts["status"]
         counted = book.in_scope
         loans = replace(Scored.of(card, book), weight=np.where(counted, book.weight, 0.0))
+        selected, unbooked = book.selected, status.isin(_UNBOOKED).to_numpy()
         if np.isnan(month).all():
             new = counted & ~trained & ~status.isin(_NEVER_SAMPLED).to_numpy()
-            return cls(loans, trained & counted, (UNDATED,), np.where(new, 0, 1), as_of, new)
+            return cls(loans, trained & counted, (UNDATED,), np.where(new, 0, 1), as_of, new, selected, unbooked)
         counted &= month <= (np.inf if as_of is None else as_of)
         places, months = pd.factorize(np.where(counted, month, np.nan), sort=True)
         period = np.where(counted, places, len(months))
-        return cls(loans, trained & counted, tuple(map(month_label, months)), period, as_of, book.newest(as_of))
+        labels = tuple(map(month_label, months))
+        return cls(loans, trained & counted, labels, period, as_of, book.newest(as_of), selected, unbooked)
+
+    def only(self, counted: Mask, keep_months: bool = False) -> Self:
+        """The same rows, of which only these count. A month that is left empty goes, unless ``keep_months``."""
+        stays = (self.sums(counted) > 0) | keep_months
+        months = tuple(month for month, kept in zip(self.months, stays, strict=True) if kept)
+        places = np.append(np.cumsum(stays) - 1, len(months))
+        return replace(
+            self,
+            loans=replace(self.loans, weight=self.loans.weight * counted),
+            trained=self.trained & counted,
+            months=months,
+            period=np.where(counted, places[self.period], len(months)),
+            newest=self.newest & counted,
+        )
 
     @property
     def card(self) -> Card:
@@ -68,6 +89,10 @@ class History:
     def sums(self, values: Floats | Mask | None = None) -> Floats:
         """Per month: the sum of ``values``, or the number of loans."""
         return np.bincount(self.period, values, len(self.months) + 1)[:-1].astype(float)
+
+    def of_rows(self, by_month: np.ndarray) -> np.ndarray:
+        """Each row's value, from one per month. A row that does not count has zero."""
+        return np.asarray(np.append(by_month, np.zeros(1, dtype=by_month.dtype))[self.period])
 
     def table(self, codes: Codes, size: int, values: Floats | Mask | None = None) -> Floats:
         """A row per month and a column per code: the sum of ``values``, or the number of loans."""
@@ -87,6 +112,17 @@ class History:
     def training_precision(self) -> float:
         weight = self.loans.weight[self.trained]
         return float(weight.sum() / np.sum(weight**2)) if len(weight) else 1.0
+
+    def training_shares(self) -> pd.Series:
+        """By month's label: how much of the weight of its loans counted in training."""
+        learned = self.loans.weight * self.trained if self.counted_as is None else self.counted_as
+        return pd.Series(
+            np.nan_to_num(ratio(self.sums(learned), self.sums(self.loans.weight * ~self.unbooked))), self.months
+        )
+
+    @property
+    def trained_on_selected(self) -> bool:
+        return bool(self.training_shares().to_numpy() @ self.sums(self.selected))
 
     @cached_property
     def unsampled_weight(self) -> Floats:
@@ -108,21 +144,29 @@ class History:
         share = min(self.counted_as.sum() / max(self.loans.weight[self.trained].sum(), 1e-9), 1)
         return self.counted_as + share * self.unsampled_weight
 
-    def band_baseline(self) -> Floats:
-        stored = np.array(score_bands(self.card).counts)
-        return self._with_unsampled(stored, self.loans.bands)
+    def band_baseline(self, with_unbooked: bool) -> Floats:
+        bands = score_bands(self.card)
+        return self._with_unsampled(np.array(bands.counts), np.array(bands.applicants), self.loans.bands, with_unbooked)
 
-    def bin_baseline(self, characteristic: Characteristic) -> Floats:
-        stored = characteristic.counts
+    def bin_baseline(self, characteristic: Characteristic, with_unbooked: bool) -> Floats:
+        counts = characteristic.counts
         # A card from reject inference counts more loans in its bins than were accepted: the rejects are in already.
-        if not self.unsampled_weight.any() or stored.sum() > 1.001 * sum(score_bands(self.card).counts):
-            return stored
-        return self._with_unsampled(stored, self.loans.codes[characteristic.name])
+        if counts.sum() > 1.001 * sum(score_bands(self.card).counts):
+            return counts
+        return self._with_unsampled(
+            counts, characteristic.applicants, self.loans.codes[characteristic.name], with_unbooked
+        )
 
-    def _with_unsampled(self, stored: Floats, codes: Codes) -> Floats:
-        """Under time-decay weights the card counts fewer loans than it had, and the others must count as little."""
-        share = min(stored.sum() / max(self.loans.weight[self.trained].sum(), 1e-9), 1)
-        return stored + share * np.bincount(codes, self.unsampled_weight, len(stored))
+    def _with_unsampled(self, counts: Floats, applicants: Floats, codes: Codes, with_unbooked: bool) -> Floats:
+        """The unbooked come from the card if it holds them, and else from the book."""
+        stored, unsampled = counts, self.unsampled_weight
+        if with_unbooked and applicants.sum() > counts.sum():
+            stored, unsampled = applicants, unsampled * ~self.unbooked
+        if not unsampled.any():
+            return stored
+        # Under time-decay weights the card counts fewer loans than it had, and the others must count as little.
+        share = min(counts.sum() / max(self.loans.weight[self.trained].sum(), 1e-9), 1)
+        return stored + share * np.bincount(codes, unsampled, len(stored))
 
 
 def with_snapshot(book: Loans, trained: np.ndarray, snapshot: Loans) -> tuple[Loans, np.ndarray]:

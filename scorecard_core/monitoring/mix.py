@@ -1,7 +1,6 @@
 """How loans fall into a characteristic's bins, against training. Scoring uses this too, so it imports no SciPy."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -11,9 +10,6 @@ from scorecard_core.metrics import psi_p_value, psi_terms
 from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.monitoring.lights import Colour, colour_of, worst
 from scorecard_core.monitoring.settings import MonitoringSettings
-
-if TYPE_CHECKING:
-    from scorecard_core.monitoring.history import History
 
 NEWEST = -1
 MATERIAL = 0.15
@@ -29,19 +25,6 @@ class Spread:
 
     baseline: Floats
     counts: Floats
-
-    @classmethod
-    def of(cls, history: "History", codes: np.ndarray, baseline: Floats) -> Self:
-        counts = history.table(codes, len(baseline), history.loans.weight) * history.precision[:, None]
-        return cls(baseline * history.training_precision, counts)
-
-    @classmethod
-    def of_score(cls, history: "History") -> Self:
-        return cls.of(history, history.loans.bands, history.band_baseline())
-
-    @classmethod
-    def of_bins(cls, history: "History", characteristic: Characteristic) -> Self:
-        return cls.of(history, history.loans.codes[characteristic.name], history.bin_baseline(characteristic))
 
     def psi(self) -> Floats:
         return np.asarray(psi_terms(self.baseline, self.counts).sum(axis=1))

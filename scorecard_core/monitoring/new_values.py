@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from scorecard_core.card import TextAxis
 from scorecard_core.card.rarity import FEWEST_LOANS
@@ -16,9 +14,9 @@ from scorecard_core.card.values import as_categories, category_of
 from scorecard_core.metrics import psi_p_value
 from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.monitoring.drift import when_text
-from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.lights import Light, colour_of, listing
 from scorecard_core.monitoring.mix import NEWEST
+from scorecard_core.monitoring.population import Population
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.validation.groups import category_counts
 
@@ -37,16 +35,13 @@ class Arrival:
     p_value: float
 
 
-def arrivals(
-    history: History, columns: pd.DataFrame, segments: Sequence[str], settings: MonitoringSettings
-) -> list[Arrival]:
+def arrivals(population: Population, segments: Sequence[str], settings: MonitoringSettings) -> list[Arrival]:
     """The candidate variables and segments whose new values reach the amber share in the newest month."""
-    card = history.card
+    card, columns = population.card, population.columns
     binned = {axis.column for each in card.characteristics for axis in each.axes if isinstance(axis, TextAxis)}
     constants = {each.variable: each.constant for each in card.verdicts}
     watched = [name for name in dict.fromkeys([*constants, *segments]) if name in columns and name not in binned]
-    training = np.flatnonzero(history.baseline_weight > 0)
-    found = (_arrival(history, training, columns[name], constants.get(name)) for name in watched)
+    found = (_arrival(population, name, constants.get(name)) for name in watched)
     level = settings.significance / max(len(watched), 1)
     return [
         each
@@ -55,12 +50,13 @@ def arrivals(
     ]
 
 
-def _arrival(history: History, training: NDArray[np.intp], values: pd.Series, constant: str | None) -> Arrival | None:
+def _arrival(population: Population, column: str, constant: str | None) -> Arrival | None:
+    history, values, training = population.history, population.columns[column], population.baseline.values(column)
     most = _MOST_NUMBERS if values.dtype.kind in "fiu" else _MOST_CATEGORIES
-    if values.dtype.kind == "M" or values.iloc[training[:2000]].nunique() > most:
+    if values.dtype.kind == "M" or training.iloc[:2000].nunique() > most:
         return None
     codes, categories = as_categories(values)
-    seen = set(category_counts(codes[training], categories).index)
+    seen = set(category_counts(*as_categories(training)).index)
     if constant is not None:
         seen.add(category_of(constant))
     if len(seen) > most or (not len(training) and constant is None):
@@ -71,9 +67,9 @@ def _arrival(history: History, training: NDArray[np.intp], values: pd.Series, co
     if counts.empty:
         return None
     shares = ratio(history.sums(weight * new), history.sums(weight))
-    loans, trained = history.sums()[NEWEST], len(training) or history.band_baseline().sum()
+    loans, trained = history.sums()[NEWEST], len(training) or population.baseline.bands.sum()
     return Arrival(
-        str(values.name),
+        column,
         tuple(counts.index[counts >= FEWEST_LOANS]),
         history.months[int(np.argmax(shares > 0))],
         shares,
@@ -81,21 +77,22 @@ def _arrival(history: History, training: NDArray[np.intp], values: pd.Series, co
     )
 
 
-def new_values_light(history: History, found: Sequence[Arrival]) -> Light:
+def new_values_light(population: Population, found: Sequence[Arrival]) -> Light:
     """Amber at most: the card still scores these loans by its own rules, but was not tested on their like."""
     if not found:
         return Light(
             "New values",
             "green",
-            f"Other columns bring few or no new values {when_text(history)}.",
+            f"Other columns bring few or no new values {when_text(population)}.",
             0.0,
             id="new_values",
         )
     named = [
-        f"{each.column}{' = ' + listing(each.values, 3) if each.values else ''} ({each.shares[NEWEST]:.1%} of loans"
-        f"{', first in ' + each.first_month if history.dated else ''})"
+        f"{each.column}{' = ' + listing(each.values, 3) if each.values else ''} "
+        f"({each.shares[NEWEST]:.1%} of {population.members}"
+        f"{', first in ' + each.first_month if population.history.dated else ''})"
         for each in found
     ]
-    detail = f"Values that training never saw appear {when_text(history)}: {listing(named)}."
+    detail = f"Values that training never saw appear {when_text(population)}: {listing(named)}."
     top = max(found, key=lambda each: each.shares[NEWEST])
     return Light("New values", "amber", detail, float(top.shares[NEWEST]), top.p_value, id="new_values")

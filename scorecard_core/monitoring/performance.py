@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from scorecard_core.card import Characteristic, TextAxis
@@ -14,29 +15,39 @@ from scorecard_core.metrics import Ranking, calibration_test, log_score
 from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.lights import Light, chance_note, colour_of
 from scorecard_core.monitoring.settings import MonitoringSettings
+from scorecard_core.months import month_label
 from scorecard_core.validation.discrimination import gini_columns
 from scorecard_core.validation.level import level_error, level_test
-from scorecard_core.validation.scored import Scored
+from scorecard_core.validation.scored import Mask, Scored
 
 _NAMES = {"gini": "Gini", "calibration": "Calibration"}
 
 
 @dataclass(frozen=True)
 class Approved:
-    """The holdout Gini on which a card was approved, and the bads behind it."""
+    """The holdout Gini on which a card was approved, the bads behind it, and the holdout's last month if known."""
 
     gini: float
     bads: int
+    last_month: int | None = None
 
 
 @dataclass(frozen=True)
 class Expectation:
-    """The Gini that a card promises on new loans. ``se`` is that of a Gini measured on its ``bads`` training bads."""
+    """The Gini that a card promises on new loans. ``se`` is that of a Gini measured on its ``bads`` training bads.
+
+    Where a card has selected any loans, ``implied`` is the Gini that the PDs imply on the loans behind the promise.
+    """
 
     gini: float
     se: float
     bads: int
     approved: Approved | None = None
+    implied: float | None = None
+
+    def scale_for(self, loans: Scored) -> float:
+        """Selected loans are more alike, so any card ranks them less well. Its own PDs say by how much."""
+        return _implied_gini(loans) / self.implied if self.implied else 1.0
 
     def error_on(self, bads: int) -> float:
         return self.se * math.sqrt(self.bads / max(bads, 1))
@@ -60,8 +71,34 @@ class _Window:
 
 
 def expectation(history: History, approved: Approved | None) -> Expectation:
-    from_training = _from_training(history)
-    return replace(from_training, gini=approved.gini, approved=approved) if approved else from_training
+    expected = _from_training(history)
+    if approved:
+        expected = replace(expected, gini=approved.gini, approved=approved)
+    if not (history.selected & history.known).any():
+        return expected
+    behind = _holdouts(history, approved) if approved else [history.trained & history.known]
+    # Where the holdout is in doubt, the widest is taken, which raises no false alarm.
+    implied = [_implied_gini(history.loans.where(loans)) for loans in behind if loans.any()]
+    return replace(expected, implied=max(implied, default=_implied(history).gini))
+
+
+def _holdouts(history: History, approved: Approved) -> list[Mask]:
+    """The loans on which the card may have been approved: its last training months, or the months after those."""
+    bads, places = history.sums(history.loans.bad == 1), np.arange(len(history.months))
+
+    def holding_its_bads(months: NDArray[np.intp]) -> Mask:
+        needed = months[np.cumsum(bads[months]) - bads[months] / 2 < approved.bads]
+        return history.known & history.of_rows(np.isin(places, needed if len(needed) else months[:1]))
+
+    if approved.last_month is not None and history.dated:
+        return [holding_its_bads(places[np.array(history.months) <= month_label(approved.last_month)][::-1])]
+    last = max(np.flatnonzero(history.sums(history.trained)), default=-1)
+    holdouts = [holding_its_bads(places[: last + 1][::-1])]
+    if (
+        not history.training_shares().iloc[last + 1 :].any()
+    ):  # A card that learned from young loans had no later holdout.
+        holdouts.append(holding_its_bads(places[last + 1 :]))
+    return holdouts
 
 
 def _from_training(history: History) -> Expectation:
@@ -88,9 +125,13 @@ def _freedom(characteristic: Characteristic) -> int:
 
 def _implied(history: History) -> Expectation:
     loans = history.loans.where(history.period < len(history.months))
+    return Expectation(_implied_gini(loans), 0.0, int(history.card.characteristics[0].bads.sum()))
+
+
+def _implied_gini(loans: Scored) -> float:
+    """The Gini that these loans would show if their PDs were right."""
     both = np.concatenate([loans.weight * loans.pds, loans.weight * (1 - loans.pds)])
-    twice = Ranking.of(np.repeat([1.0, 0.0], len(loans)), -np.tile(loans.score, 2), both)
-    return Expectation(twice.gini, 0.0, int(history.card.characteristics[0].bads.sum()))
+    return Ranking.of(np.repeat([1.0, 0.0], len(loans)), -np.tile(loans.score, 2), both).gini
 
 
 def mature_months(history: History) -> list[int]:
@@ -100,9 +141,11 @@ def mature_months(history: History) -> list[int]:
 
 
 def evidence(history: History, months: list[int]) -> Scored:
+    """Overrides are set aside: whoever made them may have known more than the card."""
+    overridden = history.selected & ~history.loans.accepted
     chosen = np.zeros(len(history.months) + 1, dtype=bool)
     chosen[months] = True
-    return history.loans.where(history.known & ~history.trained & chosen[history.period])
+    return history.loans.where(history.known & ~history.trained & ~overridden & chosen[history.period])
 
 
 def performance_lights(history: History, expected: Expectation, settings: MonitoringSettings) -> list[Light]:
@@ -152,14 +195,18 @@ def _gini_light(window: _Window, expected: Expectation, settings: MonitoringSett
         return light("too_few_loans", _too_few(window, settings))
     found, thresholds = loans.gini(), settings.gini_drop
     # A few bads that happen to score alike give too small an error, so it is at least what training's would be here.
-    se = math.hypot(max(found.se, expected.error_on(loans.bads)), expected.error)
-    drop = 1 - found.gini / max(expected.gini, 1e-9)
-    p_value = float(ndtr((found.gini - expected.gini) / max(se, 1e-9)))
+    scale = expected.scale_for(loans)
+    se = math.hypot(max(found.se, expected.error_on(loans.bads)), scale * expected.error)
+    drop = 1 - found.gini / max(scale * expected.gini, 1e-9)
+    p_value = float(ndtr((found.gini - scale * expected.gini) / max(se, 1e-9)))
     colour = colour_of(drop, p_value, thresholds, settings.significance)
     basis = "at approval" if expected.approved else "expected"
+    if expected.implied:
+        source = "at approval" if expected.approved else "from training"
+        basis = f"expected of loans with this spread of scores ({expected.gini:.3f} {source})"
     detail = (
         f"The Gini is {found.gini:.3f} ({found.low:.3f} to {found.high:.3f}) in {window.where}, against "
-        f"{expected.gini:.3f} {basis}.{chance_note(colour, drop, thresholds)}"
+        f"{scale * expected.gini:.3f} {basis}.{chance_note(colour, drop, thresholds)}"
     )
     return light(colour, detail, drop, p_value, thresholds)
 
@@ -184,6 +231,8 @@ def vintage_table(history: History, expected: Expectation, settings: MonitoringS
     rows = []
     for month in mature_months(history):
         loans = evidence(history, [month])
+        if not len(loans):
+            continue
         outcomes = loans.outcomes_by(np.zeros(len(loans), dtype=np.uint8), 1).drop(columns=["share", "jeffreys_p"])
         lights = [judge(_Window("", "", "", loans), expected, settings) for judge in (_gini_light, _calibration_light)]
         gini = gini_columns(loans.gini())
@@ -193,7 +242,7 @@ def vintage_table(history: History, expected: Expectation, settings: MonitoringS
                 **outcomes.iloc[0],
                 "calibration_light": lights[1].colour,
                 **(dict.fromkeys(gini, math.nan) if lights[0].colour == "too_few_loans" else gini),
-                "expected_gini": expected.gini,
+                "expected_gini": expected.scale_for(loans) * expected.gini,
                 "gini_light": lights[0].colour,
             }
         )

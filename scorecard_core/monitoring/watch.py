@@ -8,7 +8,7 @@ import pandas as pd
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Chart, Findings
-from scorecard_core.loans import Loans
+from scorecard_core.loans import Applicants, Loans
 from scorecard_core.metrics import PSI_FLOOR
 from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.monitoring.drift import Drift, drift, when_text
@@ -16,7 +16,7 @@ from scorecard_core.monitoring.early_arrears import early_arrears
 from scorecard_core.monitoring.heatmaps import heatmap_findings
 from scorecard_core.monitoring.history import History, with_snapshot
 from scorecard_core.monitoring.lights import Colour, Light, colour_of, listing, worst
-from scorecard_core.monitoring.mix import NEWEST, Spread
+from scorecard_core.monitoring.mix import NEWEST
 from scorecard_core.monitoring.new_values import Arrival, arrivals, new_values_light
 from scorecard_core.monitoring.performance import (
     Approved,
@@ -26,6 +26,7 @@ from scorecard_core.monitoring.performance import (
     target_light,
     vintage_table,
 )
+from scorecard_core.monitoring.population import Members, Population, population_of
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.validation.groups import Groups
 from scorecard_core.validation.scored import Mask, band_labels
@@ -35,8 +36,11 @@ Cuts = Mapping[str, Sequence[float]]
 
 @dataclass(frozen=True, eq=False)
 class Monitoring:
+    """``population`` says whose mix was judged."""
+
     lights: tuple[Light, ...]
     findings: Mapping[str, Findings] = field(default_factory=dict)
+    population: Members = "loans"
 
     @property
     def light(self) -> Colour:
@@ -62,7 +66,9 @@ class Monitoring:
         self, lights: Sequence[Light], findings: Mapping[str, Findings], settings: MonitoringSettings
     ) -> "Monitoring":
         every = (*self.lights, *lights)
-        return Monitoring(every, {**self.findings, "lights": _light_findings(every, settings), **findings})
+        return replace(
+            self, lights=every, findings={**self.findings, "lights": _light_findings(every, settings), **findings}
+        )
 
 
 def monitor(
@@ -78,6 +84,8 @@ def monitor(
     approved: Approved | None = None,
     target_bad_rate: float | None = None,
     counted_as: Floats | None = None,
+    applicants: Applicants | None = None,
+    version: int | None = None,
 ) -> Monitoring:
     """Judge a card on the book as known in ``as_of``. ``trained`` marks the loans that the card was fitted to.
 
@@ -88,16 +96,24 @@ def monitor(
     Where events have dates, the findings also hold ``early_arrears``.
     The Gini is held against ``approved``, or else against what training promises. ``counted_as`` gives each loan's
     weight in training, for a card with young loans or time-decay weights.
+
+    The population is the ``applicants``, where the latest month has them. ``version`` is the card's number, which tells
+    the months that it selected from those that another card did.
     """
     book, history = _history(card, book, as_of, trained, snapshot, counted_as)
-    lights, shift, new, expected, early = _judge(history, book, settings, segments, approved, target_bad_rate)
+    population = population_of(history, book, applicants if snapshot is None else None, version, settings)
+    lights, shift, new, expected, early = _judge(
+        history, population, book, settings, segments, approved, target_bad_rate
+    )
     findings = {
         "lights": _light_findings(lights, settings),
-        "drift": _drift_findings(history, shift, new, settings),
+        "drift": _drift_findings(population, shift, new, settings),
         "performance": _performance_findings(history, expected, settings),
-        "monitoring_heatmaps": heatmap_findings(history, _groups(book, segments, cuts), settings, "Champion by month"),
+        "monitoring_heatmaps": heatmap_findings(
+            history, population, _groups(book, segments, cuts), settings, "Champion by month"
+        ),
     }
-    return Monitoring(lights, findings | ({"early_arrears": early} if early else {}))
+    return Monitoring(lights, findings | ({"early_arrears": early} if early else {}), population.members)
 
 
 def current_light(
@@ -112,10 +128,14 @@ def current_light(
     approved: Approved | None = None,
     target_bad_rate: float | None = None,
     counted_as: Floats | None = None,
+    applicants: Applicants | None = None,
+    version: int | None = None,
 ) -> Monitoring:
     """The same lights as ``monitor`` gives, without its findings."""
     book, history = _history(card, book, as_of, trained, snapshot, counted_as)
-    return Monitoring(_judge(history, book, settings, segments, approved, target_bad_rate)[0])
+    population = population_of(history, book, applicants if snapshot is None else None, version, settings)
+    lights = _judge(history, population, book, settings, segments, approved, target_bad_rate)[0]
+    return Monitoring(lights, population=population.members)
 
 
 def heatmap_tables(
@@ -127,10 +147,12 @@ def heatmap_tables(
     trained: Mask,
     segments: Sequence[str] = (),
     cuts: Cuts | None = None,
+    applicants: Applicants | None = None,
 ) -> Findings:
     """The heatmaps alone, for a card that is not yet monitored."""
     history = History.of(card, book, as_of, trained)
-    return heatmap_findings(history, _groups(book, segments, cuts), settings, "Challenger by month")
+    population = population_of(history, book, applicants, 0, settings)
+    return heatmap_findings(history, population, _groups(book, segments, cuts), settings, "Challenger by month")
 
 
 def _history(
@@ -152,17 +174,18 @@ def _groups(book: Loans, segments: Sequence[str], cuts: Cuts | None) -> dict[str
 
 def _judge(
     history: History,
+    population: Population,
     book: Loans,
     settings: MonitoringSettings,
     segments: Sequence[str],
     approved: Approved | None,
     target_bad_rate: float | None,
 ) -> tuple[tuple[Light, ...], Drift, list[Arrival], Expectation, Findings | None]:
-    shift, expected = drift(history, settings), expectation(history, approved)
+    shift, expected = drift(population, settings), expectation(history, approved)
     lights, new = list(shift.lights), []
     if len(shift.characteristics):
-        new = arrivals(history, book.columns, segments, settings)
-        lights.append(new_values_light(history, new))
+        new = arrivals(population, segments, settings)
+        lights.append(new_values_light(population, new))
     if early := early_arrears(history, book.facts, settings):
         lights.append(early[0])
     lights += performance_lights(history, expected, settings)
@@ -190,11 +213,12 @@ def _series(table: pd.DataFrame, names: Sequence[str], dated: bool) -> dict[str,
     return {name: by_month[name].dropna().to_dict() for name in names if name in table} if dated else {}
 
 
-def _monthly_table(history: History, settings: MonitoringSettings) -> pd.DataFrame:
-    loans, spread, count = history.loans, Spread.of_score(history), history.sums()
+def _monthly_table(population: Population, settings: MonitoringSettings) -> pd.DataFrame:
+    history = population.history
+    loans, spread, count = history.loans, population.score_spread(), history.sums()
     psi = np.where(count >= settings.min_loans, spread.psi(), np.nan)
     means = {"mean_score": loans.score, "mean_pd": loans.pds}
-    if history.card.cutoff is not None:
+    if history.card.cutoff is not None and population.members != "accepted loans":
         means["approval_rate"] = loans.accepted.astype(float)
     thresholds, total = settings.score_psi, history.sums(loans.weight)
     return pd.DataFrame(
@@ -211,19 +235,28 @@ def _monthly_table(history: History, settings: MonitoringSettings) -> pd.DataFra
     )
 
 
-def _drift_findings(history: History, shift: Drift, new: Sequence[Arrival], settings: MonitoringSettings) -> Findings:
-    title, monthly = "Population", _monthly_table(history, settings)
+def _drift_findings(
+    population: Population, shift: Drift, new: Sequence[Arrival], settings: MonitoringSettings
+) -> Findings:
+    history, members = population.history, population.members
+    title, monthly = "Population", _monthly_table(population, settings)
     names = [name for name in ("score_psi", "approval_rate", "mean_score", "mean_pd", "loans") if name in monthly]
     series = _series(monthly, names, history.dated)
     if not len(shift.characteristics):
         return Findings(title, shift.lights[0].detail, tables={"loans_by_month": monthly}, series=series)
-    before, now = Spread.of_score(history).shares()
+    before, now = population.score_spread().shares()
     bands = pd.DataFrame({"score_band": band_labels(history.card), "training_share": before, "share": now})
     tables = {"characteristic_stability": shift.characteristics, "bin_stability": shift.bins, "score_bands": bands}
-    when = when_text(history)
+    when = when_text(population)
+    whose = "" if members == "loans" else f" of the {members}"
     charts = [
         Chart(
-            f"Loans by score band {when}", "bar", "score_bands", "score_band", ("training_share", "share"), percent=True
+            f"{'Loans by score band' if members == 'loans' else 'Score bands'} {when}",
+            "bar",
+            "score_bands",
+            "score_band",
+            ("training_share", "share"),
+            percent=True,
         )
     ]
     charts.append(
@@ -234,20 +267,28 @@ def _drift_findings(history: History, shift: Drift, new: Sequence[Arrival], sett
         tables = {"new_values": pd.DataFrame(rows, columns=["column", "values", "first_month", "share"]), **tables}
     if history.dated:
         tables["loans_by_month"] = monthly
-        charts.append(Chart("Score PSI by month", "line", "loans_by_month", "month", ("score_psi", "limit")))
+        charts.append(Chart(f"Score PSI{whose} by month", "line", "loans_by_month", "month", ("score_psi", "limit")))
         if "approval_rate" in monthly:
             charts.append(
                 Chart("Approval rate by month", "line", "loans_by_month", "month", ("approval_rate",), percent=True)
             )
         for each in history.card.characteristics:
-            psi = np.where(monthly["score_psi"].notna(), Spread.of_bins(history, each).psi(), np.nan)
+            psi = np.where(monthly["score_psi"].notna(), population.bin_spread(each.name).psi(), np.nan)
             series[f"psi/{each.name}"] = pd.Series(psi, history.months).dropna().to_dict()
     if new and history.dated:
         shares = [pd.DataFrame({"column": each.column, "month": history.months, "share": each.shares}) for each in new]
         tables["new_values_by_month"] = pd.concat(shares, ignore_index=True)
         charts.insert(
             0,
-            Chart("Loans with a new value", "line", "new_values_by_month", "month", ("share",), "column", percent=True),
+            Chart(
+                f"{members.capitalize()} with a new value",
+                "line",
+                "new_values_by_month",
+                "month",
+                ("share",),
+                "column",
+                percent=True,
+            ),
         )
     figures = {name: float(monthly[name].iloc[NEWEST]) for name in names}
     if "approval_rate" in figures:
@@ -255,14 +296,26 @@ def _drift_findings(history: History, shift: Drift, new: Sequence[Arrival], sett
         figures["approval_rate"] = newest.mean(newest.accepted)
     return Findings(
         title,
-        f"The {monthly['loans'].iloc[NEWEST]:,} loans {when if history.dated else 'outside training'}, against those "
-        "of training. The shift in points is what a characteristic's new mix adds to the mean score. In the PSI an "
-        f"empty bin counts as a share of {PSI_FLOOR:.2%}.",
+        f"{_whose_mix(population)} The shift in points is what a characteristic's new mix adds to the mean score. "
+        f"In the PSI an empty bin counts as a share of {PSI_FLOOR:.2%}.",
         figures=figures,
         tables=tables,
         charts=tuple(charts),
         series=series,
     )
+
+
+def _whose_mix(population: Population) -> str:
+    history, count = population.history, int(population.history.sums()[NEWEST])
+    if population.members == "loans":
+        when = when_text(population) if history.dated else "outside training"
+        return f"The {count:,} loans {when}, against those of training."
+    text = (
+        f"The {count:,} {population.members} of {history.months[NEWEST]}, against those of {population.baseline.name}."
+    )
+    if population.members == "accepted loans":
+        text += " A card chose who was booked, so only the loans that this card accepts count, in every month."
+    return text
 
 
 def _performance_findings(history: History, expected: Expectation, settings: MonitoringSettings) -> Findings:
@@ -287,6 +340,11 @@ def _performance_findings(history: History, expected: Expectation, settings: Mon
     basis = "training less the optimism of fitting and testing on the same loans"
     if expected.approved:
         basis = f"the holdout on which the card was approved, with a standard error of {expected.error:.3f}"
+    if expected.implied:
+        basis += (
+            ". Where a card chose who was booked, only the loans that this card accepts count, and the expected Gini "
+            "is scaled by what its PDs imply on them"
+        )
     return Findings(
         title,
         f"Only mature loans that the card was not trained on count. The expected Gini, {expected.gini:.3f}, is that of "

@@ -117,7 +117,7 @@ class MonthGrid:
         columns = {month: place for place, month in enumerate(months)}
         rows: list[str] = []
         cells = []
-        for name, month, value, loans, thin, _ in table.itertuples(index=False):
+        for name, month, value, loans, thin, *_ in table.itertuples(index=False):
             # By position, since a characteristic may bear the name of another row.
             if month == months[0]:
                 rows.append(name)
@@ -139,6 +139,10 @@ def heatmap_of(name: str, table: pd.DataFrame) -> Figure | None:
     if name not in HEATMAPS or table.empty:
         return None
     title, note, scale = HEATMAPS[name]
+    members = "loans"
+    if "population" in table:
+        members, baseline = table["population"].iloc[0], table["baseline"].iloc[0]
+        note = note.replace("loans is from training", f"{members} is from that of {baseline}")
     grid, drawing, top = MonthGrid.of(table, scale), Drawing(WIDE), 24
     left = max(110, min(max(map(text_width, grid.rows)) + 24, 240))
     labels = [wrapped(row, left - 22) for row in grid.rows]
@@ -151,7 +155,7 @@ def heatmap_of(name: str, table: pd.DataFrame) -> Figure | None:
     texts = _cell_texts(grid.cells, scale.form, width - 2)
     for cell, text in zip(grid.cells, texts, strict=True):
         text = _THIN_MARK if cell.value is None and width >= 10 else text
-        tip = f"{grid.months[cell.column]}: {scale.form.text(cell.value) or 'too few'} ({cell.loans:,} loans)"
+        tip = f"{grid.months[cell.column]}: {scale.form.text(cell.value) or 'too few'} ({cell.loans:,} {members})"
         add_cell(
             drawing, Box(left + cell.column * width, tops[cell.row], width - 1, height - 1, cell.colour, tip), text
         )
