@@ -9,7 +9,7 @@ from scorecard_core.card import Card
 from scorecard_core.fitting import CardSettings, retrain_card
 from scorecard_core.fitting.retraining import recounted
 from scorecard_core.loans import Loans, Sample
-from scorecard_core.selection.inference import INFERRED_WEIGHT, declined_in_training, with_declined
+from scorecard_core.selection.inference import declined_in_training, inferred_weight, with_declined
 
 
 def fit_with_declined(settings: CardSettings, champion: Card | None, sample: Sample) -> Card:
@@ -30,7 +30,11 @@ def fit_with_declined(settings: CardSettings, champion: Card | None, sample: Sam
     earned = {*observed.variables, *sample.unbooked.variables, *(champion.variables if champion else ())}
     earned |= {*(settings.only or ()), *(name for pair in settings.interactions.pairs for name in pair)}
     features = [name for name in sample.features if name in earned]
-    card = fit(with_declined(sample, features, INFERRED_WEIGHT), features, _narrowed(settings, features, observed))
+    card = fit(
+        with_declined(sample, features, inferred_weight(settings.method)),
+        features,
+        _narrowed(settings, features, observed),
+    )
     selections = {each.variable: each for each in observed.verdicts}
     for each in card.verdicts:
         if each.kept and each.variable in features and each.variable not in observed.variables:

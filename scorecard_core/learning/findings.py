@@ -8,7 +8,7 @@ from scorecard_core.findings import Findings
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
-from scorecard_core.selection.inference import INFERRED_WEIGHT, declined_in_training, has_inferred_counts
+from scorecard_core.selection.inference import declined_in_training, has_inferred_counts, inferred_weight
 from scorecard_core.validation.scored import Scored
 
 VALIDATED, SERVES = "Validation fit", "Card that would serve"
@@ -48,10 +48,10 @@ def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | Non
 
 def _resting_bins(card: Card, declined: Loans) -> pd.DataFrame:
     """The bins whose points owe more to inferred bads than to observed ones. Both are weighted as in the fit."""
-    rows, chance = [], declined.facts["pd"].to_numpy()
+    rows, chance = [], declined.facts["pd"].to_numpy() * inferred_weight(card.method)
     for each, codes in zip(card.characteristics, declined.bins(card.characteristics), strict=True):
         people, bads = (np.bincount(codes, weight, len(each.bins)) for weight in (None, declined.weight * chance))
-        for label, own, count, inferred in zip(each.bin_titles, each.bins, people, INFERRED_WEIGHT * bads, strict=True):
+        for label, own, count, inferred in zip(each.bin_titles, each.bins, people, bads, strict=True):
             if inferred > own.bads:
                 rows.append(
                     (each.title, label, own.points, own.bads, count, inferred, inferred / (inferred + own.bads))

@@ -15,9 +15,15 @@ from scorecard_core.metrics.inputs import Floats
 from scorecard_core.selection.applicants import month_keys
 from scorecard_core.validation.scored import Scored
 
-INFERRED_WEIGHT = 0.5
-"""What a declined applicant weighs in a fit, beside a loan whose outcome was seen."""
 _PRIOR_BADS = 10
+
+
+def inferred_weight(method: str) -> float:
+    """What a declined applicant weighs in a fit, beside a loan whose outcome was seen.
+
+    The WoE fit asks 5% of the weight of every bin. At half weight it would lose a rare bin that a card declines whole.
+    """
+    return 1.0 if method == "woe" else 0.5
 
 
 def training_shares(sample: Sample, months: Floats) -> Floats:

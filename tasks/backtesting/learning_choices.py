@@ -10,12 +10,12 @@ from scorecard_core.errors import FitError
 from scorecard_core.findings import Findings
 from scorecard_core.governance import require_enough
 from scorecard_core.governance.realised import side_by_side
+from scorecard_core.learning.declined import fit_with_declined
 from scorecard_core.learning.fit import fit_with_time_decay
 from scorecard_core.loans import Loans
 from scorecard_core.outcomes import SampleSettings
 from tasks.progress import say
 from tasks.project import Project
-from tasks.retraining.challenger import fit_card_of
 from tasks.runtime import spread
 from tasks.warehouse import read_sample
 
@@ -56,7 +56,7 @@ def _cards(project: Project, month: int) -> dict[str, Card]:
         try:
             require_enough(sample, project.promotion)
             fit = fit_with_time_decay(
-                partial(fit_card_of, project.card, None), sample, sample.learnable, settings.fading
+                partial(fit_with_declined, project.card, None), sample, sample.learnable, settings.fading
             )
         except FitError:
             return {}

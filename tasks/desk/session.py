@@ -10,6 +10,7 @@ from scorecard_core.editing import hand
 from scorecard_core.editing.classes import FineClasses, candidates_of, number_classes, text_classes
 from scorecard_core.errors import SettingsError
 from scorecard_core.fitting import CardSettings
+from scorecard_core.learning.declined import fit_with_declined
 from scorecard_core.learning.fit import Fit
 from scorecard_core.learning.intercept import intercept_recalibrated
 from scorecard_core.metrics import gini
@@ -18,7 +19,7 @@ from tasks.project import Project
 from tasks.project.rewriting import Rewrite
 from tasks.registry.state import Registry
 from tasks.registry.trials import open_trial
-from tasks.retraining.challenger import fit_card_of, starting_point
+from tasks.retraining.challenger import starting_point
 from tasks.retraining.month import current_month, open_month, policy_of
 from tasks.retraining.pipeline import Steps, fit_challenger, review_champion
 
@@ -129,11 +130,11 @@ class Session:
 
     def _quick(self, settings: CardSettings) -> Draft:
         """With the time-decay weights of the last exact fit."""
-        card = fit_card_of(settings, None, self._learned)
+        card = fit_with_declined(settings, None, self._learned)
         if self.sample.learnable is None:
             return self._draft(settings, card, card)
         card = intercept_recalibrated(card, self.sample, self.sample.learnable)[0]
-        return self._draft(settings, card, fit_card_of(settings, None, self._tested))
+        return self._draft(settings, card, fit_with_declined(settings, None, self._tested))
 
     def _draft(self, settings: CardSettings, card: Card, tested: Card) -> Draft:
         parts = (self._tested.train, self.sample.holdout)
