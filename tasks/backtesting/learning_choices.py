@@ -16,8 +16,8 @@ from scorecard_core.loans import Loans
 from scorecard_core.outcomes import SampleSettings
 from tasks.progress import say
 from tasks.project import Project
+from tasks.retraining.lending import lending_sample
 from tasks.runtime import spread
-from tasks.warehouse import read_sample
 
 CHOICES: tuple[str, ...] = get_args(SampleSettings.model_fields["learn_from"].annotation)
 _EVERY = 3
@@ -52,7 +52,7 @@ def _cards(project: Project, month: int) -> dict[str, Card]:
     cards = {}
     for choice in CHOICES:
         settings = project.sample.model_copy(update={"learn_from": choice})
-        sample = read_sample(project.model_copy(update={"sample": settings}), month)
+        sample = lending_sample(project.model_copy(update={"sample": settings}), month)
         try:
             require_enough(sample, project.promotion)
             fit = fit_with_time_decay(

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from scorecard_core.learning.declined import fit_with_declined
 from scorecard_core.loans import Loans
 from scorecard_core.record import RunRecord
 from scorecard_core.simulation import known_at, simulate_loans
 from scorecard_core.validation.scored import Scored
 from tasks.registry.state import Registry
-from tasks.retraining.challenger import fit_card_of
 from tasks.retraining.month import Month, open_month, policy_of
 from tasks.retraining.pipeline import run_month
 from tasks.runtime.scale_out import keeping_clusters, on_partitions
@@ -65,7 +65,7 @@ def test_a_disk_backed_month_equals_one_in_memory(lender, tmp_path, monkeypatch)
 
 def test_known_bins_are_not_believed_of_other_columns(lender):
     sample = read_sample(lender.project, None, lean=True)
-    card, book = fit_card_of(lender.project.card, None, sample), sample.book
+    card, book = fit_with_declined(lender.project.card, None, sample), sample.book
     odd = np.arange(len(book)) % 2 == 1
     assert np.array_equal(Scored.of(card, book).score[odd], card.total(book.where(odd).columns))
     assert np.array_equal(Scored.of(card, book.where(odd)).score, card.total(book.columns[odd]))
@@ -83,9 +83,9 @@ def test_two_workers_fit_the_card_of_one_process_even_if_one_is_killed(lender, m
     young = sample.trained_as(sample.learnable)  # Their weights are fractions.
     classic = project.card.model_copy(update={"method": "woe", "stable_periods": 2})
     cases = [(project.card, young), (classic, sample)]
-    alone = [fit_card_of(settings, None, loans) for settings, loans in cases]
+    alone = [fit_with_declined(settings, None, loans) for settings, loans in cases]
     with keeping_clusters() as kept, on_partitions(project):
-        assert [fit_card_of(settings, None, loans) for settings, loans in cases] == alone
+        assert [fit_with_declined(settings, None, loans) for settings, loans in cases] == alone
         cluster = kept.cluster(project)
         assert 0.4 < cluster.most_held < 0.7
         victims, results = list(cluster.client.run(os.getpid).values())[:1], cluster.results
@@ -97,7 +97,7 @@ def test_two_workers_fit_the_card_of_one_process_even_if_one_is_killed(lender, m
             return results(futures, title)
 
         monkeypatch.setattr(cluster, "results", killing)
-        assert fit_card_of(project.card, None, young) == alone[0]
+        assert fit_with_declined(project.card, None, young) == alone[0]
         assert not victims
         spread = Scored.of(alone[0], Loans(sample.book.columns, sample.book.facts)).score
     assert np.array_equal(spread, alone[0].total(sample.book.columns))
