@@ -11,15 +11,15 @@ if TYPE_CHECKING:
     from tasks.project import Project
 
 
-def check_batch(chosen: Chosen, counts: BinCounts, month: int | None, keep: bool) -> list[str]:
-    """The warnings. With ``keep``, a project stores the counts for its monthly lights."""
+def check_batch(chosen: Chosen, counts: BinCounts, month: int | None, keep: bool, strict: bool) -> list[str]:
+    """The warnings. With ``keep``, a project stores the counts for its monthly lights, unless ``strict`` refuses."""
     if chosen.project is None:
         return batch_warnings(chosen.card, counts, MonitoringSettings(), None)
-    return _check_in_project(chosen.project, chosen, counts, month, keep)
+    return _check_in_project(chosen.project, chosen, counts, month, keep, strict)
 
 
 def _check_in_project(
-    project: "Project", chosen: Chosen, counts: BinCounts, month: int | None, keep: bool
+    project: "Project", chosen: Chosen, counts: BinCounts, month: int | None, keep: bool, strict: bool
 ) -> list[str]:
     from tasks.registry.fitness import fault_today
     from tasks.registry.runs import all_runs, month_reached
@@ -29,11 +29,12 @@ def _check_in_project(
 
     reach = at_a_glance(project, data_reach)
     month = month or (reach.usual if reach else month_reached(all_runs(project), None))
-    if keep and database_file(project).is_file() and any(map(any, counts.values())):
+    unfit = fault_today(project, chosen.card, chosen.name.capitalize())
+    warnings = [unfit, chosen.feed_warning, *batch_warnings(chosen.card, counts, project.monitoring, month)]
+    refused = strict and any(warnings)
+    if keep and not refused and database_file(project).is_file() and any(map(any, counts.values())):
         try:
             keep_counts(project, chosen.card, month, counts)
         except OSError as error:  # Whoever scores may have no right to write to the workspace.
             warn(f"The batch's counts were not kept for monitoring: {error.strerror}.")
-    unfit = fault_today(project, chosen.card, chosen.name.capitalize())
-    warnings = [unfit, chosen.feed_warning, *batch_warnings(chosen.card, counts, project.monitoring, month)]
     return [each for each in warnings if each]

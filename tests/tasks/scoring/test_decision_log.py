@@ -106,6 +106,7 @@ def test_a_refused_batch_and_a_cards_file_leave_nothing(lender):
         lender.score(with_one(income="plenty"))
     with pytest.raises(DataError, match="Nothing was written"):
         lender.score(with_one().assign(income=1), settings=ScoringSettings(on_warning="refuse"))
+    assert not (lender.project.workspace.warehouse / "applicants").exists()
     with pytest.raises(SettingsError, match="Cannot write"):
         lender.score(with_one(), output=lender.folder / "batch.csv" / "scored.csv")
     CARD.save(file := lender.folder / "card.json")
