@@ -101,6 +101,12 @@ def _headline(record: RunRecord) -> tuple[str, str, str]:
     }.get(record.decision, ("none", "", f"{challenger}, validated"))
 
 
+def _approval_light(record: RunRecord) -> str:
+    """Its name, which says whether it counts applicants or booked loans."""
+    lights = record.sections["lights"].checks if "lights" in record.sections else ()
+    return next((each.name for each in lights if each.id == "approval_rate"), "Share accepted")
+
+
 def _tiles(record: RunRecord) -> Iterator[Tile]:
     def tile(name: str, key: str, value: str, note: str) -> Iterator[Tile]:
         """Templates are filled with the section's figures; what needs an absent figure is left out."""
@@ -150,7 +156,7 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
             "of {applicants:,.0f} applicants",
         )
     if record.kind == "monitor":
-        yield from tile("Score PSI", "drift", "{score_psi:.3f}", "on {loans:,.0f} loans")
-        yield from tile("Approval rate", "drift", "{approval_rate:.1%}", "of the newest loans")
+        yield from tile("Score PSI", "drift", "{score_psi:.3f}", "n = {loans:,.0f}")
+        yield from tile(_approval_light(record), "drift", "{approval_rate:.1%}", "at the card's cut-off")
         yield from tile("Gini, newest vintage", "performance", "{gini:.3f}", "{expected_gini:.3f} expected")
         yield from tile("Bad rate, newest vintage", "performance", "{bad_rate:.2%}", "{predicted_rate:.2%} predicted")

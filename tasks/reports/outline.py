@@ -19,7 +19,7 @@ OF_CHAMPION = ("lights", *_WATCH)
 _RETRAIN = {
     VERDICT: ("model", "overview", "scores", "sign_offs"),
     "Decision": ("gates", "applicant_swaps", "learning", "lights"),
-    "The card": (*_CARD[:2], "declined", "reasons", "changes", "selection", "raw_counts"),
+    "The card": (*_CARD[:2], "reasons", "changes", "selection", "raw_counts"),
     "Data": _DATA,
     "Validation": ("ranking", "calibration", "grades", "regression", "policy", "segments", "benchmark"),
     "Stability": ("heatmaps", *_WATCH),
