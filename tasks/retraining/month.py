@@ -156,7 +156,7 @@ def watch_champion(month: Month, policy: Policy, findings: bool = True) -> Month
     sample, watched = month.own_definition or (month.sample, month.champion)
     watched, found = watch(watched, sample, policy, findings)
     champion = replace(month.champion, red=watched.red)
-    if month.applicants:
+    if month.applicants and found.population != "applicants":  # Else the lights on the mix are theirs already.
         lights, batches = watch_applicants(champion.card, month.applicants, policy.monitoring, month.sample.as_of)
         found = found.adding(lights, {"applicants": batches}, policy.monitoring)
     return replace(month, champion=champion, monitoring=found)
