@@ -39,7 +39,7 @@ def decision_findings(applications: Applications, cards: Mapping[int, Card]) -> 
                 {"segment": label, **row} for label, own in latest.in_segments() for row in _bands(own, cards, line)
             ),
         }
-        said.append(f"Score bands are of {_whom(latest)}, or by month of the version that decided then.")
+        said.append(f"The score bands are of {_whom(latest)}; by month, they are of whichever version decided.")
     return Findings(
         "Applicants and decisions",
         " ".join(said),

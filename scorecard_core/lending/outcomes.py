@@ -62,8 +62,10 @@ def override_findings(loans: Cases, applications: Applications | None, confidenc
     said = [
         f"Of the {loans.facts['weight'].sum():,.0f} loans that were made under a version"
         f"{f' ({period})' if period else ''}, {low_side.facts['weight'].sum():,.0f} are low-side overrides: booked "
-        f"though the version did not accept them. {_result(total)} {_MATURE}"
+        f"though the version did not accept them. {_result(total)}"
     ]
+    if loans.facts["bad"].notna().any():
+        said.append(_MATURE)
     if unbooked:
         said.append("Those who got no loan have a mean PD, and never an outcome.")
     tables = {

@@ -34,6 +34,7 @@ _HEADINGS = {
     "cumulative_goods_share": "Goods so far",
     "goods_declined_share": "Goods declined",
     "bads_accepted_share": "Bads accepted",
+    "accepted_not_booked": "Accepted, not booked",
     "accepted_share": "Share of loans accepted",
     "applicants_share": "Share of applicants",
     "challenger_predicted_rate": "Bad rate predicted by the challenger",

@@ -138,7 +138,7 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
             "holdout bad rate; 1 is ideal",
         )
         if "cutoff" in record.sections and "applicants_accepted" in record.sections["cutoff"].figures:
-            yield from tile("Cut-off", "cutoff", "{cutoff:g}", "predicted bad rate {predicted_bad_rate:.2%}")
+            yield from tile("Cut-off", "cutoff", "{cutoff:g}", "{predicted_bad_rate:.2%} of the accepted predicted to go bad")
             if "applicant_swaps" in record.sections:
                 yield from tile("Approval rate", "gates", "{approval_after:.1%}", "champion {approval_before:.1%}")
             else:
@@ -148,13 +148,11 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
             yield from tile(
                 "Share of loans accepted", "gates", "{approval_after:.1%}", "champion {approval_before:.1%}"
             )
-        yield from tile("Holdout bad rate if accepted", "cutoff", "{bad_rate:.2%}", "{mean_pd:.2%} predicted")
-        yield from tile(
-            "Swapped in / out",
-            "applicant_swaps",
-            "{swapped_in:,.0f} / {swapped_out:,.0f}",
-            "of {applicants:,.0f} applicants",
-        )
+        if "applicant_swaps" in record.sections:
+            note = "and {swapped_out:,.0f} out, of {applicants:,.0f} applicants"
+            yield from tile("Swapped in", "applicant_swaps", "{swapped_in:,.0f}", note)
+        else:
+            yield from tile("Holdout bad rate if accepted", "cutoff", "{bad_rate:.2%}", "{mean_pd:.2%} predicted")
     if record.kind == "monitor":
         yield from tile("Score PSI", "drift", "{score_psi:.3f}", "n = {loans:,.0f}")
         yield from tile(_approval_light(record), "drift", "{approval_rate:.1%}", "at the card's cut-off")
