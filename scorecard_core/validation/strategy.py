@@ -95,7 +95,7 @@ def _effect(at_cutoff: Mapping[str, float], loans: Scored, sample: str, lending:
             f"That accepts {at_cutoff['approval_rate']:.1%} {of_loans}. All were booked: this is not an approval rate."
         )
     if lending.selected:
-        said += " A card chose those loans, or some, so their outcomes cannot show what a lower cut-off would cost."
+        said += " A card chose loans there, so their outcomes cannot show what a lower cut-off would cost."
     return said
 
 

@@ -39,17 +39,18 @@ def swap_findings(
         f"champion's {champion.mean(champion.accepted):.1%}. If the champion accepted just as many, the challenger "
         f"would swap {swapped:.1%} of the loans: it takes in {bads_in:,.0f} bads and turns away {bads_out:,.0f}."
     ]
-    test = paired_delong(challenger.bad, -challenger.score, -champion.score, challenger.weight)
-    if not np.isnan(test.p_value):
-        said.append(
-            f"The challenger's Gini there is {test.gini_a:.3f}, the champion's {test.gini_b:.3f} "
-            f"({p_text(test.p_value)})."
-        )
     if selected:
         said.append(
             "A card chose these loans. That favours any other card, and hides the declined whom the challenger "
-            "would let in."
+            "would let in. The promotion gates compare the two Ginis with an allowance for this."
         )
+    else:
+        test = paired_delong(challenger.bad, -challenger.score, -champion.score, challenger.weight)
+        if not np.isnan(test.p_value):
+            said.append(
+                f"The challenger's Gini there is {test.gini_a:.3f}, the champion's {test.gini_b:.3f} "
+                f"({p_text(test.p_value)})."
+            )
     return Findings(
         TITLE,
         " ".join(said),

@@ -101,10 +101,12 @@ def _headline(record: RunRecord) -> tuple[str, str, str]:
     }.get(record.decision, ("none", "", f"{challenger}, validated"))
 
 
-def _approval_light(record: RunRecord) -> str:
-    """Its name, which says whether it counts applicants or booked loans."""
-    lights = record.sections["lights"].checks if "lights" in record.sections else ()
-    return next((each.name for each in lights if each.id == "approval_rate"), "Share accepted")
+def _monitors_applicants(record: RunRecord) -> bool:
+    """Whether the applicants of the latest monitored month are known."""
+    drift, decisions = record.sections.get("drift"), record.sections.get("decisions")
+    if drift is None or decisions is None:
+        return False
+    return max(drift.series.get("loans", ()), default="") in decisions.series["applicants"]
 
 
 def _tiles(record: RunRecord) -> Iterator[Tile]:
@@ -138,7 +140,9 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
             "holdout bad rate; 1 is ideal",
         )
         if "cutoff" in record.sections and "applicants_accepted" in record.sections["cutoff"].figures:
-            yield from tile("Cut-off", "cutoff", "{cutoff:g}", "{predicted_bad_rate:.2%} of the accepted predicted to go bad")
+            yield from tile(
+                "Cut-off", "cutoff", "{cutoff:g}", "{predicted_bad_rate:.2%} of the accepted predicted to go bad"
+            )
             if "applicant_swaps" in record.sections:
                 yield from tile("Approval rate", "gates", "{approval_after:.1%}", "champion {approval_before:.1%}")
             else:
@@ -155,6 +159,9 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
             yield from tile("Holdout bad rate if accepted", "cutoff", "{bad_rate:.2%}", "{mean_pd:.2%} predicted")
     if record.kind == "monitor":
         yield from tile("Score PSI", "drift", "{score_psi:.3f}", "n = {loans:,.0f}")
-        yield from tile(_approval_light(record), "drift", "{approval_rate:.1%}", "at the card's cut-off")
+        if _monitors_applicants(record):
+            yield from tile("Approval rate", "drift", "{approval_rate:.1%}", "of the newest applicants")
+        else:
+            yield from tile("Share accepted", "drift", "{approval_rate:.1%}", "at the card's cut-off")
         yield from tile("Gini, newest vintage", "performance", "{gini:.3f}", "{expected_gini:.3f} expected")
         yield from tile("Bad rate, newest vintage", "performance", "{bad_rate:.2%}", "{predicted_rate:.2%} predicted")
