@@ -7,7 +7,6 @@ import numpy as np
 from scorecard_core.governance.approvals import accepted, approval_rate, newest_applicants
 from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.cutoff import keeping_approval
-from scorecard_core.governance.expected_gain import implied_gini
 from scorecard_core.governance.gates import HOLDOUT, Measure
 from scorecard_core.learning.fit import Fit
 from scorecard_core.learning.unseen import Unseen, has_enough
@@ -122,5 +121,5 @@ def _measured(
     applicants = Scored.of(card, newest_applicants(sample, champion, card).loans)
     figures = replace(measure.figures, policy_checks=policy_checks(before, policy.validation.policy))
     return replace(
-        measure, figures=figures, narrowed=min(implied_gini(scored) / max(implied_gini(applicants), 1e-9), 1.0)
+        measure, figures=figures, narrowed=min(scored.implied_gini() / max(applicants.implied_gini(), 1e-9), 1.0)
     )

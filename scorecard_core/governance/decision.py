@@ -99,7 +99,7 @@ def evaluate_challenger(
 ) -> Evidence:
     """What the month's loans say of a challenger that is ready to serve."""
     candidate = run_gates(fit, sample, champion, history.until(sample.as_of), policy)
-    card, approved = candidate.card, Approved(candidate.figures["gini"], sample.holdout.bads)
+    card, approved = candidate.card, Approved.on(sample.holdout, candidate.figures["gini"])
     approval, book = (
         approval_of(card, champion, newest_applicants(sample, champion, card)),
         Scored.of(card, sample.book),

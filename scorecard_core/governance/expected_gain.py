@@ -3,15 +3,12 @@
 A test of significance would wait for years, so the expected gain is held against the cost of a change.
 """
 
-import numpy as np
-
 from scorecard_core.card import Card
 from scorecard_core.findings import Check
 from scorecard_core.governance.gates import gate
 from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Loans
-from scorecard_core.metrics import PairedDeLong, gini
-from scorecard_core.metrics.inputs import Floats
+from scorecard_core.metrics import PairedDeLong
 from scorecard_core.validation.scored import Scored
 
 _BELIEVED, _LEAST_ERROR = 0.9, 0.005
@@ -20,13 +17,7 @@ _BELIEVED, _LEAST_ERROR = 0.9, 0.005
 def promised_gain(challenger: Card, champion: Card, newest: Loans) -> float:
     """The Gini that the champion would lose on the newest loans, if the challenger's PDs were true."""
     believed, old = Scored.of(challenger, newest), champion.points.total(newest.columns)
-    return max(implied_gini(believed) - implied_gini(believed, old), 0.0)
-
-
-def implied_gini(loans: Scored, score: Floats | None = None) -> float:
-    """The Gini of their scores, or of another ``score``, if their PDs were true."""
-    bad, weight = np.repeat([1, 0], len(loans)), np.tile(loans.weight, 2) * np.concatenate([loans.pds, 1 - loans.pds])
-    return gini(bad, -np.tile(loans.score if score is None else score, 2), weight)
+    return max(believed.implied_gini() - believed.implied_gini(old), 0.0)
 
 
 def expected_gain(test: PairedDeLong, promised: float, loans: Loans, settings: PromotionSettings) -> tuple[Check, str]:

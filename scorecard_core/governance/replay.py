@@ -93,5 +93,5 @@ class Replay:
         self.history = self.history.then(change)
         self._trained_ids = sample.book.facts["id"][decision.trained]
         self._training = decision.training.records(sample.book) if decision.training else None
-        self._approved = Approved(decision.figures["gini"], sample.holdout.bads)
+        self._approved = Approved.on(sample.holdout, decision.figures["gini"])
         self._approval_rate = decision.approval.after

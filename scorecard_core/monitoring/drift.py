@@ -187,9 +187,10 @@ def _approval_light(population: Population, settings: MonitoringSettings) -> tup
     colour = colour_of(abs(now - was), p_value, thresholds, settings.significance)
     colour, known = _unless_acknowledged(colour, history, settings)
     against = f"against {was:.1%} in {population.baseline.name}"
-    detail = f"The cut-off approves {now:.1%} of {_newest_text(population)}, {against}."
+    name, verb = ("Approval rate", "approves") if population.members == "applicants" else ("Share accepted", "accepts")
+    detail = f"The cut-off {verb} {now:.1%} of {_newest_text(population)}, {against}."
     detail += chance_note(colour, abs(now - was), thresholds) + known
-    return (Light("Approval rate", colour, detail, abs(now - was), p_value, thresholds, id="approval_rate"),)
+    return (Light(name, colour, detail, abs(now - was), p_value, thresholds, id="approval_rate"),)
 
 
 def _newest_text(population: Population) -> str:
@@ -198,4 +199,5 @@ def _newest_text(population: Population) -> str:
         return "the new loans"
     places = history.period[history.newest]
     period = " to ".join(dict.fromkeys([history.months[places.min()], history.months[places.max()]]))
-    return f"the newest {len(places):,} {population.members} ({period})"
+    whom = "applicants" if population.members == "applicants" else "booked loans"
+    return f"the newest {len(places):,} {whom} ({period})"

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from scorecard_core.card import Characteristic, TextAxis
-from scorecard_core.metrics import Ranking, calibration_test, log_score
+from scorecard_core.loans import Loans
+from scorecard_core.metrics import calibration_test, log_score
 from scorecard_core.monitoring.history import History
 from scorecard_core.monitoring.lights import Light, chance_note, colour_of
 from scorecard_core.monitoring.settings import MonitoringSettings
@@ -31,6 +32,11 @@ class Approved:
     bads: int
     last_month: int | None = None
 
+    @classmethod
+    def on(cls, holdout: Loans, gini: float) -> "Approved":
+        months = holdout.month[~np.isnan(holdout.month)]
+        return cls(gini, holdout.bads, int(months.max()) if len(months) else None)
+
 
 @dataclass(frozen=True)
 class Expectation:
@@ -47,7 +53,7 @@ class Expectation:
 
     def scale_for(self, loans: Scored) -> float:
         """Selected loans are more alike, so any card ranks them less well. Its own PDs say by how much."""
-        return _implied_gini(loans) / self.implied if self.implied else 1.0
+        return loans.implied_gini() / self.implied if self.implied else 1.0
 
     def error_on(self, bads: int) -> float:
         return self.se * math.sqrt(self.bads / max(bads, 1))
@@ -78,7 +84,7 @@ def expectation(history: History, approved: Approved | None) -> Expectation:
         return expected
     behind = _holdouts(history, approved) if approved else [history.trained & history.known]
     # Where the holdout is in doubt, the widest is taken, which raises no false alarm.
-    implied = [_implied_gini(history.loans.where(loans)) for loans in behind if loans.any()]
+    implied = [history.loans.where(loans).implied_gini() for loans in behind if loans.any()]
     return replace(expected, implied=max(implied, default=_implied(history).gini))
 
 
@@ -94,9 +100,8 @@ def _holdouts(history: History, approved: Approved) -> list[Mask]:
         return [holding_its_bads(places[np.array(history.months) <= month_label(approved.last_month)][::-1])]
     last = max(np.flatnonzero(history.sums(history.trained)), default=-1)
     holdouts = [holding_its_bads(places[: last + 1][::-1])]
-    if (
-        not history.training_shares().iloc[last + 1 :].any()
-    ):  # A card that learned from young loans had no later holdout.
+    # A card that learned from young loans had no later holdout.
+    if not history.training_shares().iloc[last + 1 :].any():
         holdouts.append(holding_its_bads(places[last + 1 :]))
     return holdouts
 
@@ -125,13 +130,7 @@ def _freedom(characteristic: Characteristic) -> int:
 
 def _implied(history: History) -> Expectation:
     loans = history.loans.where(history.period < len(history.months))
-    return Expectation(_implied_gini(loans), 0.0, int(history.card.characteristics[0].bads.sum()))
-
-
-def _implied_gini(loans: Scored) -> float:
-    """The Gini that these loans would show if their PDs were right."""
-    both = np.concatenate([loans.weight * loans.pds, loans.weight * (1 - loans.pds)])
-    return Ranking.of(np.repeat([1.0, 0.0], len(loans)), -np.tile(loans.score, 2), both).gini
+    return Expectation(loans.implied_gini(), 0.0, int(history.card.characteristics[0].bads.sum()))
 
 
 def mature_months(history: History) -> list[int]:

@@ -269,8 +269,9 @@ def _drift_findings(
         tables["loans_by_month"] = monthly
         charts.append(Chart(f"Score PSI{whose} by month", "line", "loans_by_month", "month", ("score_psi", "limit")))
         if "approval_rate" in monthly:
+            share = "Approval rate" if members == "applicants" else "Share of booked loans accepted"
             charts.append(
-                Chart("Approval rate by month", "line", "loans_by_month", "month", ("approval_rate",), percent=True)
+                Chart(f"{share} by month", "line", "loans_by_month", "month", ("approval_rate",), percent=True)
             )
         for each in history.card.characteristics:
             psi = np.where(monthly["score_psi"].notna(), population.bin_spread(each.name).psi(), np.nan)

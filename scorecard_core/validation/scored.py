@@ -92,6 +92,12 @@ class Scored:
     def gini(self, confidence: float = 0.95) -> GiniInterval:
         return gini_interval(self.bad, -self.score, self.weight, confidence=confidence)
 
+    def implied_gini(self, score: Floats | None = None) -> float:
+        """The Gini of their scores, or of another ``score``, if their PDs were true."""
+        both = np.concatenate([self.weight * self.pds, self.weight * (1 - self.pds)])
+        risk = -np.tile(self.score if score is None else score, 2)
+        return Ranking.of(np.repeat([1.0, 0.0], len(self)), risk, both).gini
+
     def mean(self, values: Floats | Mask) -> float:
         return float(ratio(np.sum(self.weight * values), self.weight.sum()))
 

@@ -11,7 +11,8 @@ from scorecard_core.errors import check_format
 from scorecard_core.files import intact, write_text
 
 FORMAT = 3
-"""Format 3 adds a version's ``reprepared`` and ``decisions_until``, a run's ``approval_of``, and ``reregister``."""
+"""Format 3 adds the history's action ``reregister``, a run's ``approval_of``, and a version's ``holdout_ends``,
+``reprepared`` and ``decisions_until``."""
 Stored = TypeVar("Stored")
 
 

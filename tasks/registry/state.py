@@ -28,7 +28,9 @@ class Registry:
         """The evidence on which a version was judged, unless its run has been cleared away."""
         version = next(each for each in self.versions if each.number == number)
         run = self.run_named(version.run)
-        return Approved(version.gini, run.sample["holdout_bads"]) if run and version.gini else None
+        if not (run and version.gini):
+            return None
+        return Approved(version.gini, run.sample["holdout_bads"], version.holdout_ends)
 
     def approval_rate(self, number: int) -> float | None:
         """What a version approved when a run last measured that."""

@@ -44,6 +44,8 @@ class Version:
     proved: bool
     failed_gates: list[str]
     recipe: Recipe
+    holdout_ends: int | None = None
+    """The last month of the holdout that gave its ``gini``."""
 
     def is_of(self, card: Card) -> bool:
         """The key is the card's digest. Format 1 stored a longer hash, which MLflow's tags of such a version hold."""

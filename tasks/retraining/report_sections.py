@@ -96,7 +96,14 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
     known = Champion(0, fit.card, evidence.candidate.trained, training=evidence.candidate.training).knew_outcome
     segments, cuts = policy.validation.segments, policy.validation.cuts
     sections["heatmaps"] = heatmap_tables(
-        fit.card, sample.book, sample.as_of, policy.monitoring, trained=known, segments=segments, cuts=cuts
+        fit.card,
+        sample.book,
+        sample.as_of,
+        policy.monitoring,
+        trained=known,
+        segments=segments,
+        cuts=cuts,
+        applicants=sample.applicants,
     )
     return sections
 

@@ -12,6 +12,7 @@ import numpy as np
 from scorecard_core import __version__
 from scorecard_core.findings import Check, Findings, plain
 from scorecard_core.governance import Decision
+from scorecard_core.monitoring.performance import Approved
 from scorecard_core.record import OTHER_MODEL, RunRecord
 from tasks.project import Project
 from tasks.registry.documents import digest, now
@@ -174,5 +175,6 @@ def _store_version(project: Project, month: Month, decision: Decision, challenge
         proved=challenger.proved,
         failed_gates=[*(check.name for check in decision.checks if check.status == "fail"), *decision.held_by],
         recipe=recipe_of(project, month, decision.recalibrated),
+        holdout_ends=Approved.on(month.sample.holdout, decision.figures["gini"]).last_month,
     )
     save_version(project, version)
