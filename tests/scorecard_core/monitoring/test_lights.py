@@ -66,7 +66,7 @@ def test_a_planted_drift_is_red_in_its_month_and_named():
     assert lights(found)["Score PSI"].colour == lights(found)["Characteristic PSI"].colour == found.light == "red"
     assert "bureau_score" in lights(found)["Score PSI"].detail
     assert "bureau_score" in lights(found)["Characteristic PSI"].detail in found.red
-    assert lights(found)["Approval rate"].colour != "green"
+    assert lights(found)["Share accepted"].colour != "green"
 
 
 def test_shifts_in_points_add_up_to_the_change_in_the_mean_score():
