@@ -109,6 +109,15 @@ def _monitors_applicants(record: RunRecord) -> bool:
     return max(drift.series.get("loans", ()), default="") in decisions.series["applicants"]
 
 
+def _expected_gini(record: RunRecord) -> str:
+    """Of the newest vintage, which is lower than the card's own where a card chose its loans."""
+    vintages = record.sections["performance"].tables.get("vintages") if "performance" in record.sections else None
+    if vintages is None or "expected_gini" not in vintages or vintages.empty:
+        return ""
+    expected = vintages["expected_gini"].iloc[-1]
+    return f"{expected:.3f} expected" if is_number(expected) else ""
+
+
 def _tiles(record: RunRecord) -> Iterator[Tile]:
     def tile(name: str, key: str, value: str, note: str) -> Iterator[Tile]:
         """Templates are filled with the section's figures; what needs an absent figure is left out."""
@@ -163,5 +172,5 @@ def _tiles(record: RunRecord) -> Iterator[Tile]:
             yield from tile("Approval rate", "drift", "{approval_rate:.1%}", "of the newest applicants")
         else:
             yield from tile("Share accepted", "drift", "{approval_rate:.1%}", "at the card's cut-off")
-        yield from tile("Gini, newest vintage", "performance", "{gini:.3f}", "{expected_gini:.3f} expected")
+        yield from tile("Gini, newest vintage", "performance", "{gini:.3f}", _expected_gini(record))
         yield from tile("Bad rate, newest vintage", "performance", "{bad_rate:.2%}", "{predicted_rate:.2%} predicted")

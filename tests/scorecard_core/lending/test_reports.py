@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from scorecard_core.lending.review import lending_findings
+from scorecard_core.selection.lending import with_lending
 from scorecard_core.validation import ValidationSettings
 from tests.scorecard_core.lending.desk import applications, cards, sample_in
 from tests.scorecard_core.validation.books import simulated, with_facts
@@ -144,3 +145,20 @@ def test_nothing_is_told_of_a_card_that_has_not_served_and_no_override_of_one_th
     sample = sample_in("bare")
     assert list(found(replace(sample, book=with_facts(sample.book, selected=False)))) == ["versions"]
     assert list(found(replace(sample, book=with_facts(sample.book, bad=np.nan)))) == ["overrides"]
+
+
+def test_applications_without_dates_or_a_version_have_the_lenders_decisions_alone():
+    sample = sample_in("source")
+    facts = sample.book.facts.drop(columns=["version", "score", "pd", "approved", "selected"]).assign(month=np.nan)
+    first = with_lending(replace(sample, book=replace(sample.book, facts=facts)), {}, np.full(len(facts), np.nan))
+    sections = found(first)
+    assert list(sections) == ["decisions"]
+    assert table(sections, "decisions", "decisions_by_month").loc["Undated"].to_dict() == {
+        "applicants": len(ROWS),
+        "offered": ROWS["offered"].sum(),
+        "booked": ROWS["booked"].sum(),
+        "take_up_rate": pytest.approx(ROWS["booked"].sum() / ROWS["offered"].sum()),
+    }
+    served = found(with_lending(first, cards(), ROWS["version"].to_numpy()))
+    assert served["decisions"].figures["accepted"] == LIVE["approved"].sum()
+    assert list(served) == ["decisions", "overrides", "versions"]
