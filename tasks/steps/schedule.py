@@ -13,7 +13,7 @@ from tasks.run_log.flow_run import log
 from tasks.runtime import project_lock
 from tasks.runtime.schedule import month_of, months_due
 from tasks.steps.base import step
-from tasks.warehouse.ingest.arrivals import is_one_source
+from tasks.warehouse.ingest.source_files import is_one_source
 from tasks.warehouse.sampling.calendar import data_reach
 from tasks.warehouse.storage.parts import today
 

@@ -14,12 +14,12 @@ from tasks.project import Project
 from tasks.quality.column_rules import Measure
 from tasks.quality.month_rules import Roles, Setting, measure_month
 from tasks.quality.profiles import ColumnProfile, MonthProfile, profile_column
-from tasks.warehouse.ingest.arrivals import month_in_name
 from tasks.warehouse.ingest.join_rules import measure_matches
 from tasks.warehouse.ingest.loan_comparison import compare_loans
 from tasks.warehouse.ingest.planning import Load
 from tasks.warehouse.ingest.selection import allowing_for_selection
 from tasks.warehouse.ingest.setting_aside import measure_bad_rows
+from tasks.warehouse.ingest.source_files import month_in_name
 from tasks.warehouse.sampling.lender_decisions import is_booked
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.columns import LOAN

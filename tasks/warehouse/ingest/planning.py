@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from tasks.project import Project
 from tasks.quality.gate import QualityResult
 from tasks.reading import is_url
-from tasks.warehouse.ingest.arrivals import is_one_source, source_files
+from tasks.warehouse.ingest.source_files import is_one_source, source_files
 from tasks.warehouse.ingest.staging import Staged
 from tasks.warehouse.storage.columns import LOAN, digest_of, feed_of
 from tasks.warehouse.storage.connection import Connection

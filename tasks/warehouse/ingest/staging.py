@@ -21,9 +21,10 @@ from scorecard_core.months import month_label, months_of, parse_month
 from tasks import reading as reader
 from tasks.project import Project
 from tasks.reading.disk_store import DiskStore, clear_disk_stores
-from tasks.warehouse.ingest.arrivals import Arrival, is_settled, stamp_of
+from tasks.warehouse.ingest.arrivals import Arrival, is_settled
 from tasks.warehouse.ingest.part_files import write_parts
 from tasks.warehouse.ingest.setting_aside import bad_rows_of, gone_bad
+from tasks.warehouse.ingest.source_files import stamp_of
 from tasks.warehouse.sampling.labelling import check_layout
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.bad_rows import BadRow

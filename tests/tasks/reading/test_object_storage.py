@@ -27,7 +27,8 @@ from tasks.reading import list_files, locate, read_batches, read_table
 from tasks.reading.formats import files
 from tasks.scoring import Order, score_order
 from tasks.scoring.card_choice import Chosen
-from tasks.warehouse.ingest.arrivals import find_arrivals, is_one_source
+from tasks.warehouse.ingest.arrivals import find_arrivals
+from tasks.warehouse.ingest.source_files import is_one_source
 from tests.cards import small_card
 from tests.lenders import DATED, Lender, book, vintage
 

@@ -9,7 +9,7 @@ from scorecard_core.errors import SettingsError
 from scorecard_core.months import month_label, parse_month
 from scorecard_core.simulation import known_at
 from tasks.warehouse import accept_delivery, latest_month, list_deliveries, outcome_tables, run_query
-from tasks.warehouse.ingest.arrivals import month_in_name
+from tasks.warehouse.ingest.source_files import month_in_name
 from tests.lenders import DATED, DEFAULTS, Lender, book, vintage, waterfall
 
 MONTHS = [f"2023-0{month}" for month in range(1, 7)]
