@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tasks.quality.safer_loans import safer_columns
 from tasks.warehouse import list_deliveries
 from tests.lenders import DATED, DEFAULTS, Lender
 
@@ -96,6 +97,14 @@ def test_a_file_that_is_cut_off_is_not_taken_for_a_stricter_card(at, kept):
     rows = extract(applications(1), LIVE + 1)
     rows = rows[(rows["originated"] < FIRST + LIVE + 1) | kept(rows)]
     assert "rule truncated" in send(at("booked", LIVE), LIVE + 1, rows).refusal()
+
+
+def test_moves_that_leave_the_risk_as_it_was_are_not_taken_for_a_stricter_card():
+    rows = applications(1).query("originated < '2020-09'")
+    past, bad = rows[["usage", "debts", "searches"]], rows["default_date"].notna()
+    safer = past.assign(debts=past["debts"] - 9, searches=past["searches"] - 9)
+    assert set(safer_columns(past, bad, past, safer)) == {"debts", "searches"}
+    assert safer_columns(past, bad, past, safer.assign(usage=past["usage"] + 9)) == []
 
 
 def test_a_small_book_is_warned_once_it_has_had_no_bad_for_months(tmp_path):
