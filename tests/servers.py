@@ -133,13 +133,14 @@ def webhook(monkeypatch):
             server.authorization = self.headers["Authorization"]
             self.send_response(server.statuses.pop(0) if server.statuses else 200)
             self.send_header("Location", "/elsewhere")
+            self.send_header("Retry-After", server.retry_after)
             self.end_headers()
 
         def log_message(self, *_):
             pass
 
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.posts, server.statuses = [], []
+        server.posts, server.statuses, server.retry_after = [], [], "soon"
         monkeypatch.setenv("SCORECARD_WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/hooks/s3cr3t")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server

@@ -6,6 +6,7 @@ import ssl
 from contextlib import closing, suppress
 from email.message import EmailMessage
 from email.utils import format_datetime
+from ipaddress import ip_address
 from urllib.parse import SplitResult, parse_qs, unquote, urlsplit
 
 from tasks.notify.notice import Notice, Undelivered
@@ -50,15 +51,30 @@ def _read(url: str) -> tuple[SplitResult, str, list[str]]:
 def _connect(server: SplitResult) -> smtplib.SMTP:
     host = server.hostname or ""
     if server.scheme == "smtps":
-        return smtplib.SMTP_SSL(host, server.port or 465, timeout=10, context=ssl.create_default_context())
+        return smtplib.SMTP_SSL(host, server.port or 465, timeout=10, context=_tls(server))
     return smtplib.SMTP(host, server.port or (587 if server.username else 25), timeout=10)
+
+
+def _tls(server: SplitResult) -> ssl.SSLContext:
+    """A relay on this machine that gets no password need not prove who it is: its certificate is often its own."""
+    context = ssl.create_default_context()
+    if _is_loopback(server.hostname or "") and not server.username:
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return context
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def _send(smtp: smtplib.SMTP, server: SplitResult, message: EmailMessage, sender: str, to: list[str]) -> list[str]:
     """Returns the recipients that the server refused."""
     smtp.ehlo_or_helo_if_needed()
     if server.scheme == "smtp" and (server.username or smtp.has_extn("starttls")):
-        smtp.starttls(context=ssl.create_default_context())
+        smtp.starttls(context=_tls(server))
     if server.username:
         smtp.login(unquote(server.username), unquote(server.password or ""))
     refused = smtp.send_message(message, sender, to)

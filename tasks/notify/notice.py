@@ -47,11 +47,14 @@ class Notice:
 
 
 class Undelivered(Exception):
-    """Why a channel did not take a notice, in words that hold no secret. A ``passing`` fault is worth another try."""
+    """Why a channel did not take a notice, in words that hold no secret. A ``passing`` fault is worth another try.
 
-    def __init__(self, why: str, passing: bool = False) -> None:
+    ``wait`` is the seconds for which the channel has asked to be left alone.
+    """
+
+    def __init__(self, why: str, passing: bool = False, wait: float = 0) -> None:
         super().__init__(why)
-        self.passing = passing
+        self.passing, self.wait = passing, wait
 
 
 def _printable(text: str) -> str:

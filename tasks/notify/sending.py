@@ -19,6 +19,7 @@ from tasks.project.sections.notify import Event, NotifySettings
 from tasks.run_log.flow_run import log, run_url
 
 WAITS = (1.0, 4.0)  # Seconds before the second and the third try.
+LONGEST_WAIT = 60.0  # Whatever a channel asks for: the run holds the project's lock meanwhile.
 
 
 class Sender(Protocol):
@@ -89,13 +90,14 @@ def notifying_failure(project: Sender, event: Event = "failed", **details: Any) 
 
 def _deliver(send: Callable[[str], None], url: str) -> str | None:
     """None once delivered, else why not."""
+    asked = 0.0
     for wait in (0, *WAITS):
-        time.sleep(wait)
+        time.sleep(max(wait, asked))
         try:
             send(url)
             return None
         except Undelivered as error:
-            fault = str(error)
+            fault, asked = str(error), min(error.wait, LONGEST_WAIT)
             if not error.passing:
                 break
     return fault

@@ -129,7 +129,7 @@ def smtp(monkeypatch, tmp_path):
         with listen() as free:
             port = free.getsockname()[1]
         options = {
-            "starttls": {"tls_context": context, "require_starttls": True, "auth_required": True},
+            "starttls": {"tls_context": context, "require_starttls": True, "auth_required": bool(login)},
             "smtps": {"ssl_context": context, "auth_require_tls": False},
             "none": {"auth_require_tls": False},
         }
@@ -194,6 +194,13 @@ def test_a_channel_that_hangs_holds_up_no_other(bare_project, chats, monkeypatch
 def test_the_webhooks_body_is_not_changed_for_the_service_behind_it(bare_project, chats, monkeypatch, capsys):
     assert notify(bare_project(notify={"webhook_env": "SCORECARD_GOOGLE_CHAT_URL"}), "failed", "x")
     assert "SCORECARD_GOOGLE_CHAT_URL: it answered with status 400" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("tls", ["starttls", "smtps"])
+def test_a_relay_on_loopback_with_no_login_may_sign_its_own_certificate(bare_project, smtp, tls):
+    box = smtp(tls, login="", trusted=False)
+    assert notify(bare_project(), "failed", "x")
+    assert (len(box.mails), len(box.logins)) == (1, 0)
 
 
 def test_a_busy_mail_server_is_given_the_same_message_again(bare_project, smtp):

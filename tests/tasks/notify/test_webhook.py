@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 
 from scorecard_core.errors import DataError, SettingsError
@@ -39,6 +41,18 @@ def test_only_a_passing_fault_is_tried_again(bare_project, webhook, capsys, stat
     said = capsys.readouterr().err
     assert (f"status {statuses[-1]}" in said) is not delivered
     assert "s3cr3t" not in said
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds"),
+    [("8", 8), ("3600", 60), ("Fri, 01 Jan 2100 00:00:00 GMT", 60), ("Sat, 01 Jan 2000 00:00:00 GMT", 0), ("nan", 0)],
+)
+def test_a_wait_that_the_service_asks_for_is_honoured_up_to_a_cap(bare_project, webhook, monkeypatch, header, seconds):
+    waits = []
+    monkeypatch.setattr("tasks.notify.sending.time", SimpleNamespace(sleep=waits.append))
+    webhook.statuses, webhook.retry_after = [429], header
+    assert notify(bare_project(), "failed", "x")
+    assert waits == [0, seconds]
 
 
 @pytest.mark.parametrize("url", ["http://127.0.0.1:{port}/s3cr3t", "http://127.0.0.1:{port}/s3cr3t x", "s3cr3t"])
