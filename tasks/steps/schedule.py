@@ -1,10 +1,10 @@
 """The scheduled flow's own steps: which months are due, and whether a month's data has come."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from scorecard_core.errors import NotYetDelivered
+from scorecard_core.errors import DataError, NotYetDelivered, ScorecardError
 from scorecard_core.months import month_label
 from tasks.notify import notifying_failure
 from tasks.project import Project
@@ -53,6 +53,19 @@ def wait_for_snapshot(project: Project, month: int, last_due: int, ingest: Inges
         with notifying_failure(project, "late", as_of=month_label(month)):
             raise
     return month
+
+
+def raise_for_unscored(unscored: Mapping[str, ScorecardError], months: Sequence[int]) -> None:
+    """Each batch has sent its own notice. After a catch-up, one more says what is left to do."""
+    if not unscored:
+        return
+    month, error = next(iter(unscored.items()))
+    if len(months) == 1:
+        raise error
+    raise DataError(
+        f"The months up to {month_label(months[-1])} were run, but no batch was scored for {', '.join(unscored)}. "
+        f"For {month}: {error} Once that is mended, run: scorecard score --as-of {month}"
+    )
 
 
 def _is_late(task: Any, task_run: Any, state: Any) -> bool:

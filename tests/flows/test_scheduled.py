@@ -1,5 +1,6 @@
 """The scheduled flow, run as Prefect runs it: from a flow run that was scheduled for some past moment."""
 
+import shutil
 import threading
 from datetime import UTC, datetime
 
@@ -49,6 +50,20 @@ def test_months_are_caught_up_in_order_and_a_late_one_is_waited_for(prefect_serv
     with pytest.raises(DataError, match="income"):
         fire(tmp_path, 2024, 6)
     assert [post["event"] for post in webhook.posts] == ["late", "failed"]
+
+
+def test_a_missing_batch_holds_up_no_later_month(prefect_server, small_lender, tmp_path, webhook):
+    scoring = {"source": "batch_{month}.csv", "output": "scored_{month}.csv"}
+    deliver = small_lender(tmp_path, "2024-10", months=10, scoring=scoring, notify={"events": ["failed"]})
+    for month in ("2024-08", "2024-09", "2024-10"):
+        deliver(month)
+    for month in ("2024-08", "2024-10"):
+        shutil.copy(tmp_path / "loans_2024-08.csv", tmp_path / f"batch_{month}.csv")
+    assert fire(tmp_path, 2024, 9) == ["2024-08"]
+    with pytest.raises(DataError, match="no batch was scored for 2024-09"):
+        fire(tmp_path, 2024, 11)
+    assert sorted(path.name for path in tmp_path.glob("scored_*")) == ["scored_2024-08.csv", "scored_2024-10.csv"]
+    assert "scorecard score --as-of 2024-09" in webhook.posts[-1]["message"]
 
 
 def test_a_project_file_that_was_broken_since_the_last_run_is_reported(prefect_server, tmp_path, webhook):
