@@ -124,6 +124,9 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
         by_chance=figures.score_psi_p > level,
         id="stability",
     )
+    if stability.status == "fail" and figures.most_shifted:
+        causes = ", ".join(f"{name} (PSI {shift:.2f})" for name, shift in figures.most_shifted)
+        stability = replace(stability, detail=f"{stability.detail} The mix has moved most for {causes}.")
     if old:
         overfit = _excused(overfit, old.overfit_gap)
         calibration = _excused(calibration, old.calibration_error)

@@ -17,7 +17,8 @@ from scorecard_core.validation.settings import ValidationSettings
 class GateFigures:
     """``calibration_ratio`` is observed over predicted bads in the holdout, ``score_psi`` holdout against training.
 
-    A figure that the holdout is too small to give is NaN.
+    ``most_shifted`` are the characteristics whose mix has moved most, each with its PSI. A figure that the holdout is
+    too small to give is NaN.
     """
 
     train_gini: float
@@ -27,6 +28,7 @@ class GateFigures:
     score_psi: float
     policy_checks: tuple[Check, ...]
     score_psi_p: float = math.nan
+    most_shifted: tuple[tuple[str, float], ...] = ()
 
 
 def gate_figures(card: Card, sample: Sample, validation: ValidationSettings | None = None) -> GateFigures:
@@ -38,7 +40,18 @@ def gate_figures(card: Card, sample: Sample, validation: ValidationSettings | No
 def figures_between(train: Scored, holdout: Scored, validation: ValidationSettings | None) -> GateFigures:
     level, (shift, shift_p) = level_test(holdout, train.bads), score_shift(train, holdout)
     checks = policy_checks(train, (validation or ValidationSettings()).policy)
-    return GateFigures(train.ranking.gini, holdout.ranking.gini, level.ratio, level.p_value, shift, checks, shift_p)
+    ginis, shifted = (train.ranking.gini, holdout.ranking.gini), _most_shifted(train, holdout)
+    return GateFigures(*ginis, level.ratio, level.p_value, shift, checks, shift_p, shifted)
+
+
+def _most_shifted(train: Scored, holdout: Scored) -> tuple[tuple[str, float], ...]:
+    """Up to three, and none with under a fifth of the first's PSI."""
+    shifts = [
+        (each.name, psi(*(loans.evidence(loans.codes[each.name], len(each.bins)) for loans in (train, holdout))))
+        for each in train.card.characteristics
+    ]
+    ranked = sorted((each for each in shifts if each[1] > 0), key=lambda each: -each[1])
+    return tuple(each for each in ranked[:3] if each[1] >= ranked[0][1] / 5)
 
 
 def score_shift(train: Scored, holdout: Scored) -> tuple[float, float]:

@@ -7,6 +7,8 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score
 
 from scorecard_core.errors import SettingsError
+from scorecard_core.governance import PromotionSettings
+from scorecard_core.governance.gates import Measure, absolute_gates
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.validation import CutoffSettings, ValidationSettings, complete_card, gate_figures, validate
 from tests.scorecard_core.validation.books import card_of, simulated, tiny, with_facts
@@ -40,6 +42,15 @@ def with_columns(sample, **columns):
 
 def gini(bad, risk, weight=None):
     return 2 * roc_auc_score(bad, risk, sample_weight=weight) - 1
+
+
+def test_a_refusal_for_the_score_psi_names_the_column_that_moved(card, sample):
+    score = sample.book.columns["bureau_score"]
+    figures = gate_figures(card, with_columns(sample, bureau_score=score.mask(sample.in_holdout, score / 10)))
+    checks = {check.id: check for check in absolute_gates(Measure(figures, 0.02), None, PromotionSettings())}
+    assert checks["stability"].status == "fail"
+    assert [name for name, _ in figures.most_shifted] == ["bureau_score"]
+    assert "The mix has moved most for bureau_score (PSI " in checks["stability"].detail
 
 
 def test_gates_and_report_give_the_same_weighted_figures(card, sample):
