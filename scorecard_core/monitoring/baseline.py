@@ -15,6 +15,10 @@ from scorecard_core.validation.scored import score_bands
 TRAINING = "training"
 
 
+def _sums(groups: NDArray[np.integer | np.bool_], weight: Floats, size: int) -> Floats:
+    return np.bincount(groups, weight, size).astype(float)
+
+
 @dataclass(frozen=True, eq=False)
 class BaselineMix:
     """Counts by score band, by bin, and by decision (declined, accepted), scaled to the evidence that they hold.
@@ -35,7 +39,7 @@ class BaselineMix:
         return cls(
             history.band_baseline(with_unbooked) * precision,
             {each.name: history.bin_baseline(each, with_unbooked) * precision for each in history.card.characteristics},
-            np.bincount(history.loans.accepted, weight, 2) * precision if history.trained.any() else None,
+            _sums(history.loans.accepted, weight, 2) * precision if history.trained.any() else None,
             ((columns, np.flatnonzero(weight > 0)),),
         )
 
@@ -44,12 +48,12 @@ class BaselineMix:
         """The rows of ``history``, each with this weight."""
         loans, evidence = history.loans, weight * np.nan_to_num(ratio(weight.sum(), np.sum(weight**2)))
         return cls(
-            np.bincount(loans.bands, evidence, len(score_bands(history.card).counts)),
+            _sums(loans.bands, evidence, len(score_bands(history.card).counts)),
             {
-                each.name: np.bincount(loans.codes[each.name], evidence, len(each.bins))
+                each.name: _sums(loans.codes[each.name], evidence, len(each.bins))
                 for each in history.card.characteristics
             },
-            np.bincount(loans.accepted, evidence, 2),
+            _sums(loans.accepted, evidence, 2),
             ((columns, np.flatnonzero(weight > 0)),),
             name,
         )

@@ -145,7 +145,7 @@ def _against_its_like(
     weight = share * earlier
     if weight @ count < ENOUGH_NEWEST_LOANS:
         held_before = np.cumsum(count * earlier) - count
-        weight = 1.0 * (earlier & (held_before < ENOUGH_NEWEST_LOANS))
+        weight = (earlier & (held_before < ENOUGH_NEWEST_LOANS)).astype(float)
     months = np.array(history.months)[weight > 0]
     name = " to ".join(dict.fromkeys([months[0], months[-1]]))
     mix = BaselineMix.counted(history, population.columns, history.loans.weight * history.of_rows(weight), name)

@@ -27,7 +27,7 @@ from tasks.run_log.links import report_page
 
 RUN_TAG, PROJECT_TAG = "scorecard.run", "scorecard.project"
 _LONGEST_TAG = 5000
-_RELEASED_NAMES = {"Minimum Gini": "least_gini", "Minimum Gini gain": "least_gain"}
+_RELEASED_NAMES = {"minimum_gini": "least_gini", "minimum_gini_gain": "least_gain", "cooling_off": "cooling-off"}
 
 
 def log_run(client: MlflowClient, experiment: str, project: Project, run: Run) -> str:
@@ -137,7 +137,7 @@ def _metrics(sections: Mapping[str, Findings]) -> Iterator[Metric]:
         values = {f"{prefix}{name}": value for name, value in findings.figures.items()}
         if section == "gates":
             values |= {
-                f"gates/{_RELEASED_NAMES.get(check.name, check.name.lower())}": check.value
+                f"gates/{_RELEASED_NAMES.get(check.id, check.id or check.name.lower())}": check.value
                 for check in findings.checks
                 if check.value is not None
             }
