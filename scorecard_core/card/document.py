@@ -3,8 +3,8 @@
 A card is written in the oldest format that holds it, and so keeps its digest from release to release.
 
     2 adds a characteristic's formulas and terms;
-    3 adds the preparation beyond the reading schema, the reason method, the definition of bad, ``chance``
-    and ``unbooked``.
+    3 adds the preparation beyond the reading schema, the reason method, the definition of bad, ``chance``,
+    ``unbooked`` and ``ranges``.
 """
 
 import json
@@ -15,7 +15,7 @@ from typing import IO, Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from scorecard_core.card import schema
-from scorecard_core.card.baseline import Baseline, ScoreBands
+from scorecard_core.card.baseline import Baseline, ScoreBands, ValueRange
 from scorecard_core.card.card import Card
 from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.card.definition import DefinitionOfBad
@@ -61,6 +61,7 @@ class _Document(BaseModel):
     history: AccountHistory | None = None
     reason_method: ReasonMethod = "mean"
     definition_of_bad: DefinitionOfBad | None = None
+    ranges: tuple[ValueRange, ...] = ()
 
     def card(self) -> Card:
         selections = tuple(replace(each, chance=each.chance or _reads_as_chance(each)) for each in self.verdicts)
@@ -69,7 +70,7 @@ class _Document(BaseModel):
             points=Points(self.characteristics, self.scaling, self.grades, self.method, selections),
             strategy=Strategy(self.cutoff, self.reason_method),
             definition=self.definition_of_bad,
-            baseline=Baseline(self.score_bands),
+            baseline=Baseline(self.score_bands, self.ranges),
         )
 
 
@@ -123,6 +124,8 @@ def _since_format_3(card: Card) -> dict[str, Any]:
     stored = {key: preparation[key] for key in ("names", "joins", "history") if preparation[key]}
     if card.strategy.reason_method != "mean":
         stored["reason_method"] = card.strategy.reason_method
+    if card.baseline.ranges:
+        stored["ranges"] = [asdict(each) for each in card.baseline.ranges]
     if card.definition:
         # Only the keys that it was stored with, so that a key which a later release adds changes no digest.
         outcome = card.definition.outcome.model_dump(mode="json", exclude_unset=True)

@@ -107,7 +107,7 @@ def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | N
         Selection(each.name, True, "the champion's points, recalibrated", round(each.iv, 6)) for each in characteristics
     ]
     return card.replace(
-        characteristics=characteristics, verdicts=_selections(kept, card, X), cutoff=None, grades=(), score_bands=None
+        characteristics=characteristics, verdicts=_selections(kept, card, X), cutoff=None, grades=(), baseline=None
     )
 
 

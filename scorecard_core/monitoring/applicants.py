@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from scorecard_core.card import Card
+from scorecard_core.card.values import number_text
 from scorecard_core.findings import Findings
-from scorecard_core.monitoring.lights import Colour, Light, listing
+from scorecard_core.metrics import psi_p_value
+from scorecard_core.monitoring.lights import Colour, Light, colour_of, listing
 from scorecard_core.monitoring.mix import Spread, judge_mix
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.months import month_label
@@ -33,6 +35,25 @@ def batch_warnings(card: Card, counts: BinCounts, settings: MonitoringSettings, 
         else:
             found = f"the mix is far from training's (PSI {row.psi:.2f}). Check its unit and meaning"
         warnings.append(f"{row.columns}: {found}. It moves the mean score by {row.points_shift:+.0f} points.")
+    return warnings
+
+
+def range_warnings(
+    card: Card, outside: Mapping[str, int], scored: int, settings: MonitoringSettings, month: int | None
+) -> list[str]:
+    """A sentence for each variable of which too many of the ``scored`` values lie ``outside`` training's range."""
+    warnings, trained = [], card.characteristics[0].applicants.sum()
+    for each in card.baseline.ranges:
+        if not (count := outside.get(each.variable, 0)) or settings.is_acknowledged(each.variable, month):
+            continue
+        p_value = psi_p_value([trained, 0], [scored - count, count])
+        level = settings.significance / len(card.baseline.ranges)
+        if colour_of(count / scored, p_value, settings.unseen_rate, level) in ("amber", "red"):
+            warnings.append(
+                f"{each.variable}: {count / scored:.0%} of the values lie outside {number_text(each.low)} to "
+                f"{number_text(each.high)}, far from those of training, and get the points of the nearest bin. "
+                "If that is a new code, add it to card.special_values or data.missing_values."
+            )
     return warnings
 
 

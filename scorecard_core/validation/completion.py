@@ -5,11 +5,12 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from scorecard_core.card import Card, Grade, ScoreBands
+from scorecard_core.card import Baseline, Card, Grade, ScoreBands
 from scorecard_core.errors import SettingsError, TooFewLoans
 from scorecard_core.loans import Loans
 from scorecard_core.metrics.inputs import Floats
 from scorecard_core.validation.cutoffs import StrategyCurve, choose_cutoff
+from scorecard_core.validation.ranges import value_ranges
 from scorecard_core.validation.scored import Scored
 from scorecard_core.validation.settings import CutoffSettings, ValidationSettings
 
@@ -28,11 +29,11 @@ def complete_card(
 
 
 def with_grades(card: Card, train: Loans, validation: ValidationSettings) -> Card:
-    """The card with its master scale and score bands."""
+    """The card with its master scale, its score bands and the ranges of its numbers."""
     loans = _judged(card, train)
     strategy = StrategyCurve.of(loans)
     grades, bands = _grades(card, strategy, validation.grades), _score_bands(loans, strategy, validation.score_bands)
-    return card.replace(grades=grades, score_bands=bands)
+    return card.replace(grades=grades, baseline=Baseline(bands, value_ranges(card, train)))
 
 
 def with_cutoff(card: Card, loans: Loans, cutoff: float) -> Card:

@@ -25,6 +25,7 @@ class Part:
     decisions: Decisions
     rejects: pd.DataFrame
     notes: tuple[str, ...]
+    outside_ranges: dict[str, int]
 
 
 Mapper = Callable[[Callable[[Batch], Part], Iterable[Batch]], Iterable[Part]]
@@ -55,6 +56,7 @@ def scored_frames(
             if log:
                 log(batch, part.decisions.rows)
             tally.add(part.decisions)
+            tally.outside_ranges.update(part.outside_ranges)
             tally.rejected += len(part.rejects)
             tally.notes |= dict.fromkeys(part.notes)
             if reject and (len(part.rejects) or not place):
@@ -97,4 +99,5 @@ def score_part(scorer: Scorer, copied: tuple[str, ...], batch: Batch) -> Part:
     whose = batch.frame[list(copied)].iloc[rows].reset_index(drop=True)
     whose = whose.rename(columns=lambda name: f"input_{name}" if name in where else name)
     good = batch.frame.drop(index=rows) if rows else batch.frame
-    return Part(scorer.decide(good, copied), pd.concat([whose, why], axis=1), batch.notes)
+    outside = scorer.card.baseline.outside_ranges(scorer.card.characteristics, good)
+    return Part(scorer.decide(good, copied), pd.concat([whose, why], axis=1), batch.notes, outside)

@@ -138,7 +138,7 @@ def _log(order: Order, chosen: Chosen, files: Sequence[Location]) -> "AbstractCo
 def _closing_check(order: Order, chosen: Chosen, settings: ScoringSettings, tally: Tally) -> Iterator[pd.DataFrame]:
     """The end of the stream, so that a refusal comes before the output is put in place."""
     keep, strict = order.log and order.source is not None, settings.on_warning == "refuse"
-    tally.warnings = check_batch(chosen, tally.bins, order.month, keep, strict)
+    tally.warnings = check_batch(chosen, tally, order.month, keep, strict)
     if tally.warnings and strict:
         raise DataError("\n".join([*tally.warnings, "Nothing was written, as scoring.on_warning or --strict asks."]))
     yield from ()
