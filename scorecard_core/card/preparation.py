@@ -31,11 +31,15 @@ class Join:
     """What a card takes from a further table. ``names`` are those that the table was loaded with."""
 
     table: str
-    key: str
+    key: str | tuple[str, ...]
     dated: str | None
     summarised: bool
     columns: tuple[JoinedColumn, ...]
     names: tuple[Rename, ...] = ()
+
+    @property
+    def key_columns(self) -> tuple[str, ...]:
+        return (self.key,) if isinstance(self.key, str) else self.key
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ def _left_to_do(card: Card, panel: AccountHistory | None) -> list[str]:
         notes.append(f"Supply the account's history: {', '.join(each.name for each in preparation.history.features)}.")
     for join in preparation.joins:
         columns = (each.name if each.name == each.source else f"{each.name} = {each.source}" for each in join.columns)
-        notes.append(f"Supply from {join.table}, by {join.key}: {'; '.join(columns)}.")
+        notes.append(f"Supply from {join.table}, by {' and '.join(join.key_columns)}: {'; '.join(columns)}.")
     if renamed := [name for name in card.columns if preparation.source_names(name)[0] != name]:
         sources = (f"{name} from {preparation.source_names(name)[0]}" for name in renamed)
         notes.append(f"The source's names are read: {', '.join(sources)}.")

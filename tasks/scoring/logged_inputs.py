@@ -31,7 +31,7 @@ def input_schema(project: Project, outline: Outline, card: Card) -> Schema:
         table = outline.joined.get(title, Schema()).recoding(join.recode)
         joined = [Column(name, "number", ".") for name in join.summarise] or table.columns
         taken = set(map(str.casefold, known))
-        for each in (each for each in joined if each.name != join.key):
+        for each in (each for each in joined if each.name not in join.key_columns):
             known[f"{title}_{each.name}" if each.name.casefold() in taken else each.name] = each
     known |= {each.name: Column(each.name, "number", ".") for each in roles.history_of(project)}
     for each in Schema.for_card(card).only(card.columns).columns:

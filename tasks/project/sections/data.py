@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from scorecard_core.definitions import Values
+from scorecard_core.definitions import Values, listed
 from scorecard_core.settings import Settings
 from tasks.reading import ReadingSettings
 from tasks.reading.remote import without_secrets
@@ -31,14 +31,27 @@ class SourceSettings(ReadingSettings):
     )
 
 
+def _key(given: object) -> object:
+    names = listed(given)
+    if not names or not all(name and isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise ValueError("name a column, or list several, each once: [customer_id, product].")
+    return tuple(names) if len(names) > 1 else names[0]
+
+
 class JoinSettings(SourceSettings):
     """A further table. It is read, checked and stored as a source of its own."""
 
-    key: str = Field(description="The column that it shares with the loans, or with a table joined before it.")
+    key: Annotated[str | tuple[str, ...], BeforeValidator(_key)] = Field(
+        description="The column, or list of columns, that it shares with the loans or with a table joined before it."
+    )
     dated: str | None = Field(None, description="The column with the day from which each row was known.")
     summarise: dict[str, Expression] = Field(
         default={}, description="Aggregates over a key's rows, by name: `{earlier_loans: count(*)}`."
     )
+
+    @property
+    def key_columns(self) -> tuple[str, ...]:
+        return listed(self.key)
 
 
 def spellings(values: Iterable[object]) -> set[str]:
@@ -85,4 +98,4 @@ class DataSettings(SourceSettings):
 
     @property
     def join_keys(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(each.key for each in self.join.values()))
+        return tuple(dict.fromkeys(column for each in self.join.values() for column in each.key_columns))

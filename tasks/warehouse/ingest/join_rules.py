@@ -33,17 +33,19 @@ Sides = tuple[Sequence[Part], Sequence[Part]]
 def _fall(
     connection: Connection, project: Project, name: str, before: Sides, after: Sides, month: int | None
 ) -> Iterator[Measure]:
-    key = project.data.join[name].key
-    if not all((*before, *after)) or key not in kinds_of(after[0]):
+    key = project.data.join[name].key_columns
+    if not all((*before, *after)) or not set(key) <= set(kinds_of(after[0])):
         return
     (was, then), (now, loans) = (_matched(connection, key, *sides) for sides in (before, after))
     noise = 3 * math.sqrt(0.25 / loans + 0.25 / then)
     detail = f"{now:.0%} of the loans have a row in {name}, against {was:.0%} before"
-    yield Measure("match_rate", was - now, _ORDINARY_FALL + noise, detail, key, month)
+    yield Measure("match_rate", was - now, _ORDINARY_FALL + noise, detail, key[0], month)
 
 
-def _matched(connection: Connection, key: str, loans: Sequence[Part], rows: Sequence[Part]) -> tuple[float, int]:
-    ours, theirs = (stack(f"SELECT {p.as_key(key)} AS key FROM {p.relation}" for p in side) for side in (loans, rows))
+def _matched(
+    connection: Connection, key: Sequence[str], loans: Sequence[Part], rows: Sequence[Part]
+) -> tuple[float, int]:
+    ours, theirs = (stack(f"SELECT {p.key_of(key)} AS key FROM {p.relation}" for p in side) for side in (loans, rows))
     query = f"SELECT avg(coalesce(key IN (FROM {theirs}), false)::INTEGER), count(*) FROM {ours}"
     share, count = connection.execute(query).fetchall()[0]
     return float(share), int(count)

@@ -59,7 +59,7 @@ def erase_loans(
                 _erase(connection, project, new, erased, reason, by or user_name(), created or {})
         finish_erasures(project)
         record = list_erasures(project)[-1] if new else {"erasure": None, "loans": 0, "rows": 0, "versions": []}
-        kept = [title for title, join in project.data.join.items() if join.key != project.data.id]
+        kept = [title for title, join in project.data.join.items() if project.data.id not in join.key_columns]
         return record | {"erased_before": len(ids) - len(new), "other_keys": kept, "traces": find_traces(project, ids)}
 
 

@@ -22,7 +22,7 @@ from tasks.warehouse.sampling.joins import Joined
 from tasks.warehouse.sampling.loan_events import PART_SPAN, starts_at_origination
 from tasks.warehouse.storage.columns import LOAN, MONTH, ROW, derived_at_ingest, history_of
 from tasks.warehouse.storage.connection import Connection, name, reading
-from tasks.warehouse.storage.parts import Part, kinds_of, last_month, newest_columns, parts_as_of, stack
+from tasks.warehouse.storage.parts import Part, kinds_of, last_month, newest_columns, parts_as_of, stack, whole_key
 from tasks.warehouse.storage.scores import month_batches
 
 if TYPE_CHECKING:
@@ -62,10 +62,11 @@ class Catalogue:
         if not parts:
             return found
         for title, settings in project.data.join.items():
-            if settings.key not in (known := own | found.further):
+            known = own | found.further
+            for key in (key for key in settings.key_columns if key not in known):
                 raise SettingsError(
                     f"data.join.{title}.key: neither the loans nor a table joined before have a column "
-                    f"'{settings.key}'.{suggestion(settings.key, known)}"
+                    f"'{key}'.{suggestion(key, known)}"
                 )
             rows = parts_as_of(connection, project.table(title), None, deliveries)
             found.joins.append(Joined.of(connection, title, settings, rows, list(known)))
@@ -104,10 +105,10 @@ class Catalogue:
         found = cls(project, parts)
         newest = kinds_of(part for part in parts if part.month == last_month(parts))
         for join in preparation.joins:
-            if join.table not in project.data.join or join.key not in newest | found.further:
+            if join.table not in project.data.join or not set(join.key_columns) <= set(newest | found.further):
                 continue
             rows = parts_as_of(connection, project.table(join.table), None, deliveries)
-            if not {join.key, join.dated or join.key} <= set(kinds_of(rows)):
+            if not {*join.key_columns, *filter(None, [join.dated])} <= set(kinds_of(rows)):
                 continue
             with suppress(SettingsError):  # A summary of a column that is gone.
                 found.joins.append(Joined.of_version(connection, join, project.data.join[join.table], rows))
@@ -125,13 +126,13 @@ class Catalogue:
             return past, self.formulas[past.column].tree if past.column in self.formulas else None
         for join in self.joins:
             if column in join.columns:
-                settings = join.settings
-                return join.title, join.columns[column], settings.dated, settings.key, self.definition(settings.key)
+                keys = {key: self.definition(key) for key in join.settings.key_columns}
+                return join.title, join.columns[column], join.settings.dated, keys
         return None
 
     @property
     def _join_keys(self) -> list[str]:
-        return list(dict.fromkeys(join.settings.key for join in self.joins))
+        return list(dict.fromkeys(key for join in self.joins for key in join.settings.key_columns))
 
     def fetch(
         self, connection: Connection, places: NDArray[np.int64], names: Iterable[str], disk: DiskStore | None = None
@@ -194,11 +195,16 @@ class Catalogue:
         connection.execute(f"CREATE OR REPLACE TEMP TABLE observed_rows AS FROM places JOIN {rows} USING (place)")
 
     def _keyed(self, place: int) -> str:
-        key = self.joins[place].settings.key
-        for earlier, join in enumerate(self.joins[:place]):
-            if key in join.columns:
-                return f"(SELECT _n, {name(key)}::VARCHAR AS _key, _known FROM joined_{earlier})"
-        return f"(SELECT _n, {name('key ' + key)} AS _key, _known FROM observed_rows)"
+        """The observed rows with the key of this join. Each column of it is their own, or of an earlier join."""
+        texts, tables = [], ["observed_rows o"]
+        for at, key in enumerate(self.joins[place].settings.key_columns):
+            earlier = next((n for n, join in enumerate(self.joins[:place]) if key in join.columns), None)
+            if earlier is None:
+                texts.append(f"o.{name('key ' + key)}")
+            else:
+                texts.append(f"k{at}.{name(key)}::VARCHAR")
+                tables.append(f"joined_{earlier} k{at} USING (_n)")
+        return f"(SELECT _n, {whole_key(texts)} AS _key, o._known FROM {' JOIN '.join(tables)})"
 
     def _past(self, features: Sequence[Past]) -> str:
         aliases = {column: f"x{place}" for place, column in enumerate({each.column: 0 for each in features})}

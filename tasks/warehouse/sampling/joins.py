@@ -38,7 +38,7 @@ class Joined:
         if not parts:
             raise DataError(f"The warehouse holds no rows of data.join.{title} yet. Load them with: scorecard ingest")
         kinds, folded = kinds_of(parts), {each.casefold() for each in taken}
-        columns = {column: (name(column), kind) for column, kind in kinds.items() if column != settings.key}
+        columns = {column: (name(column), kind) for column, kind in kinds.items() if column not in settings.key_columns}
         if settings.summarise:
             where = f"data.join.{title}.summarise"
             rows = select(parts, kinds)
@@ -69,7 +69,7 @@ class Joined:
         if settings.dated and scalar(connection, f"SELECT count(_known) = 0 AND count(*) > 0 FROM {loans}"):
             raise SettingsError(f"data.join.{self.title}.dated needs dated loans: set data.originated or data.as_of.")
         rows = stack(
-            f"SELECT {part.as_key(settings.key)} AS _key, {_values(part, kinds)} FROM {part.relation}"
+            f"SELECT {part.key_of(settings.key_columns)} AS _key, {_values(part, kinds)} FROM {part.relation}"
             for part in self.parts
         )
         known = f"AND t.{name(settings.dated)} <= o._known" if settings.dated else ""
@@ -108,18 +108,20 @@ class Joined:
                        count_if({newest} AND _rows = 1) FROM {table}"""
         ).fetchall()[0]
         matched, share = matched or 0, (matched or 0) / max(loans, 1)
+        key = " and ".join(self.settings.key_columns)
         rate = f"Matched in {self.title}: {matched:,} of {loans:,} loans ({share:.1%})"
         if conflicts:
-            said = f"{self.title} has rows that differ for one {self.settings.key}, for {conflicts:,} loans."
-            query = f"SELECT DISTINCT _key FROM {table} WHERE _rows > 1 ORDER BY _key LIMIT {_KEYS_NAMED}"
-            _name_keys(self.title, ", ".join(key for (key,) in connection.execute(query).fetchall()))
+            said = f"{self.title} has rows that differ for one {key}, for {conflicts:,} loans."
+            query = f"""SELECT DISTINCT replace(_key, chr(31), '/') FROM {table} WHERE _rows > 1
+                        ORDER BY 1 LIMIT {_KEYS_NAMED}"""
+            _name_keys(self.title, ", ".join(each for (each,) in connection.execute(query).fetchall()))
             if conflicts > _MOST_CONFLICTS * loans:
                 raise DataError(
                     f"{said} Deliver one row a key, or set `dated` or `summarise` under data.join.{self.title}."
                 )
             return rate, f"{said} Those loans count as having no row there."
         if not matched and loans:
-            return rate, f"No loan has a row in {self.title}. Check that {self.settings.key} is spelt alike in both."
+            return rate, f"No loan has a row in {self.title}. Check that {key} is spelt alike in both."
         if (recent or 0) >= 50 and (lately := (recent_matched or 0) / recent) < share - 0.25:
             return rate, f"Of the newest loans {lately:.0%} have a row in {self.title}, of all {share:.0%}."
         return rate, ""

@@ -23,7 +23,7 @@ from tasks.warehouse.storage.columns import JOINED, LOAN
 from tasks.warehouse.storage.connection import Connection, literal, parquet, reading, scalar
 from tasks.warehouse.storage.decision_log import INPUT, BatchNote, LoggedBatch, log_lock, logged_batches
 from tasks.warehouse.storage.ledger import schema_in
-from tasks.warehouse.storage.parts import kinds_of, parts_as_of, stack, stored_parts
+from tasks.warehouse.storage.parts import kinds_of, parts_as_of, stack, stored_parts, whole_key
 
 MOST_APPLICANTS = 1_000_000
 MONTHS_TO_SETTLE = 6
@@ -214,12 +214,9 @@ def _rows_at(batch: LoggedBatch, places: NDArray[np.int64], columns: Sequence[st
 
 def _join(connection: Connection, project: Project, join: Joined, inputs: _Inputs, first: pd.DataFrame) -> None:
     """Give those who brought the key, and not a column, that column as it was known on their date."""
-    key, frame, brought = join.settings.key, inputs.columns, inputs.brought
-    kinds = {
-        name: kind
-        for name, (_, kind) in join.columns.items()
-        if name in frame and (brought[key] & ~brought[name]).any()
-    }
+    keys, frame, brought = join.settings.key_columns, inputs.columns, inputs.brought
+    keyed = np.all([brought[key] for key in keys], axis=0)
+    kinds = {name: kind for name, (_, kind) in join.columns.items() if name in frame and (keyed & ~brought[name]).any()}
     if not kinds:
         return
     # With no date of their own, all that is sure to have been known is what was there when their month began.
@@ -227,17 +224,19 @@ def _join(connection: Connection, project: Project, join: Joined, inputs: _Input
     known = pd.Series(months.astype("datetime64[M]").astype("datetime64[us]"))
     if (day := frame.get(project.data.originated or "")) is not None:
         known = day.mask(day == day.dt.normalize(), day + pd.Timedelta(days=1, microseconds=-1)).fillna(known)
-    connection.register("applied", pa.table({"_n": np.arange(len(frame)), "_key": frame[key], "_known": known}))
+    own = {f"_key{place}": frame[key] for place, key in enumerate(keys)}
+    connection.register("applied", pa.table({"_n": np.arange(len(frame)), "_known": known, **own}))
+    applied = f"(SELECT _n, _known, {whole_key(f'{each}::VARCHAR' for each in own)} AS _key FROM applied)"
     try:
-        join.attach(connection, "joined_applicants", "applied", list(kinds))
+        join.attach(connection, "joined_applicants", applied, list(kinds))
     except DataError:  # The table serves the book, and these keys alone have rows that differ.
         return
     found = fetch_numbered(connection, "joined_applicants", len(frame), kinds | {"_rows": "number"})
-    if not _knows_the_declined((found["_rows"] == 1).to_numpy(), first, brought[key]):
+    if not _knows_the_declined((found["_rows"] == 1).to_numpy(), first, keyed):
         return
     for name in kinds:
         frame[name] = frame[name].where(brought[name], found[name].astype(frame[name].dtype))
-        brought[name] = brought[name] | brought[key]
+        brought[name] = brought[name] | keyed
 
 
 def _knows_the_declined(matched: Marks, first: pd.DataFrame, keyed: Marks) -> bool:

@@ -45,7 +45,7 @@ def with_formulas(card: Card, catalogue: Catalogue) -> Card:
         if columns := tuple(JoinedColumn(name, join.sources[name]) for name in join.columns if name in needed):
             settings = join.settings
             joins.insert(0, Join(join.title, settings.key, settings.dated, bool(settings.summarise), columns))
-            needed.add(settings.key)
+            needed.update(settings.key_columns)
     return card.replace(preparation=replace(card.preparation, joins=tuple(joins), history=history))
 
 

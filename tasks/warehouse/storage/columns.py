@@ -25,7 +25,9 @@ def required_columns(project: Project) -> dict[str, str]:
     """Those without which no outcome can be told, by the key that names them."""
     if project.joined_to:
         main, name = project.joined_to
-        own = {key: getattr(main.data.join[name], key) for key in ("key", "dated")}
+        join = main.data.join[name]
+        own = {f"key[{at}]" if at else "key": column for at, column in enumerate(join.key_columns)}
+        own["dated"] = join.dated or ""
         return {f"data.join.{name}.{key}": column for key, column in own.items() if column}
     named = key_columns(project) | {f"outcome.{key}": name for key, name in project.outcome.columns.items()}
     others = {
@@ -46,7 +48,9 @@ def decision_key(project: Project, key: Literal["column", "booked"]) -> str:
 
 def date_columns(project: Project) -> tuple[str, ...]:
     if project.joined_to:
-        return _distinct([project.joined_to[0].data.join[project.joined_to[1]].dated])
+        main, name = project.joined_to
+        join = main.data.join[name]
+        return _distinct([join.dated, *(column for column in join.key_columns if column in date_columns(main))])
     return _distinct([project.data.originated, project.data.as_of, *project.outcome.date_columns])
 
 
@@ -62,7 +66,7 @@ def later_columns(project: Project) -> tuple[str, ...]:
 def identifiers(project: Project) -> tuple[str, ...]:
     """The columns that are read as they are written, so that they match from table to table."""
     main = project.joined_to[0] if project.joined_to else project
-    return _distinct([main.data.id, *main.data.join_keys])
+    return _distinct([main.data.id, *(column for column in main.data.join_keys if column not in date_columns(main))])
 
 
 def naming_columns(project: Project, found: Iterable[str]) -> set[str]:

@@ -71,6 +71,10 @@ class Part:
         text = self.value(column, "text")
         return f"regexp_replace({text}, '\\.0$', '')" if self.columns.get(column) == "number" else text
 
+    def key_of(self, columns: Iterable[str]) -> str:
+        """SQL for these columns together as a join's key."""
+        return whole_key(map(self.as_key, columns))
+
     def month_of(self, column: str | None, days_later: int = 0) -> str:
         date = self.value(column, "date")
         date = f"({date} + INTERVAL {days_later} DAY)" if days_later else date
@@ -87,6 +91,11 @@ class Part:
             cell = f"lower(trim({self.value(column, 'text')}))"
             choices = [f"lower({literal(text)})" for text in spelt if text]
         return f"coalesce({cell} IN ({', '.join(choices)}), false)" if choices else "false"
+
+
+def whole_key(texts: Iterable[str]) -> str:
+    """SQL for a key's columns as one text, parted by the unit separator. It is NULL if any of them is."""
+    return "(" + " || chr(31) || ".join(texts) + ")"
 
 
 def stack(selects: Iterable[str]) -> str:

@@ -12,8 +12,9 @@ from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.months import parse_month
 from tasks.scoring.card_choice import Chosen
 from tasks.scoring.card_export import export_card
+from tasks.warehouse import erase_loans
 from tasks.warehouse.sampling.catalogue import catalogue_of, month_rows
-from tasks.warehouse.sampling.preparing import with_formulas
+from tasks.warehouse.sampling.preparing import prepared_by, with_formulas
 from tests.cards import characteristic
 from tests.lenders import DATED, Lender, book
 
@@ -113,6 +114,39 @@ def test_a_key_may_come_from_a_table_joined_before(tmp_path):
     lender.ingest()
     got = features(lender.sample())
     assert got["staff"].tolist() == (links.set_index("loan_id")["branch"][got.index] + 10).tolist()
+
+
+def test_a_key_of_several_columns_one_of_them_from_an_earlier_table(tmp_path):
+    loans = book().assign(branch=lambda it: np.where(it.index % 50, (it.index % 12 + 1).astype(str), None))
+    links = pd.DataFrame({"loan_id": loans["loan_id"], "desk": loans.index % 13 + 1})
+    # Branch 1 with desk 11 is not branch 11 with desk 1.
+    desks = pd.MultiIndex.from_product([range(1, 13), range(1, 14)]).to_frame(False, ["branch", "desk"])
+    desks["staff"] = desks["branch"] * 100 + desks["desk"]
+    key = {"key": ["branch", "desk"]}
+    tables = {"links": (links, {"key": ["loan_id"]}), "desks": (desks, key)}
+    lender = lender_with(tmp_path, tables | {"sums": (desks, key | {"summarise": {"n": "count(*)"}})}, loans)
+    lender.ingest()
+    got = features(lender.sample())
+    expected = (loans["branch"].astype(float) * 100 + links["desk"]).set_axis(loans["loan_id"])[got.index]
+    np.testing.assert_array_equal(got["staff"], expected)
+    assert got["n"].tolist() == expected.notna().tolist()
+
+    card = Card([characteristic("staff", [NumberAxis("staff", [500])], [1, 2, 3])])
+    card = Card.from_dict(prepared_by(lender.project, card, None).to_dict())
+    assert [join.key for join in card.preparation.joins] == ["loan_id", ("branch", "desk")]
+    (month,) = month_rows(lender.project, parse_month("2023-02"), ["loan_id", "staff"], card.preparation)
+    np.testing.assert_array_equal(month["staff"], expected[month["loan_id"]])
+
+
+def test_a_key_of_the_loan_and_its_snapshots_date_is_matched_and_erased(tmp_path):
+    frame = snapshots(0)
+    calls = frame[["loan", "date"]].assign(calls=frame["loan"] * 100 + frame["date"].dt.month)
+    calls["date"] = calls["date"].dt.strftime("%d/%m/%Y")
+    lender = behavioural(tmp_path, frame, {"contact": (calls, {"key": ["loan", "date"]})})
+    got = features(lender.sample())
+    assert got["calls"].tolist() == (got.index.astype(int) * 100 + 5).tolist()
+    erased = erase_loans(lender.project, ["7"], "asked")
+    assert (erased["rows"], erased["other_keys"]) == (2 * (frame["loan"] == 7).sum(), [])
 
 
 def test_what_derives_from_a_protected_or_excluded_column_is_no_candidate(tmp_path):
@@ -216,6 +250,9 @@ def test_rows_dated_after_the_observation_change_no_feature(tmp_path_factory, se
 @pytest.mark.parametrize(
     ("options", "said"),
     [
+        ({"key": []}, "list several, each once"),
+        ({"key": ["loan_id", "rent"]}, "joined before have a column 'rent'"),
+        ({"key": ["loan_id", "purpose"]}, "details.csv has no column 'purpose'"),
         ({"key": "rent"}, "neither the loans nor a table joined before"),
         ({"key": "loan_id", "summarise": {"n": "rent"}}, "must sum the rows up"),
         ({"key": "loan_id", "summarise": {"n": "max(rnt)"}}, "summarise.n"),
