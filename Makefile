@@ -28,7 +28,7 @@ test-quick: .venv/.installed-dev
 
 test-spark: .venv/.installed-dev
 	@$(call install,--target .venv/spark --no-deps pyspark==4.3.0)
-	PYTHONPATH=.venv/spark SPARK_LOCAL_IP=127.0.0.1 $(BIN)/pytest tests/scorecard_core/exports -k spark
+	PYTHONPATH=.venv/spark SPARK_LOCAL_IP=127.0.0.1 $(BIN)/pytest tests/scorecard_core/exports tests/tasks/warehouse/test_lakes.py -k spark
 
 # From a wheel and from a git URL, on two Pythons. For a part: make test-install CASES='--only notebook'
 test-install: .venv/.installed

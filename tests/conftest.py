@@ -50,6 +50,18 @@ def no_wait_for_fresh_files():
 
 
 @pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    from pyspark.sql import SparkSession
+
+    settings = {"driver.host": "127.0.0.1", "driver.bindAddress": "127.0.0.1", "ui.enabled": "false"}
+    settings |= {"sql.shuffle.partitions": "1", "sql.warehouse.dir": str(tmp_path_factory.mktemp("spark"))}
+    settings |= {"sql.variable.substitute": "false", "sql.session.timeZone": "UTC"}
+    builder = SparkSession.builder.master("local[1]").config(map={f"spark.{key}": it for key, it in settings.items()})
+    with builder.getOrCreate() as session:
+        yield session
+
+
+@pytest.fixture(scope="session")
 def shared():
     """The folder of public credit data and reference results beside the checkout."""
     folder = ROOT.parent / "shared"

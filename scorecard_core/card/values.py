@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
+from typing import SupportsFloat
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,11 @@ def number_text(value: float) -> str:
     return str(int(value)) if float(value).is_integer() and abs(value) < 1e16 else repr(float(value))
 
 
+def as_float(value: SupportsFloat) -> float:
+    """A float32 is the short decimal that it stands for, as in ``as_written``."""
+    return float(str(value)) if isinstance(value, np.float32) else float(value)
+
+
 def category_of(value: object) -> str | None:
     """The category's one spelling, or ``None`` for a gap: 1, 1.0 and " 1.0" are "1"; True and "TRUE" are "True"."""
     if isinstance(value, bytes):
@@ -57,7 +63,7 @@ def category_of(value: object) -> str | None:
     if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
         return str(int(value))
     if isinstance(value, Real | Decimal):
-        return None if math.isnan(value) else number_text(float(value))
+        return None if math.isnan(value) else number_text(as_float(value))
     return category_of(str(value))
 
 
@@ -76,7 +82,7 @@ def number_of(value: object) -> float | None:
     """The value as a number: NaN for a gap, ``None`` for what is no number."""
     if isinstance(value, Real | Decimal | np.bool_):
         try:
-            return float(value)
+            return as_float(value)
         except (OverflowError, ValueError):
             return None
     if value is None or value is pd.NA:
@@ -96,7 +102,8 @@ def number_of(value: object) -> float | None:
 def distinct(values: pd.Series) -> tuple[NDArray[np.integer], list[object]]:
     """A code for each row (-1 for a gap) and the values that the codes stand for."""
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.cat.codes.to_numpy(), list(values.cat.categories)
+        known = values.cat.categories
+        return values.cat.codes.to_numpy(), list(as_numbers(pd.Series(known)) if known.dtype.kind == "f" else known)
     if values.dtype.kind == "f" and values.dtype.itemsize == 4:
         values = pd.Series(as_numbers(values))
     try:
@@ -121,7 +128,7 @@ def as_numbers(values: pd.Series) -> NDArray[np.float64]:
         return np.asarray((values / pd.Timedelta(days=1)).to_numpy(dtype=np.float64, na_value=np.nan))
     if values.dtype.kind in "fiub":
         floats = values.to_numpy(dtype=np.float64, na_value=np.nan)
-        return _as_written(floats) if values.dtype.kind == "f" and values.dtype.itemsize == 4 else floats
+        return as_written(floats) if values.dtype.kind == "f" and values.dtype.itemsize == 4 else floats
     codes, found = distinct(values)
     numbers = [*map(number_of, found), math.nan]
     refused = np.array([number is None for number in numbers])[codes]
@@ -133,7 +140,7 @@ def as_numbers(values: pd.Series) -> NDArray[np.float64]:
     return np.array(numbers, dtype=np.float64)[codes]
 
 
-def _as_written(widened: NDArray[np.float64]) -> NDArray[np.float64]:
+def as_written(widened: NDArray[np.float64]) -> NDArray[np.float64]:
     """Widened float32s as the short decimals that they stand for: 0.7, and not 0.699999988, which is under a cut."""
     result, narrow = widened.copy(), widened.astype(np.float32)
     with np.errstate(all="ignore"):

@@ -20,7 +20,7 @@ from tasks.profiling.project_text import project_text
 from tasks.profiling.proposals import find_id
 from tasks.profiling.target import Target, need_columns, read_target
 from tasks.project import Workspace
-from tasks.reading import ReadingSettings, Table, is_url, list_files, locate, read_table, redact
+from tasks.reading import ReadingSettings, Table, is_url, list_tables, locate, read_table, redact
 from tasks.reading.destinations import save_text
 from tasks.reading.remote import is_remote
 
@@ -133,7 +133,7 @@ def _warnings(profile: Profile) -> Iterator[str]:
 def _files(source: str, settings: ReadingSettings, column: str, exclude: Sequence[str]) -> tuple[Table, str | None]:
     """The latest files as one table, and of several the id: a loan may stand in more than one."""
     tables: list[Table] = []
-    for file in reversed(list_files(source)):
+    for file in reversed(list_tables(source)):
         schema = tables[-1].schema if tables else None
         tables.append(read_excluding(partial(read_table, file, settings, schema), column, exclude))
         if sum(each.frame.size for each in tables) > _MOST_CELLS:

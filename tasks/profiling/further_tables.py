@@ -11,7 +11,16 @@ import pandas as pd
 from scorecard_core.card.values import as_categories
 from scorecard_core.errors import SettingsError
 from scorecard_core.screening import unusable_columns
-from tasks.reading import Location, ReadingSettings, Table, column_names, list_files, match_names, read_table
+from tasks.reading import (
+    ReadingSettings,
+    Table,
+    TableLocation,
+    column_names,
+    list_tables,
+    locate,
+    match_names,
+    read_table,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +37,8 @@ class Further:
 
 def tables_in(source: str, target: str, settings: ReadingSettings) -> tuple[str, list[str]]:
     """The source of the table that holds the target, and those of the others. Files of one table are named alike."""
-    groups: dict[str, list[Location]] = {}
-    for file in list_files(source):
+    groups: dict[str, list[TableLocation]] = {}
+    for file in list_tables(source):
         groups.setdefault(re.sub(r"\d+", "0", file.name.split(".")[0].lower()), []).append(file)
     if len(groups) == 1:
         return source, []
@@ -41,14 +50,14 @@ def tables_in(source: str, target: str, settings: ReadingSettings) -> tuple[str,
     return _pattern(loans), list(map(_pattern, others))
 
 
-def _pattern(files: Sequence[Location]) -> str:
+def _pattern(files: Sequence[TableLocation]) -> str:
     stem = re.sub(r"[\d_ -]*$", "", os.path.commonprefix(list(map(str, files))))
     pattern = str(files[0]) if len(files) == 1 else f"{stem}*"
-    if set(list_files(pattern)) != set(files):
+    if set(list_tables(pattern)) != set(files):
         raise SettingsError(
             f"{os.path.dirname(str(files[0]))} holds several tables that their names do not tell apart. Name one."
         )
-    return os.path.relpath(pattern) if isinstance(files[0], Path) else pattern
+    return os.path.relpath(pattern) if isinstance(locate(pattern), Path) else pattern
 
 
 def joined(loans: Table, sources: Sequence[str], settings: ReadingSettings) -> tuple[Table, list[Further]]:
@@ -56,7 +65,7 @@ def joined(loans: Table, sources: Sequence[str], settings: ReadingSettings) -> t
     frame, found = loans.frame, []
     for source in sources:
         name = re.sub(r"\W+", "_", Path(source).name.split(".")[0]).strip("_")
-        tables = [read_table(file, settings, expected=list(frame)) for file in list_files(source)]
+        tables = [read_table(file, settings, expected=list(frame)) for file in list_tables(source)]
         rows = pd.concat([each.frame for each in tables], ignore_index=True).drop_duplicates()
         shared = [column for column in match_names(rows, frame) if column in frame]
         shares = {c: _keys(frame[c]).isin(_keys(rows[c]).dropna()).mean() for c in shared if _is_key(c, frame, rows)}

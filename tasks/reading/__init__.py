@@ -9,7 +9,9 @@ from scorecard_core.lazy import exports
 
 if TYPE_CHECKING:
     from scorecard_core.card.schema import Column, Schema
-    from tasks.reading.locations import Location, is_url, list_files, locate, redact
+    from tasks.reading.lakes.parts import Parts, TableLocation, files_of
+    from tasks.reading.listing import list_files, list_tables
+    from tasks.reading.locations import Location, is_url, locate, redact
     from tasks.reading.names import match_names
     from tasks.reading.queries import read_query
     from tasks.reading.results import Batch, Problem, Table
@@ -20,13 +22,17 @@ __all__ = [
     "Batch",
     "Column",
     "Location",
+    "Parts",
     "Problem",
     "ReadingSettings",
     "Schema",
     "Table",
+    "TableLocation",
     "column_names",
+    "files_of",
     "is_url",
     "list_files",
+    "list_tables",
     "locate",
     "match_names",
     "read_batches",

@@ -12,6 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from scorecard_core.card.values import as_float, as_written
+
 TEXT = pa.large_string()
 # A spreadsheet column can hold real numbers beside typed-in text. The numbers are certain; the text must be parsed.
 MIXED = pa.struct([("text", TEXT), ("number", pa.float64())])
@@ -20,22 +22,26 @@ EXACT_DIGITS = 15
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """Rows as one array per column, with the line of each row, and the cause and remedy for each malformed line."""
+    """Rows as one array per column, with the line of each row, and the cause and remedy for each malformed line.
+
+    In a table of several files, ``part`` names the one whose lines these are.
+    """
 
     arrays: list[pa.Array]
     lines: NDArray[np.int64]
     malformed: dict[int, tuple[str, str]] = field(default_factory=dict)
+    part: str = ""
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def slice(self, start: int, stop: int) -> "Chunk":
-        return Chunk([array[start:stop] for array in self.arrays], self.lines[start:stop], self.malformed)
+        return Chunk([array[start:stop] for array in self.arrays], self.lines[start:stop], self.malformed, self.part)
 
     def without(self, rows: Sequence[int] | NDArray[np.intp]) -> "Chunk":
         keep = np.ones(len(self), dtype=bool)
         keep[np.asarray(rows, dtype=np.intp)] = False
-        return Chunk([array.filter(keep) for array in self.arrays], self.lines[keep], self.malformed)
+        return Chunk([array.filter(keep) for array in self.arrays], self.lines[keep], self.malformed, self.part)
 
     def rows(self, places: Sequence[int]) -> list[list[str]]:
         """These rows as trimmed text."""
@@ -70,9 +76,16 @@ def numbered(batches: Iterator[list[pa.Array]], zone: str | None = None) -> Iter
     start = 1
     for arrays in batches:
         size = len(arrays[0]) if arrays else 0
-        moved = (a.cast(pa.timestamp(a.type.unit, zone)) if zone and getattr(a.type, "tz", None) else a for a in arrays)
+        moved = (_in_zone(a, zone) if zone and getattr(a.type, "tz", None) else a for a in arrays)
         yield Chunk([simplify(array) for array in moved], np.arange(start, start + size))
         start += size
+
+
+def _in_zone(instants: pa.Array, zone: str) -> pa.Array:
+    """A time in the year 9999 stands for "never", and stays as it is: an hour later it would have no date."""
+    local = simplify(instants.cast(pa.timestamp(instants.type.unit, zone)))
+    given = simplify(instants)
+    return pc.if_else(pc.less(pc.year(given), 9999), local, given)
 
 
 def join(arrays: Sequence[pa.Array]) -> pa.Array:
@@ -99,7 +112,8 @@ def simplify(array: pa.Array | pa.ChunkedArray) -> pa.Array:
     if types.is_dictionary(kind):
         return simplify(array.dictionary).take(array.indices)
     if types.is_floating(kind):
-        return array.cast(pa.float64())
+        widened = array.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        return pa.array(as_written(widened), from_pandas=True)
     if types.is_decimal(kind):
         # Through text: the direct cast does not give the nearest float, which would move a value across a cut.
         return (
@@ -148,7 +162,7 @@ def _plain(value: Any) -> str | float | dt.datetime | None:
     if isinstance(value, bool | np.bool_):
         return str(value)
     if isinstance(value, float | np.floating):
-        return None if value != value else float(value)
+        return None if value != value else as_float(value)
     if isinstance(value, int | np.integer | Decimal):
         if value != value:
             return None

@@ -29,11 +29,15 @@ _BYTES_OF_A_DISK_BACKED_ROW = 150
 
 @dataclass(eq=False)
 class Held:
-    """``rows`` has the lines alone. ``disk`` is there only if the file needed it."""
+    """``rows`` has the lines alone. ``disk`` is there only if the file needed it.
+
+    The lines of a table in ``parts`` are counted on through them; each is given by the count before its first.
+    """
 
     pieces: list[list[Callable[[], pa.Array]]]
     rows: Chunk
     disk: "DiskStore | None" = None
+    parts: dict[int, str] = field(default_factory=dict)
     _kept: NDArray[np.bool_] | None = field(default=None, init=False)
 
     def column(self, place: int, last_time: bool = False) -> pa.Array:
@@ -52,6 +56,7 @@ def hold(source: Source, request: Request, disk: "DiskStore | None") -> Held:
     lines: list[NDArray[np.int64]] = []
     malformed: dict[int, tuple[str, str]] = {}
     held, rows, on_disk = 0, 0, False
+    before: dict[str, int] = {}
     progress = Tally("reading", 1)
     for chunk in source.chunks:
         progress.done = source.share_read()
@@ -59,8 +64,10 @@ def hold(source: Source, request: Request, disk: "DiskStore | None") -> Held:
         held, rows = held + chunk.lines.nbytes + sum(array.nbytes for array in chunk.arrays), rows + len(chunk)
         for column, array in zip(recent, chunk.arrays, strict=True):
             column.append(array)
-        lines.append(chunk.lines)
-        malformed |= chunk.malformed
+        start = before.setdefault(chunk.part, int(lines[-1][-1]) if lines else 0)
+        if len(chunk):
+            lines.append(chunk.lines + start)
+        malformed |= {start + line: why for line, why in chunk.malformed.items()}
         if held > _TELLING_BYTES:
             needed = _WHILE_TYPING * held / source.share_read()
             if disk:
@@ -76,4 +83,5 @@ def hold(source: Source, request: Request, disk: "DiskStore | None") -> Held:
         raise DataError(f"{request.label} has column names but no rows. Check the export that made it.")
     for own, column in zip(pieces, recent, strict=True):
         own.extend(lambda array=array: array for array in column)  # type: ignore[misc]
-    return Held(pieces, Chunk([], np.concatenate(lines), malformed), disk if on_disk else None)
+    parts = {start: part for part, start in before.items() if part}
+    return Held(pieces, Chunk([], np.concatenate(lines), malformed), disk if on_disk else None, parts)

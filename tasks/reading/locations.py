@@ -1,6 +1,5 @@
 """Where data lies: a file, a folder, a pattern, any of them on object storage, or a database URL."""
 
-import glob
 import os
 import re
 from pathlib import Path
@@ -54,40 +53,9 @@ def redact(url: str) -> str:
     return re.sub(r"\?.*", "?***", hidden) if is_url(url) or url.startswith(("http://", "https://")) else hidden
 
 
-def list_files(source: str | os.PathLike[str] | Remote, folder: str | os.PathLike[str] = ".") -> list[Location]:
-    """The files that a file name, folder or pattern stands for, sorted. A relative source starts from ``folder``."""
-    place = locate(source)
-    found = objects_at(place) if isinstance(place, Remote) else _files_at(str(place), folder)
-    if not found:
-        where = place if isinstance(place, Remote) else os.path.abspath(folder / place)
-        raise NoDataFile(f"There is no data file at {where}. Check the path; in a project file it is data.source.")
-    return [*found]
-
-
-def objects_at(place: Remote) -> list[Remote]:
-    if place.is_file():
-        return [place]
-    found = place.files()
-    return sorted(table_files(found) if place.is_dir() else [each for each in found if not _is_scratch(each)])
-
-
-def _files_at(given: str, folder: str | os.PathLike[str]) -> list[Path]:
-    path = Path(os.path.abspath(Path(folder) / given))
-    if path.is_file():
-        return [path]
-    if path.is_dir():
-        found = table_files([each for each in path.iterdir() if each.is_file()])
-    else:
-        matches = (
-            Path(os.path.abspath(Path(folder) / name)) for name in glob.glob(given, root_dir=folder, recursive=True)
-        )
-        found = [each for each in matches if each.is_file() and not _is_scratch(each)]
-    return sorted(found)
-
-
 def table_files(paths: list[_File]) -> list[_File]:
     """Those that hold tables, by their names. Beside a real table, a text file is taken for a note."""
-    kept = [path for path in paths if not _is_scratch(path)]
+    kept = [path for path in paths if not is_scratch(path)]
     tables = [path for path in kept if path.suffix.lower() in TABLE_SUFFIXES + PACKED_SUFFIXES]
     texts = [path for path in kept if path.suffix.lower() in TEXT_SUFFIXES]
     # A month that was saved as text is named like the others, but for its digits.
@@ -99,7 +67,12 @@ def _pattern(path: Location) -> str:
     return re.sub(r"\d+", "0", path.name.split(".")[0].lower())
 
 
-def _is_scratch(path: Location) -> bool:
+def is_scratch(path: Location) -> bool:
     """Hidden files, Office's lock files, Spark's markers and unfinished uploads."""
-    unfinished = path.suffix.lower() in (".tmp", ".part", ".partial", ".filepart", ".crdownload")
+    unfinished = path.suffix.lower() in (".tmp", ".part", ".partial", ".filepart", ".crdownload", "._copying_", ".crc")
     return unfinished or path.name.startswith((".", "~$", "_SUCCESS")) or "__MACOSX" in path.parts
+
+
+def is_hidden(name: str) -> bool:
+    """As Hadoop and its heirs name all that is not data: marks, logs and the folders of running jobs."""
+    return name.startswith(("_", "."))

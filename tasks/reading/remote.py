@@ -3,7 +3,8 @@
 import io
 import re
 import shutil
-from collections.abc import Iterator
+import uuid
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,6 +16,8 @@ from scorecard_core.errors import NotYetDelivered, ScorecardError, SettingsError
 _SECRET = re.compile(r"://[^:/]*:(?!\d+/).*@|\?[\w-]+=")
 _RANGE_BYTES = 1 << 21
 _S3 = ("s3", "s3a")
+# These hold an upload back until it is committed. Others, such as Azure's, put in place whatever they got.
+_COMMITTING = (*_S3, "gs", "gcs")
 # s3fs has its own five attempts around these; with botocore's defaults a dead endpoint takes minutes.
 _S3_PATIENCE = {"connect_timeout": 5, "retries": {"total_max_attempts": 2, "mode": "standard"}}
 
@@ -58,6 +61,15 @@ class Remote:
     def __str__(self) -> str:
         return self.url
 
+    def __truediv__(self, name: str) -> "Remote":
+        return Remote(f"{self.url.removesuffix('/')}/{name}")
+
+    @property
+    def parent(self) -> "Remote":
+        """A bucket is its own parent."""
+        above = self.url.rstrip("/").rpartition("/")[0]
+        return self if above.endswith("/") else Remote(above)
+
     @property
     def scheme(self) -> str:
         return self.url.partition("://")[0]
@@ -90,28 +102,26 @@ class Remote:
 
     def stamp(self) -> str:
         """Changes when the object does, and starts with its time. Empty if the file system has no way to tell."""
-        details = self._details()
-        when = _first(details, "LastModified", "mtime", "last_modified", "modificationTime", "modify", "created")
-        tag = _first(details, "ETag", "etag")
-        if isinstance(when, datetime):
-            seconds = when.timestamp()
-        elif _is_number(when):
-            seconds = float(when)
-        else:
-            seconds = 0
-        return f"{int(seconds * 1e9)} {tag} {details['size']}" if seconds or tag else ""
+        return stamp_in(self._details())
 
-    def files(self) -> list["Remote"]:
-        """The objects directly under this prefix, or those that fit this pattern. A missing bucket is an error."""
+    def inside(self) -> dict["Remote", dict[str, Any]]:
+        """The objects and prefixes directly under this prefix, with their details."""
         with self._system() as (system, path):
-            folder = self.is_dir()
-            found = system.ls(path, detail=True) if folder else system.glob(path, detail=True).values()
-            start = (self if folder else self.root).url.rstrip("/")
-            cut = len(_path_of(start).rstrip("/"))
-            names = [each["name"] for each in found if each["type"] == "file" and not each["name"].endswith("/")]
-        if not names:
-            self.check_bucket()
-        return [Remote(start + name[cut:]) for name in names]
+            try:
+                return self._below(system.ls(path, detail=True))
+            except FileNotFoundError:
+                return {}
+
+    def matches(self) -> dict["Remote", dict[str, Any]]:
+        """Those that fit this pattern."""
+        with self._system() as (system, path):
+            return self.root._below(system.glob(path, detail=True).values())
+
+    def _below(self, listed: Iterable[dict[str, Any]]) -> dict["Remote", dict[str, Any]]:
+        cut = len(_path_of(self.url).rstrip("/"))
+        # An object whose name ends in a slash stands for a prefix.
+        found = (each for each in listed if each["type"] == "directory" or not each["name"].endswith("/"))
+        return {self / name: each for each in found if (name := each["name"][cut:].strip("/"))}
 
     def check_bucket(self) -> None:
         bucket = "/".join(self.url.split("/")[:3])
@@ -129,15 +139,10 @@ class Remote:
     def upload(self, file: IO[bytes]) -> None:
         """The object appears, or takes the old one's place, only when all of it has arrived."""
         with self._system("write") as (system, path):
-            target = system.open(path, "wb", autocommit=False)
-            try:
-                with target:
-                    shutil.copyfileobj(file, target, _RANGE_BYTES)
-                target.commit()
-            except BaseException:
-                with suppress(Exception):
-                    target.discard()
-                raise
+            if self.scheme in _COMMITTING:
+                _write_and_commit(system, path, file)
+            else:
+                _write_and_move(system, path, file)
 
     def _details(self) -> dict[str, Any]:
         with self._system() as (system, path):
@@ -171,7 +176,7 @@ class Remote:
             answer = getattr(error.__cause__ or error, "response", None)
             kind = answer.get("Error", {}).get("Code") if isinstance(answer, dict) else type(error).__name__
             failed = f"Cannot {verb} {self} ({kind})."
-            if isinstance(error, PermissionError) or re.search("Credential|Profile|Token|Auth|^40[01]$", str(kind)):
+            if _is_refusal(error) or re.search("Credential|Profile|Token|Auth|^40[01]$", str(kind)):
                 names = "AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY" if self.scheme in _S3 else "them"
                 raise SettingsError(
                     f"{failed} The credentials are missing, or were refused. Check {names}, and their rights."
@@ -216,6 +221,48 @@ class _Ranges(io.RawIOBase):
     def close(self) -> None:
         self._file.close()
         super().close()
+
+
+def stamp_in(details: dict[str, Any]) -> str:
+    when = _first(details, "LastModified", "mtime", "last_modified", "modificationTime", "modify", "created")
+    tag = _first(details, "ETag", "etag")
+    if isinstance(when, datetime):
+        seconds = when.timestamp()
+    elif _is_number(when):
+        seconds = float(when)
+    else:
+        seconds = 0
+    return f"{int(seconds * 1e9)} {tag} {details['size']}" if seconds or tag else ""
+
+
+def _write_and_commit(system: Any, path: str, file: IO[bytes]) -> None:
+    target = system.open(path, "wb", autocommit=False)
+    try:
+        with target:
+            shutil.copyfileobj(file, target, _RANGE_BYTES)
+        target.commit()
+    except BaseException:
+        with suppress(Exception):
+            target.discard()
+        raise
+
+
+def _write_and_move(system: Any, path: str, file: IO[bytes]) -> None:
+    scratch = f"{path.rpartition('/')[0]}/.{uuid.uuid4().hex}.partial"
+    try:
+        with system.open(scratch, "wb") as target:
+            shutil.copyfileobj(file, target, _RANGE_BYTES)
+        system.mv(scratch, path)
+    except BaseException:
+        with suppress(Exception):
+            system.rm(scratch)
+        raise
+
+
+def _is_refusal(error: Exception) -> bool:
+    """Google's client gives a 403 as a bare ``OSError`` and a 401 as a ``code``; Azure's has a ``status_code``."""
+    status = getattr(error, "code", None) or getattr(error, "status_code", None) or getattr(error, "status", None)
+    return isinstance(error, PermissionError) or status in (401, 403) or str(error).startswith("Forbidden")
 
 
 def _first(details: dict[str, Any], *keys: str) -> Any:

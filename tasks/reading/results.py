@@ -51,6 +51,8 @@ class Batch:
     notes: tuple[str, ...] = ()
     source: str = "The data"
     line_word: str = "row"
+    # Where lines are counted on through the parts of a table: each part's name, by the count before its first line.
+    parts: Mapping[int, str] = field(default_factory=dict)
 
     def refuse(self) -> None:
         """Raise ``DataError`` if there are problems, naming the first line and the count of each kind."""
@@ -65,7 +67,9 @@ class Batch:
     def _explain(self, problem: Problem, count: int) -> str:
         column = "" if problem.column is None else f", column {problem.column}"
         share = f"{count:,} of {len(self.frame):,} rows"
-        return f"{self.source}{column}, {self.line_word} {problem.line}: {problem.cause} ({share}). {problem.remedy}"
+        before = max((count for count in self.parts if count < problem.line), default=0)
+        source, line = self.parts.get(before, self.source), problem.line - before
+        return f"{source}{column}, {self.line_word} {line}: {problem.cause} ({share}). {problem.remedy}"
 
 
 class Notes:

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,8 @@ from tasks.progress import counted
 from tasks.reading.cells import Chunk, Source, as_text, from_series, join, matches
 from tasks.reading.formats.limits import check_cells
 from tasks.reading.holding import Held, hold
-from tasks.reading.locations import locate
+from tasks.reading.lakes.parts import Parts
+from tasks.reading.listing import one_table
 from tasks.reading.names import match_names
 from tasks.reading.remote import Remote
 from tasks.reading.request import Request
@@ -28,7 +29,7 @@ from tasks.reading.values.columns import Fault
 if TYPE_CHECKING:
     from tasks.reading.disk_store import DiskStore
 
-FilePath = str | os.PathLike[str] | Remote
+FilePath = str | os.PathLike[str] | Remote | Parts
 
 
 def read_table(
@@ -43,7 +44,7 @@ def read_table(
     spare: float = 0.0,
     shelf: "DiskStore | None" = None,
 ) -> Table:
-    """Read a whole file, deciding on all rows the types that ``schema`` does not give. Any fault is a ``DataError``.
+    """Read a file or a folder of parts, deciding on all rows the types that ``schema`` lacks. Faults are ``DataError``.
 
     ``text_columns`` are identifiers, kept as written. Headers that differ only in case or separators from these names,
     the schema's or the ``expected`` ones take that name. The returned schema is the given one with what was learnt.
@@ -51,10 +52,11 @@ def read_table(
     Up to the share ``spare`` of the rows may hold a word in place of a number or date: the table's ``faults``.
     With a disk store as ``shelf``, categories come as pandas' categories, and a large file's numbers are disk-backed.
     """
-    from tasks.reading.formats.files import open_file
+    from tasks.reading.formats.parted import open_table
 
-    request = Request.of(locate(path).name, settings, schema, text_columns, date_columns, expected, spare=spare)
-    with open_file(locate(path), request.settings, request.names, notes := Notes()) as source:
+    table = one_table(path)
+    request = Request.of(table.name, settings, schema, text_columns, date_columns, expected, spare=spare)
+    with open_table(table, request.settings, request.names, notes := Notes()) as source:
         return whole_table(source, request, notes, until, shelf)
 
 
@@ -82,13 +84,13 @@ def whole_table(
             held.keep_only(months <= until[1])
     rows = held.rows
     # Shifted fields would make every other message misleading.
-    _batch(pd.DataFrame(index=range(len(rows))), [], rows, source, request.label).refuse()
+    _batch(pd.DataFrame(index=range(len(rows))), [], rows, source, request.label, held.parts).refuse()
     # Each column's text is let go as soon as it is typed.
     arrays = (held.column(place, last_time=True) for place in counted(range(len(names)), "typing the columns"))
     reader = replace(request.column_reader(source, notes, learn=True), disk=held.disk, as_categories=disk is not None)
     values, columns, faults = reader.read(arrays, planned)
     frame = _frame(values, len(rows))
-    batch = _batch(frame, faults, rows, source, request.label)
+    batch = _batch(frame, faults, rows, source, request.label, held.parts)
     strays = all(each.cause in ("not a number", "not a date") for each in batch.problems)
     if not strays or len({each.row for each in batch.problems}) > request.spare * len(frame):
         batch.refuse()
@@ -124,10 +126,11 @@ def column_names(
     expected: Collection[str] = (),
 ) -> list[str]:
     """The names that ``read_batches`` would give, from the top of the file alone."""
-    from tasks.reading.formats.files import open_file
+    from tasks.reading.formats.parted import open_table
 
-    request, notes = Request.of(locate(path).name, settings, schema, (), (), expected), Notes()
-    with open_file(locate(path), request.settings, request.names, notes) as source:
+    table = one_table(path)
+    request, notes = Request.of(table.name, settings, schema, (), (), expected), Notes()
+    with open_table(table, request.settings, request.names, notes) as source:
         return request.header(source, notes)
 
 
@@ -147,11 +150,12 @@ def read_batches(
     the schema nor the settings give is text as written, since a type decided on one batch could change in the next.
     The last batch has the notes on the whole file.
     """
-    from tasks.reading.formats.files import open_file
+    from tasks.reading.formats.parted import open_table
 
+    table = one_table(path)
     asked = [*(columns or ()), *optional]
-    request, notes = Request.of(locate(path).name, settings, schema, text_columns, (), asked), Notes()
-    with open_file(locate(path), request.settings, request.names, notes, None if columns is None else asked) as source:
+    request, notes = Request.of(table.name, settings, schema, text_columns, (), asked), Notes()
+    with open_table(table, request.settings, request.names, notes, None if columns is None else asked) as source:
         names = request.header(source, notes)
         if absent := [name for name in columns or () if name not in names]:
             hint = suggestion(absent[0], set(names) - set(request.names))
@@ -208,7 +212,14 @@ def _frame(values: dict[str, object], rows: int) -> pd.DataFrame:
     return pd.DataFrame(own, index=pd.RangeIndex(rows), copy=False)
 
 
-def _batch(frame: pd.DataFrame, faults: list[Fault], chunk: Chunk, source: Source, label: str) -> Batch:
+def _batch(
+    frame: pd.DataFrame,
+    faults: list[Fault],
+    chunk: Chunk,
+    source: Source,
+    label: str,
+    parts: Mapping[int, str] | None = None,
+) -> Batch:
     lines = chunk.lines
     broken = np.isin(lines, list(chunk.malformed))
     problems = [
@@ -221,4 +232,6 @@ def _batch(frame: pd.DataFrame, faults: list[Fault], chunk: Chunk, source: Sourc
             Problem(row, line, fault.column, fault.cause, fault.remedy)
             for row, line in zip(rows.tolist(), lines[rows].tolist(), strict=True)
         )
-    return Batch(frame, tuple(problems), lines, source=label, line_word=source.line_word)
+    return Batch(
+        frame, tuple(problems), lines, source=chunk.part or label, line_word=source.line_word, parts=parts or {}
+    )

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from scorecard_core.errors import DataError
@@ -57,6 +58,7 @@ def scored_frames(
                 log(batch, part.decisions.rows)
             tally.add(part.decisions)
             tally.outside_ranges.update(part.outside_ranges)
+            tally.infinite.update(_infinite(batch.frame, scorer.card.columns))
             tally.rejected += len(part.rejects)
             tally.notes |= dict.fromkeys(part.notes)
             if reject and (len(part.rejects) or not place):
@@ -67,6 +69,10 @@ def scored_frames(
                 told = time.monotonic()
     if tally.rejected and not tally.scored:
         raise DataError(f"None of the {tally.rejected:,} rows could be scored. The causes are in {rejects}.")
+
+
+def _infinite(frame: pd.DataFrame, columns: Iterable[str]) -> dict[str, int]:
+    return {name: int(np.isinf(frame[name]).sum()) for name in columns if frame[name].dtype == np.float64}
 
 
 def _noted(batches: Iterable[Batch], under_way: deque[Batch]) -> Iterator[Batch]:

@@ -22,7 +22,13 @@ def check_batch(chosen: Chosen, tally: Tally, month: int | None, keep: bool, str
 
 def _against_training(card: Card, tally: Tally, settings: MonitoringSettings, month: int | None) -> list[str]:
     far = range_warnings(card, tally.outside_ranges, tally.scored, settings, month)
-    return [*batch_warnings(card, tally.bins, settings, month), *far]
+    infinite = [
+        f"{name}: infinite values ({count:,}) get the points of the highest or lowest bin. If they mark gaps, leave "
+        "those cells empty."
+        for name, count in tally.infinite.items()
+        if count
+    ]
+    return [*batch_warnings(card, tally.bins, settings, month), *far, *infinite]
 
 
 def _check_in_project(

@@ -65,6 +65,7 @@ class Tally:
     score_sum: float = 0
     pd_sum: float = 0
     bins: dict[str, list[int]] = field(default_factory=dict)
+    infinite: Counter[str] = field(default_factory=Counter)
     outside_ranges: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
     notes: dict[str, None] = field(default_factory=dict)

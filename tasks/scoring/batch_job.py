@@ -11,7 +11,8 @@ import pandas as pd
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.months import month_label
 from tasks.project.sections.scoring import WAREHOUSE, ScoringSettings
-from tasks.reading import Batch, Location, ReadingSettings, list_files, locate
+from tasks.reading import Batch, Location, ReadingSettings, TableLocation, list_tables, locate
+from tasks.reading.listing import tables_at
 from tasks.reading.locations import NoDataFile
 from tasks.runtime import spread
 from tasks.scoring.batch import Mapper, Part, scored_frames
@@ -118,7 +119,7 @@ def score_order(order: Order, chosen: Chosen, settings: ScoringSettings, spreadi
     return tally.result(card, chosen.version, written, str(order.rejects.resolve()) if order.rejects else None)
 
 
-def _from_files(files: Sequence[Location], order: Order, chosen: Chosen) -> Applicants:
+def _from_files(files: Sequence[TableLocation], order: Order, chosen: Chosen) -> Applicants:
     """The project file says how a file is written. What its fields are called and mean is the version's to say."""
     card, reading = chosen.card, order.reading
     if chosen.is_whole and chosen.project:
@@ -126,7 +127,7 @@ def _from_files(files: Sequence[Location], order: Order, chosen: Chosen) -> Appl
     return from_files(files, card, reading, order.id_column, order.keep)
 
 
-def _log(order: Order, chosen: Chosen, files: Sequence[Location]) -> "AbstractContextManager[BatchLog | None]":
+def _log(order: Order, chosen: Chosen, files: Sequence[TableLocation]) -> "AbstractContextManager[BatchLog | None]":
     """Only a registered version's decisions are logged."""
     if not (order.log and chosen.project and isinstance(chosen.version, int)):
         return nullcontext()
@@ -179,17 +180,17 @@ def _check(order: Order) -> None:
         raise SettingsError(f"The scores and the rejects cannot both go to {order.output}.")
 
 
-def _files(source: Location, order: Order) -> list[Location]:
+def _files(source: Location, order: Order) -> list[TableLocation]:
     """A folder may also hold this batch's results from an earlier run; they are not scored again."""
-    try:
-        found = list_files(source)
-    except NoDataFile:
-        raise SettingsError(f"There is nothing to score at {source}. Check the path.") from None
     written = {path.resolve() for path in (order.output, order.rejects) if path}
-    files = [file for file in found if file.resolve() not in written]
-    if not files:
-        raise SettingsError(f"The result would overwrite {found[0]}, which is the input. Give it another name.")
-    return files
+    try:
+        return list_tables(source, without=written)
+    except NoDataFile:
+        if found := list(tables_at(source).values()):
+            raise SettingsError(
+                f"The result would overwrite {found[0]}, which is the input. Give it another name."
+            ) from None
+        raise SettingsError(f"There is nothing to score at {source}. Check the path.") from None
 
 
 def _on_dask(project: "Project") -> Mapper:

@@ -15,7 +15,7 @@ from scorecard_core.errors import SettingsError
 from scorecard_core.months import months_of, parse_month
 from tasks.progress import warn
 from tasks.project import Project
-from tasks.reading import Batch, Location, ReadingSettings
+from tasks.reading import Batch, ReadingSettings, TableLocation
 from tasks.reading.cells import TEXT, as_text, from_series
 from tasks.registry.changes import read_history
 from tasks.scoring.card_choice import Chosen
@@ -35,7 +35,7 @@ _EARLIEST = parse_month("1950-01")
 class Origin:
     """The ``files`` of a batch (none: it comes from the warehouse), how they are read, and the month it is for."""
 
-    files: Sequence[Location]
+    files: Sequence[TableLocation]
     reading: ReadingSettings
     id_column: str | None
     month: int | None

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from scorecard_core.card import Card
 from scorecard_core.errors import ScorecardError
 from tasks.project import Project
-from tasks.reading import Batch, Column, Location, ReadingSettings, Schema, column_names, read_batches
+from tasks.reading import Batch, Column, ReadingSettings, Schema, TableLocation, column_names, read_batches
 from tasks.warehouse.sampling.preparing import with_feed
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.outline import Outline
@@ -68,7 +68,7 @@ def read_alike(project: Project, card: Card, schema: Schema) -> list[str]:
     ]
 
 
-def brought(file: Location, reading: ReadingSettings, schema: Schema) -> list[str]:
+def brought(file: TableLocation, reading: ReadingSettings, schema: Schema) -> list[str]:
     """The file's columns, but for those that it has twice."""
     with suppress(ScorecardError):
         return [name for name, count in Counter(column_names(file, reading, schema)).items() if count == 1]
@@ -87,14 +87,14 @@ def spelt_as_stored(ids: pa.Array, schema: Schema, name: str) -> pa.Array:
 class FurtherColumns:
     """Some columns of one file, handed out in step with the card's. Whatever cannot be read is a gap."""
 
-    def __init__(self, file: Location, reading: ReadingSettings, schema: Schema, names: Sequence[str]) -> None:
+    def __init__(self, file: TableLocation, reading: ReadingSettings, schema: Schema, names: Sequence[str]) -> None:
         self._names = list(names)
         self._batches = self._read(file, reading, schema)
         self._held = pd.DataFrame()
         self._faults: Counter[str | None] = Counter()
         self._filled: Counter[str] = Counter()
 
-    def _read(self, file: Location, reading: ReadingSettings, schema: Schema) -> Generator[Batch, None, None]:
+    def _read(self, file: TableLocation, reading: ReadingSettings, schema: Schema) -> Generator[Batch, None, None]:
         yield from read_batches(file, reading, schema.only(self._names), columns=self._names)
 
     def take(self, rows: int) -> pd.DataFrame:

@@ -11,7 +11,18 @@ import pyarrow as pa
 from scorecard_core.card import Card
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.months import month_label
-from tasks.reading import Batch, Location, ReadingSettings, Schema, column_names, match_names, read_batches, read_frame
+from tasks.reading import (
+    Batch,
+    Location,
+    ReadingSettings,
+    Schema,
+    TableLocation,
+    column_names,
+    files_of,
+    match_names,
+    read_batches,
+    read_frame,
+)
 
 if TYPE_CHECKING:
     from tasks.project import Project
@@ -44,7 +55,7 @@ class Applicants:
 
 
 def from_files(
-    files: Sequence[Location], card: Card, reading: ReadingSettings, id_column: str | None, keep: Sequence[str]
+    files: Sequence[TableLocation], card: Card, reading: ReadingSettings, id_column: str | None, keep: Sequence[str]
 ) -> Applicants:
     """``id_column`` is used if the files have it. Else columns named like an id are copied, else a row number."""
     schema = Schema.for_card(card)
@@ -63,14 +74,14 @@ def from_files(
         for place, file in enumerate(files)
         for batch in read_batches(file, reading, schema, columns=columns, text_columns=as_written)
     )
-    if stored := _stored_numbers(files, as_written):
+    if stored := _stored_numbers(files_of(files), as_written):
         batches = (replace(batch, frame=_as_stored(batch.frame, stored)) for batch in batches)
     if ids:
-        return Applicants(batches, tuple(copied), files)
-    return numbered(Applicants(batches, tuple(copied), files), taken=header)
+        return Applicants(batches, tuple(copied), files_of(files))
+    return numbered(Applicants(batches, tuple(copied), files_of(files)), taken=header)
 
 
-def left_to_card(card: Card, reading: ReadingSettings, filed: ReadingSettings, file: Location) -> ReadingSettings:
+def left_to_card(card: Card, reading: ReadingSettings, filed: ReadingSettings, file: TableLocation) -> ReadingSettings:
     """``reading`` without what the project has ``filed`` on the card's own columns. What a call has changed stays.
 
     A name that only the project file knows serves for a column that the file lacks otherwise: no score can change.

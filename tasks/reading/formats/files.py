@@ -32,6 +32,7 @@ from tasks.reading.values.dates import SAS_EPOCH
 BLOCK_BYTES = 1 << 23
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZIP, _PARQUET, _OLD_EXCEL = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
+_AVRO = b"Obj\x01"
 _SAS = bytes(12) + b"\xc2\xea\x81\x60"
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowInvalid)
 
@@ -48,19 +49,24 @@ def open_file(
     if not path.is_file():
         state = "is a folder, not a file" if path.is_dir() else "does not exist"
         raise SettingsError(f"{path} {state}. Check the path.")
+    with explaining_damage(path, path.name), ExitStack() as stack:
+        yield Opener(path.name, settings, expected, only, notes, stack).open(stack.enter_context(path.open("rb")))
+
+
+@contextmanager
+def explaining_damage(path: Location, label: str) -> Iterator[None]:
     try:
-        with ExitStack() as stack:
-            yield _Opener(path.name, settings, expected, only, notes, stack).open(stack.enter_context(path.open("rb")))
+        yield
     except MemoryError:
-        raise too_big(path.name) from None
+        raise too_big(label) from None
     except PermissionError:
         raise SettingsError(f"There is no permission to read {path}.") from None
     except _DAMAGE:
-        raise DataError(f"{path.name} is damaged or cut short. Export or copy it again.") from None
+        raise DataError(f"{label} is damaged or cut short. Export or copy it again.") from None
 
 
 @dataclass(frozen=True)
-class _Opener:
+class Opener:
     label: str
     settings: ReadingSettings
     expected: Collection[str]
@@ -77,6 +83,8 @@ class _Opener:
             from tasks.reading.formats.parquet import open_parquet
 
             return open_parquet(file, size, self.settings, self.only, self.label)
+        if start.startswith(_AVRO) or (start.startswith(b"ORC") and self.label.endswith(".orc")):
+            raise DataError(f"{self.label} is an Avro or ORC file, which is not read. Write it as Parquet or CSV.")
         if start.startswith(_OLD_EXCEL):
             return self._workbook(file)
         if start.startswith(_ZIP):

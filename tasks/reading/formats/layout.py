@@ -40,6 +40,10 @@ _REMARK = re.compile(
 Row = Sequence[str]
 
 
+class EmptyFile(DataError):
+    """It has not even column names."""
+
+
 @dataclass(frozen=True)
 class Header:
     """The names, which row holds them, and the row at which the data starts."""
@@ -139,7 +143,7 @@ def need_header(
 ) -> Header:
     """As ``find_header``, but refusing a page without one, and noting what is skipped."""
     if not any(map(any, rows)):
-        raise DataError(f"{label} is empty. Check the export that made it.")
+        raise EmptyFile(f"{label} is empty. Check the export that made it.")
     fixed = None if settings.header_row is None else int(np.searchsorted(lines, settings.header_row))
     header = find_header(rows, [*expected, *settings.columns], fixed)
     if settings.columns and not (header and len(match_names(header.names, [*expected, *settings.columns])) > 1):

@@ -36,8 +36,8 @@ def check_cells(chunk: Chunk, source: Source, settings: ReadingSettings, label: 
             sizes = np.diff(offsets_and_bytes(array if array.type == TEXT else array.field("text"))[0])
             if sizes.max(initial=0) > settings.max_cell_bytes:
                 raise DataError(
-                    f"{label}, column {name[:80]}, {source.line_word} {chunk.lines[sizes.argmax()]}: a cell of "
-                    f"{sizes.max():,} bytes; the limit is {settings.max_cell_bytes:,}. Look for a stray quote, or "
-                    "raise data.max_cell_bytes."
+                    f"{chunk.part or label}, column {name[:80]}, {source.line_word} {chunk.lines[sizes.argmax()]}: a "
+                    f"cell of {sizes.max():,} bytes; the limit is {settings.max_cell_bytes:,}. Look for a stray quote, "
+                    "or raise data.max_cell_bytes."
                 )
     return chunk

@@ -14,6 +14,7 @@ from tasks.reading.names import match_names, tidy_name
 from tasks.reading.settings import ReadingSettings
 
 _BATCH_CELLS = 2_000_000
+_UTC = pa.timestamp("us", "UTC")
 _TEXTS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
@@ -31,7 +32,10 @@ def open_parquet(
         read_dictionary=_coded_texts(groups, metadata.schema),
         buffer_size=1 << 20,
         pre_buffer=False,
+        coerce_int96_timestamp_unit="us",  # In nanoseconds, a time after 2262 wraps round.
     )
+    # The old form of a time, which Spark still writes, is an instant in UTC, though nothing in the file says so.
+    instants = {column.path for column in metadata.schema if column.physical_type == "INT96"}
     # pandas stores its row labels under such a name.
     names = [name for name in parquet.schema_arrow.names if not name.startswith("__index_level_")]
     if only is not None and not settings.rename:
@@ -47,7 +51,8 @@ def open_parquet(
         for batch in parquet.iter_batches(rows, columns=list(dict.fromkeys(names)), use_threads=threads):
             check_memory(2 * sum(map(_spelt_out, batch.columns)), label)
             done += len(batch)
-            yield batch.columns
+            named = zip(batch.schema.names, batch.columns, strict=True)
+            yield [array.cast(_UTC) if name in instants else array for name, array in named]
 
     return Source(names, numbered(batches(), settings.time_zone), share_read=lambda: done / metadata.num_rows)
 

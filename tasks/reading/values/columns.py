@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _STR = pd.StringDtype("pyarrow", na_value=np.nan)
 _WORDS = {".": "a decimal point", ",": "a decimal comma", "day": "the day first", "month": "the month first"}
 _GAP_REMEDY = "If it marks a gap, add it to data.missing_values."
+_INFINITE_NOTE = "Infinite values count as the highest or lowest; if they mark gaps, add inf to data.missing_values"
 _DATE_REMEDY = f"{_GAP_REMEDY} Another spelling goes in data.date_formats."
 
 
@@ -183,6 +184,8 @@ class ColumnReader:
         signed = np.zeros(len(values), dtype=bool) if signed is None else signed
         if self.learn and column.kind == "number":
             column = numbers.with_scale(column, values, signed)
+            if infinite := np.count_nonzero(np.isinf(values)):
+                self.notes.add(_INFINITE_NOTE, column.name, int(infinite))
         if column.bare_limit and (bare := ~signed & (np.abs(values) > column.bare_limit)).any():
             remedy = "The column holds percentages: write 13.5% or 0.135, not 13.5."
             self._faults.append(Fault(column.name, np.flatnonzero(bare), "a percent sign seems to be lost", remedy))

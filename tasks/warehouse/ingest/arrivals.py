@@ -3,12 +3,19 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 
 from scorecard_core.errors import DataError, SettingsError
 from tasks.project import Project
-from tasks.reading import Location, is_url, locate, redact
-from tasks.reading.remote import Remote
-from tasks.warehouse.ingest.source_files import checksum_and_stamp, is_one_source, month_in_name, source_files
+from tasks.reading import TableLocation, is_url, locate, redact
+from tasks.warehouse.ingest.source_files import (
+    as_in_ledger,
+    checksum_and_stamp,
+    is_one_source,
+    month_in_name,
+    names_at_source,
+    source_files,
+)
 from tasks.warehouse.storage.columns import JOINED, feed_of, reading_digest
 from tasks.warehouse.storage.connection import Connection, reading, writing
 from tasks.warehouse.storage.ledger import Delivery, ledger_of
@@ -23,7 +30,7 @@ class Arrival:
     """
 
     source: str
-    path: Location | None = None
+    path: TableLocation | None = None
     month: int | None = None
     checksum: str = ""
     stamp: str = ""
@@ -41,14 +48,14 @@ def find_arrivals(project: Project, as_of: int | None) -> list[tuple[Arrival, ..
     with reading(project) as connection:
         ledger = ledger_of(connection, project)
         if not project.joined_to and not any(each.load for each in ledger):
-            _refuse_to_hide_history(connection, project, files)
+            _refuse_to_hide_history(connection, project, names_at_source(files))
     if not files and not ledger:
         raise DataError(
             f"There is no data file at {locate(project.data.source, project.folder)} yet. Check data.source."
         )
     named = project.warehouse.month_in_name and not is_one_source(project)
     arrivals = []
-    for source, path in files.items():
+    for source, path in as_in_ledger(project, files, ledger).items():
         month = month_in_name(source) if named else None
         early = as_of is not None and month is not None and month > as_of
         if early and not (project.data.as_of and month == (as_of or 0) + 1):
@@ -58,7 +65,7 @@ def find_arrivals(project: Project, as_of: int | None) -> list[tuple[Arrival, ..
         if not is_settled(project, lines, checksum, as_of):
             refused = next((each for each in lines if (each.status, each.checksum) == ("refused", checksum)), None)
             arrivals.append(Arrival(source, path, month, checksum, stamp, early, refused))
-        elif isinstance(path, Remote) and not any(each.stamp == stamp for each in lines):
+        elif not isinstance(path, Path) and not any(each.stamp == stamp for each in lines):
             _note_stamp(project, max(lines, key=lambda each: each.load or 0), stamp)
     arrivals.sort(key=lambda each: (each.month or 0, not each.refused, each.stamp.split(" ")[0].zfill(20), each.source))
     return [tuple(group) for _, group in groupby(arrivals, lambda each: each.month)]

@@ -58,9 +58,12 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
 
     measures = list(_repeated_under_a_new_name(load))
     newest, compared = last_whole_month(load.after), list[list[MonthProfile]]()
+    delivered = {file.arrival.source for file in load.files}
     moved_in = _vintages_with_known_loans(connection, project, load)
     for month, changed in counted(by_month([*load.added, *load.retired]).items(), "comparing the months"):
         parts, snapshot = after.get(month, []), changed[0].kind == "snapshot"
+        if snapshot and not parts and all(part.source not in delivered for part in changed):
+            continue  # Parts of a table that were taken for this month's have gone to their own.
         months = [each for each in after if each and month and each < month][-project.quality.history_months :]
         earlier = [profiles.get(each) or accepted(each) for each in months]
         last = [part for part in after[months[-1]] if part.kind == "snapshot"] if months and snapshot else []

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from tasks.project import Project
 from tasks.quality.gate import QualityResult
 from tasks.reading import is_url
-from tasks.warehouse.ingest.source_files import is_one_source, source_files
+from tasks.warehouse.ingest.source_files import has_rewritten, is_one_source, names_at_source, part_names, source_files
 from tasks.warehouse.ingest.staging import Staged
 from tasks.warehouse.storage.columns import LOAN, digest_of, feed_of
 from tasks.warehouse.storage.connection import Connection
@@ -116,25 +116,31 @@ def _replaced_by(connection: Connection, project: Project, load: Load, file: Sta
         or (part.month is None and part.source == source)
         or (whole_book and part.kind == "vintage" and (part.month or 0) <= (load.as_of or 10**9))
     ]
+    at_source = {} if is_url(project.data.source) else source_files(project)
+    # An earlier release loaded a table part by part, and could take a part for another month's.
+    own_parts = part_names(at_source.get(source))
+    entered_apart = [p for p in load.after if p.source in own_parts and file.arrival.month and not project.data.as_of]
     if not in_reach:
-        return []
+        return entered_apart
     shared = _shared_loans(connection, in_reach, file.parts, same_month=not whole_book)
     overlapping = [p for p, n in zip(in_reach, shared, strict=True) if 2 * n > min(p.rows, rows.get(p.month, p.rows))]
     one_source = is_one_source(project)
-    present = {source} if is_url(project.data.source) else source_files(project)
+    present = {source} if is_url(project.data.source) else names_at_source(at_source)
     first = min(month or 10**9 for month in rows)
 
     def is_predecessor(part: Part) -> bool:
         # Without ids, a file that has gone from the folder is all that shows that another has taken its place.
         gone = not (project.data.id or project.joined_to) and part.source not in present
-        return one_source or gone or part.source == source
+        rewritten = part.source in own_parts or has_rewritten(project, at_source.get(source), part.source)
+        return one_source or gone or rewritten or part.source == source
 
     def is_covered(part: Part) -> bool:
         # A book that is delivered again must still hold every vintage from its first on.
         return part.month in rows or part.month is None or (bool(overlapping) and part.month >= first)
 
     kin = {part.source for part in overlapping if whole_book}
-    return [p for p in in_reach if p in overlapping or ((is_predecessor(p) or p.source in kin) and is_covered(p))]
+    replaced = [p for p in in_reach if p in overlapping or ((is_predecessor(p) or p.source in kin) and is_covered(p))]
+    return list(dict.fromkeys([*replaced, *entered_apart]))
 
 
 def _shared_loans(connection: Connection, old: Sequence[Part], new: Sequence[Part], same_month: bool) -> list[int]:

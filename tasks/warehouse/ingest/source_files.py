@@ -1,93 +1,125 @@
-"""The files at the source: their names, the months that those tell, their stamps and checksums."""
+"""The deliveries at the source, each a file or a table in parts: their names, stamps and checksums."""
 
-import hashlib
-import os
-import re
-from collections.abc import Sequence
-from itertools import takewhile
+import time
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from scorecard_core.errors import DataError, SettingsError
+from scorecard_core.errors import DataError
+from scorecard_core.months import month_label
 from tasks.project import Project
-from tasks.reading import Location, is_url, list_files, locate
-from tasks.reading.locations import objects_at
+from tasks.reading import Parts, TableLocation, is_url, locate, match_names
+from tasks.reading.entries import disk_stamp
+from tasks.reading.lakes.part_names import month_in_name, partitions_in
+from tasks.reading.lakes.parts import DeltaParts, file_checksum
+from tasks.reading.listing import nothing_at, root_and_pattern, tables_at
 from tasks.reading.remote import Remote
 from tasks.warehouse.storage.ledger import Delivery
 
-_NAMES = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
-_YEAR, _MONTH = r"(?P<year>(?:19|20)\d\d)", r"(?P<month>0[1-9]|1[0-2])"
-_WORD = "(?P<month>" + "|".join([*_NAMES, "sept", *(name[:3] for name in _NAMES)]) + ")"
-_SPELLINGS = (
-    rf"(?<!\d){_YEAR}(?:[-_./ m]|/month=)?{_MONTH}(?:(?:0[1-9]|[12]\d|3[01])(?:\d{{4}}|\d{{6}})?)?(?!\d)",
-    rf"(?<![a-z]){_WORD}[-_. ]?{_YEAR}(?!\d)",
-    rf"(?<!\d){_YEAR}[-_. ]?{_WORD}(?![a-z])",
-    rf"(?<!\d)(?<!0\d[-_.])(?<!1[0-2][-_.]){_MONTH}[-_.]{_YEAR}(?!\d)",
-    rf"(?<!\d){_MONTH}[-_.](?:1[3-9]|2\d|3[01])[-_.]{_YEAR}(?!\d)",
-    rf"(?<!\d){_YEAR}[-_](?P<month>[1-9])(?![\da-z])",
-)
-
-
-def month_in_name(name: str) -> int | None:
-    """The month in ``2024-03``, ``20240331``, ``Mar-2024``, ``31.03.2024`` and the like; of a range, its end."""
-    for spelling in _SPELLINGS:
-        if found := list(re.finditer(spelling, name.lower())):
-            year, month = int(found[-1]["year"]), found[-1]["month"]
-            return year * 12 + (int(month) - 1 if month.isdigit() else [n[:3] for n in _NAMES].index(month[:3]))
-    return None
-
 
 def is_one_source(project: Project) -> bool:
-    """One file or query, and not a folder or glob: each delivery then takes the place of the last."""
-    return is_url(project.data.source) or locate(project.data.source, project.folder).is_file()
+    """One file, Delta table or query, and not a folder or glob: each delivery then takes the place of the last."""
+    if is_url(project.data.source) or locate(project.data.source, project.folder).is_file():
+        return True
+    root, _ = root_and_pattern(project.data.source, project.folder)
+    return (root / "_delta_log").is_dir()
 
 
-def source_files(project: Project) -> dict[str, Location]:
+def source_files(project: Project) -> dict[str, TableLocation]:
     """By their names inside the source's folder, which stay the same when that folder moves."""
-    source = locate(project.data.source, project.folder)
-    if isinstance(source, Remote):
-        start = source.url.rstrip("/") if source.is_dir() else source.root.url
-        return {
-            each.url.removeprefix(f"{start}/") if each != source else each.name: each for each in objects_at(source)
-        }
-    given = Path(str(locate(project.data.source)))
-    fixed = takewhile(lambda part: not re.search(r"[*?\[]", part), given.parts)
-    root = source.parent if source.is_file() else source if source.is_dir() else project.folder.joinpath(*fixed)
-    try:
-        found = list_files(project.data.source, project.folder)
-    except SettingsError:
-        if not root.is_dir():
-            raise
-        return {}  # the folder is there, and its files are yet to come, or were archived
-    return {Path(str(path)).relative_to(os.path.abspath(root)).as_posix(): path for path in found}
+    # Partitions by the loans' own start are one book, and no series of deliveries.
+    undated = [project.data.originated] if project.data.originated else []
+    found = tables_at(project.data.source, project.folder, undated)
+    root, _ = root_and_pattern(project.data.source, project.folder)
+    # In a folder that is there, the files may be yet to come, or have been archived.
+    if not found and isinstance(root, Path) and not root.is_dir():
+        raise nothing_at(project.data.source, project.folder)
+    return found
 
 
-def stamp_of(path: Location) -> str:
-    if isinstance(path, Remote):
-        return path.stamp()
-    status = path.stat()
-    return f"{status.st_mtime_ns} {status.st_ctime_ns} {status.st_size}"
+def as_in_ledger(
+    project: Project, files: Mapping[str, TableLocation], ledger: Sequence[Delivery]
+) -> dict[str, TableLocation]:
+    """Release 0.2 took each part for a delivery. A table that it loaded stays so for as long as it is unchanged."""
+    lines: dict[str, list[Delivery]] = {}
+    for line in ledger:
+        lines.setdefault(line.source, []).append(line)
+    known: dict[str, TableLocation] = {}
+    for name, table in files.items():
+        month = month_in_name(name) if project.warehouse.month_in_name and not project.data.as_of else None
+        if type(table) is Parts and name not in lines and _was_loaded_part_by_part(table, month, lines):
+            known |= {part.path: part.file for part in table.parts}
+        else:
+            known[name] = table
+    return known
 
 
-def checksum_and_stamp(path: Location, lines: Sequence[Delivery]) -> tuple[str, str]:
+def _was_loaded_part_by_part(table: Parts, month: int | None, lines: Mapping[str, Sequence[Delivery]]) -> bool:
+    for part in table.parts:
+        own = lines.get(part.path, ())
+        last = max((each for each in own if each.load), key=lambda each: each.load or 0, default=None)
+        if last is None or (month and last.months != month_label(month)):
+            return False
+        if last.checksum != checksum_and_stamp(part.file, own)[0]:
+            return False
+    return True
+
+
+def names_at_source(files: Mapping[str, TableLocation]) -> set[str]:
+    """With those of the parts, under which an earlier release has entered them."""
+    return {*files, *(name for table in files.values() for name in part_names(table))}
+
+
+def part_names(table: TableLocation | None) -> set[str]:
+    return {part.path for part in table.parts} if isinstance(table, Parts) else set()
+
+
+def has_rewritten(project: Project, table: TableLocation | None, name: str) -> bool:
+    """Whether a file that was loaded under its own name was a part of this table, which now stands for it.
+
+    A part that has gone may also have been archived. Ids tell the two apart, and so does a Delta table's log.
+    """
+    return isinstance(table, Parts) and (isinstance(table, DeltaParts) or not project.data.id) and table.holds(name)
+
+
+def without_own_month(table: TableLocation, named: Collection[str]) -> TableLocation:
+    """The partitions that name a delivery's month are columns only if the project has ``named`` them.
+
+    Otherwise each would be a candidate for the card, drift every month, and hide an old month that is sent again.
+    """
+    if not isinstance(table, Parts):
+        return table
+    dating = partitions_in(table.key.split("/"))
+    unused = dating.keys() - match_names(dating, named).keys()
+    kept = ({key: value for key, value in part.partitions.items() if key not in unused} for part in table.parts)
+    return replace(
+        table, parts=tuple(replace(part, partitions=own) for part, own in zip(table.parts, kept, strict=True))
+    )
+
+
+def stamp_of(path: TableLocation) -> str:
+    if isinstance(path, Parts):
+        return path.stamp_now()
+    return path.stamp() if isinstance(path, Remote) else disk_stamp(path.stat())
+
+
+def wait_until_quiet(path: TableLocation, seconds: float) -> None:
+    """Until a file, or the newest of a table's parts, is so old. An object, or a version in a log, appears whole."""
+    if isinstance(path, Path):
+        written = path.stat().st_mtime
+    elif type(path) is Parts and path.stamp:
+        written = int(path.stamp.split(" ")[0]) / 1e9
+    else:
+        return
+    time.sleep(min(max(written + seconds - time.time(), 0), seconds))
+
+
+def checksum_and_stamp(path: TableLocation, lines: Sequence[Delivery]) -> tuple[str, str]:
     """A file that has not been touched since it was hashed is not hashed again, so old months cost nothing."""
     try:
-        stamp = stamp_of(path)
+        stamp = path.stamp if isinstance(path, Parts) else stamp_of(path)
         if known := next((each.checksum for each in reversed(lines) if stamp and each.stamp == stamp), None):
             return known, stamp
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest(), stamp  # type: ignore[call-overload]
+        return path.checksum() if isinstance(path, Parts) else file_checksum(path), stamp
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None

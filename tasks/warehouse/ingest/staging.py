@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -24,7 +23,7 @@ from tasks.reading.disk_store import DiskStore, clear_disk_stores
 from tasks.warehouse.ingest.arrivals import Arrival, is_settled
 from tasks.warehouse.ingest.part_files import write_parts
 from tasks.warehouse.ingest.setting_aside import bad_rows_of, gone_bad
-from tasks.warehouse.ingest.source_files import stamp_of
+from tasks.warehouse.ingest.source_files import stamp_of, wait_until_quiet, without_own_month
 from tasks.warehouse.sampling.labelling import check_layout
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.bad_rows import BadRow
@@ -218,7 +217,8 @@ def _read(
     }
     if arrival.path:
         with _at_rest(arrival, arrival.path):
-            return reader.read_table(arrival.path, data, schema, **how)
+            named = [*how["text_columns"], *how["date_columns"], *how["expected"], *data.rename]
+            return reader.read_table(without_own_month(arrival.path, named), data, schema, **how)
     return reader.read_query(data.source, data.query or "", data, schema, folder=project.folder, **how)
 
 
@@ -227,14 +227,13 @@ def _sources(project: Project) -> list[str]:
 
 
 @contextmanager
-def _at_rest(arrival: Arrival, path: reader.Location) -> Iterator[None]:
+def _at_rest(arrival: Arrival, path: reader.TableLocation) -> Iterator[None]:
     """A file must stay as it was found until it is read and a moment old, whatever the reader made of it."""
     try:
         yield
     finally:
         with suppress(FileNotFoundError):
-            if isinstance(path, Path):  # an object appears whole
-                time.sleep(min(max(path.stat().st_mtime + QUIET_SECONDS - time.time(), 0), QUIET_SECONDS))
+            wait_until_quiet(path, QUIET_SECONDS)
             if stamp_of(path) != arrival.stamp:
                 raise NotYetDelivered(f"{arrival.source} is still being written. Run again when it is whole.")
 

@@ -36,18 +36,6 @@ def _fetched(cursor):
     return pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
 
 
-@pytest.fixture(scope="session")
-def spark(tmp_path_factory):
-    from pyspark.sql import SparkSession
-
-    settings = {"driver.host": "127.0.0.1", "driver.bindAddress": "127.0.0.1", "ui.enabled": "false"}
-    settings |= {"sql.shuffle.partitions": "1", "sql.warehouse.dir": str(tmp_path_factory.mktemp("spark"))}
-    settings |= {"sql.variable.substitute": "false", "sql.session.timeZone": "UTC"}
-    builder = SparkSession.builder.master("local[1]").config(map={f"spark.{key}": it for key, it in settings.items()})
-    with builder.getOrCreate() as session:
-        yield session
-
-
 # Spark is a large download, so only `make test-spark` installs it.
 @pytest.fixture(params=["duckdb", "sqlite", "postgres", *["spark"] * bool(find_spec("pyspark"))])
 def run_sql(request, tmp_path):

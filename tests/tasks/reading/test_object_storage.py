@@ -9,12 +9,15 @@ import sys
 import tempfile
 import uuid
 from functools import cache
+from pathlib import Path
 
 import boto3
 import fsspec
 import pandas as pd
 import pytest
 import s3fs
+from deltalake import DeltaTable, write_deltalake
+from fsspec.implementations.memory import MemoryFileSystem
 from moto import settings as moto_settings
 from moto.server import ThreadedMotoServer
 from typer.testing import CliRunner
@@ -30,6 +33,7 @@ from tasks.scoring.card_choice import Chosen
 from tasks.warehouse.ingest.arrivals import find_arrivals
 from tasks.warehouse.ingest.source_files import is_one_source
 from tests.cards import small_card
+from tests.lakes import write_parts
 from tests.lenders import DATED, Lender, book, vintage
 
 APPLICANTS = b"loan_id,age,home,term\n007,24,rent,60\n008,thirty,own,36\n"
@@ -71,7 +75,7 @@ class Bucket:
 def bucket(endpoint, monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         monkeypatch.delenv(name)
-    keys = {"ACCESS_KEY_ID": "dummy", "SECRET_ACCESS_KEY": SECRET, "DEFAULT_REGION": "us-east-1"}
+    keys = {"ACCESS_KEY_ID": "dummy", "SECRET_ACCESS_KEY": SECRET, "DEFAULT_REGION": "us-east-1", "REGION": "us-east-1"}
     alone = {"EC2_METADATA_DISABLED": "true", "CONFIG_FILE": os.devnull, "SHARED_CREDENTIALS_FILE": os.devnull}
     for name, value in (keys | alone | {"ENDPOINT_URL": endpoint}).items():
         monkeypatch.setenv(f"AWS_{name}", value)
@@ -190,13 +194,14 @@ def test_an_object_that_is_replaced_while_it_is_read_is_late_and_not_damaged(buc
         list(batches)
 
 
-def test_an_upload_that_breaks_off_leaves_the_old_object_and_no_parts(bucket):
-    class Failing(io.BytesIO):
-        def read(self, size):
-            if self.tell():
-                raise ConnectionResetError
-            return super().read(3)
+class Failing(io.BytesIO):
+    def read(self, size):
+        if self.tell():
+            raise ConnectionResetError
+        return super().read(3)
 
+
+def test_an_upload_that_breaks_off_leaves_the_old_object_and_no_parts(bucket):
     with pytest.raises(NotYetDelivered, match="Cannot write"):
         locate(bucket.put("out.csv", b"old")).upload(Failing(b"newer"))
     assert bucket.get("out.csv") == b"old"
@@ -209,6 +214,59 @@ def test_another_file_system_of_fsspec_serves_too(tmp_path):
     small_card().save("card.json")
     command("score", f"{folder}/in", "--card", "card.json", "-o", f"{folder}/out.csv", "--rejects", f"{folder}/no.csv")
     assert read_table(f"{folder}/out.csv").frame["loan_id"].tolist() == ["007"]
+
+
+@pytest.mark.parametrize("rest", ["", "/**/*.parquet"])
+def test_partitions_are_read_as_on_disk_and_fetched_once(bucket, tmp_path, fetched, rest):
+    write_parts(tmp_path / "lake/month=2023-01/channel=a%20b", vintage("2023-01"))
+    write_parts(tmp_path / "lake/_temporary/0/month=2023-02", vintage("2023-02"))
+    for path in sorted(tmp_path.glob("lake/**/*"), key=lambda path: path.name == "_SUCCESS"):
+        if path.is_file():
+            bucket.put(path.relative_to(tmp_path).as_posix(), path.read_bytes())
+    source = f"{bucket.url}/lake{rest}"
+    pd.testing.assert_frame_equal(read_table(source).frame, read_table(tmp_path / "lake").frame)
+    lender = Lender(tmp_path, source=source)
+    assert lender.ingest().rows_added == 300
+    assert lender.statuses() == [("month=2023-01", "loaded")]
+    fetched()
+    assert find_arrivals(lender.project, None) == []
+    assert fetched() == set()
+
+
+def test_a_delta_table_is_read_from_objects(bucket, tmp_path):
+    write_deltalake(tmp_path / "table", vintage("2023-01"), partition_by="purpose")
+    DeltaTable(tmp_path / "table").delete("age > 40")
+    for path in filter(Path.is_file, tmp_path.glob("table/**/*")):
+        bucket.put(path.relative_to(tmp_path).as_posix(), path.read_bytes())
+    assert len(read_table(f"{bucket.url}/table").frame) == (vintage("2023-01")["age"] <= 40).sum()
+
+
+class Eager(MemoryFileSystem):
+    """As Azure's client, it puts in place whatever it has got when a file is closed; as Google's, it words a 403."""
+
+    protocol = "eager"
+
+    @classmethod
+    def _strip_protocol(cls, path):
+        return super()._strip_protocol(path.removeprefix("eager://"))
+
+    def _open(self, path, mode="rb", **options):
+        if "locked" in path:
+            raise OSError(f"Forbidden: {path}")
+        return super()._open(path, mode)
+
+
+def test_a_store_that_cannot_hold_an_upload_back_gets_it_under_another_name():
+    fsspec.register_implementation("eager", f"{__name__}.Eager")  # Only so is it among the known protocols.
+    fsspec.register_implementation("eager", Eager)
+    target = locate(f"eager://{uuid.uuid4().hex}/out.csv")
+    target.upload(io.BytesIO(b"old"))
+    with pytest.raises(NotYetDelivered, match="Cannot write"):
+        target.upload(Failing(b"newer"))
+    assert target.open("rb").read() == b"old"
+    assert list(target.parent.inside()) == [target]
+    with pytest.raises(SettingsError, match="credentials are missing, or were refused"):
+        (target.parent / "locked.csv").open("rb")
 
 
 @pytest.mark.parametrize("rest", ["", "/in", "/in/*.csv"])
