@@ -41,11 +41,12 @@ def test_study(): ...
 def test_servers_and_studies_are_left_out_except_among_the_gates(pytester):
     pytester.makeini("[pytest]\naddopts = --import-mode=importlib\nmarkers =\n server\n slow")
     pytester.makeconftest(FIXTURES)
-    pytester.makepyfile(**{"tests/test_other": TESTS, f"{quick.GATES}test_gates": TESTS})
+    # No module of the real suite has these names, for one that is imported already would stand in.
+    pytester.makepyfile(**{"tests/test_made_up": TESTS, f"{quick.GATES}test_made_up_gates": TESTS})
     run = pytester.inline_run("--collect-only", plugins=[quick])
     chosen = [item.nodeid for item in run.getcall("pytest_collection_finish").session.items]
     others = [name for name in chosen if not name.startswith(quick.GATES)]
-    assert others == ["tests/test_other.py::test_plain", "tests/test_other.py::test_sql[sqlite]"]
+    assert others == ["tests/test_made_up.py::test_plain", "tests/test_made_up.py::test_sql[sqlite]"]
     assert len(chosen) - len(others) == 7
 
 

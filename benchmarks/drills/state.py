@@ -1,6 +1,7 @@
 """What a project holds after a run, less what may differ between two runs: clock times, paths and random ids."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -24,7 +25,10 @@ def state_of(project: Project) -> dict[str, Any]:
             [each[key] for key in ("delivery", "source", "rows_added", "status", "versions")]
             for each in list_deliveries(project)
         ],
-        "versions": [(each.number, each.key, each.proved, each.recipe) for each in all_versions(project)],
+        "versions": [
+            (each.number, each.key, each.proved, replace(each.recipe, decisions_until=None))
+            for each in all_versions(project)
+        ],
         "history": [(each.action, each.version, each.as_of, each.reason) for each in read_history(project).changes],
         "runs": [
             (run.name, run.decision, run.version, run.gini, run.finished, report_path(project, run.name).is_file())

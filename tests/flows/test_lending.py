@@ -55,7 +55,7 @@ def test_a_new_cut_off_is_a_version_on_the_record(lender, scorecard, webhook):
     result, (number, card) = json.loads(done.stdout), registry.stored_card(lender.project)
     assert result["approval"] == {"before": before, "after": approval(lender)} and 0.9 <= approval(lender) < 0.92
     assert number == 2 and card.table().equals(old.table()) and rebuild(lender.project, 2) == card
-    assert "Growth" in result["history"][-1]["reason"] and "Approval goes from" in webhook.posts[0]["message"]
+    assert "Growth" in result["history"][-1]["reason"] and "share accepted goes from" in webhook.posts[0]["message"]
     assert lender.mlflow()[1] == {"champion": 2, "previous": 1}
     assert not change_cutoff(lender.project, "Again", rate=0.9)["changed"]
 

@@ -153,7 +153,8 @@ def test_both_uis_show_the_runs_in_a_browser(site, browser):
 
     champion = json.loads(finish(site, "status", "--json")[0])["champion"]
     # No server is running now, so these two record to their own passing ones.
-    steps = re.findall(r"(?m)^ *[\d.]+s  (?!Start Prefect)(.+)$", finish(site, "run", "--as-of", site.month)[1])
+    lines = re.findall(r"(?m)^ *[\d.]+s  (?!Start Prefect)(.+)$", finish(site, "run", "--as-of", site.month)[1])
+    steps = [line for line in lines if not line.endswith(": still working")]
     site.deliver(site.next_month, lambda book: book.assign(income=book["income"] * 100))
     finish(site, "run", "--as-of", site.next_month, status=3)
     assert json.loads(finish(site, "status", "--json")[0])["champion"] == champion

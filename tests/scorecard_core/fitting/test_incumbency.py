@@ -5,10 +5,9 @@ import pandas as pd
 import pytest
 
 from scorecard_core.fitting import CardSettings, fit_card, retrain_card
-from scorecard_core.governance import PromotionSettings
-from scorecard_core.governance.expected_gain import expected_gain, promised_gain
+from scorecard_core.governance.expected_gain import promised_gain
 from scorecard_core.loans import Loans
-from scorecard_core.metrics import PairedDeLong, gini
+from scorecard_core.metrics import gini
 
 BOTH = pytest.mark.parametrize("method", ["joint", "woe"])
 
@@ -71,16 +70,7 @@ def test_the_promised_gain_is_the_true_one_when_the_challenger_is_right():
         fit_card(*book(n, 30_000, slopes=each)) for n, each in enumerate([(0.6, 0.4, 0), (0.4, 0.4, 0.5)])
     )
     X, y = book(9, 100_000, slopes=(0.4, 0.4, 0.5))
-    newest = Loans(X[:3000], pd.DataFrame({"weight": np.ones(3000)}))
+    newest = Loans(X[:3000], pd.DataFrame({"weight": np.ones(3000), "bad": np.nan}))
     true = gini(y, -card.total(X)) - gini(y, -champion.total(X))
     assert promised_gain(card, champion, newest) == pytest.approx(true, abs=0.012) and true > 0.05
     assert promised_gain(card, card, newest) == 0
-
-
-@pytest.mark.parametrize(
-    ("measured", "error", "promised", "status"),
-    [(0.02, 0.015, 0.02, "pass"), (0.02, 0.015, 0, "fail"), (0.02, 0.002, 0, "pass"), (-0.02, 0.01, 0.05, "fail")],
-)
-def test_a_gain_that_no_test_could_show_is_taken_if_it_was_promised(measured, error, promised, status):
-    test, loans = PairedDeLong(0.4 + measured, 0.4, error, 0, 1), Loans(pd.DataFrame(), pd.DataFrame({"bad": [1.0]}))
-    assert expected_gain(test, promised, loans, PromotionSettings()).status == status

@@ -96,6 +96,9 @@ def test_cooling_off(served, wait, status):
     ("measured", "error", "promised", "status", "words"),
     [
         (0.05, 0.01, 0.05, "pass", "ranks better: Gini 0.550 against 0.500 on 2,048 recent loans"),
+        (0.02, 0.015, 0.02, "pass", "ranks better"),
+        (0.02, 0.015, 0.0, "fail", "does not rank better by enough"),
+        (0.02, 0.002, 0.0, "pass", "ranks better"),
         (-0.01, 0.1, 0.03, "pass", "has yet to show it"),
         (-0.01, 0.002, 0.03, "fail", "does not rank better by enough"),
         (0.05, 0.05, 0.0, "fail", "does not rank better by enough"),

@@ -119,8 +119,8 @@ def test_old_months_fade_only_when_the_data_shows_drift(tmp_path, first):
     assert gini(is_bad(later), pds(fit.card, later)) > gini(is_bad(later), pds(kept.card, later)) + 0.015
     assert pds(fit.card, later).mean() == pytest.approx(is_bad(later).mean(), rel=0.15)
     champion = Champion(1, fit.card, fit.training.used, training=fit.training)
-    lights = {each.name: each.colour for each in watch(champion, sample, policy_of(changed.project))[1].lights}
-    assert lights["Approval rate"] == "green"
+    lights = {each.id: each.colour for each in watch(champion, sample, policy_of(changed.project))[1].lights}
+    assert lights["approval_rate"] == "green"
 
 
 def test_no_loan_is_scored_by_a_fit_that_saw_it(lender, first):
