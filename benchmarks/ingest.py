@@ -24,7 +24,7 @@ from pyarrow import csv, parquet
 from benchmarks.measuring import print_table, run_measured
 
 _TURNOVER = 0.02
-_PROJECT = {
+PROJECT = {
     "name": "benchmark",
     "data": {"source": "snapshots", "id": "loan_id", "as_of": "as_of"},
     "outcome": {"kind": "delinquency", "column": "arrears", "window_months": 6},
@@ -68,7 +68,7 @@ def measured(step: str, command: list[object]) -> dict[str, object]:
 
 def run(folder: Path, loans: int, months: int, suffix: str) -> Iterator[dict[str, object]]:
     project = folder / "scorecard.yaml"
-    project.write_text(json.dumps(_PROJECT))
+    project.write_text(json.dumps(PROJECT))
     (folder / "snapshots").mkdir()
     for month in range(months):
         path = folder / "snapshots" / f"book_{np.datetime64('2022-01') + month}.{suffix}"

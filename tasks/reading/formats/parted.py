@@ -57,7 +57,7 @@ class _PartsOpener:
         partitions = _partition_columns(table.parts, self.settings.time_zone)
         widest = self._widest()
         names = [*widest.names, *(key for key in partitions if not match_names([key], widest.names))]
-        size = sum(part.size for part in table.parts)
+        size = max(1, sum(part.size for part in table.parts))
         with closing(self._chunks(names, partitions)) as chunks:
             yield replace(widest, names=names, chunks=chunks, share_read=lambda: self._bytes_read / size)
 
@@ -106,7 +106,8 @@ class _PartsOpener:
         """For each of the table's columns, its place among those ``found`` in the part, or its value in all rows."""
         gap = pa.scalar(None, TEXT)
         if isinstance(self.table, DeltaParts):
-            places = {self.table.columns.get(name): place for place, name in enumerate(found)}
+            own_names = {stored.casefold(): name for stored, name in self.table.columns.items()}
+            places = {own_names.get(name.casefold()): place for place, name in enumerate(found)}
             return [values[name] if name in values else places.get(name, gap) for name in names]
         if [*found, *values] == names:
             return [*range(len(found)), *values.values()]
@@ -154,7 +155,7 @@ class _PartsOpener:
             needed = [stored for stored, name in self.table.columns.items() if name in names]
         else:
             needed = list(self.only)
-        keys = match_names(needed, self.table.parts[0].partitions)
+        keys = match_names(needed, (key for part in self.table.parts for key in part.partitions))
         return [name for name in needed if name not in keys]
 
 

@@ -22,7 +22,7 @@ _NAMES = [
 _YEAR, _MONTH = r"(?P<year>(?:19|20)\d\d)", r"(?P<month>0[1-9]|1[0-2])"
 _WORD = "(?P<month>" + "|".join([*_NAMES, "sept", *(name[:3] for name in _NAMES)]) + ")"
 _SPELLINGS = (
-    rf"(?<!\d){_YEAR}[-_./ m]?{_MONTH}(?:(?:0[1-9]|[12]\d|3[01])(?:\d{{2}}|\d{{4}}|\d{{6}})?)?(?!\d)",
+    rf"(?<!\d){_YEAR}[-_./ m]?{_MONTH}(?:(?:0[1-9]|[12]\d|3[01])(?:\d{{4}}|\d{{6}})?)?(?!\d)",
     rf"(?<![a-z]){_WORD}[-_. ]?{_YEAR}(?!\d)",
     rf"(?<!\d){_YEAR}[-_./ ]?{_WORD}(?![a-z])",
     rf"(?<!\d)(?<!0\d[-_.])(?<!1[0-2][-_.]){_MONTH}[-_.]{_YEAR}(?!\d)",
@@ -37,10 +37,12 @@ _JOB_ID = re.compile(
     r"|\d{8}_\d{6}_\d{5}_[\da-z]{5}(?![\da-z])",  # Trino's and Athena's, which starts with the day of the query
     re.IGNORECASE,
 )
-# As Spark, Hadoop, Dask, Arrow, Hive, Redshift, DuckDB, Snowflake and BigQuery name the parts of a table.
+# Names that only programs give. People number deliveries too, as data_2.csv, and those are no parts of one table.
 _PART = re.compile(
-    r"(?:part[-_.](?:[mr]-)?\d{1,5}(?!\d)|0\d{3,}_(?:part_)?\d+|data(?:_\d{1,3})+(?=\.)).*"
-    r"|(?P<table>.*?)(?:(?<![a-z])part[-_.]?(?:[mr]-)?\d{3,5}(?!\d)|(?<!\d)0{6}\d{2,6}(?!\d)).*",
+    r"part[-.](?:[mr]-)?\d{1,5}(?!\d).*"  # Spark, Hadoop, Dask, Arrow
+    r"|#[-_](?:#|bucket-|\d{1,5}(?!\d)).*"  # after the job's id: Arrow, Trino
+    r"|0\d{5}_\d(?!\d).*|\d{4}_part_\d+.*|data(?:_\d{1,3}){3}\..*"  # Hive, Redshift, Snowflake
+    r"|(?P<table>.*?)(?:(?<![a-z])part[-_.]?(?:[mr]-)?\d{3,5}|(?<!\d)0{6}\d{6})(?!\d).*",  # Glue, BigQuery
     re.IGNORECASE,
 )
 
@@ -86,9 +88,7 @@ def unit_of(key: str) -> str | None:
 
 def table_of_part(name: str) -> str | None:
     """What the parts of one table have in common before their numbers, which may be nothing. ``None`` for no part."""
-    if _JOB_ID.match(name):
-        return None if month_in_name(name) else ""
-    found = _PART.fullmatch(name)
+    found = _PART.fullmatch(_JOB_ID.sub("#", name))
     if not found or month_in_name(name) != month_in_name(found["table"] or ""):
         return None
     return found["table"] or ""

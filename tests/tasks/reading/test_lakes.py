@@ -63,8 +63,10 @@ def test_a_job_id_has_no_month(name):
         ("", "part-0.csv part-1.csv _metadata archive/part-0.csv", "part-*"),
         ("", "a_2024-03_part-0001.csv a_2024-03_part-0002.csv a_2024-04.csv", "a_2024-03_* a_2024-04.csv"),
         ("", "a_2024-03_part1.csv a_2024-03_part2.csv", "a_2024-03_part1.csv a_2024-03_part2.csv"),
+        ("", f"data_1.csv part_2.csv {JOB}.csv", f"{JOB}.csv data_1.csv part_2.csv"),
+        ("", f"{JOB}-0.csv 20240401_093000_00012_ab3de_{JOB}", "part-*"),
         ("", "part-2024-03.csv part-2024-04.csv", "part-2024-03.csv part-2024-04.csv"),
-        ("", "2024-03/data_0.csv 2024-03/data_1.csv 2024-04/notes.csv", "2024-03"),
+        ("", "2024-03/part.0.csv 2024-03/part.1.csv 2024-04/notes.csv", "2024-03"),
         ("*.csv", "a_2024-03.csv/part-0.csv a_2024-03.csv/part-1.csv", "a_2024-03.csv"),
         ("month=*", "month=2024-03/a.csv other/part-0.csv", "month=2024-03"),
         ("*", "a.csv _metadata _committed_1 .a.csv.crc", "a.csv"),
@@ -223,6 +225,14 @@ def test_without_its_library_delta_is_refused_by_name(tmp_path, monkeypatch, sou
     monkeypatch.setitem(sys.modules, "deltalake", None)
     with pytest.raises(SettingsError, match=r"is a Delta table.*\[delta\]"):
         list_tables(tmp_path / source)
+
+
+def test_a_delta_table_with_no_rows_left_is_empty(tmp_path):
+    write_deltalake(tmp_path, ROWS)
+    DeltaTable(tmp_path).delete()
+    with pytest.raises(DataError, match="no rows"):
+        read_table(tmp_path)
+    assert [len(each.frame) for each in read_batches(tmp_path, columns=["id"])] == [0]
 
 
 def test_a_damaged_delta_log_is_refused(tmp_path):
