@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from tasks.reading import ReadingSettings
 
 TargetColumn = Annotated[str, typer.Option("--target", metavar="COL", help="The column with each loan's outcome.")]
-Bad = Annotated[list[str], typer.Option("--bad", metavar="VALUE", help="A value of it that means bad. Can repeat.")]
+Bad = Annotated[
+    list[str],
+    typer.Option("--bad", metavar="VALUE", help="A value of it that means bad, or: empty, filled. Can repeat."),
+]
 Exclude = Annotated[
     list[str] | None, typer.Option("--exclude", metavar="COL", help="Leave this column out. Can repeat.")
 ]

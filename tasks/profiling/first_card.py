@@ -1,7 +1,7 @@
 """One file to one card, with no workspace."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,11 +18,14 @@ from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.fitting import CardSettings, fit_card
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import gini
-from scorecard_core.screening import Suspect, find_leaks, unusable_columns
+from scorecard_core.screening import Suspect
 from scorecard_core.settings import Settings
 from scorecard_core.validation import CutoffSettings, complete_card
 from tasks.profiling.command_files import check_output, read_excluding
-from tasks.profiling.proposals import find_id, protected_columns
+from tasks.profiling.panels import find_numbered_panel
+from tasks.profiling.proposals import find_dated_panel, find_id, lenders_terms
+from tasks.profiling.protected import protected_columns
+from tasks.profiling.screened import Screened, screen, terms_warning, with_dates
 from tasks.profiling.target import Target, need_columns, read_target
 from tasks.project.loading import changed
 from tasks.reading import Location, ReadingSettings, read_table
@@ -96,6 +99,7 @@ def fit_file(
     """Fit a card on every loan whose outcome is known, and save it. ``changes`` to the defaults are KEY=VALUE.
 
     Identifiers, dates and free text are left out. Suspected leaks stay in, with a warning: the caller decides.
+    Declined applicants are left out and a sampling weight is used, unless the column that tells them is excluded.
     """
     check_output(output, data)
     own = _FitSettings.parse(changed({}, changes), "--set")
@@ -105,20 +109,37 @@ def fit_file(
     target = read_target(table.frame, column, bad, data.name)
     need_columns(table.frame, "--exclude", exclude, data.name)
     others = table.frame.drop(columns=column)
-    left_out = unusable_columns(others.drop(columns=list(exclude)))
+    dated = with_dates(others)[0]
+    statuses = None if target.formula else table.frame[column]
+    found = screen(dated, target.outcome, statuses, exclude, no_role=exclude)
+    left_out, unknown, weights = dict(found.unusable), int((~target.known).sum()), None
+    if found.declines and found.declines.sure:
+        target = target.without(found.declines.rows, table.frame[column])
+        unknown = int((~target.known & ~found.declines.rows).sum())
+        if found.declines.column != column:
+            left_out[found.declines.column] = "the decision: it tells who got a loan"
+    if found.weight and found.weight.sure:
+        left_out[found.weight.column] = "the weight: it tells how many loans a row stands for"
+        weights = others[found.weight.column].to_numpy()[target.known]
+        own = _FitSettings.parse(changed({"card": {"weights": "sampling"}}, changes), "--set")
     X = others.drop(columns=[*exclude, *left_out])[target.known].reset_index(drop=True)
     y = target.outcome[target.known]
     if X.columns.empty:
         raise DataError(
             f"{data.name} has no column to fit on, once identifiers, dates and excluded ones are set aside."
         )
-    screened = others.drop(columns=[name for name in left_out if others[name].dtype.kind != "M"])
-    suspects = tuple(each for each in find_leaks(screened, target.outcome) if each.column in X)
+    suspects = tuple(
+        Suspect(name, reason) for name, reason in (found.leaks | found.after_decision).items() if name in X
+    )
     # The reader has decided what is text: codes such as 1, 2, 3 must not be binned as numbers.
-    card = fit_card(X.astype({name: "category" for name in X if table.schema.kinds[name] == "text"}), y, None, own.card)
+    card = fit_card(
+        X.astype({name: "category" for name in X if table.schema.kinds[name] == "text"}), y, weights, own.card
+    )
     facts = pd.DataFrame(
         {"id": X.index, "month": np.nan, "bad": y, "status": np.where(y, "bad", "good"), "weight": 1.0}
     )
+    if weights is not None:
+        facts["weight"] = weights
     if unknown_labels := sorted(own.features.labels.keys() - set(table.frame)):
         raise SettingsError(f"--set features.labels: {data.name} has no column '{unknown_labels[0]}'.")
     card = complete_card(labelled(card, own.features.labels, X), Loans(X, facts), None, own.cutoff)
@@ -130,19 +151,34 @@ def fit_file(
         f"Left out as {kind}: {', '.join(n for n in kinds if kinds[n] == kind)}."
         for kind in dict.fromkeys(kinds.values())
     ]
-    if unknown := int((~target.known).sum()):
+    if unknown:
         notes.append(f"Left out {unknown:,} loans with no value in {column}: an unknown outcome is not a good.")
-    warnings = (*target.notes, *_warnings(card, X, suspects))
+    warnings = (*target.notes, *_sample_warnings(found, dated, target), *_warnings(card, X, suspects))
     return FirstCard(
         card,
         output.absolute() if isinstance(output, Path) else output,
         target,
-        gini(y, -card.points.total(X)),
+        gini(y, -card.points.total(X), weights),
         left_out,
         suspects,
         tuple(notes),
         warnings,
     )
+
+
+def _sample_warnings(found: Screened, X: pd.DataFrame, target: Target) -> Iterator[str]:
+    if (declines := found.declines) and declines.sure:
+        undo = f" If they are loans, add: --exclude {shlex.quote(declines.column)}" if declines.column in X else ""
+        yield f"{declines.column} seems to tell who got a loan: {declines.evidence}. They are left out.{undo}"
+    elif declines:
+        yield f"In column {declines.column}, {declines.evidence}. If they were declined, take them out of the file."
+    if (weight := found.weight) and weight.sure:
+        undo = f"If it is none, add: --exclude {shlex.quote(weight.column)}"
+        yield f"{weight.column} is taken for a sampling weight: {weight.evidence}. {undo}"
+    elif weight:
+        yield f"If {weight.column} is a sampling weight, use scorecard init and set sample.weight: {weight.evidence}."
+    if find_dated_panel(X) or find_numbered_panel(X, target.outcome):
+        yield "This looks like a panel of snapshots, and fit takes each row for a loan. Use scorecard init."
 
 
 def _warnings(card: Card, X: pd.DataFrame, suspects: tuple[Suspect, ...]) -> list[str]:
@@ -157,4 +193,4 @@ def _warnings(card: Card, X: pd.DataFrame, suspects: tuple[Suspect, ...]) -> lis
             f"The card uses {', '.join(protected)}, which the law may protect (a guess from names). "
             "--exclude leaves a column out."
         )
-    return warnings
+    return [*warnings, *terms_warning(lenders_terms(X[list(card.columns)]))]

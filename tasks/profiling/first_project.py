@@ -18,6 +18,7 @@ from tasks.profiling.further_tables import joined, tables_in
 from tasks.profiling.profile import Profile, profile_table
 from tasks.profiling.project_text import project_text
 from tasks.profiling.proposals import find_id
+from tasks.profiling.screened import terms_warning
 from tasks.profiling.target import Target, need_columns, read_target
 from tasks.project import Workspace
 from tasks.reading import ReadingSettings, Table, is_url, list_tables, locate, read_table, redact
@@ -48,19 +49,25 @@ class FirstProject:
             "leaks",
             "protected",
             "specials",
+            "borrower",
         )
         found = {key: getattr(self.profile, key) for key in keys}
         found |= {"good": self.target.good, "young": asdict(self.profile.young) if self.profile.young else None}
+        found |= {"decision": self.profile.decision_column, "weight": self.profile.weight_column}
+        found |= {"follow_from_decision": self.profile.terms, "as_categories": self.profile.as_text}
         return {"project": str(self.path.absolute()), **found, "notes": self.notes, "warnings": self.warnings}
 
     @property
     def summary(self) -> str:
         profile = self.profile
         dated = profile.originated or (profile.as_of and f"{profile.as_of} (monthly snapshots)")
+        declines = profile.declines if profile.decision_column else None
         rows = {
             "Loans": f"{profile.loans:,}, of which {profile.bads:,} bad",
             "Bad": ", ".join(self.target.bad),
             "Good": self.target.good_values or "every other value",
+            "No loan": f"{declines.rows.sum():,} applicants, by {declines.column}" if declines else "",
+            "Weight": profile.weight_column or "",
             "Too young": f"{profile.young.loans:,} of these loans, left out" if profile.young else "",
             "Id": profile.id or "none found",
             "Date": dated or "none found, so the holdout is drawn by loan",
@@ -69,6 +76,7 @@ class FirstProject:
             "Also left out": ", ".join(name for name in profile.left_out if name not in profile.leaks),
             "Protected": f"{', '.join(profile.protected) or 'none found'} (a guess from names: check it)",
             "Special codes": ", ".join(f"{name} {codes}" for name, codes in profile.specials.items()),
+            "As categories": ", ".join(profile.as_text),
         }
         lines = [
             textwrap.fill(text, 110, initial_indent=f"{label:<15}", subsequent_indent=" " * 15)
@@ -107,7 +115,9 @@ def start_project(
     table, further = joined(table, others, settings)
     target = read_target(table.frame, column, bad, label)
     need_columns(table.frame, "--exclude", exclude, label)
-    profile = profile_table(table.frame, target, exclude, loan, [name for each in further for name in each.columns])
+    profile = profile_table(table.frame, target, exclude, loan, further)
+    if profile.declines and profile.declines.sure and len(profile.declines.rows) == len(table.frame):
+        target = target.without(profile.declines.rows, table.frame[column])
     if not profile.candidates:
         reasons = "; ".join(f"{name}: {reason}" for name, reason in (profile.left_out | profile.protected).items())
         raise DataError(f"{label} has no column to fit on. {reasons}")
@@ -124,6 +134,41 @@ def start_project(
 
 
 def _warnings(profile: Profile) -> Iterator[str]:
+    if declines := profile.declines:
+        if declines.sure:
+            yield (
+                f"{declines.column} seems to tell who got a loan: {declines.evidence}. They count as declined, not as "
+                "good. If they are loans, take data.decision out."
+            )
+        else:
+            yield (
+                f"In column {declines.column}, {declines.evidence}. They count as very safe loans. If they were "
+                "declined, or are still running, a card would reward that: set data.decision or sample.exclude."
+            )
+    if weight := profile.weight:
+        if weight.sure:
+            undo = "If it is none, take sample.weight out."
+            yield f"{weight.column} is taken for a sampling weight: {weight.evidence}. {undo}"
+        else:
+            yield f"If {weight.column} is a sampling weight, set sample.weight, or every PD is off: {weight.evidence}."
+    if panel := profile.numbered:
+        calendar = "" if panel.on_calendar else " of a made-up calendar"
+        yield (
+            f"This is a panel: each {panel.loan} has a row for each {panel.period}. Every loan counts once, as first "
+            f"seen. A period stands for a month{calendar}, so outcome.window_months counts periods."
+        )
+    if profile.borrower and not profile.id:
+        yield (
+            f"One {profile.borrower} has several rows, which the holdout keeps together. If they are snapshots of one "
+            "loan, set data.id and data.as_of."
+        )
+    for table, stamp in profile.stamps.items():
+        remedy = "Its columns are left out" if stamp.too_late else "Those rows are not used"
+        yield (
+            f"By {stamp.column}, {stamp.later:.0%} of the rows of {table} were written after their loans began, so "
+            f"they may know the outcome. {remedy}: deliver the table as it stood at the time."
+        )
+    yield from terms_warning(profile.terms)
     if young := profile.young:
         yield f"{young.evidence} The project file leaves them out, with outcome.window_months: {young.months}."
     if profile.too_small:

@@ -11,6 +11,7 @@ import pandas as pd
 from scorecard_core.card.values import as_categories
 from scorecard_core.errors import SettingsError
 from scorecard_core.screening import unusable_columns
+from tasks.profiling.proposals import spaced
 from tasks.reading import (
     ReadingSettings,
     Table,
@@ -21,6 +22,10 @@ from tasks.reading import (
     match_names,
     read_table,
 )
+
+_STAMP = re.compile(r"pull|updat|modif|refresh|retriev|extract|snapshot|report|as ?of|scored|rated|loaded|valid from")
+# A bureau is often asked some days after the application.
+_SAME_TIME = pd.Timedelta(days=31)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,19 @@ class Further:
     key: str | None = None
     kinds: tuple[tuple[str, str], ...] = ()
     columns: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """The ``column`` that tells when a table's rows were written, and the share that are ``later`` than their loan."""
+
+    column: str
+    later: float
+
+    @property
+    def too_late(self) -> bool:
+        """Whether too few rows were known in time to learn from."""
+        return self.later > 0.5
 
 
 def tables_in(source: str, target: str, settings: ReadingSettings) -> tuple[str, list[str]]:
@@ -81,6 +99,27 @@ def joined(loans: Table, sources: Sequence[str], settings: ReadingSettings) -> t
             kinds = tuple((c, kind) for c, kind in tables[-1].schema.kinds.items() if kind != "empty" and c != key)
             found.append(Further(name, source, f"{shares[key]:.0%} of the rows match", key, kinds, tuple(own)))
     return replace(loans, frame=frame), found
+
+
+def find_stamp(table: Further, X: pd.DataFrame, start: pd.Series) -> Stamp | None:
+    """The date by which rows of a joined table were written after their loans began, if there is one.
+
+    A due date is later too, but it moves with the start, while the rows of an extract are written at about one time.
+    """
+    matched = X[list(table.columns)].notna().any(axis=1)
+    start = start[matched]
+    for column in (name for name, kind in table.kinds if kind == "date"):
+        dates = X.loc[matched, f"{table.name}_{column}" if column not in table.columns else column]
+        at_once = dates.max() - dates.min() <= (start.max() - start.min()) / 4
+        if (
+            dates.notna().mean() >= 0.95
+            and dates.max() <= pd.Timestamp.now()
+            and (at_once or _STAMP.search(spaced(column)))
+        ):
+            later = float((dates.dt.normalize() > start + _SAME_TIME).mean())
+            if later > 0.02:
+                return Stamp(column, later)
+    return None
 
 
 def _keys(values: pd.Series) -> pd.Series:

@@ -10,6 +10,7 @@ from scorecard_core.months import months_of
 
 _LONGEST_WINDOW = 36
 _USUAL_WINDOW = 12
+_WINDOWS = (3, 6, 12, 18, 24, 36, 48, 60, 84, 120)
 # Each pair is the most that the young loans' bad rate may be, as a share of the older loans', and the least z.
 # A better policy can halve a bad rate, so the first evidence must be far stronger than that, at any of 36 cuts.
 _CLEAR = (0.25, 4.5)
@@ -36,30 +37,32 @@ class YoungLoans:
 
 @dataclass(frozen=True)
 class BadsDate:
-    """A date that the bads have and the goods lack, and a window that leaves the book mature loans."""
+    """A date that the bads have and the goods lack, and a window that holds this ``share`` of the bads."""
 
     column: str
     window_months: int
+    share: float
 
 
-def find_young_loans(originated: pd.Series, y: np.ndarray) -> YoungLoans | None:
+def find_young_loans(originated: pd.Series, y: np.ndarray, dated: BadsDate | None = None) -> YoungLoans | None:
     """The newest months, if they clearly lack bads, and with them the next ones in which bads are still coming in."""
     month, known = months_of(originated).to_numpy(dtype=int), ~np.isnan(y)
     age = (month.max() - month)[known]
     loans, bads = np.bincount(age), np.bincount(age, y[known])
-    months = _sharpest_shortfall(loans, bads, 0, *_CLEAR)
+    longest = max(_LONGEST_WINDOW, dated.window_months if dated else 0)
+    months = _sharpest_shortfall(loans, bads, range(longest + 1), *_CLEAR)
     if not months:
         return None
-    while longer := _sharpest_shortfall(loans, bads, months, *_STILL_RISING):
+    while longer := _sharpest_shortfall(loans, bads, range(months, longest + 1), *_STILL_RISING):
         months = longer
     older_rate = float(bads[months:].sum() / loans[months:].sum())
     return YoungLoans(months, int(loans[:months].sum()), int(bads[:months].sum()), older_rate)
 
 
-def _sharpest_shortfall(loans: np.ndarray, bads: np.ndarray, start: int, ratio: float, least_z: float) -> int:
-    """The age that best parts the loans from ``start`` on into younger ones with too few bads and the rest, or 0."""
-    z = {}
-    for age in range(start + 1, min(len(loans), _LONGEST_WINDOW + 1)):
+def _sharpest_shortfall(loans: np.ndarray, bads: np.ndarray, ages: range, ratio: float, least_z: float) -> int:
+    """The age that best parts the loans from ``ages.start`` on into younger ones with too few bads and the rest."""
+    z, start = {}, ages.start
+    for age in range(start + 1, min(len(loans), ages.stop)):
         young, old = (bads[start:age].sum(), loans[start:age].sum()), (bads[age:].sum(), loans[age:].sum())
         # At least half of the bads must remain to learn from.
         if young[1] and old[0] >= bads.sum() / 2 and young[0] * old[1] < ratio * old[0] * young[1]:
@@ -73,16 +76,37 @@ def _likelihood(bads: float, loans: float) -> float:
     return sum(count * math.log(count / loans) for count in (bads, loans - bads) if count)
 
 
-def find_bads_date(X: pd.DataFrame, originated: str, y: np.ndarray) -> BadsDate | None:
+def mature(originated: pd.Series, y: np.ndarray, window: int) -> np.ndarray:
+    """The outcomes, with NaN for loans younger than the window."""
+    month = months_of(originated)
+    return np.where((month + window <= month.max()).to_numpy(dtype=bool), y, np.nan)
+
+
+def find_bads_date(dates: pd.DataFrame, originated: pd.Series, y: np.ndarray) -> BadsDate | None:
     """Of several such dates the earliest is taken: a default comes before its write-off."""
     found = []
-    for name, values in X.items():
-        if values.dtype.kind == "M":
-            filled = values.notna().to_numpy()
-            if (filled & (y == 1)).sum() >= max(1, 0.98 * max((y == 1).sum(), (filled & ~np.isnan(y)).sum())):
-                found.append(str(name))
+    for name, values in dates.items():
+        filled = values.notna().to_numpy()
+        if (filled & (y == 1)).sum() >= max(1, 0.95 * max((y == 1).sum(), (filled & ~np.isnan(y)).sum())):
+            found.append(str(name))
     if not found:
         return None
-    month = months_of(X[originated])
-    window = min(_USUAL_WINDOW, max(1, int(month.max() - month.min()) // 2))
-    return BadsDate(min(found, key=lambda name: X[name].median()), window)
+    column, month = min(found, key=lambda name: dates[name].median()), months_of(originated)
+    ages = (months_of(dates[column]) - month)[y == 1].dropna().to_numpy(dtype=float)
+    span = int(month.max() - month.min())
+    # Half of the months should stay mature, but a window without bads is of no use however many do.
+    window = min(fitting_window(ages), max(1, span // 2, int(np.quantile(ages, 0.25))))
+    return BadsDate(column, window, float((ages <= window).mean()))
+
+
+def fitting_window(ages: np.ndarray) -> int:
+    """The shortest usual window that suits defaults of these ages in months.
+
+    From a year on, it must hold most of the bads of twice its length. A shorter one must hold nearly all.
+    """
+    for window in _WINDOWS:
+        inside = (ages <= window).sum()
+        least = 0.95 * len(ages) if window < _USUAL_WINDOW else max(0.5 * (ages <= 2 * window).sum(), 0.2 * len(ages))
+        if inside > least:
+            return window
+    return _WINDOWS[-1] if len(ages) else _USUAL_WINDOW

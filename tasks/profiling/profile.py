@@ -10,12 +10,18 @@ from scorecard_core.governance import PromotionSettings
 from scorecard_core.months import months_of
 from scorecard_core.outcomes import HoldoutSettings, SampleSettings
 from scorecard_core.outcomes.sampling import split_loans
-from scorecard_core.screening import find_leaks, unusable_columns
+from scorecard_core.screening.declines import Declines
+from scorecard_core.screening.hidden_dates import EXCEL, SAS, Notation
+from scorecard_core.screening.weights import Weight
 from tasks.profiling import proposals
-from tasks.profiling.maturity import BadsDate, YoungLoans, find_bads_date, find_young_loans
+from tasks.profiling.codes import code_columns, special_codes
+from tasks.profiling.formulas import date_formula, free_name, quoted
+from tasks.profiling.further_tables import Further, Stamp, find_stamp
+from tasks.profiling.maturity import BadsDate, YoungLoans, find_bads_date, find_young_loans, mature
+from tasks.profiling.panels import FirstSnapshots, NumberedPanel, find_numbered_panel, first_snapshots, start_counters
+from tasks.profiling.protected import protected_columns
+from tasks.profiling.screened import Screened, screen, with_dates
 from tasks.profiling.target import Target
-
-_USUAL_WINDOW = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +29,9 @@ class Profile:
     """``left_out`` and ``protected`` give a reason for each column. ``by_loan`` says why not to hold out by time.
 
     In a panel, ``window_months`` is how long a loan is followed; it is 0 if each snapshot's flag already looks ahead.
-    ``loans`` and ``bads`` include the ``young`` ones, which the project leaves out.
+    ``loans`` and ``bads`` include the ``young`` ones, which the project leaves out, but not the declined.
+    ``derived`` has the formulas of the columns that the project must work out, and ``stamps`` the joined tables
+    with rows that were written after their loans.
     """
 
     loans: int
@@ -40,7 +48,22 @@ class Profile:
     by_loan: str | None
     young: YoungLoans | None
     bads_date: BadsDate | None
-    as_text: Sequence[str] = ()
+    as_text: Sequence[str]
+    as_dates: Sequence[str]
+    derived: dict[str, str]
+    outcome_column: str
+    declines: Declines | None
+    decision_column: str | None
+    weight: Weight | None
+    numbered: NumberedPanel | None
+    closed: tuple[str, str] | None
+    borrower: str | None
+    terms: Sequence[str]
+    stamps: dict[str, Stamp]
+
+    @property
+    def weight_column(self) -> str | None:
+        return self.weight.column if self.weight and self.weight.sure else None
 
     @property
     def too_small(self) -> bool:
@@ -51,106 +74,158 @@ class Profile:
         return (self.loans - loans) * (1 - share) < gates.min_training_loans or self.bads - bads < least_bads
 
 
+@dataclass(frozen=True, eq=False)
+class _Book:
+    """A table cut down to a row for each loan."""
+
+    X: pd.DataFrame
+    y: np.ndarray
+    loan: str | None
+    as_of: str | None = None
+    first: FirstSnapshots | None = None
+    numbered: NumberedPanel | None = None
+
+
 def profile_table(
-    frame: pd.DataFrame, target: Target, exclude: tuple[str, ...], loan: str | None = None, joined: Sequence[str] = ()
+    frame: pd.DataFrame,
+    target: Target,
+    exclude: tuple[str, ...],
+    loan: str | None = None,
+    further: Sequence[Further] = (),
 ) -> Profile:
-    """``loan`` is the id, if it is known from a single file of several. ``joined`` columns come from other tables."""
-    X, y, window = frame.drop(columns=target.column), target.outcome, 0
-    panel, as_of = proposals.find_panel(X.drop(columns=list(joined))), None
-    if panel:
-        loan, as_of = panel
-        X, y, window = _first_snapshots(X, y, loan, as_of)
-    elif loan:
-        last = ~X.duplicated(loan, keep="last").to_numpy()
-        X, y = X[last], y[last]
-    loan = loan or proposals.find_id(X.drop(columns=list(joined)))
-    left_out = dict.fromkeys(exclude, "excluded on request") | unusable_columns(X.drop(columns=list(exclude)))
-    left_out |= _without_variation(X.drop(columns=list(left_out)))
-    # Excluded columns are screened too, since one leak is the evidence for the next.
-    screened = [name for name in X if name not in left_out or name in exclude or X[name].dtype.kind == "M"]
-    leaks = {each.column: each.reason for each in find_leaks(X[screened], y)}
-    originated = None if as_of else proposals.find_originated(X, {*leaks, *exclude, *joined})
-    if not (as_of or originated):
-        suspect = proposals.find_originated(X, {*exclude, *joined})
-        originated = suspect if suspect and _only_young(X[suspect], y) else None
-    leaks = {name: reason for name, reason in leaks.items() if name not in (*exclude, originated)}
-    left_out |= {name: f"likely leak: {reason}" for name, reason in leaks.items()}
-    keys = [name for name in (loan, as_of) if name]
-    usable = X.drop(columns=list({*left_out, *keys}))
-    dates = [
-        name for name in left_out if X[name].dtype.kind == "M" and name not in (*exclude, *leaks, originated, as_of)
-    ]
-    protected = proposals.protected_columns(X[[name for name in X if name in usable or name in dates]])
-    left_out = {name: reason for name, reason in left_out.items() if name not in protected}
-    candidates = tuple(name for name in usable if name not in protected)
-    as_text = proposals.code_columns(X[list(candidates)])
-    specials = {
-        name: proposals.special_codes(X[name])
-        for name in candidates
-        if X[name].dtype.kind == "f" and name not in as_text
+    """``loan`` is the id, if it is known from a single file of several. The frame has the ``further`` tables joined."""
+    joined = [name for each in further for name in each.columns]
+    X, notations = with_dates(frame.drop(columns=target.column))
+    book = _one_row_each(X, target.outcome, loan, joined)
+    X, loan, as_of = book.X, book.loan, book.as_of
+    statuses = None if as_of or target.formula else frame[target.column].loc[X.index]
+    found = screen(X, book.y, statuses, exclude, as_of=as_of, no_role=joined)
+    y, originated = found.outcome, found.originated
+    start = as_of or originated
+    on_calendar = not book.numbered or book.numbered.on_calendar
+    stamps = {
+        each.name: stamp for each in further if start and on_calendar and (stamp := find_stamp(each, X, X[start]))
     }
-    young = find_young_loans(X[originated], y) if originated else None
+    left_out = _left_out(book, found, exclude, notations)
+    declines = found.declines if found.declines and found.declines.sure else None
+    weight = found.weight.column if found.weight and found.weight.sure else None
+    closed = book.first.closed if book.first else None
+    roles = {loan, start, declines and declines.column, weight, closed and closed[0]}
+    personal = [name for name in X if name not in (*roles, *exclude, *found.leaks)]
+    protected = protected_columns(X[[name for name in personal if name not in left_out or _is_dated(left_out[name])]])
+    for each in further:
+        if (stamp := stamps.get(each.name)) and stamp.too_late:
+            left_out |= dict.fromkeys(each.columns, f"written after the loan was made, by {each.name}'s {stamp.column}")
+    left_out = {name: left_out[name] for name in X if name in left_out and name not in (*roles, *protected)}
+    candidates = [name for name in X if name not in (*roles, *left_out, *protected)]
+    as_text = code_columns(X[candidates], y)
+    numbers = [name for name in candidates if X[name].dtype.kind == "f" and name not in as_text]
+
+    # A date that is stored as a number could not be named as the outcome's without more settings.
+    dates = frame.loc[X.index].select_dtypes("datetime")
+    bads_date = find_bads_date(dates, X[originated], y) if originated else None
+    young = find_young_loans(X[originated], y, bads_date) if originated else None
+    by_loan = _against_time(X[start], y, young.months if young else 0) if start else None
+    derived = _Derived(list(frame))
+    if book.numbered and as_of:
+        derived.formulas[as_of] = book.numbered.formula
+    dated = derived.date(start, notations) if start else None
     return Profile(
         loans=int((~np.isnan(y)).sum()),
         bads=int((y == 1).sum()),
         id=loan,
-        originated=originated,
-        as_of=as_of,
-        window_months=window,
-        candidates=candidates,
-        left_out={name: left_out[name] for name in X if name in left_out and name not in (loan, originated, as_of)},
-        leaks=tuple(leaks),
+        originated=None if as_of else dated,
+        as_of=dated if as_of else None,
+        window_months=book.first.window_months if book.first else 0,
+        candidates=tuple(candidates),
+        left_out=left_out,
+        leaks=tuple(name for name in found.leaks if name in left_out),
         protected=protected,
-        specials={name: codes for name, codes in specials.items() if codes},
-        by_loan=_against_time(X[originated], y, young.months if young else 0) if originated else None,
+        specials={name: codes for name in numbers if (codes := special_codes(X[name]))},
+        by_loan=by_loan if originated or book.numbered else None,
         young=young,
-        bads_date=find_bads_date(X, originated, y) if originated else None,
+        bads_date=bads_date,
         as_text=as_text,
+        as_dates=[start] if start and start in notations and dated == start else [],
+        outcome_column=derived.add("is_bad", target.formula) if target.formula else target.column,
+        declines=found.declines,
+        decision_column=derived.decision(declines) if declines else None,
+        derived=derived.formulas,
+        weight=found.weight,
+        numbered=book.numbered,
+        closed=closed,
+        borrower=proposals.find_borrower(X.drop(columns=joined)) if not start or (originated and by_loan) else None,
+        terms=[] if as_of else proposals.lenders_terms(X[candidates]),
+        stamps=stamps,
     )
 
 
-def _only_young(dates: pd.Series, y: np.ndarray) -> bool:
-    """Whether a date looks like a leak just because its newest loans have had no time to go bad.
+class _Derived:
+    """Collects the formulas of a project. Each method gives the name by which the project file knows the column."""
 
-    A date of last activity also lacks bads in its newest months, but most of the loans lie there.
-    """
-    young = find_young_loans(dates, y)
-    if not young or young.loans > (~np.isnan(y)).sum() / 2:
-        return False
-    return not find_leaks(dates.to_frame(), _mature(dates, y, young.months))
+    def __init__(self, columns: Sequence[str]) -> None:
+        self._columns = columns
+        self.formulas: dict[str, str] = {}
 
+    def add(self, wish: str, formula: str) -> str:
+        name = free_name(wish, [*self._columns, *self.formulas])
+        self.formulas[name] = formula
+        return name
 
-def _mature(originated: pd.Series, y: np.ndarray, window: int) -> np.ndarray:
-    """The outcomes, with NaN for loans younger than the window."""
-    month = months_of(originated)
-    return np.where((month + window <= month.max()).to_numpy(dtype=bool), y, np.nan)
+    def date(self, column: str, notations: dict[str, Notation]) -> str:
+        """The reader knows digits and day numbers, once it is told that they are dates."""
+        notation = notations.get(column)
+        if notation is None or not notation.per_day or notation in (EXCEL, SAS):
+            return column
+        return self.add(f"{column}_date", date_formula(column, notation))
 
-
-def _first_snapshots(X: pd.DataFrame, y: np.ndarray, loan: str, as_of: str) -> tuple[pd.DataFrame, np.ndarray, int]:
-    """Each loan as first seen, whether it then went bad within the window, and the window."""
-    rows = pd.DataFrame({"loan": X[loan], "month": months_of(X[as_of]).astype(int), "bad": y}).sort_values(
-        "month", kind="stable"
-    )
-    by_loan = rows.groupby("loan", sort=False)
-    first = rows.drop_duplicates("loan")
-    if (by_loan["bad"].nunique() <= 1).all():
-        return X.loc[first.index], first["bad"].to_numpy(), 0
-    span = int(rows["month"].max() - rows["month"].min())
-    window = min(_USUAL_WINDOW, span)
-    inside = rows["month"] <= by_loan["month"].transform("min") + window
-    worst = rows[inside].groupby("loan")["bad"].max()[first["loan"]].to_numpy()
-    at_risk = (first["bad"] != 1) & (first["month"] + window <= rows["month"].max())
-    return X.loc[first.index], np.where(at_risk, worst, np.nan), window
+    def decision(self, declines: Declines) -> str:
+        if declines.booked:
+            return declines.column
+        return self.add("is_booked", f"{quoted(declines.column)} IS {'NULL' if declines.when_empty else 'NOT NULL'}")
 
 
-def _without_variation(X: pd.DataFrame) -> dict[str, str]:
-    flat = [str(name) for name, values in X.items() if values.nunique(dropna=False) == 1]
-    return {name: "empty" if X[name].isna().all() else "the same in every row" for name in flat}
+def _one_row_each(X: pd.DataFrame, y: np.ndarray, loan: str | None, joined: list[str]) -> _Book:
+    own = X.drop(columns=joined)
+    panel, numbered = proposals.find_dated_panel(own), None
+    if not panel and (numbered := find_numbered_panel(own, y)):
+        panel = numbered.loan, free_name("snapshot_month", X)
+        X = X.assign(**{panel[1]: numbered.dates})
+    if panel:
+        first = first_snapshots(X.drop(columns=joined), y, *panel)
+        return _Book(X.loc[first.rows], first.outcome, *panel, first, numbered)
+    if loan:
+        last = ~X.duplicated(loan, keep="last").to_numpy()
+        return _Book(X[last], y[last], loan)
+    return _Book(X, y, proposals.find_id(own))
+
+
+def _left_out(book: _Book, found: Screened, exclude: Sequence[str], notations: dict[str, Notation]) -> dict[str, str]:
+    reasons = _without_variation(book.X, found) | found.unusable
+    reasons |= {name: f"a date: written as {notation.name}" for name, notation in notations.items()}
+    if book.numbered:
+        counters = start_counters(book.X, book.numbered.period)
+        reasons |= dict.fromkeys(counters, "a date: it counts the period in which a loan began")
+        reasons[book.numbered.period] = "a date: it numbers the periods"
+    reasons |= {name: f"gives the decision away: {reason}" for name, reason in found.after_decision.items()}
+    reasons |= {name: f"likely leak: {reason}" for name, reason in found.leaks.items()}
+    return reasons | dict.fromkeys(exclude, "excluded on request")
+
+
+def _is_dated(reason: str) -> bool:
+    return reason.startswith("a date")
+
+
+def _without_variation(X: pd.DataFrame, found: Screened) -> dict[str, str]:
+    declined = found.declines.rows if found.declines and found.declines.sure else np.zeros(len(X), dtype=bool)
+    flat = [str(name) for name, values in X.items() if values[~declined].nunique(dropna=False) == 1]
+    same = "the same for every booked loan" if declined.any() else "the same in every row"
+    return {name: "empty" if X[name].isna().all() else same for name in flat}
 
 
 def _against_time(originated: pd.Series, y: np.ndarray, window: int) -> str | None:
     """Why the latest mature months could not judge a card, if so."""
-    y = _mature(originated, y, window)
+    y = mature(originated, y, window)
     status = np.select([y == 1, y == 0], ["bad", "good"], "unknown")
     facts = pd.DataFrame({"month": months_of(originated).array, "bad": y, "status": status, "weight": 1.0})
     split = split_loans(facts, np.arange(len(y), dtype=np.uint64), HoldoutSettings.parse({}), SampleSettings.parse({}))

@@ -32,7 +32,7 @@ def project_text(
             *(f"{key}: {_yaml(value)}" for key, value in top.items()),
         ],
         [*_data(data, schema, profile), *_joins(further, profile)],
-        _outcome(target, profile, numbered=schema.kinds[target.column] == "number"),
+        _outcome(target, profile, schema.kinds),
         _features(profile, target),
         _holdout(profile),
         _sample(profile),
@@ -87,9 +87,45 @@ def _data(data: Mapping[str, Any], schema: Schema, profile: Profile) -> Iterator
     else:
         keys.append(("  # originated: COLUMN", "when each loan began; with it, the latest months judge the card"))
     yield from _remarked(keys)
+    yield from _decision(profile, schema)
+    if profile.derived:
+        yield "  derive:"
+        yield from (f"    {_yaml(name)}: {_formula(formula)}" for name, formula in profile.derived.items())
+    statuses = {name: codes for name, codes in profile.specials.items() if codes in ([-2, -1], [-3, -2, -1])}
+    if statuses and "recode" not in data:
+        yield from _comment("If these statuses all mean not late, as 0 does, make them 0 before any is averaged:", "  ")
+        yield "  # recode:"
+        yield from (f"  #   {_yaml(name)}: {_yaml(dict.fromkeys(codes, 0))}" for name, codes in statuses.items())
     yield from _comment("Decided on all rows. A later file that does not fit them is refused.", "  ")
     yield "  types:"
     yield from _types(schema.kinds.items(), profile, "    ")
+
+
+def _formula(text: str) -> str:
+    """In single quotes, which leave the double ones around a column's name readable."""
+    return "'" + text.replace("'", "''") + "'" if text.isprintable() else _yaml(text)
+
+
+def _values(values: Iterable[str], numbered: bool) -> str:
+    """Values of a column as a list: those of a number column as numbers."""
+    plain = r"-?(0|[1-9]\d*)(\.\d+)?"
+    return _yaml([json.loads(value) if numbered and re.fullmatch(plain, value) else value for value in values])
+
+
+def _decision(profile: Profile, schema: Schema) -> Iterator[str]:
+    if not (declines := profile.declines):
+        return
+    numbered = schema.kinds[declines.column] == "number"
+    booked = _values(declines.booked, numbered) if declines.booked else "[1]"
+    if not declines.sure:
+        yield from _comment(f"In {declines.column}, {declines.evidence}. If they got no loan, take the # away:", "  ")
+        yield f"  # decision: {{column: {_yaml(declines.column)}, booked: {booked}}}"
+        return
+    yield from _comment(f"{declines.column} seems to tell who got a loan: {declines.evidence}.", "  ")
+    yield from ("  decision:", f"    column: {_yaml(profile.decision_column)}")
+    yield f"    booked: {booked}  # only these have an outcome; any value that is not listed is a decline"
+    if declines.not_taken_up:
+        yield f"    not_taken_up: {_values(declines.not_taken_up, numbered)}  # accepted, but no loan"
 
 
 def _types(kinds: Iterable[tuple[str, str]], profile: Profile, indent: str) -> Iterator[str]:
@@ -98,6 +134,8 @@ def _types(kinds: Iterable[tuple[str, str]], profile: Profile, indent: str) -> I
             continue
         if name in profile.as_text:
             yield f"{indent}{_yaml(name)}: text  # seems to be a code, so it is not binned in ranges"
+        elif name in profile.as_dates:
+            yield f"{indent}{_yaml(name)}: date  # written as a number"
         else:
             yield f"{indent}{_yaml(name)}: {'text' if name == profile.id else kind}"
 
@@ -113,21 +151,26 @@ def _joins(further: Sequence[Further], profile: Profile) -> Iterator[str]:
             yield from _comment(f"Not joined: {each.source}, since {each.remark}.", "    ")
             continue
         yield from (f"    {_yaml(each.name)}:", f"      source: {_yaml(each.source)}")
-        yield from (f"      key: {_yaml(each.key)}  # {each.remark}", "      types:")
+        yield from (f"      key: {_yaml(each.key)}  # {each.remark}")
+        if (stamp := profile.stamps.get(each.name)) and not stamp.too_late:
+            yield f"      dated: {_yaml(stamp.column)}  # {stamp.later:.0%} of the rows were written after their loans"
+        yield "      types:"
         yield from _types(each.kinds, profile, "        ")
 
 
-def _outcome(target: Target, profile: Profile, numbered: bool) -> Iterator[str]:
-    bad = [
-        json.loads(value) if numbered and re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", value) else value
-        for value in target.bad
-    ]
+def _outcome(target: Target, profile: Profile, kinds: Mapping[str, str]) -> Iterator[str]:
     yield "outcome:"
     yield "  kind: flag  # or event_date, delinquency, surplus"
-    yield f"  column: {_yaml(target.column)}"
-    yield f"  bad: {_yaml(bad)}  # {profile.bads:,} of {profile.loans:,} loans"
+    yield f"  column: {_yaml(profile.outcome_column)}"
+    bad = "[1]" if target.formula else _values(target.bad, kinds[target.column] == "number")
+    yield f"  bad: {bad}  # {profile.bads:,} of {profile.loans:,} loans"
     others = target.good_values
-    yield from _comment(f"An empty cell is unknown. Every other value is good{f': {others}' if others else ''}.", "  ")
+    meaning = f"An empty cell is unknown. Every other value is good{f': {others}' if others else ''}."
+    yield from _comment(f"A loan is bad if {target.column} is {target.bad[0]}." if target.formula else meaning, "  ")
+    if profile.closed:
+        column, value = profile.closed
+        yield f"  closed: {_yaml(column)}  # the goods have this value when they leave the panel, and not before"
+        yield f"  closed_values: {_values([value], kinds[column] == 'number')}"
     if len(target.good) != 1 or target.rare_goods:
         yield "  # indeterminate: []  # values that are neither, such as loans still running"
     if profile.window_months:
@@ -143,8 +186,8 @@ def _outcome(target: Target, profile: Profile, numbered: bool) -> Iterator[str]:
     if dated := profile.bads_date:
         yield from _comment(
             f"{dated.column} is filled just for the bads. If it is the day they went bad, the next line judges every "
-            f"loan over the same months: put it in place of the outcome above. {target.column} must then stay under "
-            "features.exclude, or the card would learn from it."
+            f"loan over the same months: put it in place of the outcome above. That window holds {dated.share:.0%} "
+            f"of the bads. {target.column} must then stay under features.exclude, or the card would learn from it."
         )
         outcome = {"kind": "event_date", "column": dated.column, "window_months": dated.window_months}
         yield f"# outcome: {_yaml(outcome)}"
@@ -181,10 +224,14 @@ def _holdout(profile: Profile) -> Iterator[str]:
         yield "  by: loan"
     else:
         yield "  by: time  # the latest months; without enough dated loans, a share drawn by loan"
+    if profile.borrower:
+        yield f"  borrower: {_yaml(profile.borrower)}  # its rows stay on one side"
 
 
 def _sample(profile: Profile) -> Iterator[str]:
     yield "sample:"
+    if weight := profile.weight:
+        yield f"  {'' if weight.sure else '# '}weight: {_yaml(weight.column)}  # {_printable(weight.evidence)}"
     if profile.window_months:
         yield "  learn_from: all  # once its method is validated, the card learns from the holdout and young loans too"
     else:
@@ -194,6 +241,8 @@ def _sample(profile: Profile) -> Iterator[str]:
 
 def _card(profile: Profile, kinds: Mapping[str, str]) -> Iterator[str]:
     yield "card:"
+    if weight := profile.weight:
+        yield f"  {'' if weight.sure else '# '}weights: sampling  # a weight adds no evidence"
     yield "  # max_characteristics: 20"
     yield "  # scaling: {base_score: 600, base_odds: 50, pdo: 20}"
     trends = {name: way for name in profile.candidates if kinds.get(name) == "number" and (way := usual_trend(name))}

@@ -10,12 +10,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scorecard_core.card.rarity import FEWEST_LOANS
-from scorecard_core.card.values import as_categories, category_of
+from scorecard_core.card.values import as_categories, category_of, holds_any
 from scorecard_core.errors import DataError, SettingsError, suggestion
+from tasks.profiling.formulas import quoted
 
 # More values than this are no statuses but data, and are not quoted.
 _MOST_STATUSES = 20
 _SAME = {"true": "1", "false": "0"}
+_EMPTY, _FILLED = {"", "empty", "blank", "null", "missing"}, {"filled"}
+_LATE = re.compile(r"(?i)^(?!no|never).*(?:\blate\b|arrear|past ?due|overdue|delinq|grace|default)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Target:
     """``outcome`` is 1, 0 or NaN by row. ``bad`` is spelt as in the data; ``good`` counts each other status.
 
     A status that only a few loans have is never quoted: ``rare_goods`` counts those loans together.
+    Where an empty or a filled cell means bad, ``formula`` is the condition that says so.
     """
 
     column: str
@@ -31,10 +35,21 @@ class Target:
     good: dict[str, int]
     notes: tuple[str, ...]
     rare_goods: int = 0
+    formula: str | None = None
 
     @property
     def bads(self) -> int:
         return int((self.outcome == 1).sum())
+
+    def without(self, rows: NDArray[np.bool_], statuses: pd.Series) -> "Target":
+        """The same outcome, which is not known for these rows."""
+        gone = statuses[rows & (self.outcome == 0)]
+        if self.formula:
+            good = {value: count - len(gone) for value, count in self.good.items()}
+        else:
+            good = {value: count - int(holds_any(gone, [value]).sum()) for value, count in self.good.items()}
+        outcome = np.where(rows, np.nan, self.outcome)
+        return replace(self, outcome=outcome, good={value: count for value, count in good.items() if count})
 
     @property
     def known(self) -> NDArray[np.bool_]:
@@ -57,8 +72,18 @@ def need_columns(frame: pd.DataFrame, option: str, names: Sequence[str], source:
 
 
 def read_target(frame: pd.DataFrame, column: str, bad: Sequence[str], source: str) -> Target:
-    """Values match in any letter case, and 1 matches 1.0 and True. An empty cell is unknown, not good."""
+    """Values match in any letter case, and 1 matches 1.0 and True. An empty cell is unknown, not good.
+
+    Unless the column holds these words, ``empty`` makes an empty cell bad, and ``filled`` any other.
+    """
     need_columns(frame, "--target", [column], source)
+    if by_gaps := _by_gaps(frame[column], bad, source):
+        return by_gaps
+    if frame[column].dtype.kind == "M":
+        raise SettingsError(
+            f"--bad: column {column} holds dates. If a loan with a date is bad, pass --bad filled; if one without a "
+            "date is, --bad empty."
+        )
     codes, categories = as_categories(frame[column])
     wanted = {_key(value): value for value in bad}
     meaning = np.array([np.nan if each is None else _key(each) in wanted for each in categories], dtype=float)
@@ -98,6 +123,30 @@ def read_target(frame: pd.DataFrame, column: str, bad: Sequence[str], source: st
         )
         return replace(target, notes=(*target.notes, inverted))
     return target
+
+
+def _by_gaps(values: pd.Series, bad: Sequence[str], source: str) -> Target | None:
+    column, keys = str(values.name), {value.strip().casefold() for value in bad}
+    if not keys & (_EMPTY | _FILLED) or (
+        values.dtype.kind != "M" and holds_any(values, keys & (_EMPTY | _FILLED) - {""}).any()
+    ):
+        return None
+    if not (keys <= _EMPTY or keys <= _FILLED):
+        raise SettingsError("--bad: empty and filled cannot stand beside other values. Name one of them alone.")
+    meaning, other, test = ("empty", "filled", "NULL") if keys <= _EMPTY else ("filled", "empty", "NOT NULL")
+    is_bad = (values.isna() if meaning == "empty" else values.notna()).to_numpy()
+    if is_bad.all() or not is_bad.any():
+        raise DataError(f"{source}, column {column}: it is {meaning if is_bad.all() else other} in every row.")
+    running = f"Every loan with an empty {column} counts as bad, also one that is still running. Leave those out."
+    notes = (running,) if meaning == "empty" else ()
+    goods = {other: int((~is_bad).sum())}
+    return Target(column, is_bad.astype(float), (meaning,), goods, notes, formula=f"{quoted(column)} IS {test}")
+
+
+def is_late(statuses: pd.Series) -> NDArray[np.bool_]:
+    """The rows whose status tells of arrears."""
+    codes, categories = as_categories(statuses)
+    return np.array([bool(each and _LATE.search(each)) for each in categories])[codes]
 
 
 def _as_several(value: str, found: Container[str]) -> str:

@@ -7,8 +7,9 @@ import pytest
 from scorecard_core import DataError, SettingsError
 from scorecard_core.simulation import simulate_loans
 from tasks.profiling import fit_file, start_project
+from tasks.profiling.codes import special_codes
 from tasks.profiling.maturity import find_young_loans
-from tasks.profiling.proposals import protected_columns, special_codes
+from tasks.profiling.protected import protected_columns
 from tasks.project import load_project
 from tasks.reading import ReadingSettings
 
