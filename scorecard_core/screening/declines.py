@@ -31,7 +31,7 @@ _UNDECIDED = re.compile(r"pending|referred|in review|incomplete")
 _ACCEPTED = re.compile(r"approv|accept|booked|granted|funded|disburs")
 # Other reasons for which loans do not go bad.
 _SAFE = re.compile(
-    r"secur|collateral|guarant|insur|deposit|staff|paid|pay ?off|prepa|closed|settled|current|active|running|matur"
+    r"secur|collateral|guarant|insur|deposit|staff|paid(?! out)|pay ?off|prepa|closed|settled|current|active|running|matur"
 )
 _NO, _YES = {"0", "false", "n", "no"}, {"1", "true", "y", "yes"}
 
@@ -68,7 +68,7 @@ def find_declines(X: pd.DataFrame, y: Numbers, start: pd.Series | None = None) -
             continue
         ratio = _risk_ratio(X.drop(columns=each.column), y, each.rows)
         unknown = np.isnan(y[each.rows]).mean() > 0.9
-        if each.sure and ratio >= _RISKIER and (each.booked or unknown or start is not None):
+        if each.sure and ratio >= _RISKIER and (start is not None or X[each.column].dtype.kind != "M"):
             evidence = f"{each.evidence}, though by their other columns they are {ratio:.1f} times as risky as the rest"
             return replace(each, evidence=evidence)
         if each.booked and ratio >= 1 and not unknown:

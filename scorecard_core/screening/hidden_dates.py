@@ -86,7 +86,7 @@ def _notations(numbers: pd.Series, others: list[pd.Series]) -> Iterator[Notation
 
 
 def _skip_weekends(dates: pd.Series) -> bool:
-    return dates.nunique() >= 60 and bool((dates.drop_duplicates().dt.dayofweek >= 5).mean() < 0.08)
+    return dates.nunique() >= 60 and bool((dates.drop_duplicates().dt.day_of_week >= 5).mean() < 0.08)
 
 
 def _follow(dates: pd.Series, other: pd.Series) -> bool:

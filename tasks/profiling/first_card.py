@@ -109,9 +109,9 @@ def fit_file(
     target = read_target(table.frame, column, bad, data.name)
     need_columns(table.frame, "--exclude", exclude, data.name)
     others = table.frame.drop(columns=column)
-    dated = with_dates(others)[0]
+    dated, notations = with_dates(others)
     statuses = None if target.formula else table.frame[column]
-    found = screen(dated, target.outcome, statuses, exclude, no_role=exclude)
+    found = screen(dated, target.outcome, statuses, exclude, notations, no_role=exclude)
     left_out, unknown, weights = dict(found.unusable), int((~target.known).sum()), None
     if found.declines and found.declines.sure:
         target = target.without(found.declines.rows, table.frame[column])

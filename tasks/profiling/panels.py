@@ -37,12 +37,14 @@ class FirstSnapshots:
     """The ``rows`` in which each loan is first seen, and whether it then went bad within the window.
 
     The window is 0 if each snapshot's flag already looks ahead. ``closed`` is the column and value of a loan paid off.
+    ``ended`` marks the loans that are bad or paid off when they are first seen.
     """
 
     rows: pd.Index
     outcome: NDArray[np.float64]
     window_months: int = 0
     closed: tuple[str, str] | None = None
+    ended: NDArray[np.bool_] | None = None
 
 
 def find_numbered_panel(X: pd.DataFrame, y: NDArray[np.float64]) -> NumberedPanel | None:
@@ -156,7 +158,7 @@ def first_snapshots(X: pd.DataFrame, y: NDArray[np.float64], loan: str, as_of: s
     window = max((n for n in windows if (bad_at[at_risk] <= n).any()), default=longest)
     known = at_risk & (room >= window) & ~vanished(window)
     status = (closed[0], str(category_of(closed[1]))) if closed else None
-    return FirstSnapshots(first.index, np.where(known, bad_at <= window, np.nan), window, status)
+    return FirstSnapshots(first.index, np.where(known, bad_at <= window, np.nan), window, status, ~at_risk)
 
 
 def _closing_status(X: pd.DataFrame, rows: pd.DataFrame, last: pd.Series) -> tuple[str, object] | None:

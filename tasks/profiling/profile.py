@@ -99,7 +99,7 @@ def profile_table(
     book = _one_row_each(X, target.outcome, loan, joined)
     X, loan, as_of = book.X, book.loan, book.as_of
     statuses = None if as_of or target.formula else frame[target.column].loc[X.index]
-    found = screen(X, book.y, statuses, exclude, as_of=as_of, no_role=joined)
+    found = screen(X, book.y, statuses, exclude, notations, as_of=as_of, no_role=joined)
     y, originated = found.outcome, found.originated
     start = as_of or originated
     on_calendar = not book.numbered or book.numbered.on_calendar
@@ -188,7 +188,8 @@ class _Derived:
 def _one_row_each(X: pd.DataFrame, y: np.ndarray, loan: str | None, joined: list[str]) -> _Book:
     own = X.drop(columns=joined)
     panel, numbered = proposals.find_dated_panel(own), None
-    if not panel and (numbered := find_numbered_panel(own, y)):
+    # Several files are told apart by the months in their names, which a second calendar would contradict.
+    if not (panel or loan) and (numbered := find_numbered_panel(own, y)):
         panel = numbered.loan, free_name("snapshot_month", X)
         X = X.assign(**{panel[1]: numbered.dates})
     if panel:
@@ -201,7 +202,7 @@ def _one_row_each(X: pd.DataFrame, y: np.ndarray, loan: str | None, joined: list
 
 
 def _left_out(book: _Book, found: Screened, exclude: Sequence[str], notations: dict[str, Notation]) -> dict[str, str]:
-    reasons = _without_variation(book.X, found) | found.unusable
+    reasons = _without_variation(book, found) | found.unusable
     reasons |= {name: f"a date: written as {notation.name}" for name, notation in notations.items()}
     if book.numbered:
         counters = start_counters(book.X, book.numbered.period)
@@ -216,11 +217,14 @@ def _is_dated(reason: str) -> bool:
     return reason.startswith("a date")
 
 
-def _without_variation(X: pd.DataFrame, found: Screened) -> dict[str, str]:
-    declined = found.declines.rows if found.declines and found.declines.sure else np.zeros(len(X), dtype=bool)
-    flat = [str(name) for name, values in X.items() if values[~declined].nunique(dropna=False) == 1]
-    same = "the same for every booked loan" if declined.any() else "the same in every row"
-    return {name: "empty" if X[name].isna().all() else same for name in flat}
+def _without_variation(book: _Book, found: Screened) -> dict[str, str]:
+    X, same = book.X, "the same in every row"
+    if found.declines and found.declines.sure:
+        X, same = X[~found.declines.rows], "the same for every booked loan"
+    elif book.first and book.first.ended is not None:
+        X, same = X[~book.first.ended], "the same for every running loan in its first snapshot"
+    flat = [str(name) for name, values in X.items() if values.nunique(dropna=False) == 1]
+    return {name: "empty" if book.X[name].isna().all() else same for name in flat}
 
 
 def _against_time(originated: pd.Series, y: np.ndarray, window: int) -> str | None:

@@ -151,7 +151,7 @@ def _joins(further: Sequence[Further], profile: Profile) -> Iterator[str]:
             yield from _comment(f"Not joined: {each.source}, since {each.remark}.", "    ")
             continue
         yield from (f"    {_yaml(each.name)}:", f"      source: {_yaml(each.source)}")
-        yield from (f"      key: {_yaml(each.key)}  # {each.remark}")
+        yield f"      key: {_yaml(each.key)}  # {each.remark}"
         if (stamp := profile.stamps.get(each.name)) and not stamp.too_late:
             yield f"      dated: {_yaml(stamp.column)}  # {stamp.later:.0%} of the rows were written after their loans"
         yield "      types:"

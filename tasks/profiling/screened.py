@@ -44,19 +44,24 @@ def screen(
     y: NDArray[np.float64],
     statuses: pd.Series | None,
     exclude: Collection[str],
+    were_numbers: Collection[str],
     *,
     as_of: str | None = None,
     no_role: Collection[str] = (),
 ) -> Screened:
     """``X`` has a row for each loan, and ``statuses`` are the target's own values, where they apply to those rows.
 
-    The columns under ``no_role`` are not taken for the start date, the decision or the weight.
+    The columns under ``no_role`` are not taken for the start date, the decision or the weight. A date that
+    is written as one goes before those that ``were_numbers``.
     """
     unusable = unusable_columns(X.drop(columns=list(exclude)))
     # Excluded columns are screened too, since one leak is the evidence for the next.
     judged = X[[name for name in X if name not in unusable or X[name].dtype.kind == "M"]]
     own = judged.drop(columns=list(no_role), errors="ignore")
-    dated = as_of or find_originated(own, set(exclude))
+    barred = {*exclude, *no_role}
+    if find_originated(X, {*barred, *were_numbers}) and not find_originated(X, barred):
+        barred |= set(were_numbers)
+    dated = as_of or find_originated(X, barred)
     declines = find_declines(own, y, X[dated] if dated else None)
     if as_of and declines and not declines.named:
         declines = None  # In a panel many rows have no outcome for other causes.
@@ -70,7 +75,7 @@ def screen(
     roles += [weight.column] if weight and weight.sure else []
     judged = judged.drop(columns=roles, errors="ignore")
     leaks = leaks_and_their_kin(judged, y, None if statuses is None else is_late(statuses))
-    originated = None if as_of else _originated(X, y, leaks, {*exclude, *no_role})
+    originated = None if as_of else _originated(X, y, leaks, barred)
     start = as_of or originated
     rest = judged.drop(columns=[*unusable, *exclude, *leaks], errors="ignore")
     unusable |= time_tellers(rest, X[start] if start else None)

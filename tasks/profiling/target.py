@@ -169,6 +169,11 @@ def _near_misses(column: str, statuses: list[str], rare: dict[str, int], bad_key
 
     for status in filter(reads_bad, statuses):
         yield f"'{status}' counts as good, though it reads like a bad value. If it is one, add: --bad '{status}'"
+    if late := [each for each in statuses if _LATE.search(each) and _key(each) not in bad_keys and not reads_bad(each)]:
+        yield (
+            f"These count as good, though they tell of arrears: {', '.join(late)}. Add each that is bad with --bad, or "
+            "list it under outcome.indeterminate."
+        )
     if loans := sum(count for status, count in rare.items() if reads_bad(status)):
         yield (
             f"Rare values that read like a bad one count as good (loans: {loans:,}). Look them up in the column "
