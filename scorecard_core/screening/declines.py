@@ -31,7 +31,8 @@ _UNDECIDED = re.compile(r"pending|referred|in review|incomplete")
 _ACCEPTED = re.compile(r"approv|accept|booked|granted|funded|disburs")
 # Other reasons for which loans do not go bad.
 _SAFE = re.compile(
-    r"secur|collateral|guarant|insur|deposit|staff|paid(?! out)|pay ?off|prepa|closed|settled|current|active|running|matur"
+    r"secur|collateral|guarant|insur|deposit|staff|"
+    r"paid(?! out)|pay ?off|prepa|closed|settled|current|active|running|matur"
 )
 _NO, _YES = {"0", "false", "n", "no"}, {"1", "true", "y", "yes"}
 

@@ -14,6 +14,7 @@ _IN_STEP = 0.95
 _STAGES = {"orig", "origination", "originated", "issue", "start", "first", "application", "app", "approval"}
 _UNITS = {"time", "period", "month", "quarter", "qtr", "week", "day", "year", "fy"}
 _COHORTS = {"vintage", "cohort"}
+_NO_DATE = {"id", "no", "nr", "key", "code", "zip", "postcode", "amount", "amt", "income", "salary", "balance", "limit"}
 _FILLERS = {"loan", "of", "num", "no", "nr", "number", "index", "idx", "id"}
 
 
@@ -70,8 +71,14 @@ def _notations(numbers: pd.Series, others: list[pd.Series]) -> Iterator[Notation
     # Amounts are round, and range more widely than the dates of one book.
     if len(distinct) < 12 or (distinct % 10_000 == 0).mean() > 0.5:
         return
+    # Numbers that lie close together and never repeat are ids.
+    if _NO_DATE & set(name_words(numbers.name)) or len(numbers) == len(distinct) > max(200, np.ptp(distinct) / 20):
+        return
     today, earliest = pd.Timestamp.now(), pd.Timestamp("1985-01-01")
-    yield from (each for each in _LARGE if each.dates(distinct).between(earliest, today).all())
+    for notation in _LARGE:
+        dates = notation.dates(distinct)
+        if dates.between(earliest, today).all() and dates.nunique() >= 12:
+            yield notation
     if (distinct % 1).any() or (distinct % 5 == 0).mean() > 0.5:
         return
     # Day numbers are of the size of ordinary amounts, so their range alone is not enough.
@@ -79,10 +86,17 @@ def _notations(numbers: pd.Series, others: list[pd.Series]) -> Iterator[Notation
         dates = notation.dates(numbers)
         if not dates.between(earliest, today + pd.DateOffset(years=40)).all():
             continue
-        past = dates.max() <= today
-        unbroken = notation is EXCEL and len(distinct) >= max(60, 0.5 * min(np.ptp(distinct), len(numbers)))
-        if (past and (unbroken or _skip_weekends(dates))) or any(_follow(dates, other) for other in others):
+        past, earlier = dates.max() <= today, [other[dates.index] for other in others if _follow(dates, other)]
+        in_step = any(correlation(dates.rank(), other.rank()) > 0.3 for other in earlier)
+        by_range = notation is EXCEL and _fill_their_range(numbers) and (earlier or not others)
+        if in_step or (past and (by_range or _skip_weekends(dates))):
             yield notation
+
+
+def _fill_their_range(days: pd.Series) -> bool:
+    """A book's days lie evenly between a first and a last, where amounts thin out at both ends."""
+    span, middle = np.ptp(days), np.ptp(days.quantile([0.25, 0.75]))
+    return bool(span <= 15 * 365 and middle >= 0.3 * span and days.nunique() >= max(60, 0.5 * min(span, len(days))))
 
 
 def _skip_weekends(dates: pd.Series) -> bool:
@@ -90,11 +104,9 @@ def _skip_weekends(dates: pd.Series) -> bool:
 
 
 def _follow(dates: pd.Series, other: pd.Series) -> bool:
-    """Whether these move with another date, and hardly ever come before it."""
-    other = other[dates.index]
-    days = (dates - other).dt.days.dropna()
-    near = len(days) > 0 and (days >= -31).mean() > 0.98 and days.min() < 3 * 365
-    return bool(near and correlation(dates.rank(), other.rank()) > 0.3)
+    """Whether these hardly ever come before another date, and at times soon after it."""
+    days = (dates - other[dates.index]).dt.days.dropna()
+    return bool(len(days) > 0 and (days >= -31).mean() > 0.98 and days.min() < 3 * 365)
 
 
 def time_tellers(X: pd.DataFrame, start: pd.Series | None) -> dict[str, str]:

@@ -6,6 +6,7 @@ import pytest
 
 from scorecard_core import SettingsError
 from scorecard_core.deriving.expressions import derive
+from scorecard_core.screening.hidden_dates import dates_as_numbers
 from scorecard_core.screening.weights import find_weight
 from tasks.profiling import fit_file, start_project
 from tasks.profiling.codes import code_columns, special_codes
@@ -220,12 +221,19 @@ def test_what_only_tells_the_time_is_left_out_and_amounts_stay(start, loans, rng
     }
     others = {
         "car_year": rng.integers(2005, 2021, ROWS),
-        "salary": rng.integers(12_000, 24_000, ROWS),
+        "like_sas": rng.integers(12_000, 24_000, ROWS),
+        "like_excel": rng.integers(39_000, 44_000, ROWS),
         "inflated": (rng.lognormal(10, 0.2, ROWS) * (1 + dates.rank(pct=True))).round(),
         "rupiah": rng.integers(700, 1_500, ROWS) * 10**6,
     }
     _, started = start(loans.assign(**times, **others))
     assert (started.profile.originated, set(started.profile.left_out)) == ("applied", set(times))
+
+
+def test_ids_and_amounts_of_the_size_of_dates_are_no_dates(rng):
+    numbers = {name: first + np.arange(ROWS) for name, first in {"a": 40_000, "b": 2_450_000, "c": 10**9}.items()}
+    numbers |= {"d": rng.normal(40_000, 700, ROWS).round(), "loan_no": rng.integers(10**9, 1.5e9, ROWS)}
+    assert dates_as_numbers(pd.DataFrame(numbers)) == {}
 
 
 @pytest.mark.parametrize(("first", "last", "window"), [(1, 3, 3), (1, 20, 12), (25, 74, 60)])
