@@ -11,6 +11,7 @@ from tasks.runtime.hooks import HOOKS
 from tasks.steps.ingestion import check_delivery, find_deliveries, load_delivery, read_delivery, sum_up
 from tasks.warehouse import IngestResult
 from tasks.warehouse.ingest.staging import staging_folder
+from tasks.warehouse.ingest.stored_digests import renew_digests
 from tasks.warehouse.removal.erasing import finish_erasures
 
 
@@ -20,6 +21,7 @@ def ingest_steps(project: Project, as_of: int | None) -> IngestResult:
     with project_lock(project), staging_folder(project) as folder:
         finish_erasures(project)
         for table in project.tables:
+            renew_digests(table)
             for arrivals in find_deliveries(table, as_of):
                 for files in read_delivery(table, arrivals, as_of, folder):
                     checked = check_delivery(table, files, as_of)

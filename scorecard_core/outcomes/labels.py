@@ -5,7 +5,8 @@ The evidence has a row per loan. Months are floats, and NaN means none. Only ``s
 ========== ===========================================================================================
 start, end the first and the last month of the loan's window; ``end`` is NaN where there is no window
 aged       true when the window starts at a snapshot in mid-life, not at origination
-seen       the last snapshot that holds the loan; only in a panel
+seen       the last snapshot that holds the loan; outside a panel, only if it has left the extract
+unseen     true when the snapshot that would settle its outcome is missing
 closed     the month in which it was paid off
 event      the first month in which it met the bad definition, inside the window or after it
 flag       ``flag`` outcomes: 1 bad, 0 good, 2 indeterminate
@@ -79,6 +80,10 @@ def label_loans(evidence: pd.DataFrame, outcome: Outcome, horizon: int | None) -
     applies["undated"] = np.isnan(seen.start) & (horizon is not None)
     applies["already_closed"] = seen.aged & (seen.closed <= seen.start)
     applies["immature"] = seen.end > seen.horizon
+    if (unseen := seen["unseen"] == 1).any():
+        # The bads that were seen go too: alone, they would give their vintage a bad rate of 100%.
+        applies["bad"] = applies["bad"] & ~unseen
+        applies["unknown"] = applies.get("unknown", False) | unseen
     if "left_out" in evidence:
         applies |= {
             reason: (evidence["left_out"] == reason).to_numpy() for reason in evidence["left_out"].dropna().unique()

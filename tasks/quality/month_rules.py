@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from statistics import median
 
 from scorecard_core.months import month_label
 from tasks.quality.column_rules import Measure, measure_column, measure_dates
@@ -13,6 +14,7 @@ from tasks.quality.settings import QualitySettings
 
 _LEAST_ROWS_IN_A_PANEL = 0.8
 _LEAST_NEW_LOANS = 0.6
+_PEAK, _LONGEST_PEAK = 1.25, 3
 _ROWS_TO_TELL_A_REPEAT = 100
 
 
@@ -59,7 +61,7 @@ def measure_new_loans(moved: Movements, settings: QualitySettings) -> Iterator[M
     made = rows["loans"][rows["before"]].groupby(rows["start"]).sum()
     if moved.months == 1 and moved.since in made.index:
         counts, new = made[made.index <= moved.since].tolist(), moved.count(~rows["before"])
-        least = min(settings.least_rows or 1, _least_share(counts, _LEAST_NEW_LOANS))
+        least = min(settings.least_rows or 1, _least_new_loans(counts))
         detail = f"{new:,} loans are new, against {counts[-1]:,} in {month_label(moved.since or 0)}"
         yield Measure(
             "truncated",
@@ -69,6 +71,17 @@ def measure_new_loans(moved: Movements, settings: QualitySettings) -> Iterator[M
             soft=counts[-1] < 20,
             by_selection=not settings.least_rows,
         )
+
+
+def _least_new_loans(counts: Sequence[int]) -> float:
+    """As a share of the last count. After a peak, such as December's, lending may fall back to where it was."""
+    least = _least_share(counts, _LEAST_NEW_LOANS)
+    for months in range(1, min(_LONGEST_PEAK + 1, len(counts))):
+        # The median keeps a recovery from one thin month from passing for a peak.
+        before = max(counts[-months - 1], median(counts[:-months][-6:]))
+        if min(counts[-months:]) > _PEAK * before:
+            return min(least, _LEAST_NEW_LOANS * before / counts[-1])
+    return least
 
 
 def _least_share(counts: Sequence[int], usual: float) -> float:
@@ -108,8 +121,8 @@ def _after(
 
     chance = math.sqrt(2 / last.rows)
     panel = (now.carried or 0) >= 0.2 or (last.carried or 0) >= 0.2
-    usual = _LEAST_ROWS_IN_A_PANEL if panel else _LEAST_NEW_LOANS
-    least = settings.least_rows or _least_share([each.rows for each in earlier], usual)
+    rows = [each.rows for each in earlier]
+    least = settings.least_rows or (_least_share(rows, _LEAST_ROWS_IN_A_PANEL) if panel else _least_new_loans(rows))
     counts = f"{now.rows:,} rows, against {last.rows:,} in {month_label(months[-1])}"
     detail = f"{counts}; at least {math.ceil(least * last.rows):,} were expected"
     yield Measure(

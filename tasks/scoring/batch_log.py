@@ -21,7 +21,7 @@ from tasks.registry.changes import read_history
 from tasks.scoring.card_choice import Chosen
 from tasks.scoring.logged_inputs import FurtherColumns, brought, input_schema, read_alike, spelt_as_stored
 from tasks.scoring.sources import FileBatch
-from tasks.warehouse.ingest.hashing import row_hashes
+from tasks.warehouse.ingest.hashing import row_hashes, stirred_sum
 from tasks.warehouse.storage.connection import WarehouseError
 from tasks.warehouse.storage.decision_log import AS_READ, INPUT, BatchNote, LoggedFile, NewBatch, log_folder
 from tasks.warehouse.storage.outline import Outline, read_outline
@@ -114,7 +114,7 @@ class BatchLog:
         if ids.null_count:
             unnamed = ids.is_null().to_numpy(zero_copy_only=False)
             hashes = row_hashes(inputs, inputs.columns, coarse=True)
-            file.digest = (file.digest + int(hashes[unnamed].sum())) % 2**64
+            file.digest = (file.digest + stirred_sum(hashes[unnamed])) % 2**64
             likeness = pa.array(hashes, mask=~unnamed)
         columns = {"id": ids, "likeness": likeness, "month": self._months(inputs)}
         columns["file"] = pa.repeat(pa.scalar(place, pa.int32()), len(frame))

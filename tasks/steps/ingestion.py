@@ -19,7 +19,8 @@ from tasks.warehouse.ingest.loading import Checked, store
 from tasks.warehouse.ingest.month_comparison import Comparison, compare_load
 from tasks.warehouse.ingest.planning import Load, plan_load, title_of
 from tasks.warehouse.ingest.quarantine import quarantine
-from tasks.warehouse.ingest.staging import Staged, stage
+from tasks.warehouse.ingest.staged import Staged
+from tasks.warehouse.ingest.staging import stage
 from tasks.warehouse.ingest.summary import IngestResult, summarise
 from tasks.warehouse.storage.connection import reading
 from tasks.warehouse.storage.copies import refresh_copies

@@ -3,12 +3,15 @@
 Never rewrite them. A release that changes a format adds a folder of its own, with the same four files.
 """
 
+import hashlib
 import tarfile
 from pathlib import Path
 
+import duckdb
 import pandas as pd
 import pytest
 
+from flows.ingest import ingest_steps
 from scorecard_core import Card, ScorecardError
 from scorecard_core.record import RunRecord
 from scorecard_core.simulation import known_at, simulate_loans
@@ -17,7 +20,7 @@ from tasks.project import load_project
 from tasks.registry.location import tracking
 from tasks.reports import write_report
 from tasks.retraining.rebuilding import rebuild
-from tasks.warehouse import erase_loans, read_sample
+from tasks.warehouse import erase_loans, read_sample, run_query
 from tests.traces import places_with
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/card.json"))
@@ -79,6 +82,41 @@ def test_the_next_month_runs_on_it(project, prefect_server):
     known_at(loans, "2024-10").to_csv(project.folder / "loans_2024-10.csv", index=False)
     result = monthly_flow(str(project.file))
     assert (result["as_of"], result["monitoring"]["version"], result["challenger"]["version"]) == ("2024-10", 1, 3)
+
+
+def newest_file(project):
+    """The rows of its last delivery, as a lender would send them again."""
+    rows = run_query(project, "SELECT * EXCLUDE (_loan, _month) FROM loans WHERE _month = '2024-09-01' ORDER BY _loan")
+    return rows.to_pandas()
+
+
+@pytest.mark.slow
+def test_an_unchanged_repeat_adds_nothing_to_it(project):
+    before = read_sample(project, None)
+    newest_file(project).iloc[::-1].to_csv(project.folder / "loans_2024-09.csv", index=False)
+    assert [(line["status"], line["rows_added"]) for line in ingest_steps(project, None).deliveries] == [
+        ("unchanged", 0)
+    ]
+    after = read_sample(project, None)
+    assert (after.fingerprint, after.deliveries) == (before.fingerprint, before.deliveries)
+    assert ingest_steps(project, None).deliveries == []
+
+
+@pytest.mark.slow
+def test_a_correction_that_it_took_for_a_repeat_is_loaded(project):
+    before = read_sample(project, None)
+    right, file = newest_file(project), project.folder / "loans_2024-09.csv"
+    right.loc[:1, "income"] = right["income"][[1, 0]].to_numpy()
+    right.to_csv(file, index=False)
+    with duckdb.connect(project.workspace.warehouse / "warehouse.duckdb") as warehouse:  # As those releases noted it.
+        warehouse.execute(
+            """INSERT INTO deliveries SELECT * REPLACE (delivery + 1 AS delivery, load + 1 AS load, 0 AS rows_added,
+               'unchanged' AS status, ? AS checksum) FROM deliveries ORDER BY delivery DESC LIMIT 1""",
+            [hashlib.sha256(file.read_bytes()).hexdigest()],
+        )
+    assert ingest_steps(project, None).rows_added == len(right)
+    assert newest_file(project)["income"].equals(right["income"])
+    assert read_sample(project, None, before.deliveries).fingerprint == before.fingerprint
 
 
 def test_a_loan_can_be_erased_from_it(project):

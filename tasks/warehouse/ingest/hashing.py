@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scorecard_core.threads import blocks, in_threads
 
 Hashes = NDArray[np.uint64]
+DIGEST_LENGTH = 48
 _DROPPED_BITS = 41  # of a float's 52, which leaves three or four significant digits
 
 
@@ -54,14 +55,39 @@ def _of_texts(texts: pd.Series | pd.Index) -> Hashes:
 
 
 def digest_hashes(frame: pd.DataFrame, keys: Collection[str]) -> tuple[Hashes, Hashes]:
-    """Of each row with its ids and dates, and without them. A part's digest is the sum of each."""
+    """Of each row with its ids and dates, and without them."""
     content = row_hashes(frame, [name for name in frame if name not in keys])
     return content + row_hashes(frame, keys), content
 
 
+def stirred_sum(hashes: Hashes) -> int:
+    """A sum over rows that shows which row has which value. A plain one would be a mere sum over all the cells."""
+    return int(pd.util.hash_array(hashes).sum())
+
+
+def digest_from(whole: Hashes, content: Hashes) -> str:
+    """Three sums: a plain one, which only orders a month's parts as in every release; of the content; of the whole."""
+    return _written([int(whole.sum()), stirred_sum(content), stirred_sum(whole)])
+
+
+def digest_of_rows(frames: Iterable[pd.DataFrame], keys: Collection[str]) -> str:
+    """The digest of a part that is read a piece at a time."""
+    pieces = [_sums(digest_from(*digest_hashes(frame, keys))) for frame in frames]
+    return _written(sum(piece[place] for piece in pieces) for place in range(3))
+
+
 def digest_without(digest: str, rows: pd.DataFrame, keys: Collection[str]) -> str:
-    halves = zip((digest[:16], digest[16:]), digest_hashes(rows, keys), strict=True)
-    return "".join(f"{(int(half, 16) - int(hashes.sum())) % 2**64:016x}" for half, hashes in halves)
+    """A shorter digest, of an earlier release, stays short and so is still taken anew."""
+    pairs = zip(_sums(digest), _sums(digest_of_rows([rows], keys)), strict=False)
+    return _written(total - gone for total, gone in pairs)
+
+
+def _sums(digest: str) -> list[int]:
+    return [int(digest[start : start + 16], 16) for start in range(0, len(digest), 16)]
+
+
+def _written(sums: Iterable[int]) -> str:
+    return "".join(f"{each % 2**64:016x}" for each in sums)
 
 
 def content_keys(frame: pd.DataFrame, columns: Iterable[str], months: NDArray[np.int64], whole: Hashes) -> pd.Series:

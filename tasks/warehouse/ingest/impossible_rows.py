@@ -13,7 +13,7 @@ from tasks.project import Project
 from tasks.quality.column_rules import Measure
 from tasks.warehouse.ingest.part_files import write_parts
 from tasks.warehouse.ingest.setting_aside import bad_rows_of
-from tasks.warehouse.ingest.staging import Staged
+from tasks.warehouse.ingest.staged import Staged
 from tasks.warehouse.storage.parts import Part
 
 

@@ -13,9 +13,11 @@ from tasks.project import Project
 from tasks.quality.data_docs import write_data_docs
 from tasks.quality.gate import QualityResult
 from tasks.quality.page import result_page
+from tasks.warehouse.ingest.departures import Departed, find_departed
 from tasks.warehouse.ingest.month_comparison import Comparison
 from tasks.warehouse.ingest.planning import Load
-from tasks.warehouse.ingest.staging import Staged
+from tasks.warehouse.ingest.staged import Staged
+from tasks.warehouse.ingest.stored_digests import stored_digest
 from tasks.warehouse.storage.bad_rows import record_bad_rows
 from tasks.warehouse.storage.columns import feed_of, reading_digest
 from tasks.warehouse.storage.connection import Connection, plain_disk_errors, scalar, writing
@@ -39,7 +41,7 @@ def store(project: Project, checked: Checked, accepted: dict[str, Any] | None = 
         write_page(project, checked, f"{sum(part.rows for part in load.added):,} rows passed the gate.")
     with writing(project) as connection:
         number = scalar(connection, "SELECT coalesce(max(load), 0) + 1 FROM deliveries")
-        lines = []
+        lines, departed = [], list(find_departed(connection, project, load, checked.comparison))
         adopted: dict[int, Path | None] = {}
         for file in load.files:
             source = file.arrival.source
@@ -52,8 +54,11 @@ def store(project: Project, checked: Checked, accepted: dict[str, Any] | None = 
             adopted |= {
                 _add_part(connection, load, part, lines[-1]): part.file for part in counted(parts, "storing the months")
             }
+        for each in departed:
+            _keep_departed(connection, project, each, [line for line in lines if line.source not in load.set_aside][-1])
         _update_parts(connection, project, checked, number)
-        _supersede_refusals(connection, [line for line in lines if line.status != "later"])
+        again = {file.arrival.source for file in load.files if file.arrival.again}
+        _supersede_refusals(connection, [line for line in lines if line.status != "later" and line.source not in again])
         if not project.joined_to:
             declare_loans(connection, project)
     refresh_copies(project, adopted)
@@ -94,13 +99,35 @@ def ledger_line(project: Project, load: Load, file: Staged, result: QualityResul
 
 
 def _add_part(connection: Connection, load: Load, part: Part, line: Delivery) -> int:
-    number = int(scalar(connection, "SELECT coalesce(max(part), 0) + 1 FROM parts"))
+    number = _next_part(connection)
     earlier = [each for each in load.retired if each.month == part.month]
     if part.kind == "snapshot":
         month_before = "SELECT max(month) FROM parts WHERE feed = $1 AND month < $2 AND replaced_in IS NULL"
-        condition = f"feed = $1 AND replaced_in IS NULL AND month = ({month_before})"
+        condition = f"feed = $1 AND replaced_in IS NULL AND last_seen IS NULL AND month = ({month_before})"
         earlier += stored_parts(connection, condition, line.feed, part.month)
     store_rows(connection, part, number, earlier)
+    _enter_part(connection, part, number, line)
+    return number
+
+
+def _keep_departed(connection: Connection, project: Project, departed: Departed, line: Delivery) -> None:
+    part = replace(departed.part, number=_next_part(connection), source=line.source)
+    if departed.earlier:
+        connection.execute(
+            "UPDATE parts SET replaced_in = ?, valid_until = ? WHERE part = ?",
+            [line.load, part.valid_from and part.valid_from - 1, departed.earlier.number],
+        )
+    if part.rows:
+        connection.execute(f"CREATE TABLE {part.relation} AS {departed.rows}")
+        connection.execute("INSERT INTO departed_parts VALUES (?, ?)", [part.number, part.last_seen])
+        _enter_part(connection, replace(part, digest=stored_digest(connection, project, part)), part.number, line)
+
+
+def _next_part(connection: Connection) -> int:
+    return int(scalar(connection, "SELECT coalesce(max(part), 0) + 1 FROM parts"))
+
+
+def _enter_part(connection: Connection, part: Part, number: int, line: Delivery) -> None:
     entry = {
         key: getattr(part, key)
         for key in ("source", "kind", "month", "rows", "digest", "edition", "seen_through", "valid_from")
@@ -110,7 +137,6 @@ def _add_part(connection: Connection, load: Load, part: Part, line: Delivery) ->
     connection.execute(
         f"INSERT INTO parts ({', '.join(entry)}) VALUES ({', '.join('$' + key for key in entry)})", entry
     )
-    return number
 
 
 def _update_parts(connection: Connection, project: Project, checked: Checked, number: int) -> None:

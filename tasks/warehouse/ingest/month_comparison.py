@@ -49,7 +49,7 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
         if month not in stored:
             text = scalar(connection, "SELECT profile FROM parts WHERE part = ?", before[month][0].number)
             if text:
-                stored[month] = MonthProfile.from_json(text)
+                stored[month] = replace(MonthProfile.from_json(text), content=_content(before[month]))
             else:  # An erasure drops it, since it holds values.
                 earlier = [each for each in before if each and month and each < month]
                 last = [part for part in before[earlier[-1]] if part.kind == "snapshot"] if earlier else []
@@ -163,8 +163,11 @@ def _profile(
             entrants = _profile_columns(
                 connection, project, parts, features, f"ANTI JOIN {_loans(last)} USING ({LOAN})"
             )
-    content = f"{sum(part.content for part in parts) % 2**64:016x}"
-    return MonthProfile(month, rows, columns, entrants, carried, content)
+    return MonthProfile(month, rows, columns, entrants, carried, _content(parts))
+
+
+def _content(parts: Sequence[Part]) -> str:
+    return f"{sum(part.content for part in parts) % 2**64:016x}"
 
 
 def _profile_columns(

@@ -16,7 +16,7 @@ from scorecard_core.months import month_label
 from scorecard_core.threads import in_threads
 from tasks.progress import Tally
 from tasks.project import Project
-from tasks.warehouse.ingest.hashing import content_keys, digest_hashes
+from tasks.warehouse.ingest.hashing import content_keys, digest_from, digest_hashes
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.columns import LOAN, MONTH, ROW
 from tasks.warehouse.storage.connection import ROW_GROUP
@@ -45,7 +45,7 @@ def write_parts(
         rows, month = rows[np.argsort(whole[rows], kind="stable")], int(months[rows[0]]) or None
         path = folder / f"{month}.parquet"
         kinds = _write_rows(columns, loans, rows, month, path, progress)
-        digest = f"{whole[rows].sum():016x}{content[rows].sum():016x}"
+        digest = digest_from(whole[rows], content[rows])
         return replace(blank, month=month, rows=len(rows), digest=digest, columns=kinds, file=path), rows
 
     return in_threads(write, groups, len(frame))

@@ -1,17 +1,21 @@
 """What a group of staged files would change: the parts it adds, those it replaces, and those it only confirms."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from tasks.project import Project
 from tasks.quality.gate import QualityResult
 from tasks.reading import is_url
 from tasks.warehouse.ingest.source_files import has_rewritten, is_one_source, names_at_source, part_names, source_files
-from tasks.warehouse.ingest.staging import Staged
+from tasks.warehouse.ingest.staged import Staged
 from tasks.warehouse.storage.columns import LOAN, digest_of, feed_of
 from tasks.warehouse.storage.connection import Connection
-from tasks.warehouse.storage.parts import Part, parts_as_of, stack
+from tasks.warehouse.storage.parts import Part, delivered_parts, stack
+
+_WRONG_LOANS = {"unreadable", "missing_keys", "changed_ids", "lost_loans", "repeated_delivery", "future_dates"}
+"""After these, a file's ids do not show which loans it was meant to hold."""
 
 
 @dataclass(eq=False)
@@ -53,19 +57,26 @@ def title_of(sources: Sequence[str]) -> str:
     return sources[0] + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
 
 
-def plan_load(connection: Connection, project: Project, files: Sequence[Staged], as_of: int | None) -> Load:
+def plan_load(
+    connection: Connection,
+    project: Project,
+    files: Sequence[Staged],
+    as_of: int | None,
+    superseded: Collection[str] = (),
+) -> Load:
     """Files count in their order, so of two that hold the same loans for a month the later one stands."""
-    current = parts_as_of(connection, project)
+    current = delivered_parts(connection, project)
     content = [(file.arrival.source, file.arrival.checksum, [part.digest for part in file.parts]) for file in files]
     stem = re.sub(r"[^\w.-]+", "_", files[-1].arrival.source, flags=re.ASCII)[-60:].strip("._")
     load = Load(files, as_of, f"{stem}-{digest_of([feed_of(project), content])[:8]}", current, list(current))
-    if broken := _mended_under_a_new_name(files):
-        load.set_aside[broken.arrival.source] = "superseded"
+    load.set_aside = dict.fromkeys([*superseded, *_mended_under_a_new_name(project, files)], "superseded")
     for file in load.in_play:
         if file.parts:
-            _apply(load, file, _replaced_by(connection, project, load, file))
+            replaced = _replaced_by(connection, project, load, file)
+            _apply(load, file, _renewed_by(connection, load, file, replaced) if file.arrival.again else replaced)
         elif not file.error:
-            load.set_aside[file.arrival.source] = "later"
+            replaced_whole = file.arrival.again and not file.later
+            load.set_aside[file.arrival.source] = "superseded" if replaced_whole else "later"
     standing = {part.source for part in load.after}
     load.set_aside |= {
         f.arrival.source: "superseded" for f in load.in_play if f.parts and f.arrival.source not in standing
@@ -73,19 +84,28 @@ def plan_load(connection: Connection, project: Project, files: Sequence[Staged],
     return load
 
 
-def _mended_under_a_new_name(files: Sequence[Staged]) -> Staged | None:
-    """A month's one refused file gives way to a new file for that month, unless the new one may be its missing rest."""
-    refused = [(file, line) for file in files if (line := file.arrival.refused)]
-    if len(refused) != 1 or len(files) == 1 or files[0].arrival.month is None:
-        return None
-    file, line = refused[0]
-    rules = {breach.rule for breach in QualityResult.from_json(line.results).refusals}
-    return None if rules & {"truncated", "missing_month"} else file
+def _mended_under_a_new_name(project: Project, files: Sequence[Staged]) -> Iterator[str]:
+    """A file that was refused on its own gives way to a later one for its month, unless that may be its missing rest.
+
+    Where its ids can be trusted this is not needed: they show whether the later file holds the same loans.
+    """
+    labels = Counter(line.label for file in files if (line := file.arrival.refused))
+    for place, file in enumerate(files):
+        line = file.arrival.refused
+        if not line or labels[line.label] > 1 or all(later.arrival.again for later in files[place + 1 :]):
+            continue
+        rules = {breach.rule for breach in QualityResult.from_json(line.results).refusals}
+        if project.data.id and not rules & _WRONG_LOANS:
+            continue
+        if file.arrival.month and rules and not rules & {"truncated", "missing_month"}:
+            yield file.arrival.source
 
 
 def _apply(load: Load, file: Staged, replaced: Sequence[Part]) -> None:
     source, edition = file.arrival.source, file.parts[0].edition
-    stored = [part for part in replaced if part.edition and not part.file]
+    # As they were stored, whatever an earlier file of this load made of them.
+    staying, months = {part.number for part in load.after if part not in replaced}, {part.month for part in replaced}
+    stored = [part for part in load.before if part.edition and part.month in months and part.number not in staying]
     # A longer edition of a book knows more than was known in the months that the shorter one served.
     grown = bool(stored and edition and edition > max(part.edition or 0 for part in stored))
     served = max(part.seen_through or 0 for part in stored) if grown else None
@@ -141,6 +161,17 @@ def _replaced_by(connection: Connection, project: Project, load: Load, file: Sta
     kin = {part.source for part in overlapping if whole_book}
     replaced = [p for p in in_reach if p in overlapping or ((is_predecessor(p) or p.source in kin) and is_covered(p))]
     return list(dict.fromkeys([*replaced, *entered_apart]))
+
+
+def _renewed_by(connection: Connection, load: Load, file: Staged, replaced: Sequence[Part]) -> list[Part]:
+    """A file that is read again undoes no later delivery. Its own rows go also from months that it no longer gives."""
+    arrival = file.arrival
+    query = "SELECT delivery FROM deliveries WHERE source = ? AND checksum = ?"
+    lines = {number for (number,) in connection.execute(query, [arrival.source, arrival.checksum]).fetchall()}
+    own = [part for part in load.after if part.source == arrival.source]
+    misread = [part for part in own if part.delivery in lines and (part.month or 0) <= (load.as_of or 10**9)]
+    newly_reached = [part for part in replaced if part.month and part.month not in arrival.had]
+    return list(dict.fromkeys([*(part for part in replaced if part in own), *misread, *newly_reached]))
 
 
 def _shared_loans(connection: Connection, old: Sequence[Part], new: Sequence[Part], same_month: bool) -> list[int]:

@@ -19,14 +19,17 @@ from tasks.project.lock import workspace_lock
 from tasks.quality.gate import QualityResult
 from tasks.reading import Schema
 from tasks.warehouse.ingest.arrivals import Arrival
+from tasks.warehouse.ingest.hashing import DIGEST_LENGTH
 from tasks.warehouse.ingest.loading import Checked, ledger_line, store, write_page
 from tasks.warehouse.ingest.month_comparison import Comparison, compare_load
 from tasks.warehouse.ingest.planning import Load, plan_load
-from tasks.warehouse.ingest.staging import Staged
+from tasks.warehouse.ingest.staged import Staged
+from tasks.warehouse.ingest.stored_digests import renew_digests, stored_digest
 from tasks.warehouse.storage.bad_rows import BadRow
 from tasks.warehouse.storage.columns import feed_of
-from tasks.warehouse.storage.connection import plain_disk_errors, reading, scalar, writing
+from tasks.warehouse.storage.connection import Connection, plain_disk_errors, reading, writing
 from tasks.warehouse.storage.copies import refresh_copies
+from tasks.warehouse.storage.erasures import has_unfinished_erasure
 from tasks.warehouse.storage.ledger import Delivery, enter, ledger_of, now
 from tasks.warehouse.storage.parts import Part
 
@@ -38,20 +41,27 @@ def quarantine(project: Project, load: Load, result: QualityResult, comparison: 
     """Put the load aside and enter its refusal in the ledger. Returns what to tell the user."""
     reasons = [breach.sentence(load.title) for breach in result.refusals]
     folder, readable = quarantine_folder(project, load.label), not any(file.error for file in load.in_play)
+    offered = [file for file in load.files if load.set_aside.get(file.arrival.source) != "later"]
+    superseded = [source for source, status in load.set_aside.items() if status == "superseded"]
     with plain_disk_errors(project):
         folder.mkdir(parents=True, exist_ok=True)
-        files = [_put_aside(file, folder, place) for place, file in enumerate(load.in_play)]
-        write_text(folder / "delivery.json", json.dumps({"format": FORMAT, "as_of": load.as_of, "files": files}))
+        files = [_put_aside(file, folder, place) for place, file in enumerate(offered)]
+        description = {"format": FORMAT, "as_of": load.as_of, "files": files, "superseded": superseded}
+        write_text(folder / "delivery.json", json.dumps(description))
         write_text(folder / "reason.txt", "\n".join(reasons) + "\n")
     with writing(project) as connection:
         lines = [
-            replace(ledger_line(project, load, f, result, "refused"), reason="\n".join(reasons)) for f in load.in_play
+            replace(ledger_line(project, load, file, result, "refused"), reason="\n".join(reasons))
+            for file in _held_up(load)
         ]
-        number = min(enter(connection, line, None).delivery for line in lines)
+        entered = [enter(connection, line, None) for line in lines]
+        number = min(line.delivery for line in entered if line.source not in superseded)
     advice = "None of it was loaded. Deliver a corrected file"
     advice += (
         f', or if the data is right: scorecard accept {number}{_where(project)} --reason "..."' if readable else "."
     )
+    if not readable and (len(lines) > 1 or not load.in_play[0].arrival.month):
+        advice += " If it gets another name, take the unreadable one away."
     write_page(project, Checked(load, comparison, result), f"Delivery {number}. {advice}".replace(_where(project), ""))
     refresh_copies(project)
     message = [f"Delivery {number} is refused.", *reasons[:_MOST_REASONS]]
@@ -61,18 +71,32 @@ def quarantine(project: Project, load: Load, result: QualityResult, comparison: 
     return "\n".join([*message, advice, f"Details: {page}"])
 
 
+def _held_up(load: Load) -> list[Staged]:
+    """The files that a refusal enters in the ledger, which so keeps their order.
+
+    Those that were read again to no effect are not at fault, and one that has given way keeps the line that it has.
+    """
+    changed = {part.source for part in load.added}
+    at_fault = [f for f in load.in_play if f.error or not f.arrival.again or f.arrival.source in changed]
+    at_fault = at_fault or load.in_play
+    superseded = [file for file in load.files if load.set_aside.get(file.arrival.source) == "superseded"]
+    unentered = [file for file in superseded if not (file.arrival.again or file.arrival.refused)]
+    return [file for file in load.files if file in at_fault or file in unentered]
+
+
 def accept_delivery(project: Project, delivery: str, reason: str, by: str | None = None) -> list[dict[str, Any]]:
     """Load a refused delivery, named by number or file, from quarantine. The ledger keeps who, when and why."""
     if not reason.strip():
         raise SettingsError("Say with --reason why the delivery is right; it goes into the ledger.")
     with workspace_lock(project):
+        for table in project.tables:
+            renew_digests(table)
         with reading(project) as connection:
             line = _refused([each for table in project.tables for each in ledger_of(connection, table)], delivery)
             project = next(table for table in project.tables if feed_of(table) == line.feed)
-            if scalar(connection, "SELECT count(*) FROM erasures WHERE NOT finished"):
+            if has_unfinished_erasure(project):
                 raise SettingsError("An erasure was cut short. Run it again, or scorecard ingest, and then accept.")
-            files, as_of = _take_back(quarantine_folder(project, line.label))
-            load = replace(plan_load(connection, project, files, as_of), label=line.label)
+            load = replace(_take_back(connection, project, quarantine_folder(project, line.label)), label=line.label)
             checked = Checked(load, compare_load(connection, project, load), QualityResult.from_json(line.results))
         who = by or user_name()
         lines = store(project, checked, {"accepted_by": who, "accepted_at": now(), "accepted_because": reason})
@@ -145,7 +169,7 @@ def _put_aside(file: Staged, folder: Path, place: int) -> dict[str, Any]:
     for part in file.parts:
         kept = part.file.replace(folder / f"{part.label}_{place}.parquet") if part.file else Path()
         parts.append(asdict(part) | {"file": kept.name})
-    arrival = {key: getattr(file.arrival, key) for key in ("source", "month", "checksum", "stamp")}
+    arrival = {key: getattr(file.arrival, key) for key in ("source", "month", "checksum", "stamp", "again", "had")}
     schema, later = file.schema and file.schema.to_dict(), list(file.later.items())
     bad_rows = list(map(asdict, file.bad_rows))
     return {
@@ -158,17 +182,25 @@ def _put_aside(file: Staged, folder: Path, place: int) -> dict[str, Any]:
     }
 
 
-def _take_back(folder: Path) -> tuple[list[Staged], int | None]:
+def _take_back(connection: Connection, project: Project, folder: Path) -> Load:
+    def part_of(described: dict[str, Any]) -> Part:
+        part = Part(**described | {"file": folder / described["file"]})
+        outdated = len(part.digest) < DIGEST_LENGTH
+        return replace(part, digest=stored_digest(connection, project, part)) if outdated else part
+
     stored = _described(folder)
+    refused = {
+        (line.source, line.checksum): line for line in ledger_of(connection, project) if line.status == "refused"
+    }
     files = [
         Staged(
-            Arrival(**file["arrival"]),
-            tuple(Part(**part | {"file": folder / part["file"]}) for part in file["parts"]),
-            Schema.from_dict(file["schema"]),
+            Arrival(**file["arrival"], refused=refused.get((file["arrival"]["source"], file["arrival"]["checksum"]))),
+            tuple(map(part_of, file["parts"])),
+            file["schema"] and Schema.from_dict(file["schema"]),
             tuple(file["notes"]),
             dict(file["later"]),
             bad_rows=tuple(BadRow(**row) for row in file.get("bad_rows", ())),
         )
         for file in stored["files"]
     ]
-    return files, stored["as_of"]
+    return plan_load(connection, project, files, stored["as_of"], stored.get("superseded", ()))

@@ -3,9 +3,9 @@
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +22,12 @@ from tasks.project import Project
 from tasks.reading.disk_store import DiskStore, clear_disk_stores
 from tasks.warehouse.ingest.arrivals import Arrival, is_settled
 from tasks.warehouse.ingest.part_files import write_parts
+from tasks.warehouse.ingest.rereading import without_replaced
 from tasks.warehouse.ingest.setting_aside import bad_rows_of, gone_bad
 from tasks.warehouse.ingest.source_files import stamp_of, wait_until_quiet, without_own_month
+from tasks.warehouse.ingest.staged import Staged
 from tasks.warehouse.sampling.labelling import check_layout
 from tasks.warehouse.storage import columns as roles
-from tasks.warehouse.storage.bad_rows import BadRow
 from tasks.warehouse.storage.columns import LOAN, MONTH, ROW
 from tasks.warehouse.storage.connection import plain_disk_errors, reading
 from tasks.warehouse.storage.erasures import Erased, id_column
@@ -35,26 +36,6 @@ from tasks.warehouse.storage.parts import Kind, Part, last_month, parts_as_of, t
 
 _EARLIEST = parse_month("1950-01")
 QUIET_SECONDS = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Staged:
-    """An arrival that was read, or the ``error`` that stopped that. ``later`` counts by month the rows held back.
-
-    No row should be dated after the month ``reported``. ``bad_rows`` were set aside, from a file with that
-    ``bad_rate``. ``lines`` gives the line of each row of a part, by its month.
-    """
-
-    arrival: Arrival
-    parts: tuple[Part, ...] = ()
-    schema: reader.Schema | None = None
-    notes: tuple[str, ...] = ()
-    later: Mapping[int, int] = field(default_factory=dict)
-    reported: int = 0
-    error: str = ""
-    bad_rows: tuple[BadRow, ...] = ()
-    bad_rate: float = 0.0
-    lines: Mapping[int | None, NDArray[np.int64]] = field(default_factory=dict)
 
 
 @contextmanager
@@ -88,12 +69,17 @@ def stage(project: Project, arrivals: Sequence[Arrival], as_of: int | None, fold
         if not is_settled(project, lines, file.arrival.checksum, as_of) and (file.parts or not arrival.tentative):
             files.append(file)
             schema = file.schema if file.parts else schema
-    return [files] if files and arrivals[0].month is not None else _sharing_months(files)
+    if any(file.arrival.again for file in files):
+        with reading(project) as connection:
+            files = without_replaced(connection, project, files)
+    files.sort(key=lambda file: file.arrival.turn)
+    of_one_month = len({each.month for each in arrivals}) == 1 and arrivals[0].month is not None
+    return [files] if files and of_one_month else _sharing_months(files)
 
 
 def _sharing_months(files: Sequence[Staged]) -> list[list[Staged]]:
     def months(group: Iterable[Staged]) -> set[int]:
-        return {part.month or 0 for file in group for part in file.parts}
+        return {month or 0 for file in group for month in _months_of(file)}
 
     groups: list[list[Staged]] = []
     for file in files:
@@ -101,6 +87,13 @@ def _sharing_months(files: Sequence[Staged]) -> list[list[Staged]]:
         members = sorted([file, *(each for group in joined for each in group)], key=files.index)
         groups = [*(group for group in groups if group not in joined), members]
     return sorted(groups, key=lambda group: min(months(group), default=-1))
+
+
+def _months_of(file: Staged) -> list[int | None]:
+    """Of one that gave no rows, only the name can tell."""
+    if file.parts or not file.arrival.month:
+        return [part.month for part in file.parts]
+    return [file.arrival.month]
 
 
 def _stage_one(

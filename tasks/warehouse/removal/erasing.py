@@ -28,7 +28,7 @@ from tasks.warehouse.storage.columns import LOAN, key_columns
 from tasks.warehouse.storage.connection import Connection, compact, name, reading, scalar, writing
 from tasks.warehouse.storage.copies import copies_folder, refresh_copies
 from tasks.warehouse.storage.decision_log import decisions_on, log_lock, logged_batches, remove_erased
-from tasks.warehouse.storage.erasures import Erased, id_column, list_erasures
+from tasks.warehouse.storage.erasures import Erased, has_unfinished_erasure, id_column, list_erasures
 from tasks.warehouse.storage.ledger import now, schema_in
 from tasks.warehouse.storage.model_lineage import versions_using
 from tasks.warehouse.storage.outline import save_outline
@@ -66,9 +66,9 @@ def erase_loans(
 def finish_erasures(project: Project) -> None:
     """Clear the files of what was erased or has expired. Hold the project's lock and a ``staging_folder`` around it."""
     prune_decisions(project)
+    if not has_unfinished_erasure(project):
+        return
     with reading(project) as connection:
-        if not scalar(connection, "SELECT count(*) FROM erasures WHERE NOT finished"):
-            return
         erased = Erased.read(connection)
         save_outline(connection, project)  # From here on, scorers leave these ids out of the log themselves.
     _clear_log(project, erased)

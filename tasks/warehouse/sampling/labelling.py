@@ -1,6 +1,6 @@
 """Labelling the warehouse's loans: who got one, and what became of it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +10,14 @@ from scorecard_core.card.values import holds_any
 from scorecard_core.errors import SettingsError
 from scorecard_core.months import month_label
 from scorecard_core.outcomes import EventDate, Outcome, label_loans
+from scorecard_core.outcomes.lost_snapshots import unseen_windows
 from tasks.project import Project
 from tasks.warehouse.sampling.catalogue import Catalogue
 from tasks.warehouse.sampling.lender_decisions import BOOKED, NOT_TAKEN_UP, check_booked, decision_cautions
 from tasks.warehouse.sampling.loan_events import declare_history, gather_evidence, is_panel
+from tasks.warehouse.storage.columns import feature_columns
 from tasks.warehouse.storage.connection import Connection
-from tasks.warehouse.storage.parts import last_month, last_whole_month
+from tasks.warehouse.storage.parts import Part, kinds_of, last_month, last_whole_month
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +57,17 @@ def label_book(connection: Connection, catalogue: Catalogue, as_of: int | None) 
     codes = np.select(list(reasons.values()), range(len(reasons)), -1)
     evidence["left_out"] = pd.Categorical.from_codes(codes, pd.Index(reasons))
 
+    cautions = list(_departed_cautions(project, parts))
+    if panel and (blind := unseen_windows(evidence, project.outcome, _snapshot_months(parts))).any():
+        evidence["unseen"] = blind
     facts = label_loans(evidence, project.outcome, horizon)
+    if "unseen" in evidence and (count := int((evidence["unseen"] & (facts["status"] == "unknown")).sum())):
+        cautions.append(
+            f"The outcome of {count:,} loans is not known, since the snapshot that would settle it is missing. "
+            "They are left out, the bads among them too. Deliver that snapshot if it can be had."
+        )
     facts.insert(0, "id", evidence["id"])
     facts["weight"] = evidence["weight"].where(evidence["weight"] > 0, 0.0)
-    cautions: list[str] = []
     if project.decision:
         facts["accepted"], facts["offered"] = booked, booked | not_taken_up
         check_booked(connection, project, parts, evidence)
@@ -67,6 +76,22 @@ def label_book(connection: Connection, catalogue: Catalogue, as_of: int | None) 
         cautions.append(_open_loans_caution(project.outcome, facts["month"][still_open]))
         facts = facts.drop(columns="surplus")
     return Labelled(evidence, facts, panel, horizon, tuple(cautions))
+
+
+def _snapshot_months(parts: Sequence[Part]) -> list[int]:
+    return sorted({part.month for part in parts if part.kind == "snapshot" and part.month is not None})
+
+
+def _departed_cautions(project: Project, parts: Sequence[Part]) -> Iterator[str]:
+    """The loans that left may be mostly bads. A gap that only they have would then give the outcome away."""
+    departed = [part for part in parts if part.last_seen is not None]
+    kinds = kinds_of(parts) if departed else {}
+    lacking = [name for name in feature_columns(project, kinds) if any(name not in part.columns for part in departed)]
+    if lacking := [name for name in lacking if name in kinds]:
+        yield (
+            f"Loans that left the extract have no {', '.join(lacking)}, which came later. If they were mostly bads, "
+            "that gap gives the outcome away: list such a column under features.exclude."
+        )
 
 
 def _open_loans(evidence: pd.DataFrame, facts: pd.DataFrame) -> pd.Series:

@@ -7,6 +7,7 @@ import pandas as pd
 from scorecard_core.errors import SettingsError
 from scorecard_core.months import parse_month
 from scorecard_core.outcomes import Delinquency, EventDate, Flag, Outcome, Surplus
+from scorecard_core.outcomes.lost_snapshots import lost_months
 from tasks.project import Project
 from tasks.warehouse.sampling.lender_decisions import BOOKED, decision_of
 from tasks.warehouse.storage.columns import LOAN, ROW
@@ -25,6 +26,7 @@ def declare_history(connection: Connection, project: Project, parts: Sequence[Pa
     selects = (
         f"""SELECT {LOAN} AS id, {position * PART_SPAN}::BIGINT + {ROW} AS place,
                    {"NULL" if part.month is None else part.month}::INTEGER AS snapshot,
+                   {"NULL" if part.last_seen is None else part.last_seen}::INTEGER AS last_seen,
                    {", ".join(f"{sql} AS {key}" for key, sql in readings_of(project, part).items())}
             FROM {part.relation} WHERE {LOAN} IS NOT NULL AND {part.kind != "snapshot" or part.month is not None}"""
         for position, part in enumerate(parts)
@@ -91,6 +93,7 @@ def gather_evidence(connection: Connection, project: Project, parts: Sequence[Pa
         followed["decision"] = stays if panel else latest
     aggregates = ", ".join(f"({sql})::DOUBLE AS {key}" for key, sql in followed.items())
     own = ["id", "start", "end", "weight", "excluded", *(["principal"] if outcome.principal else [])]
+    own += ["snapshot"] if panel else []
     own += ["arrears"] if isinstance(outcome, Delinquency) else []
     if not panel and scalar(connection, "SELECT count(DISTINCT hash(id)) = count(*) FROM history"):
         # Each loan's one row is all its history, so nothing need be joined.
@@ -156,7 +159,9 @@ def _observable(outcome: Outcome, parts: Sequence[Part]) -> str:
     if not months:
         raise SettingsError("outcome.observed needs a panel: set data.as_of, or put the month in each file's name.")
     if outcome.observed == "latest":
-        return f"snapshot >= {max((m for m in months if m + outcome.window_months <= months[-1]), default=months[0])}"
+        lost = [] if isinstance(outcome, EventDate) else lost_months(sorted(set(months)))
+        ended = [month for month in months if (end := month + outcome.window_months) <= months[-1] and end not in lost]
+        return f"snapshot >= {max(ended, default=months[0])}"
     return f"snapshot = {parse_month(outcome.observed)}"
 
 
@@ -170,7 +175,11 @@ def _followed(outcome: Outcome, parts: Sequence[Part], panel: bool, flags_correc
     """Aggregates over the rows ``h`` of a loan from its observation ``o`` on."""
     # A loan first seen after its window ended has only that row to go by. Outside a panel a later row is a correction.
     in_window = 'coalesce(h.snapshot <= o."end" OR h.place = o.place OR o."end" IS NULL, true)' if panel else "true"
-    followed = {"closed": "min(h.closed)"} | ({"seen": "max(h.snapshot)"} if panel else {})
+    followed = {"closed": "min(h.closed)"}
+    if panel:
+        followed["seen"] = "max(h.snapshot)"
+    elif any(part.last_seen is not None for part in parts):
+        followed["seen"] = "max(h.last_seen)"
     if outcome.collected:
         counted = in_window if isinstance(outcome, Surplus) else "true"
         followed["collected"] = f"arg_max(h.collected, h.place) FILTER ({counted})"

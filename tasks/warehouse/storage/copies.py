@@ -12,7 +12,17 @@ import duckdb
 from scorecard_core.errors import DataError, SettingsError, check_format
 from scorecard_core.files import replacing
 from tasks.warehouse.storage.columns import ROW, digest_of
-from tasks.warehouse.storage.connection import OFFLINE, Connection, literal, name, parquet, reading
+from tasks.warehouse.storage.connection import (
+    OFFLINE,
+    Connection,
+    at_a_glance,
+    database_file,
+    literal,
+    name,
+    parquet,
+    reading,
+)
+from tasks.warehouse.storage.erasures import has_unfinished_erasure
 from tasks.warehouse.storage.outline import save_outline
 from tasks.warehouse.storage.parts import Part, last_month, parts_as_of
 from tasks.warehouse.storage.shared_rows import Share, shares
@@ -102,9 +112,15 @@ def run_query(project: Project, query: str) -> "pa.Table":
     from tasks.warehouse.storage.decisions_view import declare_decisions
 
     folder = copies_folder(project)
-    if not folder.is_dir():
+    if not (folder.is_dir() or database_file(project).is_file()):
         raise DataError("The warehouse holds no loans yet. Load them with: scorecard ingest")
-    if not all(map(_is_whole, folder.rglob("*.parquet"))):
+    if at_a_glance(project, has_unfinished_erasure):
+        raise DataError(
+            "An erasure is not finished, so the analysts' copy may be incomplete or still hold the erased loans. "
+            "If it was cut short, finish it with: scorecard ingest"
+        )
+    # The ledger is written last, so a copy that lacks it was cut short.
+    if not all(map(_is_whole, [folder / "deliveries.parquet", *folder.rglob("*.parquet")])):
         from tasks.project.lock import workspace_lock
 
         with workspace_lock(project):

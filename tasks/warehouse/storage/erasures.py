@@ -50,6 +50,11 @@ def id_column(project: Project, columns: Collection[str]) -> str | None:
     return next((column for column in columns if name and column.lower() == name.lower()), None)
 
 
+def has_unfinished_erasure(project: Project) -> bool:
+    with reading(project) as connection:
+        return bool(scalar(connection, "SELECT count(*) FROM erasures WHERE NOT finished"))
+
+
 def list_erasures(project: Project) -> list[dict[str, Any]]:
     """Oldest first. ``versions`` are those that can no longer be rebuilt for it."""
     keys = ("erasure", "time", "by", "reason", "loans", "rows", "versions")

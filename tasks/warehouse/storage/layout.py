@@ -4,8 +4,11 @@ from duckdb import DuckDBPyConnection
 
 from scorecard_core.errors import check_format
 
-FORMAT = 2
-"""In format 2 a part may be a view on shared rows, lack erased loans, or be pruned."""
+FORMAT = 3
+"""In format 2 a part may be a view on shared rows, lack erased loans, or be pruned.
+
+In format 3 it may hold loans that have left the extract, and its digest is longer: see ``ingest.stored_digests``.
+"""
 
 _FIRST = """
 CREATE SCHEMA stored;
@@ -29,6 +32,7 @@ _ADDED = {
     "rows_set_aside": "delivery INTEGER, line BIGINT, name TEXT, cause TEXT, bad BOOLEAN",
     "shared_parts": "part INTEGER, base INTEGER, stamps TEXT",
     "pruned_parts": "part INTEGER, time TIMESTAMP",
+    "departed_parts": "part INTEGER, last_seen INTEGER",
     "erasures": """erasure INTEGER, time TIMESTAMP, erased_by TEXT, reason TEXT, loans BIGINT, rows BIGINT,
                    versions INTEGER[], salt TEXT, finished BOOLEAN""",
     "erased_loans": "erasure INTEGER, hash TEXT",

@@ -5,9 +5,10 @@ from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime
 from typing import Any
 
+from scorecard_core.months import parse_month
 from tasks.project import Project
 from tasks.reading import Schema
-from tasks.warehouse.storage.columns import feed_of
+from tasks.warehouse.storage.columns import JOINED, feed_of
 from tasks.warehouse.storage.connection import Connection, reading, scalar
 
 
@@ -42,6 +43,14 @@ class Delivery:
     accepted_at: datetime | None = None
     accepted_because: str | None = None
 
+    @property
+    def month_range(self) -> range:
+        """From its first month to its last."""
+        if not self.months:
+            return range(0)
+        months = self.months.split(" to ")
+        return range(parse_month(months[0]), parse_month(months[-1]) + 1)
+
     def to_dict(self, project: Project) -> dict[str, Any]:
         shown = (
             "delivery",
@@ -74,6 +83,14 @@ def now() -> datetime:
 def ledger_of(connection: Connection, project: Project) -> list[Delivery]:
     query = f"SELECT {_FIELDS} FROM deliveries WHERE feed = ? ORDER BY delivery"
     return [Delivery(*row) for row in connection.execute(query, [feed_of(project)]).fetchall()]
+
+
+def whole_ledger_of(connection: Connection, project: Project) -> list[Delivery]:
+    """With the lines of the time when the project's rows were keyed in another way."""
+    if project.joined_to:
+        return ledger_of(connection, project)
+    query = f"SELECT {_FIELDS} FROM deliveries WHERE NOT starts_with(feed, ?) ORDER BY delivery"
+    return [Delivery(*row) for row in connection.execute(query, [JOINED]).fetchall()]
 
 
 def list_deliveries(project: Project) -> list[dict[str, Any]]:

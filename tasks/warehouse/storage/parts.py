@@ -16,7 +16,8 @@ from tasks.warehouse.storage.connection import Connection, literal, name, parque
 
 Kind = Literal["snapshot", "vintage", "undated"]
 SQL_TYPES = {"number": "DOUBLE", "empty": "DOUBLE", "text": "VARCHAR", "date": "TIMESTAMP"}
-_FIELDS = "source, kind, month, rows, digest, columns, part, delivery, edition, seen_through, valid_from"
+_FIELDS = "source, kind, month, rows, digest, columns, part, delivery, edition, seen_through, valid_from, last_seen"
+_PARTS = "parts LEFT JOIN departed_parts USING (part)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Part:
     ``columns`` gives each column's kind, and ``empty`` ones are not stored. A staged part has a ``file`` and no number.
     ``edition`` is the last month in the book that it came from, and ``seen_through`` the last that was loaded and had
     ended. A snapshot has it only if it was taken before its month ended.
+
+    A part that was ``last_seen`` in some month holds loans that have since left the extract, as they were then.
     """
 
     source: str
@@ -39,6 +42,7 @@ class Part:
     edition: int | None = None
     seen_through: int | None = None
     valid_from: int | None = None
+    last_seen: int | None = None
     file: Path | None = None
 
     @property
@@ -47,8 +51,8 @@ class Part:
 
     @property
     def content(self) -> int:
-        """The second half of the digest: a sum over the rows without their ids and dates."""
-        return int(self.digest[16:], 16)
+        """The second sum of the digest: over the rows without their ids and dates."""
+        return int(self.digest[16:32], 16)
 
     @property
     def label(self) -> str:
@@ -141,7 +145,7 @@ def parts_as_of(
     """
     load = _last_load(connection, deliveries)
     rows = connection.execute(
-        f"""SELECT {_FIELDS} FROM parts
+        f"""SELECT {_FIELDS} FROM {_PARTS}
             WHERE feed = $feed AND rows > 0 AND added_in <= $load AND coalesce(month, 0) <= $as_of
               AND coalesce(valid_from, 0) <= $as_of
               AND (replaced_in IS NULL OR replaced_in > $load OR valid_until >= $as_of)
@@ -157,9 +161,14 @@ def parts_as_of(
     return parts
 
 
+def delivered_parts(connection: Connection, project: Project) -> list[Part]:
+    """The current parts as the source last gave them: without the loans that have left it."""
+    return [part for part in parts_as_of(connection, project) if part.last_seen is None]
+
+
 def stored_parts(connection: Connection, condition: str = "true", *parameters: object) -> list[Part]:
     """Parts of any feed, current or replaced, whose rows are still there."""
-    query = f"SELECT {_FIELDS} FROM parts ANTI JOIN pruned_parts USING (part) WHERE {condition} ORDER BY part"
+    query = f"SELECT {_FIELDS} FROM {_PARTS} ANTI JOIN pruned_parts USING (part) WHERE {condition} ORDER BY part"
     return list(map(_part, connection.execute(query, parameters).fetchall()))
 
 

@@ -1,9 +1,11 @@
 """Erasure and retention, without Prefect. tests/flows/test_monthly.py erases from a whole workspace."""
 
+import shutil
+
 import pandas as pd
 import pytest
 
-from scorecard_core.errors import SettingsError
+from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.governance import Change, History
 from scorecard_core.simulation import known_at
 from tasks.registry.changes import add_change
@@ -86,9 +88,13 @@ def test_it_reaches_joined_tables_and_quarantine_and_survives_a_kill(tmp_path, m
         erase_loans(lender.project, [LOAN], "Asked")
     with pytest.raises(SettingsError, match="An erasure was cut short"):
         accept_delivery(lender.project, "book_2023-04.csv", "In cents")
+    with pytest.raises(DataError, match="An erasure is not finished"):
+        run_query(lender.project, "FROM loans")
     (tmp_path / "in/book_2023-04.csv").unlink()
     lender.ingest()
     assert traces(lender) == [[], []]
+    shutil.rmtree(lender.project.workspace.warehouse / "parquet")  # As a kill at the very end leaves it.
+    assert len(run_query(lender.project, "FROM loans")) == len(known_at(loans, "2023-03")) - 1
     assert accept_delivery(lender.project, "book_2023-04.csv", "In cents")[0]["rows_added"] == len(april) - 1
     assert len(lender.sample().book) == len(april) - 1
 
