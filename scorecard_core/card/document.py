@@ -4,7 +4,7 @@ A card is written in the oldest format that holds it, and so keeps its digest fr
 
     2 adds a characteristic's formulas and terms;
     3 adds the preparation beyond the reading schema, the reason method, the definition of bad, ``chance``,
-    ``unbooked`` and ``ranges``.
+    ``unbooked``, ``ranges``, and a formula's lists and times of day.
 """
 
 import json
@@ -95,7 +95,7 @@ def to_document(card: Card) -> dict[str, Any]:
     if newer or any("unbooked" in each for each in bins) or any("chance" in each for each in document["verdicts"]):
         number = 3
     elif any(each.derived or each.terms for each in card.characteristics):
-        number = 2
+        number = max([2, *(formula.format for formula in card.formulas)])
     else:
         number = 1
     return plain({"document": "scorecard", "format": number, **document, **newer})
@@ -121,6 +121,12 @@ def _selection(selection: Selection) -> dict[str, Any]:
 
 def _since_format_3(card: Card) -> dict[str, Any]:
     preparation = asdict(card.preparation)
+    preparation["joins"] = [
+        _unless_empty(join | {"columns": [_unless_empty(each, "sql") for each in join["columns"]]}, "by_month")
+        for join in preparation["joins"]
+    ]
+    if history := preparation["history"]:
+        history["features"] = [_unless_empty(each, "codes") for each in history["features"]]
     stored = {key: preparation[key] for key in ("names", "joins", "history") if preparation[key]}
     if card.strategy.reason_method != "mean":
         stored["reason_method"] = card.strategy.reason_method

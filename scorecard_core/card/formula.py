@@ -1,7 +1,8 @@
 """A derived column as a card carries it: a tree of a few plain operations, which Python and SQL both work out.
 
-A node is a list: the operation, then its operands. Dates enter only as ``days`` since 1970 or as ``months`` since year
-0. A condition is 1, 0 or a gap, as in SQL. A gap in an operand gives a gap, and so does a division by zero.
+A node is a list: the operation, then its operands. Dates enter only as ``days`` since 1970, ``months`` since year 0 or
+whole ``seconds`` since midnight. A condition is 1, 0 or a gap, as in SQL. A gap in an operand gives a gap, and so does
+a division by zero. After its first operand, ``in`` has only constants that are no gaps.
 """
 
 import json
@@ -18,7 +19,7 @@ from scorecard_core.card.values import as_categories, as_numbers, column_of
 from scorecard_core.errors import DataError, SettingsError
 
 Node = list[Any]
-READS = {"number": "number", "text": "text", "days": "date", "months": "date"}
+READS = {"number": "number", "text": "text", "days": "date", "months": "date", "seconds": "date"}
 """The operations that read a column, and the kind that it must be."""
 COMPARISONS = {"=": operator.eq, "<>": operator.ne, "<": operator.lt, "<=": operator.le}
 _PLAIN: dict[str, Callable[..., Any]] = {
@@ -50,7 +51,7 @@ class Formula:
 
     def __post_init__(self) -> None:
         try:
-            known = all(node[0] in (*READS, *COMPARISONS, *_PLAIN, "constant") for node in nodes_of(self.root))
+            known = all(node[0] in (*READS, *COMPARISONS, *_PLAIN, "constant", "in") for node in nodes_of(self.root))
         except (ValueError, TypeError, LookupError, RecursionError):
             known = False
         if not known:
@@ -68,6 +69,16 @@ class Formula:
     @cached_property
     def constants(self) -> list[Any]:
         return list(dict.fromkeys(node[1] for node in nodes_of(self.root) if node[0] == "constant"))
+
+    @cached_property
+    def listed(self) -> set[Any]:
+        """The constants that stand in a list."""
+        return {each[1] for node in nodes_of(self.root) if node[0] == "in" for each in node[2:]}
+
+    @property
+    def format(self) -> int:
+        """The first format of a card that has all its operations."""
+        return 3 if any(node[0] in ("in", "seconds") for node in nodes_of(self.root)) else 2
 
     def values(self, frame: pd.DataFrame) -> pd.Series:
         """Floats, or text as objects."""
@@ -94,6 +105,9 @@ def _value(node: Node, frame: pd.DataFrame) -> np.ndarray:
         return np.full(len(frame), given, dtype=object if isinstance(given, str) else float)
     if operation in READS:
         return _read(operation, column_of(frame, operands[0]))
+    if operation == "in":
+        subject = pd.Series(_value(operands[0], frame), dtype=object if isinstance(operands[1][1], str) else float)
+        return np.where(subject.isna(), np.nan, subject.isin([each[1] for each in operands[1:]]))
     values = [_value(each, frame) for each in operands]
     if operation in COMPARISONS:
         return np.where(pd.isna(values[0]) | pd.isna(values[1]), np.nan, COMPARISONS[operation](*values))
@@ -111,5 +125,7 @@ def _read(operation: str, column: pd.Series) -> np.ndarray:
         column.dtype.kind in "fiu" and column.count()
     ):
         raise DataError(f"Column '{column.name}', row {unread.argmax() + 1}: not a date. Write it as 2024-03-31.")
+    if operation == "seconds":
+        return (dates.dt.hour * 3600 + dates.dt.minute * 60 + dates.dt.second).to_numpy(dtype=float, na_value=np.nan)
     whole = dates.dt.tz_localize(None).to_numpy().astype("datetime64[D]" if operation == "days" else "datetime64[M]")
     return np.where(dates.isna(), np.nan, whole.astype(np.int64) + (0 if operation == "days" else 1970 * 12))

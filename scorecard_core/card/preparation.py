@@ -10,6 +10,7 @@ import pandas as pd
 
 from scorecard_core.card.formula import Formula
 from scorecard_core.card.schema import Schema
+from scorecard_core.card.values import number_text
 
 
 @dataclass(frozen=True)
@@ -20,15 +21,22 @@ class Rename:
 
 @dataclass(frozen=True)
 class JoinedColumn:
-    """``source`` is the joined table's own column or, where the join is summarised, the aggregate."""
+    """``source`` is the joined table's own column or, where the join is summarised, the aggregate as it was written.
+
+    ``sql`` is the aggregate as it is run, if more than a division by zero is a gap in it: special values, say.
+    """
 
     name: str
     source: str
+    sql: str | None = None
 
 
 @dataclass(frozen=True)
 class Join:
-    """What a card takes from a further table. ``names`` are those that the table was loaded with."""
+    """What a card takes from a further table. ``names`` are those that the table was loaded with.
+
+    With ``by_month``, a row that is dated the 1st is known only when its month has ended.
+    """
 
     table: str
     key: str | tuple[str, ...]
@@ -36,6 +44,7 @@ class Join:
     summarised: bool
     columns: tuple[JoinedColumn, ...]
     names: tuple[Rename, ...] = ()
+    by_month: bool = False
 
     @property
     def key_columns(self) -> tuple[str, ...]:
@@ -44,15 +53,21 @@ class Join:
 
 @dataclass(frozen=True)
 class Past:
-    """One feature of an account's history: a ``statistic`` of a column over so many ``months``."""
+    """One feature of an account's history: a ``statistic`` of a column over so many ``months``.
+
+    The column's special values, its ``codes``, count as gaps.
+    """
 
     name: str
     column: str
     statistic: Literal["worst", "mean", "change", "since"]
     months: int
+    codes: tuple[float, ...] = ()
 
     def sql(self, value: str) -> str:
         """An aggregate over the rows ``h`` of an account, for its observation ``o``. Both have the month ``m``."""
+        if self.codes:
+            value = f"CASE WHEN {value} NOT IN ({', '.join(map(number_text, self.codes))}) THEN {value} END"
         within = f"CASE WHEN h.m > o.m - {self.months} THEN {value} END"
         first, last = (f"MAX(CASE WHEN h.m = o.m - {back} THEN {value} END)" for back in (self.months - 1, 0))
         return {

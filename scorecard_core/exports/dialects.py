@@ -73,8 +73,9 @@ class Dialect:
 
     ``is_fractional`` tells a column of floats or decimals, which each engine spells its own way, and ``as_whole``
     spells a whole double. ``fence`` ends a step where the planner would otherwise copy its expressions into every later
-    use. ``days`` counts a date from 1970, and ``months`` from year 0. ``names`` is the case of the lender's names.
-    ``any_column`` reads whichever of some columns a table has, given their names in lower case, where an engine can.
+    use. ``days`` counts a date from 1970, ``months`` from year 0 and ``seconds`` from midnight. ``names`` is the case
+    of the lender's names. ``any_column`` reads whichever of some columns a table has, given their names in lower case,
+    where an engine can.
     """
 
     title: str
@@ -93,6 +94,10 @@ class Dialect:
     names: str = "exact"
     days: str = "(CAST({0} AS DATE) - DATE '1970-01-01')"
     months: str = "(EXTRACT(YEAR FROM CAST({0} AS DATE)) * 12 + EXTRACT(MONTH FROM CAST({0} AS DATE)) - 1)"
+    seconds: str = (
+        "(EXTRACT(HOUR FROM CAST({0} AS TIMESTAMP)) * 3600 + EXTRACT(MINUTE FROM CAST({0} AS TIMESTAMP)) * 60"
+        " + FLOOR(EXTRACT(SECOND FROM CAST({0} AS TIMESTAMP))))"
+    )
     ln: str = "LN"
     any_column: str = ""
 
@@ -144,6 +149,7 @@ DIALECTS = {
         fence="LIMIT -1 OFFSET 0",
         days="(JULIANDAY(DATE({0})) - 2440587.5)",
         months="(STRFTIME('%Y', {0}) * 12 + STRFTIME('%m', {0}) - 1)",
+        seconds="(STRFTIME('%H', {0}) * 3600 + STRFTIME('%M', {0}) * 60 + STRFTIME('%S', {0}))",
     ),
     "spark": Dialect(
         "Spark",
@@ -181,6 +187,7 @@ DIALECTS = {
         least=_sqlserver_least,
         days="DATEDIFF(DAY, '19700101', {0})",
         months="(YEAR({0}) * 12 + MONTH({0}) - 1)",
+        seconds="DATEDIFF(SECOND, CAST({0} AS DATE), CAST({0} AS DATETIME2))",
         ln="LOG",
         without_closing_zeros="LEFT({0}, LEN({0}) - PATINDEX('%[^0]%', REVERSE({0})) + 1)",
     ),

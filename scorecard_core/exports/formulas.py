@@ -18,13 +18,18 @@ def formula_sql(node: Node, sql: Dialect, read: Reader) -> str:
         return "NULL" if value is None else sql.text(value)
     if operation in READS:
         column = read(operands[0], READS[operation])
-        counted = {"days": sql.days, "months": sql.months}.get(operation)
+        counted = {"days": sql.days, "months": sql.months, "seconds": sql.seconds}.get(operation)
         return f"CAST({counted.format(column)} AS {sql.double})" if counted else column
     parts = [formula_sql(each, sql, read) for each in operands]
+    if operation == "in":
+        listed = (sql.text(value) if isinstance(value, str) else sql.number(value) for _, value in operands[1:])
+        return f"({parts[0]} IN ({', '.join(listed)}))"
     if operation not in ("case", "coalesce", "=", "<>"):
         parts = [f"CAST(NULL AS {sql.double})" if each == "NULL" else each for each in parts]
     if operation in (*COMPARISONS, "+", "-", "*", "and", "or"):
-        return f"({parts[0]} {operation.upper()} {parts[1]})"
+        # A long sum needs no brackets around each step, and SQLite nests only about a hundred.
+        left = parts[0][1:-1] if operation in ("+", "-") and operands[0][0] in ("+", "-") else parts[0]
+        return f"({left} {operation.upper()} {parts[1]})"
     if operation == "least":  # Engines differ on whether a gap wins, so each gap takes another operand's value.
         return sql.least([f"COALESCE({', '.join([first, *parts])})" for first in parts]) if parts[1:] else parts[0]
     if operation == "coalesce":

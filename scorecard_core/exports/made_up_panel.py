@@ -20,12 +20,15 @@ def made_up_panel(card: Card, history: AccountHistory, applicants: pd.DataFrame)
     for column, kind in history.inputs.items():
         if column not in rows:
             rows[column] = _values(history, kind, account, rng)
+    for past in (each for each in history.features if each.codes and not history.formula(each.column)):
+        rows[past.column] = rows[past.column].mask(rng.random(len(rows)) < 0.05, rng.choice(past.codes, len(rows)))
     rows[history.id] = account.astype(str)
     rows[history.date] = (np.datetime64("2020-01") + month).astype("datetime64[us]")
     coded = rows.assign(**{name: codes.apply(rows[name]) for name, codes in card.recodings.items() if name in rows})
     for past in history.features:
         formula = history.formula(past.column)
         values = (formula.values(coded) if formula else coded[past.column]).to_numpy(dtype=float)
+        values = np.where(np.isin(values, past.codes), np.nan, values)
         known = dict(zip(zip(account, month, strict=True), values, strict=True))
         windows = (
             {back: known[a, m - back] for back in range(past.months) if (a, m - back) in known} for a, m in known

@@ -13,6 +13,7 @@ from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberA
 from scorecard_core.card.values import number_of, number_text
 
 Row = dict[str, Any]
+_MOST_SCALES = 20
 _SOME_DAY = datetime(2020, 6, 15)
 
 
@@ -92,7 +93,9 @@ def _underived(characteristic: Characteristic, rows: list[Row]) -> Iterator[Row]
         changes = [{name: value} for name, kind in kinds.items() for value in (None, *values[kind])]
         yield from (plain[0] | others | change for change in [*plain, *changes])
     # A formula that rescales, as days / 365.25 does, is undone by its own constants. One row for each bin will do.
+    listed = {each for formula in characteristic.derived for each in formula.listed}
     constants = [c for formula in characteristic.derived for c in formula.constants if isinstance(c, float) and c]
+    constants = [each for each in constants if each not in listed][:_MOST_SCALES]
     scales = [sign * scale for constant in (1.0, *constants) for scale in (constant, 1 / constant) for sign in (1, -1)]
     inputs = [name for name, kind in kinds.items() if kind == "number"]
     if scaled := [plain[0] | others | {name: a * b} for name, a, b in product(inputs, numbers, scales)]:

@@ -15,6 +15,7 @@ from scorecard_core.card.values import is_number_text
 from scorecard_core.exports.pmml_fields import Fields, apply, category, constant, first_of, ref
 
 _DATE = r"\A(\d{4})-(\d\d)-(\d\d).*"
+_CLOCK = r"\A.{11}(\d\d):(\d\d):(\d\d).*"
 _FUNCTIONS = {"=": "equal", "<>": "notEqual", "<": "lessThan", "<=": "lessOrEqual"}
 _DOMAINS = {"/": ("notEqual", 1), "sqrt": ("greaterOrEqual", 0), "ln": ("greaterThan", 0)}
 """How an operand, given by its place, must compare with zero for the result to exist."""
@@ -120,6 +121,10 @@ class _Compiler:
             return "string" if isinstance(value, str) else "double", _gap() if value is None else constant(value)
         if operation in READS:
             return self._read(operation, operands[0])
+        if operation == "in":
+            subject = self.field_of(operands[0])
+            found = apply("isIn", ref(subject), *(value for _, value in operands[1:]))
+            return "double", _if_given([subject], apply("if", found, 1.0, 0.0))
         names = [self.field_of(each) for each in operands]
         values = [ref(name) for name in names]
         if operation in ("coalesce", "case"):
@@ -160,12 +165,24 @@ class _Compiler:
         if operation == "text":
             return "string", text
         written = self._derive("string", text)
-        year, month, day = (
-            self._derive("double", _if_given([written], apply("replace", ref(written), _DATE, group)))
-            for group in ("$1", "$2", "$3")
-        )
+        if operation == "seconds":
+            hours, minutes, seconds = self._parts(self._derive("string", _with_clock(written)), _CLOCK)
+            total = _sum(apply("*", ref(hours), 3600.0), apply("*", ref(minutes), 60.0), ref(seconds))
+            return "double", _if_given([written], total)
+        year, month, day = self._parts(written, _DATE)
         months = self._derive("double", _if_given([written], _sum(apply("*", ref(year), 12.0), ref(month), -1.0)))
         return "double", ref(months) if operation == "months" else _if_given([written], _days(months, day))
+
+    def _parts(self, text: str, pattern: str) -> list[str]:
+        """A field for each of the pattern's three numbers."""
+        numbers = (apply("replace", ref(text), pattern, group) for group in ("$1", "$2", "$3"))
+        return [self._derive("double", _if_given([text], each)) for each in numbers]
+
+
+def _with_clock(date: str) -> Element:
+    """The date's text, with zeros for the time of day or the seconds that it lacks."""
+    timed = apply("replace", ref(date), r"\A(.{10})\z", "$1T00:00")
+    return _if_given([date], apply("replace", timed, r"\A(.{16})(?!:)", "$1:00"))
 
 
 def _is(name: str, value: float) -> Element:

@@ -80,6 +80,7 @@ class Project(Settings):
     _file: Path = PrivateAttr()
     _workspace: Workspace = PrivateAttr()
     _joined_to: "tuple[Project, str] | None" = PrivateAttr(None)
+    _is_older: bool = PrivateAttr(False)
 
     @field_validator("name", mode="before")
     @classmethod
@@ -154,6 +155,17 @@ class Project(Settings):
     def joined_to(self) -> "tuple[Project, str] | None":
         """Of a joined table: the project that it serves, and its name there."""
         return self._joined_to
+
+    @property
+    def is_older(self) -> bool:
+        """Whether its formulas, joins and history mean what they did up to release 0.2.0."""
+        return self._is_older
+
+    def as_older(self) -> "Project":
+        """The project in that meaning, for a version of that time."""
+        older = self.model_copy()
+        older._is_older = True
+        return older
 
     def table(self, name: str) -> "Project":
         """A joined table as a project of its own in this workspace, with no outcome: so it has a ledger and a gate."""

@@ -7,8 +7,9 @@ from functools import partial
 from scorecard_core.card import Card
 from tasks.project import Project
 from tasks.warehouse.sampling.catalogue import usable_columns
-from tasks.warehouse.storage.columns import inherited_bar, later_columns
+from tasks.warehouse.storage.columns import barred_sources, later_columns
 from tasks.warehouse.storage.connection import at_a_glance
+from tasks.warehouse.storage.origins import Origins
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ def fitness(project: Project, card: Card, name: str, kinds: Mapping[str, str]) -
     """``kinds`` are the newest month's columns; with none, only the project file is heard."""
     broken = {column: why for column in card.columns if kinds and (why := _broken(card, column, kinds.get(column)))}
     used = dict.fromkeys((*card.variables, *card.columns))
-    barred = {column: why for column in used if (why := _barred(project, column, column in card.variables))}
+    barred = {column: why for column in used if (why := _barred(project, card, column))}
     faults = [f"{column}, which {why}" for column, why in (barred | broken).items()]
     return Fitness(f"{name} is unfit to serve: it uses {'; and '.join(faults)}." if faults else "", not broken)
 
@@ -33,10 +34,12 @@ def fault_today(project: Project, card: Card, name: str) -> str:
     return fitness(project, card, name, kinds or {}).fault
 
 
-def _barred(project: Project, column: str, is_variable: bool) -> str:
-    features = project.features
+def _barred(project: Project, card: Card, column: str) -> str:
+    features, is_variable = project.features, column in card.variables
     if column in features.protected:
         return "is now protected"
+    if source := Origins(project, card.preparation).protected_source(column):
+        return f"comes from the protected {source}"
     if column in project.models.columns:  # A column that forms groups is often kept out of the features.
         return ""
     not_a_candidate = column not in (features.include or [column])
@@ -44,7 +47,8 @@ def _barred(project: Project, column: str, is_variable: bool) -> str:
         return "is now excluded"
     if column in later_columns(project):
         return "now tells the outcome"
-    return f"is worked out from {source}, which is now barred" if (source := inherited_bar(project, column)) else ""
+    source = barred_sources(project, [column], card.preparation).get(column)
+    return f"is worked out from {source}, which is now barred" if source else ""
 
 
 def _broken(card: Card, column: str, kind: str | None) -> str:

@@ -1,14 +1,18 @@
 """A version's preparation against the project file's. The version keeps its own; this says where the two differ."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from scorecard_core.card import Card, DefinitionOfBad
 from scorecard_core.card.schema import Schema
+from scorecard_core.errors import ScorecardError
 from tasks.project import Project
 from tasks.registry.changes import read_history
 from tasks.registry.versions import Version, all_versions, card_path, get_version
+from tasks.warehouse.sampling.aggregates import sql_of
 from tasks.warehouse.sampling.catalogue import catalogue_of
 from tasks.warehouse.sampling.preparing import definition_of, with_feed, with_formulas
 from tasks.warehouse.storage.connection import at_a_glance
@@ -56,12 +60,27 @@ def _formulas(card: Card) -> dict[str, Any]:
     stated["features.history"] = history and set(history.features)
     for join in card.preparation.joins:
         stated[f"data.join.{join.table}"] = (join.key, join.dated, join.summarised or set(join.columns))
-        if join.summarised:
-            from scorecard_core.deriving.expressions import aggregate_sql
-
-            for each in join.columns:
-                stated[f"data.join.{join.table}.summarise.{each.name}"] = aggregate_sql(each.source)
+        stated[f"data.join.{join.table}.dated_by"] = join.by_month
+        for each in join.columns if join.summarised else ():
+            stated[f"data.join.{join.table}.summarise.{each.name}"] = sql_of(each)
     return stated
+
+
+def with_todays_formulas(project: Project, number: int, card: Card, as_of: int | None = None) -> Card:
+    """The version's card with the project file's formulas, joins and history.
+
+    For one of release 0.2.0 or before, the file is read as it was then: a new release is no change of the file.
+    """
+    then = _fitted(project, number)
+    if not _is_older(then):
+        return with_formulas(card, catalogue_of(project, as_of))
+    today = with_formulas(card, catalogue_of(project.as_older(), as_of))
+    own = {each.name: each.text for each in card.formulas}
+    with suppress(ScorecardError):  # Its own formulas may have lost their fields.
+        before = with_formulas(card, catalogue_of(project_of(project, then), as_of))
+        if own == {each.name: each.text for each in before.formulas} and not formula_changes(before, today):
+            return card
+    return today
 
 
 def feed_warning(project: Project, number: int, card: Card) -> str:
@@ -86,8 +105,8 @@ def formula_note(project: Project, number: int, card: Card) -> str:
     """Of a version that works a variable out otherwise than the project file says. It takes the warehouse to tell."""
     if not (card.formulas or card.preparation.built_columns or project.data.derive or project.data.join):
         return ""
-    catalogue = at_a_glance(project, catalogue_of)
-    if catalogue is None or not (keys := formula_changes(card, with_formulas(card, catalogue))):
+    today = at_a_glance(project, partial(with_todays_formulas, number=number, card=card))
+    if today is None or not (keys := formula_changes(card, today)):
         return ""
     return f"The project file's {listed(keys)} changed after version {number} was registered, which keeps its own."
 
@@ -137,4 +156,9 @@ def project_of(project: Project, version: Version) -> Project:
     """The project as it was when this version was made."""
     settings = version.recipe.settings
     older = {section: keys | settings[section] for section, keys in _BEFORE_THE_KEY.items()}
-    return Project.at(settings | older, project.file, project.workspace.root)
+    then = Project.at(settings | older, project.file, project.workspace.root)
+    return then.as_older() if _is_older(version) else then
+
+
+def _is_older(version: Version) -> bool:
+    return version.recipe.release in ("0.1.0", "0.2.0")

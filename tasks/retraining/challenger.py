@@ -20,7 +20,7 @@ from scorecard_core.validation.scored import Mask
 from tasks.project import Project
 from tasks.retraining.month import policy_of
 from tasks.warehouse.sampling.catalogue import usable_columns
-from tasks.warehouse.sampling.preparing import prepared_by
+from tasks.warehouse.sampling.preparing import card_settings, prepared_by
 
 
 def starting_point(settings: CardSettings, sample: Sample, champion: Champion | None) -> Card | None:
@@ -33,7 +33,7 @@ def starting_point(settings: CardSettings, sample: Sample, champion: Champion | 
 
 def fit_before_holdout(project: Project, sample: Sample, start: Card | None) -> Fit:
     """The card that the holdout validates. A validation fit starts afresh, for the champion has seen those loans."""
-    fit = partial(fit_with_declined, project.card, None if sample.learnable else start)
+    fit = partial(fit_with_declined, card_settings(project, sample), None if sample.learnable else start)
     return fit_with_time_decay(fit, sample, None, project.sample.fading)
 
 
@@ -44,7 +44,7 @@ def choose_model(project: Project, sample: Sample, fit: Fit) -> Fit:
 
 def learn_from_all(project: Project, sample: Sample, start: Card | None, seen: Mask | None, validation_fit: Fit) -> Fit:
     """The card that would serve. It is cross-fitted on the loans that a champion has not ``seen``."""
-    loans, fit = sample.learnable, partial(fit_with_declined, project.card, start)
+    loans, fit = sample.learnable, partial(fit_with_declined, card_settings(project, sample), start)
     assert loans is not None
     found = fit_with_time_decay(fit, sample, loans, project.sample.fading)
 
@@ -87,4 +87,4 @@ def _chosen(project: Project, sample: Sample, card: Card) -> Card:
         return card
     from scorecard_core.models import choose_card
 
-    return choose_card(sample, card, project.card, project.models, project.features.protected)
+    return choose_card(sample, card, card_settings(project, sample), project.models, project.features.protected)

@@ -12,13 +12,13 @@ from scorecard_core.loans import Loans
 from tasks.project import Project
 from tasks.registry.champions import record_change
 from tasks.registry.fitness import fitness
-from tasks.registry.preparation import feed_changes, formula_changes, listed
+from tasks.registry.preparation import feed_changes, formula_changes, listed, with_todays_formulas
 from tasks.registry.state import Registry
 from tasks.registry.versions import get_version
 from tasks.retraining.amending import register_amended
 from tasks.retraining.month import Month, open_month, sample_for
-from tasks.warehouse.sampling.catalogue import catalogue_of, delivered_columns, usable_columns
-from tasks.warehouse.sampling.preparing import with_feed, with_formulas, with_types
+from tasks.warehouse.sampling.catalogue import delivered_columns, usable_columns
+from tasks.warehouse.sampling.preparing import with_feed, with_types
 
 MOST_MOVED = 0.05
 """A preparation that only follows the feed leaves the training loans in their bins, but for corrections."""
@@ -77,7 +77,7 @@ def _followed(project: Project, month: Month, champion: Champion) -> Card:
     Any other is a new definition, which is for the next card to learn.
     """
     card, as_of = champion.card, month.sample.as_of
-    today = with_formulas(card, catalogue_of(project, as_of))
+    today = with_todays_formulas(project, champion.version, card, as_of)
     if not formula_changes(card, today) or not _can_score(project, today, month):
         return with_feed(card, project)
     today = with_feed(with_types(today, project), project)

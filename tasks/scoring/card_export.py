@@ -78,9 +78,16 @@ def _left_to_do(card: Card, panel: AccountHistory | None) -> list[str]:
         notes.append(f"The table must hold a row for each {panel.id} and {panel.date}: the query builds their history.")
     elif preparation.history:
         notes.append(f"Supply the account's history: {', '.join(each.name for each in preparation.history.features)}.")
+        if coded := dict.fromkeys(each.column for each in preparation.history.features if each.codes):
+            notes.append(f"In that history, special values of {', '.join(coded)} count as gaps.")
     for join in preparation.joins:
-        columns = (each.name if each.name == each.source else f"{each.name} = {each.source}" for each in join.columns)
+        columns = (
+            each.name if each.name == each.source else f"{each.name} = {each.sql or each.source}"
+            for each in join.columns
+        )
         notes.append(f"Supply from {join.table}, by {' and '.join(join.key_columns)}: {'; '.join(columns)}.")
+        if join.by_month:
+            notes.append(f"A row of {join.table} counts only once its month has ended.")
     if renamed := [name for name in card.columns if preparation.source_names(name)[0] != name]:
         sources = (f"{name} from {preparation.source_names(name)[0]}" for name in renamed)
         notes.append(f"The source's names are read: {', '.join(sources)}.")

@@ -19,6 +19,7 @@ from tasks.project import Project
 from tasks.reading import Batch, Column, ReadingSettings, Schema, TableLocation, column_names, read_batches
 from tasks.warehouse.sampling.preparing import with_feed
 from tasks.warehouse.storage import columns as roles
+from tasks.warehouse.storage.origins import history_of
 from tasks.warehouse.storage.outline import Outline
 
 
@@ -33,7 +34,7 @@ def input_schema(project: Project, outline: Outline, card: Card) -> Schema:
         taken = set(map(str.casefold, known))
         for each in (each for each in joined if each.name not in join.key_columns):
             known[f"{title}_{each.name}" if each.name.casefold() in taken else each.name] = each
-    known |= {each.name: Column(each.name, "number", ".") for each in roles.history_of(project)}
+    known |= {each.name: Column(each.name, "number", ".") for each in history_of(project)}
     for each in Schema.for_card(card).only(card.columns).columns:
         known.setdefault(each.name, each)
     for name in roles.identifiers(project):

@@ -39,7 +39,7 @@ def check_form(name: str, reference: Form, parts: Sequence[Rows], form: Form) ->
             differences = _differences(form(rows.raw), reference(rows.prepared))
         except Exception as error:
             # An engine's message may quote a cell, which is harmless only for the test cases.
-            cause = f"{type(error).__name__} on the holdout" if place else str(error).strip().split("\n")[0][:300]
+            cause = f"{type(error).__name__} on the holdout" if place else _cause(error)
             return Check(f"{name} agrees", "fail", f"It did not run: {cause}")
         wrong += int(differences.any(axis=1).sum())
         columns |= dict.fromkeys(differences.columns[differences.any()])
@@ -49,6 +49,13 @@ def check_form(name: str, reference: Form, parts: Sequence[Rows], form: Form) ->
             f"{name} agrees", "fail", f"{wrong:,} of {total:,} rows differ, in {', '.join(columns)}.", wrong, 0
         )
     return Check(f"{name} agrees", "pass", f"The same result on all {total:,} rows.", 0, 0)
+
+
+def _cause(error: BaseException) -> str:
+    """The engine's own words. pandas puts the whole query in front of them."""
+    while error.__cause__:
+        error = error.__cause__
+    return str(error).strip().split("\n")[0][:300] or type(error).__name__
 
 
 def _differences(got: pd.DataFrame, expected: pd.DataFrame) -> pd.DataFrame:

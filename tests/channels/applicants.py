@@ -11,7 +11,14 @@ from scorecard_core.deriving.expressions import derive
 from tests.cards import characteristic
 
 KINDS = {"income": "number", "debt": "number", "housing": "text", "opened": "date", "seen": "date"}
-FORMULAS = {"burden": "debt / income", "tenant": "housing = 'rent'", "age_months": "date_diff('month', opened, seen)"}
+FORMULAS = {
+    "burden": "debt / income",
+    "tenant": "housing = 'rent'",
+    "age_months": "date_diff('month', opened, seen)",
+    "listed": f"housing IN ({', '.join(repr(str(code)) for code in range(100, 400))}, 'rent')",
+    "untold": "coalesce(housing, '') = ''",
+    "later": "seen > opened",
+}
 # The points of one characteristic are one digit of the score, so a score shows every bin. Missing comes after the rest.
 TABLE = {
     "income": (NumberAxis("income", [100], [-9]), [1, 2, 3, 4]),
@@ -19,6 +26,9 @@ TABLE = {
     "burden": (NumberAxis("burden", [0.5]), [100, 200, 300]),
     "tenant": (NumberAxis("tenant", [1]), [1000, 2000, 3000]),
     "age_months": (NumberAxis("age_months", [12]), [10_000, 20_000, 30_000]),
+    "listed": (NumberAxis("listed", [1]), [1, 2, 3]),
+    "untold": (NumberAxis("untold", [1]), [10, 20, 30]),
+    "later": (NumberAxis("later", [1]), [1, 2, 3]),
 }
 
 
@@ -33,10 +43,10 @@ class Case:
         return ["accept" if score >= self.card.cutoff else "decline" for score in self.scores]
 
 
-def case(variables, rows, scores, cutoff, codes=None, names=(), gaps=()):
+def case(variables, rows, scores, cutoff, codes=None, names=(), gaps=(), specials=()):
     points = [characteristic(name, [TABLE[name][0]], TABLE[name][1]) for name in variables]
     card = Card(points, Scaling(pdo=2000), strategy=Strategy(cutoff)).deriving(
-        [derive(name, FORMULAS, KINDS).formula for name in FORMULAS]
+        [derive(name, FORMULAS, KINDS, lambda column: specials).formula for name in FORMULAS]
     )
     columns = [Column(name, kind, "." if kind == "number" else None) for name, kind in KINDS.items()]
     schema = Schema(tuple(columns), missing_values=gaps).only(card.columns).recoding(codes or {})
@@ -107,6 +117,26 @@ CASES = {
         [102, 201],
         cutoff=150,
         names={"debt": "income", "income": "debt"},
+    ),
+    "a special value under a ratio, also one that the feed spells otherwise": case(
+        ["income", "burden"],
+        {"income": [-9, 9999, 200, 200], "debt": [-9, 10, -9, 200]},
+        [303, 303, 302, 202],
+        cutoff=300,
+        codes={"income": {"9999": -9}},
+        specials=(-9.0,),
+    ),
+    "a long list of codes, and empty text": case(
+        ["listed", "untold"], {"housing": text("rent", "399", "400", "", None)}, [12, 12, 11, 23, 23], cutoff=12
+    ),
+    "times of day": case(
+        ["later"],
+        {
+            "opened": text("2024-03-01 10:00:00", "2024-03-01 10:00:01", "2024-03-01", None),
+            "seen": text(*["2024-03-01 10:00:01"] * 4),
+        },
+        [2, 1, 2, 3],
+        cutoff=2,
     ),
     "dates, and one that marks a gap": case(
         ["age_months"],

@@ -1,7 +1,7 @@
 """The project file's ``data`` section: the table with the outcome, those joined to it, and derived columns."""
 
 from collections.abc import Iterable
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -12,7 +12,7 @@ from tasks.reading.remote import without_secrets
 
 
 def _readable(text: str) -> str:
-    from scorecard_core.deriving.expressions import parsed
+    from scorecard_core.deriving.parsing import parsed
 
     parsed(text)
     return text
@@ -45,9 +45,20 @@ class JoinSettings(SourceSettings):
         description="The column, or list of columns, that it shares with the loans or with a table joined before it."
     )
     dated: str | None = Field(None, description="The column with the day from which each row was known.")
+    dated_by: Literal["day", "month"] | None = Field(
+        None,
+        description="With `month`, a row dated the 1st is known only when that month has ended. Default: `month` if "
+        "nine rows in ten are so dated.",
+    )
     summarise: dict[str, Expression] = Field(
         default={}, description="Aggregates over a key's rows, by name: `{earlier_loans: count(*)}`."
     )
+
+    @model_validator(mode="after")
+    def _dated(self) -> Self:
+        if self.dated_by and not self.dated:
+            raise ValueError("dated_by needs `dated`, the column with each row's date.")
+        return self
 
     @property
     def key_columns(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,13 +15,16 @@ from scorecard_core.card.preparation import Past, Preparation
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.exports.dialects import DIALECTS
 from scorecard_core.exports.formulas import formula_sql
+from scorecard_core.months import month_label
+from tasks.progress import warn
 from tasks.project import Project
 from tasks.reading.disk_store import DiskStore
 from tasks.warehouse.sampling.fetching import fetch_numbered, fetch_rows
 from tasks.warehouse.sampling.joins import Joined
 from tasks.warehouse.sampling.loan_events import PART_SPAN, starts_at_origination
-from tasks.warehouse.storage.columns import LOAN, MONTH, ROW, derived_at_ingest, history_of
-from tasks.warehouse.storage.connection import Connection, name, reading
+from tasks.warehouse.storage.columns import LOAN, MONTH, ROW, derived_at_ingest
+from tasks.warehouse.storage.connection import Connection, name, reading, scalar
+from tasks.warehouse.storage.origins import Origins, history_of
 from tasks.warehouse.storage.parts import Part, kinds_of, last_month, newest_columns, parts_as_of, stack, whole_key
 from tasks.warehouse.storage.scores import month_batches
 
@@ -69,12 +72,16 @@ class Catalogue:
                     f"'{key}'.{suggestion(key, known)}"
                 )
             rows = parts_as_of(connection, project.table(title), None, deliveries)
-            found.joins.append(Joined.of(connection, title, settings, rows, list(known)))
+            found.joins.append(Joined.of(connection, project, title, rows, list(known)))
             found.further.update({column: kind for column, (_, kind) in found.joins[-1].columns.items()})
-        found.history.update({each.name: each for each in history_of(project)})
+        origins = Origins(project, found.built)
+        found.history.update(
+            {each.name: replace(each, codes=origins.codes(each.column)) for each in history_of(project)}
+        )
         found.further.update(dict.fromkeys(found.history, "number"))
         if project.data.derive:
             from scorecard_core.deriving.expressions import derive
+            from scorecard_core.deriving.special_codes import no_codes
 
             # A column that only later months bring is empty until then.
             known = (
@@ -86,7 +93,9 @@ class Catalogue:
                 raise SettingsError(
                     f"data.derive.{min(taken)}: the data has such a column already. Choose another name."
                 )
-            found.derived.update({each: derive(each, project.data.derive, known) for each in project.data.derive})
+            for column in project.data.derive:
+                codes = no_codes if column in stored else origins.codes  # A card's settings never change an outcome.
+                found.derived[column] = derive(column, project.data.derive, known, codes, project.is_older)
             found.further.update({column: each.kind for column, each in found.derived.items()})
             found.formulas.update({name: each.formula for name, each in found.derived.items() if each.kind != "date"})
         found._check_history(own)
@@ -111,7 +120,7 @@ class Catalogue:
             if not {*join.key_columns, *filter(None, [join.dated])} <= set(kinds_of(rows)):
                 continue
             with suppress(SettingsError):  # A summary of a column that is gone.
-                found.joins.append(Joined.of_version(connection, join, project.data.join[join.table], rows))
+                found.joins.append(Joined.of_version(connection, join, rows))
                 found.further.update({column: kind for column, (_, kind) in found.joins[-1].columns.items()})
         history, kinds = preparation.history, kinds_of(parts)
         if history and all(name in newest and kinds[name] in (kind, "empty") for name, kind in history.inputs.items()):
@@ -120,19 +129,24 @@ class Catalogue:
             found.further.update(dict.fromkeys(found.history, "number"))
         return found
 
+    @property
+    def built(self) -> Preparation:
+        """Its joins, for the columns' origins."""
+        return Preparation(joins=tuple(join.definition for join in self.joins))
+
     def definition(self, column: str) -> object:
         """What a joined column or a feature of history is made from. Two that are equal give the same values."""
         if past := self.history.get(column):
             return past, self.formulas[past.column].tree if past.column in self.formulas else None
         for join in self.joins:
             if column in join.columns:
-                keys = {key: self.definition(key) for key in join.settings.key_columns}
-                return join.title, join.columns[column], join.settings.dated, keys
+                keys = {key: self.definition(key) for key in join.definition.key_columns}
+                return join.title, join.columns[column], join.definition.dated, join.definition.by_month, keys
         return None
 
     @property
     def _join_keys(self) -> list[str]:
-        return list(dict.fromkeys(key for join in self.joins for key in join.settings.key_columns))
+        return list(dict.fromkeys(key for join in self.joins for key in join.definition.key_columns))
 
     def fetch(
         self, connection: Connection, places: NDArray[np.int64], names: Iterable[str], disk: DiskStore | None = None
@@ -163,6 +177,34 @@ class Catalogue:
                 frame[column] = values.astype("category") if each.kind == "text" else values
         return Fetched(frame[names] if self.further else frame, tuple(matches), tuple(cautions))
 
+    def stale_tables(self, connection: Connection, month: int | None = None) -> list[str]:
+        """A sentence on each dated table that had stopped by this month of the loans; by default, the last."""
+        month = month or last_month(self.parts)
+        dated = [join for join in self.joins if join.definition.dated]
+        if not (dated and month):
+            return []
+        parts = [part for part in self.parts if part.month == month]
+        rows = stack(f"SELECT {self._observed_at(part)} AS moment, {MONTH} FROM {part.relation}" for part in parts)
+        newest = scalar(connection, f"SELECT max(moment) FROM {rows} WHERE moment::DATE <= last_day({MONTH})")
+        origins, said = Origins(self.project, self.built), []
+        for join in dated:
+            if newest and (day := join.stopped(connection, newest)):
+                own = {column.casefold() for column in join.columns if column != join.definition.dated}
+                aged = [each for each in self.further if own & set(map(str.casefold, {each, *origins.sources(each)}))]
+                said.append(
+                    f"The table {join.title} has gone stale: it has gained next to no rows since {day:%Y-%m}, and the "
+                    f"loans reach {month_label(month)}. The newest have old values or gaps in {some_of(aged)}. "
+                    "Check its feed."
+                )
+        return said
+
+    def _observed_at(self, part: Part) -> str:
+        """SQL for the moment at which a row is observed. A date with no time of day stands for the whole day."""
+        data = self.project.data
+        day = part.value(data.as_of, "date") if data.as_of else f"last_day({MONTH})"
+        day = part.value(data.originated, "date") if starts_at_origination(self.project) else day
+        return f"(CASE WHEN {day} = {day}::DATE THEN {day}::DATE + TIME '23:59:59.999999' ELSE {day} END)"
+
     def _check_history(self, own: Mapping[str, str]) -> None:
         if self.history and not (self.project.data.id and any(part.kind == "snapshot" for part in self.parts)):
             raise SettingsError(
@@ -179,14 +221,11 @@ class Catalogue:
 
     def _declare_observed(self, connection: Connection, places: NDArray[np.int64]) -> None:
         """``observed_rows`` has each place's number, loan, month, keys, and the moment of its observation."""
-        data, own = self.project.data, kinds_of(self.parts)
+        own = kinds_of(self.parts)
         connection.register("places", pa.table({"place": places, "_n": np.arange(len(places))}))
 
         def row(position: int, part: Part) -> str:
-            day = part.value(data.as_of, "date") if data.as_of else f"last_day({MONTH})"
-            day = part.value(data.originated, "date") if starts_at_origination(self.project) else day
-            # A date with no time of day stands for the whole day.
-            known = f"CASE WHEN {day} = {day}::DATE THEN {day}::DATE + TIME '23:59:59.999999' ELSE {day} END"
+            known = self._observed_at(part)
             keys = "".join(f", {part.as_key(key)} AS {name('key ' + key)}" for key in self._join_keys if key in own)
             return f"""SELECT {position * PART_SPAN}::BIGINT + {ROW} AS place, {LOAN} AS id,
                        {part.month or "NULL"}::INTEGER AS m, {known} AS _known {keys} FROM {part.relation}"""
@@ -197,14 +236,20 @@ class Catalogue:
     def _keyed(self, place: int) -> str:
         """The observed rows with the key of this join. Each column of it is their own, or of an earlier join."""
         texts, tables = [], ["observed_rows o"]
-        for at, key in enumerate(self.joins[place].settings.key_columns):
+        for at, key in enumerate(self.joins[place].definition.key_columns):
             earlier = next((n for n, join in enumerate(self.joins[:place]) if key in join.columns), None)
             if earlier is None:
                 texts.append(f"o.{name('key ' + key)}")
             else:
                 texts.append(f"k{at}.{name(key)}::VARCHAR")
                 tables.append(f"joined_{earlier} k{at} USING (_n)")
-        return f"(SELECT _n, {whole_key(texts)} AS _key, o._known FROM {' JOIN '.join(tables)})"
+        known = "o._known"
+        of_snapshots = any(part.kind == "snapshot" for part in self.parts) and not starts_at_origination(self.project)
+        if self.joins[place].definition.by_month and of_snapshots:
+            # A snapshot that is dated by its month, or on the last day, closes that month as the table's row does.
+            closing = f"day({known}) = 1 OR {known}::DATE = last_day({known})"
+            known = f"CASE WHEN {closing} THEN date_trunc('month', {known}) + INTERVAL 1 MONTH ELSE {known} END"
+        return f"(SELECT _n, {whole_key(texts)} AS _key, {known} AS _known FROM {' JOIN '.join(tables)})"
 
     def _past(self, features: Sequence[Past]) -> str:
         aliases = {column: f"x{place}" for place, column in enumerate({each.column: 0 for each in features})}
@@ -224,6 +269,10 @@ class Catalogue:
         )
         within = f"h.id = o.id AND h.m <= o.m AND h.m > o.m - {max(each.months for each in features)}"
         return f"(SELECT _n, {values} FROM observed_rows o LEFT JOIN {rows} h ON {within} GROUP BY _n)"
+
+
+def some_of(names: Sequence[str], most: int = 6) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def catalogue_of(project: Project, as_of: int | None = None) -> Catalogue:
@@ -273,6 +322,8 @@ def month_rows(
         numbered = (f"SELECT {at * PART_SPAN}::BIGINT + {ROW} AS place FROM {p.relation}" for at, p in chosen.items())
         places = np.sort(connection.sql(f"FROM {stack(numbered)}").fetchnumpy()["place"])
         today, own = Catalogue.of(connection, project, parts), Catalogue.of_version(connection, project, parts, version)
+        for said in own.stale_tables(connection, month):
+            warn(said)
         built = [column for column in columns if column in own.further]
         there = (kinds_of(chosen.values()) | today.further).keys() - set(version.built_columns)
         others = [column for column in columns if column in there]

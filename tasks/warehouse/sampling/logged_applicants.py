@@ -150,10 +150,11 @@ def _schema(connection: Connection, catalogue: Catalogue, wanted: Sequence[str])
     project = catalogue.project
     stored = schema_in(connection, project) or Schema()
     known = {each.name: each for each in stored.recoding(project.data.recode).columns}
-    for join in (each for each in catalogue.joins if not each.settings.summarise):
-        table = (schema_in(connection, project.table(join.title)) or Schema()).recoding(join.settings.recode)
+    for join in (each for each in catalogue.built.joins if not each.summarised):
+        table = schema_in(connection, project.table(join.table)) or Schema()
+        table = table.recoding(project.data.join[join.table].recode)
         own = {each.name: each for each in table.columns}
-        known |= {name: replace(own[source], name=name) for name, source in join.sources.items() if source in own}
+        known |= {each.name: replace(own[each.source], name=each.name) for each in join.columns if each.source in own}
     names = [name for name in wanted if name not in catalogue.derived]
     names += [each for name in wanted if name in catalogue.derived for each in catalogue.derived[name].formula.inputs]
     if catalogue.joins:
@@ -214,7 +215,7 @@ def _rows_at(batch: LoggedBatch, places: NDArray[np.int64], columns: Sequence[st
 
 def _join(connection: Connection, project: Project, join: Joined, inputs: _Inputs, first: pd.DataFrame) -> None:
     """Give those who brought the key, and not a column, that column as it was known on their date."""
-    keys, frame, brought = join.settings.key_columns, inputs.columns, inputs.brought
+    keys, frame, brought = join.definition.key_columns, inputs.columns, inputs.brought
     keyed = np.all([brought[key] for key in keys], axis=0)
     kinds = {name: kind for name, (_, kind) in join.columns.items() if name in frame and (keyed & ~brought[name]).any()}
     if not kinds:

@@ -3,18 +3,28 @@
 from dataclasses import replace
 
 from scorecard_core.card import Card, DefinitionOfBad, Preparation
-from scorecard_core.card.preparation import AccountHistory, Join, JoinedColumn
+from scorecard_core.card.preparation import AccountHistory, Join
+from scorecard_core.fitting import CardSettings
+from scorecard_core.loans import Sample
 from tasks.project import Project
 from tasks.reading.stated import names_of, read_as
 from tasks.warehouse.sampling.catalogue import Catalogue, catalogue_of
 from tasks.warehouse.storage.columns import sources_of
 from tasks.warehouse.storage.ledger import stored_schema
+from tasks.warehouse.storage.origins import Origins
 
 
 def prepared_by(project: Project, card: Card, as_of: int | None) -> Card:
     """A card that was fitted on the project's sample, with the preparation and the definition of bad behind that."""
     card = with_formulas(card.replace(preparation=Preparation()), catalogue_of(project, as_of))
     return with_feed(with_types(card, project), project).replace(definition=definition_of(project))
+
+
+def card_settings(project: Project, sample: Sample) -> CardSettings:
+    """``project.card``, in which a joined copy of a column has that column's special values."""
+    if not (project.data.join and any(each.special_values is not None for each in project.card.variables.values())):
+        return project.card
+    return Origins(project, catalogue_of(project, sample.as_of).built).card_settings(sample.features)
 
 
 def definition_of(project: Project) -> DefinitionOfBad:
@@ -25,7 +35,7 @@ def definition_of(project: Project) -> DefinitionOfBad:
     used = {name.casefold() for column in deciding for name in (column, *sources_of(project, column))}
     derived = {name: text for name, text in project.data.derive.items() if name.casefold() in used}
     if derived:
-        from scorecard_core.deriving.expressions import parsed
+        from scorecard_core.deriving.parsing import parsed
 
         derived = {name: parsed(text).sql("duckdb") for name, text in derived.items()}
     return DefinitionOfBad.of(outcome, derived)
@@ -41,11 +51,10 @@ def with_formulas(card: Card, catalogue: Catalogue) -> Card:
         history = AccountHistory(str(data.id), data.as_of or "snapshot_date", features, formulas)
     joins: list[Join] = []
     needed = set(card.columns)
-    for join in reversed(catalogue.joins):  # A key may come from a table that is joined earlier.
-        if columns := tuple(JoinedColumn(name, join.sources[name]) for name in join.columns if name in needed):
-            settings = join.settings
-            joins.insert(0, Join(join.title, settings.key, settings.dated, bool(settings.summarise), columns))
-            needed.update(settings.key_columns)
+    for join in reversed(catalogue.built.joins):  # A key may come from a table that is joined earlier.
+        if columns := tuple(each for each in join.columns if each.name in needed):
+            joins.insert(0, replace(join, columns=columns, names=()))
+            needed.update(join.key_columns)
     return card.replace(preparation=replace(card.preparation, joins=tuple(joins), history=history))
 
 
@@ -82,6 +91,6 @@ def _read_by(join: Join) -> set[str]:
     """The joined table's columns whose values reach the card."""
     if not join.summarised:
         return {each.source for each in join.columns}
-    from scorecard_core.deriving.expressions import names_in
+    from scorecard_core.deriving.parsing import names_in
 
     return {name for each in join.columns for name in names_in(each.source)}

@@ -19,17 +19,18 @@ from scorecard_core.outcomes.young_loans import learnable
 from tasks.project import Project
 from tasks.reading.formats.memory import give_back_memory
 from tasks.warehouse.sampling.calendar import default_month
-from tasks.warehouse.sampling.catalogue import Catalogue
+from tasks.warehouse.sampling.catalogue import Catalogue, some_of
 from tasks.warehouse.sampling.labelling import Labelled, label_book
 from tasks.warehouse.storage.bad_rows import count_bad_rows
 from tasks.warehouse.storage.columns import (
+    barred_sources,
     feature_columns,
-    inherited_bar,
     later_columns,
     named_columns,
     required_columns,
 )
 from tasks.warehouse.storage.connection import Connection, disk_store_of, reading, scalar
+from tasks.warehouse.storage.origins import Origins
 from tasks.warehouse.storage.parts import (
     Part,
     delivery_names,
@@ -95,12 +96,14 @@ def read_sample(
         give_back_memory()
 
         latest = kinds_of(part for part in parts if part.month == parts[-1].month)
-        features = feature_columns(project, {column: kinds[column] for column in latest} | catalogue.further)
+        offered = {column: kinds[column] for column in latest} | catalogue.further
+        features = feature_columns(project, offered, None if project.is_older else catalogue.built)
         needed = list(dict.fromkeys([*features, *project.extra_columns]))
         # The other models work on whole matrices, and would read every column many times.
         large = lean and len(places) * len(needed) > MOST_CELLS_HELD and not project.models.enabled
         fetched = catalogue.fetch(connection, places, (*needed, *also), disk_store_of(project) if large else None)
         columns, cautions = fetched.columns, cautions + fetched.cautions
+        cautions += (*catalogue.stale_tables(connection), *_seen_too_early(catalogue, version))
         if version and version.built_columns:
             own = Catalogue.of_version(connection, project, parts, version, deliveries)
             if other := [name for name in own.further if own.definition(name) != catalogue.definition(name)]:
@@ -127,7 +130,7 @@ def read_sample(
         ),
         used,
         split.out_of_time,
-        (split.note, *cautions),
+        (split.note, *cautions, *_left_out(catalogue, offered)),
         cautions=cautions if split.out_of_time else (split.note, *cautions),
         hindsight=hindsight,
         learnable=more and more.where(kept),
@@ -169,13 +172,34 @@ def _checked_kinds(
         raise SettingsError(
             f"'{column}' tells the outcome, so it cannot be a feature. Take it out of features.include."
         )
-    for column in project.features.include or () if worked_out else ():
-        if (source := inherited_bar(project, column)) not in (None, column):
+    built = None if project.is_older else catalogue.built
+    for column, source in barred_sources(project, project.features.include or (), built).items():
+        if source != column:
             raise SettingsError(
                 f"'{column}' is worked out from {source}, which is protected, excluded or tells the outcome, so it "
                 "cannot be a feature. Take it out of features.include."
             )
+    for column in set(project.models.columns) - set(project.models.outcome_columns):
+        if source := Origins(project, built).protected_source(column):
+            raise SettingsError(f"'{column}' comes from {source}, which is protected. Take it out of models.")
     return kinds_of(parts)
+
+
+def _left_out(catalogue: Catalogue, columns: Iterable[str]) -> Iterable[str]:
+    """Those that the project file does not name itself."""
+    barred = barred_sources(catalogue.project, columns, catalogue.built)
+    if names := [f"{column} (from {source})" for column, source in barred.items() if column != source]:
+        yield f"No candidates, since they come from what is protected, excluded or tells the outcome: {some_of(names)}."
+
+
+def _seen_too_early(catalogue: Catalogue, version: Preparation | None) -> Iterable[str]:
+    by_month = {join.table for join in catalogue.built.joins if join.by_month}
+    for join in version.joins if version else ():
+        if join.table in by_month and join.dated and not join.by_month:
+            yield (
+                f"{join.table} is dated by month, but the champion takes its rows from the first day of their month. "
+                "It may have seen what was not yet known, so its figures can flatter it against a challenger."
+            )
 
 
 def _borrowers(connection: Connection, catalogue: Catalogue, evidence: pd.DataFrame) -> np.ndarray | None:

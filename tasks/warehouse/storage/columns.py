@@ -5,10 +5,9 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Literal
 
-from scorecard_core.card.preparation import Past
-from scorecard_core.deriving.history import past_features
-from scorecard_core.outcomes import Delinquency
+from scorecard_core.card.preparation import Preparation
 from tasks.project import Project
+from tasks.warehouse.storage.origins import Origins, history_of
 
 # Stored beside the lender's columns: the loan's key, the row's place in its part, and the part's month.
 LOAN, ROW, MONTH = "_loan", "_row", "_month"
@@ -76,25 +75,9 @@ def naming_columns(project: Project, found: Iterable[str]) -> set[str]:
     return {*keys, *identifiers(project), *(name for name in found if name.casefold() in dating)}
 
 
-def history_of(project: Project) -> list[Past]:
-    outcome = project.outcome
-    return list(past_features(project.features.history, outcome.column if isinstance(outcome, Delinquency) else None))
-
-
 def sources_of(project: Project, column: str) -> set[str]:
     """All that a derived column, a summary or a feature of history is worked out from, however indirectly."""
-    expressions = {n: text for join in project.data.join.values() for n, text in join.summarise.items()}
-    expressions |= project.data.derive
-    direct = {each.name: (each.column,) for each in history_of(project)}
-    if expressions:
-        from scorecard_core.deriving.expressions import names_in
-
-        direct = {name: names_in(text) for name, text in expressions.items()} | direct  # type: ignore[assignment]
-    folded, found, waiting = {name.casefold(): each for name, each in direct.items()}, set[str](), [column]
-    while waiting:
-        new = set(folded.get(waiting.pop().casefold(), ())) - found
-        found, waiting = found | new, [*waiting, *new]
-    return found
+    return Origins(project).sources(column)
 
 
 def derived_at_ingest(project: Project) -> tuple[str, ...]:
@@ -102,11 +85,17 @@ def derived_at_ingest(project: Project) -> tuple[str, ...]:
     return _distinct(name for name in required_columns(project).values() if name in project.data.derive)
 
 
-def inherited_bar(project: Project, column: str) -> str | None:
-    """The protected, excluded or later column that this one is, or is worked out from."""
-    barred = (*project.features.exclude, *project.features.protected, *later_columns(project))
-    sources = {name.casefold() for name in sources_of(project, column)}
-    return next((name for name in barred if name == column or name.casefold() in sources), None)
+def barred_sources(project: Project, columns: Iterable[str], built: Preparation | None = None) -> dict[str, str]:
+    """For each of the columns that has one: the protected, excluded or later column that it is, or comes from."""
+    origins, later = Origins(project, built), {name.casefold(): name for name in later_columns(project)}
+    found = {}
+    for column in columns:
+        telling = [
+            later[name] for name in map(str.casefold, [column, *sorted(origins.sources(column))]) if name in later
+        ]
+        if source := origins.protected_source(column) or origins.excluded_source(column) or next(iter(telling), None):
+            found[column] = source
+    return found
 
 
 def named_columns(project: Project) -> tuple[str, ...]:
@@ -122,17 +111,10 @@ def named_columns(project: Project) -> tuple[str, ...]:
     )
 
 
-def feature_columns(project: Project, kinds: Mapping[str, str]) -> tuple[str, ...]:
+def feature_columns(project: Project, kinds: Mapping[str, str], built: Preparation | None = None) -> tuple[str, ...]:
     """The candidate characteristics: those included by name, or else all of ``kinds`` that have no other part."""
-    features, later = project.features, later_columns(project)
-    barred = {*features.exclude, *features.protected, *later}
-    if project.data.derive or project.data.join or features.history:
-        folded = {name.casefold() for name in later}
-        barred |= {
-            name
-            for name in (*kinds, *(features.include or ()))
-            if name.casefold() in folded or inherited_bar(project, name)
-        }
+    features = project.features
+    barred = set(barred_sources(project, (*kinds, *(features.include or ())), built))
     if features.include is not None:
         return _distinct(name for name in features.include if name not in barred)
     others = _distinct([project.sample.weight, project.holdout.borrower, *date_columns(project)])

@@ -10,7 +10,8 @@ import pytest
 
 from scorecard_core import DataError, SettingsError
 from scorecard_core.card import Card, NumberAxis, TextAxis
-from scorecard_core.deriving.expressions import derive, parsed
+from scorecard_core.deriving.expressions import derive
+from scorecard_core.deriving.parsing import parsed
 from tests.cards import assert_same_scores, characteristic
 
 KINDS = {"a": "number", "b": "number", "job": "text", "opened": "date", "seen": "date"}
@@ -33,6 +34,12 @@ NUMBERS = [
     "date_diff('year', opened, seen) + year(seen) + month(opened)",
     "(opened >= DATE '2020-02-29')::INTEGER",
     "date_diff('day', opened + INTERVAL 30 DAY, seen)",
+    "(opened + INTERVAL 1 DAY > seen - INTERVAL 306 DAY)::INTEGER + (opened > '2020-02-29 23:58:59')::INTEGER",
+    "CAST(a AS INTEGER) // 2 + CAST(b * 2 AS INTEGER)",
+    "(coalesce(job, '') = '')::INTEGER + if(job <> '', 2, 0)",
+    f"(a IN (2.25, {', '.join(map(str, range(-1, 40)))}))::INTEGER",
+    f"(job NOT IN ('O''Brien', {', '.join(repr(f'trade {n}') for n in range(150))}))::INTEGER",
+    " + ".join(["a"] * 120),
 ]
 
 
@@ -77,6 +84,29 @@ def test_sql_takes_the_raw_fields_and_agrees(run_sql, rows):
     if run_sql.dialect == "sqlite":
         given = rows.assign(**{name: rows[name].dt.strftime("%Y-%m-%d %H:%M:%S") for name in ("opened", "seen")})
     assert_same_scores(run_sql(card, given), card.score(rows, reasons=0))
+
+
+def test_empty_text_is_a_gap_in_a_column_and_in_a_result():
+    frame = pd.DataFrame({"job": ["chef", "", " ", None]})
+    assert derived("job IS NULL OR job = ''").values(frame).tolist() == [0, 1, 1, 1]
+    assert derived("CASE WHEN job <> '' THEN 1 ELSE 0 END").values(frame).tolist() == [1, 0, 0, 0]
+    assert derived("coalesce(job, '')").values(frame).isna().tolist() == [False, True, True, True]
+
+
+@pytest.mark.parametrize(
+    ("text", "then"),
+    [
+        ("a // b", 2),
+        ("a % b", 6),
+        ("CAST(a / b AS INTEGER)", 3),
+        ("a::FLOAT / b", 2.5),
+        ("(seen - opened) // 1", 1),
+        ("coalesce(job <> '', -1)", -1),
+    ],
+)
+def test_a_formula_of_an_older_version_means_what_it_did(text, then):
+    row = pd.DataFrame([[30, 12, "chef", "2020-01-01 23:00", "2020-01-02 01:00"]], columns=list(KINDS))
+    assert derive("x", {"x": text}, KINDS, older=True).values(row).tolist() == [then]
 
 
 def test_what_has_no_value_is_a_gap():
@@ -142,6 +172,13 @@ def test_an_expression_reads_only_its_row(text):
         ("job + 1", "in place of a number"),
         ("job < 'm'", "only be equal or not"),
         ("x + 1", "derived from itself"),
+        ("a // 12", r"floor\(a / b\)"),
+        ("a % b", "remainder of a fraction"),
+        ("a::FLOAT", "CAST to INTEGER, DOUBLE"),
+        ("job = ''", "Write job IS NULL"),
+        ("CASE job WHEN ' ' THEN 1 END", "Write job IS NULL"),
+        ("job IN ('', 'chef')", "Write job IS NULL"),
+        (" + ".join(["a"] * 2000), "too long"),
     ],
 )
 def test_a_wrong_expression_is_named(text, said):

@@ -54,6 +54,14 @@ def test_sql_that_is_wrong_only_for_a_float32_fails(tmp_path, monkeypatch):
     assert failed(proved(tmp_path, card)) == ["SQL on DuckDB agrees"]
 
 
+def test_sql_that_does_not_run_fails_with_the_engines_cause(tmp_path, monkeypatch):
+    sound = Card.to_sql
+    monkeypatch.setattr(Card, "to_sql", lambda *call: sound(*call).replace("EXP(", "no_such_thing("))
+    details = [check.detail for check in proved(tmp_path).failed]
+    assert "no_such_thing does not exist" in details[0]
+    assert details[1] == "It did not run: no such function: no_such_thing"
+
+
 def test_a_model_with_another_card_or_other_reasons_fails(tmp_path):
     age, *others = small_card().characteristics
     assert failed(proved(tmp_path, served=replace(small_card(), cutoff=620))) == ["MLflow model agrees"]
