@@ -93,6 +93,7 @@ def rounded(a: Operand, digits: int) -> Operand:
     if a.places is not None and digits >= a.places:
         return a
     unit = constant(10 ** abs(digits))
+    scaled: Node
     if a.places:
         scaled = ["/", _units(a.node, a.places), constant(10 ** (a.places - digits))]
     else:

@@ -180,8 +180,8 @@ def _checked_kinds(
                 "cannot be a feature. Take it out of features.include."
             )
     for column in set(project.models.columns) - set(project.models.outcome_columns):
-        if source := Origins(project, built).protected_source(column):
-            raise SettingsError(f"'{column}' comes from {source}, which is protected. Take it out of models.")
+        if attribute := Origins(project, built).protected_source(column):
+            raise SettingsError(f"'{column}' comes from {attribute}, which is protected. Take it out of models.")
     return kinds_of(parts)
 
 
