@@ -4,11 +4,12 @@ import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from scorecard_core.errors import DataError
 from scorecard_core.months import month_label
 from tasks.project import Project
-from tasks.reading import Parts, TableLocation, is_url, locate, match_names
+from tasks.reading import Parts, ReadingSettings, TableLocation, is_url, locate, match_names
 from tasks.reading.entries import disk_stamp
 from tasks.reading.lakes.part_names import month_in_name, partitions_in
 from tasks.reading.lakes.parts import DeltaParts, file_checksum
@@ -82,19 +83,23 @@ def has_rewritten(project: Project, table: TableLocation | None, name: str) -> b
     return isinstance(table, Parts) and (isinstance(table, DeltaParts) or not project.data.id) and table.holds(name)
 
 
-def without_own_month(table: TableLocation, named: Collection[str]) -> TableLocation:
-    """The partitions that name a delivery's month are columns only if the project has ``named`` them.
+def without_own_month(
+    table: TableLocation, settings: ReadingSettings, used: Collection[str]
+) -> tuple[TableLocation, ReadingSettings]:
+    """The partitions that name a delivery's month are columns only if the project has ``used`` them.
 
     Otherwise each would be a candidate for the card, drift every month, and hide an old month that is sent again.
     """
     if not isinstance(table, Parts):
-        return table
+        return table, settings
     dating = partitions_in(table.key.split("/"))
-    unused = dating.keys() - match_names(dating, named).keys()
-    kept = ({key: value for key, value in part.partitions.items() if key not in unused} for part in table.parts)
-    return replace(
-        table, parts=tuple(replace(part, partitions=own) for part, own in zip(table.parts, kept, strict=True))
-    )
+    unused = dating.keys() - match_names(dating, [*used, *settings.rename]).keys()
+    parts = tuple(replace(part, partitions=_without(part.partitions, unused)) for part in table.parts)
+    return replace(table, parts=parts), settings.model_copy(update={"types": _without(settings.types, unused)})
+
+
+def _without(given: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    return {key: value for key, value in given.items() if key not in keys}
 
 
 def stamp_of(path: TableLocation) -> str:

@@ -210,8 +210,8 @@ def _read(
     }
     if arrival.path:
         with _at_rest(arrival, arrival.path):
-            named = [*how["text_columns"], *how["date_columns"], *how["expected"], *data.rename]
-            return reader.read_table(without_own_month(arrival.path, named), data, schema, **how)
+            used = [*how["text_columns"], *how["date_columns"], *roles.named_columns(project), *_sources(project)]
+            return reader.read_table(*without_own_month(arrival.path, data, used), schema, **how)
     return reader.read_query(data.source, data.query or "", data, schema, folder=project.folder, **how)
 
 

@@ -18,6 +18,7 @@ from scorecard_core.outcomes.tables import mixed_horizon
 from scorecard_core.outcomes.young_loans import learnable
 from tasks.project import Project
 from tasks.reading.formats.memory import give_back_memory
+from tasks.reading.lakes.part_names import partitions_in
 from tasks.warehouse.sampling.calendar import default_month
 from tasks.warehouse.sampling.catalogue import Catalogue, some_of
 from tasks.warehouse.sampling.labelling import Labelled, label_book
@@ -155,14 +156,15 @@ def _checked_kinds(
     connection: Connection, project: Project, parts: Sequence[Part], catalogue: Catalogue
 ) -> dict[str, str]:
     """A column that only later months bring is empty until then; one that no month has is misspelt."""
-    everything = kinds_of([*parts_as_of(connection, project), *parts]) | catalogue.further
+    held = [*parts_as_of(connection, project), *parts]
+    everything = kinds_of(held) | catalogue.further
+    month_folders = partitions_in(folder for part in held for folder in part.source.split("/"))
+    excluded = [column for column in project.features.exclude if column not in month_folders]
     if not everything and not scalar(connection, "SELECT count(*) FROM deliveries WHERE status = 'later'"):
         raise DataError("The warehouse holds no loans yet. Load them with: scorecard ingest")
     keys = {column: key for key, column in required_columns(project).items()}
     worked_out = project.data.join or project.data.derive or project.features.history
-    for column in (
-        (*named_columns(project), *project.features.exclude) if everything and (parts or not worked_out) else ()
-    ):
+    for column in (*named_columns(project), *excluded) if everything and (parts or not worked_out) else ():
         if column not in everything and (column in named_columns(project) or not ever_held(connection, column)):
             raise SettingsError(
                 f"{project.file.name}{f', {keys[column]}' if column in keys else ''}: the data has no column "

@@ -46,8 +46,9 @@ def test_a_month_in_parts_is_one_delivery_and_written_again_adds_nothing(tmp_pat
     assert stored(lender) == 300
 
 
+@pytest.mark.slow
 def test_the_folders_of_a_month_are_no_candidates_and_hide_no_repeat(tmp_path):
-    lender = Lender(tmp_path)
+    lender = Lender(tmp_path, features={"exclude": ["year"]})
     for month in (1, 2):
         write_parts(tmp_path / f"in/year=2023/month={month}/channel=web", vintage(f"2023-0{month}"))
     assert [each.name for each in lender.ingest().findings.checks if each.status != "pass"] == []
@@ -76,16 +77,15 @@ def test_months_before_one_that_is_being_written_are_loaded(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("key", ["purpose", "month"])
-def test_a_partitioned_book_gives_the_sample_of_one_csv(tmp_path, key):
+def test_a_partitioned_book_gives_the_sample_of_one_csv(tmp_path):
     lender, rows = Lender(tmp_path), known_book()
     rows["originated"] = rows["originated"].dt.date
-    if key == "month":
-        rows["month"] = rows["originated"].astype(str).str[:7]
-    rows.to_parquet(tmp_path / "in", partition_cols=[key], index=False)
-    assert_same_sample(lender, rows, tmp_path)
+    rows["year"], rows["month"] = 2023, rows["originated"].map(lambda day: day.month)
+    rows.to_parquet(tmp_path / "in", partition_cols=["year", "month", "purpose"], index=False)
+    assert_same_sample(lender, rows.drop(columns=["year", "month"]), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_delta_table_gives_the_sample_of_one_csv(tmp_path):
     lender, rows = Lender(tmp_path), known_book()
     stale = pd.concat([rows, rows[:50].assign(loan_id=lambda each: each["loan_id"] + "x")], ignore_index=True)
@@ -131,6 +131,7 @@ def ingest_part_by_part(lender, monkeypatch, months=None):
 
 
 @pytest.mark.parametrize("data", [DATED, NO_IDS])
+@pytest.mark.slow
 def test_a_ledger_that_names_each_part_carries_on(tmp_path, monkeypatch, data):
     lender, rows = Lender(tmp_path, data), vintage("2023-01")
     write_parts(tmp_path / "in/month=2023-01", rows, 2)
@@ -147,6 +148,7 @@ def test_a_ledger_that_names_each_part_carries_on(tmp_path, monkeypatch, data):
     assert stored(lender) == 600
 
 
+@pytest.mark.slow
 def test_a_part_that_was_taken_for_another_month_is_put_right(tmp_path, monkeypatch):
     lender = Lender(tmp_path)
     folder = write_parts(tmp_path / "in/month=2023-01", vintage("2023-01"), 2)
