@@ -157,6 +157,11 @@ def _warnings(profile: Profile) -> Iterator[str]:
             f"This is a panel: each {panel.loan} has a row for each {panel.period}. Every loan counts once, as first "
             f"seen. A period stands for a month{calendar}, so outcome.window_months counts periods."
         )
+        if panel.repeated_rows:
+            yield (
+                f"{panel.repeated_rows:,} rows repeat the {panel.loan} and {panel.period} of another. The data gate "
+                "refuses a file in which such rows differ: take them out, or let it in with scorecard accept."
+            )
     if profile.borrower and not profile.id:
         yield (
             f"One {profile.borrower} has several rows, which the holdout keeps together. If they are snapshots of one "

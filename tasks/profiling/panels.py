@@ -30,6 +30,7 @@ class NumberedPanel:
     formula: str
     dates: pd.Series
     on_calendar: bool
+    repeated_rows: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +115,8 @@ def _dated(X: pd.DataFrame, y: NDArray[np.float64], loan: str, period: str) -> N
         year = 2000 - 10 * (max(0, int(count.max())) // 120)
         months = np.datetime64(f"{year}-01") + count.to_numpy(dtype=int)
         formula, on_calendar = f"DATE '{year}-01-01' + to_months({written})", False
-    return NumberedPanel(loan, period, formula, pd.Series(months.astype("datetime64[us]"), X.index), on_calendar)
+    dates = pd.Series(months.astype("datetime64[us]"), X.index)
+    return NumberedPanel(loan, period, formula, dates, on_calendar, int(X.duplicated([loan, period]).sum()))
 
 
 def start_counters(first: pd.DataFrame, period: str) -> list[str]:

@@ -55,15 +55,12 @@ class Profile:
     declines: Declines | None
     decision_column: str | None
     weight: Weight | None
+    weight_column: str | None
     numbered: NumberedPanel | None
     closed: tuple[str, str] | None
     borrower: str | None
     terms: Sequence[str]
     stamps: dict[str, Stamp]
-
-    @property
-    def weight_column(self) -> str | None:
-        return self.weight.column if self.weight and self.weight.sure else None
 
     @property
     def too_small(self) -> bool:
@@ -129,6 +126,10 @@ def profile_table(
     derived = _Derived(list(frame))
     if book.numbered and as_of:
         derived.formulas[as_of] = book.numbered.formula
+    if weight and not (frame[weight] > 0).all():
+        # The gate wants a weight in every row, also of those who have no outcome.
+        left_out[weight] = "the weight, where a row has one"
+        weight = derived.add("row_weight", f"CASE WHEN {quoted(weight)} > 0 THEN {quoted(weight)} ELSE 1 END")
     dated = derived.date(start, notations) if start else None
     return Profile(
         loans=int((~np.isnan(y)).sum()),
@@ -152,6 +153,7 @@ def profile_table(
         decision_column=derived.decision(declines) if declines else None,
         derived=derived.formulas,
         weight=found.weight,
+        weight_column=weight,
         numbered=book.numbered,
         closed=closed,
         borrower=proposals.find_borrower(X.drop(columns=joined)) if not start or (originated and by_loan) else None,

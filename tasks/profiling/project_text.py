@@ -231,7 +231,8 @@ def _holdout(profile: Profile) -> Iterator[str]:
 def _sample(profile: Profile) -> Iterator[str]:
     yield "sample:"
     if weight := profile.weight:
-        yield f"  {'' if weight.sure else '# '}weight: {_yaml(weight.column)}  # {_printable(weight.evidence)}"
+        column = _yaml(profile.weight_column or weight.column)
+        yield f"  {'' if weight.sure else '# '}weight: {column}  # {_printable(weight.evidence)}"
     if profile.window_months:
         yield "  learn_from: all  # once its method is validated, the card learns from the holdout and young loans too"
     else:

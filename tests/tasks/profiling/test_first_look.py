@@ -136,6 +136,14 @@ def test_a_weight_gives_the_pd_of_the_whole_book(start, fit, loans):
     assert fit(sample).card.score(loans)["pd"].mean() == pytest.approx(bad.mean(), rel=0.1)
 
 
+def test_rows_without_an_outcome_need_no_weight(start, loans):
+    book = loans.assign(status=loans["status"].mask(loans.index < 500))
+    book["weight"] = book["status"].map({"bad": 1, "good": 2.5})
+    project, _ = start(book)
+    assert (worked_out(project, project.sample.weight, book) == book["weight"].fillna(1)).all()
+    assert "weight" in project.features.exclude
+
+
 @pytest.mark.parametrize(
     ("name", "of_bads", "of_goods", "sure"),
     [
