@@ -89,10 +89,11 @@ def _mended_under_a_new_name(project: Project, files: Sequence[Staged]) -> Itera
 
     Where its ids can be trusted this is not needed: they show whether the later file holds the same loans.
     """
-    labels = Counter(line.label for file in files if (line := file.arrival.refused))
-    for place, file in enumerate(files):
+    delivered = [file for file in files if not file.arrival.again]
+    labels = Counter(line.label for file in delivered if (line := file.arrival.refused))
+    for file in delivered[:-1]:
         line = file.arrival.refused
-        if not line or labels[line.label] > 1 or all(later.arrival.again for later in files[place + 1 :]):
+        if not line or labels[line.label] > 1:
             continue
         rules = {breach.rule for breach in QualityResult.from_json(line.results).refusals}
         if project.data.id and not rules & _WRONG_LOANS:
