@@ -173,6 +173,7 @@ def _warnings(profile: Profile) -> Iterator[str]:
             f"By {stamp.column}, {stamp.later:.0%} of the rows of {table} were written after their loans began, so "
             f"they may know the outcome. {remedy}: deliver the table as it stood at the time."
         )
+    yield from profile.join_warnings
     yield from terms_warning(profile.terms)
     if young := profile.young:
         yield f"{young.evidence} The project file leaves them out, with outcome.window_months: {young.months}."

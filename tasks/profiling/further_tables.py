@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from scorecard_core.card.values import as_categories
@@ -120,6 +121,22 @@ def find_stamp(table: Further, X: pd.DataFrame, start: pd.Series) -> Stamp | Non
             if later > 0.02:
                 return Stamp(column, later)
     return None
+
+
+def safer_unmatched(table: Further, X: pd.DataFrame, y: np.ndarray) -> str | None:
+    """A warning if the loans that a table lacks are clearly the safer ones, since a card would reward the gap."""
+    known, matched = ~np.isnan(y), X[list(table.columns)].notna().any(axis=1).to_numpy()
+    lacking, others = y[known & ~matched], y[known & matched]
+    if not (len(lacking) and len(others)):
+        return None
+    error = y[known].std() * np.sqrt(1 / len(lacking) + 1 / len(others))
+    if others.mean() - lacking.mean() <= max(4 * error, others.mean() / 4):
+        return None
+    return (
+        f"{len(lacking):,} loans have no row in {table.name}, and {lacking.mean():.1%} of them are bad, against "
+        f"{others.mean():.1%} of the rest. A card will reward the missing row. If the extract just lacks them, derive "
+        "a flag for the gap and name it under sample.exclude."
+    )
 
 
 def _keys(values: pd.Series) -> pd.Series:

@@ -16,7 +16,7 @@ from scorecard_core.screening.weights import Weight
 from tasks.profiling import proposals
 from tasks.profiling.codes import code_columns, special_codes
 from tasks.profiling.formulas import date_formula, free_name, quoted
-from tasks.profiling.further_tables import Further, Stamp, find_stamp
+from tasks.profiling.further_tables import Further, Stamp, find_stamp, safer_unmatched
 from tasks.profiling.maturity import BadsDate, YoungLoans, find_bads_date, find_young_loans, mature
 from tasks.profiling.panels import FirstSnapshots, NumberedPanel, find_numbered_panel, first_snapshots, start_counters
 from tasks.profiling.protected import protected_columns
@@ -61,6 +61,7 @@ class Profile:
     borrower: str | None
     terms: Sequence[str]
     stamps: dict[str, Stamp]
+    join_warnings: Sequence[str]
 
     @property
     def too_small(self) -> bool:
@@ -159,6 +160,7 @@ def profile_table(
         borrower=proposals.find_borrower(X.drop(columns=joined)) if not start or (originated and by_loan) else None,
         terms=[] if as_of else proposals.lenders_terms(X[candidates]),
         stamps=stamps,
+        join_warnings=[warning for each in further if (warning := safer_unmatched(each, X, y))],
     )
 
 

@@ -284,6 +284,14 @@ def test_a_joined_table_that_was_written_later(start, loans, rng, tmp_path, late
     assert (project.data.join["agency"].dated, "score" not in project.features.exclude) == (dated, used)
 
 
+@pytest.mark.parametrize("only_goods", [True, False])
+def test_a_table_that_lacks_the_safer_loans_is_warned_of(start, loans, tmp_path, only_goods):
+    lacking = (loans.index % 4 == 0) & ((loans["status"] == "good") | (not only_goods))
+    loans.loc[~lacking, ["loan_id", "score"]].to_csv(tmp_path / "agency.csv", index=False)
+    _, started = start(loans.drop(columns="score"))
+    assert any("no row in agency" in each for each in started.warnings) == only_goods
+
+
 def test_age_beside_other_words_and_nationality(rng):
     adults, things = rng.integers(18, 75, 500).astype(float), rng.integers(0, 30, 500).astype(float)
     frame = pd.DataFrame(
