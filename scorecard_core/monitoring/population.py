@@ -61,7 +61,8 @@ def population_of(
 
     ``history`` is the card's on ``book``, and ``version`` its number, if it has served.
     """
-    holds_unbooked = bool(history.unbooked.any())
+    # Without dates the one period holds only loans that were made.
+    holds_unbooked = history.dated and bool(history.unbooked.any())
     if history.dated and history.months:
         if applicants and (found := _applicants(history, book, applicants, settings)):
             return found

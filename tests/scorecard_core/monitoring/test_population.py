@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from scorecard_core.monitoring import MonitoringSettings
+from scorecard_core.monitoring import MonitoringSettings, current_light
 from scorecard_core.monitoring.applicants import batch_warnings
 from tasks.reports.heatmaps import heatmap_of
 from tests.scorecard_core.monitoring.lending import Lender
@@ -75,6 +75,15 @@ def test_the_unbooked_count_once_whether_or_not_the_card_holds_them():
     lender.lend(1, champion)
     new, old = (lender.watch(replace(champion, card=each)).lights[0].value for each in (card, older))
     assert new == pytest.approx(old) and new < 0.02
+
+
+def test_without_dates_new_loans_are_held_against_training_loans_and_not_its_applicants():
+    lender, champion = live("decision", former_approval=0.5)
+    book = lender.sample().book
+    undated = replace(book, facts=book.facts.assign(month=np.nan))
+    trained = book.made & (np.arange(len(book)) % 4 > 0)
+    found = current_light(champion.card, undated, None, MonitoringSettings(), trained=trained)
+    assert colours(found)["score_psi"] == colours(found)["characteristic_psi"] == "green"
 
 
 def test_a_batch_is_held_against_the_applicants_of_training():
