@@ -147,7 +147,12 @@ def _preparation(card: Card) -> dict[str, str]:
     stated = {f"formula of {each.name}": each.text for each in formulas}
     stated |= {f"source's name {each.source}": each.column for each in preparation.names}
     for join in preparation.joins:
-        stated |= {f"{each.name} from {join.table}": each.source for each in join.columns}
+        stated |= {f"{each.name} from {join.table}": each.sql or each.source for each in join.columns}
+        if join.by_month:
+            stated[f"rows of {join.table} are known"] = "when their month has ended"
+    for past in preparation.history.features if preparation.history else ():
+        if past.codes:
+            stated[f"gaps in the history of {past.column}"] = ", ".join(map(number_text, past.codes))
     for column, recoding in card.recodings.items():
         stated |= {f"code '{old}' of {column}": new or "a gap" for old, new in recoding.codes.items()}
     return stated

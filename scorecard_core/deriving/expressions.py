@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ from scorecard_core.deriving.operands import (
     chosen,
     compared,
     constant,
+    first_that_holds,
     integer,
     joined,
     moment_of,
@@ -300,9 +301,7 @@ class _Compiler:
         else:
             conditions = [truth(each) for each in tests]
 
-        def nested(*results: Node) -> Node:
-            pairs = list(zip(conditions, results, strict=False))
-            return reduce(lambda rest, pair: ["case", *pair, rest], pairs[::-1], results[-1])
-
         otherwise = tree.args.get("false") or tree.args.get("default")
-        return chosen(self._all(*(each.args["true"] for each in branches), otherwise), nested)
+        return chosen(
+            self._all(*(each.args["true"] for each in branches), otherwise), partial(first_that_holds, conditions)
+        )

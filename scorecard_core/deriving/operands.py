@@ -11,7 +11,7 @@ NULL: Node = ["constant", None]
 EMPTY_TEXT: Node = ["constant", "__empty_text__"]
 """Stands for ``''``, which PMML engines misread. No column holds it: an empty cell is a gap."""
 DAY = 86_400
-_SHORT_LIST = 8
+_SHORT_LIST, _SHORT_CASE = 8, 40
 
 
 @dataclass(frozen=True)
@@ -174,3 +174,12 @@ def joined(connector: str, tests: Sequence[Node]) -> Node:
         return tests[0]
     middle = len(tests) // 2 if len(tests) > _SHORT_LIST else len(tests) - 1
     return [connector, joined(connector, tests[:middle]), joined(connector, tests[middle:])]
+
+
+def first_that_holds(tests: Sequence[Node], *results: Node) -> Node:
+    """The result of the first true test, or else the last result. A long choice is made among groups of tests first."""
+    if len(tests) > _SHORT_CASE:
+        group = first_that_holds(tests[:_SHORT_CASE], *results[:_SHORT_CASE], NULL)
+        rest = first_that_holds(tests[_SHORT_CASE:], *results[_SHORT_CASE:])
+        return ["case", joined("or", tests[:_SHORT_CASE]), group, rest]
+    return ["case", tests[0], results[0], first_that_holds(tests[1:], *results[1:])] if tests else results[0]

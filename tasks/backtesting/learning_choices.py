@@ -18,6 +18,7 @@ from tasks.progress import say
 from tasks.project import Project
 from tasks.retraining.lending import lending_sample
 from tasks.runtime import spread
+from tasks.warehouse.sampling.preparing import card_settings
 
 CHOICES: tuple[str, ...] = get_args(SampleSettings.model_fields["learn_from"].annotation)
 _EVERY = 3
@@ -56,7 +57,10 @@ def _cards(project: Project, month: int) -> dict[str, Card]:
         try:
             require_enough(sample, project.promotion)
             fit = fit_with_time_decay(
-                partial(fit_with_declined, project.card, None), sample, sample.learnable, settings.fading
+                partial(fit_with_declined, card_settings(project, sample), None),
+                sample,
+                sample.learnable,
+                settings.fading,
             )
         except FitError:
             return {}

@@ -67,4 +67,5 @@ def rebuild(project: Project, version: int) -> Card:
 def _with_the_record(card: Card, stored: Card) -> Card:
     """With what no fit gives: the record of that day's deliveries and project file."""
     strategy = replace(card.strategy, reason_method=stored.strategy.reason_method)
+    card = card.deriving(stored.formulas)  # A later release may spell the same formula's tree otherwise.
     return card.replace(preparation=stored.preparation, definition=stored.definition, strategy=strategy)

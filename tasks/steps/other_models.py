@@ -15,6 +15,7 @@ from tasks.run_log.flow_run import log
 from tasks.runtime import spread
 from tasks.steps.base import step
 from tasks.warehouse import read_histories
+from tasks.warehouse.sampling.preparing import card_settings
 
 _fit_model = step("{job.title}")(run_job)
 _time_event = step("{job.title}")(run_timing)
@@ -26,7 +27,13 @@ def run_other_models(project: Project, sample: Sample, card: Card) -> OtherModel
     """Fit the project's other models beside `card`. The card returned is the one that `choose_card` gives."""
     settings = project.models
     candidates = Candidates(
-        sample, card, project.card, settings, project.features.protected, project.validation, project.cutoff
+        sample,
+        card,
+        card_settings(project, sample),
+        settings,
+        project.features.protected,
+        project.validation,
+        project.cutoff,
     )
     fitted = spread(project, partial(_fit_model, candidates), scoring_jobs(settings), name="Model")
     ranking = _cross_validate(candidates) if len(settings.competitors) > 1 else rank_cards(candidates)

@@ -86,6 +86,13 @@ def tried(connection, rows, text, reference):
     return "varies" if len(set(map(str, expected))) > 1 else "constant"
 
 
+@pytest.mark.parametrize("text", ["12 / n", "12 // n", "12 % n", "sqrt(n - 1)", "ln(n)", "log(n)", "log(2, n)"])
+def test_a_row_with_no_result_spoils_no_summary(text):
+    with duckdb.connect() as connection:
+        got = connection.sql(f"SELECT {summary_sql(f'avg({text})')} FROM (VALUES (0), (5)) AS given (n)").fetchall()
+        assert got == connection.sql(f"SELECT {text} FROM (VALUES (5)) AS given (n)").fetchall()
+
+
 @pytest.mark.slow
 def test_a_random_expression_means_what_duckdb_means_or_is_refused():
     outcomes = Counter()

@@ -40,6 +40,7 @@ NUMBERS = [
     f"(a IN (2.25, {', '.join(map(str, range(-1, 40)))}))::INTEGER",
     f"(job NOT IN ('O''Brien', {', '.join(repr(f'trade {n}') for n in range(150))}))::INTEGER",
     " + ".join(["a"] * 120),
+    f"CASE {' '.join(f'WHEN a < {n / 10} THEN {n}' for n in range(-20, 65))} ELSE -99 END",
 ]
 
 
