@@ -83,7 +83,7 @@ class Formula:
     def values(self, frame: pd.DataFrame) -> pd.Series:
         """Floats, or text as objects."""
         with np.errstate(all="ignore"):
-            values = _value(self.root, frame)
+            values = _value(self.root, frame, {})
         return pd.Series(values, frame.index, values.dtype, self.name)
 
 
@@ -98,17 +98,22 @@ def with_derived(frame: pd.DataFrame, formulas: tuple[Formula, ...]) -> pd.DataF
     return frame.assign(**{each.name: each.values(frame) for each in formulas}) if formulas else frame
 
 
-def _value(node: Node, frame: pd.DataFrame) -> np.ndarray:
+def _value(node: Node, frame: pd.DataFrame, read: dict[tuple[str, str], np.ndarray]) -> np.ndarray:
+    """``read`` keeps the columns, since a long CASE asks for one many times."""
     operation, *operands = node
     if operation == "constant":
         given = np.nan if operands[0] is None else operands[0]
         return np.full(len(frame), given, dtype=object if isinstance(given, str) else float)
     if operation in READS:
-        return _read(operation, column_of(frame, operands[0]))
+        if (operation, operands[0]) not in read:
+            read[operation, operands[0]] = _read(operation, column_of(frame, operands[0]))
+        return read[operation, operands[0]]
     if operation == "in":
-        subject = pd.Series(_value(operands[0], frame), dtype=object if isinstance(operands[1][1], str) else float)
+        subject = pd.Series(
+            _value(operands[0], frame, read), dtype=object if isinstance(operands[1][1], str) else float
+        )
         return np.where(subject.isna(), np.nan, subject.isin([each[1] for each in operands[1:]]))
-    values = [_value(each, frame) for each in operands]
+    values = [_value(each, frame, read) for each in operands]
     if operation in COMPARISONS:
         return np.where(pd.isna(values[0]) | pd.isna(values[1]), np.nan, COMPARISONS[operation](*values))
     return np.asarray(_PLAIN[operation](*values))

@@ -61,6 +61,8 @@ def rebuild(project: Project, version: int) -> Card:
         card = card.replace(grades=parent.grades)
     if not any(each.terms for each in stored.characteristics):  # Release 0.1.0 kept none.
         card = card.replace(characteristics=[replace(each, terms=()) for each in card.characteristics])
+    if not stored.baseline.ranges:  # Nor did 0.2.0 keep these.
+        card = card.replace(baseline=replace(card.baseline, ranges=()))
     return _with_the_record(card, stored)
 
 
