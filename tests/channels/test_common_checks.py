@@ -8,7 +8,7 @@ from tasks.scoring import ScoringSettings
 from tasks.serving import prove, save_model
 from tests.cards import assert_same_scores
 from tests.channels.applicants import CASES
-from tests.scorecard_core.exports.conftest import run_pmml, run_sql, spark  # noqa: F401
+from tests.scorecard_core.exports.conftest import run_pmml, run_sql  # noqa: F401
 
 
 @pytest.fixture
