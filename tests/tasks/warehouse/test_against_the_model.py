@@ -136,19 +136,22 @@ class History:
         self.correct(old, rows, self.random.choice([broken.name, None]))
 
     def new_reading_key(self):
-        """It changes nothing, or one code. Meanwhile someone has touched an old file."""
+        """It changes nothing, or one code. Meanwhile the files were restored from a backup, newest first."""
         recode = self.random.choice([{}, {"van": "car"}]) | {f"code{len(self.story)}": "car"}
         self.story.append(f"recode {recode}")
         self.model.recode = recode
         self.lender.set(data=self.lender.document["data"] | {"recode": {"purpose": recode}})
-        if settled := self.settled_files():
-            self.stamp(settled[0])
+        for name in reversed(self.settled_files()):
+            self.stamp(name)
 
     def key_after_a_correction(self):
         self.catch_up()
-        self.correction()
+        old = self.random.choice(self.latest)
+        rows = [row._replace(income=row.income + 1) for row in old.rows]
+        self.latest[self.latest.index(old)] = self.deliver(old.month, rows)
         self.ingest()
         self.new_reading_key()
+        self.ingest()
 
     def archiving(self):
         if self.shape != "one book" and (settled := self.settled_files()):
