@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+from scorecard_core.months import month_label
+
 WINDOW = 2
 
 
@@ -64,6 +66,8 @@ class Model:
     def ingest(self, as_of=None):
         """Whether all was loaded. A refusal stops its month and the later ones."""
         due = [file for file in self.waiting if as_of is None or file.month <= as_of]
+        if any(file.fault == "unreadable" and month_label(file.month) not in file.name for file in due):
+            return False  # It may be of any month.
         months = {file.month for file in (*due, *(each.file for each in self.held))}
         for month in sorted(months) if self.panel else [None]:
             if month and as_of and month > as_of:
