@@ -129,8 +129,6 @@ def _wait_for(caller: Connection) -> None:
 
 
 def _load(loaded: Mapping[str, threading.Event]) -> None:
-    with suppress(OSError):  # A hardened service may not change its priority.
-        os.nice(5)  # The caller's own work comes first: it needs these libraries only later.
     gc.disable()  # Loading makes a million objects that all live on.
     try:
         for module, done in loaded.items():

@@ -45,7 +45,7 @@ def test_imports_point_downwards(package):
         ("import flows.cli", {"pandas", "numpy", "pydantic", "prefect", "mlflow"}),
         (
             "from tasks.project import load_project",
-            {"prefect", "mlflow", "great_expectations", "sklearn", "statsmodels"},
+            {"prefect", "mlflow", "great_expectations", "sklearn", "statsmodels", "pandas"},
         ),
         ("from scorecard_core import Card", {"sklearn", "statsmodels", "scipy"}),
     ],

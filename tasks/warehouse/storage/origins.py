@@ -8,7 +8,6 @@ from functools import cached_property
 from scorecard_core.card.preparation import Past, Preparation
 from scorecard_core.card.values import number_of
 from scorecard_core.definitions import Delinquency, Value
-from scorecard_core.deriving.history import past_features
 from scorecard_core.fitting import CardSettings
 from tasks.project import Project
 
@@ -17,8 +16,18 @@ Links = dict[str, set[str]]
 
 
 def history_of(project: Project) -> list[Past]:
-    outcome = project.outcome
-    return list(past_features(project.features.history, outcome.column if isinstance(outcome, Delinquency) else None))
+    """The features that ``features.history`` asks for."""
+    if (settings := project.features.history) is None:
+        return []
+    features = [
+        Past(f"{column}_{statistic}_{months}m", column, statistic, months)
+        for column in dict.fromkeys(settings.columns)
+        for months in sorted(set(settings.months))
+        for statistic in ("worst", "mean", "change")
+    ]
+    if isinstance(project.outcome, Delinquency):
+        features.append(Past("months_since_arrears", project.outcome.column, "since", max(settings.months)))
+    return features
 
 
 class Origins:

@@ -145,6 +145,7 @@ def correlated():
 
 @pytest.mark.parametrize("direction", ["forward", "backward", "stepwise"])
 @pytest.mark.parametrize(("criterion", "price"), [("aic", 2), ("bic", np.log(4000)), ("p_value", 3.841459)])
+@pytest.mark.slow
 def test_selection_ends_where_a_search_of_full_refits_does(fit, correlated, direction, criterion, price):
     X, y = correlated
     free = {"min_iv": 0, "max_correlation": 1, "check_signs": False}

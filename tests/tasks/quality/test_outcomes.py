@@ -88,6 +88,7 @@ MISHAPS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS[:2])
 @pytest.mark.parametrize("named", MISHAPS)
+@pytest.mark.slow
 def test_a_mishap_is_refused_by_its_rule(known, layout, named):
     assert named in send(known(layout), "2023-11", MISHAPS[named](extract())).refusal()
 

@@ -11,6 +11,7 @@ from tasks.quality.safer_loans import safer_columns
 from tasks.warehouse import list_deliveries
 from tests.lenders import DATED, DEFAULTS, Lender
 
+pytestmark = pytest.mark.slow
 FIRST, LIVE = np.datetime64("2020-01"), 14
 DECISION = {"column": "status", "booked": "Booked"}
 

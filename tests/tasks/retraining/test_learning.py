@@ -110,6 +110,7 @@ def test_defaults_that_were_never_reported_on_young_loans_do_not_lower_the_pd(le
     assert fit.level_shift < 0 and pds(fit.card, LOANS).mean() == pytest.approx(is_bad(LOANS).mean(), rel=0.12)
 
 
+@pytest.mark.slow
 def test_old_months_fade_only_when_the_data_shows_drift(tmp_path, first):
     changed = lender_of(tmp_path, simulate_loans("2023-01", 20, 800, window_months=WINDOW, change_from="2024-01"))
     sample, later = changed.sample("2024-08"), simulate_loans("2025-01", 1, 20_000, change_from="2024-01", seed=5)
@@ -156,6 +157,7 @@ def test_the_report_says_what_was_validated_and_what_serves(lender, first):
     assert (raw["loans"] == fit.training.used.sum()).all() and (raw["weighted_loans"] < raw["loans"]).all()
 
 
+@pytest.mark.slow
 def test_a_steady_book_keeps_its_card_and_a_changed_one_gets_another_within_months(tmp_path, lender):
     changed = lender_of(tmp_path, simulate_loans("2023-01", 24, 800, window_months=WINDOW, change_from="2024-03"))
     decisions = []

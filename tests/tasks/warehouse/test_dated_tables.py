@@ -49,6 +49,7 @@ def test_a_row_dated_by_month_is_known_once_that_month_has_ended(tmp_path):
 
 
 @pytest.mark.parametrize(("day", "month"), [("%Y-%m", 5), ("%Y-%m-%d", 5), ("%Y-%m-15", 4)])
+@pytest.mark.slow
 def test_a_snapshot_that_closes_a_month_sees_that_months_row(tmp_path, day, month):
     frame = snapshots(0).assign(date=lambda it: it["date"].dt.strftime(day))
     rows = monthly(frame[["loan"]].drop_duplicates(), "2024-01", "2024-07")
