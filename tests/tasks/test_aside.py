@@ -67,6 +67,7 @@ with helped_with([WORK]):
             run.kill()
 
 
+@pytest.mark.server
 def test_the_tests_can_stop_a_run_though_they_were_started_with_signals_ignored():
     test = f"{__file__}::{test_it_writes_nothing_more_once_the_run_is_stopped.__name__}"
     ignoring = ["sh", "-c", 'trap "" INT TERM; exec "$@"', "sh"]

@@ -47,6 +47,7 @@ def everything(sample):
     return compare(sample, multilevel={**CARDS, "linear": linear}, benchmarks={"trees": 20, "screen": 2})
 
 
+@pytest.mark.slow
 def test_real_group_effects_win_and_both_ways_of_choosing_agree(sample, everything):
     assert everything.name == "by_branch" and "branch" in everything.card.columns
     assert choose(sample, multilevel=CARDS, benchmarks={"trees": 20, "screen": 2}) == everything.card

@@ -51,6 +51,7 @@ def points(card):
     ],
     ids=["joint", "woe", "grid"],
 )
+@pytest.mark.slow
 def test_a_retrain_gives_the_card_that_was_shown(opened, sections):
     session = opened(**sections)
     for name in ("amount", "purpose", "housing", "utilisation"):

@@ -16,6 +16,7 @@ from tasks.warehouse import list_deliveries
 from tasks.warehouse.sampling.calendar import data_reach
 from tests.lenders import DATED, DEFAULTS, Lender
 
+pytestmark = pytest.mark.slow
 LAYOUTS = ["file", "folder", "panel"]
 FLAG = {"kind": "flag", "column": "flag", "bad": 1, "window_months": 2}
 LOANS = simulate_loans("2023-01", 12, 900, window_months=2)
@@ -88,7 +89,6 @@ MISHAPS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS[:2])
 @pytest.mark.parametrize("named", MISHAPS)
-@pytest.mark.slow
 def test_a_mishap_is_refused_by_its_rule(known, layout, named):
     assert named in send(known(layout), "2023-11", MISHAPS[named](extract())).refusal()
 
