@@ -19,9 +19,18 @@ BinCounts = Mapping[str, Sequence[int]]
 TITLE = "Applicants"
 
 
-def batch_warnings(card: Card, counts: BinCounts, settings: MonitoringSettings, month: int | None) -> list[str]:
-    """A sentence for each characteristic whose mix is far from training's, beyond chance."""
-    table, warnings = _judged(card, counts, settings, month), []
+def batch_warnings(
+    card: Card,
+    counts: BinCounts,
+    settings: MonitoringSettings,
+    month: int | None,
+    outside: Mapping[str, int] | None = None,
+) -> list[str]:
+    """A sentence for each characteristic whose mix is far from training's, beyond chance.
+
+    Then one for each other variable of which too many values lie ``outside`` training's range.
+    """
+    table, warnings, named = _judged(card, counts, settings, month), [], set()
     for row in table[table["unusual"] & ~table["acknowledged"]].itertuples() if len(table) else ():
         if row.unseen_light != "green" and row.training_unseen_rate >= 0.005:
             found = (
@@ -35,7 +44,11 @@ def batch_warnings(card: Card, counts: BinCounts, settings: MonitoringSettings, 
         else:
             found = f"the mix is far from training's (PSI {row.psi:.2f}). Check its unit and meaning"
         warnings.append(f"{row.columns}: {found}. It moves the mean score by {row.points_shift:+.0f} points.")
-    return warnings
+        named.add(row.characteristic)
+    told = {variable for each in card.characteristics if each.name in named for variable in each.variables}
+    others = {variable: count for variable, count in (outside or {}).items() if variable not in told}
+    scored = sum(next(iter(counts.values()), ()))
+    return [*warnings, *range_warnings(card, others, scored, settings, month)]
 
 
 def range_warnings(

@@ -7,7 +7,7 @@ import pytest
 from scorecard_core import Card, ScorecardClassifier
 from scorecard_core.loans import Loans
 from scorecard_core.monitoring import MonitoringSettings
-from scorecard_core.monitoring.applicants import range_warnings
+from scorecard_core.monitoring.applicants import batch_warnings
 from scorecard_core.validation import complete_card
 from scorecard_core.validation.ranges import value_ranges
 
@@ -33,7 +33,9 @@ def card(request):
 
 def warned(card, rows):
     outside = card.baseline.outside_ranges(card.characteristics, rows)
-    return [each.partition(":")[0] for each in range_warnings(card, outside, len(rows), MonitoringSettings(), None)]
+    codes = card.bin_codes(rows)
+    counts = {c.name: np.bincount(codes[c.name], minlength=len(c.bins)).tolist() for c in card.characteristics}
+    return [each.partition(":")[0] for each in batch_warnings(card, counts, MonitoringSettings(), None, outside)]
 
 
 @pytest.mark.parametrize(("column", "code"), [("rating", 9999), ("rating", 999), ("rating", 0), ("income", -1)])
@@ -41,6 +43,11 @@ def test_a_new_code_is_named(card, column, code):
     rows = applicants(2000, 1)[0]
     rows.loc[::20, column] = code
     assert warned(card, rows) == [column]
+
+
+def test_another_unit_is_named_once(card):
+    rows = applicants(2000, 1)[0]
+    assert warned(card, rows.assign(income=100 * rows["income"])) == ["income"]
 
 
 def test_ordinary_batches_and_declared_codes_raise_nothing(card):
