@@ -87,7 +87,7 @@ MUTATIONS = [
     Mutation("Exports need not agree", "decision", "not faults,", "True,"),
     Mutation("A rolled-back version returns", "decision", "if version in history.rolled_back:", "if False:"),
     Mutation("A light is known by its name", "short_holdout", "light.measure", "light.name.lower()"),
-    Mutation("A successor takes the default rule", "cutoff", "if not settings.named:", "if False:"),
+    Mutation("A successor takes the default rule", "cutoff", "if champion and not settings.named:", "if False:"),
     Mutation(
         "A cut-off of 0 approves everyone",
         "realised",
