@@ -106,10 +106,10 @@ def test_a_fall_in_the_bad_rate_is_held_if_a_rule_would_loosen_credit_for_it(lev
         (None, 0.9, 0.05, "not_evaluated"),
     ],
 )
-def test_a_large_change_in_approval_is_held(before, after, limit, status):
-    assert (
-        approval_check(Approval(before, after, ""), History(), NOW, policy(max_approval_change=limit)).status == status
-    )
+def test_a_large_change_in_approval_is_held_even_on_the_way_to_a_named_rate(before, after, limit, status):
+    for cutoff in (None, {"rule": "approval_rate", "approval_rate": after}):
+        rules = policy(cutoff, max_approval_change=limit)
+        assert approval_check(Approval(before, after, ""), History(), NOW, rules).status == status
 
 
 @pytest.mark.parametrize(
