@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from scorecard_core.card import Card
 from scorecard_core.monitoring import MonitoringSettings
 from scorecard_core.monitoring.applicants import batch_warnings
 from tasks.progress import warn
@@ -15,8 +16,18 @@ if TYPE_CHECKING:
 def check_batch(chosen: Chosen, tally: Tally, month: int | None, keep: bool, strict: bool) -> list[str]:
     """The warnings. With ``keep``, a project stores the counts for its monthly lights, unless ``strict`` refuses."""
     if chosen.project is None:
-        return batch_warnings(chosen.card, tally.bins, MonitoringSettings(), None, tally.outside_ranges)
+        return _against_training(chosen.card, tally, MonitoringSettings(), None)
     return _check_in_project(chosen.project, chosen, tally, month, keep, strict)
+
+
+def _against_training(card: Card, tally: Tally, settings: MonitoringSettings, month: int | None) -> list[str]:
+    infinite = [
+        f"{name}: infinite values ({count:,}) get the points of the highest or lowest bin. If they mark gaps, leave "
+        "those cells empty."
+        for name, count in tally.infinite.items()
+        if count
+    ]
+    return [*batch_warnings(card, tally.bins, settings, month, tally.outside_ranges), *infinite]
 
 
 def _check_in_project(
@@ -31,8 +42,7 @@ def _check_in_project(
     reach = at_a_glance(project, data_reach)
     month = month or (reach.usual if reach else month_reached(all_runs(project), None))
     unfit = fault_today(project, chosen.card, chosen.name.capitalize())
-    unusual = batch_warnings(chosen.card, tally.bins, project.monitoring, month, tally.outside_ranges)
-    warnings = [unfit, chosen.feed_warning, *unusual]
+    warnings = [unfit, chosen.feed_warning, *_against_training(chosen.card, tally, project.monitoring, month)]
     refused = strict and any(warnings)
     if keep and not refused and database_file(project).is_file() and any(map(any, tally.bins.values())):
         try:
