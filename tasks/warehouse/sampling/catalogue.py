@@ -15,6 +15,7 @@ from scorecard_core.card.preparation import Past, Preparation
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.exports.dialects import DIALECTS
 from scorecard_core.exports.formulas import formula_sql
+from scorecard_core.monitoring.lights import listing
 from scorecard_core.months import month_label
 from tasks.progress import warn
 from tasks.project import Project
@@ -193,7 +194,7 @@ class Catalogue:
                 aged = [each for each in self.further if own & set(map(str.casefold, {each, *origins.sources(each)}))]
                 said.append(
                     f"The table {join.title} has gone stale: it has gained next to no rows since {day:%Y-%m}, and the "
-                    f"loans reach {month_label(month)}. The newest have old values or gaps in {some_of(aged)}. "
+                    f"loans reach {month_label(month)}. The newest have old values or gaps in {listing(aged, 6)}. "
                     "Check its feed."
                 )
         return said
@@ -269,10 +270,6 @@ class Catalogue:
         )
         within = f"h.id = o.id AND h.m <= o.m AND h.m > o.m - {max(each.months for each in features)}"
         return f"(SELECT _n, {values} FROM observed_rows o LEFT JOIN {rows} h ON {within} GROUP BY _n)"
-
-
-def some_of(names: Sequence[str], most: int = 6) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def catalogue_of(project: Project, as_of: int | None = None) -> Catalogue:

@@ -12,6 +12,7 @@ from scorecard_core.card.values import as_categories
 from scorecard_core.errors import DataError, SettingsError, suggestion
 from scorecard_core.known_bins import KnownBins
 from scorecard_core.loans import Loans, Sample
+from scorecard_core.monitoring.lights import listing
 from scorecard_core.months import month_label
 from scorecard_core.outcomes import EventDate, Flag, split_loans, waterfall
 from scorecard_core.outcomes.tables import mixed_horizon
@@ -20,7 +21,7 @@ from tasks.project import Project
 from tasks.reading.formats.memory import give_back_memory
 from tasks.reading.lakes.part_names import partitions_in
 from tasks.warehouse.sampling.calendar import default_month
-from tasks.warehouse.sampling.catalogue import Catalogue, some_of
+from tasks.warehouse.sampling.catalogue import Catalogue
 from tasks.warehouse.sampling.labelling import Labelled, label_book
 from tasks.warehouse.storage.bad_rows import count_bad_rows
 from tasks.warehouse.storage.columns import (
@@ -191,7 +192,8 @@ def _left_out(catalogue: Catalogue, columns: Iterable[str]) -> Iterable[str]:
     """Those that the project file does not name itself."""
     barred = barred_sources(catalogue.project, columns, catalogue.built)
     if names := [f"{column} (from {source})" for column, source in barred.items() if column != source]:
-        yield f"No candidates, since they come from what is protected, excluded or tells the outcome: {some_of(names)}."
+        named = listing(names, 6)
+        yield f"No candidates, since they come from what is protected, excluded or tells the outcome: {named}."
 
 
 def _seen_too_early(catalogue: Catalogue, version: Preparation | None) -> Iterable[str]:
