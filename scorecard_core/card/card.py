@@ -19,6 +19,7 @@ from scorecard_core.card.baseline import Baseline, ScoreBands
 from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.card.definition import DefinitionOfBad
 from scorecard_core.card.formula import Formula
+from scorecard_core.card.imported import Imported
 from scorecard_core.card.points import Grade, Points, Selection
 from scorecard_core.card.preparation import Preparation
 from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons
@@ -105,6 +106,14 @@ class Card:
     @property
     def verdicts(self) -> tuple[Selection, ...]:
         return self.points.selections
+
+    @property
+    def imported(self) -> Imported | None:
+        return self.points.imported
+
+    @property
+    def has_pd(self) -> bool:
+        return self.imported is None or self.imported.has_pd
 
     @property
     def cutoff(self) -> float | None:
@@ -229,7 +238,7 @@ class Card:
         return self.strategy.decide(score, rows) == ACCEPT
 
     def pd_of(self, score: ArrayLike) -> NDArray[np.float64]:
-        return self.scaling.pd_of(score)
+        return self.scaling.pd_of(score) if self.has_pd else np.full(np.shape(score), np.nan)
 
     def grade_codes(self, score: ArrayLike) -> NDArray[np.intp]:
         """Each score's place in ``grades``."""
@@ -252,7 +261,7 @@ class Card:
         rows: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
         """``score`` for prepared ``rows`` whose ``bin_codes`` are at hand."""
-        points = self.points.of_bins(codes)
+        points = self.points.of_bins(codes, rows)
         score = np.zeros_like(points[0])
         for column in points:
             score += column

@@ -12,9 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Discriminator
 
-from scorecard_core.card.axes import Axis, BinKind, Codes
+from scorecard_core.card.axes import Axis, BinKind, Codes, NumberAxis
 from scorecard_core.card.formula import Formula, with_derived
 from scorecard_core.card.terms import Term
+from scorecard_core.card.values import as_numbers, column_of
 from scorecard_core.errors import SettingsError
 
 _MOST_TELLING: tuple[BinKind, ...] = ("unseen", "missing", "special", "ordinary")
@@ -61,6 +62,8 @@ class Characteristic:
     a classic fit. ``near_cutoff_points`` is the mean of training loans that scored just above the cut-off. An
     axis may stand on a column that is ``derived`` from the applicant's own, and ``terms`` put columns into words.
 
+    One that ``is_score`` gives an ordinary value itself as its points. Those bins only serve monitoring.
+
     ``aliases`` is never stored. In a table that holds a column by two definitions, it names this card's own.
     """
 
@@ -73,6 +76,7 @@ class Characteristic:
     near_cutoff_points: float | None = None
     derived: tuple[Formula, ...] = ()
     terms: tuple[Term, ...] = ()
+    is_score: bool = field(default=False, kw_only=True)
     aliases: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -81,6 +85,8 @@ class Characteristic:
         expected = math.prod(len(axis.kinds) for axis in self.axes)
         if not self.axes or len(self.bins) != expected:
             raise SettingsError(f"'{self.name}' has points for {len(self.bins)} bins, but its axes make {expected}.")
+        if self.is_score and not (len(self.axes) == 1 and isinstance(self.axes[0], NumberAxis)):
+            raise SettingsError(f"'{self.name}' is a score, so it must be one number.")
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -162,3 +168,11 @@ class Characteristic:
 
     def codes(self, frame: pd.DataFrame) -> Codes:
         return grid_codes(self.axes, self.with_variables(frame))
+
+    def earned(self, codes: NDArray[np.integer], frame: pd.DataFrame) -> NDArray[np.float64]:
+        """The points of these rows, whose bins are ``codes``."""
+        points = self.points.take(codes)
+        if not self.is_score:
+            return points
+        values = as_numbers(column_of(self.with_variables(frame), self.variables[0]))
+        return np.where(codes < self.kinds.count("ordinary"), values, points)

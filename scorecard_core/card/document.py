@@ -4,7 +4,7 @@ A card is written in the oldest format that holds it, and so keeps its digest fr
 
     2 adds a characteristic's formulas and terms;
     3 adds the preparation beyond the reading schema, the reason method, the definition of bad, ``chance``,
-    ``unbooked``, ``ranges``, and a formula's lists and times of day.
+    ``unbooked``, ``ranges``, ``imported``, ``is_score``, and a formula's lists and times of day.
 """
 
 import json
@@ -19,6 +19,7 @@ from scorecard_core.card.baseline import Baseline, ScoreBands, ValueRange
 from scorecard_core.card.card import Card
 from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.card.definition import DefinitionOfBad
+from scorecard_core.card.imported import Imported
 from scorecard_core.card.points import Grade, Points, Selection
 from scorecard_core.card.preparation import AccountHistory, Join, Preparation, Rename
 from scorecard_core.card.reasons import ReasonMethod
@@ -62,12 +63,13 @@ class _Document(BaseModel):
     reason_method: ReasonMethod = "mean"
     definition_of_bad: DefinitionOfBad | None = None
     ranges: tuple[ValueRange, ...] = ()
+    imported: Imported | None = None
 
     def card(self) -> Card:
         selections = tuple(replace(each, chance=each.chance or _reads_as_chance(each)) for each in self.verdicts)
         return Card(
             preparation=Preparation(self.reading, self.names, self.joins, self.history),
-            points=Points(self.characteristics, self.scaling, self.grades, self.method, selections),
+            points=Points(self.characteristics, self.scaling, self.grades, self.method, selections, self.imported),
             strategy=Strategy(self.cutoff, self.reason_method),
             definition=self.definition_of_bad,
             baseline=Baseline(self.score_bands, self.ranges),
@@ -105,7 +107,7 @@ def _characteristic(characteristic: Characteristic) -> dict[str, Any]:
     stored = asdict(characteristic)
     del stored["aliases"]
     stored["bins"] = [_unless_empty(each, "unbooked") for each in stored["bins"]]
-    return _unless_empty(stored, "derived", "terms")
+    return _unless_empty(stored, "derived", "terms", "is_score")
 
 
 def _unless_empty(stored: dict[str, Any], *keys: str) -> dict[str, Any]:
@@ -132,6 +134,8 @@ def _since_format_3(card: Card) -> dict[str, Any]:
         stored["reason_method"] = card.strategy.reason_method
     if card.baseline.ranges:
         stored["ranges"] = [asdict(each) for each in card.baseline.ranges]
+    if card.imported:
+        stored["imported"] = asdict(card.imported)
     if card.definition:
         # Only the keys that it was stored with, so that a key which a later release adds changes no digest.
         outcome = card.definition.outcome.model_dump(mode="json", exclude_unset=True)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from scorecard_core.card.axes import Codes
 from scorecard_core.card.characteristic import Characteristic, grid_codes
+from scorecard_core.card.imported import Imported
 from scorecard_core.card.scaling import Scaling
 from scorecard_core.card.values import finite
 from scorecard_core.errors import SettingsError
@@ -49,8 +50,8 @@ Verdict = Selection  # Its released name.
 class Points:
     """Points add up to the score, and the PD follows from the score. ``grades`` run from best to worst.
 
-    ``method`` and ``selections`` record how the table was made. Its methods take rows that are already prepared, as
-    the warehouse's are.
+    ``method``, ``selections`` and ``imported`` record how the table was made. Its methods take rows that are already
+    prepared, as the warehouse's are.
     """
 
     characteristics: tuple[Characteristic, ...]
@@ -58,6 +59,7 @@ class Points:
     grades: tuple[Grade, ...] = ()
     method: str = ""
     selections: tuple[Selection, ...] = ()
+    imported: Imported | None = None
 
     def __post_init__(self) -> None:
         for name in ("characteristics", "grades", "selections"):
@@ -67,6 +69,8 @@ class Points:
             raise SettingsError("A card needs at least one characteristic, and each needs a name of its own.")
         if self.scaling.whole_points and any((each.points % 1).any() for each in self.characteristics):
             raise SettingsError("The card's scaling asks for whole points, but some bins have fractions.")
+        if any(each.is_score for each in self.characteristics) and (len(names) > 1 or self.scaling.whole_points):
+            raise SettingsError("A score is its card's only characteristic, and may have fractions.")
         lows = [-np.inf if grade.low is None else grade.low for grade in self.grades]
         if lows and (lows[-1] != -np.inf or any(a <= b for a, b in pairwise(lows))):
             raise SettingsError("Grades must run from best to worst, and only the worst has no lowest score.")
@@ -95,11 +99,19 @@ class Points:
     def total(self, rows: pd.DataFrame) -> NDArray[np.float64]:
         total = np.zeros(len(rows))
         for each in self.characteristics:
-            total += each.points[each.codes(rows)]
+            total += each.earned(each.codes(rows), rows)
         return total
 
-    def of_bins(self, codes: Mapping[str, Codes]) -> list[NDArray[np.number]]:
-        """Each characteristic's points, for rows in these bins."""
+    @property
+    def is_score_alone(self) -> bool:
+        """Whether the card is known only by its score."""
+        return self.characteristics[0].is_score
+
+    def of_bins(self, codes: Mapping[str, Codes], rows: pd.DataFrame | None = None) -> list[NDArray[np.number]]:
+        """Each characteristic's points, for rows in these bins. A card that is a score alone needs the ``rows``."""
+        if self.is_score_alone:
+            assert rows is not None
+            return [each.earned(codes[each.name], rows) for each in self.characteristics]
         tables = [(each.points.astype(self.dtype), codes[each.name]) for each in self.characteristics]
         return in_threads(lambda table: np.take(*table), tables, len(tables[0][1]))
 

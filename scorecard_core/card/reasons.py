@@ -15,10 +15,13 @@ ReasonMethod = Literal["mean", "cutoff"]
 MOST_REASONS = 4
 REASON_COLUMNS = tuple(f"reason_{rank}" for rank in range(1, MOST_REASONS + 1))
 _NOTHING_LOST = 1e-9  # A mean can exceed the equal points that it is the mean of, by rounding.
+_UNDER_ANY_SCORE = -1e15  # A score alone tells no reasons, so it loses nothing against its baseline.
 
 
 def baseline(characteristic: Characteristic, method: ReasonMethod) -> float:
     """The points that an applicant is held against: the training mean, or the mean just above the cut-off."""
+    if characteristic.is_score:
+        return _UNDER_ANY_SCORE
     if method == "mean":
         return characteristic.mean_points
     if method != "cutoff":

@@ -113,6 +113,8 @@ def _characteristic(each: Characteristic, bins: _Bins, method: ReasonMethod) -> 
     first, *others = each.axes
     fields = bins.fields
     tested, code = bins.of(first)
+    if each.is_score:
+        return _score_itself(each, tested, code, fields, method)
     if others:
         cell = ref(code)
         for axis in others:
@@ -128,6 +130,19 @@ def _characteristic(each: Characteristic, bins: _Bins, method: ReasonMethod) -> 
     )
     points = lookup(code, ((str(place), b.points) for place, b in enumerate(each.bins)), "double")
     return element, ref(fields.derive(f"points({each.name})", "double", points))
+
+
+def _score_itself(
+    each: Characteristic, value: str, code: str, fields: Fields, method: ReasonMethod
+) -> tuple[Element, Element]:
+    no_score = {place: own.points for place, own in enumerate(each.bins) if each.kinds[place] != "ordinary"}
+    cases = [(apply("equal", ref(code), place), points) for place, points in no_score.items()]
+    points = fields.derive(f"points({each.name})", "double", first_of(cases, ref(value)))
+    attribute = node("Attribute", node("True"), node("ComplexPartialScore", ref(points)))
+    element = node(
+        "Characteristic", attribute, name=each.name, reasonCode=each.wording, baselineScore=baseline(each, method)
+    )
+    return element, ref(points)
 
 
 def _grade(grades: Sequence[Grade], score: str) -> Element:
@@ -149,10 +164,9 @@ def _output(card: Card, points: Sequence[Element], fields: Fields) -> Element:
 
     score = fields.claim("score")
     log_odds = apply("/", apply("-", ref(score), card.scaling.offset), card.scaling.factor)
-    outputs = [
-        typed("OutputField", score, "double", feature="predictedValue"),
-        computed("pd", "double", apply("/", 1.0, apply("+", 1.0, apply("exp", log_odds)))),
-    ]
+    outputs = [typed("OutputField", score, "double", feature="predictedValue")]
+    if card.has_pd:
+        outputs.append(computed("pd", "double", apply("/", 1.0, apply("+", 1.0, apply("exp", log_odds)))))
     if card.grades:
         outputs.append(computed("grade", "string", _grade(card.grades, score)))
     if card.strategy.steps:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from scorecard_core.card import Axis, Card, ClusterAxis, NumberAxis, TextAxis
+from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberAxis, TextAxis
 from scorecard_core.card.preparation import AccountHistory
 from scorecard_core.card.strategy import ACCEPT, DECISIONS
 from scorecard_core.errors import SettingsError
@@ -42,7 +42,7 @@ def to_sql(
     axes = list(dict.fromkeys(axis for each in card.characteristics for axis in each.axes))
     aliases = {axis: _alias("v", place, axis.columns[0]) for place, axis in enumerate(axes, start=1)}
     points = {
-        _alias("p", place, each.name): _points(each.axes, each.points, aliases, sql)
+        _alias("p", place, each.name): _earned(each, aliases, sql)
         for place, each in enumerate(card.characteristics, start=1)
     }
     if not card.scaling.whole_points:
@@ -170,6 +170,15 @@ def _pooled(groups: dict[int, list[str]], branches: list[str]) -> dict[int, list
     return pooled
 
 
+def _earned(each: Characteristic, aliases: dict[Axis, str], sql: Dialect) -> str:
+    if not each.is_score:
+        return _points(each.axes, each.points, aliases, sql)
+    value, points = aliases[each.axes[0]], [sql.number(own) for own in each.points.tolist()]
+    tests, _ = _conditions(each.axes[0], value, points, sql)
+    no_score = [f"WHEN {test} THEN {points[place]}" for place, test in tests.items() if each.kinds[place] != "ordinary"]
+    return case(no_score, value, "    ")
+
+
 def _points(
     axes: tuple[Axis, ...], points: NDArray[np.float64], aliases: dict[Axis, str], sql: Dialect, margin: str = "    "
 ) -> str:
@@ -184,6 +193,8 @@ def _points(
 def _results(card: Card, sql: Dialect) -> Step:
     offset, factor = sql.number(card.scaling.offset), sql.number(card.scaling.factor)
     results = {"score": "score", "pd": f"1 / (1 + EXP((CAST(score AS {sql.double}) - {offset}) / {factor}))"}
+    if not card.has_pd:
+        results["pd"] = f"CAST(NULL AS {sql.double})"
     if card.grades:
         better = [
             f"WHEN score >= {sql.number(g.low)} THEN {sql.text(g.name)}" for g in card.grades if g.low is not None

@@ -66,17 +66,20 @@ def _scale(card: Card) -> Rows:
     lowest, highest = (sum(end(each.points) for each in card.characteristics) for end in (min, max))
     decision = "No cut-off is set."
     if cutoff is not None:
-        decision = f"Accept from {number_text(cutoff)} points, where the PD is {card.pd_of(cutoff):.2%}."
+        where = f", where the PD is {card.pd_of(cutoff):.2%}" if card.has_pd else ""
+        decision = f"Accept from {number_text(cutoff)} points{where}."
+    score = [("Score", "The sum of one bin's points for each characteristic. Higher is safer.")]
+    score.append(("Range", f"{lowest:g} to {highest:g} points"))
+    if card.points.is_score_alone:
+        score = [("Score", f"The value of {card.variables[0]} itself. The sheet Points has the mean of each band.")]
+    odds = f"{scaling.base_odds:g} goods to 1 bad at {scaling.base_score:g} points; doubled by {scaling.pdo:g} more."
+    formula = f"1 / (1 + exp((score - {scaling.offset:.6f}) / {scaling.factor:.6f}))"
+    risk = [("Odds", odds), ("Probability of default (PD)", formula)]
     return [
         ("Card", card.digest),
-        ("Score", "The sum of one bin's points for each characteristic. Higher is safer."),
-        ("Range", f"{lowest:g} to {highest:g} points"),
+        *score,
         ("Decision", decision),
-        (
-            "Odds",
-            f"{scaling.base_odds:g} goods to 1 bad at {scaling.base_score:g} points; doubled by {scaling.pdo:g} more.",
-        ),
-        ("Probability of default (PD)", f"1 / (1 + exp((score - {scaling.offset:.6f}) / {scaling.factor:.6f}))"),
+        *(risk if card.has_pd else ()),
         ("Ranges", "Both ends are included, unless one says under. Special values are matched first."),
         ("Missing", "No value was given."),
         ("Unseen", "A category that is in none of the other bins: new, or too rare in training to be named."),

@@ -62,5 +62,5 @@ def _scores_today(card: Card, loans: Loans, newest: Loans) -> NDArray[np.float64
             shrunk = np.maximum(then - now, 0)
             chance = shrunk / np.maximum(then, 1e-12) * grown.max() / shrunk.sum()
             codes = np.where(draws < chance[codes], grown.argmax(), codes)
-        total += each.points[codes]
+        total += each.earned(codes, loans.columns)
     return total

@@ -42,7 +42,7 @@ class Scored:
     def of(cls, card: Card, loans: Loans) -> Self:
         score, codes = np.zeros(len(loans)), {}
         for each, bins in zip(card.characteristics, loans.bins(card.characteristics), strict=True):
-            score += each.points.take(bins)
+            score += each.earned(bins, loans.columns)
             codes[each.name] = bins
         accepted = card.accepts(loans.columns, score)
         return cls(

@@ -42,7 +42,8 @@ class ScoringResult:
             accepted = (
                 "" if self.accepted is None else f"; {self.accepted:,} accepted ({self.accepted / self.scored:.1%})"
             )
-            lines.append(f"Mean score {self.mean_score:.0f}, mean PD {self.mean_pd:.2%}{accepted}.")
+            risk = f", mean PD {self.mean_pd:.2%}" if self.mean_pd is not None else ""
+            lines.append(f"Mean score {self.mean_score:.0f}{risk}{accepted}.")
         if self.rejected:
             lines.append(f"Rejected {self.rejected:,} {_rows(self.rejected)}: {self.rejects}")
         return [*lines, *(f"Warning: {warning}" for warning in self.warnings)]
@@ -81,6 +82,7 @@ class Tally:
 
     def result(self, card: Card, version: int | str, output: str, rejects: str | None) -> ScoringResult:
         mean_score, mean_pd = (total / self.scored if self.scored else None for total in (self.score_sum, self.pd_sum))
+        mean_pd = mean_pd if card.has_pd else None
         found: dict[str, Counter[str]] = {kind: Counter() for kind in COUNTED}
         for each in card.characteristics:
             for kind, count in zip(each.kinds, self.bins.get(each.name, ()), strict=False):

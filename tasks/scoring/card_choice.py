@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from scorecard_core.card import Card
 from scorecard_core.card.document import read_card
+from scorecard_core.card.imported import NO_PD, NO_REASONS
 from scorecard_core.card.reasons import ReasonMethod
 from scorecard_core.card.wording import labelled, worded
 from scorecard_core.errors import SettingsError
@@ -52,8 +53,12 @@ class Chosen:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Where the reasons are the project file's, and not the card's."""
+        """Where the reasons are the project file's, and not the card's, and what an imported card cannot give."""
         notes = []
+        if not self.card.has_pd:
+            notes.append(NO_PD)
+        if self.card.points.is_score_alone:
+            notes.append(NO_REASONS)
         if self.worded != self.card:
             notes.append(
                 f"Reasons are worded as the project file has them now, which differs from {self.name} as stored."

@@ -100,12 +100,13 @@ def _explained(project: Project, batch: LoggedBatch, logged: dict[str, Any]) -> 
         decision=logged["decision"],
         reasons=[logged[name] for name in REASON_COLUMNS if logged[name]],
         points=points,
-        passing=fewest_changes(card, row),
+        passing=Passing((), logged["score"]) if card.points.is_score_alone else fewest_changes(card, row),
     )
 
 
 def _earned(characteristic: Characteristic, row: pd.DataFrame) -> Earned:
-    place, variables = int(characteristic.codes(row)[0]), characteristic.with_variables(row)
+    codes, variables = characteristic.codes(row), characteristic.with_variables(row)
+    place = int(codes[0])
     values = {name: variables[name].iloc[0] for name in characteristic.variables}
     ordinary = [
         each.points for each, kind in zip(characteristic.bins, characteristic.kinds, strict=True) if kind == "ordinary"
@@ -115,6 +116,6 @@ def _earned(characteristic: Characteristic, row: pd.DataFrame) -> Earned:
         characteristic.title,
         {name: None if pd.isna(value) else value for name, value in values.items()},
         characteristic.bin_titles[place],
-        characteristic.bins[place].points,
+        float(characteristic.earned(codes, row)[0]),
         max(ordinary, default=characteristic.bins[place].points),
     )
