@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scorecard_core.card import Characteristic
+from scorecard_core.card.characteristic import codes_of
 from scorecard_core.partitions import partitioned
-from scorecard_core.threads import in_threads
 
 Bins = NDArray[np.integer]
 _MOST_KEPT = 45  # about those of a champion and a challenger, at a byte a loan each
@@ -47,19 +47,16 @@ class KnownBins:
         if needed and (held := partitioned(self.columns.loc[:, self.columns.columns.isin(needed)])):
             pieces = held.gather(partial(_all_bins, characteristics))
             return [np.concatenate(each) for each in zip(*pieces, strict=True)]
-        return in_threads(partial(_bins, self.columns), characteristics, len(self.columns))
+        return _all_bins(characteristics, self.columns)
 
 
 def _key(characteristic: Characteristic) -> Hashable:
     # As text, since 1 == True would make two formulas alike.
-    return characteristic.axes, repr(characteristic.derived), characteristic.aliases
-
-
-def _bins(columns: pd.DataFrame, characteristic: Characteristic) -> Bins:
-    bins = characteristic.codes(columns).astype(np.min_scalar_type(len(characteristic.bins)))
-    bins.flags.writeable = False
-    return bins
+    return characteristic.axes, characteristic.segment, repr(characteristic.derived), characteristic.aliases
 
 
 def _all_bins(characteristics: Sequence[Characteristic], columns: pd.DataFrame) -> list[Bins]:
-    return [_bins(columns, each) for each in characteristics]
+    found: list[Bins] = list(codes_of(characteristics, columns, small=True))
+    for bins in found:
+        bins.flags.writeable = False
+    return found

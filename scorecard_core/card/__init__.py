@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from scorecard_core.card.points import Grade, Points, Selection, Verdict
     from scorecard_core.card.preparation import Preparation
     from scorecard_core.card.scaling import Scaling
+    from scorecard_core.card.segments import Segment, SegmentAxis
     from scorecard_core.card.strategy import Strategy
 
 __all__ = [
@@ -29,6 +30,8 @@ __all__ = [
     "Preparation",
     "Scaling",
     "ScoreBands",
+    "Segment",
+    "SegmentAxis",
     "Selection",
     "Strategy",
     "TextAxis",

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scorecard_core.card.segments import SegmentAxis
 from scorecard_core.card.values import as_categories, as_numbers, category_of, column_of, number_text
 from scorecard_core.errors import SettingsError
 
-BinKind = Literal["ordinary", "special", "missing", "unseen"]
+BinKind = Literal["ordinary", "special", "missing", "unseen", "elsewhere"]
 Codes = NDArray[np.int32]
 
 
@@ -177,4 +178,11 @@ class ClusterAxis:
         return codes
 
 
-Axis = NumberAxis | TextAxis | ClusterAxis
+Axis = NumberAxis | TextAxis | ClusterAxis | SegmentAxis
+
+
+def kinds_read(axis: Axis) -> dict[str, str]:
+    """Whether the axis reads each of its columns as a number or as text."""
+    if isinstance(axis, SegmentAxis):
+        return axis.inputs
+    return dict.fromkeys(axis.columns, "text" if isinstance(axis, TextAxis) else "number")

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from scorecard_core.card.axes import Codes, TextAxis
+from scorecard_core.card.axes import Codes, TextAxis, kinds_read
 from scorecard_core.card.baseline import Baseline, ScoreBands
 from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.card.definition import DefinitionOfBad
@@ -152,7 +152,7 @@ class Card:
         """The card that works out those of its variables that have one of these formulas, and reads the others."""
         characteristics = []
         for each in self.characteristics:
-            derived = tuple(formula for formula in formulas if formula.name in each.variables)
+            derived = tuple(formula for formula in formulas if formula.name in each.variables_read)
             characteristics.append(dataclasses.replace(each, derived=derived, aliases=()))
         return self.replace(characteristics=characteristics)
 
@@ -163,7 +163,7 @@ class Card:
         reads = list(history.inputs.items()) if history else []
         reads += [pair for formula in self.formulas for pair in formula.inputs.items()]
         for axis in (axis for each in self.characteristics for axis in each.axes):
-            reads += [(column, "text" if isinstance(axis, TextAxis) else "number") for column in axis.columns]
+            reads += kinds_read(axis).items()
         as_text = {column: kind for column, kind in reads if kind == "text"}
         kinds = dict(reads) | as_text
         return {column: kinds[column] for column in self.source_columns}
@@ -181,9 +181,11 @@ class Card:
         return found
 
     def categories(self, column: str) -> tuple[str, ...]:
-        """The categories of this variable that have a bin."""
+        """The categories of this variable that have a bin, or that a segment's condition names."""
         axes = (axis for each in self.characteristics for axis in each.axes if isinstance(axis, TextAxis))
-        return tuple(dict.fromkeys(each for axis in axes if axis.column == column for each in axis.categories))
+        binned = (each for axis in axes if axis.column == column for each in axis.categories)
+        named = self.points.segments.categories(column) if self.points.segments else ()
+        return tuple(dict.fromkeys((*binned, *named)))
 
     @property
     def points_columns(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Annotated
@@ -14,9 +14,11 @@ from pydantic import Discriminator
 
 from scorecard_core.card.axes import Axis, BinKind, Codes, NumberAxis
 from scorecard_core.card.formula import Formula, with_derived
+from scorecard_core.card.segments import ELSEWHERE, SEGMENT, Segment, SegmentAxis
 from scorecard_core.card.terms import Term
 from scorecard_core.card.values import as_numbers, column_of
 from scorecard_core.errors import SettingsError
+from scorecard_core.threads import in_threads
 
 _MOST_TELLING: tuple[BinKind, ...] = ("unseen", "missing", "special", "ordinary")
 
@@ -64,6 +66,8 @@ class Characteristic:
 
     One that ``is_score`` gives an ordinary value itself as its points. Those bins only serve monitoring.
 
+    One that belongs to a ``segment`` has one bin more, the last, which gives all other applicants no points.
+
     ``aliases`` is never stored. In a table that holds a column by two definitions, it names this card's own.
     """
 
@@ -77,16 +81,35 @@ class Characteristic:
     derived: tuple[Formula, ...] = ()
     terms: tuple[Term, ...] = ()
     is_score: bool = field(default=False, kw_only=True)
+    segment: Segment | None = field(default=None, kw_only=True)
     aliases: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "axes", tuple(self.axes))
         object.__setattr__(self, "bins", tuple(self.bins))
-        expected = math.prod(len(axis.kinds) for axis in self.axes)
+        expected = math.prod(len(axis.kinds) for axis in self.axes) + (1 if self.segment else 0)
         if not self.axes or len(self.bins) != expected:
             raise SettingsError(f"'{self.name}' has points for {len(self.bins)} bins, but its axes make {expected}.")
         if self.is_score and not (len(self.axes) == 1 and isinstance(self.axes[0], NumberAxis)):
             raise SettingsError(f"'{self.name}' is a score, so it must be one number.")
+        if self.segment and self.bins[-1].points:
+            raise SettingsError(f"'{self.name}' gives points to applicants of other segments.")
+
+    @property
+    def is_base(self) -> bool:
+        """Whether its bins are the card's segments, and its points their base points."""
+        return isinstance(self.axes[0], SegmentAxis)
+
+    @cached_property
+    def alone(self) -> "Characteristic":
+        """As it stands in its segment's own table: without the segment's name, and without the other applicants."""
+        if not self.segment:
+            return self
+        return replace(self, name=self.name.removeprefix(self.segment.named("")), bins=self.bins[:-1], segment=None)
+
+    def within(self, segment: Segment, others: Bin) -> "Characteristic":
+        """The reverse of ``alone``. ``others`` counts the loans of the other segments."""
+        return replace(self, name=segment.named(self.name), bins=(*self.bins, others), segment=segment)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -94,10 +117,15 @@ class Characteristic:
         return tuple(dict.fromkeys(column for axis in self.axes for column in axis.columns))
 
     @property
+    def variables_read(self) -> tuple[str, ...]:
+        """``variables``, and those that tell its segment."""
+        return tuple(dict.fromkeys((*self.variables, *(self.segment.axis.columns if self.segment else ()))))
+
+    @property
     def columns(self) -> tuple[str, ...]:
         """The columns that scoring needs: in place of a derived one, those that it is derived from."""
         inputs = {each.name: each.inputs for each in self.derived}
-        return tuple(dict.fromkeys(column for name in self.variables for column in inputs.get(name, (name,))))
+        return tuple(dict.fromkeys(column for name in self.variables_read for column in inputs.get(name, (name,))))
 
     def term(self, column: str) -> Term:
         return next((each for each in self.terms if each.column == column), Term(column))
@@ -105,6 +133,10 @@ class Characteristic:
     @property
     def title(self) -> str:
         """Its business name; of a grid, those of its sides."""
+        if self.segment:
+            return self.segment.named(self.alone.title)
+        if self.is_base:
+            return "Segment"
         named = any(each.name for each in self.terms) and len(self.axes) == len(self.variables)
         return " and ".join(self.term(column).title for column in self.variables) if named else self.name
 
@@ -116,20 +148,24 @@ class Characteristic:
     @property
     def bin_titles(self) -> tuple[str, ...]:
         """``labels`` in a reader's words."""
-        return tuple(" & ".join(cell) for cell in product(*self.side_titles))
+        return tuple(" & ".join(cell) for cell in product(*self.side_titles)) + self._elsewhere
+
+    @property
+    def _elsewhere(self) -> tuple[str, ...]:
+        return (ELSEWHERE,) if self.segment else ()
 
     @property
     def wording(self) -> str:
         """The reason that an applicant is given."""
-        return self.reason or self.title
+        return self.reason or self.alone.title
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
-        return tuple(" & ".join(cell) for cell in product(*(axis.labels for axis in self.axes)))
+        return tuple(" & ".join(cell) for cell in product(*(axis.labels for axis in self.axes))) + self._elsewhere
 
     @cached_property
     def kinds(self) -> tuple[BinKind, ...]:
-        return kinds_of(self.axes)
+        return (*kinds_of(self.axes), "elsewhere") if self.segment else kinds_of(self.axes)
 
     @property
     def points(self) -> NDArray[np.float64]:
@@ -150,12 +186,15 @@ class Characteristic:
 
     @property
     def mean_points(self) -> float:
-        """Over those ``applicants``; over the bins for a card that was written without counts."""
-        return float(np.average(self.points, weights=self.applicants if self.counts.any() else None))
+        """Over those ``applicants`` of its segment; over the bins for a card that was written without counts."""
+        own = self.alone
+        return float(np.average(own.points, weights=own.applicants if own.counts.any() else None))
 
     @property
     def iv(self) -> float:
-        """Information value: the sum of (share of goods - share of bads) x WoE."""
+        """Information value: the sum of (share of goods - share of bads) x WoE, within its segment."""
+        if self.segment:
+            return self.alone.iv
         goods, bads = self.counts - self.bads, self.bads
         if not (goods.any() and bads.any()):
             return 0.0
@@ -167,7 +206,7 @@ class Characteristic:
         return with_derived(frame.assign(**own) if own else frame, self.derived)
 
     def codes(self, frame: pd.DataFrame) -> Codes:
-        return grid_codes(self.axes, self.with_variables(frame))
+        return codes_of([self], frame)[0]
 
     def earned(self, codes: NDArray[np.integer], frame: pd.DataFrame) -> NDArray[np.float64]:
         """The points of these rows, whose bins are ``codes``."""
@@ -176,3 +215,31 @@ class Characteristic:
             return points
         values = as_numbers(column_of(self.with_variables(frame), self.variables[0]))
         return np.where(codes < self.kinds.count("ordinary"), values, points)
+
+
+def codes_of(characteristics: Sequence[Characteristic], frame: pd.DataFrame, small: bool = False) -> list[Codes]:
+    """Every row's bin in each of one card's characteristics; ``small`` ones take a byte a row where that will do."""
+    jobs = [(each, each.with_variables(frame)) for each in characteristics]
+    members = {each.segment.axis: rows for each, rows in jobs if each.segment}
+    places = {axis: axis.codes(rows) for axis, rows in members.items()}
+
+    def binned(job: tuple[Characteristic, pd.DataFrame]) -> Codes:
+        each, rows = job
+        codes = grid_codes(each.axes, rows)
+        if each.segment:
+            codes = np.where(places[each.segment.axis] == each.segment.place, codes, np.int32(len(each.bins) - 1))
+        return codes.astype(np.min_scalar_type(len(each.bins))) if small else codes
+
+    return in_threads(binned, jobs, len(frame)) if len(jobs) > 1 else list(map(binned, jobs))
+
+
+def in_segments(
+    axis: SegmentAxis, base: Sequence[Bin], tables: Sequence[Sequence[Characteristic]]
+) -> tuple[Characteristic, ...]:
+    """The characteristics of a card with segments, from each segment's base points and its own table."""
+    found = [Characteristic(SEGMENT, (axis,), tuple(base))]
+    for place, (name, table) in enumerate(zip(axis.names, tables, strict=True)):
+        others = [*base[:place], *base[place + 1 :]]
+        elsewhere = Bin(0, sum(each.count for each in others), sum(each.bads for each in others))
+        found += [each.within(Segment(axis, name), elsewhere) for each in table]
+    return tuple(found)

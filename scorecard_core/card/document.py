@@ -4,7 +4,7 @@ A card is written in the oldest format that holds it, and so keeps its digest fr
 
     2 adds a characteristic's formulas and terms;
     3 adds the preparation beyond the reading schema, the reason method, the definition of bad, ``chance``,
-    ``unbooked``, ``ranges``, ``imported``, ``is_score``, and a formula's lists and times of day.
+    ``unbooked``, ``ranges``, ``imported``, ``is_score``, segments, and a formula's lists and times of day.
 """
 
 import json
@@ -41,7 +41,7 @@ _FAULTS = {
     "tuple_type": "should be a list",
     "union_tag_invalid": "is of no known kind",
 }
-_TAGS = {"number", "text", "cluster", "flag", "event_date", "delinquency", "surplus"}
+_TAGS = {"number", "text", "cluster", "segment", "flag", "event_date", "delinquency", "surplus"}
 
 
 class _Document(BaseModel):
@@ -94,7 +94,8 @@ def to_document(card: Card) -> dict[str, Any]:
     }
     newer = _since_format_3(card)
     bins = [*(own for each in document["characteristics"] for own in each["bins"]), document["score_bands"] or {}]
-    if newer or any("unbooked" in each for each in bins) or any("chance" in each for each in document["verdicts"]):
+    marked = any("unbooked" in each for each in bins) or any("chance" in each for each in document["verdicts"])
+    if newer or marked or card.points.segments:
         number = 3
     elif any(each.derived or each.terms for each in card.characteristics):
         number = max([2, *(formula.format for formula in card.formulas)])
@@ -107,7 +108,7 @@ def _characteristic(characteristic: Characteristic) -> dict[str, Any]:
     stored = asdict(characteristic)
     del stored["aliases"]
     stored["bins"] = [_unless_empty(each, "unbooked") for each in stored["bins"]]
-    return _unless_empty(stored, "derived", "terms", "is_score")
+    return _unless_empty(stored, "derived", "terms", "is_score", "segment")
 
 
 def _unless_empty(stored: dict[str, Any], *keys: str) -> dict[str, Any]:

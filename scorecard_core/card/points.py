@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from scorecard_core.card.axes import Codes
-from scorecard_core.card.characteristic import Characteristic, grid_codes
+from scorecard_core.card.characteristic import Characteristic, codes_of
 from scorecard_core.card.imported import Imported
 from scorecard_core.card.scaling import Scaling
+from scorecard_core.card.segments import SegmentAxis
 from scorecard_core.card.values import finite
 from scorecard_core.errors import SettingsError
 from scorecard_core.threads import in_threads
@@ -52,6 +53,8 @@ class Points:
 
     ``method``, ``selections`` and ``imported`` record how the table was made. Its methods take rows that are already
     prepared, as the warehouse's are.
+
+    A card with segments starts with a characteristic of their base points. Each other one belongs to one segment.
     """
 
     characteristics: tuple[Characteristic, ...]
@@ -74,32 +77,61 @@ class Points:
         lows = [-np.inf if grade.low is None else grade.low for grade in self.grades]
         if lows and (lows[-1] != -np.inf or any(a <= b for a, b in pairwise(lows))):
             raise SettingsError("Grades must run from best to worst, and only the worst has no lowest score.")
+        first, *others = self.characteristics
+        axes = {each.segment.axis if each.segment else None for each in others}
+        if first.segment or axes - {self.segments} or any(each.is_base for each in others):
+            raise SettingsError("A card with segments starts with their base points. All else belongs to one of them.")
+
+    @property
+    def segments(self) -> SegmentAxis | None:
+        axis = self.characteristics[0].axes[0]
+        return axis if isinstance(axis, SegmentAxis) else None
+
+    def of_segment(self, name: str) -> tuple[Characteristic, ...]:
+        """The characteristics that belong to this segment."""
+        return tuple(each for each in self.characteristics if each.segment and each.segment.name == name)
+
+    @property
+    def score_range(self) -> tuple[float, float]:
+        """The sums of the fewest and of the most points."""
+        base, tables = [0.0], [self.characteristics]
+        if self.segments:
+            base, tables = self.characteristics[0].points.tolist(), list(map(self.of_segment, self.segments.names))
+        lowest, highest = (
+            end(
+                start + sum(end(each.alone.points) for each in table) for start, table in zip(base, tables, strict=True)
+            )
+            for end in (min, max)
+        )
+        return float(lowest), float(highest)
 
     @property
     def dtype(self) -> str:
         return "int64" if self.scaling.whole_points else "float64"
 
     def table(self) -> pd.DataFrame:
-        """A row per bin: characteristic, bin, count, bads, bad_rate, woe, points."""
+        """A row per bin: characteristic, bin, count, bads, bad_rate, woe, points; with segments, also segment."""
         rows = [
             (each.name, label, b.count, b.bads, b.bads / b.count if b.count else np.nan, b.woe, b.points)
             for each in self.characteristics
             for label, b in zip(each.labels, each.bins, strict=True)
         ]
         table = pd.DataFrame(rows, columns=["characteristic", "bin", "count", "bads", "bad_rate", "woe", "points"])
+        if self.segments:
+            owners = [each.segment.name for each in self.characteristics if each.segment for _ in each.bins]
+            table["segment"] = [*self.segments.names, *owners]
         whole = {name: "int64" for name in ("count", "bads") if not (table[name] % 1).any()}
         return table.astype({**whole, "points": self.dtype})
 
     def bin_codes(self, rows: pd.DataFrame) -> dict[str, Codes]:
         """For each characteristic, every row's place in its ``bins``."""
-        jobs = [(each.axes, each.with_variables(rows)) for each in self.characteristics]
-        codes = in_threads(lambda job: grid_codes(*job), jobs, len(rows))
+        codes = codes_of(self.characteristics, rows)
         return {each.name: own for each, own in zip(self.characteristics, codes, strict=True)}
 
     def total(self, rows: pd.DataFrame) -> NDArray[np.float64]:
         total = np.zeros(len(rows))
-        for each in self.characteristics:
-            total += each.earned(each.codes(rows), rows)
+        for each, codes in zip(self.characteristics, codes_of(self.characteristics, rows, small=True), strict=True):
+            total += each.earned(codes, rows)
         return total
 
     @property

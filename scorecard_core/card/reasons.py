@@ -19,7 +19,10 @@ _UNDER_ANY_SCORE = -1e15  # A score alone tells no reasons, so it loses nothing 
 
 
 def baseline(characteristic: Characteristic, method: ReasonMethod) -> float:
-    """The points that an applicant is held against: the training mean, or the mean just above the cut-off."""
+    """The points that an applicant is held against: the training mean, or the mean just above the cut-off.
+
+    In a card with segments, both are means of the applicant's own segment.
+    """
     if characteristic.is_score:
         return _UNDER_ANY_SCORE
     if method == "mean":
@@ -29,6 +32,12 @@ def baseline(characteristic: Characteristic, method: ReasonMethod) -> float:
     if characteristic.near_cutoff_points is None:
         raise SettingsError("This card has no cut-off to measure reasons against. Use the reason method 'mean'.")
     return characteristic.near_cutoff_points
+
+
+def points_lost(characteristic: Characteristic, method: ReasonMethod) -> NDArray[np.float64]:
+    """For each bin. Nobody loses points by their segment, or in the table of another."""
+    lost = baseline(characteristic, method) - characteristic.points
+    return np.where(characteristic.is_base | (np.array(characteristic.kinds) == "elsewhere"), 0.0, lost)
 
 
 def rank_reasons(
@@ -64,7 +73,7 @@ def _losses(
     """For each wording, the amounts that can be lost, and which of them each row lost."""
     losses: dict[str, tuple[NDArray[np.float64], NDArray[np.integer]]] = {}
     for each in characteristics:
-        amounts, rows = baseline(each, method) - each.points, codes[each.name]
+        amounts, rows = points_lost(each, method), codes[each.name]
         if each.wording in losses:
             earlier, earlier_rows = losses[each.wording]
             rows, amounts = pd.factorize(earlier[earlier_rows] + amounts[rows])

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, cast
 
+from scorecard_core.card.axes import kinds_read
 from scorecard_core.card.values import category_of
 from scorecard_core.errors import SettingsError, check_format
 
@@ -69,13 +70,8 @@ class Schema:
         columns = {column.name: column for column in stored.columns}
         for axis in (axis for each in card.characteristics for axis in each.axes):
             for name in (name for name in axis.columns if name in card.columns):
-                if axis.kind == "text":
-                    known = columns.get(name, Column(name))
-                    on_card = (
-                        value
-                        for group in (*getattr(axis, "groups", ()), getattr(axis, "specials", ()))
-                        for value in group
-                    )
+                if kinds_read(axis)[name] == "text":
+                    known, on_card = columns.get(name, Column(name)), card.categories(name)
                     columns[name] = replace(known, kind="text", categories=tuple(sorted({*known.categories, *on_card})))
                 elif name not in columns or columns[name].kind != "number":
                     columns[name] = Column(name, "number", ".")

@@ -16,7 +16,10 @@ from scorecard_core.card.values import as_numbers, column_of
 
 def worded(card: Card, wording: Mapping[str, str]) -> Card:
     """The card with these reasons, by characteristic. Others keep the reason they have."""
-    characteristics = (replace(each, reason=wording.get(each.name, each.reason)) for each in card.characteristics)
+    characteristics = (
+        replace(each, reason=wording.get(each.name, wording.get(each.alone.name, each.reason)))
+        for each in card.characteristics
+    )
     return card.replace(characteristics=tuple(characteristics))
 
 
@@ -29,7 +32,7 @@ def labelled(card: Card, labels: Mapping[str, LabelSettings], training: pd.DataF
         return Term.of(column, labels[column], count) if column in labels else replace(own, count=count)
 
     def termed(each: Characteristic) -> Characteristic:
-        terms = dict.fromkeys(term(each, axis) for axis in each.axes if len(axis.columns) == 1)
+        terms = dict.fromkeys(term(each, axis) for axis in each.axes if len(axis.columns) == 1 and not each.is_base)
         return replace(each, terms=tuple(own for own in terms if own != Term(own.column)))
 
     return card.replace(characteristics=tuple(map(termed, card.characteristics)))

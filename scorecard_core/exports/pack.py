@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import combinations, pairwise, product
+from itertools import combinations, islice, pairwise, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberAxis, TextAxis
+from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberAxis, SegmentAxis, TextAxis
+from scorecard_core.card.axes import kinds_read
 from scorecard_core.card.values import number_of, number_text
 
 Row = dict[str, Any]
 _MOST_SCALES = 20
+_MOST_TRIED, _MOST_OF_A_SEGMENT = 5000, 25
 _SOME_DAY = datetime(2020, 6, 15)
 
 
@@ -22,18 +25,19 @@ def made_up_rows(card: Card) -> tuple[pd.DataFrame, list[str]]:
 
     Number columns are floats, and the others text or dates. No borrower's values are used, only the card's own.
     """
-    axes = [axis for each in card.characteristics for axis in each.axes]
     inputs = [pair for formula in card.formulas for pair in formula.inputs.items()]
-    text = {axis.column for axis in axes if isinstance(axis, TextAxis)} | {
-        name for name, kind in inputs if kind == "text"
-    }
-    numeric = {column for axis in axes if not isinstance(axis, TextAxis) for column in axis.columns}
-    numeric |= {name for name, kind in inputs if kind == "number"}
+    inputs += [pair for each in card.characteristics for axis in each.axes for pair in kinds_read(axis).items()]
+    text, numeric = ({name for name, kind in inputs if kind == wanted} for wanted in ("text", "number"))
     cases = [("every value missing", dict.fromkeys(card.columns))]
     typical: Row = dict(cases[0][1])
+    homes: list[list[Row]] = []
     for each in card.characteristics:
-        rows = _scorable(_probes(each, numeric), numeric)
-        rows = _scorable(_underived(each, rows), numeric) if each.derived else rows
+        rows = _rows_for(each, numeric)
+        if each.is_base:
+            homes = _by_segment(each, rows)
+            rows = [row for own in homes for row in own]
+        elif each.segment:
+            rows = _in_its_segment(each, rows, homes[each.segment.place])
         codes = each.codes(pd.DataFrame(rows, dtype=object))
         cases += [(f"{each.name}: {each.labels[code]}", row) for code, row in zip(codes, rows, strict=True)]
         ordinary = np.array([each.kinds[code] == "ordinary" for code in codes])
@@ -45,6 +49,32 @@ def made_up_rows(card: Card) -> tuple[pd.DataFrame, list[str]]:
         plain = "datetime64[us]" if (column, "date") in inputs else "float64"
         frame[column] = as_text if column in text else frame[column].astype(plain)
     return frame, [purpose for purpose, _ in cases]
+
+
+def _rows_for(each: Characteristic, numeric: set[str]) -> list[Row]:
+    alone = replace(each.alone, derived=tuple(formula for formula in each.derived if formula.name in each.variables))
+    rows = _scorable(_probes(alone, numeric), numeric)
+    if alone.is_base and alone.derived:  # Each way of setting the other variables may lead to another segment.
+        derived = {formula.name for formula in alone.derived}
+        plain = _scorable(({name: row[name] for name in row.keys() - derived} for row in rows), numeric)
+        tried = (row | own for row, own in product(_scorable(_underived(alone, rows), numeric), plain))
+        return _scorable(islice(tried, 10 * _MOST_TRIED), numeric)
+    return _scorable(_underived(alone, rows), numeric) if alone.derived else rows
+
+
+def _by_segment(base: Characteristic, rows: list[Row]) -> list[list[Row]]:
+    """Some rows of each segment, spread evenly over those tried."""
+    codes = base.codes(pd.DataFrame(rows, dtype=object))
+    places = (np.flatnonzero(codes == place) for place in range(len(base.bins)))
+    return [[rows[at] for at in own[:: len(own) // _MOST_OF_A_SEGMENT + 1]] for own in places]
+
+
+def _in_its_segment(each: Characteristic, rows: list[Row], homes: list[Row]) -> list[Row]:
+    """Each row with the values of the first of the ``homes`` that leaves it in the segment, if any does."""
+    homes = homes or [dict.fromkeys(each.columns)]
+    tried = [home | row for row in rows for home in homes]
+    inside = each.codes(pd.DataFrame(tried, dtype=object)).reshape(len(rows), len(homes)) < len(each.alone.bins)
+    return [homes[place] | row for row, place in zip(rows, inside.argmax(axis=1), strict=True)]
 
 
 def _text(value: Any) -> str | None:
@@ -103,10 +133,29 @@ def _underived(characteristic: Characteristic, rows: list[Row]) -> Iterator[Row]
 
 
 def _axis_probes(axis: Axis) -> Iterator[Row]:
+    if isinstance(axis, SegmentAxis):
+        return _segment_probes(axis)
     if isinstance(axis, ClusterAxis):
         return (dict(zip(axis.columns, point, strict=True)) for point in _cluster_probes(axis))
     values = _number_probes(axis) if isinstance(axis, NumberAxis) else _text_probes(axis)
     return ({axis.column: value} for value in (*values, None))
+
+
+def _segment_probes(axis: SegmentAxis) -> Iterator[Row]:
+    """Values on and beside the constants of the conditions: every mix of them, or an even part of a great many."""
+
+    def values(column: str, kind: str) -> list[Any]:
+        if kind == "text":
+            return [*_text_probes(TextAxis(column, (axis.categories(column),))), None]
+        reading = (each for each in axis.conditions if column in each.inputs)
+        numbers = {sign * c for each in reading for c in each.constants if isinstance(c, float) for sign in (1, -1)}
+        return [*_number_probes(NumberAxis(column, tuple(sorted(numbers)))), None]
+
+    choices = [values(*pair) for pair in axis.inputs.items()]
+    if math.prod(map(len, choices)) <= _MOST_TRIED:
+        return (dict(zip(axis.columns, row, strict=True)) for row in product(*choices))
+    drawn = np.random.default_rng(0).integers(list(map(len, choices)), size=(_MOST_TRIED, len(choices)))
+    return ({name: own[at] for name, own, at in zip(axis.columns, choices, row, strict=True)} for row in drawn)
 
 
 def _number_probes(axis: NumberAxis) -> list[Any]:

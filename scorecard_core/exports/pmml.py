@@ -4,6 +4,7 @@ Attributes test the inputs themselves wherever PMML allows it, so that the file 
 no output for a characteristic's points, so derived fields give each row's bin, and outputs look its points up.
 """
 
+import math
 import re
 import sys
 from collections.abc import Sequence
@@ -11,15 +12,17 @@ from dataclasses import dataclass, field
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, Grade, NumberAxis, TextAxis
+from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, Grade, NumberAxis, SegmentAxis, TextAxis
 from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, baseline
+from scorecard_core.card.segments import SEGMENT
 from scorecard_core.card.strategy import ACCEPT, DECISIONS
 from scorecard_core.card.values import number_text
 from scorecard_core.errors import SettingsError
 from scorecard_core.exports.pmml_fields import Fields, apply, category, constant, first_of, lookup, node, ref, typed
-from scorecard_core.exports.pmml_preparation import input_fields, variable_fields
+from scorecard_core.exports.pmml_preparation import input_fields, segment_field, variable_fields
 from scorecard_core.release import __version__
 
+_NO_REASON = f"({SEGMENT})"
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -51,6 +54,8 @@ class _Bins:
             elif isinstance(axis, TextAxis):
                 tested = fields.derive(f"category({axis.column})", "string", category(axis, sources[0], fields))
                 place = _text_bin(axis, tested, fields)
+            elif isinstance(axis, SegmentAxis):
+                tested, place = "", ref(segment_field(axis, self.variables, fields))
             else:
                 tested, place = "", _cluster_bin(axis, list(map(fields.number, sources)), fields)
             code = fields.derive(f"bin({', '.join(axis.columns)})", "integer", place)
@@ -108,7 +113,7 @@ def _predicates(axis: NumberAxis | TextAxis, value: str) -> dict[int, Element]:
     return tests
 
 
-def _characteristic(each: Characteristic, bins: _Bins, method: ReasonMethod) -> tuple[Element, Element]:
+def _characteristic(each: Characteristic, card: Card, bins: _Bins, method: ReasonMethod) -> tuple[Element, Element]:
     """The Characteristic element, and the expression for its points."""
     first, *others = each.axes
     fields = bins.fields
@@ -120,14 +125,22 @@ def _characteristic(each: Characteristic, bins: _Bins, method: ReasonMethod) -> 
         for axis in others:
             cell = apply("+", apply("*", cell, len(axis.kinds)), ref(bins.of(axis)[1]))
         code = fields.derive(f"cell({each.name})", "integer", cell)
-    if others or isinstance(first, ClusterAxis):
-        tests = {place: _test(code, "equal", place) for place in range(len(each.bins))}
+    if others or isinstance(first, ClusterAxis | SegmentAxis):
+        tests = {place: _test(code, "equal", place) for place in range(len(each.alone.bins))}
     else:
         tests = _predicates(first, tested)
-    attributes = (node("Attribute", test, partialScore=each.bins[place].points) for place, test in tests.items())
-    element = node(
-        "Characteristic", *attributes, name=each.name, reasonCode=each.wording, baselineScore=baseline(each, method)
-    )
+    attributes = [node("Attribute", test, partialScore=each.bins[place].points) for place, test in tests.items()]
+    reason, held_against = each.wording, baseline(each, method)
+    if each.is_base:
+        reason, held_against = _NO_REASON, _under_every_loss(card, method)
+    if each.segment:
+        segment, place = bins.of(each.segment.axis)[1], each.segment.place
+        attributes.insert(
+            0, node("Attribute", _test(segment, "notEqual", place), partialScore=0, reasonCode=_NO_REASON)
+        )
+        own = apply("if", apply("equal", ref(segment), place), ref(code), len(each.bins) - 1)
+        code = fields.derive(f"place({each.name})", "integer", own)
+    element = node("Characteristic", *attributes, name=each.name, reasonCode=reason, baselineScore=held_against)
     points = lookup(code, ((str(place), b.points) for place, b in enumerate(each.bins)), "double")
     return element, ref(fields.derive(f"points({each.name})", "double", points))
 
@@ -143,6 +156,15 @@ def _score_itself(
         "Characteristic", attribute, name=each.name, reasonCode=each.wording, baselineScore=baseline(each, method)
     )
     return element, ref(points)
+
+
+def _under_every_loss(card: Card, method: ReasonMethod) -> float:
+    """PMML has one baseline for a characteristic, so an applicant seems to lose points in other segments' tables.
+
+    Those losses share a reason code with the base points, whose baseline is so low that the sum is never a loss.
+    """
+    base, *others = card.characteristics
+    return float(math.floor(base.points.min() - sum(abs(baseline(each, method)) for each in others) - 1))
 
 
 def _grade(grades: Sequence[Grade], score: str) -> Element:
@@ -188,7 +210,7 @@ def to_pmml(card: Card, reason_method: ReasonMethod | None = None) -> str:
     bins = _Bins(fields, variable_fields(card, fields))
     target = fields.claim("total_points")
     characteristics, points = zip(
-        *(_characteristic(each, bins, reason_method) for each in card.characteristics), strict=True
+        *(_characteristic(each, card, bins, reason_method) for each in card.characteristics), strict=True
     )
     schema = [node("MiningField", name=column) for column in fields.inputs]
     model = node(

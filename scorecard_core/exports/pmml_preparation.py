@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element
 
-from scorecard_core.card import Card, TextAxis
+from scorecard_core.card import Card, SegmentAxis, TextAxis
+from scorecard_core.card.axes import kinds_read
 from scorecard_core.card.formula import COMPARISONS, READS, Formula, Node
 from scorecard_core.card.recoding import Recoding
 from scorecard_core.card.values import is_number_text
@@ -36,7 +37,7 @@ def input_fields(card: Card) -> dict[str, str]:
 
 def _variable_type(card: Card, name: str) -> str:
     axes = (axis for each in card.characteristics for axis in each.axes)
-    return "string" if any(isinstance(axis, TextAxis) and axis.column == name for axis in axes) else "double"
+    return "string" if any(kinds_read(axis).get(name) == "text" for axis in axes) else "double"
 
 
 def variable_fields(card: Card, fields: Fields) -> dict[str, str]:
@@ -56,6 +57,11 @@ def variable_fields(card: Card, fields: Fields) -> dict[str, str]:
         typed = fields.derive(f"formula({formula.name})", kind, ref(worked_out))
         variables[formula.name] = fields.derive(f"value({formula.name})", kind, _first_given([formula.name, typed]))
     return variables
+
+
+def segment_field(axis: SegmentAxis, variables: dict[str, str], fields: Fields) -> str:
+    """The field with the place of the applicant's segment."""
+    return _Compiler(axis.formula, variables, (), fields).field_of(axis.formula.root)
 
 
 def _gap() -> Element:

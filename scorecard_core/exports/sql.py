@@ -7,12 +7,19 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberAxis, TextAxis
+from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberAxis, SegmentAxis, TextAxis
 from scorecard_core.card.preparation import AccountHistory
 from scorecard_core.card.strategy import ACCEPT, DECISIONS
 from scorecard_core.errors import SettingsError
 from scorecard_core.exports.dialects import Dialect, dialect_named
-from scorecard_core.exports.sql_preparation import coded_step, derived_step, history_selects, named_step, table_columns
+from scorecard_core.exports.sql_preparation import (
+    coded_step,
+    derived_step,
+    history_selects,
+    named_step,
+    table_columns,
+    worked_out,
+)
 from scorecard_core.exports.sql_values import Step, carried, case, category_sql, number_sql, select
 
 _MOST_GROUPS = 30
@@ -40,7 +47,7 @@ def to_sql(
     keep = [keep] if isinstance(keep, str) else list(dict.fromkeys(keep))
     kept = {f"k{place}": column for place, column in enumerate(keep, start=1)}
     axes = list(dict.fromkeys(axis for each in card.characteristics for axis in each.axes))
-    aliases = {axis: _alias("v", place, axis.columns[0]) for place, axis in enumerate(axes, start=1)}
+    aliases = {axis: _alias("v", place, _name(axis)) for place, axis in enumerate(axes, start=1)}
     points = {
         _alias("p", place, each.name): _earned(each, aliases, sql)
         for place, each in enumerate(card.characteristics, start=1)
@@ -65,6 +72,10 @@ def to_sql(
 def _alias(prefix: str, place: int, name: str) -> str:
     """Safe in every dialect, yet it tells a reader which column is meant."""
     return f"{prefix}{place}_{re.sub(r'[^a-z0-9]+', '_', name.lower())[:30]}".rstrip("_")
+
+
+def _name(axis: Axis) -> str:
+    return axis.formula.name if isinstance(axis, SegmentAxis) else axis.columns[0]
 
 
 def _table(table: str, sql: Dialect) -> str:
@@ -115,6 +126,8 @@ def _values(aliases: dict[Axis, str], sql: Dialect) -> Step:
             step[alias] = category_sql(axis, sql)
         elif isinstance(axis, NumberAxis):
             step[alias] = number_sql(axis.column, sql)
+        elif isinstance(axis, SegmentAxis):
+            step[alias] = worked_out(axis.formula, sql)
         else:
             step |= {f"{alias}_x{place}": number_sql(column, sql) for place, column in enumerate(axis.columns, start=1)}
     return step
@@ -146,6 +159,8 @@ def _cluster_steps(aliases: dict[Axis, str], kept: list[str], sql: Dialect) -> d
 
 def _conditions(axis: Axis, value: str, branches: list[str], sql: Dialect) -> tuple[dict[int, str], int]:
     """The test for each bin, in the order in which to try them, and the bin that takes the rest."""
+    if isinstance(axis, SegmentAxis):
+        return {place: f"{value} = {place}" for place in range(len(axis.conditions))}, len(axis.conditions)
     tests = {axis.kinds.index("missing"): f"{value} IS NULL"}
     if isinstance(axis, NumberAxis):
         rest = len(axis.cuts)
@@ -171,6 +186,9 @@ def _pooled(groups: dict[int, list[str]], branches: list[str]) -> dict[int, list
 
 
 def _earned(each: Characteristic, aliases: dict[Axis, str], sql: Dialect) -> str:
+    if each.segment:
+        own = _points(each.axes, each.alone.points, aliases, sql, "      ")
+        return case([f"WHEN {aliases[each.segment.axis]} = {each.segment.place} THEN {own}"], "0", "    ")
     if not each.is_score:
         return _points(each.axes, each.points, aliases, sql)
     value, points = aliases[each.axes[0]], [sql.number(own) for own in each.points.tolist()]

@@ -91,7 +91,7 @@ def derived_step(card: Card, keep: Sequence[str], sql: Dialect) -> Step | None:
         return None
     step = {sql.source_name(name): f"t.{sql.source_name(name)}" for name in (*keep, *card.variables)}
     for formula in card.formulas:
-        step[sql.source_name(formula.name)] = _worked_out(formula, sql, card.categories(formula.name))
+        step[sql.source_name(formula.name)] = worked_out(formula, sql, card.categories(formula.name))
     return step
 
 
@@ -99,7 +99,7 @@ def _text_constants(formulas: Sequence[Formula]) -> list[str]:
     return [each for formula in formulas for each in formula.constants if isinstance(each, str)]
 
 
-def _worked_out(formula: Formula, sql: Dialect, binned: Sequence[str] = ()) -> str:
+def worked_out(formula: Formula, sql: Dialect, binned: Sequence[str] = ()) -> str:
     known = tuple(dict.fromkeys([*binned, *_text_constants([formula])]))
 
     def read(column: str, kind: str) -> str:
@@ -117,7 +117,7 @@ def history_selects(panel: AccountHistory, table: str, sql: Dialect) -> dict[str
     rows = {"id": account, "m": month}
     for column, alias in followed.items():
         formula = panel.formula(column)
-        rows[alias] = _worked_out(formula, sql) if formula else number_sql(column, sql)
+        rows[alias] = worked_out(formula, sql) if formula else number_sql(column, sql)
     past = {sql.source_name(each.name): each.sql(f"h.{followed[each.column]}") for each in panel.features}
     longest = max(each.months for each in panel.features)
     pairs = f"scorecard_months AS o JOIN scorecard_months AS h ON h.id = o.id AND h.m <= o.m AND h.m > o.m - {longest}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from scorecard_core.card import Card
+from scorecard_core.card.axes import kinds_read
 from tasks.project import Project
 from tasks.warehouse.sampling.catalogue import usable_columns
 from tasks.warehouse.storage.columns import barred_sources, later_columns
@@ -52,7 +53,7 @@ def _barred(project: Project, card: Card, column: str) -> str:
 
 
 def _broken(card: Card, column: str, kind: str | None) -> str:
-    users = [each for each in card.characteristics if column in each.variables]
+    users = [each.alone for each in card.characteristics if column in each.variables]
     if kind is None:
         return "is no longer delivered"
     read_as = {formula.inputs[column] for formula in card.formulas if column in formula.inputs}
@@ -63,5 +64,5 @@ def _broken(card: Card, column: str, kind: str | None) -> str:
             each.counts[[k == "missing" for k in each.kinds]].sum() / max(each.counts.sum(), 1) for each in users
         )
         return "is now empty" if gaps < 0.5 else ""
-    as_number = any(axis.kind != "text" for each in users for axis in each.axes if column in axis.columns)
+    as_number = any(kinds_read(axis).get(column) == "number" for each in users for axis in each.axes)
     return f"is now {kind}, not a number" if as_number and kind != "number" else ""

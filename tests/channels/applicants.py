@@ -4,10 +4,13 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from scorecard_core.card import Card, NumberAxis, Preparation, Scaling, Strategy, TextAxis
+from scorecard_core.card import Bin, Card, NumberAxis, Preparation, Scaling, Strategy, TextAxis
+from scorecard_core.card.characteristic import in_segments
 from scorecard_core.card.preparation import Rename
 from scorecard_core.card.schema import Column, Schema
 from scorecard_core.deriving.expressions import derive
+from scorecard_core.fitting import CardSettings
+from scorecard_core.fitting.conditions import segment_axis
 from tests.cards import characteristic
 
 KINDS = {"income": "number", "debt": "number", "housing": "text", "opened": "date", "seen": "date"}
@@ -43,8 +46,12 @@ class Case:
         return ["accept" if score >= self.card.cutoff else "decline" for score in self.scores]
 
 
-def case(variables, rows, scores, cutoff, codes=None, names=(), gaps=(), specials=()):
+def case(variables, rows, scores, cutoff, codes=None, names=(), gaps=(), specials=(), segments=None):
+    """With ``segments``, each of the ``variables`` is one segment's table, and their base points are 100,000 apart."""
     points = [characteristic(name, [TABLE[name][0]], TABLE[name][1]) for name in variables]
+    if segments:
+        axis = segment_axis(segments, KINDS | {"burden": "number"}, CardSettings())
+        points = in_segments(axis, [Bin(100_000 * n) for n in range(len(points))], [[each] for each in points])
     card = Card(points, Scaling(pdo=2000), strategy=Strategy(cutoff)).deriving(
         [derive(name, FORMULAS, KINDS, lambda column: specials).formula for name in FORMULAS]
     )
@@ -128,6 +135,18 @@ CASES = {
     ),
     "a long list of codes, and empty text": case(
         ["listed", "untold"], {"housing": text("rent", "399", "400", "", None)}, [12, 12, 11, 23, 23], cutoff=12
+    ),
+    "segments on a special value, a formula and new codes; the first that holds, and gaps": case(
+        ["housing", "income", "tenant", "burden"],
+        {
+            "income": [-9, 9999, 100, 50, 200, 200, None, 200],
+            "debt": [1, 1, 50, 49, 20, 20, 1, None],
+            "housing": text("own", None, "rent", "own", "TENANT", "own", "boat", None),
+        },
+        [20, 30, 100_002, 100_001, 202_000, 300_100, 300_300, 300_300],
+        cutoff=100_002,
+        codes={"income": {"9999": -9}, "housing": {"TENANT": "rent"}},
+        segments={"thin": "income = -9", "stretched": "burden >= 0.5", "tenants": "housing IN ('rent', 'lodger')"},
     ),
     "times of day": case(
         ["later"],
