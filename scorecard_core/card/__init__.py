@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from scorecard_core.card.preparation import Preparation
     from scorecard_core.card.scaling import Scaling
     from scorecard_core.card.segments import Segment, SegmentAxis
-    from scorecard_core.card.strategy import Strategy
+    from scorecard_core.card.strategy import Rule, SegmentCutoff, Strategy
 
 __all__ = [
     "Axis",
@@ -28,10 +28,12 @@ __all__ = [
     "NumberAxis",
     "Points",
     "Preparation",
+    "Rule",
     "Scaling",
     "ScoreBands",
     "Segment",
     "SegmentAxis",
+    "SegmentCutoff",
     "Selection",
     "Strategy",
     "TextAxis",

@@ -46,9 +46,18 @@ class ValueRange:
 
 
 @dataclass(frozen=True)
+class GapShare:
+    """How often a column that the lender's rules read was empty. A rule on an empty column lets everybody pass."""
+
+    column: str
+    share: float
+
+
+@dataclass(frozen=True)
 class Baseline:
     score_bands: ScoreBands | None = None
     ranges: tuple[ValueRange, ...] = ()
+    gaps: tuple[GapShare, ...] = ()
 
     def outside_ranges(self, characteristics: Sequence[Characteristic], rows: pd.DataFrame) -> dict[str, int]:
         """For each variable with a range, how many of these prepared rows lie outside it. A special code never does."""

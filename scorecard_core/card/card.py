@@ -22,11 +22,11 @@ from scorecard_core.card.formula import Formula
 from scorecard_core.card.imported import Imported
 from scorecard_core.card.points import Grade, Points, Selection
 from scorecard_core.card.preparation import Preparation
-from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons
+from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons, rule_first
 from scorecard_core.card.recoding import Recoding, recoded
 from scorecard_core.card.scaling import Scaling
 from scorecard_core.card.schema import Schema
-from scorecard_core.card.strategy import ACCEPT, DECISIONS, Strategy
+from scorecard_core.card.strategy import ACCEPT, DECISIONS, Places, Strategy
 from scorecard_core.errors import DataError
 from scorecard_core.files import write_text
 
@@ -130,7 +130,12 @@ class Card:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The input columns that scoring needs, by the project's names."""
+        """The input columns that a decision needs, by the project's names."""
+        return tuple(dict.fromkeys((*self.scored_columns, *self.strategy.columns)))
+
+    @property
+    def scored_columns(self) -> tuple[str, ...]:
+        """Those of them that bear on the score."""
         return tuple(dict.fromkeys(column for each in self.characteristics for column in each.columns))
 
     @property
@@ -148,6 +153,11 @@ class Card:
     def formulas(self) -> tuple[Formula, ...]:
         return tuple(dict.fromkeys(formula for each in self.characteristics for formula in each.derived))
 
+    @property
+    def expressions(self) -> tuple[Formula, ...]:
+        """Its formulas, and the conditions of its strategy."""
+        return (*self.formulas, *self.strategy.conditions)
+
     def deriving(self, formulas: Sequence[Formula]) -> "Card":
         """The card that works out those of its variables that have one of these formulas, and reads the others."""
         characteristics = []
@@ -161,7 +171,7 @@ class Card:
         """Whether each of ``source_columns`` is read as a number, as text or as a date."""
         history = self.preparation.history
         reads = list(history.inputs.items()) if history else []
-        reads += [pair for formula in self.formulas for pair in formula.inputs.items()]
+        reads += [pair for formula in self.expressions for pair in formula.inputs.items()]
         for axis in (axis for each in self.characteristics for axis in each.axes):
             reads += kinds_read(axis).items()
         as_text = {column: kind for column, kind in reads if kind == "text"}
@@ -203,37 +213,41 @@ class Card:
 
     def copied_name(self, column: str) -> str:
         """What an input column is called beside the results: a lender's own ``grade`` becomes ``input_grade``."""
-        taken = ("score", "pd", "grade", "decision", "model_version", *self.points_columns, *REASON_COLUMNS)
+        taken = ["score", "pd", "grade", "decision", "model_version", *self.points_columns, *REASON_COLUMNS]
+        if self.strategy.rules:
+            taken.append("rule")
         return f"input_{column}" if column.lower() in map(str.lower, taken) else column
 
     def table(self) -> pd.DataFrame:
         """A row per bin: characteristic, bin, count, bads, bad_rate, woe, points."""
         return self.points.table()
 
-    def prepare(self, X: Any) -> pd.DataFrame:
-        """Raw rows with the project's names and codes."""
+    def prepare(self, X: Any, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """Raw rows with the project's names and codes. They must have these ``columns``; by default, all."""
+        columns = self.columns if columns is None else columns
         if not isinstance(X, pd.DataFrame) and hasattr(X, "to_pandas"):  # polars and Arrow
             X = X.to_pandas()
         if not isinstance(X, pd.DataFrame):
             raise DataError(f"A card scores a pandas DataFrame with named columns, not a {type(X).__name__}.")
         rows = self.preparation.renamed(X)
         present = set(map(str, rows.columns))
-        absent = [column for column in self.columns if column not in present]
+        absent = [column for column in columns if column not in present]
         if len(absent) > 1:
             raise DataError(f"The card needs columns that are not in the data: {', '.join(absent)}.")
-        return self.recode(rows)
+        return self.recode(rows, columns)
 
-    def recode(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def recode(self, rows: pd.DataFrame, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Rows that have the project's names, with its codes too."""
-        return recoded(rows, {column: codes for column, codes in self.recodings.items() if column in self.columns})
+        columns = self.columns if columns is None else columns
+        return recoded(rows, {column: codes for column, codes in self.recodings.items() if column in columns})
 
     def bin_codes(self, X: pd.DataFrame) -> dict[str, Codes]:
         """For each characteristic, every row's place in its ``bins``."""
-        return self.points.bin_codes(self.prepare(X))
+        return self.points.bin_codes(self.prepare(X, self.scored_columns))
 
     def total(self, X: pd.DataFrame) -> NDArray[np.float64]:
         """The score alone."""
-        return self.points.total(self.prepare(X))
+        return self.points.total(self.prepare(X, self.scored_columns))
 
     def accepts(self, rows: pd.DataFrame, score: ArrayLike) -> NDArray[np.bool_]:
         """Which of these prepared rows, with these scores, the strategy accepts."""
@@ -250,7 +264,8 @@ class Card:
         """score, pd, grade and decision (if the card has them), points_<characteristic>..., reason_1...
 
         The result has the index of ``X``. A row scores the same alone as in any batch. Reasons are by the card's own
-        method, unless another is named.
+        method, unless another is named. A rule that decides is ``reason_1``; a card with a lender's rules also gives
+        that as ``rule``, after the decision.
         """
         rows = self.prepare(X)
         return self.score_bins(self.points.bin_codes(rows), reasons, reason_method, rows).set_axis(rows.index)
@@ -261,8 +276,9 @@ class Card:
         reasons: int = 0,
         reason_method: ReasonMethod | None = None,
         rows: pd.DataFrame | None = None,
+        branch: Places | None = None,
     ) -> pd.DataFrame:
-        """``score`` for prepared ``rows`` whose ``bin_codes`` are at hand."""
+        """``score`` for prepared ``rows`` whose ``bin_codes`` are at hand, and perhaps their strategy's ``branch``."""
         points = self.points.of_bins(codes, rows)
         score = np.zeros_like(points[0])
         for column in points:
@@ -270,11 +286,17 @@ class Card:
         result: dict[str, Any] = {"score": score, "pd": self.pd_of(score)}
         if self.grades:
             result["grade"] = pd.array([each.name for each in self.grades], dtype="str").take(self.grade_codes(score))
-        if self.strategy.steps:
-            result["decision"] = pd.array(DECISIONS, dtype="str").take(self.strategy.decide(score, rows))
+        strategy = self.strategy
+        branch = strategy.branch_of(rows, len(score)) if branch is None else branch
+        if strategy.decides:
+            result["decision"] = pd.array(DECISIONS, dtype="str").take(strategy.decide_in(branch, score))
+        if strategy.rules:
+            result["rule"] = strategy.reasons_in(branch)
         result |= dict(zip(self.points_columns, points, strict=True))
         if reasons:
-            result |= rank_reasons(self.characteristics, codes, reasons, reason_method or self.strategy.reason_method)
+            ranked = rank_reasons(self.characteristics, codes, reasons, reason_method or strategy.reason_method)
+            ruled = np.flatnonzero(branch < len(strategy.all_rules))
+            result |= rule_first(ranked, ruled, strategy.reasons_in(branch[ruled]))
         return pd.DataFrame(result, copy=False)
 
     def to_dict(self) -> dict[str, Any]:

@@ -4,7 +4,8 @@ A card is written in the oldest format that holds it, and so keeps its digest fr
 
     2 adds a characteristic's formulas and terms;
     3 adds the preparation beyond the reading schema, the reason method, the definition of bad, ``chance``,
-    ``unbooked``, ``ranges``, ``imported``, ``is_score``, segments, and a formula's lists and times of day.
+    ``unbooked``, ``ranges``, ``gaps``, ``imported``, ``is_score``, segments, the strategy beyond its cut-off, and a
+    formula's lists and times of day.
 """
 
 import json
@@ -15,7 +16,7 @@ from typing import IO, Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from scorecard_core.card import schema
-from scorecard_core.card.baseline import Baseline, ScoreBands, ValueRange
+from scorecard_core.card.baseline import Baseline, GapShare, ScoreBands, ValueRange
 from scorecard_core.card.card import Card
 from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.card.definition import DefinitionOfBad
@@ -24,7 +25,7 @@ from scorecard_core.card.points import Grade, Points, Selection
 from scorecard_core.card.preparation import AccountHistory, Join, Preparation, Rename
 from scorecard_core.card.reasons import ReasonMethod
 from scorecard_core.card.scaling import Scaling
-from scorecard_core.card.strategy import Strategy
+from scorecard_core.card.strategy import Rule, SegmentCutoff, Strategy
 from scorecard_core.errors import ScorecardError, SettingsError, check_format
 from scorecard_core.findings import plain
 
@@ -64,15 +65,20 @@ class _Document(BaseModel):
     definition_of_bad: DefinitionOfBad | None = None
     ranges: tuple[ValueRange, ...] = ()
     imported: Imported | None = None
+    gaps: tuple[GapShare, ...] = ()
+    rules: tuple[Rule, ...] = ()
+    refer_band: float = 0.0
+    cutoffs: tuple[SegmentCutoff, ...] = ()
+    scope: tuple[Rule, ...] = ()
 
     def card(self) -> Card:
         selections = tuple(replace(each, chance=each.chance or _reads_as_chance(each)) for each in self.verdicts)
         return Card(
             preparation=Preparation(self.reading, self.names, self.joins, self.history),
             points=Points(self.characteristics, self.scaling, self.grades, self.method, selections, self.imported),
-            strategy=Strategy(self.cutoff, self.reason_method),
+            strategy=Strategy(self.cutoff, self.reason_method, self.rules, self.refer_band, self.cutoffs, self.scope),
             definition=self.definition_of_bad,
-            baseline=Baseline(self.score_bands, self.ranges),
+            baseline=Baseline(self.score_bands, self.ranges, self.gaps),
         )
 
 
@@ -133,8 +139,8 @@ def _since_format_3(card: Card) -> dict[str, Any]:
     stored = {key: preparation[key] for key in ("names", "joins", "history") if preparation[key]}
     if card.strategy.reason_method != "mean":
         stored["reason_method"] = card.strategy.reason_method
-    if card.baseline.ranges:
-        stored["ranges"] = [asdict(each) for each in card.baseline.ranges]
+    parts = asdict(card.baseline) | asdict(card.strategy)
+    stored |= {key: parts[key] for key in ("ranges", "gaps", "rules", "refer_band", "cutoffs", "scope") if parts[key]}
     if card.imported:
         stored["imported"] = asdict(card.imported)
     if card.definition:

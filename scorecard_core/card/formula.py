@@ -22,6 +22,8 @@ Node = list[Any]
 READS = {"number": "number", "text": "text", "days": "date", "months": "date", "seconds": "date"}
 """The operations that read a column, and the kind that it must be."""
 COMPARISONS = {"=": operator.eq, "<>": operator.ne, "<": operator.lt, "<=": operator.le}
+CONDITIONS = (*COMPARISONS, "in", "not", "and", "or", "is_null")
+"""The operations whose result is a truth value in SQL, and no number."""
 _PLAIN: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -75,6 +77,11 @@ class Formula:
         """The constants that stand in a list."""
         return {each[1] for node in nodes_of(self.root) if node[0] == "in" for each in node[2:]}
 
+    def can_read(self, column: str, kind: str | None) -> bool:
+        """Whether this input will do as a column of that kind. Text that is only tested for a gap can be any."""
+        only_for_gaps = self.inputs[column] == "text" and not any(isinstance(each, str) for each in self.constants)
+        return kind is not None and (kind in (self.inputs[column], "empty") or only_for_gaps)
+
     @property
     def format(self) -> int:
         """The first format of a card that has all its operations."""
@@ -108,6 +115,9 @@ def _value(node: Node, frame: pd.DataFrame, read: dict[tuple[str, str], np.ndarr
         if (operation, operands[0]) not in read:
             read[operation, operands[0]] = _read(operation, column_of(frame, operands[0]))
         return read[operation, operands[0]]
+    if operation == "is_null" and operands[0][0] == "text":  # Spares spelling out a category for each row.
+        codes, categories = as_categories(column_of(frame, operands[0][1]))
+        return np.array([each is None for each in categories], dtype=float)[codes]
     if operation == "in":
         subject = pd.Series(
             _value(operands[0], frame, read), dtype=object if isinstance(operands[1][1], str) else float

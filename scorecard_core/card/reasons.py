@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
 
 from scorecard_core.card.axes import Codes
 from scorecard_core.card.characteristic import Characteristic
@@ -42,7 +43,7 @@ def points_lost(characteristic: Characteristic, method: ReasonMethod) -> NDArray
 
 def rank_reasons(
     characteristics: Sequence[Characteristic], codes: Mapping[str, Codes], count: int, method: ReasonMethod
-) -> dict[str, pd.api.extensions.ExtensionArray]:
+) -> dict[str, ExtensionArray]:
     """Columns ``reason_1``...: largest loss first, card order on a tie, and empty where no more points were lost.
 
     Characteristics that are worded alike make one reason and their losses add up, as in PMML.
@@ -65,6 +66,21 @@ def rank_reasons(
     chosen = [owner_of.take(rank) for rank in largest] + [np.full(len(rows), -1)] * (count - len(largest))
     wording = pd.array(list(losses), dtype="str")
     return {name: wording.take(each, allow_fill=True) for name, each in zip(REASON_COLUMNS, chosen, strict=False)}
+
+
+def rule_first(
+    ranked: Mapping[str, ExtensionArray], rows: NDArray[np.intp], reason: ExtensionArray
+) -> Mapping[str, ExtensionArray]:
+    """In these ``rows`` a rule's ``reason`` comes first. The others move down, and none is given twice."""
+    if not len(rows):
+        return ranked
+    given, moved, repeated = dict(ranked), reason, np.zeros(len(rows), dtype=bool)
+    for name, column in ranked.items():
+        own = column[rows]
+        given[name] = column.copy()
+        given[name][rows] = pd.Series(own).where(repeated, moved).array
+        moved, repeated = own, repeated | np.asarray(own == reason)
+    return given
 
 
 def _losses(

@@ -75,7 +75,7 @@ class Schema:
                     columns[name] = replace(known, kind="text", categories=tuple(sorted({*known.categories, *on_card})))
                 elif name not in columns or columns[name].kind != "number":
                     columns[name] = Column(name, "number", ".")
-        for name, kind in (pair for formula in card.formulas for pair in formula.inputs.items()):
+        for name, kind in (pair for formula in card.expressions for pair in formula.inputs.items()):
             if columns.get(name, Column(name)).kind != kind:
                 columns[name] = Column(name, cast(Kind, kind), "." if kind == "number" else None)
         return replace(stored, columns=tuple(columns.values()))
@@ -109,7 +109,7 @@ class Schema:
 
     def on_card(self, card: "Card", identifier: str | None) -> "Schema":
         """What this card keeps. It lists only the categories that a formula names; the bins hold the others."""
-        formulas = (*card.formulas, *(card.preparation.history.formulas if card.preparation.history else ()))
+        formulas = (*card.expressions, *(card.preparation.history.formulas if card.preparation.history else ()))
         named = {str(each).casefold() for formula in formulas for each in formula.constants}
         columns = [
             replace(column, categories=tuple(each for each in column.categories if each.casefold() in named))

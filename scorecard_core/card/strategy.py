@@ -1,48 +1,189 @@
 """The decision strategy: how a scored applicant comes to a decision, and which reasons they are given."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from scorecard_core.card.axes import NumberAxis
+from scorecard_core.card.characteristic import Bin, Characteristic
+from scorecard_core.card.formula import Formula
 from scorecard_core.card.reasons import ReasonMethod
 from scorecard_core.card.values import finite
+from scorecard_core.errors import SettingsError
 
-DECISIONS = ("decline", "accept")
-DECLINE, ACCEPT = range(len(DECISIONS))
+DECISIONS = ("decline", "accept", "refer")
+DECLINE, ACCEPT, REFER = range(len(DECISIONS))
+HOLDS, UNKNOWN = 1, 2
+"""Among the codes of ``Strategy.tests``. A condition on a gap is unknown, and does not hold."""
+
+Places = NDArray[np.integer]
 
 
 @dataclass(frozen=True)
-class Step:
-    """A score under ``below`` gets this ``decision``, a place in ``DECISIONS``."""
+class Rule:
+    """Whoever meets the condition gets this decision, whatever their score."""
 
-    below: float
-    decision: int
+    when: Formula
+    decision: Literal["decline", "refer"]
+    reason: str
+
+    def __post_init__(self) -> None:
+        if self.decision not in ("decline", "refer") or not self.reason.strip():
+            raise SettingsError("A rule declines or refers, and gives a reason.")
+
+
+@dataclass(frozen=True)
+class SegmentCutoff:
+    """Whoever meets the condition needs ``add`` more points."""
+
+    when: Formula
+    add: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "add", finite(self.add, "What a segment adds to the cut-off"))
+
+
+@dataclass(frozen=True)
+class Branch:
+    """What becomes of those for whom ``when`` is the first condition that holds; with none, of all the others.
+
+    A score from ``accept_from`` is accepted, else one from ``refer_from`` is referred, and else it is declined.
+    """
+
+    when: Formula | None
+    accept_from: float
+    refer_from: float
+    reason: str | None = None
+
+    @property
+    def outcomes(self) -> list[tuple[float, str]]:
+        """Each decision that can be had here, with the score that it is under. The last is under infinity."""
+        ends = {"decline": self.refer_from, "refer": self.accept_from, "accept": math.inf}
+        starts = [-math.inf, self.refer_from, self.accept_from]
+        return [(end, name) for start, (name, end) in zip(starts, ends.items(), strict=True) if start < end]
 
 
 @dataclass(frozen=True)
 class Strategy:
-    """A score at or above ``cutoff`` is accepted. With no cut-off nobody is declined."""
+    """The first of the ``rules`` that holds decides, and then the first of ``scope``. Else the score does.
+
+    A score at or above ``cutoff`` is accepted, and one up to ``refer_band`` under it is referred. The first of the
+    ``cutoffs`` that holds adds to the cut-off. With no cut-off, no score is too low.
+
+    ``scope`` holds the card's own limits. The rest is the lender's ``policy``, and passes to a successor. ``aliases``
+    are as a characteristic's.
+    """
 
     cutoff: float | None = None
     reason_method: ReasonMethod = "mean"
+    rules: tuple[Rule, ...] = ()
+    refer_band: float = 0.0
+    cutoffs: tuple[SegmentCutoff, ...] = ()
+    scope: tuple[Rule, ...] = ()
+    aliases: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cutoff", finite(self.cutoff, "The cut-off"))
+        object.__setattr__(self, "refer_band", finite(self.refer_band, "The refer band"))
+        for name in ("rules", "cutoffs", "scope"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        if self.refer_band < 0:
+            raise SettingsError("The refer band is a number of points under the cut-off, so it cannot be negative.")
 
     @property
-    def steps(self) -> tuple[Step, ...]:
-        """The first step that holds decides, and whoever passes them all is accepted.
+    def policy(self) -> "Strategy":
+        """The lender's rules, refer band and cut-offs by segment, alone."""
+        return Strategy(rules=self.rules, refer_band=self.refer_band, cutoffs=self.cutoffs)
 
-        ``decide``, the SQL and the PMML are all made from these.
-        """
-        return () if self.cutoff is None else (Step(self.cutoff, DECLINE),)
+    @property
+    def has_policy(self) -> bool:
+        return bool(self.rules or self.refer_band or self.cutoffs)
+
+    def under(self, policy: "Strategy") -> "Strategy":
+        """This strategy with that one's ``policy``."""
+        return replace(self, rules=policy.rules, refer_band=policy.refer_band, cutoffs=policy.cutoffs)
+
+    @property
+    def decides(self) -> bool:
+        return self.cutoff is not None or bool(self.rules)
+
+    @property
+    def all_rules(self) -> tuple[Rule, ...]:
+        return (*self.rules, *self.scope)
+
+    @property
+    def conditions(self) -> tuple[Formula, ...]:
+        """In the order in which they are tried."""
+        return (*(each.when for each in self.all_rules), *(each.when for each in self.cutoffs))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(column for each in self.conditions for column in each.inputs))
+
+    @cached_property
+    def branches(self) -> tuple[Branch, ...]:
+        """One for each of the ``conditions``, and the last for all others. Every channel decides by these."""
+        found = []
+        for rule in self.all_rules:
+            found.append(Branch(rule.when, math.inf, -math.inf if rule.decision == "refer" else math.inf, rule.reason))
+        found += [self._by_score(each.when, each.add) for each in self.cutoffs]
+        return (*found, self._by_score(None, 0.0))
+
+    def _by_score(self, when: Formula | None, add: float) -> Branch:
+        if self.cutoff is None:
+            return Branch(when, -math.inf, -math.inf)
+        # Rounded, or 0.1 + 0.2 would decline a score of 0.3.
+        cutoff = round(self.cutoff + add, 9) if add else self.cutoff
+        return Branch(when, cutoff, round(cutoff - self.refer_band, 9) if self.refer_band else cutoff)
+
+    @cached_property
+    def tests(self) -> tuple[Characteristic, ...]:
+        """Each condition as a characteristic with no points, so that what can bin loans can test them too."""
+        name, bins = "condition of the strategy", (Bin(0),) * 3
+        axes = (NumberAxis(name, (1,)),)
+        return tuple(
+            Characteristic(name, axes, bins, derived=(replace(each, name=name),), aliases=self.aliases)
+            for each in self.conditions
+        )
+
+    def branch_of(self, rows: pd.DataFrame | None, count: int) -> Places:
+        """The place in ``branches`` of each of so many prepared rows."""
+        if rows is None and self.conditions:
+            raise SettingsError("This card has rules, so it needs the applicants' fields to decide.")
+        return first_holding([] if rows is None else [each.codes(rows) for each in self.tests], count)
 
     def decide(self, score: ArrayLike, rows: pd.DataFrame | None = None) -> NDArray[np.int8]:
         """Each applicant's place in ``DECISIONS``. ``rows`` are their prepared fields."""
         score = np.asarray(score)
-        decisions = np.full(len(score), ACCEPT, dtype=np.int8)
-        for step in reversed(self.steps):
-            decisions[score < step.below] = step.decision
+        return self.decide_in(self.branch_of(rows, len(score)), score)
+
+    def decide_in(self, branch: Places, score: ArrayLike) -> NDArray[np.int8]:
+        """``decide`` for applicants whose ``branch_of`` is at hand."""
+        accept_from, refer_from = np.array([(each.accept_from, each.refer_from) for each in self.branches]).T
+        place = branch if self.conditions else 0
+        decisions = np.where(score >= accept_from[place], np.int8(ACCEPT), np.int8(DECLINE))
+        if (refer_from < accept_from).any():
+            decisions[(score >= refer_from[place]) & (decisions == DECLINE)] = REFER
         return decisions
+
+    def added_in(self, branch: Places) -> NDArray[np.float64]:
+        """What each applicant needs beyond the cut-off: infinity, if a rule decides."""
+        return np.array([*(math.inf for _ in self.all_rules), *(each.add for each in self.cutoffs), 0.0])[branch]
+
+    def reasons_in(self, branch: Places) -> pd.api.extensions.ExtensionArray:
+        """The reason of the rule that decides; missing where the score does."""
+        return pd.array([each.reason for each in self.branches], dtype="str").take(branch)
+
+
+def first_holding(codes: Sequence[Places], count: int) -> Places:
+    """Given the codes of a strategy's ``tests``, each row's place in its ``branches``."""
+    first = np.full(count, len(codes), dtype=np.min_scalar_type(len(codes)))
+    for place in reversed(range(len(codes))):
+        first[codes[place] == HOLDS] = place
+    return first

@@ -95,6 +95,22 @@ def derive(
     return Derived(value.kind, Formula(name, expressions[name], json.dumps(node)), value.node is None)
 
 
+def condition(
+    key: str, text: str, expressions: Mapping[str, str], kinds: Mapping[str, str], codes_of: CodesOf = no_codes
+) -> Formula:
+    """The condition at this ``key`` of the project file. It may use the derived columns, the ``expressions``."""
+    too_long = SettingsError(f"{key}: it is too long. Simplify it, or put its codes in a joined table.")
+    try:
+        value = _Compiler({**expressions, key: text}, kinds, codes_of, False, (key,), key).whole()
+    except RecursionError:
+        raise too_long from None
+    if value.kind == "date":
+        raise SettingsError(f"{key}: that is a date, and no condition. Compare it with something.")
+    if not _is_small(node := truth(value)):
+        raise too_long
+    return Formula(key, text, json.dumps(node))
+
+
 def _is_small(node: Node) -> bool:
     level, count = [node], 0
     for _ in range(_MOST_LEVELS):
@@ -128,27 +144,35 @@ def _between(later: Operand, earlier: Operand) -> Operand:
 
 @dataclass(frozen=True)
 class _Compiler:
-    """``path`` has the derived columns that led here. The last is the one being compiled."""
+    """``path`` has the derived columns that led here. The last is the one being compiled.
+
+    The first may instead be the ``key`` of a condition.
+    """
 
     expressions: Mapping[str, str]
     kinds: Mapping[str, str]
     codes_of: CodesOf
     older: bool
     path: tuple[str, ...]
+    key: str = ""
+
+    @property
+    def where(self) -> str:
+        return self.key if self.path[-1] == self.key else f"data.derive.{self.path[-1]}"
 
     def whole(self) -> Operand:
         tree = parsed(self.expressions[self.path[-1]])
         if self.older:
             return self.value(as_it_was_meant(tree))
         if why := idle_test(tree):
-            raise SettingsError(f"data.derive.{self.path[-1]}: {why}.")
+            raise SettingsError(f"{self.where}: {why}.")
         return self.value(tree)
 
     def value(self, tree: exp.Expr) -> Operand:
         try:
             return self._leaf(tree) or self._dated(tree) or self._condition(tree) or self._result(tree)
         except Unfit as error:
-            raise SettingsError(f"data.derive.{self.path[-1]}, at {tree.sql('duckdb')[:80]}: {error}.") from None
+            raise SettingsError(f"{self.where}, at {tree.sql('duckdb')[:80]}: {error}.") from None
 
     def _all(self, *trees: exp.Expr | None) -> list[Operand]:
         return [GAP if each is None else self.value(each) for each in trees]

@@ -12,10 +12,12 @@ import pandas as pd
 
 from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberAxis, SegmentAxis, TextAxis
 from scorecard_core.card.axes import kinds_read
+from scorecard_core.card.formula import Formula
+from scorecard_core.card.strategy import HOLDS
 from scorecard_core.card.values import number_of, number_text
 
 Row = dict[str, Any]
-_MOST_SCALES = 20
+_MOST_SCALES, _MOST_CONSTANTS = 20, 30
 _MOST_TRIED, _MOST_OF_A_SEGMENT = 5000, 25
 _SOME_DAY = datetime(2020, 6, 15)
 
@@ -25,7 +27,7 @@ def made_up_rows(card: Card) -> tuple[pd.DataFrame, list[str]]:
 
     Number columns are floats, and the others text or dates. No borrower's values are used, only the card's own.
     """
-    inputs = [pair for formula in card.formulas for pair in formula.inputs.items()]
+    inputs = [pair for formula in card.expressions for pair in formula.inputs.items()]
     inputs += [pair for each in card.characteristics for axis in each.axes for pair in kinds_read(axis).items()]
     text, numeric = ({name for name, kind in inputs if kind == wanted} for wanted in ("text", "number"))
     cases = [("every value missing", dict.fromkeys(card.columns))]
@@ -43,6 +45,8 @@ def made_up_rows(card: Card) -> tuple[pd.DataFrame, list[str]]:
         ordinary = np.array([each.kinds[code] == "ordinary" for code in codes])
         off_mean = np.where(ordinary, abs(each.points[codes] - each.mean_points), np.inf)
         typical |= rows[np.flatnonzero(off_mean == off_mean.min())[-1]]
+    typical, more = _strategy_cases(card, typical, [row for _, row in cases], numeric)
+    cases += more
     frame = pd.DataFrame([typical | row for _, row in cases], columns=list(card.columns), dtype=object)
     for column in card.columns:
         as_text = pd.array([_text(value) for value in frame[column]], dtype="str")
@@ -75,6 +79,52 @@ def _in_its_segment(each: Characteristic, rows: list[Row], homes: list[Row]) -> 
     tried = [home | row for row in rows for home in homes]
     inside = each.codes(pd.DataFrame(tried, dtype=object)).reshape(len(rows), len(homes)) < len(each.alone.bins)
     return [homes[place] | row for row, place in zip(rows, inside.argmax(axis=1), strict=True)]
+
+
+def _strategy_cases(
+    card: Card, typical: Row, probes: list[Row], numeric: set[str]
+) -> tuple[Row, list[tuple[str, Row]]]:
+    """The typical applicant, changed so that no rule holds; and rows on and beside each constant of each condition.
+
+    Each segment's rows also get every score that one changed characteristic gives.
+    """
+    strategy, cases = card.strategy, []
+    for test in strategy.tests:
+        (condition,) = test.derived
+        rows = _scorable(_condition_probes(condition, typical), numeric)
+        holds = test.codes(pd.DataFrame([typical | row for row in rows], dtype=object)) == HOLDS
+        for held, row in zip(holds, rows, strict=True):
+            cases.append((f"{condition.text[:80]}: {'holds' if held else 'does not hold'}", row))
+    for _ in strategy.tests:
+        tried = [typical, *(typical | row for _, row in cases)]
+        frame = pd.DataFrame(tried, dtype=object)
+        holding = np.sum([each.codes(frame) == HOLDS for each in strategy.tests], axis=0)
+        typical = tried[int(holding.argmin())]
+    if strategy.cutoffs:
+        branches = strategy.branch_of(pd.DataFrame([typical | row for _, row in cases], dtype=object), len(cases))
+        for place, each in enumerate(strategy.cutoffs, start=len(strategy.all_rules)):
+            for member in [row for (_, row), branch in zip(cases, branches, strict=False) if branch == place][:1]:
+                cases += [(f"{each.when.text}: its cut-off", probe | member) for probe in probes]
+    return typical, cases
+
+
+def _condition_probes(condition: Formula, typical: Row) -> Iterator[Row]:
+    """Each input in turn, and then all of one kind together, at every value that could tip the condition."""
+    numbers = [each for each in condition.constants if isinstance(each, float)][:_MOST_CONSTANTS]
+    days = [each + beside for each in (0, *numbers) for beside in (-1, 0, 1) if abs(each) < 50_000]
+    values: dict[str, list[Any]] = {
+        "number": _number_probes(NumberAxis("", tuple(sorted(set(numbers))))),
+        "text": [*[each for each in condition.constants if isinstance(each, str)][:_MOST_CONSTANTS], "never seen"],
+        "date": [start + timedelta(round(each)) for start in (_SOME_DAY, datetime(1970, 1, 1)) for each in days],
+    }
+    usual = {"number": 1.0, "text": values["text"][0], "date": _SOME_DAY}
+    filled = {name: usual[kind] for name, kind in condition.inputs.items() if typical.get(name) is None}
+    groups = [[name] for name in condition.inputs]
+    groups += [[name for name, own in condition.inputs.items() if own == kind] for kind in values]
+    for names in filter(None, groups):
+        for value in (None, *values[condition.inputs[names[0]]]):
+            yield filled | dict.fromkeys(names, value)
+    yield dict.fromkeys(condition.inputs)
 
 
 def _text(value: Any) -> str | None:

@@ -13,13 +13,13 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, Grade, NumberAxis, SegmentAxis, TextAxis
-from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, baseline
+from scorecard_core.card.reasons import ReasonMethod, baseline
 from scorecard_core.card.segments import SEGMENT
-from scorecard_core.card.strategy import ACCEPT, DECISIONS
 from scorecard_core.card.values import number_text
 from scorecard_core.errors import SettingsError
+from scorecard_core.exports.pmml_decision import branch_field, computed, decision_outputs, reason_outputs
 from scorecard_core.exports.pmml_fields import Fields, apply, category, constant, first_of, lookup, node, ref, typed
-from scorecard_core.exports.pmml_preparation import input_fields, segment_field, variable_fields
+from scorecard_core.exports.pmml_preparation import column_fields, input_fields, segment_field, variable_fields
 from scorecard_core.release import __version__
 
 _NO_REASON = f"({SEGMENT})"
@@ -180,24 +180,17 @@ def _grade(grades: Sequence[Grade], score: str) -> Element:
     return node("Discretize", *bands, field=score, dataType="string")
 
 
-def _output(card: Card, points: Sequence[Element], fields: Fields) -> Element:
-    def computed(name: str, kind: str, expression: Element) -> Element:
-        return typed("OutputField", fields.claim(name), kind, expression, feature="transformedValue")
-
-    score = fields.claim("score")
+def _output(card: Card, points: Sequence[Element], columns: dict[str, str], fields: Fields) -> Element:
+    score, branch = fields.claim("score"), branch_field(card.strategy, columns, fields)
     log_odds = apply("/", apply("-", ref(score), card.scaling.offset), card.scaling.factor)
     outputs = [typed("OutputField", score, "double", feature="predictedValue")]
     if card.has_pd:
-        outputs.append(computed("pd", "double", apply("/", 1.0, apply("+", 1.0, apply("exp", log_odds)))))
+        outputs.append(computed(fields, "pd", "double", apply("/", 1.0, apply("+", 1.0, apply("exp", log_odds)))))
     if card.grades:
-        outputs.append(computed("grade", "string", _grade(card.grades, score)))
-    if card.strategy.steps:
-        steps = [(apply("lessThan", ref(score), each.below), DECISIONS[each.decision]) for each in card.strategy.steps]
-        outputs.append(computed("decision", "string", first_of(steps, DECISIONS[ACCEPT])))
-    outputs += [computed(name, "double", each) for name, each in zip(card.points_columns, points, strict=True)]
-    for rank, name in enumerate(REASON_COLUMNS, start=1):
-        outputs.append(typed("OutputField", fields.claim(name), "string", feature="reasonCode", rank=rank))
-    return node("Output", *outputs)
+        outputs.append(computed(fields, "grade", "string", _grade(card.grades, score)))
+    outputs += decision_outputs(card.strategy, score, branch, fields)
+    outputs += [computed(fields, name, "double", each) for name, each in zip(card.points_columns, points, strict=True)]
+    return node("Output", *outputs, *reason_outputs(card.strategy, branch, fields))
 
 
 def to_pmml(card: Card, reason_method: ReasonMethod | None = None) -> str:
@@ -207,7 +200,8 @@ def to_pmml(card: Card, reason_method: ReasonMethod | None = None) -> str:
     """
     reason_method = reason_method or card.strategy.reason_method
     fields = Fields(input_fields(card))
-    bins = _Bins(fields, variable_fields(card, fields))
+    columns = column_fields(card, fields)
+    bins = _Bins(fields, variable_fields(card, columns, fields))
     target = fields.claim("total_points")
     characteristics, points = zip(
         *(_characteristic(each, card, bins, reason_method) for each in card.characteristics), strict=True
@@ -216,7 +210,7 @@ def to_pmml(card: Card, reason_method: ReasonMethod | None = None) -> str:
     model = node(
         "Scorecard",
         node("MiningSchema", *schema, node("MiningField", name=target, usageType="target")),
-        _output(card, points, fields),
+        _output(card, points, columns, fields),
         node("LocalTransformations", *fields.derived),
         node("Characteristics", *characteristics),
         modelName=f"scorecard-{card.digest}",

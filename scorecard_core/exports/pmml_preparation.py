@@ -40,8 +40,8 @@ def _variable_type(card: Card, name: str) -> str:
     return "string" if any(kinds_read(axis).get(name) == "text" for axis in axes) else "double"
 
 
-def variable_fields(card: Card, fields: Fields) -> dict[str, str]:
-    """The field that holds each of the card's variables. A derived one that the caller supplies is taken as it is."""
+def column_fields(card: Card, fields: Fields) -> dict[str, str]:
+    """The field that holds each of the card's columns, with the project's codes."""
     columns = {}
     for column in card.columns:
         names = card.preparation.source_names(column)
@@ -50,6 +50,11 @@ def variable_fields(card: Card, fields: Fields) -> dict[str, str]:
             columns[column] = fields.derive(f"named({column})", fields.inputs[names[0]], _first_given(names))
         if column in card.recodings:
             columns[column] = _coded(card, column, columns[column], fields)
+    return columns
+
+
+def variable_fields(card: Card, columns: dict[str, str], fields: Fields) -> dict[str, str]:
+    """The field that holds each of the card's variables. A derived one that the caller supplies is taken as it is."""
     variables = dict(columns)
     for formula in card.formulas:
         kind = _variable_type(card, formula.name)
@@ -62,6 +67,11 @@ def variable_fields(card: Card, fields: Fields) -> dict[str, str]:
 def segment_field(axis: SegmentAxis, variables: dict[str, str], fields: Fields) -> str:
     """The field with the place of the applicant's segment."""
     return _Compiler(axis.formula, variables, (), fields).field_of(axis.formula.root)
+
+
+def holds(condition: Formula, columns: dict[str, str], fields: Fields) -> Element:
+    """False where a gap leaves the condition unknown."""
+    return _is(_Compiler(condition, columns, (), fields).field_of(condition.root), 1.0)
 
 
 def _gap() -> Element:
@@ -89,7 +99,7 @@ def _coded(card: Card, column: str, source: str, fields: Fields) -> str:
     if kind == "double":
         tests = [(apply("equal", ref(source), float(old)), new) for old, new in recoding.codes.items()]
     else:
-        constants = [each for formula in card.formulas for each in formula.constants]
+        constants = [each for formula in card.expressions for each in formula.constants]
         axis = _text_axis(column, [*card.categories(column), *constants, *recoding.codes])
         source = fields.derive(f"spelt({column})", "string", category(axis, source, fields))
         lower = fields.derive(f"lower({column})", "string", _if_given([source], apply("lowercase", ref(source))))

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberAxis, SegmentAxis, TextAxis
 from scorecard_core.card.preparation import AccountHistory
-from scorecard_core.card.strategy import ACCEPT, DECISIONS
+from scorecard_core.card.strategy import Branch, Strategy
 from scorecard_core.errors import SettingsError
 from scorecard_core.exports.dialects import Dialect, dialect_named
 from scorecard_core.exports.sql_preparation import (
+    BRANCH,
     coded_step,
     derived_step,
     history_selects,
@@ -56,10 +57,12 @@ def to_sql(
         points = {alias: f"CAST({each} AS {sql.double})" for alias, each in points.items()}
 
     copies = {alias: f"t.{sql.source_name(column)}" for alias, column in kept.items()}
+    if card.strategy.conditions:
+        copies[BRANCH] = f"t.{BRANCH}"
     steps = {"values": copies | _values(aliases, sql)}
-    steps |= _cluster_steps(aliases, list(kept), sql)
-    steps["points"] = carried(kept) | points
-    steps["total"] = carried([*kept, *points]) | {"score": "\n      + ".join(points)}
+    steps |= _cluster_steps(aliases, list(copies), sql)
+    steps["points"] = carried(copies) | points
+    steps["total"] = carried([*copies, *points]) | {"score": "\n      + ".join(points)}
 
     results = _results(card, sql) | dict(zip(card.points_columns, points, strict=True))
     final = {sql.name(card.copied_name(column)): alias for alias, column in kept.items()}
@@ -219,7 +222,24 @@ def _results(card: Card, sql: Dialect) -> Step:
         ]
         worst = sql.text(card.grades[-1].name)
         results["grade"] = case(better, worst, "  ") if better else worst
-    if steps := card.strategy.steps:
-        branches = [f"WHEN score < {sql.number(each.below)} THEN '{DECISIONS[each.decision]}'" for each in steps]
-        results["decision"] = case(branches, f"'{DECISIONS[ACCEPT]}'", "  ")
+    if card.strategy.decides:
+        results |= _decision(card.strategy, sql)
+    return results
+
+
+def _decision(strategy: Strategy, sql: Dialect) -> Step:
+    def by_score(branch: Branch, margin: str) -> str:
+        *lower, (_, highest) = branch.outcomes
+        tests = [f"WHEN score < {sql.number(under)} THEN '{decision}'" for under, decision in lower]
+        return case(tests, f"'{highest}'", margin) if tests else f"'{highest}'"
+
+    *conditional, others = strategy.branches
+    if not conditional:
+        return {"decision": by_score(others, "  ")}
+    branches = {f"WHEN {BRANCH} = {place} THEN": each for place, each in enumerate(conditional, start=1)}
+    decisions = [f"{test} {by_score(each, '    ')}" for test, each in branches.items()]
+    results = {"decision": case(decisions, by_score(others, "    "), "  ")}
+    if strategy.rules:
+        reasons = [f"{test} {sql.text(each.reason)}" for test, each in branches.items() if each.reason]
+        results["rule"] = case(reasons, "NULL", "  ")
     return results

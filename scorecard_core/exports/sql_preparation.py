@@ -6,13 +6,16 @@ Each step gives its columns under the project's names, to a next one that knows 
 from collections.abc import Sequence
 
 from scorecard_core.card import Card, TextAxis
-from scorecard_core.card.formula import Formula
+from scorecard_core.card.formula import CONDITIONS, Formula
 from scorecard_core.card.preparation import AccountHistory
 from scorecard_core.card.recoding import Recoding
 from scorecard_core.card.values import is_number_text, number_of
 from scorecard_core.exports.dialects import Dialect
 from scorecard_core.exports.formulas import formula_sql
 from scorecard_core.exports.sql_values import Step, carried, case, category_sql, number_sql, select
+
+BRANCH = "scorecard_branch"
+"""The number, from 1, of the strategy's first condition that holds; 0 if none does."""
 
 
 def table_columns(card: Card, keep: Sequence[str], history: AccountHistory | None) -> list[str]:
@@ -45,7 +48,7 @@ def coded_step(card: Card, columns: Sequence[str], sql: Dialect) -> Step | None:
         if card.input_kinds[column] == "number":
             coded = _coded_number(column, recoding, sql)
         elif card.input_kinds[column] == "text":
-            known = dict.fromkeys([*card.categories(column), *_text_constants(card.formulas), *recoding.codes])
+            known = dict.fromkeys([*card.categories(column), *_text_constants(card.expressions), *recoding.codes])
             text = category_sql(TextAxis(column, (tuple(known),)), sql)
             coded = _coded_text(text, recoding, text, sql)
         else:
@@ -86,12 +89,15 @@ def _coded_number(column: str, recoding: Recoding, sql: Dialect) -> str:
 
 
 def derived_step(card: Card, keep: Sequence[str], sql: Dialect) -> Step | None:
-    """The card's variables, whether they are read or worked out."""
-    if not card.formulas:
+    """The card's variables, whether they are read or worked out, and the branch of its strategy."""
+    if not card.expressions:
         return None
     step = {sql.source_name(name): f"t.{sql.source_name(name)}" for name in (*keep, *card.variables)}
     for formula in card.formulas:
         step[sql.source_name(formula.name)] = worked_out(formula, sql, card.categories(formula.name))
+    if conditions := card.strategy.conditions:
+        tests = (worked_out(each, sql) + ("" if each.root[0] in CONDITIONS else " >= 1") for each in conditions)
+        step[BRANCH] = case([f"WHEN {test} THEN {place}" for place, test in enumerate(tests, start=1)], "0", "    ")
     return step
 
 

@@ -38,7 +38,9 @@ def graded(card: Card, own: Sample, validation: ValidationSettings) -> Card:
 
 
 def _with_declined(card: Card, own: Sample) -> Loans:
-    aliases = dict.fromkeys(alias for each in card.characteristics for _, alias in each.aliases)
+    aliases = dict.fromkeys(
+        alias for each in (*card.characteristics, *card.strategy.tests) for _, alias in each.aliases
+    )
     return with_declined(own, [*card.columns, *(each for each in aliases if each in own.book.columns)])
 
 

@@ -42,9 +42,7 @@ class Unseen:
         return np.asarray(scores[self.folds, np.arange(len(self.loans))])
 
     def scored(self, challenger: Card) -> Scored:
-        score = self.scores(challenger)
-        accepted = challenger.accepts(self.loans.columns, score)
-        return replace(Scored.of(challenger, self.loans), score=score, accepted=accepted)
+        return replace(Scored.of(challenger, self.loans), score=self.scores(challenger))
 
 
 def has_enough(loans: Loans, bads: int) -> bool:

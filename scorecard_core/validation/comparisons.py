@@ -140,7 +140,7 @@ def benchmark_findings(
         f"A higher {name} is taken as {'riskier' if riskier else 'safer'}. Both scores are measured on the loans that "
         "have one, with DeLong's paired test."
     )
-    if name in book.card.columns:
+    if name in book.card.scored_columns:
         summary += " The card itself uses this column."
     return Findings(
         title,

@@ -31,7 +31,7 @@ def complete_card(
 def with_grades(card: Card, train: Loans, validation: ValidationSettings) -> Card:
     """The card with its master scale, its score bands and the ranges of its numbers."""
     loans = _judged(card, train)
-    strategy = StrategyCurve.of(loans)
+    strategy = StrategyCurve.by_score(loans)
     grades, bands = _grades(card, strategy, validation.grades), _score_bands(loans, strategy, validation.score_bands)
     return card.replace(grades=grades, baseline=Baseline(bands, value_ranges(card, train)))
 
@@ -63,7 +63,8 @@ def _just_above(loans: Scored, strategy: StrategyCurve, cutoff: float) -> Scored
     lowest = min(cutoff, strategy.scores[-1])
     accepted = strategy.classification(strategy.scores).accepted
     enough = accepted >= (1 - NEAR_CUTOFF_SHARE) * strategy.classification(lowest).accepted * (1 - 1e-9)
-    return loans.where((loans.score >= lowest) & (loans.score <= strategy.scores[enough][-1]))
+    highest = loans.highest_cutoff
+    return loans.where((highest >= lowest) & (highest <= strategy.scores[enough][-1]))
 
 
 def _separating(cuts: Floats, strategy: StrategyCurve) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """What a cut-off does to a set of loans, and the rules that choose one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -16,16 +16,37 @@ from scorecard_core.validation.settings import CutoffRule, CutoffSettings
 
 @dataclass(frozen=True, eq=False)
 class StrategyCurve:
-    """Sums over the loans at or above each distinct score, so that any cut-off is one look-up."""
+    """Sums over the loans that each distinct cut-off accepts, so that any cut-off is one look-up."""
 
     scores: Floats
     above: dict[str, Floats]
     step: float
     """Cuts on the score are multiples of this."""
+    ruled_out: tuple[float, float] = (0.0, 0.0)
+    """The goods and the bads on whom a rule decides, whatever the cut-off."""
 
     @classmethod
     def of(cls, loans: Scored) -> Self:
-        places, scores = pd.factorize(loans.score, sort=True)
+        """Under the card's rules and its cut-offs by segment."""
+        highest = loans.highest_cutoff
+        if not (ruled := np.isinf(highest)).any():
+            return cls._along(highest, loans)
+        if ruled.all():
+            raise SettingsError(
+                "strategy.rules: a rule holds for every applicant, so none could be accepted. Check it."
+            )
+        weight, bad = loans.weight[ruled], np.nan_to_num(loans.bad[ruled])
+        out = float(weight @ np.nan_to_num(1 - loans.bad[ruled])), float(weight @ bad)
+        return replace(cls._along(highest[~ruled], loans.where(~ruled)), ruled_out=out)
+
+    @classmethod
+    def by_score(cls, loans: Scored) -> Self:
+        """As if the score alone decided."""
+        return cls._along(loans.score, loans)
+
+    @classmethod
+    def _along(cls, score: Floats, loans: Scored) -> Self:
+        places, scores = pd.factorize(score, sort=True)
         amounts = {"goods": 1 - loans.bad, "bads": loans.bad, "pd": loans.pds}
         if loans.exposure is not None:
             amounts |= {"exposure": loans.exposure, "exposed_pd": loans.exposure * loans.pds}
@@ -45,7 +66,8 @@ class StrategyCurve:
 
     def classification(self, cutoffs: ArrayLike) -> Classification:
         goods, bads = self.accepted("goods", cutoffs), self.accepted("bads", cutoffs)
-        return Classification(goods, self.above["goods"][0] - goods, bads, self.above["bads"][0] - bads)
+        all_goods, all_bads = np.add([self.above["goods"][0], self.above["bads"][0]], self.ruled_out)
+        return Classification(goods, all_goods - goods, bads, all_bads - bads)
 
     def cuts_declining(self, shares: ArrayLike) -> Floats:
         """The cut-offs that come nearest to declining these shares of the loans."""
@@ -74,9 +96,13 @@ def _first_best(merit: Floats) -> int:
 
 
 def cutoffs_by_rule(strategy: StrategyCurve, settings: CutoffSettings) -> dict[CutoffRule, float]:
-    """The cut-off of every rule that has its inputs and can be met."""
+    """The cut-off of every rule that has its inputs and can be met.
+
+    Those whom the lender's rules decide have no say in it. But an approval rate is of all applicants, and where the
+    rules leave too few, all the others are accepted.
+    """
     cutoffs = strategy.candidates()
-    decided = strategy.classification(cutoffs)
+    decided = replace(strategy, ruled_out=(0.0, 0.0)).classification(cutoffs)
     cost = (
         settings.cost_of_accepted_bad * decided.bads_accepted + settings.cost_of_declined_good * decided.goods_declined
     )
@@ -90,7 +116,8 @@ def cutoffs_by_rule(strategy: StrategyCurve, settings: CutoffSettings) -> dict[C
         merits["most_surplus"] = strategy.accepted("surplus", cutoffs)
     chosen = {rule: float(cutoffs[_first_best(merit)]) for rule, merit in merits.items()}
     if settings.approval_rate is not None:
-        chosen["approval_rate"] = float(cutoffs[decided.approval_rate >= settings.approval_rate - 1e-12][-1])
+        enough = strategy.classification(cutoffs).approval_rate >= settings.approval_rate - 1e-12
+        chosen["approval_rate"] = float(cutoffs[enough][-1] if enough.any() else cutoffs[0])
     if settings.bad_rate is not None and (within := decided.bad_rate <= settings.bad_rate + 1e-12).any():
         chosen["bad_rate"] = float(cutoffs[within][0])
     if settings.score is not None:

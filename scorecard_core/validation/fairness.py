@@ -94,7 +94,7 @@ def fairness_findings(
 
 
 def _attributes_in(card: Card, protected: Sequence[str]) -> list[Check]:
-    if used := ", ".join(name for name in protected if name in card.columns):
+    if used := ", ".join(name for name in protected if name in card.scored_columns):
         return [
             Check("Protected attributes stay out", "fail", f"The card uses {used}.", id="protected_attributes_stay_out")
         ]

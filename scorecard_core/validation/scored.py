@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from scorecard_core.card import Card, ScoreBands
+from scorecard_core.card.strategy import ACCEPT, DECLINE, first_holding
 from scorecard_core.card.values import number_text
 from scorecard_core.errors import SettingsError
 from scorecard_core.loans import Loans, as_rows
@@ -26,7 +27,7 @@ Mask = NDArray[np.bool_]
 class Scored:
     """A value per loan in each array. ``bad`` is NaN where unknown; ``codes`` holds each characteristic's bins.
 
-    ``accepted`` is what the card's strategy decides.
+    ``branch`` is each loan's place in the branches of the card's strategy.
     """
 
     card: Card
@@ -34,7 +35,7 @@ class Scored:
     bad: Floats
     weight: Floats
     codes: Mapping[str, Codes]
-    accepted: Mask
+    branch: Codes
     surplus: Floats | None = None
     exposure: Floats | None = None
 
@@ -44,9 +45,9 @@ class Scored:
         for each, bins in zip(card.characteristics, loans.bins(card.characteristics), strict=True):
             score += each.earned(bins, loans.columns)
             codes[each.name] = bins
-        accepted = card.accepts(loans.columns, score)
+        branch = first_holding(loans.bins(card.strategy.tests), len(loans))
         return cls(
-            card, score, loans.bad, loans.weight, codes, accepted, _fact(loans, "surplus"), _fact(loans, "exposure")
+            card, score, loans.bad, loans.weight, codes, branch, _fact(loans, "surplus"), _fact(loans, "exposure")
         )
 
     def __len__(self) -> int:
@@ -56,9 +57,26 @@ class Scored:
         rows = as_rows(mask)
         codes = {name: bins[rows] for name, bins in self.codes.items()}
         money = (None if amounts is None else amounts[rows] for amounts in (self.surplus, self.exposure))
-        return Scored(
-            self.card, self.score[rows], self.bad[rows], self.weight[rows], codes, self.accepted[rows], *money
-        )
+        return Scored(self.card, self.score[rows], self.bad[rows], self.weight[rows], codes, self.branch[rows], *money)
+
+    @cached_property
+    def decisions(self) -> NDArray[np.int8]:
+        return self.card.strategy.decide_in(self.branch, self.score)
+
+    @cached_property
+    def accepted(self) -> Mask:
+        return np.asarray(self.decisions == ACCEPT)
+
+    @property
+    def declined(self) -> Mask:
+        """The referred are neither accepted nor declined."""
+        return np.asarray(self.decisions == DECLINE)
+
+    @property
+    def highest_cutoff(self) -> Floats:
+        """The highest cut-off that would accept each loan: minus infinity, if a rule decides."""
+        strategy = self.card.strategy
+        return self.score - strategy.added_in(self.branch) if strategy.conditions else self.score
 
     @cached_property
     def pds(self) -> Floats:
@@ -150,11 +168,14 @@ def range_labels(cuts: tuple[float, ...], whole: bool = False) -> list[str]:
     """Names for the ranges ``[low, high)`` around rising cuts. Whole numbers are shown with both ends included."""
     if not cuts:
         return ["All"]
-    inner = [
-        f"{number_text(low)} to {number_text(high - 1) if whole else 'under ' + number_text(high)}"
-        for low, high in pairwise(cuts)
-    ]
+    inner = [_range_label(low, high, whole) for low, high in pairwise(cuts)]
     return [f"Under {number_text(cuts[0])}", *inner, f"{number_text(cuts[-1])} and over"]
+
+
+def _range_label(low: float, high: float, whole: bool) -> str:
+    if not whole:
+        return f"{number_text(low)} to under {number_text(high)}"
+    return " to ".join(dict.fromkeys(map(number_text, (low, high - 1))))
 
 
 def band_labels(card: Card) -> list[str]:

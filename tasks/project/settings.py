@@ -23,6 +23,7 @@ from tasks.project.sections.notify import NotifySettings
 from tasks.project.sections.privacy import PrivacySettings
 from tasks.project.sections.schedule import ScaleOutSettings, ScheduleSettings
 from tasks.project.sections.scoring import ScoringSettings
+from tasks.project.sections.strategy import StrategySettings
 from tasks.project.sections.warehouse import WarehouseSettings
 from tasks.project.workspace import Workspace
 from tasks.quality import QualitySettings
@@ -68,6 +69,9 @@ class Project(Settings):
     card: CardSettings = Field(default_factory=CardSettings, description="Binning, fitting and scaling.")
     validation: ValidationSettings = Field(default_factory=ValidationSettings, description="The checks on a new card.")
     cutoff: CutoffSettings = Field(default_factory=CutoffSettings, description="How the cut-off is chosen.")
+    strategy: StrategySettings = Field(
+        default_factory=StrategySettings, description="Rules, a refer band and cut-offs by segment: see strategy.md."
+    )
     monitoring: MonitoringSettings = Field(default_factory=MonitoringSettings, description="The champion's lights.")
     models: ModelsSettings = Field(default_factory=ModelsSettings, description="Other models to fit beside the card.")
     promotion: PromotionSettings = Field(default_factory=PromotionSettings, description="When a challenger takes over.")
@@ -171,7 +175,8 @@ class Project(Settings):
         """A joined table as a project of its own in this workspace, with no outcome: so it has a ledger and a gate."""
         source = self.data.join[name].model_dump(include=set(SourceSettings.model_fields), exclude_unset=True)
         sections = {
-            key: type(getattr(self, key))() for key in ("features", "sample", "holdout", "validation", "models")
+            key: type(getattr(self, key))()
+            for key in ("features", "sample", "holdout", "validation", "models", "strategy")
         }
         table = self.model_copy(
             update=sections

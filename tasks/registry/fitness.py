@@ -24,7 +24,7 @@ class Fitness:
 def fitness(project: Project, card: Card, name: str, kinds: Mapping[str, str]) -> Fitness:
     """``kinds`` are the newest month's columns; with none, only the project file is heard."""
     broken = {column: why for column in card.columns if kinds and (why := _broken(card, column, kinds.get(column)))}
-    used = dict.fromkeys((*card.variables, *card.columns))
+    used = dict.fromkeys((*card.variables, *card.scored_columns))  # A rule may read what no model may.
     barred = {column: why for column in used if (why := _barred(project, card, column))}
     faults = [f"{column}, which {why}" for column, why in (barred | broken).items()]
     return Fitness(f"{name} is unfit to serve: it uses {'; and '.join(faults)}." if faults else "", not broken)
@@ -56,9 +56,9 @@ def _broken(card: Card, column: str, kind: str | None) -> str:
     users = [each.alone for each in card.characteristics if column in each.variables]
     if kind is None:
         return "is no longer delivered"
-    read_as = {formula.inputs[column] for formula in card.formulas if column in formula.inputs}
     if column not in card.variables:
-        return "" if kind in (*read_as, "empty") else f"is now {kind}, not {min(read_as)}"
+        unable = [each for each in card.expressions if column in each.inputs and not each.can_read(column, kind)]
+        return f"is now {kind}, not {unable[0].inputs[column]}" if unable else ""
     if kind == "empty":
         gaps = min(
             each.counts[[k == "missing" for k in each.kinds]].sum() / max(each.counts.sum(), 1) for each in users

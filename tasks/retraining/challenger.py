@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from scorecard_core.card import Card
+from scorecard_core.card import Card, Strategy
 from scorecard_core.card.wording import labelled, worded
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.fitting import CardSettings
@@ -19,6 +19,7 @@ from scorecard_core.selection.inference import with_unbooked_bins
 from scorecard_core.validation.scored import Mask
 from tasks.project import Project
 from tasks.retraining.month import policy_of
+from tasks.retraining.strategy import successors_strategy
 from tasks.warehouse.sampling.catalogue import usable_columns
 from tasks.warehouse.sampling.preparing import card_settings, prepared_by
 
@@ -58,12 +59,20 @@ def learn_from_all(project: Project, sample: Sample, start: Card | None, seen: M
     return replace(found, card=card, level_shift=shift, validation_fit=validation_fit, unseen=unseen)
 
 
-def finish_fit(project: Project, sample: Sample, champion: Champion | None, fit: Fit) -> Fit:
-    """The fit as it would serve. Its validation fit succeeds nobody, and is finished as a first champion is."""
+def finish_fit(
+    project: Project, sample: Sample, champion: Champion | None, fit: Fit, policy: Strategy | None = None
+) -> Fit:
+    """The fit as it would serve, under the strategy that falls to it unless the lender's ``policy`` is given.
+
+    Its validation fit succeeds nobody, and is finished as a first champion is.
+    """
+    policy = policy or successors_strategy(project, champion, sample.as_of)
     if fit.validation_fit:
-        fit = replace(fit, validation_fit=finish_fit(project, sample, None, fit.validation_fit))
+        fit = replace(fit, validation_fit=finish_fit(project, sample, None, fit.validation_fit, policy))
     own = sample.trained_as(fit.training)
-    card = with_unbooked_bins(finish_card(project, own, fit.card), own)
+    card = with_unbooked_bins(
+        finish_card(project, own, fit.card.replace(strategy=fit.card.strategy.under(policy))), own
+    )
     return ready_to_serve(replace(fit, card=card), sample, champion, policy_of(project))
 
 

@@ -36,6 +36,7 @@ def rebuild(project: Project, version: int) -> Card:
     parent = whole_card(project, recipe.champion)[1] if recipe.champion else None
     month = parse_month(recipe.as_of) if recipe.as_of else None
     also, preparation = (parent.columns, parent.preparation) if parent else ((), None)
+    also, policy = (*also, *stored.strategy.columns), stored.strategy.policy
     if recipe.decisions_until:
         sample = lending_sample(then, month, also, preparation, recipe.deliveries, recipe.decisions_until)
     else:  # Releases up to 0.2.0 knew no applicants.
@@ -45,7 +46,7 @@ def rebuild(project: Project, version: int) -> Card:
         raise DataError(f"The warehouse no longer holds the data of version {version}. Restore it from a backup.")
     loans = sample.book if recipe.recut else sample.train
     if recipe.recut and parent:
-        card = parent
+        card = parent.replace(strategy=parent.strategy.under(policy))
     elif recipe.recalibrated and recipe.champion and parent:
         trained = trained_on(project, recipe.champion, sample.book)
         champion = Champion(
@@ -53,7 +54,7 @@ def rebuild(project: Project, version: int) -> Card:
         )
         card = graded(recalibrated_points(champion, sample), sample, then.validation)
     else:
-        fit = finish_fit(then, sample, None, fit_challenger(then, sample, None if recipe.fresh else parent))
+        fit = finish_fit(then, sample, None, fit_challenger(then, sample, None if recipe.fresh else parent), policy)
         card, loans = fit.card, sample.trained_as(fit.training).train
     if parent and stored.cutoff is not None:  # A successor's cut-off is a decision on the record.
         card = with_cutoff(card, loans, stored.cutoff)
@@ -68,6 +69,7 @@ def rebuild(project: Project, version: int) -> Card:
 
 def _with_the_record(card: Card, stored: Card) -> Card:
     """With what no fit gives: the record of that day's deliveries and project file."""
-    strategy = replace(card.strategy, reason_method=stored.strategy.reason_method)
+    strategy = replace(card.strategy.under(stored.strategy), reason_method=stored.strategy.reason_method)
+    card = card.replace(baseline=replace(card.baseline, gaps=stored.baseline.gaps))
     card = card.deriving(stored.formulas)  # A later release may spell the same formula's tree otherwise.
     return card.replace(preparation=stored.preparation, definition=stored.definition, strategy=strategy)

@@ -12,10 +12,14 @@ from scorecard_core.card.reasons import ReasonMethod
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
-    """The output's rows, and for each characteristic how many of them fell into each bin."""
+    """The output's rows, and for each characteristic how many of them fell into each bin.
+
+    ``branches`` counts those in each branch of the strategy.
+    """
 
     rows: pd.DataFrame
     bins: Mapping[str, np.ndarray]
+    branches: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,14 @@ class Scorer:
 
     def decide(self, applicants: pd.DataFrame, copied: Sequence[str] = ()) -> Decisions:
         """The ``copied`` columns, those of ``Card.score``, then ``model_version``. The reader has prepared the rows."""
-        codes = self.card.points.bin_codes(applicants)
-        scores = self.card.score_bins(codes, self.reasons, self.reason_method, applicants).set_axis(applicants.index)
+        codes, strategy = self.card.points.bin_codes(applicants), self.card.strategy
+        branch = strategy.branch_of(applicants, len(applicants))
+        scores = self.card.score_bins(codes, self.reasons, self.reason_method, applicants, branch).set_axis(
+            applicants.index
+        )
         copies = applicants[list(copied)].rename(columns=self.card.copied_name)
         bins = {
             each.name: np.bincount(codes[each.name], minlength=len(each.bins)) for each in self.card.characteristics
         }
-        return Decisions(pd.concat([copies, scores], axis=1).assign(model_version=self.version), bins)
+        rows = pd.concat([copies, scores], axis=1).assign(model_version=self.version)
+        return Decisions(rows, bins, np.bincount(branch, minlength=len(strategy.branches)))

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from scorecard_core.card import Bin, Card, NumberAxis, Preparation, Scaling, Strategy, TextAxis
+from scorecard_core.card import Bin, Card, NumberAxis, Preparation, Rule, Scaling, SegmentCutoff, Strategy, TextAxis
 from scorecard_core.card.characteristic import in_segments
 from scorecard_core.card.preparation import Rename
 from scorecard_core.card.schema import Column, Schema
-from scorecard_core.deriving.expressions import derive
+from scorecard_core.deriving.expressions import condition, derive
 from scorecard_core.fitting import CardSettings
 from scorecard_core.fitting.conditions import segment_axis
 from tests.cards import characteristic
@@ -40,9 +40,13 @@ class Case:
     card: Card
     raw: pd.DataFrame
     scores: list[int]
+    by_strategy: tuple[str, ...] = ()
+    """Each applicant's decision and first reason, where more than a cut-off decides."""
 
     @property
     def decisions(self):
+        if self.by_strategy:
+            return [each.partition(":")[0] for each in self.by_strategy]
         return ["accept" if score >= self.card.cutoff else "decline" for score in self.scores]
 
 
@@ -59,6 +63,24 @@ def case(variables, rows, scores, cutoff, codes=None, names=(), gaps=(), special
     schema = Schema(tuple(columns), missing_values=gaps).only(card.columns).recoding(codes or {})
     preparation = Preparation(schema, tuple(Rename(*pair) for pair in dict(names).items()))
     return Case(replace(card, preparation=preparation), pd.DataFrame(rows), scores)
+
+
+def under(plain, decided, rules=(), scope=(), cutoffs=(), refer_band=0, codes=None, names=()):
+    def when(text):
+        return condition("rule", text, FORMULAS, KINDS)
+
+    strategy = replace(
+        plain.card.strategy,
+        rules=[Rule(when(text), *rest) for text, *rest in rules],
+        scope=[Rule(when(text), *rest) for text, *rest in scope],
+        cutoffs=[SegmentCutoff(when(text), add) for text, add in cutoffs],
+        refer_band=refer_band,
+    )
+    card = plain.card.replace(strategy=strategy)
+    columns = [Column(name, kind, "." if kind == "number" else None) for name, kind in KINDS.items()]
+    schema = Schema(tuple(columns)).only(card.columns).recoding(codes or {})
+    preparation = Preparation(schema, tuple(Rename(*pair) for pair in dict(names).items()))
+    return replace(plain, card=replace(card, preparation=preparation), by_strategy=tuple(decided))
 
 
 def text(*values):
@@ -163,5 +185,41 @@ CASES = {
         [20_000, 10_000, 30_000, 30_000],
         cutoff=20_000,
         gaps=("1900-01-01",),
+    ),
+    "rules in their order, a refer band and a cut-off by segment": under(
+        case(
+            ["income", "housing"],
+            {
+                "income": [200, 200, 200, 50, 50, -9, None, 50, 200, 50],
+                "housing": text("own", "own", "own", "own", "rent", "rent", None, "own", "own", "own"),
+                "owed": [500, 150, None, 0, 0, 0, 0, 30, 0, 0],
+                "opened": text(*["2020-01-01"] * 7, "2024-06-01", "2024-06-01", None),
+            },
+            [22, 22, 22, 21, 11, 13, 34, 21, 22, 21],
+            cutoff=22,
+        ),
+        [
+            "decline: Debt",
+            "refer: income",
+            "accept: housing",
+            "refer: housing",
+            "decline: housing",
+            "accept: housing",
+            "refer: It's <blank>",
+            "refer: income",
+            "refer: housing",
+            "refer: housing",
+        ],
+        rules=[("debt > 400", "decline", "Debt"), ("burden >= 0.5", "refer", "income")],
+        scope=[("income IS NULL AND housing IS NULL", "refer", "It's <blank>")],
+        cutoffs=[("tenant", -9), ("opened >= DATE '2024-01-01'", 1), ("housing IS NOT NULL AND debt < 0", 50)],
+        refer_band=1,
+        names={"owed": "debt"},
+    ),
+    "a rule on a recoded column that has no points": under(
+        case(["income"], {"income": [50, 200, 200], "housing": text("T", " t ", "own")}, [1, 2, 2], cutoff=2),
+        ["decline: Tenant", "decline: Tenant", "accept: income"],
+        rules=[("housing = 'rent'", "decline", "Tenant")],
+        codes={"housing": {"T": "rent"}},
     ),
 }

@@ -15,7 +15,7 @@ from tests.scorecard_core.exports.conftest import run_pmml, run_sql  # noqa: F40
 def in_python(tmp_path):
     def score(card, raw):
         card.save(tmp_path / "card.json")
-        return Card.load(tmp_path / "card.json").score(raw)
+        return Card.load(tmp_path / "card.json").score(raw, reasons=4)
 
     return score
 
@@ -58,6 +58,9 @@ def check(score, case):
     assert scored["score"].tolist() == case.scores
     assert scored["decision"].tolist() == case.decisions
     assert_same_scores(scored, case.card.score(case.raw))
+    if case.by_strategy and "reason_1" in scored:  # The SQL gives no reasons but a rule's.
+        assert (scored["decision"] + ": " + scored["reason_1"]).tolist() == list(case.by_strategy)
+        assert_same_scores(scored, case.card.score(case.raw, reasons=4))
     alone = score(case.card, case.raw.tail(1).reset_index(drop=True))
     assert alone["score"].tolist() == case.scores[-1:]
 

@@ -216,7 +216,8 @@ def _read(
 
 
 def _sources(project: Project) -> list[str]:
-    return sorted({source for name in project.data.derive for source in roles.sources_of(project, name)})
+    derived_from = {source for name in project.data.derive for source in roles.sources_of(project, name)}
+    return sorted({*derived_from, *project.strategy.names})
 
 
 @contextmanager

@@ -161,7 +161,7 @@ def _schema(connection: Connection, catalogue: Catalogue, wanted: Sequence[str])
         names += [*project.data.join_keys, *filter(None, [project.data.originated])]
     kinds, columns = kinds_of(catalogue.parts) | catalogue.further, []
     for name in dict.fromkeys(names):
-        kind = "number" if kinds.get(name, "empty") == "empty" else kinds[name]
+        kind = kinds.get(name, "empty")
         columns.append(known[name] if name in known and known[name].kind == kind else Column(name, kind))  # type: ignore[arg-type]
     return replace(stored, columns=tuple(columns))
 
@@ -181,6 +181,7 @@ def _logged_inputs(
                 has = np.array([then in file.columns for file in note.files])
                 brought[today][targets] = has[rows["file"].to_numpy()]
                 pieces[today, table[INPUT + then].type].append((targets, table[INPUT + then]))
+    schema = _typed_as_logged(schema, list(pieces))
     columns = {
         name: pd.Series(index=first.index, dtype=_DTYPES.get(kind, float)) for name, kind in schema.kinds.items()
     }
@@ -194,6 +195,18 @@ def _logged_inputs(
     if project.data.id in columns:
         columns[project.data.id], brought[project.data.id] = first["id"], np.ones(len(first), dtype=bool)
     return _Inputs(pd.DataFrame(columns, first.index), brought)
+
+
+def _typed_as_logged(schema: Schema, logged: Sequence[tuple[str, pa.DataType]]) -> Schema:
+    """A column may be empty in every loan, and filled for those whom a rule on it declines."""
+
+    def typed(column: Column) -> Column:
+        types = [each for name, each in logged if name == column.name]
+        if any(pa.types.is_string(each) or pa.types.is_large_string(each) for each in types):
+            return Column(column.name, "text")
+        return Column(column.name, "date" if any(map(pa.types.is_temporal, types)) else "number")
+
+    return replace(schema, columns=tuple(typed(each) if each.kind == "empty" else each for each in schema.columns))
 
 
 def _names_today(project: Project, note: BatchNote, schema: Schema) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Writing a project's preparation into a card: what the card reads, and how that is made from the raw fields."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from scorecard_core.card import Card, DefinitionOfBad, Preparation
@@ -44,18 +45,48 @@ def definition_of(project: Project) -> DefinitionOfBad:
 def with_formulas(card: Card, catalogue: Catalogue) -> Card:
     """With the catalogue's formulas, joins and history for its variables."""
     card, data = card.deriving(list(catalogue.formulas.values())), catalogue.project.data
-    history = None
-    if features := tuple(each for name, each in catalogue.history.items() if name in card.columns):
-        followed = dict.fromkeys(each.column for each in features)
-        formulas = tuple(catalogue.formulas[column] for column in followed if column in catalogue.formulas)
-        history = AccountHistory(str(data.id), data.as_of or "snapshot_date", features, formulas)
-    joins: list[Join] = []
-    needed = set(card.columns)
-    for join in reversed(catalogue.built.joins):  # A key may come from a table that is joined earlier.
-        if columns := tuple(each for each in join.columns if each.name in needed):
-            joins.insert(0, replace(join, columns=columns, names=()))
+    features, formulas = tuple(catalogue.history.values()), tuple(catalogue.formulas.values())
+    history = _used_history(
+        AccountHistory(str(data.id), data.as_of or "snapshot_date", features, formulas), card.columns
+    )
+    joins = _used_joins(catalogue.built.joins, card.columns)
+    return card.replace(preparation=replace(card.preparation, joins=joins, history=history))
+
+
+def with_columns_of_today(card: Card, project: Project, as_of: int | None) -> Card:
+    """A card whose strategy has changed, able to prepare what that reads. What it read before keeps its definition."""
+    own, today = card.preparation, with_formulas(card, catalogue_of(project, as_of)).preparation
+    joins = {join.table: join for join in own.joins}
+    for join in today.joins:
+        new = tuple(each for each in join.columns if each.name not in own.built_columns)
+        known = joins.get(join.table, replace(join, columns=()))
+        joins[join.table] = replace(known, columns=(*known.columns, *new))
+    order = [join.table for join in today.joins]
+    in_order = sorted(joins.values(), key=lambda join: order.index(join.table) if join.table in order else -1)
+    history = own.history or today.history
+    if own.history and today.history:
+        features = {each.name: each for each in (*today.history.features, *own.history.features)}
+        formulas = {each.name: each for each in (*today.history.formulas, *own.history.formulas)}
+        history = replace(own.history, features=tuple(features.values()), formulas=tuple(formulas.values()))
+    preparation = replace(own, joins=_used_joins(in_order, card.columns), history=_used_history(history, card.columns))
+    return with_feed(with_types(card.replace(preparation=preparation), project), project)
+
+
+def _used_joins(joins: Sequence[Join], columns: Sequence[str]) -> tuple[Join, ...]:
+    used: list[Join] = []
+    needed = set(columns)
+    for join in reversed(joins):  # A key may come from a table that is joined earlier.
+        if own := tuple(each for each in join.columns if each.name in needed):
+            used.insert(0, replace(join, columns=own, names=()))
             needed.update(join.key_columns)
-    return card.replace(preparation=replace(card.preparation, joins=tuple(joins), history=history))
+    return tuple(used)
+
+
+def _used_history(history: AccountHistory | None, columns: Sequence[str]) -> AccountHistory | None:
+    if history is None or not (features := tuple(each for each in history.features if each.name in columns)):
+        return None
+    followed = (history.formula(column) for column in dict.fromkeys(each.column for each in features))
+    return replace(history, features=features, formulas=tuple(filter(None, followed)))
 
 
 def with_types(card: Card, project: Project) -> Card:

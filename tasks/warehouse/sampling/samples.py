@@ -30,6 +30,7 @@ from tasks.warehouse.storage.columns import (
     later_columns,
     named_columns,
     required_columns,
+    strategy_columns,
 )
 from tasks.warehouse.storage.connection import Connection, disk_store_of, reading, scalar
 from tasks.warehouse.storage.origins import Origins
@@ -100,7 +101,7 @@ def read_sample(
         latest = kinds_of(part for part in parts if part.month == parts[-1].month)
         offered = {column: kinds[column] for column in latest} | catalogue.further
         features = feature_columns(project, offered, None if project.is_older else catalogue.built)
-        needed = list(dict.fromkeys([*features, *project.extra_columns]))
+        needed = list(dict.fromkeys([*features, *project.extra_columns, *strategy_columns(project, offered)]))
         # The other models work on whole matrices, and would read every column many times.
         large = lean and len(places) * len(needed) > MOST_CELLS_HELD and not project.models.enabled
         fetched = catalogue.fetch(connection, places, (*needed, *also), disk_store_of(project) if large else None)
@@ -146,11 +147,13 @@ def alias(column: str) -> str:
 
 def with_aliases(card: Card, sample: Sample) -> Card:
     """The same card, which in this sample reads the columns that are made by its own definitions."""
-    characteristics = []
-    for each in card.characteristics:
-        aliases = tuple((column, alias(column)) for column in each.columns if alias(column) in sample.book.columns)
-        characteristics.append(replace(each, aliases=aliases))
-    return card.replace(characteristics=characteristics)
+
+    def aliases(columns: Iterable[str]) -> tuple[tuple[str, str], ...]:
+        return tuple((column, alias(column)) for column in columns if alias(column) in sample.book.columns)
+
+    characteristics = [replace(each, aliases=aliases(each.columns)) for each in card.characteristics]
+    strategy = replace(card.strategy, aliases=aliases(card.strategy.columns))
+    return card.replace(characteristics=characteristics, strategy=strategy)
 
 
 def _checked_kinds(

@@ -111,6 +111,12 @@ def named_columns(project: Project) -> tuple[str, ...]:
     )
 
 
+def strategy_columns(project: Project, found: Iterable[str]) -> tuple[str, ...]:
+    """Those of the ``found`` that the project's strategy reads, as they are or through what is worked out from them."""
+    read = {each.casefold() for name in project.strategy.names for each in (name, *sources_of(project, name))}
+    return tuple(name for name in found if name.casefold() in read)
+
+
 def feature_columns(project: Project, kinds: Mapping[str, str], built: Preparation | None = None) -> tuple[str, ...]:
     """The candidate characteristics: those included by name, or else all of ``kinds`` that have no other part."""
     features = project.features
@@ -130,6 +136,7 @@ def watched_columns(project: Project, kinds: Mapping[str, str]) -> set[str]:
     summed_up = project.joined_to and main.data.join[project.joined_to[1]].summarise
     offered = ({} if summed_up else dict(kinds)) | dict.fromkeys(made, "number")
     used = {*named_columns(main), *named_columns(project), *feature_columns(main, offered), *main.data.join_keys}
+    used.update(strategy_columns(main, offered))
     sources = {source.casefold() for name in used & set(made) for source in sources_of(main, name)}
     return used | {name for name in kinds if name.casefold() in sources}
 
