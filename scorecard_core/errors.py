@@ -32,6 +32,14 @@ class FitError(DataError):
     """No sound model can be fitted to this data under these settings."""
 
 
+class CannotEnter(FitError):
+    """A variable that must be in the card cannot be. The ``reason`` names no setting, so the bin editor can give it."""
+
+    def __init__(self, message: str, variable: str = "", reason: str = "") -> None:
+        super().__init__(message)
+        self.variable, self.reason = variable, reason
+
+
 class TooFewLoans(FitError):
     """There are not yet enough mature loans or bads. The monthly flow reports this and carries on."""
 

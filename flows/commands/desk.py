@@ -36,11 +36,10 @@ def edit(
     as_json: Json = False,
 ) -> None:
     """Edit the card's bins in a browser, and save them to the project file."""
-    from tasks.desk.editor import serving_editor
+    from tasks.desk.editor import serving_editor, wait_until_stopped
     from tasks.desk.session import Session
     from tasks.project import load_project
     from tasks.runtime.addresses import listen
-    from tasks.runtime.interrupts import wait_for_interrupt
 
     project = load_project(config, workspace)
     with listen(port, "--port") as listener:
@@ -51,7 +50,7 @@ def edit(
                 {"editor": link}, f"Open {link}\nKeep the link to yourself: it can save. Press Ctrl-C to stop.", as_json
             )
             sys.stdout.flush()
-            wait_for_interrupt()
+            wait_until_stopped(session)
 
 
 COMMANDS = {"try": try_settings, "edit": edit}

@@ -1,5 +1,6 @@
 """Fine classes: the pieces that a characteristic's bins are made of, each with enough loans to be shown."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,24 @@ class FineClasses:
     axis: NumberAxis | TextAxis
     labels: list[str]
     bins: list[int]
+
+    @property
+    def keys(self) -> list[int]:
+        """For each class of categories, a number that it keeps in whichever bin it stands. It gives no name away."""
+        groups = self.axis.groups if isinstance(self.axis, TextAxis) else ()
+        ranks = {category: rank for rank, category in enumerate(sorted(each for group in groups for each in group))}
+        return [min(map(ranks.__getitem__, group)) for group in groups]
+
+    def takes(self, homes: Sequence[object]) -> bool:
+        return len(homes) == len(self.bins) and all(isinstance(each, int | float) for each in homes)
+
+    def grouped(self, homes: Sequence[float]) -> list[list[str]]:
+        """Classes with the same home form a group, and the groups follow the order of their homes."""
+        assert isinstance(self.axis, TextAxis)
+        groups: dict[float, list[str]] = {home: [] for home in sorted(homes)}
+        for categories, home in zip(self.axis.groups, homes, strict=True):
+            groups[home] += categories
+        return list(groups.values())
 
 
 def candidates_of(axis: NumberAxis, train: Loans) -> tuple[float, ...]:

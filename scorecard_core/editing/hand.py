@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from scorecard_core.card import Axis, Card, Characteristic, NumberAxis, TextAxis
-from scorecard_core.errors import FitError, SettingsError
+from scorecard_core.editing.typed import MOST_BINS, categories_in, cuts_still_needed
+from scorecard_core.errors import CannotEnter, SettingsError
 from scorecard_core.fitting import CardSettings
 from scorecard_core.fitting.candidates import Candidate
 from scorecard_core.fitting.categories import is_wide, pooled
@@ -16,7 +17,7 @@ from scorecard_core.fitting.retraining import trend_along, trend_of
 from scorecard_core.fitting.variable import Trend
 from scorecard_core.loans import Loans
 
-_BINS = ("cuts", "groups", "order", "type")
+BIN_KEYS = ("cuts", "groups", "order", "type")
 
 
 def as_found(settings: CardSettings, name: str, train: Loans) -> Candidate:
@@ -28,7 +29,8 @@ def as_found(settings: CardSettings, name: str, train: Loans) -> Candidate:
     column = train.columns[[name]]
     found = encode(column, read_outcomes(column, train.bad, train.weight, settings.weights == "sampling"), alone, None)
     if not found.variables:
-        raise FitError(f"'{name}' cannot be in the card. It is {found.dropped[0].reason}.")
+        reason = f"it is {found.dropped[0].reason}"
+        raise CannotEnter(f"'{name}' cannot be in the card: {reason}.", name, reason)
     return Candidate(found.variables[0], found.codes[0])
 
 
@@ -50,26 +52,39 @@ def _trend(settings: CardSettings, each: Characteristic, train: Loans) -> Trend 
 
 
 def with_cuts(settings: CardSettings, name: str, cuts: Sequence[float]) -> CardSettings:
-    return _handled(settings, name, cuts=sorted(set(cuts)))
+    return _handled(settings, name, cuts=cuts)
 
 
 def with_groups(settings: CardSettings, name: str, groups: Sequence[Sequence[str]]) -> CardSettings:
-    return _handled(settings, name, groups=[list(group) for group in groups if group])
+    if len(filled := [list(group) for group in groups if group]) > MOST_BINS:
+        raise SettingsError(f"A characteristic can have {MOST_BINS} groups at most.")
+    return _handled(settings, name, groups=filled)
 
 
 def with_trend(settings: CardSettings, name: str, trend: str) -> CardSettings:
     return _handled(settings, name, trend=trend)
 
 
-def with_specials(settings: CardSettings, name: str, values: Sequence[str | float]) -> CardSettings:
-    """A category that becomes special leaves its group, and one that ceases to be gets a group of its own."""
-    if (hand := settings.hand_on(name)).groups is not None:
-        groups = [*hand.groups, *([each] for each in hand.special_values or ())]
-        settings = with_groups(settings, name, [[str(c) for c in group if c not in values] for group in groups])
-    return _handled(settings, name, special_values=values)
+def with_special_numbers(
+    settings: CardSettings, axis: NumberAxis, values: Sequence[float], train: Loans
+) -> CardSettings:
+    if tuple(values) == axis.specials:
+        return settings
+    return _handled(settings, axis.column, special_values=values, cuts=cuts_still_needed(axis, values, train))
 
 
-def adding(settings: CardSettings, name: str, train: Loans) -> CardSettings:
+def with_special_categories(
+    settings: CardSettings, axis: TextAxis, values: Sequence[str], train: Loans
+) -> CardSettings:
+    """A category that becomes special leaves its group. One that ceases to be gets a group, if any loan has it."""
+    held = categories_in(train, axis.column)
+    groups = [*axis.groups, *([each] for each in axis.specials if each in held)]
+    if not any(kept := [[each for each in group if each not in values] for group in groups]):
+        raise SettingsError("At least one category must stay in an ordinary bin.")
+    return _handled(with_groups(settings, axis.column, kept), axis.column, special_values=values)
+
+
+def adding(settings: CardSettings, name: str, train: Loans, force: bool = False) -> CardSettings:
     """A variable that was in the card before comes back with its bins. Another gets its best ones alone."""
     settings = _changed(settings, bar=[each for each in settings.bar if each != name])
     candidate = as_found(settings, name, train)
@@ -79,10 +94,11 @@ def adding(settings: CardSettings, name: str, train: Loans) -> CardSettings:
         filled = np.flatnonzero(coarse.loans[: coarse.ordinary])
         trend = trend_along(coarse.woe[filled]) if fine.is_ordered else None
         settings = _with_bins(settings, name, coarse.axes[0], trend)
-    return _changed(settings, only=list(dict.fromkeys([*settings.only, name])))
+    only, forced = [*settings.only, name], [*settings.force, name] if force else settings.force
+    return _changed(settings, only=list(dict.fromkeys(only)), force=list(dict.fromkeys(forced)))
 
 
-def dropping(settings: CardSettings, characteristic: Characteristic) -> CardSettings:
+def dropping(settings: CardSettings, characteristic: Characteristic, bar: bool = False) -> CardSettings:
     if len(characteristic.axes) > 1:
         pairs = [pair for pair in settings.interactions.pairs if set(pair) != set(characteristic.variables)]
         return _changed(
@@ -91,11 +107,12 @@ def dropping(settings: CardSettings, characteristic: Characteristic) -> CardSett
     only, force = ([each for each in names if each != characteristic.name] for names in (settings.only, settings.force))
     if not only:
         raise SettingsError("A card needs at least one characteristic.")
-    return _changed(settings, only=only, force=force)
+    barred = [*settings.bar, characteristic.name] if bar else settings.bar
+    return _changed(settings, only=only, force=force, bar=barred)
 
 
 def _with_bins(settings: CardSettings, name: str, axis: Axis, trend: Trend | None) -> CardSettings:
-    bins: dict[str, Any] = dict.fromkeys(_BINS)
+    bins: dict[str, Any] = dict.fromkeys(BIN_KEYS)
     # The WoE fit cannot level two bins, so a month whose bad rates broke a trend would get no card.
     if settings.method == "woe":
         trend = settings.hand_on(name).trend

@@ -7,7 +7,7 @@ import numpy as np
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Selection
-from scorecard_core.errors import FitError
+from scorecard_core.errors import CannotEnter, FitError
 from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.design import Design
 from scorecard_core.fitting.variable import Binned, Codes, Variable
@@ -48,9 +48,11 @@ def design_of(book: Book, candidates: Sequence[Candidate]) -> Design:
 
 
 def cannot_be_forced(variable: Variable) -> FitError:
-    return FitError(
+    return CannotEnter(
         f"'{variable.name}' is forced into the card, but no two bins meet its trend and limits. Loosen them, or fix "
-        "its cuts or groups."
+        "its cuts or groups.",
+        variable.name,
+        "all its loans would get the same points",
     )
 
 

@@ -18,7 +18,7 @@ from scorecard_core.binning.woe import TINY_BIN, Floats
 from scorecard_core.card import Card, NumberAxis, Selection, TextAxis
 from scorecard_core.card.rarity import loans_by_category
 from scorecard_core.card.values import as_numbers, category_of, distinct, number_of, number_text
-from scorecard_core.errors import DataError, FitError, SettingsError, suggestion
+from scorecard_core.errors import CannotEnter, DataError, FitError, SettingsError, suggestion
 from scorecard_core.fitting.category_order import is_borne_out, is_step, recognised_order
 from scorecard_core.fitting.held_codes import HeldCodes, held_counts, with_outcomes
 from scorecard_core.fitting.incumbency import favour_of, former_axis
@@ -62,7 +62,8 @@ def encode(
     for result in each(lambda named: encoder.column(*named), columns):
         if isinstance(result, Selection):
             if result.variable in needed:
-                raise FitError(f"'{result.variable}' is forced into the card, but it is {result.reason}.")
+                name, reason = result.variable, f"it is {result.reason}"
+                raise CannotEnter(f"'{name}' is forced into the card, but {reason}.", name, reason)
             encoded.dropped.append(result)
             continue
         variable, codes = result

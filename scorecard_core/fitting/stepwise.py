@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from scorecard_core.binning.woe import Floats, weight_of_evidence
-from scorecard_core.errors import FitError
+from scorecard_core.errors import CannotEnter
 from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate, cannot_be_forced
 from scorecard_core.fitting.logit import Logit, Predictors, moments
@@ -66,9 +66,11 @@ def select(table: WoeTable, rules: SelectionSettings, most: int) -> tuple[list[i
         pass
     if rules.check_signs and (search.fit.estimate[1:] > 0).any():
         name = table.names[search.places[int(search.fit.estimate[1:].argmax())]]
-        raise FitError(
+        raise CannotEnter(
             f"'{name}' is forced into the card, but {_WRONG_SIGN}. Stop forcing it or a variable like it, or set "
-            "card.selection.check_signs to false."
+            "card.selection.check_signs to false.",
+            name,
+            _WRONG_SIGN,
         )
     left = search.full if len(search.places) >= most else search.weak
     reasons |= {place: search.reasons.get(place, left) for place in pool if place not in search.places}

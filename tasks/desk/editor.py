@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import signal
 import socket
 import threading
 from collections.abc import Iterator
@@ -12,11 +13,13 @@ from typing import Any
 from scorecard_core.errors import ScorecardError, SettingsError
 from tasks.desk.session import Session
 from tasks.desk.view import view_of
+from tasks.progress import warn
 from tasks.runtime.addresses import address_of
+from tasks.runtime.interrupts import interruptible
 from tasks.runtime.loopback import Request, Response, serving
 
-_FILES = {"": ("editor.html", "text/html"), "editor.js": ("editor.js", "text/javascript")}
-_FILES |= {"chart.js": ("chart.js", "text/javascript"), "editor.css": ("editor.css", "text/css")}
+_FILES = {"": ("editor.html", "text/html"), "editor.css": ("editor.css", "text/css")}
+_FILES |= {name: (name, "text/javascript") for name in ("editor.js", "chart.js", "calls.js", "fields.js")}
 _POLICY = {"Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; form-action 'none'"}
 
 
@@ -42,6 +45,27 @@ def serving_editor(session: Session, listener: socket.socket) -> Iterator[str]:
         yield f"{address_of(listener)}/#{token}"
 
 
+def wait_until_stopped(session: Session) -> None:
+    """With work that is not saved, the first Ctrl-C only warns."""
+    warned_at: int | None = None
+
+    def on_ctrl_c(*_: object) -> None:
+        nonlocal warned_at
+        if not session.has_unsaved_work or warned_at == session.revision:
+            raise KeyboardInterrupt
+        warned_at = session.revision
+        warn("Your edits are not saved. Save them on the page, or press Ctrl-C again to discard them.")
+
+    try:
+        with interruptible():
+            signal.signal(signal.SIGINT, on_ctrl_c)
+            while True:
+                signal.pause()
+    finally:
+        if session.has_unsaved_work:
+            warn(f"Your last edits were not saved to {session.project.file.name}.")
+
+
 def _answer(session: Session, request: Request) -> Response:
     try:
         given = dict(json.loads(request.body))
@@ -54,8 +78,9 @@ def _answer(session: Session, request: Request) -> Response:
         if request.path == "edit":
             session.edit(str(given.get("action")), str(given.get("name")), given.get("value"))
         elif request.path == "review":
-            shown = session.draft.card
-            more = {"change": session.review().difference, "points_moved": session.draft.card != shown}
+            review = session.review()
+            more = {"change": review.rewrite.difference}
+            more |= {"file_changed": review.file_changed, "points_moved": review.points_moved}
         elif request.path == "save":
             session.save()
     except ScorecardError as error:

@@ -1,149 +1,168 @@
-"""One sitting at the bin editor: the sample, the edits so far, and the card that they give."""
+"""One sitting at the bin editor: the edits so far, the card that they give, and the project file."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
-from scorecard_core.card import Card, Characteristic, NumberAxis, TextAxis
-from scorecard_core.card.values import category_of, number_of
-from scorecard_core.card.wording import labelled
-from scorecard_core.editing import hand
+from scorecard_core.card import Characteristic, NumberAxis, TextAxis
+from scorecard_core.editing import hand, typed
 from scorecard_core.editing.classes import FineClasses, candidates_of, number_classes, text_classes
-from scorecard_core.errors import SettingsError
+from scorecard_core.editing.merging import with_change, written
+from scorecard_core.errors import CannotEnter, SettingsError
 from scorecard_core.fitting import CardSettings
-from scorecard_core.learning.declined import fit_with_declined
-from scorecard_core.learning.fit import Fit
-from scorecard_core.learning.intercept import intercept_recalibrated
-from scorecard_core.metrics import gini
+from scorecard_core.loans import Sample
+from tasks.desk.drafts import Basis, Draft
 from tasks.progress import say
-from tasks.project import Project
+from tasks.project import Project, load_project
 from tasks.project.rewriting import Rewrite
-from tasks.registry.state import Registry
 from tasks.registry.trials import open_trial
-from tasks.retraining.challenger import starting_point
-from tasks.retraining.month import current_month, open_month, policy_of
-from tasks.retraining.pipeline import Steps, fit_challenger, review_champion
+from tasks.retraining.month import current_month
 
 
-@dataclass(frozen=True, eq=False)
-class Draft:
-    """The card that a retrain would give, and the Ginis of the card that the holdout validates."""
+@dataclass(frozen=True)
+class Review:
+    """``file_changed``: by somebody else, since the editor last read it."""
 
-    settings: CardSettings
-    card: Card
-    train_gini: float
-    holdout_gini: float
+    rewrite: Rewrite
+    file_changed: bool
+    points_moved: bool
 
 
 class Session:
-    """It holds no lock and no connection. An edit keeps the time-decay weights as they were; ``review`` does not."""
+    """It holds no lock and no connection. ``history`` has the settings at the start, and after each edit."""
 
     def __init__(self, project: Project, as_of: int | None) -> None:
         say("Draw the sample")
-        self.project, self.file = project, project.file.read_bytes()
-        month = open_month(project, Registry.read(project), current_month(project, as_of))
-        self._as_fitted, month = review_champion(project, month, policy_of(project))
-        self.sample, self.month = month.sample, month.label
+        self.project, self._content = project, project.file.read_bytes()
+        self._as_of = current_month(project, as_of)
+        basis = Basis.of(project, self._as_of)
         say("Fit the card that a retrain would give")
-        free = self._fit(project.card, starting_point(project.card, self.sample, month.champion))
+        free = basis.fit(project.card)
         self.ivs = {each.variable: each.iv for each in free.card.verdicts}
-        self._learned, self._tested = self.sample.trained_as(free.training), self.sample
-        self._candidates: dict[NumberAxis, tuple[float, ...]] = {}
-        self.drafts = [self._exact(hand.pinned(project.card, free.card, self._learned.train))]
-        self.first, self.revision = self.draft, 0
+        train = basis.month.sample.trained_as(free.training).train
+        self.first = self.draft = Draft.exact(basis, hand.pinned(project.card, free.card, train))
+        self.history, self.revision = [self.draft.settings], 0
+        self._has_written = False
+        self._reviewed: tuple[Draft, Rewrite] | None = None
+        self._candidates: dict[tuple[str, NumberAxis], tuple[float, ...]] = {}
         open_trial(project, self.sample, ["edited by hand"])  # The page shows the holdout, edits or none.
 
     @property
-    def draft(self) -> Draft:
-        return self.drafts[-1]
+    def sample(self) -> Sample:
+        return self.draft.basis.month.sample
 
     @property
     def is_saved(self) -> bool:
-        return self.draft.settings == self.project.card
+        return written(self.draft.settings) == written(self.project.card)
+
+    @property
+    def has_unsaved_work(self) -> bool:
+        return not self.is_saved and (len(self.history) > 1 or self._has_written)
+
+    def mark_of(self, name: str) -> str | None:
+        """What the project file laid down for the variable before any edit."""
+        return "barred" if name in self.history[0].bar else "forced" if name in self.history[0].force else None
+
+    def title_of(self, name: str) -> str:
+        label = self.project.features.labels.get(name)
+        return (label and label.name) or name
 
     def characteristic(self, name: object) -> Characteristic:
         if found := next((each for each in self.draft.card.characteristics if each.name == name), None):
             return found
-        raise SettingsError(f"'{name}' is not in the card.")
+        raise SettingsError(f"{self.title_of(str(name))} is not in the card.")
 
     def classes(self, each: Characteristic) -> FineClasses | None:
         """A grid has none."""
         axis = each.axes[0] if len(each.axes) == 1 else None
         if not isinstance(axis, NumberAxis):
-            return text_classes(each, axis, self._learned.train) if isinstance(axis, TextAxis) else None
-        if (key := replace(axis, cuts=())) not in self._candidates:
-            self._candidates[key] = candidates_of(axis, self._learned.train)
+            return text_classes(each, axis, self.draft.train) if isinstance(axis, TextAxis) else None
+        if (key := (self.sample.fingerprint, replace(axis, cuts=()))) not in self._candidates:
+            self._candidates[key] = candidates_of(axis, self.draft.train)
         return number_classes(each, axis, self._candidates[key])
 
     def edit(self, action: str, name: str, value: Any = None) -> None:
-        """An edit that gives no card raises, and changes nothing."""
-        if action == "undo":
-            self.drafts = self.drafts[:-1] or self.drafts
-        elif (settings := self._edited(action, name, value)) != self.draft.settings:
-            self.drafts.append(self._quick(settings))
-        self.revision += 1
+        """An edit that gives no card raises, and changes nothing.
 
-    def review(self) -> Rewrite:
-        """Fit the card once more, exactly as a retrain will, and give the change to the project file."""
-        self.drafts[-1] = self._exact(self.draft.settings)
-        return self._rewrite()
+        To add a barred variable or drop a forced one, the value must be ``confirmed``.
+        """
+        history = (self.history[:-1] or self.history) if action == "undo" else self._after(action, name, value)
+        if history[-1] is not self.draft.settings:
+            self.draft = self._refitted(history[-1])
+        self.history, self.revision = history, self.revision + 1
+
+    def review(self) -> Review:
+        """Read the file and the loans again, fit exactly as a retrain will, and give the change to the file."""
+        project, content = self._read_again()
+        history, file_changed = self.history, content != self._content
+        if written(project.card) != written(self.project.card):
+            where = f"What was changed in {project.file.name} does not go with your edits"
+            history = [with_change(each, self.project.card, project.card, where) for each in history]
+        draft = self._exact(project, history[-1])
+        rewrite = Rewrite.of(project, content, draft.settings)
+        moved = _points(draft) != _points(self.draft)
+        if file_changed or moved:
+            self.revision += 1
+        self.project, self._content, self.history, self.draft = project, content, history, draft
+        self._reviewed = draft, rewrite
+        return Review(rewrite, file_changed, moved)
 
     def save(self) -> None:
-        self.file = self._rewrite().apply()
+        is_reviewed = self._reviewed and self._reviewed[0] is self.draft
+        rewrite = self._reviewed[1] if self._reviewed and is_reviewed else self.review().rewrite
+        self._reviewed = None
+        self._content, self._has_written = rewrite.apply(), True
         self.project = self.project.model_copy(update={"card": self.draft.settings})
 
-    def _rewrite(self) -> Rewrite:
-        return Rewrite.of(self.project, self.file, self.draft.settings)
+    def _read_again(self) -> tuple[Project, bytes]:
+        """The text is read first, so that a change in between stops the save."""
+        file = self.project.file
+        content = file.read_bytes() if file.is_file() else b""
+        return load_project(file, self.project.workspace.root), content
+
+    def _exact(self, project: Project, settings: CardSettings) -> Draft:
+        return Draft.exact(Basis.of(project.model_copy(update={"card": settings}), self._as_of), settings)
+
+    def _refitted(self, settings: CardSettings) -> Draft:
+        try:
+            if self.draft.basis.holds_for(settings):
+                return self.draft.with_settings(settings)
+            return self._exact(self.project, settings)
+        except CannotEnter as error:
+            title = self.title_of(error.variable)
+            raise SettingsError(f"After that edit, {title} could not be in the card: {error.reason}.") from None
+
+    def _after(self, action: str, name: str, value: Any) -> list[CardSettings]:
+        if (action, self.mark_of(name)) in (("add", "barred"), ("drop", "forced")) and value != "confirmed":
+            raise SettingsError(f"{self.title_of(name)} is {self.mark_of(name)} in {self.project.file.name}.")
+        settings = self._edited(action, name, value)
+        return self.history if written(settings) == written(self.draft.settings) else [*self.history, settings]
 
     def _edited(self, action: str, name: str, value: Any) -> CardSettings:
-        settings = self.draft.settings
+        settings, train = self.draft.settings, self.draft.train
         if action == "add" and name in self.sample.features:
-            return hand.adding(settings, name, self._learned.train)
+            try:
+                return hand.adding(settings, name, train, force=self.mark_of(name) == "forced")
+            except CannotEnter as error:
+                raise SettingsError(f"{self.title_of(name)} cannot be in the card: {error.reason}.") from None
         each = self.characteristic(name)
-        fine = self.classes(each)
-        match action, fine.axis if fine else None, value:
+        fine, term = self.classes(each), each.term(name)
+        match action, each.axes[0] if fine else None, value:
             case "drop", _, _:
-                return hand.dropping(settings, each)
+                return hand.dropping(settings, each, bar=self.mark_of(name) == "barred")
             case "trend", NumberAxis() | TextAxis(), str():
                 return hand.with_trend(settings, name, value)
-            case "cuts", NumberAxis(), list():
-                return hand.with_cuts(settings, name, _numbers(value, "A cut"))
-            case "specials", NumberAxis(), list():
-                return hand.with_specials(settings, name, _numbers(value, "A special value of a number"))
-            case "specials", TextAxis(), list():
-                return hand.with_specials(settings, name, list(filter(None, map(category_of, value))))
-            case "groups", TextAxis() as axis, list() if len(value) == len(axis.groups):
-                homes = _numbers(value, "A bin")
-                pieces = list(zip(axis.groups, homes, strict=True))
-                groups = [[c for piece, home in pieces if home == own for c in piece] for own in sorted(set(homes))]
-                return hand.with_groups(settings, name, groups)
-        raise SettingsError(f"That edit does not apply to '{name}'.")
-
-    def _fit(self, settings: CardSettings, start: Card | None = None) -> Fit:
-        """The retrain's own fit. Only the scorecard can be edited, so no other model competes."""
-        project = self._as_fitted.model_copy(update={"card": settings})
-        return fit_challenger(project, self.sample, start, steps=Steps(choose_model=lambda project, sample, fit: fit))
-
-    def _exact(self, settings: CardSettings) -> Draft:
-        fit = self._fit(settings)
-        self._learned, self._tested = (self.sample.trained_as(each.training) for each in (fit, fit.validated))
-        return self._draft(settings, fit.card, fit.validated.card)
-
-    def _quick(self, settings: CardSettings) -> Draft:
-        """With the time-decay weights of the last exact fit."""
-        card = fit_with_declined(settings, None, self._learned)
-        if self.sample.learnable is None:
-            return self._draft(settings, card, card)
-        card = intercept_recalibrated(card, self.sample, self.sample.learnable)[0]
-        return self._draft(settings, card, fit_with_declined(settings, None, self._tested))
-
-    def _draft(self, settings: CardSettings, card: Card, tested: Card) -> Draft:
-        parts = (self._tested.train, self.sample.holdout)
-        ginis = (gini(each.bad, -tested.points.total(each.columns), each.weight) for each in parts)
-        return Draft(settings, labelled(card, self.project.features.labels, self._learned.train.columns), *ginis)
+            case "cuts", NumberAxis() as axis, list():
+                return hand.with_cuts(settings, name, typed.read_cuts(value, axis, term, train))
+            case "specials", NumberAxis() as axis, list():
+                numbers = typed.read_special_numbers(value, axis, term, train)
+                return hand.with_special_numbers(settings, axis, numbers, train)
+            case "specials", TextAxis() as axis, list():
+                categories = typed.read_special_categories(value, axis, term, train)
+                return hand.with_special_categories(settings, axis, categories, train)
+            case "groups", TextAxis(), list() if fine and fine.takes(value):
+                return hand.with_groups(settings, name, fine.grouped(value))
+        raise SettingsError(f"That edit does not apply to {each.title}.")
 
 
-def _numbers(values: list[Any], what: str) -> list[float]:
-    numbers = [number_of(each) for each in values]
-    if any(each is None or each != each for each in numbers):
-        raise SettingsError(f"{what} must be a number, such as 0.25.")
-    return [each for each in numbers if each is not None]
+def _points(draft: Draft) -> dict[str, object]:
+    return {each.name: (each.labels, each.points.tolist()) for each in draft.card.characteristics}

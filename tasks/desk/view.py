@@ -5,6 +5,7 @@ from typing import Any
 from scorecard_core.card import Characteristic, NumberAxis, TextAxis
 from scorecard_core.card.values import number_text
 from scorecard_core.editing.classes import tally
+from scorecard_core.editing.typed import shown_cut
 from scorecard_core.findings import plain
 from scorecard_core.loans import Loans
 from tasks.desk.session import Session
@@ -13,7 +14,7 @@ from tasks.reports.formats import shortened
 
 def view_of(session: Session, name: object) -> dict[str, Any]:
     """With the characteristic of this name in detail, or else the first."""
-    draft, sample, labels = session.draft, session.sample, session.project.features.labels
+    draft, sample = session.draft, session.sample
     by_name = {each.name: each for each in draft.card.characteristics}
     chosen = by_name.get(str(name)) or by_name[draft.settings.only[0]]
     order = [*draft.settings.only, *(each for each in by_name if each not in draft.settings.only)]
@@ -21,20 +22,22 @@ def view_of(session: Session, name: object) -> dict[str, Any]:
     view = {
         "revision": session.revision,
         "project": session.project.name,
-        "month": session.month,
+        "month": draft.basis.month.label,
         "file": session.project.file.name,
         "training": _period(sample.train),
         "holdout": _period(sample.holdout),
         "learns_from_holdout": bool(sample.learnable),
         "gini": {"training": draft.train_gini, "holdout": draft.holdout_gini},
         "gini_at_first": {"training": session.first.train_gini, "holdout": session.first.holdout_gini},
-        "edits": len(session.drafts) - 1,
+        "edits": len(session.history) - 1,
         "saved": session.is_saved,
+        "unsaved_work": session.has_unsaved_work,
         "characteristics": [
-            {"name": each.name, "title": each.title, "iv": each.iv} for each in filter(None, map(by_name.get, order))
+            {"name": each.name, "title": each.title, "iv": each.iv, "mark": session.mark_of(each.name)}
+            for each in filter(None, map(by_name.get, order))
         ],
         "others": [
-            {"name": each, "title": (each in labels and labels[each].name) or each, "iv": session.ivs.get(each)}
+            {"name": each, "title": session.title_of(each), "iv": session.ivs.get(each), "mark": session.mark_of(each)}
             for each in others
         ],
         "chosen": _detail(session, chosen),
@@ -58,7 +61,10 @@ def _detail(session: Session, each: Characteristic) -> dict[str, Any]:
         detail["specials"] = [value if isinstance(value, str) else number_text(value) for value in axis.specials]
     if fine and isinstance(axis, NumberAxis) and isinstance(fine.axis, NumberAxis):
         detail |= {"cuts": axis.cuts, "edges": fine.axis.cuts}
+        detail["edge_titles"] = [shown_cut(edge, each.term(axis.column)) for edge in fine.axis.cuts]
     elif fine:
+        for own, key in zip(detail["classes"], fine.keys, strict=True):
+            own["key"] = key
         for home in set(fine.bins):
             titles[home] = ", ".join(label for label, own in zip(fine.labels, fine.bins, strict=True) if own == home)
     detail["bins"] = [
@@ -70,4 +76,5 @@ def _detail(session: Session, each: Characteristic) -> dict[str, Any]:
 
 
 def _period(loans: Loans) -> dict[str, Any]:
-    return {"loans": loans.weight.sum(), "bads": loans.weight @ loans.bad, "months": loans.period}
+    counted = {"loans": len(loans), "bads": loans.bads, "months": loans.period}
+    return counted | {"weight": loans.weight.sum(), "weighted": bool((loans.weight != 1).any())}

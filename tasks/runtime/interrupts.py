@@ -28,9 +28,3 @@ def interruptible() -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def wait_for_interrupt() -> None:
-    with interruptible():
-        while True:
-            signal.pause()

@@ -1,6 +1,7 @@
 """The analyst's desk on LendingClub: trials, and the bin editor in a real browser."""
 
 import json
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -64,7 +65,7 @@ def editor(config):
     command = [Path(sys.executable).with_name("scorecard"), "edit", "-c", config, "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
-            yield printed_json(process)["editor"]
+            yield printed_json(process)["editor"], process
         finally:
             process.terminate()
     assert process.returncode == 0
@@ -94,7 +95,7 @@ def test_bins_are_edited_by_mouse_and_keyboard_and_saved(config, browser, shown)
     def cuts():
         return [float(each.get_attribute("aria-valuenow")) for each in page.get_by_role("slider").all()]
 
-    with editor(config) as link:
+    with editor(config) as (link, process):
         after(lambda: page.goto(link))
         enquiries = after(page.get_by_role("button", name="Credit enquiries").click)
         assert list(enquiries)[:3] == ["0", "1", "2"]
@@ -128,6 +129,8 @@ def test_bins_are_edited_by_mouse_and_keyboard_and_saved(config, browser, shown)
 
         for button in page.locator("#inside button").all():
             shown[button.get_attribute("id").removeprefix("in-")] = after(button.click)
+        process.send_signal(signal.SIGINT)
+        assert any("press Ctrl-C again" in line for line in process.stderr)
         after(page.get_by_role("button", name="Save").click)
         expect(page.get_by_role("dialog")).to_contain_text("+  only: [")
         after(page.get_by_role("button", name="Write to the project file").click)

@@ -1,11 +1,13 @@
 // A characteristic's fine classes: bad rate above, volume below, and the cuts as handles.
+// It is drawn in pixels and never shrunk: on a narrow screen it scrolls.
 
-const WIDTH = 1080, LEFT = 52, RIGHT = 14, TOP = 46, RATES = 210, GAP = 26, VOLUMES = 70, LABELS = 76;
+const LEFT = 52, RIGHT = 14, TOP = 46, RATES = 210, GAP = 26, VOLUMES = 70, LINE = 17, LONGEST_LABEL = 18;
 const BOTTOM = TOP + RATES + GAP + VOLUMES;
 export const PARTS = ["training", "holdout"];
 
 export const percent = (share, digits = 1) => (Number.isFinite(share) ? `${(100 * share).toFixed(digits)}%` : "–");
 export const count = (number) => Math.round(number).toLocaleString("en");
+export const points = (number) => String(Number(number.toFixed(1)));
 export const rate = ([loans, bads]) => bads / loans;
 
 function add(parent, tag, attributes = {}, text = "") {
@@ -20,31 +22,33 @@ function roundUp(value) {
   return power * [1, 1.2, 1.6, 2, 3, 4, 6, 8, 10].find((step) => step * power >= value);
 }
 
-export function drawChart(svg, view, setCuts) {
+export function drawChart(svg, view, cutting) {
   const { classes, bins, kind } = view.chosen;
-  const step = (WIDTH - LEFT - RIGHT) / classes.length, x = (place) => LEFT + place * step;
-  const share = (each, part) => each[part][0] / view[part].loans;
+  const narrowest = Math.max(20, ...bins.map((bin) => 8 * points(bin.points).length + 4));
+  const width = Math.max(svg.parentNode.clientWidth, LEFT + RIGHT + narrowest * classes.length);
+  const step = (width - LEFT - RIGHT) / classes.length, x = (place) => LEFT + place * step;
+  const share = (each, part) => each[part][0] / view[part].weight;
   // A class of a few loans must not set the scale.
   const rates = (rows, least) => rows.flatMap((each) => PARTS.filter((part) => each[part][0] >= least).map((part) => rate(each[part])));
   const most = roundUp(Math.max(...rates(classes, 100), ...rates(bins.filter((bin) => bin.kind === "ordinary"), 20), 0.001));
   const widest = roundUp(Math.max(...classes.flatMap((each) => PARTS.map((part) => share(each, part))), 0.001));
   const y = (value) => TOP + RATES * (1 - Math.min(value / most, 1));
   svg.replaceChildren();
-  svg.setAttribute("viewBox", `0 0 ${WIDTH} ${BOTTOM + LABELS}`);
+  svg.setAttribute("width", width);
 
   const spans = bins.map((bin, place) => [bin, classes.findIndex((each) => each.bin === place), classes.findLastIndex((each) => each.bin === place) + 1]);
   const filled = spans.filter(([, first]) => first >= 0);
   filled.forEach(([bin, first, end], place) => {
     if (place % 2) add(svg, "rect", { class: "band", x: x(first), y: TOP, width: x(end) - x(first), height: BOTTOM - TOP });
-    add(svg, "text", { class: "points", x: (x(first) + x(end)) / 2, y: 14, "text-anchor": "middle" }, bin.points);
+    add(svg, "text", { class: "points", x: (x(first) + x(end)) / 2, y: 14, "text-anchor": "middle" }, points(bin.points));
     if (place && kind === "text") add(svg, "line", { class: "border", x1: x(first), x2: x(first), y1: TOP - 12, y2: BOTTOM });
   });
   add(svg, "text", { x: 0, y: 14 }, "Points");
-  add(svg, "text", { x: 0, y: TOP - 12 }, "Bad rate");
+  add(svg, "text", { x: 0, y: TOP - 15 }, "Bad rate");
   add(svg, "text", { x: 0, y: BOTTOM - VOLUMES / 2 + 4 }, "Loans");
   const ticks = [0, 0.25, 0.5, 0.75, 1].map((part) => [y(part * most), percent(part * most)]);
   for (const [height, text] of [...ticks, [BOTTOM - VOLUMES, percent(widest, 0)], [BOTTOM, "0%"]]) {
-    add(svg, "line", { class: "grid", x1: LEFT, x2: WIDTH - RIGHT, y1: height, y2: height });
+    add(svg, "line", { class: "grid", x1: LEFT, x2: width - RIGHT, y1: height, y2: height });
     add(svg, "text", { x: LEFT - 6, y: height + 4, "text-anchor": "end" }, text);
   }
 
@@ -63,18 +67,44 @@ export function drawChart(svg, view, setCuts) {
     const said = PARTS.map((part) => `${part}: ${count(each[part][0])} loans, ${percent(rate(each[part]), 2)} bad`);
     const area = add(svg, "rect", { class: "hover", x: x(place), y: TOP, width: step, height: BOTTOM - TOP });
     add(area, "title", {}, [each.label, ...said].join("\n"));
-    const edge = view.chosen.edges?.[place];
-    if (kind === "text") label(svg, x(place + 0.5), each.label.length > 15 ? `${each.label.slice(0, 14)}…` : each.label);
-    else if (edge !== undefined) label(svg, x(place + 1), edge.toLocaleString("en", { maximumSignificantDigits: 15 }));
   });
-  if (kind === "number") drawCuts(svg, view.chosen, x, step, setCuts);
+  const depth = kind === "number" ? labelEdges(svg, view.chosen, x, width) : labelClasses(svg, classes, x, step);
+  svg.setAttribute("height", BOTTOM + depth);
+  if (kind === "number") drawCuts(svg, view.chosen, x, step, cutting);
 }
 
-function label(svg, x, text) {
-  add(svg, "text", { transform: `translate(${x + 3} ${BOTTOM + 12}) rotate(-40)`, "text-anchor": "end" }, text);
+// The cuts come first, and take a further line where they crowd. Other edges fill the room that is left on the first.
+function labelEdges(svg, { cuts, edges, edge_titles }, x, width) {
+  const lines = [[]], places = [...edges.keys()], isCut = (place) => cuts.includes(edges[place]);
+  for (const place of [...places.filter(isCut), ...places.filter((each) => !isCut(each))]) {
+    const text = add(svg, "text", { class: isCut(place) ? "at-cut" : "" }, edge_titles[place]), length = text.getComputedTextLength();
+    const from = Math.min(x(place + 1) - length / 2, width - length), to = from + length + 8;
+    let line = lines.findIndex((taken) => taken.every(([low, high]) => to <= low || high <= from));
+    if (line && !isCut(place)) {
+      text.remove();
+      continue;
+    }
+    if (line < 0) line = lines.push([]) - 1;
+    lines[line].push([from, to]);
+    text.setAttribute("x", from);
+    text.setAttribute("y", BOTTOM + 3 + LINE * (line + 1));
+  }
+  return LINE * lines.length + 10;
 }
 
-function drawCuts(svg, { cuts, edges }, x, step, setCuts) {
+// Names that are wider than their class stand upright.
+function labelClasses(svg, classes, x, step) {
+  const short = (label) => (label.length > LONGEST_LABEL ? `${label.slice(0, LONGEST_LABEL - 1)}…` : label);
+  const texts = classes.map((each) => add(svg, "text", {}, short(each.label)));
+  const longest = Math.max(...texts.map((text) => text.getComputedTextLength())), fits = longest + 6 <= step;
+  texts.forEach((text, place) => {
+    text.setAttribute("text-anchor", fits ? "middle" : "end");
+    text.setAttribute("transform", fits ? `translate(${x(place + 0.5)} ${BOTTOM + 3 + LINE})` : `translate(${x(place + 0.5) + 4} ${BOTTOM + 8}) rotate(-90)`);
+  });
+  return fits ? LINE + 10 : longest + 14;
+}
+
+function drawCuts(svg, { cuts, edges, edge_titles }, x, step, cutting) {
   const upright = (group) => {
     add(group, "rect", { x: -6, y: TOP - 22, width: 12, height: BOTTOM - TOP + 22 });
     add(group, "line", { y1: TOP - 12, y2: BOTTOM });
@@ -84,16 +114,16 @@ function drawCuts(svg, { cuts, edges }, x, step, setCuts) {
     upright(group);
     if (own < 0) {
       group.setAttribute("class", "gap");
-      add(group, "title", {}, `Split at ${edge}`);
-      group.onclick = () => setCuts([...cuts, edge]);
+      add(group, "title", {}, `Split at ${edge_titles[place]}`);
+      group.onclick = () => cutting.split(edge);
       return;
     }
     const low = own ? edges.indexOf(cuts[own - 1]) + 1 : 0;
     const high = own + 1 < cuts.length ? edges.indexOf(cuts[own + 1]) - 1 : edges.length - 1;
     const within = (to) => Math.max(low, Math.min(high, to));
-    const move = (to) => to !== place && setCuts(cuts.with(own, edges[to]));
-    const remove = () => setCuts(cuts.toSpliced(own, 1));
-    const slider = { role: "slider", "aria-label": `Cut ${own + 1}`, "aria-valuemin": edges[low], "aria-valuemax": edges[high] };
+    const move = (to) => to !== place && cutting.move(edge, edges[to]);
+    const remove = () => cutting.remove(edge);
+    const slider = { role: "slider", "aria-label": `Cut ${own + 1}`, "aria-valuemin": edges[low], "aria-valuemax": edges[high], "aria-valuetext": edge_titles[place] };
     for (const [name, value] of Object.entries({ ...slider, id: `handle-${own}`, class: "cut", tabindex: 0, "aria-valuenow": edge })) {
       group.setAttribute(name, value);
     }
@@ -101,19 +131,19 @@ function drawCuts(svg, { cuts, edges }, x, step, setCuts) {
     group.ondblclick = remove;
     group.onkeydown = (event) => {
       const way = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
-      if (way) move(within(place + way));
+      if (way) cutting.step(own, way);
       else if (event.key === "Delete" || event.key === "Backspace") remove();
       else return;
       event.preventDefault();
     };
     group.onpointerdown = (down) => {
-      const scale = WIDTH / svg.getBoundingClientRect().width;
-      const reached = (event) => within(place + Math.round(((event.clientX - down.clientX) * scale) / step));
+      const reached = (event) => within(place + Math.round((event.clientX - down.clientX) / step));
       group.setPointerCapture(down.pointerId);
       group.onpointermove = (event) => group.setAttribute("transform", `translate(${x(reached(event) + 1)})`);
-      group.onpointerup = (event) => {
-        group.onpointermove = group.onpointerup = null;
-        move(reached(event));
+      group.onpointerup = group.onpointercancel = (event) => {
+        group.onpointermove = group.onpointerup = group.onpointercancel = null;
+        if (event.type === "pointerup") move(reached(event));
+        else group.setAttribute("transform", `translate(${x(place + 1)})`);
       };
     };
   });

@@ -40,7 +40,7 @@ def test_comments_and_all_other_lines_stay(tmp_path, encoding, end):
     text = rewritten(tmp_path, (TOP + SECTION + BOTTOM).replace("\n", end).encode(encoding)).decode(encoding)
     assert text.startswith(TOP.replace("\n", end)) and SECTION[6:60].replace("\n", end) in text
     assert text.endswith(BOTTOM.replace("\n", end))
-    assert "# by law" in text and "order" not in text
+    assert "22], source: form}  # by law" in text and "order" not in text
 
 
 @pytest.mark.parametrize("section", ["", "card:\n", "card: {max_bins: 6}", "card:\n  # max_bins: 4\n"])
@@ -49,7 +49,12 @@ def test_a_file_with_little_or_no_card_section_gets_one(tmp_path, section):
     assert text.startswith(TOP) and text.count("# max_bins: 4") == section.count("#")
 
 
-def test_a_change_that_would_reach_further_through_an_alias_is_refused(tmp_path):
+def test_an_alias_of_a_value_that_changes_is_spelt_out(tmp_path):
     shared = "card:\n  variables:\n    age: &same {source: form}\n    job: *same\n"
+    rewritten(tmp_path, (TOP + shared).encode())
+
+
+def test_a_change_that_would_reach_further_through_a_merge_key_is_refused(tmp_path):
+    shared = "card:\n  variables:\n    age: &same {source: form}\n    job: {<<: *same, min_gap: 0.1}\n"
     with pytest.raises(SettingsError, match="cannot be rewritten safely"):
         rewritten(tmp_path, (TOP + shared).encode())
