@@ -3,6 +3,8 @@
 import math
 import sys
 from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,8 @@ _TAIL = (0.005, 0.011, 0.021, 0.035)  # risk often turns sharply in a tail, so t
 _BODY = np.linspace(0.053, 0.947, 23)
 _QUANTILES = np.array([*_TAIL, *_BODY, *(1 - share for share in reversed(_TAIL))])
 _SLACK = 0.2  # a cut may move by this part of a prebin to land on a rounder number
+_WIDE_SLACK = 0.5  # and by this part to lie beside a heap
+_FLOAT32_DIGITS = 7
 _BLOCK = 1 << 15  # rows compared at a time, so that they stay in the processor's cache
 
 
@@ -40,11 +44,39 @@ class _Distribution:
             cuts.append(short_number(value, self.values[last], near=self.values[last]))
         return cuts
 
-    def stands_out(self, value: float) -> bool:
+    def stands_out(self, value: float, times: float = 10) -> bool:
         """Whether `value` is far more common than the values next to it, as 0 is among amounts."""
         first, last = self._span(value)
         beside = [self.values[place] for place in (first - 1, last) if 0 <= place < len(self.values)]
-        return self._weight(value) > 10 * sum(map(self._weight, beside))
+        return self._weight(value) > times * sum(map(self._weight, beside))
+
+    def rounded(self, cut: float, low: float, high: float) -> float:
+        """The cut, moved up to a rounder heap between ``low`` and ``high``. The heap stays on its side."""
+        if is_round(cut) or not (math.isfinite(low) and math.isfinite(high) and low <= high):
+            return cut
+        number = short_number(math.nextafter(low, -math.inf), high, cut)
+        if digits_of(number) >= digits_of(cut) or not self._is_heap(number):
+            return cut
+        return number if number > cut else min(cut, self._just_above(number))
+
+    def cut_above(self, value: float, cut: float) -> float:
+        """``cut`` is the shortest between a heap and the next value: 30,004 is no cut to show, and 30,001 is."""
+        return cut if is_round(cut) or digits_of(value) >= digits_of(cut) else min(cut, self._just_above(value))
+
+    def _is_heap(self, value: float) -> bool:
+        first, last = self._span(value)
+        return first < last and self.stands_out(value, times=2)
+
+    def _just_above(self, value: float) -> float:
+        """The next number in the column's own decimals, in no more digits than a float32 tells apart."""
+        exact = Decimal(repr(float(value)))
+        finest = exact.adjusted() + 1 - _FLOAT32_DIGITS
+        return float(exact + Decimal(10) ** max(-self._decimals, finest))
+
+    @cached_property
+    def _decimals(self) -> int:
+        values = self.values[np.abs(self.values) < 1e15]
+        return next((places for places in range(6) if np.array_equal(values.round(places), values)), 6)
 
     def _span(self, value: float) -> tuple[int, int]:
         return int(np.searchsorted(self.values, value, "left")), int(np.searchsorted(self.values, value, "right"))
@@ -65,12 +97,16 @@ class CandidateCuts:
 
 
 def candidate_cuts(
-    values: Floats, weight: Floats | None = None, extra: tuple[float, ...] = (), kept: tuple[float, ...] = ()
+    values: Floats,
+    weight: Floats | None = None,
+    extra: tuple[float, ...] = (),
+    kept: tuple[float, ...] = (),
+    rounder: bool = True,
 ) -> CandidateCuts:
     """About 30 cuts for `values`, which hold no NaN, the `extra` ones, and those to be `kept` as they are written.
 
     The result depends on the weighted distribution alone: not on the order of rows, nor on how weight is split
-    among equal values.
+    among equal values. Without `rounder`, the cuts are those of the fit's first edition.
     """
     if len(values) == 0:
         return CandidateCuts(())
@@ -88,9 +124,15 @@ def candidate_cuts(
         if spread.stands_out(value)
     ]
 
-    cuts = {short_number(low, high, middle) for low, high, middle in windows if low < high}
+    cuts = set()
+    wide = (spread.quantiles(_QUANTILES + way * slack * _WIDE_SLACK / _SLACK).tolist() for way in (-1, 1))
+    for (low, high, middle), lowest, highest in zip(windows, *wide, strict=True):
+        if low < high:
+            cut = short_number(low, high, middle)
+            cuts.add(spread.rounded(cut, lowest, highest) if rounder else cut)
     for value in {*masses, *(low for low, high, _ in windows if low == high)}:
-        cuts.update(spread.cuts_around(value))
+        around = spread.cuts_around(value)
+        cuts.update(spread.cut_above(value, cut) if rounder and cut > value else cut for cut in around)
     # Of cuts that split the values alike, the shortest stays.
     shortest = sorted((cut for cut in {*cuts, *extra} if math.isfinite(cut)), key=lambda cut: (len(repr(cut)), cut))
     ranked = np.array([*(cut for cut in kept if spread.values[0] < cut <= spread.values[-1]), *shortest])
@@ -108,6 +150,16 @@ def _unweighted(values: Floats) -> _Distribution:
                 return _Distribution(found + low, np.cumsum(counts[found], dtype=float))
             return _Distribution(np.sort(whole).astype(float), None)
     return _Distribution(np.sort(values), None)
+
+
+def digits_of(number: float) -> int:
+    """Its significant digits: 1 for 30,000, and 5 for 30,001."""
+    return len(Decimal(repr(float(number))).normalize().as_tuple().digits)
+
+
+def is_round(number: float) -> bool:
+    """Two digits, or three of which the last is a 5."""
+    return digits_of(number) <= 2 or Decimal(repr(float(number))).normalize().as_tuple().digits[2:] == (5,)
 
 
 def short_number(low: float, high: float, near: float) -> float:

@@ -13,6 +13,11 @@ def is_thin(goods: Floats, bads: Floats) -> NDArray[np.bool_]:
     return (goods + bads < TINY_BIN) | (goods <= 0) | (bads <= 0)
 
 
+def is_too_few(loans: float, bad_rate: float) -> bool:
+    """Whether so many loans say little of their own risk: under five of the rarer outcome are expected among them."""
+    return loans < TINY_BIN or loans * min(bad_rate, 1 - bad_rate) < 5
+
+
 def weight_of_evidence(goods: Floats, bads: Floats, totals: tuple[float, float] | None = None) -> Floats:
     """ln(share of goods / share of bads), of `totals` (goods, bads) or else of these bins: higher is safer.
 

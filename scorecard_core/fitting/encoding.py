@@ -4,9 +4,8 @@ import datetime
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,8 @@ from scorecard_core.card import Card, NumberAxis, Selection, TextAxis
 from scorecard_core.card.rarity import loans_by_category
 from scorecard_core.card.values import as_numbers, category_of, distinct, number_of, number_text
 from scorecard_core.errors import CannotEnter, DataError, FitError, SettingsError, suggestion
-from scorecard_core.fitting.category_order import is_borne_out, is_step, recognised_order
+from scorecard_core.fitting.category_order import is_borne_out, is_step, recognised_order, steps_around, whole_scale
+from scorecard_core.fitting.directions import risk_rises
 from scorecard_core.fitting.held_codes import HeldCodes, held_counts, with_outcomes
 from scorecard_core.fitting.incumbency import favour_of, former_axis
 from scorecard_core.fitting.outcomes import Outcomes
@@ -170,7 +170,9 @@ class _Encoder:
         border = _border(values, self.outcomes.bad, ~apart)
         former = former_axis(name, self.champion)
         kept = former.cuts if isinstance(former, NumberAxis) else ()
-        found = candidate_cuts(ordinary, None if weight is None else weight[plain], border, kept)
+        found = candidate_cuts(
+            ordinary, None if weight is None else weight[plain], border, kept, self.settings.edition > 1
+        )
         return found.cuts, tuple(interval_codes(np.array(found.masses), found.cuts).tolist())
 
     def _number_specials(self, name: str) -> tuple[float, ...]:
@@ -226,9 +228,10 @@ class _Encoder:
 
         A rare step of a scale keeps its place and name: as Unseen, the worst grade would get neutral points.
         """
+        edition = self.settings.edition
         if given is None:
-            seen = [each for each in seen if each in named or is_step(each)]
-            order = recognised_order(name, seen) if self.settings.false_entries and len(seen) <= 200 else []
+            seen = [each for each in seen if each in named or is_step(each, edition)]
+            order = recognised_order(name, seen, edition) if self.settings.false_entries and len(seen) <= 200 else []
         else:
             order = [each for each in dict.fromkeys(map(category_of, given)) if each and each not in specials]
         if not order:
@@ -237,12 +240,17 @@ class _Encoder:
         if len(outside) > _MOST_OUTSIDE_AN_ORDER or not set(seen) & set(order):
             lacking = len(set(seen) - set(order))
             raise SettingsError(f"'{name}': its order lacks {lacking} of its {len(seen)} categories. List them.")
-        # A category with no training loan goes with the one before it.
-        starts = [0, *[place for place, each in enumerate(order) if each in seen][1:], len(order)]
-        axis = TextAxis(name, tuple(tuple(order[low:high]) for low, high in pairwise(starts)), (*specials, *outside))
+        axis = TextAxis(name, steps_around(order, seen, rising=False), (*specials, *outside))
         variable, codes = self._variable(axis, partial(_text_codes, axis, rows, categories), (), ranked=True)
-        trusted = given is not None or is_borne_out(*variable.counts[:, : variable.ordinary])
-        return (variable, codes) if trusted else None
+        goods, bads = variable.counts[:, : variable.ordinary]
+        if given is None and not is_borne_out(goods, bads):
+            return None
+        if edition == 1:
+            return variable, codes
+        rising = risk_rises(goods, bads)
+        if given is None:
+            order = whole_scale(name, order, rising, taken={*categories, *specials})
+        return replace(variable, axes=(replace(axis, groups=steps_around(order, seen, rising)),)), codes
 
     def _text_specials(self, name: str, seen: dict[str | None, float]) -> tuple[str, ...]:
         """The card's numeric codes are meant for numbers; a text column takes one only if it occurs there."""
@@ -282,6 +290,7 @@ class _Encoder:
             ranked=ranked,
             former=former_axis(name, self.champion),
             favour=favour_of(name, self.champion),
+            edition=self.settings.edition,
         )
         host_of_missing(variable)
         return variable, codes

@@ -11,6 +11,7 @@ from scorecard_core.errors import FitError
 from scorecard_core.fitting.assembly import Effect, characteristics_of
 from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate, Fitted, design_of
+from scorecard_core.fitting.caution import cautious
 from scorecard_core.fitting.classic import fit_classic
 from scorecard_core.fitting.encoding import encode
 from scorecard_core.fitting.joint import fit_jointly
@@ -50,7 +51,7 @@ def fit_card(
                 f"{'; ...' if len(selections) > _REASONS_SHOWN else ''}). Add features, or loosen the limits."
             )
         scaling = Scaling(**settings.scaling.model_dump())
-        characteristics = scaled(choice.kept, book, scaling, outcomes)
+        characteristics = [cautious(each, X, settings) for each in scaled(choice.kept, book, scaling, outcomes)]
     selections += kept_selections(choice.kept)
     places = {str(label): place for place, label in enumerate(X.columns)}
     selections.sort(key=lambda selection: places.get(selection.variable, len(places)))

@@ -74,7 +74,7 @@ def _is_free(variable: Variable) -> bool:
     hand = variable.hand
     return (
         (variable.trend in ("auto", "none") or not variable.is_ordered)
-        and hand.missing == "own_bin"
+        and (hand.missing in (None, "own_bin") or (variable.edition > 1 and not variable.loans[variable.missing_bin]))
         and hand.missing_as is None
     )
 

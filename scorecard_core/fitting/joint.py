@@ -70,7 +70,8 @@ def refit_jointly(book: Book, candidates: list[Candidate]) -> list[Fitted]:
     """New points for bins that are all fixed. Every characteristic stays."""
     if large := [each.variable for each in candidates if each.variable.size > 1000]:
         raise FitError(f"'{large[0].name}' has too many bins to refit. Set card.retrain to fresh or recalibrate.")
-    draft = Projection(fit_curves(book, candidates)).first_draft(list(range(len(candidates))))
+    projection = Projection(fit_curves(book, candidates))
+    draft = projection.restrained(projection.first_draft(list(range(len(candidates)))))
     return [
         Fitted(each, draft.effects[place], "the champion's bins, with new points")
         for place, each in enumerate(candidates)

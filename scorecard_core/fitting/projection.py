@@ -5,6 +5,7 @@ no pass over the loans. Bins and points imitate the curves and not the outcomes:
 a variable that stays takes over what a correlated one that goes was saying.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -28,6 +29,8 @@ _NEW_CUT = 2.0  # and, in a retrain, a cut that the champion does not have
 _TURN_EVIDENCE = 2.71  # a turn must also show in the table's own bad rates, at the one-sided 5% level
 _ANCHOR = 2.0  # holds a small category or missing bin near its own curve, so that it cannot soak up others' errors
 _STIFF = 1e3
+_WEAK_IV = 0.0125  # up to which a characteristic's points vary no more than its WoE; the limit then grows with the IV
+_FEW_POINTS = 0.27  # log-odds that any characteristic may span: eight points at the usual scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +88,8 @@ class Projection:
         return np.array(gains)
 
     def tidy(self, draft: Draft) -> Draft:
-        """Join the neighbouring bins whose points came out alike."""
+        """Shrink the weak characteristics, and join the neighbouring bins whose points came out alike."""
+        draft = self.restrained(draft)
         for _ in range(4):
             bins = {
                 place: self._bin(place, draft.effects[place][binned.bin_of], binned)[0]
@@ -93,11 +97,33 @@ class Projection:
             }
             if all(bins[place].size == binned.size for place, binned in draft.bins.items()):
                 break
-            draft = self.settle(bins)
+            draft = self.restrained(self.settle(bins))
         return draft
 
-    def settle(self, bins: Mapping[int, Binned]) -> Draft:
-        """The closest effects on these bins that meet their constraints: a quadratic programme, solved by its dual."""
+    def restrained(self, draft: Draft) -> Draft:
+        """The draft in which no weak characteristic spans more points than its own bad rates would explain.
+
+        Beside the others such a variable can look strong, as balances do at a given income. Its table cannot show why.
+        """
+        ridges: dict[int, float] = {}
+        for _ in range(4):
+            excess = {place: _excess_spread(binned, draft.effects[place]) for place, binned in draft.bins.items()}
+            if max(excess.values()) <= 1.05:
+                break
+            for place in (place for place, times in excess.items() if times > 1):
+                # A ridge r divides the effects by 1 + r / stiffness, where the others are free to make up for them.
+                span, effects = draft.spans[place], draft.effects[place]
+                chi_square = draft.free[span] @ np.linalg.solve(draft.covariance[span, span], draft.free[span])
+                stiffness = chi_square / (draft.bins[place].coarse.loans @ effects**2)
+                ridges[place] = ridges.get(place, 0.0) + stiffness * (excess[place] - 1)
+            draft = self.settle(draft.bins, ridges)
+        return draft
+
+    def settle(self, bins: Mapping[int, Binned], ridges: Mapping[int, float] | None = None) -> Draft:
+        """The closest effects on these bins that meet their constraints: a quadratic programme, solved by its dual.
+
+        A variable's ridge is what each of its loans adds to the distance, per squared effect.
+        """
         held = [constraints_of(binned.coarse) for binned in bins.values()]
         spreads = [
             (each.spread[bins[place].bin_of], self._spans[place]) for place, each in zip(bins, held, strict=True)
@@ -108,9 +134,13 @@ class Projection:
         stiffness = _STIFF * max(system.diagonal().max(initial=0.0), 1.0)
         pinned = system + stiffness * block_diag(*(np.outer(each.neutral, each.neutral) for each in held))
         pinned += 1e-12 * stiffness * np.eye(len(pinned))
+        spans = dict(zip(bins, spans_of([each.spread.shape[1] for each in held]), strict=True))
+        for place, each in zip(bins, held, strict=True):
+            if ridges and place in ridges:
+                squares = each.spread.T @ (bins[place].coarse.loans[:, None] * each.spread)
+                pinned[spans[place], spans[place]] += ridges[place] * squares
         rules = block_diag(*(each.rules for each in held))
         free, binding = _constrained_optimum(pinned, pull, rules)
-        spans = dict(zip(bins, spans_of([each.spread.shape[1] for each in held]), strict=True))
         return Draft(
             bins,
             {place: each.spread @ free[spans[place]] for place, each in zip(bins, held, strict=True)},
@@ -141,8 +171,8 @@ class Projection:
                 sums, weights = run_sums((weight * target)[order]), run_sums(weight[order])
                 level = np.divide(sums, weights, out=np.zeros_like(sums), where=weights > 0)
                 moves = variable.moves(order).following(level, LEAST_STEP)
-                worth = sums * level - self._bin_cost - _NEW_CUT * new_cuts
-                return best_partition(worth, moves, variable.trend, variable.limits, turn_cost)
+                worth = sums * level - self._bin_cost - _NEW_CUT * new_cuts - variable.tail_costs
+                return best_partition(worth, moves, variable.shape, variable.limits, turn_cost)
 
             def best(turn_cost: float) -> Binned:
                 if within is None:
@@ -159,6 +189,15 @@ class Projection:
         fitted -= neutral_weights(*variable.counts) @ fitted
         fitted[variable.ordinary :] *= (fitted * variable.woe < 0)[variable.ordinary :]
         return binned, fitted
+
+
+def _excess_spread(binned: Binned, effects: Floats) -> float:
+    """How many times as widely a characteristic's effects vary over the loans as they may."""
+    variable = binned.coarse
+    if variable.is_grid or variable.edition == 1:
+        return 0.0
+    own, shown = (math.sqrt(np.average(each**2, weights=variable.loans)) for each in (effects, variable.woe))
+    return min(own / max(shown * max(1, variable.iv / _WEAK_IV), 1e-9), float(np.ptp(effects)) / _FEW_POINTS)
 
 
 def _evidence_of_a_turn(binned: Binned) -> float:

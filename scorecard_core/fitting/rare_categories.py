@@ -41,7 +41,8 @@ def without_rare(
         stays = np.ones(len(axis.kinds), dtype=bool)
         if isinstance(axis, TextAxis):
             named = nameable(axis.column, *as_categories(column_of(X, axis.column)), outcomes, settings)
-            named |= set(filter(is_step, recognised_order(axis.column, axis.categories)))
+            order = recognised_order(axis.column, axis.categories, settings.edition)
+            named |= {step for step in order if is_step(step, settings.edition)}
             groups = [tuple(category for category in group if category in named) for group in axis.groups]
             stays[:-2] = [*map(bool, groups), *(value in named for value in axis.specials)]
             specials = tuple(value for value in axis.specials if value in named)

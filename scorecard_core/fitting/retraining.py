@@ -11,6 +11,7 @@ from scorecard_core.errors import SettingsError
 from scorecard_core.fitting.assembly import binned_book, bins_of
 from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate
+from scorecard_core.fitting.caution import cautious
 from scorecard_core.fitting.classic import refit_classic
 from scorecard_core.fitting.design import Design
 from scorecard_core.fitting.fit import fit_card, kept_selections, scaled
@@ -70,7 +71,13 @@ def refit_points(
         candidates = [
             Candidate(
                 Variable(
-                    each.name, each.axes, counts[:, span], True, trend=trend_of(each), hand=settings.hand_on(each.name)
+                    each.name,
+                    each.axes,
+                    counts[:, span],
+                    True,
+                    trend=trend_of(each),
+                    hand=settings.hand_on(each.name),
+                    edition=settings.edition,
                 ),
                 codes,
             )
@@ -84,7 +91,7 @@ def refit_points(
             for new, old in zip(scaled(kept, book, scaling, outcomes), card.characteristics, strict=True)
         )
     return Card(
-        characteristics,
+        [cautious(each, X, settings) for each in characteristics],
         scaling,
         settings.method,
         verdicts=_selections(kept_selections(kept), card, X),

@@ -10,6 +10,7 @@ from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.settings import Settings
 
 Trend = Literal["auto", "rising", "falling", "peak", "valley", "none"]
+Missing = Literal["own_bin", "neutral", "riskiest", "riskiest_if_thin"]
 Value = bool | int | FiniteFloat | str
 
 
@@ -80,10 +81,7 @@ class VariableSettings(Settings):
     special_values: tuple[Value, ...] | None = Field(
         default=None, max_length=50, description="Codes with a bin of their own, in place of the card's special_values."
     )
-    missing: Literal["own_bin", "neutral", "riskiest"] = Field(
-        default="own_bin",
-        description="Missing values earn points by their own record, neutral points, or the riskiest bin's.",
-    )
+    missing: Missing | None = Field(default=None, description="This variable's treatment of missing values.")
     missing_as: Value | None = Field(default=None, description="Missing values get the points of this value.")
     source: str | None = Field(default=None, description="Where the data comes from, such as form, bureau or internal.")
 
@@ -99,7 +97,7 @@ class VariableSettings(Settings):
             raise ValueError(
                 "order is for categories that the fit may group; it cannot go with cuts, groups or numbers."
             )
-        if self.missing_as is not None and self.missing != "own_bin":
+        if self.missing_as is not None and self.missing not in (None, "own_bin"):
             raise ValueError("give either missing or missing_as, not both.")
         return self
 
@@ -171,6 +169,11 @@ class CardSettings(BinSettings):
     special_values: tuple[Value, ...] = Field(
         default=(), max_length=50, description="Codes, such as -9, that get a bin of their own in every variable."
     )
+    missing: Missing = Field(
+        default="own_bin",
+        description="Missing values earn points by their own record (`own_bin`), `neutral` points, the `riskiest` "
+        "bin's, or those only where too few loans had a gap to tell (`riskiest_if_thin`).",
+    )
     min_category_loans: float = Field(
         default=float(FEWEST_LOANS),
         ge=0,
@@ -200,6 +203,11 @@ class CardSettings(BinSettings):
         default="steady",
         description="A retrain keeps the champion's characteristics and cuts unless the evidence moves them, starts "
         "afresh, refits points on the champion's bins, or moves its intercept.",
+    )
+    edition: Literal[1, 2] = Field(
+        default=2,
+        description="The edition of the fit's rules. Releases up to 0.2.0 had the first, and their versions are "
+        "rebuilt by it.",
     )
     threads: int | None = Field(
         default=None,
@@ -246,8 +254,11 @@ class CardSettings(BinSettings):
         )
 
     def hand_on(self, variable: str) -> VariableSettings:
-        """What the analyst has set for this variable."""
-        return self.variables.get(variable) or VariableSettings()
+        """What the analyst has set for this variable, with the card's ``missing`` where it has none."""
+        own = self.variables.get(variable) or VariableSettings()
+        if own.missing is not None:
+            return own
+        return own.model_copy(update={"missing": self.missing if own.missing_as is None else "own_bin"})
 
     def bins_for(self, variable: str) -> BinSettings:
         """The variable's own limits, and the card's where it gives none."""

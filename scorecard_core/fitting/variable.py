@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scorecard_core.binning.partition import Limits, Moves, Partition, Trend, allowed_moves, optimal_bins
-from scorecard_core.binning.woe import Floats, information, weight_of_evidence
+from scorecard_core.binning.woe import Floats, information, is_too_few, weight_of_evidence
 from scorecard_core.card import Axis, NumberAxis, TextAxis
 from scorecard_core.card.axes import BinKind
 from scorecard_core.card.characteristic import kinds_of
 from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.card.values import category_of, number_of
+from scorecard_core.column_names import usual_trend
 from scorecard_core.errors import FitError, SettingsError
+from scorecard_core.fitting.directions import believable_trend, tail_costs
 from scorecard_core.fitting.incumbency import Places, arrangements, former_bins
 from scorecard_core.fitting.settings import VariableSettings
 
@@ -36,7 +38,7 @@ class Variable:
 
     The bins of a `fixed` variable are final. `masses` are the prebins that hold one outstanding value. The
     categories of a `ranked` one stand in their order. In a retrain, `former` has the champion's bins, and `favour`
-    weights the evidence for the variable.
+    weights the evidence for the variable. `edition` is that of the card's settings.
     """
 
     name: str
@@ -52,6 +54,7 @@ class Variable:
     ranked: bool = False
     former: Axis | None = None
     favour: float = 1.0
+    edition: int = 2
 
     @property
     def size(self) -> int:
@@ -89,6 +92,22 @@ class Variable:
     @cached_property
     def woe(self) -> Floats:
         return np.where(self.barely_seen, 0.0, weight_of_evidence(self.counts[0], self.counts[1]))
+
+    @cached_property
+    def shape(self) -> Trend:
+        """The trend that its bins follow. A scale, or a number with a usual one, turns only on strong evidence."""
+        usual = usual_trend(self.name) if self.is_number else None
+        if self.trend != "auto" or self.edition == 1 or not (usual or self.ranked):
+            return self.trend
+        if self.limits.min_bins > 1 or (self.forced and not self.ranked):
+            return self.trend  # It must have its bins, whichever way they run.
+        goods, bads = self.counts[:, : self.ordinary]
+        return believable_trend(goods, bads, usual)
+
+    @cached_property
+    def tail_costs(self) -> Floats | float:
+        """What each run of a scale's steps costs as a bin, in chi-square, for the rise in risk that it would hide."""
+        return tail_costs(*self.counts[:, : self.ordinary]) if self.ranked and self.edition > 1 else 0.0
 
     @cached_property
     def parted(self) -> "Binned | None":
@@ -157,7 +176,7 @@ class Variable:
             return optimal_bins(
                 goods[order],
                 bads[order],
-                self.trend,
+                self.shape,
                 self.limits,
                 totals=self.totals,
                 periods=None if self.periods is None else self.periods[..., order],
@@ -210,7 +229,10 @@ class Binned:
 def host_of_missing(variable: Variable) -> int | None:
     """The bin whose points the analyst gives to missing values, if any."""
     hand, axis = variable.hand, variable.axes[0]
-    if hand.missing == "riskiest" and variable.loans[: variable.ordinary].any():
+    thin = hand.missing == "riskiest_if_thin" and is_too_few(
+        variable.loans[variable.missing_bin], variable.totals[1] / sum(variable.totals)
+    )
+    if (thin or hand.missing == "riskiest") and variable.loans[: variable.ordinary].any():
         return int(np.where(variable.loans > 0, variable.woe, np.inf)[: variable.ordinary].argmin())
     if hand.missing_as is None:
         return None

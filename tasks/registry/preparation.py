@@ -148,7 +148,7 @@ def _fitted(project: Project, number: int) -> Version:
 # A version's settings hold every key of its release. One that they lack is set as things were before there was one.
 _BEFORE_THE_KEY: dict[str, dict[str, object]] = {
     "outcome": {"once_bad": True},
-    "card": {"false_entries": None, "weights": "loans"},
+    "card": {"false_entries": None, "weights": "loans", "edition": 1},
 }
 
 

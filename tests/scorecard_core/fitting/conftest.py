@@ -58,8 +58,12 @@ def assert_defensible():
                 assert np.count_nonzero(np.diff(np.sign(np.diff(rates)))) <= 1, each.name
                 assert (np.diff(points) * np.diff(rates) <= 0).all(), each.name
                 assert (np.diff(points) * np.diff(woe[ordinary]) >= 0).all(), each.name
-            for neutral in each.points[each.counts == 0][:1]:
-                assert (each.points[each.counts == 0] == neutral).all()
+            # What lies beyond a scale gets the lowest points.
+            empty = (each.counts == 0) & ~(
+                (kinds == "unseen") & (each.points == each.points[ordinary].min(initial=1e9))
+            )
+            for neutral in each.points[empty][:1]:
+                assert (each.points[empty] == neutral).all()
                 apart = (
                     ~ordinary
                     | (each.counts < 20)

@@ -87,7 +87,7 @@ def test_an_order_is_recognised(name, order):
 
 
 @pytest.mark.parametrize(
-    "codes", ["A B C D", "A11 A12 A13 A14", "010 020 030", "3 days,2 weeks,6 months", "own rent other"]
+    "codes", ["A B C D", "A11 A12 A13 A14", "010 020 030", "3 kg,2 miles,6 rooms", "own rent other"]
 )
 def test_codes_have_none(codes):
     assert recognised_order("region", codes.split("," if "," in codes else " ")) == []
@@ -123,7 +123,7 @@ def test_an_order_takes_a_trend_places_what_training_lacked_and_must_list_the_ca
         .fit(X, y)
         .card_
     )
-    assert card.table()["bin"].tolist() == ["low", "mid, high", "top", "Special: n/a", "Missing", "Unseen"]
+    assert card.table()["bin"].tolist() == ["low", "mid", "high, top", "Special: n/a", "Missing", "Unseen"]
     with pytest.raises(SettingsError, match="lacks 4 of its 4"):
         ScorecardClassifier(variables={"x": {"order": ["Low", "Mid"]}}).fit(X, y)
 
