@@ -24,9 +24,29 @@ def _kinds(ordinary: int, specials: int) -> tuple[BinKind, ...]:
     return (*kinds, "missing")
 
 
+def cut_after(edge: float) -> float:
+    """The cut that keeps ``edge`` in the interval below it: under the next double is the same as ``<= edge``."""
+    return math.nextafter(edge, math.inf)
+
+
+def edge_of(cut: float) -> tuple[float, bool]:
+    """The number that a cut is written as, and whether that number belongs to the interval below."""
+    before = math.nextafter(cut, -math.inf) + 0.0
+    closed = before == 0 or (_is_short(before) and not _is_short(cut))
+    return (before, True) if closed else (cut, False)
+
+
+def _is_short(number: float) -> bool:
+    """Of two neighbouring doubles, at most one can be written with 15 digits."""
+    return float(f"{number:.15g}") == number
+
+
 @dataclass(frozen=True)
 class NumberAxis:
-    """Intervals ``[low, high)`` between rising cuts. Specials match by value, before the intervals."""
+    """Intervals ``[low, high)`` between rising cuts. Specials match by value, before the intervals.
+
+    An interval that is closed on the right ends at a ``cut_after`` its edge, and is written with that edge.
+    """
 
     kind: Literal["number"] = field(default="number", kw_only=True, repr=False)
     column: str
@@ -51,8 +71,12 @@ class NumberAxis:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        edges = ["-inf", *map(number_text, self.cuts), "inf"]
-        intervals = (f"[{low}, {high})" for low, high in pairwise(edges))
+        edges = [(number_text(edge), closed) for edge, closed in map(edge_of, self.cuts)]
+        first = ("-inf", bool(edges) and edges[0][1])
+        intervals = (
+            f"{'(' if after_low else '['}{low}, {high}{']' if with_high else ')'}"
+            for (low, after_low), (high, with_high) in pairwise([first, *edges, ("inf", False)])
+        )
         return (*intervals, *(f"Special: {number_text(value)}" for value in self.specials), "Missing")
 
     def codes(self, frame: pd.DataFrame) -> Codes:

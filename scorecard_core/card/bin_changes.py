@@ -52,7 +52,7 @@ def fewest_changes(card: Card, row: pd.DataFrame) -> Passing | None:
         for place, each in enumerate(card.characteristics)
         for side, axis in enumerate(each.axes)
     }
-    score = _points(card, own, range(len(card.characteristics)))
+    score = card.points.base + _points(card, own, range(len(card.characteristics)))
 
     def passes(chosen: Sequence[_Option]) -> bool:
         return bool(card.accepts(row, [score + sum(each.gain for each in chosen)])[0])
@@ -122,7 +122,7 @@ def _value_in_each_bin(axis: Axis) -> pd.DataFrame:
     if isinstance(axis, ClusterAxis):
         return pd.DataFrame(axis.centroids, columns=list(axis.columns))
     if isinstance(axis, NumberAxis):  # Just above each cut, since the cut itself may be a special value.
-        return pd.DataFrame({axis.column: [np.finfo(float).min, *np.nextafter(axis.cuts, np.inf)]})
+        return pd.DataFrame({axis.column: [np.finfo(float).min, *np.nextafter(axis.cuts, np.inf), *axis.cuts]})
     return pd.DataFrame({axis.column: [category for group in axis.groups for category in group]})
 
 

@@ -20,7 +20,7 @@ from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.card.definition import DefinitionOfBad
 from scorecard_core.card.formula import Formula
 from scorecard_core.card.imported import Imported
-from scorecard_core.card.points import Grade, Points, Selection
+from scorecard_core.card.points import BASE, Grade, Points, Selection
 from scorecard_core.card.preparation import Preparation
 from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons, rule_first
 from scorecard_core.card.recoding import Recoding, recoded
@@ -199,7 +199,8 @@ class Card:
 
     @property
     def points_columns(self) -> tuple[str, ...]:
-        return tuple(f"points_{each.name}" for each in self.characteristics)
+        names = [each.name for each in self.characteristics]
+        return tuple(f"points_{name}" for name in ([BASE, *names] if self.points.base else names))
 
     @cached_property
     def digest(self) -> str:
@@ -281,6 +282,8 @@ class Card:
         """``score`` for prepared ``rows`` whose ``bin_codes`` are at hand, and perhaps their strategy's ``branch``."""
         points = self.points.of_bins(codes, rows)
         score = np.zeros_like(points[0])
+        if self.points.base:
+            points.insert(0, np.full_like(score, self.points.base))
         for column in points:
             score += column
         result: dict[str, Any] = {"score": score, "pd": self.pd_of(score)}

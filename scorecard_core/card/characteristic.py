@@ -21,13 +21,15 @@ from scorecard_core.errors import SettingsError
 from scorecard_core.threads import in_threads
 
 _MOST_TELLING: tuple[BinKind, ...] = ("unseen", "missing", "special", "ordinary")
+NOT_COVERED = " (not covered)"
 
 
 @dataclass(frozen=True)
 class Bin:
     """The points of a bin, and the (weighted) training loans that fell into it.
 
-    ``unbooked`` are the applicants of the same months who fell into it and got no loan, where they are known.
+    ``unbooked`` are the applicants of the same months who fell into it and got no loan, where they are known. A bin is
+    ``uncovered`` if a lender's own table gave its values no points.
     """
 
     points: float
@@ -35,6 +37,7 @@ class Bin:
     bads: float = 0.0
     woe: float = 0.0
     unbooked: float = 0.0
+    uncovered: bool = False
 
     def __post_init__(self) -> None:
         for name in ("points", "count", "bads", "woe", "unbooked"):
@@ -148,11 +151,11 @@ class Characteristic:
     @property
     def bin_titles(self) -> tuple[str, ...]:
         """``labels`` in a reader's words."""
-        return tuple(" & ".join(cell) for cell in product(*self.side_titles)) + self._elsewhere
+        return self._named(self.side_titles)
 
-    @property
-    def _elsewhere(self) -> tuple[str, ...]:
-        return (ELSEWHERE,) if self.segment else ()
+    def _named(self, sides: Sequence[Sequence[str]]) -> tuple[str, ...]:
+        names = [" & ".join(cell) for cell in product(*sides)] + ([ELSEWHERE] if self.segment else [])
+        return tuple(name + NOT_COVERED if own.uncovered else name for name, own in zip(names, self.bins, strict=True))
 
     @property
     def wording(self) -> str:
@@ -161,7 +164,7 @@ class Characteristic:
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
-        return tuple(" & ".join(cell) for cell in product(*(axis.labels for axis in self.axes))) + self._elsewhere
+        return self._named([axis.labels for axis in self.axes])
 
     @cached_property
     def kinds(self) -> tuple[BinKind, ...]:

@@ -135,6 +135,7 @@ def _text_pieces(before: TextAxis, after: TextAxis) -> list[Piece]:
 def _settings(card: Card) -> dict[str, str]:
     settings = {name: str(value).removesuffix(".0") for name, value in asdict(card.scaling).items()}
     settings |= {"method": card.method, "cut-off": "" if card.cutoff is None else number_text(card.cutoff)}
+    settings["base points"] = number_text(card.points.base)
     for grade in card.grades:
         settings[f"grade {grade.name}"] = "the rest" if grade.low is None else f"from {number_text(grade.low)}"
     settings |= _preparation(card)

@@ -4,8 +4,8 @@ A card is written in the oldest format that holds it, and so keeps its digest fr
 
     2 adds a characteristic's formulas and terms;
     3 adds the preparation beyond the reading schema, the reason method, the definition of bad, ``chance``,
-    ``unbooked``, ``ranges``, ``gaps``, ``imported``, ``is_score``, segments, the strategy beyond its cut-off, and a
-    formula's lists and times of day.
+    ``unbooked``, ``ranges``, ``gaps``, ``imported``, ``is_score``, segments, the strategy beyond its cut-off, base
+    points, ``uncovered``, and a formula's lists and times of day.
 """
 
 import json
@@ -58,6 +58,7 @@ class _Document(BaseModel):
     score_bands: ScoreBands | None
     verdicts: tuple[Selection, ...]
     reading: schema.Schema | None
+    base_points: float = 0.0
     names: tuple[Rename, ...] = ()
     joins: tuple[Join, ...] = ()
     history: AccountHistory | None = None
@@ -73,9 +74,10 @@ class _Document(BaseModel):
 
     def card(self) -> Card:
         selections = tuple(replace(each, chance=each.chance or _reads_as_chance(each)) for each in self.verdicts)
+        points = Points(self.characteristics, self.scaling, self.grades, self.method, selections, self.imported)
         return Card(
             preparation=Preparation(self.reading, self.names, self.joins, self.history),
-            points=Points(self.characteristics, self.scaling, self.grades, self.method, selections, self.imported),
+            points=replace(points, base=self.base_points),
             strategy=Strategy(self.cutoff, self.reason_method, self.rules, self.refer_band, self.cutoffs, self.scope),
             definition=self.definition_of_bad,
             baseline=Baseline(self.score_bands, self.ranges, self.gaps),
@@ -100,7 +102,7 @@ def to_document(card: Card) -> dict[str, Any]:
     }
     newer = _since_format_3(card)
     bins = [*(own for each in document["characteristics"] for own in each["bins"]), document["score_bands"] or {}]
-    marked = any("unbooked" in each for each in bins) or any("chance" in each for each in document["verdicts"])
+    marked = any({"unbooked", "uncovered", "chance"} & set(each) for each in (*bins, *document["verdicts"]))
     if newer or marked or card.points.segments:
         number = 3
     elif any(each.derived or each.terms for each in card.characteristics):
@@ -113,7 +115,7 @@ def to_document(card: Card) -> dict[str, Any]:
 def _characteristic(characteristic: Characteristic) -> dict[str, Any]:
     stored = asdict(characteristic)
     del stored["aliases"]
-    stored["bins"] = [_unless_empty(each, "unbooked") for each in stored["bins"]]
+    stored["bins"] = [_unless_empty(each, "unbooked", "uncovered") for each in stored["bins"]]
     return _unless_empty(stored, "derived", "terms", "is_score", "segment")
 
 
@@ -137,6 +139,8 @@ def _since_format_3(card: Card) -> dict[str, Any]:
     if history := preparation["history"]:
         history["features"] = [_unless_empty(each, "codes") for each in history["features"]]
     stored = {key: preparation[key] for key in ("names", "joins", "history") if preparation[key]}
+    if card.points.base:
+        stored["base_points"] = card.points.base
     if card.strategy.reason_method != "mean":
         stored["reason_method"] = card.strategy.reason_method
     parts = asdict(card.baseline) | asdict(card.strategy)

@@ -17,6 +17,9 @@ from scorecard_core.card.values import finite
 from scorecard_core.errors import SettingsError
 from scorecard_core.threads import in_threads
 
+BASE, EVERYONE = "base", "Every applicant"
+"""The characteristic and the bin under which base points are listed."""
+
 
 @dataclass(frozen=True)
 class Grade:
@@ -58,6 +61,8 @@ class Points:
     """
 
     characteristics: tuple[Characteristic, ...]
+    base: float = field(default=0.0, kw_only=True)
+    """Points that everyone starts with, as in a lender's own table. They are never a reason."""
     scaling: Scaling = field(default_factory=Scaling)
     grades: tuple[Grade, ...] = ()
     method: str = ""
@@ -68,6 +73,11 @@ class Points:
         for name in ("characteristics", "grades", "selections"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         names = [each.name for each in self.characteristics]
+        object.__setattr__(self, "base", finite(self.base, "The base points"))
+        if self.base and (BASE in names or (self.scaling.whole_points and self.base % 1)):
+            raise SettingsError(
+                f"Base points must be whole if the others are, and keep the name '{BASE}' to themselves."
+            )
         if not names or len(set(names)) < len(names):
             raise SettingsError("A card needs at least one characteristic, and each needs a name of its own.")
         if self.scaling.whole_points and any((each.points % 1).any() for each in self.characteristics):
@@ -77,6 +87,8 @@ class Points:
         lows = [-np.inf if grade.low is None else grade.low for grade in self.grades]
         if lows and (lows[-1] != -np.inf or any(a <= b for a, b in pairwise(lows))):
             raise SettingsError("Grades must run from best to worst, and only the worst has no lowest score.")
+        if self.base and (self.segments or self.is_score_alone):
+            raise SettingsError("A card with segments, or one that is a score alone, has no further base points.")
         first, *others = self.characteristics
         axes = {each.segment.axis if each.segment else None for each in others}
         if first.segment or axes - {self.segments} or any(each.is_base for each in others):
@@ -94,7 +106,7 @@ class Points:
     @property
     def score_range(self) -> tuple[float, float]:
         """The sums of the fewest and of the most points."""
-        base, tables = [0.0], [self.characteristics]
+        base, tables = [self.base], [self.characteristics]
         if self.segments:
             base, tables = self.characteristics[0].points.tolist(), list(map(self.of_segment, self.segments.names))
         lowest, highest = (
@@ -116,6 +128,9 @@ class Points:
             for each in self.characteristics
             for label, b in zip(each.labels, each.bins, strict=True)
         ]
+        if self.base:
+            loans, bads = self.characteristics[0].counts.sum(), self.characteristics[0].bads.sum()
+            rows.insert(0, (BASE, EVERYONE, loans, bads, bads / loans if loans else np.nan, 0.0, self.base))
         table = pd.DataFrame(rows, columns=["characteristic", "bin", "count", "bads", "bad_rate", "woe", "points"])
         if self.segments:
             owners = [each.segment.name for each in self.characteristics if each.segment for _ in each.bins]
@@ -129,7 +144,7 @@ class Points:
         return {each.name: own for each, own in zip(self.characteristics, codes, strict=True)}
 
     def total(self, rows: pd.DataFrame) -> NDArray[np.float64]:
-        total = np.zeros(len(rows))
+        total = np.full(len(rows), self.base)
         for each, codes in zip(self.characteristics, codes_of(self.characteristics, rows, small=True), strict=True):
             total += each.earned(codes, rows)
         return total

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
 
-from scorecard_core.card.axes import Axis, NumberAxis, TextAxis
+from scorecard_core.card.axes import Axis, NumberAxis, TextAxis, edge_of
 from scorecard_core.card.settings import LabelSettings
 from scorecard_core.card.values import number_text
 
@@ -47,21 +47,26 @@ class Term:
     def ranges(self, cuts: tuple[float, ...]) -> list[str]:
         if not cuts:
             return ["Any value"]
-        whole = self.count and all(a < b for a, b in pairwise([0, *map(math.ceil, cuts)]))
-        ends = [float(math.ceil(cut)) for cut in cuts] if whole else list(cuts)
+        whole = self.count and all(a < b for a, b in pairwise([-1, *map(math.ceil, cuts)]))
+        edges = [(float(math.ceil(cut)), False) for cut in cuts] if whole else list(map(edge_of, cuts))
         unit = {None: "", "%": "%", "fraction": "%"}.get(self.unit, f" {self.unit}")
         if self.unit == "fraction":
-            whole, ends = False, [float(Decimal(repr(cut)) * 100) for cut in cuts]
+            whole, edges = False, [(float(Decimal(repr(edge)) * 100), closed) for edge, closed in map(edge_of, cuts)]
 
-        def between(low: float, high: float) -> str:
-            if whole and high == low + 1:
+        def between(start: tuple[float, bool], end: tuple[float, bool]) -> str:
+            (low, after_low), (high, with_high) = start, end
+            if low == high or (whole and high == low + 1):
                 return _written(low)
             # Among amounts, "10,000 to 19,999" would only be harder to read.
-            return f"{_written(low)} to {_written(high - 1) if whole and high <= 1000 else 'under ' + _written(high)}"
+            if whole and high <= 1000:
+                high, with_high = high - 1, True
+            return f"{'over ' if after_low else ''}{_written(low)} to {'' if with_high else 'under '}{_written(high)}"
 
-        first = "0" if whole and ends[0] == 1 else f"under {_written(ends[0])}"
-        inner = [first, *(between(*pair) for pair in pairwise(ends))]
-        return [*(each + unit for each in inner), f"{_written(ends[-1])}{unit} or more"]
+        (lowest, with_lowest), (highest, after_highest) = edges[0], edges[-1]
+        first = "0" if whole and lowest == 1 else f"{'up to' if with_lowest else 'under'} {_written(lowest)}"
+        inner = [first, *(between(*pair) for pair in pairwise(edges))]
+        last = f"over {_written(highest)}{unit}" if after_highest else f"{_written(highest)}{unit} or more"
+        return [*(each + unit for each in inner), last]
 
 
 def _written(number: float) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberAxis, SegmentAxis, TextAxis
-from scorecard_core.card.axes import kinds_read
+from scorecard_core.card.axes import edge_of, kinds_read
 from scorecard_core.card.formula import Formula
 from scorecard_core.card.strategy import HOLDS
 from scorecard_core.card.values import number_of, number_text
@@ -209,7 +209,7 @@ def _segment_probes(axis: SegmentAxis) -> Iterator[Row]:
 
 
 def _number_probes(axis: NumberAxis) -> list[Any]:
-    edges = sorted({*axis.cuts, *axis.specials}) or [0.0]
+    edges = sorted({*(edge_of(cut)[0] for cut in axis.cuts), *axis.specials}) or [0.0]
     beside = [
         value for edge in edges for value in (math.nextafter(edge, -math.inf), edge, math.nextafter(edge, math.inf))
     ]

@@ -13,6 +13,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, Grade, NumberAxis, SegmentAxis, TextAxis
+from scorecard_core.card.axes import edge_of
 from scorecard_core.card.reasons import ReasonMethod, baseline
 from scorecard_core.card.segments import SEGMENT
 from scorecard_core.card.values import number_text
@@ -63,10 +64,20 @@ class _Bins:
         return self.axes[axis]
 
 
+def _above(cut: float) -> tuple[str, float]:
+    edge, closed = edge_of(cut)
+    return "greaterThan" if closed else "greaterOrEqual", edge
+
+
+def _below(cut: float) -> tuple[str, float]:
+    edge, closed = edge_of(cut)
+    return "lessOrEqual" if closed else "lessThan", edge
+
+
 def _number_bin(axis: NumberAxis, value: str) -> Element:
     cases = [(apply("isMissing", ref(value)), axis.kinds.index("missing"))]
     cases += [(apply("equal", ref(value), each), at) for at, each in enumerate(axis.specials, len(axis.cuts) + 1)]
-    passed = (apply("if", apply("greaterOrEqual", ref(value), cut), 1, 0) for cut in axis.cuts)
+    passed = (apply("if", apply(_above(cut)[0], ref(value), _above(cut)[1]), 1, 0) for cut in axis.cuts)
     return first_of(cases, apply("sum", 0, *passed) if axis.cuts else 0)
 
 
@@ -108,8 +119,8 @@ def _predicates(axis: NumberAxis | TextAxis, value: str) -> dict[int, Element]:
         at: _test(value, "equal", each) for at, each in enumerate(axis.specials, len(axis.cuts) + 1)
     }
     for place in range(len(axis.cuts) + 1):
-        low = [_test(value, "greaterOrEqual", cut) for cut in axis.cuts[:place][-1:]]
-        tests[place] = _joined("and", low + [_test(value, "lessThan", cut) for cut in axis.cuts[place : place + 1]])
+        low = [_test(value, *_above(cut)) for cut in axis.cuts[:place][-1:]]
+        tests[place] = _joined("and", low + [_test(value, *_below(cut)) for cut in axis.cuts[place : place + 1]])
     return tests
 
 
@@ -206,6 +217,8 @@ def to_pmml(card: Card, reason_method: ReasonMethod | None = None) -> str:
     characteristics, points = zip(
         *(_characteristic(each, card, bins, reason_method) for each in card.characteristics), strict=True
     )
+    if card.points.base:
+        points = (constant(card.points.base), *points)
     schema = [node("MiningField", name=column) for column in fields.inputs]
     model = node(
         "Scorecard",
@@ -215,7 +228,7 @@ def to_pmml(card: Card, reason_method: ReasonMethod | None = None) -> str:
         node("Characteristics", *characteristics),
         modelName=f"scorecard-{card.digest}",
         functionName="regression",
-        initialScore=0,
+        initialScore=card.points.base,
         useReasonCodes="true",
         reasonCodeAlgorithm="pointsBelow",
         baselineMethod="mean" if reason_method == "mean" else "other",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scorecard_core.card import Axis, Card, Characteristic, ClusterAxis, NumberAxis, SegmentAxis, TextAxis
+from scorecard_core.card.axes import edge_of
 from scorecard_core.card.preparation import AccountHistory
 from scorecard_core.card.strategy import Branch, Strategy
 from scorecard_core.errors import SettingsError
@@ -53,6 +54,8 @@ def to_sql(
         _alias("p", place, each.name): _earned(each, aliases, sql)
         for place, each in enumerate(card.characteristics, start=1)
     }
+    if card.points.base:
+        points = {"p0_base": sql.number(card.points.base)} | points
     if not card.scaling.whole_points:
         points = {alias: f"CAST({each} AS {sql.double})" for alias, each in points.items()}
 
@@ -67,7 +70,7 @@ def to_sql(
     results = _results(card, sql) | dict(zip(card.points_columns, points, strict=True))
     final = {sql.name(card.copied_name(column)): alias for alias, column in kept.items()}
     final |= {sql.name(name): expression for name, expression in results.items()}
-    heading = f"-- Scorecard {card.digest} for {sql.title}. Intervals are [low, high); a higher score is safer."
+    heading = f"-- Scorecard {card.digest} for {sql.title}. A higher score is safer."
     before = _from_raw(card, _table(table, sql), keep, panel, source_names, sql)
     return f"{heading}\n{_chain(before, steps, final, _table(table, sql), sql)}\n"
 
@@ -168,7 +171,8 @@ def _conditions(axis: Axis, value: str, branches: list[str], sql: Dialect) -> tu
     if isinstance(axis, NumberAxis):
         rest = len(axis.cuts)
         tests |= {place: f"{value} = {sql.number(special)}" for place, special in enumerate(axis.specials, rest + 1)}
-        tests |= {place: f"{value} < {sql.number(cut)}" for place, cut in enumerate(axis.cuts)}
+        for place, (edge, closed) in enumerate(map(edge_of, axis.cuts)):
+            tests[place] = f"{value} {'<=' if closed else '<'} {sql.number(edge)}"
     elif isinstance(axis, TextAxis):
         rest = axis.kinds.index("unseen")
         groups = axis.members if len(axis.groups) <= _MOST_GROUPS else _pooled(axis.members, branches)

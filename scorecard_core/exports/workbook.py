@@ -9,6 +9,7 @@ from typing import Any
 import xlsxwriter
 
 from scorecard_core.card import Card, Characteristic
+from scorecard_core.card.points import BASE, EVERYONE
 from scorecard_core.card.values import number_text
 from scorecard_core.files import replacing
 
@@ -28,7 +29,8 @@ def to_xlsx(card: Card, path: str | os.PathLike[str]) -> None:
         book.set_properties({"title": f"Scorecard {card.digest}", "created": datetime(2000, 1, 1)})
         columns = [("Characteristic", 26, ""), ("Bin", 36, ""), ("Points", 9, points), ("Loans", 11, _COUNT)]
         columns += [("Share", 9, _SHARE), ("Bads", 9, _COUNT), ("Bad rate", 10, _RATE), ("WoE", 9, "0.000")]
-        _sheet(book, "Points", columns, [list(_bins(each)) for each in card.characteristics])
+        base = [[(BASE, EVERYONE, card.points.base)]] if card.points.base else []
+        _sheet(book, "Points", columns, [*base, *(list(_bins(each)) for each in card.characteristics)])
         columns = [("Characteristic", 30, ""), ("Fewest points", 14, points), ("Most points", 13, points)]
         columns += [("Mean points", 13, "0.0"), ("IV", 8, "0.000"), ("Source", 14, ""), ("Reason given", 48, "")]
         columns += [("Column", 30, "")]
@@ -63,7 +65,7 @@ def _grades(card: Card) -> Iterator[tuple[Any, ...]]:
 
 def _scale(card: Card) -> Rows:
     scaling, cutoff = card.scaling, card.cutoff
-    lowest, highest = (sum(end(each.points) for each in card.characteristics) for end in (min, max))
+    lowest, highest = card.points.score_range
     decision = "No cut-off is set."
     if cutoff is not None:
         where = f", where the PD is {card.pd_of(cutoff):.2%}" if card.has_pd else ""
@@ -80,7 +82,7 @@ def _scale(card: Card) -> Rows:
         *score,
         ("Decision", decision),
         *(risk if card.has_pd else ()),
-        ("Ranges", "Both ends are included, unless one says under. Special values are matched first."),
+        ("Ranges", "Both ends are included, unless one says under or over. Special values are matched first."),
         ("Missing", "No value was given."),
         ("Unseen", "A category that is in none of the other bins: new, or too rare in training to be named."),
         ("Loans, bads, WoE and IV", "Of the training loans, with their weights."),

@@ -107,7 +107,7 @@ def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | N
     outcomes, scaling = read_outcomes(X, y, weight), card.scaling
     with threaded(len(X), None):
         book, design = binned_book(card.characteristics, _with_variables(card, X), outcomes)
-        score = design.total(np.concatenate([each.points for each in card.characteristics]))
+        score = card.points.base + design.total(np.concatenate([each.points for each in card.characteristics]))
         shift = -scaling.factor * book.intercept((scaling.offset - score) / scaling.factor)
         characteristics = _counted(shifted(card, shift), book, design, outcomes.scale)
     kept = [

@@ -50,7 +50,7 @@ def _scores_today(card: Card, loans: Loans, newest: Loans) -> NDArray[np.float64
     Mature loans predate a recoding or a lost feed, and so flatter a card that can no longer read the column. Where
     more of today's values are missing or unseen, as many of these loans move there, from the bins that have shrunk.
     """
-    total, draws = np.zeros(len(loans)), np.random.default_rng(0).random(len(loans))
+    total, draws = np.full(len(loans), card.points.base), np.random.default_rng(0).random(len(loans))
     for each in card.characteristics:
         codes = each.codes(loans.columns)
         then, now = (

@@ -15,8 +15,10 @@ _ABOUT_SO_MANY_BARS = 18
 
 def points_table(card: Card, holdout: Scored | None = None) -> pd.DataFrame:
     """``Card.table`` in a reader's words, with each bin's share of applicants, and its evidence in the holdout."""
-    tables = []
-    for each, (_, own) in zip(card.characteristics, card.table().groupby("characteristic", sort=False), strict=True):
+    tables, groups = [], [own for _, own in card.table().groupby("characteristic", sort=False)]
+    if card.points.base:
+        tables.append(groups.pop(0)[["characteristic", "bin", "points"]])
+    for each, own in zip(card.characteristics, groups, strict=True):
         table = {"characteristic": each.title, "bin": each.bin_titles, "points": own["points"], "loans": own["count"]}
         table["share"] = ratio(each.counts, each.counts.sum())
         if _knows_the_unbooked(card):

@@ -41,7 +41,7 @@ class Scored:
 
     @classmethod
     def of(cls, card: Card, loans: Loans) -> Self:
-        score, codes = np.zeros(len(loans)), {}
+        score, codes = np.full(len(loans), card.points.base), {}
         for each, bins in zip(card.characteristics, loans.bins(card.characteristics), strict=True):
             score += each.earned(bins, loans.columns)
             codes[each.name] = bins

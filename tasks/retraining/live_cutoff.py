@@ -49,7 +49,7 @@ def change_cutoff(
         if newest.whom == "selected_loans" and project.cutoff.rule == "approval_rate":
             raise DataError(f"{newest.blind} So no approval rate can be measured. Give --score. {HOW_TO_SEND}")
         cutoff = cutoff_for(old, sample, champion, project.cutoff, sample).score
-        lowest, highest = (sum(end(each.points) for each in old.characteristics) for end in (min, max))
+        lowest, highest = old.points.score_range
         if score is not None and not lowest <= score <= highest:
             raise SettingsError(f"--score {score:g} is outside this card's scores, {lowest:g} to {highest:g}.")
         card = old if cutoff == old.cutoff else with_cutoff(old, sample.book, cutoff)

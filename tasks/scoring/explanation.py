@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from scorecard_core.card import Characteristic
 from scorecard_core.card.bin_changes import Passing, fewest_changes
+from scorecard_core.card.points import BASE, EVERYONE
 from scorecard_core.card.reasons import REASON_COLUMNS
 from scorecard_core.errors import SettingsError
 from scorecard_core.findings import plain
@@ -84,6 +85,8 @@ def _explained(project: Project, batch: LoggedBatch, logged: dict[str, Any]) -> 
     inputs |= {name: logged[AS_READ + name] for name in card.columns if AS_READ + name in logged}
     row = pd.DataFrame({name: [inputs[name]] for name in card.columns})
     points = [_earned(each, row) for each in card.characteristics]
+    if base := card.points.base:
+        points.insert(0, Earned(BASE, "Base points", {}, EVERYONE, base, base))
     if abs(sum(each.points for each in points) - logged["score"]) > 1e-6:
         raise SettingsError(
             f"Version {note.version} does not give the score that {batch.path} holds, so one of them was replaced. "
