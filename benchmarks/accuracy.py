@@ -19,6 +19,8 @@ from benchmarks.measuring import SHARED, print_table
 TOOLS: dict[str, Callable[[], peers.Fitter]] = {
     "scorecard": peers.ours,
     "scorecard-interactions": lambda: peers.ours(interactions=5),
+    "scorecard-segments": lambda: peers.ours(segments="auto"),
+    "scorecard-segments-interactions": lambda: peers.ours(segments="auto", interactions=5),
     "scorecard-woe": lambda: peers.ours(method="woe"),
     "scorecard-untested": lambda: peers.ours(false_entries=None),
     "optbinning": peers.optbinning,

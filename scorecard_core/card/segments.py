@@ -18,7 +18,14 @@ REST = "rest"
 """The segment of those for whom no condition holds."""
 ELSEWHERE = "Other segments"
 """The last bin of a segment's characteristic. It gives no points."""
+SEGMENTS = "(segments)"
+"""The name of the selection that says how the segments came about."""
 MOST_SEGMENTS = 4
+
+
+def own_table(segment: str) -> str:
+    """The name of the selection that says why a segment has the whole book's points."""
+    return f"(a table for {segment})"
 
 
 @dataclass(frozen=True)

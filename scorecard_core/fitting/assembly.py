@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from scorecard_core.binning.woe import Floats, weight_of_evidence
 from scorecard_core.card import Axis, Bin, Card, Characteristic, Scaling, Selection
 from scorecard_core.card.axes import BinKind
-from scorecard_core.card.characteristic import grid_codes, kinds_of
+from scorecard_core.card.characteristic import codes_of, grid_codes, kinds_of
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.book import Book
+from scorecard_core.fitting.candidates import Fitted, design_of
 from scorecard_core.fitting.design import Design
 from scorecard_core.fitting.outcomes import Outcomes, read_outcomes
 from scorecard_core.fitting.variable import is_barely_seen
@@ -57,15 +58,39 @@ def card_from_effects(
     )
 
 
-def binned_book(parts: Sequence[Effect | Characteristic], X: pd.DataFrame, outcomes: Outcomes) -> tuple[Book, Design]:
+def binned_book(
+    parts: Sequence[Effect] | Sequence[Characteristic], X: pd.DataFrame, outcomes: Outcomes
+) -> tuple[Book, Design]:
     """The loans in bins that are already settled."""
     loans = X if isinstance(outcomes.used, slice) else X.iloc[outcomes.used]
-    sizes = [math.prod(len(axis.kinds) for axis in part.axes) for part in parts]
-    codes = each(
-        lambda n: grid_codes(tuple(parts[n].axes), loans).astype(np.min_scalar_type(sizes[n])), range(len(parts))
-    )
+    on_card = [replace(part, derived=(), aliases=()) for part in parts if isinstance(part, Characteristic)]
+    if on_card:
+        sizes, codes = [len(part.bins) for part in on_card], codes_of(on_card, loans, small=True)
+    else:
+        sizes = [math.prod(len(axis.kinds) for axis in part.axes) for part in parts]
+        codes = each(
+            lambda n: grid_codes(tuple(parts[n].axes), loans).astype(np.min_scalar_type(sizes[n])), range(len(parts))
+        )
     book, codes = Book.of(outcomes, [part.name for part in parts], codes)
     return book, Design(codes, sizes, len(book))
+
+
+def scaled(kept: Sequence[Fitted], book: Book, scaling: Scaling, outcomes: Outcomes) -> tuple[Characteristic, ...]:
+    variables = [each.candidate.variable for each in kept]
+    effects = [
+        Effect(variable.name, variable.axes, each.log_odds, variable.hand.source, coefficient=each.coefficient)
+        for variable, each in zip(variables, kept, strict=True)
+    ]
+    design = design_of(book, [each.candidate for each in kept])
+    return characteristics_of(effects, book, design, scaling, outcomes.scale)
+
+
+def kept_selections(kept: Sequence[Fitted]) -> list[Selection]:
+    selections = []
+    for fitted in kept:
+        variable = fitted.candidate.variable
+        selections.append(Selection(variable.name, True, fitted.reason, round(variable.iv, 6), chance=fitted.chance))
+    return selections
 
 
 def characteristics_of(
@@ -99,7 +124,10 @@ def characteristics_of(
 def bins_of(kinds: Sequence[BinKind], points: Floats, goods: Floats, bads: Floats, scale: float) -> tuple[Bin, ...]:
     """The table's rows, with counts in the weights as they were given."""
     counts = [[float(f"{count / scale:.13g}") for count in column] for column in (goods + bads, bads)]
-    woe = np.where(is_barely_seen(kinds, goods + bads), 0.0, weight_of_evidence(goods, bads))
+    own, woe = np.array(kinds) != "elsewhere", np.zeros(len(kinds))
+    if goods[own].any() and bads[own].any():
+        woe[own] = weight_of_evidence(goods[own], bads[own])
+    woe[is_barely_seen(kinds, goods + bads)] = 0.0
     return tuple(map(Bin, points, *counts, woe.round(12)))
 
 

@@ -35,12 +35,27 @@ class Fitted:
     chance: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """What a fit takes each of a variable's prebins to add to the log-odds. A `settled` one must not be refitted."""
+
+    variable: Variable
+    log_odds: Floats
+    settled: bool = False
+
+    @property
+    def spread(self) -> float:
+        """Its standard deviation over the loans."""
+        return float(np.sqrt(np.cov(self.log_odds, aweights=self.variable.loans, ddof=0)))
+
+
 @dataclass(frozen=True)
 class Choice:
-    """The characteristics that a fit keeps, and why it drops each other variable."""
+    """The characteristics that a fit keeps, and why it drops each other variable. Segments start from its `curves`."""
 
     kept: Sequence[Fitted]
     dropped: Sequence[Selection]
+    curves: Sequence[Curve] = ()
 
 
 def design_of(book: Book, candidates: Sequence[Candidate]) -> Design:

@@ -1,6 +1,7 @@
 """The classic fit: bin each variable alone, code it by WoE, select, and fit one coefficient for each."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from scorecard_core.card import Selection
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.admission import admitted
 from scorecard_core.fitting.book import Book
-from scorecard_core.fitting.candidates import Candidate, Choice, Fitted, dropped
+from scorecard_core.fitting.candidates import Candidate, Choice, Curve, Fitted, dropped
 from scorecard_core.fitting.categories import is_wide, pooled
 from scorecard_core.fitting.constraints import against_the_trend
 from scorecard_core.fitting.interactions import find_grids
 from scorecard_core.fitting.settings import CardSettings
 from scorecard_core.fitting.stepwise import WoeTable, select
+from scorecard_core.fitting.variable import Variable
 
 _LEAST_EXPECTED = 5.0  # a category stands alone if it should hold this many of the rarer outcome
 
@@ -40,7 +42,14 @@ def fit_classic(book: Book, candidates: list[Candidate], settings: CardSettings)
             choice = _selected(book, pool + grids, settings)[0]
         return Choice(choice.kept, [*choice.dropped, *left_out])
 
-    return admitted(without, [each.variable for each in fine], settings)
+    choice = admitted(without, [each.variable for each in fine], settings)
+    kept = {each.candidate.variable.name: each for each in choice.kept}
+
+    def curve(variable: Variable) -> Curve:
+        own = kept.get(variable.name)
+        return Curve(variable, own.log_odds[variable.binned_alone().bin_of] if own else np.zeros(variable.size))
+
+    return replace(choice, curves=[curve(each.variable) for each in fine] if settings.segments else ())
 
 
 def refit_classic(book: Book, candidates: list[Candidate], settings: CardSettings) -> list[Fitted]:

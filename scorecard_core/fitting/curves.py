@@ -47,12 +47,21 @@ class Curves:
         )
 
 
-def fit_curves(book: Book, candidates: Sequence[Candidate], pooled: Floats | None = None) -> Curves:
-    """Damped Newton steps on the penalised likelihood. The first few also tune the penalty: see `Prior`."""
+def fit_curves(
+    book: Book, candidates: Sequence[Candidate], pooled: Floats | None = None, toward: Sequence[Floats] = ()
+) -> Curves:
+    """Damped Newton steps on the penalised likelihood. The first few also tune the penalty: see `Prior`.
+
+    The curves are shrunk toward zero, or `toward` a given curve for each candidate.
+    """
     variables, design = [each.variable for each in candidates], design_of(book, candidates)
     effects, log_odds = np.zeros(sum(design.sizes)), np.full(len(book), book.log_odds)
     if not variables:
         return Curves(variables, design, effects, effects, np.zeros((0, 0)), log_odds)
+    start = np.concatenate(toward) if toward else effects
+    if toward:
+        log_odds = design.total(start)
+        log_odds += book.intercept(log_odds)
     prior, likelihood, moved = Prior(variables, pooled), book.log_likelihood(log_odds), np.inf
     tunings, settled = (1, _LARGE_BOOK_SETTLED) if len(book) > _LARGE_BOOK else (_TUNINGS_PER_STEP, _SETTLED)
     for count in range(_MOST_STEPS):
@@ -71,7 +80,7 @@ def fit_curves(book: Book, candidates: Sequence[Candidate], pooled: Floats | Non
         length, likelihood = _step_length(book, log_odds, likelihood, change, float(excess @ change), bend)
         effects, log_odds, moved = effects + length * step, log_odds + length * change, np.sqrt(bend / total)
         if moved < settled:
-            return Curves(variables, design, effects, weight, information, log_odds)
+            return Curves(variables, design, start + effects, weight, information, log_odds)
     restless = variables[int(np.argmax([np.abs(step[span]).max() for span in design.spans]))].name
     raise FitError(f"The joint fit did not converge; '{restless}' moved most. Check it for leakage, or bar it.")
 

@@ -21,7 +21,7 @@ from scorecard_core.errors import CannotEnter, DataError, FitError, SettingsErro
 from scorecard_core.fitting.category_order import is_borne_out, is_step, recognised_order, steps_around, whole_scale
 from scorecard_core.fitting.directions import risk_rises
 from scorecard_core.fitting.held_codes import HeldCodes, held_counts, with_outcomes
-from scorecard_core.fitting.incumbency import favour_of, former_axis
+from scorecard_core.fitting.incumbency import favour_of, former_axis, former_cuts
 from scorecard_core.fitting.outcomes import Outcomes
 from scorecard_core.fitting.rare_categories import nameable
 from scorecard_core.fitting.settings import CardSettings
@@ -43,6 +43,7 @@ class Encoded:
     variables: list[Variable]
     codes: list[Codes]
     dropped: list[Selection]
+    period: Codes | None = None
 
 
 def encode(
@@ -56,7 +57,7 @@ def encode(
     on_workers = (held, with_outcomes(held, outcomes, periods)) if held else None
     encoder = _Encoder(outcomes, settings, periods, champion, on_workers)
     needed = {*settings.force, *(name for pair in settings.interactions.pairs for name in pair)}
-    encoded = Encoded([], [], [])
+    encoded = Encoded([], [], [], periods)
     first_alike: dict[bytes, list[int]] = {}
     columns = [(name, column) for name, (_, column) in zip(names, X.items(), strict=True)]
     for result in each(lambda named: encoder.column(*named), columns):
@@ -168,8 +169,7 @@ class _Encoder:
         plain, weight = np.flatnonzero(~apart) if apart.any() else slice(None), self.outcomes.weight
         ordinary = values[plain]
         border = _border(values, self.outcomes.bad, ~apart)
-        former = former_axis(name, self.champion)
-        kept = former.cuts if isinstance(former, NumberAxis) else ()
+        kept = former_cuts(name, self.champion)
         found = candidate_cuts(
             ordinary, None if weight is None else weight[plain], border, kept, self.settings.edition > 1
         )

@@ -33,6 +33,7 @@ class ScorecardClassifier(ClassifierMixin, BaseEstimator):
         trend: str = "auto",
         special_values: Sequence[Value] | None = None,
         interactions: int | Sequence[Sequence[str]] | Mapping[str, Any] | None = None,
+        segments: str | Mapping[str, str] | None = None,
         variables: Mapping[str, Mapping[str, Any]] | None = None,
         force: Sequence[str] | None = None,
         bar: Sequence[str] | None = None,
@@ -47,6 +48,7 @@ class ScorecardClassifier(ClassifierMixin, BaseEstimator):
         self.trend = trend
         self.special_values = special_values
         self.interactions = interactions
+        self.segments = segments
         self.variables = variables
         self.force = force
         self.bar = bar

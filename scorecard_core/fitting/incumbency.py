@@ -21,8 +21,18 @@ def favour_of(column: str, champion: Card | None) -> float:
 
 def former_axis(column: str, champion: Card | None) -> Axis | None:
     """The champion's bins of this column alone."""
-    alone = (each.axes[0] for each in (champion.characteristics if champion else ()) if len(each.axes) == 1)
-    return next((axis for axis in alone if axis.columns == (column,)), None)
+    return next(_former_axes(column, champion), None)
+
+
+def former_cuts(column: str, champion: Card | None) -> tuple[float, ...]:
+    """The champion's cuts of this column alone, in all its segments."""
+    axes = (axis for axis in _former_axes(column, champion) if isinstance(axis, NumberAxis))
+    return tuple(sorted({cut for axis in axes for cut in axis.cuts}))
+
+
+def _former_axes(column: str, champion: Card | None) -> Iterator[Axis]:
+    alone = (each for each in (champion.characteristics if champion else ()) if len(each.axes) == 1)
+    return (each.axes[0] for each in alone if each.variables == (column,) and not each.is_base)
 
 
 def former_bins(axis: Axis, former: Axis | None) -> Places | None:

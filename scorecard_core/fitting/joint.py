@@ -1,7 +1,7 @@
 """The joint fit: smooth curves over all variables at once, then the closest card that an analyst can defend."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from scorecard_core.card import Selection
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.admission import admitted, p_values_given_others
 from scorecard_core.fitting.book import Book
-from scorecard_core.fitting.candidates import Candidate, Choice, Fitted, cannot_be_forced, dropped
+from scorecard_core.fitting.candidates import Candidate, Choice, Curve, Fitted, cannot_be_forced, dropped
 from scorecard_core.fitting.categories import banded, is_wide, random_effects
 from scorecard_core.fitting.curves import Curves, fit_curves
 from scorecard_core.fitting.design import Design
@@ -20,8 +20,11 @@ from scorecard_core.fitting.projection import CLEAR_BIN, FAINT_BIN, Draft, Proje
 from scorecard_core.fitting.pruning import Bar, choose, gains
 from scorecard_core.fitting.screening import screen
 from scorecard_core.fitting.settings import CardSettings
+from scorecard_core.fitting.variable import Variable
 
 _LEAST_GAIN = 2.71  # What a variable must add to the others: the one-sided 5% point of chi-square.
+_LEAST_SHARE_OF_GAIN = 0.25  # In a segment, that falls with its share of the book, down to this.
+_BORNE_OUT = 0.5  # A segment bears out a curve of the whole book if it keeps this much of its strength.
 
 
 def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings) -> Choice:
@@ -50,10 +53,83 @@ def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings)
         return Choice([], selections)
 
     bar = _bar(curves, settings.max_characteristics, narrowed=len(narrow) / max(len(taken), 1))
-    projection = Projection(curves, CLEAR_BIN if settings.false_entries else FAINT_BIN)
-    places = {variable.name: place for place, variable in enumerate(curves.variables)}
     if settings.false_entries:
         bar = replace(bar, least_gain=max(bar.least_gain, _LEAST_GAIN))
+    tested = [each.variable for each in narrow]
+    choice = _closest_card(curves, [*taken, *bands], bar, tested, given_others, settings, selections)
+    fitted = [
+        Curve(variable, curves.effects[span], settled=place >= len(taken))
+        for place, (variable, span) in enumerate(zip(curves.variables, curves.design.spans, strict=True))
+    ]
+    return replace(choice, curves=fitted)
+
+
+def fit_toward(
+    book: Book,
+    candidates: Sequence[Candidate],
+    whole: Sequence[Curve],
+    earned: Collection[str],
+    share: float,
+    settings: CardSettings,
+) -> Choice:
+    """The joint fit of a segment with this `share` of the loans, shrunk toward each candidate's `whole` curve.
+
+    A variable that has `earned` its place in the whole book need not do so again, if the segment bears it out.
+    """
+    toward = {each.variable.name: each.log_odds for each in whole}
+    bands = [each for each, curve in zip(candidates, whole, strict=True) if curve.settled]
+    taken, effects = (
+        [each for each in candidates if each not in bands],
+        [each.log_odds for each in whole if each.settled],
+    )
+
+    def curves_of(chosen: Sequence[Candidate]) -> Curves:
+        starts = [toward.get(each.variable.name, np.zeros(each.variable.size)) for each in chosen]
+        return fit_curves(book, chosen, toward=starts)
+
+    curves = curves_of(taken)
+    tested = [each.variable for each in taken if not each.variable.is_grid]
+    given_others = p_values_given_others(book, curves) if settings.false_entries and taken else {}
+    for variable, span in zip(curves.variables, curves.design.spans, strict=True):
+        along = toward[variable.name] @ curves.information[span, span]
+        if variable.name in earned and along @ curves.effects[span] >= _BORNE_OUT * along @ toward[variable.name]:
+            given_others[variable.name] = 0.0
+    if settings.interactions.find or settings.interactions.pairs:
+        log_odds = _with_known_effects(book, curves, bands, effects).log_odds
+        if (with_grids := _with_own_grids(book, taken, bands, curves, log_odds, settings)) != taken:
+            taken, curves = with_grids, curves_of(with_grids)
+    curves = _with_known_effects(book, curves, bands, effects)
+    bar = _bar(curves, settings.max_characteristics, narrowed=1)
+    if settings.false_entries:
+        bar = replace(bar, least_gain=max(bar.least_gain, _LEAST_GAIN) * max(share, _LEAST_SHARE_OF_GAIN))
+    return _closest_card(curves, [*taken, *bands], bar, tested, given_others, settings, [])
+
+
+def _with_own_grids(
+    book: Book, taken: list[Candidate], bands: list[Candidate], curves: Curves, log_odds: Floats, settings: CardSettings
+) -> list[Candidate]:
+    """With the grids that the segment shows, in place of the weakest of the whole book's if there are too many."""
+    ranked = [taken[place] for place in np.argsort(-curves.strengths(), kind="stable")]
+    plain, grids = ([each for each in ranked if each.variable.is_grid == wanted] for wanted in (False, True))
+    crossed = {frozenset(axis.columns[0] for axis in each.variable.axes) for each in grids}
+    pairs = tuple(pair for pair in settings.interactions.pairs if frozenset(pair) not in crossed)
+    found = find_grids(book, plain, bands, log_odds, settings.interactions.model_copy(update={"pairs": pairs}))
+    new = [each for each in found if frozenset(axis.columns[0] for axis in each.variable.axes) not in crossed]
+    surplus = [each for each in (*new, *grids) if not each.variable.forced][settings.interactions.find :]
+    return [each for each in (*taken, *new) if each not in surplus]
+
+
+def _closest_card(
+    curves: Curves,
+    candidates: Sequence[Candidate],
+    bar: Bar,
+    tested: Sequence[Variable],
+    given_others: Mapping[str, float],
+    settings: CardSettings,
+    selections: list[Selection],
+) -> Choice:
+    projection = Projection(curves, CLEAR_BIN if settings.false_entries else FAINT_BIN)
+    places = {variable.name: place for place, variable in enumerate(curves.variables)}
 
     def without(refused: Collection[str]) -> Choice:
         # What is refused stays in the curves, so that those kept can take over what it was saying.
@@ -61,16 +137,16 @@ def fit_jointly(book: Book, candidates: list[Candidate], settings: CardSettings)
         if len(own.refused) == len(places):
             return Choice([], [])
         draft = choose(projection, _contenders(curves, own), own)
-        return Choice(_fitted(draft, [*taken, *bands], own), selections + _selections(curves, projection, draft, own))
+        return Choice(_fitted(draft, candidates, own), selections + _selections(curves, projection, draft, own))
 
-    return admitted(without, [each.variable for each in narrow], settings, given_others)
+    return admitted(without, tested, settings, given_others)
 
 
-def refit_jointly(book: Book, candidates: list[Candidate]) -> list[Fitted]:
-    """New points for bins that are all fixed. Every characteristic stays."""
+def refit_jointly(book: Book, candidates: list[Candidate], toward: Sequence[Floats] = ()) -> list[Fitted]:
+    """New points for bins that are all fixed, shrunk `toward` these or zero. Every characteristic stays."""
     if large := [each.variable for each in candidates if each.variable.size > 1000]:
         raise FitError(f"'{large[0].name}' has too many bins to refit. Set card.retrain to fresh or recalibrate.")
-    projection = Projection(fit_curves(book, candidates))
+    projection = Projection(fit_curves(book, candidates, toward=toward))
     draft = projection.restrained(projection.first_draft(list(range(len(candidates)))))
     return [
         Fitted(each, draft.effects[place], "the champion's bins, with new points")

@@ -36,6 +36,10 @@ class Outcomes:
         goods, bads = np.bincount(self.bad, self.weight, minlength=2).tolist()
         return float(goods), float(bads)
 
+    def of_rows(self, rows: NDArray[np.intp]) -> "Outcomes":
+        """Some of the loans that count, by their places among those."""
+        return Outcomes(slice(None), self.bad[rows], None if self.weight is None else self.weight[rows], self.scale)
+
     def counts(self, codes: NDArray[Any], size: int) -> Floats:
         """Goods (first row) and bads (second row) for each code."""
         cell, cells = codes * np.min_scalar_type(2 * size).type(2) + self.bad, np.zeros(2 * size)

@@ -35,6 +35,8 @@ def without_rare(
     each: Characteristic, X: pd.DataFrame, outcomes: Outcomes, settings: CardSettings, scaling: Scaling
 ) -> Characteristic:
     """A finished characteristic, less the categories that are rare in ``X``. Their points go along, as a mean."""
+    if each.segment:
+        return without_rare(each.alone, X, outcomes, settings, scaling).within(each.segment, each.bins[-1])
     X = X if isinstance(outcomes.used, slice) else X.iloc[outcomes.used]
     axes, places = [], []
     for axis in each.axes:

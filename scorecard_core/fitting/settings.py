@@ -1,5 +1,6 @@
 """The `card:` section of the project file: how the card is fitted, and the analyst's hand in it."""
 
+import re
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -7,11 +8,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from scorecard_core.card.rarity import FEWEST_LOANS
+from scorecard_core.card.segments import MOST_SEGMENTS, REST
 from scorecard_core.settings import Settings
 
 Trend = Literal["auto", "rising", "falling", "peak", "valley", "none"]
 Missing = Literal["own_bin", "neutral", "riskiest", "riskiest_if_thin"]
 Value = bool | int | FiniteFloat | str
+_SEGMENT_NAME = re.compile(r"\w[\w -]{0,23}")
 
 
 class BinSettings(Settings):
@@ -197,6 +200,12 @@ class CardSettings(BinSettings):
     interactions: InteractionSettings = Field(
         default_factory=InteractionSettings, description="Two-way grids; off by default. A number means find: number."
     )
+    segments: Literal["auto"] | dict[str, str] | None = Field(
+        default=None,
+        description="Kinds of applicant with a points table each, at most four: `auto` finds them, or give each a name "
+        "and a condition, as in `{thin_file: bureau_score = -9}`. The first that holds counts; the rest form "
+        "one more.",
+    )
     selection: SelectionSettings = Field(default_factory=SelectionSettings, description="Selection in the WoE fit.")
     scaling: ScalingSettings = Field(default_factory=ScalingSettings, description="From odds to points.")
     retrain: Literal["steady", "fresh", "keep_bins", "recalibrate"] = Field(
@@ -223,6 +232,24 @@ class CardSettings(BinSettings):
         if isinstance(given, int):
             return {"find": given}
         return {"pairs": given} if isinstance(given, list | tuple) else given
+
+    @field_validator("segments", mode="before")
+    @classmethod
+    def _named_or_auto(cls, given: object) -> object:
+        if not given or given == "auto":
+            return given or None
+        if not isinstance(given, dict) or not all(isinstance(text, str) for text in given.values()):
+            raise ValueError("write auto, or a name and a condition for each, as in {thin_file: bureau_score = -9}.")
+        if len(given) >= MOST_SEGMENTS:
+            raise ValueError(f"name at most {MOST_SEGMENTS - 1}; the {REST} form one more.")
+        names = [str(name).casefold() for name in (*given, REST)]
+        if len(set(names)) < len(names) or not all(_SEGMENT_NAME.fullmatch(name) for name in names):
+            raise ValueError(f"each needs a name of its own, of up to 24 letters, digits, _ or spaces; not '{REST}'.")
+        from scorecard_core.deriving.parsing import parsed
+
+        for text in given.values():
+            parsed(text)
+        return given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

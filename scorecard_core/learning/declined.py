@@ -15,13 +15,13 @@ from scorecard_core.selection.inference import declined_in_training, inferred_we
 def fit_with_declined(settings: CardSettings, champion: Card | None, sample: Sample) -> Card:
     """Bin, select and fit on the training loans, from the champion as ``card.retrain`` says.
 
-    Observed outcomes alone say which variables may enter. Those, and the ones by which applicants were declined, are
-    then fitted to the declined too. The card's counts stay those of the loans.
+    Observed outcomes alone say which segments there are, and which variables may enter. Those, and the ones by which
+    applicants were declined, are then fitted to the declined too. The card's counts stay those of the loans.
     """
 
-    def fit(loans: Loans, features: list[str], settings: CardSettings) -> Card:
+    def fit(loans: Loans, features: list[str], settings: CardSettings, observed: Card | None = None) -> Card:
         columns, period = loans.columns[features], loans.facts["month"]
-        return retrain_card(champion, columns, loans.bad, loans.weight, settings, period=period)
+        return retrain_card(champion, columns, loans.bad, loans.weight, settings, period=period, observed=observed)
 
     train = sample.train
     observed = fit(train, list(sample.features), settings)
@@ -34,6 +34,7 @@ def fit_with_declined(settings: CardSettings, champion: Card | None, sample: Sam
         with_declined(sample, features, inferred_weight(settings.method)),
         features,
         _narrowed(settings, features, observed),
+        observed,
     )
     selections = {each.variable: each for each in observed.verdicts}
     for each in card.verdicts:
@@ -47,7 +48,7 @@ def fit_with_declined(settings: CardSettings, champion: Card | None, sample: Sam
 def _narrowed(settings: CardSettings, features: list[str], observed: Card) -> CardSettings:
     """The settings for these features alone. No grid is looked for: those that observed outcomes show are named."""
     named = {frozenset(pair) for pair in settings.interactions.pairs}
-    grids = (each.variables for each in observed.characteristics if len(each.axes) == 2)
+    grids = (each.variables for each in observed.characteristics if len(each.axes) == 2 and not each.segment)
     pairs = (*settings.interactions.pairs, *(pair for pair in grids if frozenset(pair) not in named))
     return settings.model_copy(
         update={

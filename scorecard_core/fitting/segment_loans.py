@@ -1,0 +1,90 @@
+"""The loans of one segment, as a book of their own over the whole book's prebins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scorecard_core.binning.woe import Floats
+from scorecard_core.card import Characteristic, TextAxis
+from scorecard_core.fitting.book import Book
+from scorecard_core.fitting.candidates import Candidate, Curve
+from scorecard_core.fitting.encoding import limits_for
+from scorecard_core.fitting.incumbency import INCUMBENT, NEWCOMER
+from scorecard_core.fitting.outcomes import Outcomes
+from scorecard_core.fitting.settings import CardSettings
+from scorecard_core.fitting.variable import Codes
+from scorecard_core.threads import each
+
+
+@dataclass(frozen=True, eq=False)
+class SegmentLoans:
+    """``curves`` are the whole book's, on the segment's own variables, with the codes of the rows of ``book``."""
+
+    book: Book
+    curves: list[tuple[Curve, Codes]]
+
+    @classmethod
+    def of(
+        cls,
+        rows: NDArray[np.intp],
+        own: Outcomes,
+        curves: Sequence[tuple[Curve, Codes]],
+        period: Codes | None,
+        settings: CardSettings,
+        former: Sequence[Characteristic] | None,
+    ) -> "SegmentLoans":
+        """``own`` are the outcomes of these ``rows``, and ``former`` is the champion's table for them, if any."""
+        periods, period = (1, None) if period is None else (int(period.max()) + 1, period[rows])
+
+        def counted(whole: tuple[Curve, Codes]) -> tuple[Curve, Codes]:
+            curve, codes = whole[0], whole[1].take(rows)
+            curve, codes = _without_absent_categories(curve, codes)
+            variable, size = curve.variable, len(curve.log_odds)
+            cells = own.counts(codes if period is None else period * size + codes, periods * size)
+            by_period = cells.reshape(2, periods, size).swapaxes(0, 1)
+            variable = replace(
+                variable,
+                counts=by_period.sum(axis=0),
+                periods=None if period is None else by_period,
+                limits=limits_for(variable.name, settings, own),
+            )
+            if former is not None:
+                kept = next((one for one in former if one.name == variable.name), None)
+                variable = replace(variable, former=kept and kept.axes[0], favour=INCUMBENT if kept else NEWCOMER)
+            return replace(curve, variable=variable), codes
+
+        found = each(counted, curves)
+        book, codes = Book.of(own, [curve.variable.name for curve, _ in found], [codes for _, codes in found])
+        return cls(book, [(curve, column) for (curve, _), column in zip(found, codes, strict=True)])
+
+    @cached_property
+    def varying(self) -> list[tuple[Candidate, Curve]]:
+        """Those that tell some of these loans from others; of a grid, both sides must."""
+
+        def varies(curve: Curve) -> bool:
+            cells = np.nonzero(curve.variable.loans.reshape([len(axis.kinds) for axis in curve.variable.axes]))
+            return all(len(set(side)) > 1 for side in cells)
+
+        return [(Candidate(curve.variable, codes), curve) for curve, codes in self.curves if varies(curve)]
+
+    @property
+    def log_odds(self) -> Floats:
+        """By the whole book's curves, but for a constant."""
+        return sum((curve.log_odds.take(codes) for curve, codes in self.curves), np.zeros(len(self.book)))
+
+
+def _without_absent_categories(curve: Curve, codes: Codes) -> tuple[Curve, Codes]:
+    """A category that the segment never had is unseen there, unless the analyst or an order gives it a place."""
+    variable, axis = curve.variable, curve.variable.axes[0]
+    if not isinstance(axis, TextAxis) or variable.fixed or variable.ranked or variable.hand.missing_as is not None:
+        return curve, codes
+    stays = (np.bincount(codes, minlength=variable.size) > 0) | (np.arange(variable.size) >= variable.ordinary)
+    if stays.all():
+        return curve, codes
+    axis = replace(axis, groups=tuple(group for group, own in zip(axis.groups, stays, strict=False) if own))
+    variable = replace(variable, axes=(axis,), counts=variable.counts[:, stays])
+    places = (np.cumsum(stays) - 1).astype(codes.dtype)
+    return replace(curve, variable=variable, log_odds=curve.log_odds[stays]), places.take(codes)
