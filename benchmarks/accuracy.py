@@ -1,6 +1,6 @@
 """Test Gini of our card and of the peers, on six public data sets and on simulated hard cases.
 
-python -m benchmarks.accuracy [--simulated] [--only TOOL ...]
+python -m benchmarks.accuracy [--simulated | --kinds] [--only TOOL ...]
 """
 
 import argparse
@@ -34,6 +34,16 @@ SIMULATED: dict[str, tuple[int, int, int, float, list[tuple[int, float]]]] = {
     "mostly noise": (3000, 150, 6, 0.15, []),
     "rare bads": (12_000, 30, 8, 0.008, [(5, 0.25), (30, 0.0)]),
     "wide text": (20_000, 8, 6, 0.1, [(60, 0.3), (1000, 0.5), (10_000, 0.0)]),
+}
+# Training rows, bad rate, what tells the kinds of borrower apart, and how far their weights differ.
+KINDS: dict[str, tuple[int, float, str, float]] = {
+    "thin files": (15_000, 0.1, "gaps", 0.8),
+    "channels": (20_000, 0.08, "category", 0.6),
+    "tenure": (8000, 0.15, "threshold", 0.6),
+    "small": (2500, 0.2, "threshold", 0.9),
+    "faint": (20_000, 0.1, "category", 0.25),
+    "gradual": (12_000, 0.12, "slope", 0.6),
+    "all alike": (8000, 0.15, "threshold", 0.0),
 }
 
 
@@ -79,6 +89,27 @@ def simulated_splits(draws: int = 3, test_rows: int = 20_000) -> Iterator[Split]
             yield Split(name, pd.DataFrame(X), bad, np.arange(size) >= rows)
 
 
+def splits_with_kinds(draws: int = 2, test_rows: int = 30_000) -> Iterator[Split]:
+    """Simulated books in which the same columns weigh differently for different kinds of borrower."""
+    for number, (name, (rows, rate, told_by, differ)) in enumerate(KINDS.items()):
+        for draw in range(draws):
+            rng, size = np.random.default_rng([100 + number, draw]), rows + test_rows
+            z = 0.4 * rng.normal(size=(3, size))[np.arange(20) % 3] + 0.92 * rng.normal(size=(20, size))
+            effects = np.array([[own, np.tanh(1.5 * own), np.maximum(own, 0)][n % 3] for n, own in enumerate(z[:14])])
+            X = pd.DataFrame({f"x{n}": [own, np.exp(own), np.round(2 * own).clip(0)][n % 3] for n, own in enumerate(z)})
+            X["tenure"], channel = rng.exponential(40, size).round(), rng.choice(7, size, p=np.arange(1, 8) / 28)
+            X["channel"], thin = np.char.add("c", channel.astype(str)), rng.random(size) < 0.3
+            if told_by == "gaps":
+                X.loc[thin, ["x0", "x1", "x2", "x3", "x4"]] = np.nan
+            kind = {"gaps": thin, "category": channel % 3 / 2, "threshold": X["tenure"] < 18}.get(told_by)
+            kind = np.asarray(X["tenure"].rank(pct=True) if kind is None else kind, dtype=float)
+            weights = rng.normal(size=14)
+            change = differ * (rng.normal(size=14) * (np.abs(weights) + 0.3) - 0.5 * weights)
+            risk = weights @ effects + 1.5 * (kind - kind.mean()) * (change @ effects)
+            latent = 1.2 * risk / risk.std() + 0.4 * kind + rng.logistic(size=size)
+            yield Split(name, X, (latent > np.quantile(latent, 1 - rate)).astype(int), np.arange(size) >= rows)
+
+
 def measure(tool: str, splits: list[Split]) -> dict[str, object]:
     fit, ginis, seconds = TOOLS[tool](), dict[str, list[float]](), 0.0
     for split in splits:
@@ -93,10 +124,13 @@ def measure(tool: str, splits: list[Split]) -> dict[str, object]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--simulated", action="store_true", help="the simulated cases instead of the public ones")
+    parser.add_argument("--kinds", action="store_true", help="simulated books with several kinds of borrower")
     parser.add_argument("--only", nargs="+", choices=list(TOOLS), default=list(TOOLS))
     options = parser.parse_args()
     peers.silence()
-    splits = list(simulated_splits() if options.simulated else public_splits())
+    splits = list(
+        splits_with_kinds() if options.kinds else simulated_splits() if options.simulated else public_splits()
+    )
     print_table([measure(tool, splits) for tool in options.only])
 
 
