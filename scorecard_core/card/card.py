@@ -19,7 +19,7 @@ from scorecard_core.card.baseline import Baseline, ScoreBands
 from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.card.definition import DefinitionOfBad
 from scorecard_core.card.formula import Formula
-from scorecard_core.card.imported import Imported
+from scorecard_core.card.imported import Imported, warn_of_uncovered
 from scorecard_core.card.points import BASE, Grade, Points, Selection
 from scorecard_core.card.preparation import Preparation
 from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons, rule_first
@@ -247,8 +247,10 @@ class Card:
         return self.points.bin_codes(self.prepare(X, self.scored_columns))
 
     def total(self, X: pd.DataFrame) -> NDArray[np.float64]:
-        """The score alone."""
-        return self.points.total(self.prepare(X, self.scored_columns))
+        """The score alone. It warns of values that an imported table does not cover."""
+        rows = self.prepare(X, self.scored_columns)
+        warn_of_uncovered(self.strategy.scope, rows)
+        return self.points.total(rows)
 
     def accepts(self, rows: pd.DataFrame, score: ArrayLike) -> NDArray[np.bool_]:
         """Which of these prepared rows, with these scores, the strategy accepts."""
@@ -269,6 +271,8 @@ class Card:
         that as ``rule``, after the decision.
         """
         rows = self.prepare(X)
+        if not self.strategy.decides:
+            warn_of_uncovered(self.strategy.scope, rows)
         return self.score_bins(self.points.bin_codes(rows), reasons, reason_method, rows).set_axis(rows.index)
 
     def score_bins(

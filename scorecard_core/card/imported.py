@@ -1,9 +1,28 @@
 """What sets a lender's own card apart from one that was fitted here. Its points are never changed."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import pandas as pd
+
+from scorecard_core.card.strategy import Rule
 
 NO_PD = "This card gives no PD: its table states no scale. Import it into a project, whose loans give it a PD curve."
 NO_REASONS = "This card is known only by its score, so it has no reasons to give. Take those from its own system."
+UNCOVERED = "not covered"
+"""The name of each condition in a strategy's ``scope`` that holds for the values which a table does not cover."""
+
+
+class NotCoveredWarning(UserWarning):
+    """Applicants were scored, with no decision, on values for which the lender's table has no points."""
+
+
+def warn_of_uncovered(scope: Sequence[Rule], rows: pd.DataFrame) -> None:
+    """For those who ask for scores alone, and so see no referral. The rows are prepared."""
+    counts = ((rule.reason, int(rule.when.values(rows).sum())) for rule in scope if rule.when.name == UNCOVERED)
+    if found := [f"{reason} ({count:,} of {len(rows):,} rows)" for reason, count in counts if count]:
+        warnings.warn(f"{'; '.join(found)}. These applicants should be referred.", NotCoveredWarning, stacklevel=3)
 
 
 @dataclass(frozen=True)

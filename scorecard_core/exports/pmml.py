@@ -18,6 +18,7 @@ from scorecard_core.card.reasons import ReasonMethod, baseline
 from scorecard_core.card.segments import SEGMENT
 from scorecard_core.card.values import number_text
 from scorecard_core.errors import SettingsError
+from scorecard_core.exports.enclosure import EXTENSION, Enclosure, fingerprint
 from scorecard_core.exports.pmml_decision import branch_field, computed, decision_outputs, reason_outputs
 from scorecard_core.exports.pmml_fields import Fields, apply, category, constant, first_of, lookup, node, ref, typed
 from scorecard_core.exports.pmml_preparation import column_fields, input_fields, segment_field, variable_fields
@@ -242,6 +243,8 @@ def to_pmml(card: Card, reason_method: ReasonMethod | None = None) -> str:
         xmlns="http://www.dmg.org/PMML-4_4",
         version="4.4",
     )
+    enclosed = Enclosure(card, fingerprint(document)).packed()
+    document[0].insert(0, node("Extension", extender="scorecard", name=EXTENSION, value=enclosed))
     return _written(document)
 
 

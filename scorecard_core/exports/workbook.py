@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -11,6 +12,7 @@ import xlsxwriter
 from scorecard_core.card import Card, Characteristic
 from scorecard_core.card.points import BASE, EVERYONE
 from scorecard_core.card.values import number_text
+from scorecard_core.exports.enclosure import Rows, enclose
 from scorecard_core.files import replacing
 
 _CELL_LIMIT = 32_767
@@ -18,15 +20,23 @@ _COUNT, _SHARE, _RATE = "#,##0", "0.0%", "0.00%"
 
 # A column's heading, width and number format; text has no format.
 Column = tuple[str, int, str]
-Rows = Sequence[Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class _Book:
+    """XlsxWriter's workbook, and the tables that have been written to it."""
+
+    xlsx: Any
+    tables: dict[str, tuple[int, Rows]]
 
 
 def to_xlsx(card: Card, path: str | os.PathLike[str]) -> None:
     """Sheets Points, Characteristics, Grades (if the card has any) and Scale. Text is never written as a formula."""
     points = "0" if card.scaling.whole_points else "0.00"
-    with replacing(path) as scratch, scratch.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+    with replacing(path) as scratch, scratch.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as xlsx:
         # With a fixed date, the same card gives the same file.
-        book.set_properties({"title": f"Scorecard {card.digest}", "created": datetime(2000, 1, 1)})
+        xlsx.set_properties({"title": f"Scorecard {card.digest}", "created": datetime(2000, 1, 1)})
+        book = _Book(xlsx, {})
         columns = [("Characteristic", 26, ""), ("Bin", 36, ""), ("Points", 9, points), ("Loans", 11, _COUNT)]
         columns += [("Share", 9, _SHARE), ("Bads", 9, _COUNT), ("Bad rate", 10, _RATE), ("WoE", 9, "0.000")]
         base = [[(BASE, EVERYONE, card.points.base)]] if card.points.base else []
@@ -39,6 +49,7 @@ def to_xlsx(card: Card, path: str | os.PathLike[str]) -> None:
             columns = [("Grade", 12, ""), ("From score", 12, points), ("Below score", 13, points)]
             _sheet(book, "Grades", [*columns, ("PD at most", 12, _RATE)], [list(_grades(card))])
         _sheet(book, "Scale", [("Item", 30, ""), ("Value", 80, "")], [_scale(card)])
+        enclose(xlsx, card, book.tables)
 
 
 def _bins(each: Characteristic) -> Iterator[tuple[Any, ...]]:
@@ -89,9 +100,10 @@ def _scale(card: Card) -> Rows:
     ]
 
 
-def _sheet(book: Any, name: str, columns: Sequence[Column], blocks: Sequence[Rows]) -> None:
+def _sheet(book: _Book, name: str, columns: Sequence[Column], blocks: Sequence[Rows]) -> None:
     """One table, ready to print; every second block is shaded."""
-    sheet = book.add_worksheet(name)
+    book.tables[name] = 0, [[heading for heading, _, _ in columns], *(row for block in blocks for row in block)]
+    sheet = book.xlsx.add_worksheet(name)
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
     sheet.fit_to_pages(1, 0)
@@ -102,10 +114,10 @@ def _sheet(book: Any, name: str, columns: Sequence[Column], blocks: Sequence[Row
             {"num_format": number, "align": "right"} if number else {"num_format": "@", "align": "left", "indent": 1}
         )
         style |= {"valign": "top", "text_wrap": True, "bold": heading == "Points"}
-        shades.append([book.add_format(style), book.add_format(style | {"bg_color": "#EAF0F6"})])
+        shades.append([book.xlsx.add_format(style), book.xlsx.add_format(style | {"bg_color": "#EAF0F6"})])
         sheet.set_column(at, at, width)
         sheet.write_string(
-            0, at, heading, book.add_format(style | {"bold": True, "bg_color": "#1F3A5F", "font_color": "white"})
+            0, at, heading, book.xlsx.add_format(style | {"bold": True, "bg_color": "#1F3A5F", "font_color": "white"})
         )
     rows = ((row, place % 2) for place, block in enumerate(blocks) for row in block)
     for line, (row, shade) in enumerate(rows, start=1):

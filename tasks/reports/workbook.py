@@ -10,6 +10,8 @@ from typing import Any
 import pandas as pd
 from xlsxwriter import Workbook
 
+from scorecard_core.card import Card
+from scorecard_core.exports.enclosure import Rows, enclose
 from scorecard_core.findings import Check
 from scorecard_core.record import RunRecord
 from tasks.reports.drawing import BLUE, INK, MUTED
@@ -34,6 +36,7 @@ class Sheet:
     def __init__(self, book: Workbook, name: str, formats: dict[str, Any]) -> None:
         self.book, self.name, self.formats = book, name, formats
         self.sheet, self.row = book.add_worksheet(name), 0
+        self.points: tuple[int, Rows] | None = None  # The line and the cells of the card's points table.
         self.widths: dict[int, int] = {}
         self.sheet.hide_gridlines(2)
         self.sheet.set_landscape()
@@ -123,7 +126,14 @@ def write_workbook(record: RunRecord, parts: Sequence[Part], path: Path) -> None
         _write_front_page(sheets[0], record, parts, [sheet.name for sheet in sheets[1:]])
         for sheet in sheets:
             sheet.finish()
+        for sheet in sheets:
+            if record.card and sheet.points and _are_its_points(sheet.points[1], record.card):
+                enclose(book, record.card, {sheet.name: sheet.points})
     path.write_bytes(built.getvalue())
+
+
+def _are_its_points(rows: Rows, card: Card) -> bool:
+    return [row[-1] for row in rows[1:]] == card.table()["points"].tolist()
 
 
 def _sheet_name(title: str, taken: Sequence[Sheet]) -> str:
@@ -165,6 +175,8 @@ def _write_section(sheet: Sheet, section: Section) -> None:
         if table.empty:
             continue
         sheet.title(HEATMAPS[name][0] if name in HEATMAPS else heading(name), 12)
+        if section.key == name == "points":
+            sheet.points = sheet.row, _as_shown(table.loc[:, :"points"])
         if name in HEATMAPS:
             sheet.heatmap(name, table)
         else:
@@ -174,3 +186,10 @@ def _write_section(sheet: Sheet, section: Section) -> None:
         sheet.table(
             pd.DataFrame({"figure": list(map(heading, findings.figures)), "value": list(findings.figures.values())})
         )
+
+
+def _as_shown(table: pd.DataFrame) -> Rows:
+    rows = (
+        [shortened(e, _LONGEST_TEXT) if isinstance(e, str) else e for e in row] for row in table.to_numpy().tolist()
+    )
+    return [list(map(heading, table.columns)), *rows]

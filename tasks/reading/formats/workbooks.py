@@ -42,7 +42,7 @@ def open_workbook(
 ) -> Source:
     try:
         with parsed_apart(content, free_memory() * 9 // 10) as book:
-            sheets = [_load(book, content, name, settings, label) for name in _candidates(book, settings, label)]
+            sheets = [load_sheet(book, content, name, settings, label) for name in _candidates(book, settings, label)]
             several = len(book.sheets) > 1
     except CalamineError as error:
         state = "protected by a password" if "password" in str(error).lower() else "damaged, or is no workbook"
@@ -93,7 +93,7 @@ def _choose(sheets: list[Sheet], expected: Collection[str], label: str) -> Sheet
     return best
 
 
-def _load(book: Workbook, content: bytes, name: str, settings: ReadingSettings, label: str) -> Sheet:
+def load_sheet(book: Workbook, content: bytes, name: str, settings: ReadingSettings, label: str) -> Sheet:
     hidden = _scan(content, name, settings, label) if zipfile.is_zipfile(io.BytesIO(content)) else {}
     rows = book.rows(name)
     check_columns(len(rows[0]) if rows else 0, settings, label)

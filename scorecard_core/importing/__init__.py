@@ -1,0 +1,1 @@
+"""A lender's own points table as a card. Nothing here opens a file."""

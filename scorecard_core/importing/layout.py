@@ -1,0 +1,237 @@
+"""Where a points table lies in a sheet, and which of its rows are bins."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from scorecard_core.card.values import number_text
+from scorecard_core.importing.entries import quoted, refusal
+from scorecard_core.importing.notation import plain
+
+Cell = object
+"""Text as it is written; from a workbook also a number, a truth value, a date or a time."""
+
+# Of each role's patterns, an earlier one is preferred.
+_HEADINGS = {
+    "points": (
+        "(score ?(card)? |partial |scaled |final |bin )?(points?|pts)|punkte|puntos|pontos|punti",
+        "(partial |attribute |bin )?scores?|puntaje",
+        r".*\bpoints",
+        "weight",
+    ),
+    "name": (
+        "(column|field)( name)?|(variable|var|feature) ?(name)?|variables",
+        "(characteristics?|predictor|factor|input|criterion|parameter)( name)?|char|merkmal|caract[eé]ristique",
+        "name",
+        "attribute( name)?",
+    ),
+    "bin": (
+        "bins?|bin (label|range|name)|binning",
+        "attributes?|bands?|ranges?|intervals?|buckets?|ausprägung|klasse|modalité|tranche",
+        "((attribute|bin) )?values?|category|categories|class|condition|levels?|answer|.*(band|range|bin|category)",
+        "group|grouping|label",
+    ),
+    "low": (r"(from|min|minimum|lower|low|start|von|left)( (bound|limit|value|edge))?( (in|ex)cl\w*)?",),
+    "high": (r"(to|up to|max|maximum|upper|high|end|bis|right)( (bound|limit|value|edge))?( (in|ex)cl\w*)?",),
+    "reason": ("(decline |adverse action )?reason( text| given)?", "reason code"),
+    "count": ("count",),
+    "segment": ("segment",),
+}
+_BASE = (
+    r"base ?(points?|score|value)?|basis(punkte)?|intercept|const(ant)?|konstante|offset"
+    r"|(initial|start|starting) (score|points)"
+)
+_FOR_ALL = f"|all( applicants)?|any|every applicant|everyone|n a|na|nan|none|{_BASE}"
+_TOTAL = (
+    r"(sub ?|grand )?totals?( (points|score))?|sum|summe|gesamt|(max|min)(imum)?( possible)?( total)? (points|score)"
+)
+_SETTINGS = {
+    "pdo": "pdo|points to double( the)? odds( pdo)?",
+    "odds": "((base|target) )?odds( good bad)?",
+    "anchor": "(base|target) score",
+    "base": _BASE,
+    "cutoff": "cut ?off( score)?",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    where: str
+    cells: tuple[Cell, ...]
+
+    def cell(self, place: int | None) -> Cell:
+        return "" if place is None or place >= len(self.cells) else self.cells[place]
+
+    def text(self, place: int | None) -> str:
+        return text_of(self.cell(place))
+
+    @property
+    def filled(self) -> list[Cell]:
+        return [cell for cell in self.cells if text_of(cell)]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A sheet of a workbook, or a text file with its ``delimiter``."""
+
+    name: str
+    rows: tuple[Row, ...]
+    delimiter: str | None = None
+
+
+@dataclass(frozen=True)
+class Header:
+    """The place of its row in the sheet, and the column of each role."""
+
+    place: int
+    row: Row
+    columns: dict[str, int]
+
+    def heading(self, role: str) -> str:
+        return self.row.text(self.columns.get(role))
+
+
+@dataclass(frozen=True)
+class Line:
+    """A row that gives points to a bin."""
+
+    where: str
+    name: str
+    bin: Cell
+    points: Cell
+    reason: str = ""
+    count: str = ""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A number that belongs to no bin: the base points, the cut-off or a part of the scale."""
+
+    where: str
+    key: str
+    value: Cell
+
+
+@dataclass
+class Table:
+    lines: list[Line] = field(default_factory=list)
+    settings: list[Setting] = field(default_factory=list)
+    passed_over: list[str] = field(default_factory=list)
+
+
+def text_of(cell: Cell) -> str:
+    is_number = isinstance(cell, int | float) and not isinstance(cell, bool)
+    return number_text(cell) if is_number else str(cell).strip()  # type: ignore[arg-type]
+
+
+def number_cell(cell: Cell) -> str:
+    """As text. A workbook's own 1.125 gets an exponent, so that it cannot be taken for a thousand."""
+    text = text_of(cell)
+    return f"{text}e0" if isinstance(cell, float) and "." in text and "e" not in text else text
+
+
+def words(cell: Cell) -> str:
+    return " ".join(re.findall(r"[^\W_]+", text_of(cell).lower()))
+
+
+def find_header(sheet: Sheet) -> Header | None:
+    """The first row that names a characteristic, points, and either a bin or its two ends."""
+    for place, row in enumerate(sheet.rows):
+        headings, rivals = {at: words(cell) for at, cell in enumerate(row.cells) if len(text_of(cell)) < 60}, {}
+        for role, patterns in _HEADINGS.items():
+            matches = ([at for at, each in headings.items() if re.fullmatch(pattern, each)] for pattern in patterns)
+            if found := next(filter(None, matches), None):
+                rivals[role] = found
+                del headings[found[0]]
+        if {"points", "name"} <= set(rivals) and ("bin" in rivals or {"low", "high"} <= set(rivals)):
+            for role in ("points", "name", "bin", "low", "high"):
+                if len(rivals.get(role, ())) > 1:
+                    first, second = (quoted(row.text(at)) for at in rivals[role][:2])
+                    raise refusal(row.where, f"the columns {first} and {second} could both be meant. Keep one.")
+            return Header(place, row, {role: found[0] for role, found in rivals.items()})
+    return None
+
+
+def settings_in(rows: Sequence[Row]) -> Iterator[Setting]:
+    """From rows such as ``PDO, 20`` and ``Base points: 100``."""
+    for row in rows:
+        cells = row.filled
+        if len(cells) == 1 and (found := re.fullmatch(r"([^:=]+)[:=](.+)", text_of(cells[0]))):
+            cells = list(found.groups())
+        if len(cells) == 2 and re.fullmatch(r"[-+0-9.,:/ e]*[0-9]", plain(text_of(cells[1]))):
+            keys = (key for key, pattern in _SETTINGS.items() if re.fullmatch(pattern, words(cells[0])))
+            if key := next(keys, None):
+                yield Setting(row.where, key, cells[1])
+
+
+def table_in(sheet: Sheet, header: Header) -> Table:
+    """A row without a name belongs to the characteristic above it."""
+    table, columns, name = Table(), header.columns, ""
+    body = [row for row in sheet.rows[header.place + 1 :] if row.filled and row.filled != header.row.filled]
+    if sheet.delimiter:
+        _refuse_long_rows(body, len(header.row.cells))
+    for row in body:
+        own, points, written = row.text(columns["name"]), row.cell(columns["points"]), _bin_of(row, header)
+        said = words(own), words(written)
+        is_base = re.fullmatch(_BASE, said[0]) and re.fullmatch(_FOR_ALL, said[1])
+        is_base = is_base or (not own and re.fullmatch(_BASE, said[1]) and (not name or " " in said[1]))
+        setting = next(settings_in([row]), None)
+        if is_base and text_of(points) and not (setting and setting.key == "anchor"):
+            table.settings.append(Setting(row.where, "points", points))
+        elif setting and (own or not name):
+            table.settings.append(setting)
+        elif re.fullmatch(_TOTAL, said[1] or said[0]) or (re.fullmatch(_TOTAL, said[0]) and not said[1].strip("0")):
+            table.passed_over.append(row.where)
+        elif not text_of(written) and not text_of(points):
+            name = own or name
+        else:
+            name = own or name
+            if not name:
+                raise refusal(row.where, "the bin has no characteristic. Name one in its first row.")
+            if not text_of(written):
+                raise refusal(row.where, f"{quoted(name)} has points, but no bin. Write Missing for a gap.")
+            if not text_of(points):
+                raise refusal(row.where, f"the bin {quoted(text_of(written))} has no points. Write 0 if it gives none.")
+            reason, count = (row.text(columns.get(role)) for role in ("reason", "count"))
+            table.lines.append(Line(row.where, name, written, points, reason, count))
+    if len(segments := {row.text(columns.get("segment")) for row in body} - {""}) > 1:
+        raise refusal(
+            header.row.where,
+            f"the table has {len(segments)} segments, and does not say who belongs to each. Import the card's JSON, "
+            "PMML or workbook.",
+        )
+    return table
+
+
+def _refuse_long_rows(rows: Sequence[Row], width: int) -> None:
+    """A delimiter that lacks its quotes moves the points to another column."""
+    some_fit = any(len(row.cells) == width for row in rows)
+    for row in rows:
+        if len(row.cells) > width and (some_fit or any(map(text_of, row.cells[width:]))):
+            raise refusal(row.where, "it has more fields than the header. Put a bin that holds a comma in quotes.")
+
+
+def _bin_of(row: Row, header: Header) -> Cell:
+    """Two ends are made into one text. Each is included, unless its heading or its cell says otherwise."""
+    written = row.cell(header.columns.get("bin"))
+    if not {"low", "high"} <= set(header.columns):
+        return written
+    ends = [row.cell(header.columns[role]) for role in ("low", "high")]
+    if dates := [end for end in ends if not isinstance(end, str | int | float)]:
+        return dates[0]
+    low, high = (re.sub(r"^(?:-|\.+|[-+]?inf\w*|low|high|min|max)$", "", plain(number_cell(end))) for end in ends)
+    if not re.search("[0-9]", low + high):
+        if text_of(written) or not (low or high):
+            return written or ("Any value" if all("inf" in plain(text_of(end)) for end in ends) else "")
+        return ", ".join(dict.fromkeys(filter(None, map(text_of, ends))))
+    if re.search("[0-9<>]|missing|null", plain(text_of(written))) and re.search("[-<>+,a-z]", plain(text_of(written))):
+        # Beside a bin that is written out, the two ends may be only the least and the most that were seen.
+        return written
+    if low == high:
+        return low
+    signs = []
+    for role, sign, end in (("low", ">", low), ("high", "<", high)):
+        is_open = re.search(r"excl|[<>](?!=)", plain(header.heading(role)))
+        if end:
+            signs.append(end if end[0] in "<>" else f"{sign}{'' if is_open else '='} {end}")
+    return " and ".join(signs)

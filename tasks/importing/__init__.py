@@ -1,0 +1,1 @@
+"""Reading a lender's points table from a file."""
