@@ -194,6 +194,11 @@ class Characteristic:
         return float(np.average(own.points, weights=own.applicants if own.counts.any() else None))
 
     @property
+    def points_from_mean(self) -> NDArray[np.float64]:
+        """Other segments' applicants get none."""
+        return np.where(np.array(self.kinds) == "elsewhere", 0.0, self.points - self.mean_points)
+
+    @property
     def iv(self) -> float:
         """Information value: the sum of (share of goods - share of bads) x WoE, within its segment."""
         if self.segment:

@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Chart, Check, Findings, Status
-from scorecard_core.loans import Sample
+from scorecard_core.loans import Loans, Sample
 from scorecard_core.metrics import calibration_test
 from scorecard_core.metrics.inputs import ratio
 from scorecard_core.validation.comparisons import approval_by_group, by_column_and_group, group_results
@@ -33,7 +34,7 @@ def fairness_findings(
     Errors are measured on ``rows``, and proxies on the training loans.
     """
     loans, train, limits = book.where(rows), book.where(sample.in_train), settings.fairness
-    known = {name: recent_applicants(sample, book.card, name, months=MONTHS_OF_APPLICANTS) for name in protected}
+    known = {name: applicants_with(sample, book.card, name) for name in protected}
     selected = was_selected(sample, rows)
     results, approval, proxies, figures = {}, {}, {}, {}
     checks = _attributes_in(book.card, protected)
@@ -42,7 +43,7 @@ def fairness_findings(
         results[name] = _by_group(loans, groups, rows, settings)
         if applicants := known[name]:
             table = approval_by_group(book.card, applicants, name, groups)
-            judged = (table["applicants"] >= limits.min_loans) & ~table["group"].isin(_NO_GROUP)
+            judged = is_judged(table["group"], table["applicants"], limits)
             decided = approval[name] = _with_ratio(table.assign(judged=judged))
         else:
             decided = results[name] = _with_ratio(results[name])
@@ -93,6 +94,14 @@ def fairness_findings(
     )
 
 
+def applicants_with(sample: Sample, card: Card, attribute: str) -> Loans | None:
+    return recent_applicants(sample, card, attribute, months=MONTHS_OF_APPLICANTS)
+
+
+def is_judged(labels: ArrayLike, sizes: ArrayLike, limits: FairnessSettings) -> Mask:
+    return np.asarray((np.asarray(sizes) >= limits.min_loans) & ~np.isin(labels, _NO_GROUP))
+
+
 def _attributes_in(card: Card, protected: Sequence[str]) -> list[Check]:
     if used := ", ".join(name for name in protected if name in card.scored_columns):
         return [
@@ -114,7 +123,7 @@ def _by_group(loans: Scored, groups: Groups, rows: Mask, settings: ValidationSet
                 "goods_declined_share": float(ratio(members.mean(goods * declined), members.mean(goods))),
                 "bads_accepted_share": float(ratio(members.mean(members.bad * ~declined), members.mean(members.bad))),
                 "p_value": calibration_test(members.bad, rescaled, members.weight).p_value,
-                "judged": len(members) >= settings.fairness.min_loans and label not in _NO_GROUP,
+                "judged": bool(is_judged(label, len(members), settings.fairness)),
             }
         )
     return table.join(pd.DataFrame(errors, index=table.index))

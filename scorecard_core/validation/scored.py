@@ -110,6 +110,14 @@ class Scored:
     def gini(self, confidence: float = 0.95) -> GiniInterval:
         return gini_interval(self.bad, -self.score, self.weight, confidence=confidence)
 
+    def points_of(self, variable: str) -> Floats:
+        """What the characteristics on this variable give each loan, beyond their mean."""
+        points = np.zeros(len(self))
+        for each in self.card.characteristics:
+            if variable in each.variables:
+                points += each.points_from_mean[self.codes[each.name]]
+        return points
+
     def implied_gini(self, score: Floats | None = None) -> float:
         """The Gini of their scores, or of another ``score``, if their PDs were true."""
         both = np.concatenate([self.weight * self.pds, self.weight * (1 - self.pds)])

@@ -46,6 +46,7 @@ _COUNT = re.compile(
 )
 _PLAIN = re.compile(r"(^|_)(year|version|champion|challenger)$")
 _DECIMALS = {"points_shift": 1, "mean_score": 1, "lift": 2, "vif": 2, "brier": 4, "log_score": 4, "spherical": 4}
+_DECIMALS |= {"cost_in_gini": 3}
 
 STATES = {
     "pass": ("good", "Pass"),

@@ -25,7 +25,7 @@ _RETRAIN = {
     "Stability": ("heatmaps", *_WATCH),
     "Lending": _LENDING,
     "Cut-off": ("cutoff", "swaps"),
-    "Fairness": ("fairness",),
+    "Fairness": ("fairness", "remedies"),
     FURTHER: (),
     "Limits": ("limits",),
     "Appendix": ("gain",),

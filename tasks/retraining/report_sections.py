@@ -16,6 +16,7 @@ from scorecard_core.learning.findings import learning_findings, raw_counts
 from scorecard_core.lending.review import lending_findings
 from scorecard_core.loans import Sample
 from scorecard_core.monitoring import heatmap_tables
+from scorecard_core.remedies.findings import remedy_findings
 from scorecard_core.screening import Suspect
 from scorecard_core.selection.inference import declined_in_training, with_declined
 from scorecard_core.validation import validate
@@ -25,6 +26,7 @@ from scorecard_core.validation.swaps import applicant_swap_findings, swap_findin
 from tasks.project import Project
 from tasks.registry import stored_card
 from tasks.retraining.model_facts import model_facts
+from tasks.warehouse.sampling.preparing import card_settings
 
 _UNSEEN = "recent loans that the champion never saw, each scored by a fit that left it out"
 
@@ -118,6 +120,9 @@ def committee_findings(project: Project, sample: Sample, evidence: Evidence) -> 
         "points": points_findings(fit.card, holdout, learned=bool(evidence.candidate.trained[sample.in_holdout].any())),
         "reasons": reason_findings(fit.card, newest.loans, scoring.reason_method, scoring.reasons, newest.name),
     }
+    if fairness := evidence.by_group.get("fairness"):
+        settings, protected = card_settings(project, sample), project.features.protected
+        found["remedies"] = remedy_findings(fit, sample, fairness, settings, project.validation, protected)
     return {key: each for key, each in found.items() if each}
 
 
