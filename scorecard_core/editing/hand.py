@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scorecard_core.card import Axis, Card, Characteristic, NumberAxis, TextAxis
+from scorecard_core.card import Axis, Characteristic, NumberAxis, TextAxis
 from scorecard_core.editing.typed import MOST_BINS, categories_in, cuts_still_needed
 from scorecard_core.errors import CannotEnter, SettingsError
 from scorecard_core.fitting import CardSettings
@@ -14,10 +14,9 @@ from scorecard_core.fitting.categories import is_wide, pooled
 from scorecard_core.fitting.encoding import encode
 from scorecard_core.fitting.outcomes import read_outcomes
 from scorecard_core.fitting.retraining import trend_along, trend_of
+from scorecard_core.fitting.settings import BIN_KEYS
 from scorecard_core.fitting.variable import Trend
 from scorecard_core.loans import Loans
-
-BIN_KEYS = ("cuts", "groups", "order", "type")
 
 
 def as_found(settings: CardSettings, name: str, train: Loans) -> Candidate:
@@ -34,14 +33,16 @@ def as_found(settings: CardSettings, name: str, train: Loans) -> Candidate:
     return Candidate(found.variables[0], found.codes[0])
 
 
-def pinned(settings: CardSettings, card: Card, train: Loans) -> CardSettings:
-    """Settings that fix the card's characteristics, bins and trends."""
-    alone = [each for each in card.characteristics if len(each.axes) == 1]
+def pinned(settings: CardSettings, characteristics: Sequence[Characteristic], train: Loans) -> CardSettings:
+    """Settings that fix these characteristics, bins and trends."""
+    alone = [each for each in characteristics if len(each.axes) == 1]
     for each in alone:
         settings = _with_bins(settings, each.name, each.axes[0], _trend(settings, each, train))
-    pairs = [each.variables for each in card.characteristics if len(each.axes) == 2]
+    pairs = [each.variables for each in characteristics if len(each.axes) == 2]
     grids = settings.interactions.model_dump(exclude_defaults=True, exclude={"find"}) | {"pairs": pairs}
-    return _changed(settings, only=[each.name for each in alone], interactions=grids)
+    names = [each.name for each in alone]
+    only = [name for name in dict.fromkeys([*settings.only, *names]) if name in names]  # In the file's order.
+    return _changed(settings, only=only, interactions=grids)
 
 
 def _trend(settings: CardSettings, each: Characteristic, train: Loans) -> Trend | None:

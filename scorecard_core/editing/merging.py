@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from scorecard_core.editing.hand import BIN_KEYS
 from scorecard_core.errors import SettingsError
 from scorecard_core.fitting import CardSettings
-from scorecard_core.fitting.settings import VariableSettings
+from scorecard_core.fitting.settings import BIN_KEYS, VariableSettings
 
 
 def written(settings: CardSettings) -> dict[str, Any]:
@@ -28,7 +27,8 @@ def with_change(settings: CardSettings, old: CardSettings, new: CardSettings, wh
     variables = [*settings.variables, *old.variables, *new.variables]
 
     def spelt_out(each: CardSettings) -> dict[str, Any]:
-        return each.model_dump() | {"variables": {name: each.hand_on(name).model_dump() for name in variables}}
+        hands = dict.fromkeys(variables, VariableSettings()) | each.variables
+        return each.model_dump() | {"variables": {name: hand.model_dump() for name, hand in hands.items()}}
 
     def names(key: str) -> list[str]:
         ours, before, theirs = (getattr(each, key) for each in (settings, old, new))
@@ -45,6 +45,8 @@ def with_change(settings: CardSettings, old: CardSettings, new: CardSettings, wh
     only = [
         name for name in dict.fromkeys([*(names("only") if new.only else settings.only), *force]) if name not in bar
     ]
+    for table in both["segment_tables"].values():
+        table["only"] = [name for name in table.get("only", ()) if name not in bar]
     if not only:
         raise SettingsError(f"{where}: it leaves the card no characteristic.")
     return CardSettings.parse(both | {"variables": hands, "force": force, "bar": bar, "only": only}, where)

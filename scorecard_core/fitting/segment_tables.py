@@ -17,6 +17,7 @@ from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Choice, Fitted, design_of
 from scorecard_core.fitting.caution import cautious
 from scorecard_core.fitting.classic import fit_classic
+from scorecard_core.fitting.fixed_tables import in_fixed_bins
 from scorecard_core.fitting.joint import fit_toward
 from scorecard_core.fitting.outcomes import Outcomes
 from scorecard_core.fitting.segment_loans import SegmentLoans
@@ -48,13 +49,15 @@ def with_segments(card: Card, book: WholeBook, champion: Card | None, observed: 
         return card
     axis, places, tables = found.axis, book.places(found.axis), {}
     for place, name in enumerate(axis.names):
-        settings = _with_grids_of(observed, name, book.settings).among(map(str, book.X.columns))
+        own = book.settings.in_segment(name) if name in book.settings.segment_tables else book.settings
+        settings = _with_grids_of(observed, name, own).among(map(str, book.X.columns))
         before = champion.points.of_segment(name) if champion and _is_same(former, axis, place) else None
         try:
             tables[name] = _table(name, np.flatnonzero(places == place), card, book, settings, before)
         except FitError as error:
             if isinstance(book.settings.segments, dict):
-                raise FitError(f"In segment '{name}': {error}") from None
+                error.args = (f"In segment '{name}': {error}",)
+                raise
             reason = f"found, but one of them ({axis.labels[place]}) cannot meet the settings: {error}"
             return card.replace(verdicts=(*card.verdicts, Selection(SEGMENTS, False, reason)))
     selections = [*merged_selections(card.verdicts, tables, axis), Selection(SEGMENTS, True, found.reason)]
@@ -87,8 +90,11 @@ def _table(
 ) -> Table:
     outcomes = book.outcomes.of_rows(rows)
     if not (why := too_few(outcomes)):
-        curves = [(each, book.codes(each.variable)) for each in book.curves]
-        loans = SegmentLoans.of(rows, outcomes, curves, book.encoded.period, settings, former)
+        if name in book.settings.segment_tables:
+            loans = in_fixed_bins(book, rows, settings)
+        else:
+            curves = [(each, book.codes(each.variable)) for each in book.curves]
+            loans = SegmentLoans.of(rows, outcomes, curves, book.encoded.period, settings, former)
         choice = _choice(loans, whole, sum(outcomes.totals) / sum(book.outcomes.totals), settings)
         if choice.kept:
             fitted = scaled(choice.kept, loans.book, whole.scaling, outcomes)

@@ -13,6 +13,8 @@ from scorecard_core.settings import Settings
 
 Trend = Literal["auto", "rising", "falling", "peak", "valley", "none"]
 Missing = Literal["own_bin", "neutral", "riskiest", "riskiest_if_thin"]
+BIN_KEYS = ("cuts", "groups", "order", "type")
+"""The keys of a variable that say what its bins are."""
 Value = bool | int | FiniteFloat | str
 _SEGMENT_NAME = re.compile(r"\w[\w -]{0,23}")
 
@@ -150,6 +152,39 @@ class InteractionSettings(Settings):
         return pairs
 
 
+class FixedBins(Settings):
+    """A variable's bins in one segment. They stand in for the same keys of `card.variables`."""
+
+    trend: Trend | None = Field(default=None, description="Its trend in this segment.")
+    cuts: tuple[FiniteFloat, ...] | None = Field(default=None, description="Its cuts in this segment.")
+    groups: tuple[tuple[Value, ...], ...] | None = Field(default=None, description="Its groups in this segment.")
+    special_values: tuple[Value, ...] | None = Field(
+        default=None, description="With `groups`: its special categories. A number's hold for all segments."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.special_values is not None and self.groups is None:
+            raise ValueError("special_values go with groups here. Give those of a number under card.variables.")
+        return self
+
+    def over(self, hand: VariableSettings) -> VariableSettings:
+        freed = {} if self.cuts is None and self.groups is None else dict.fromkeys(BIN_KEYS)
+        return VariableSettings(**(hand.model_dump() | freed | self.model_dump(exclude_none=True)))
+
+
+class SegmentTableSettings(Settings):
+    """One segment's table, fixed by the analyst."""
+
+    only: tuple[str, ...] = Field(default=(), description="Exactly these variables, with any `pairs`, are its table.")
+    pairs: tuple[tuple[str, str], ...] = Field(default=(), description="Pairs of variables that get a grid in it.")
+    variables: dict[str, FixedBins] = Field(default_factory=dict, description="The bins of each.")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.only, *(name for pair in self.pairs for name in pair)]))
+
+
 class CardSettings(BinSettings):
     """How the card is fitted."""
 
@@ -205,6 +240,11 @@ class CardSettings(BinSettings):
         description="Kinds of applicant with a points table each, at most four: `auto` finds them, or give each a name "
         "and a condition, as in `{thin_file: bureau_score = -9}`. The first that holds counts; the rest form "
         "one more.",
+    )
+    segment_tables: dict[str, SegmentTableSettings] = Field(
+        default_factory=dict,
+        description="By the name of a segment: its characteristics and bins, drawn from those under `only`. "
+        "`scorecard edit` writes it.",
     )
     selection: SelectionSettings = Field(default_factory=SelectionSettings, description="Selection in the WoE fit.")
     scaling: ScalingSettings = Field(default_factory=ScalingSettings, description="From odds to points.")
@@ -265,6 +305,33 @@ class CardSettings(BinSettings):
                 raise ValueError(f"'{name}' has min_bins above max_bins.")
         return self
 
+    @model_validator(mode="after")
+    def _tables_fit_in(self) -> Self:
+        for name, table in self.segment_tables.items():
+            if not isinstance(self.segments, dict) or name not in (*self.segments, REST):
+                raise ValueError(f"segment_tables has '{name}', which is not named under `segments`.")
+            if not table.names:
+                raise ValueError(f"the table of '{name}' needs at least one characteristic.")
+            if left := [each for each in table.names if each not in self.only]:
+                raise ValueError(f"'{left[0]}' is in the table of '{name}', but not listed under `only`.")
+            self.in_segment(name)
+        return self
+
+    def in_segment(self, name: str) -> Self:
+        """The settings of a segment under ``segment_tables``, as those of a card with one table."""
+        table = self.segment_tables[name]
+        fixed = {own: bins.over(self.variables.get(own, VariableSettings())) for own, bins in table.variables.items()}
+        return self.model_copy(
+            update={
+                "only": table.only,
+                "force": tuple(each for each in self.force if each in table.only),
+                "variables": self.variables | fixed,
+                "interactions": self.interactions.model_copy(update={"find": 0, "pairs": table.pairs}),
+                "segments": None,
+                "segment_tables": {},
+            }
+        )
+
     def among(self, names: Iterable[str]) -> Self:
         """For a fit on these columns: ``only`` as what it forces and bars."""
         if not self.only:
@@ -273,7 +340,8 @@ class CardSettings(BinSettings):
         used = {*only, *(name for pair in pairs for name in pair)}
         return self.model_copy(
             update={
-                "force": only,
+                # A variable that one segment needs may tell nothing of the whole book.
+                "force": self.force if self.segment_tables else only,
                 "bar": tuple(name for name in names if name not in used),
                 "max_characteristics": len(only) + len(pairs),
                 "interactions": self.interactions.model_copy(update={"find": 0}),

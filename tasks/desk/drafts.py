@@ -1,15 +1,17 @@
 """The card that a retrain would give under some settings, on the sample that it would draw under them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 from scorecard_core.card import Card
 from scorecard_core.card.wording import labelled
+from scorecard_core.editing.tables import PointsTable, tables_of
 from scorecard_core.fitting import CardSettings
 from scorecard_core.learning.declined import fit_with_declined
 from scorecard_core.learning.fit import Fit
 from scorecard_core.learning.intercept import intercept_recalibrated
-from scorecard_core.loans import Loans, Sample
+from scorecard_core.loans import Sample
 from scorecard_core.metrics import gini
 from tasks.project import Project
 from tasks.registry.state import Registry
@@ -70,9 +72,9 @@ class Draft:
         learned, tested = (sample.trained_as(each.training) for each in (fit, fit.validated))
         return cls._of(basis, learned, tested, settings, fit.card, fit.validated.card)
 
-    @property
-    def train(self) -> Loans:
-        return self.learned.train
+    @cached_property
+    def tables(self) -> list[PointsTable]:
+        return tables_of(self.card, self.learned.train)
 
     def with_settings(self, settings: CardSettings) -> "Draft":
         """Quicker than ``exact``, for it keeps this draft's time-decay weights."""

@@ -7,6 +7,7 @@ from scorecard_core.card import Characteristic, NumberAxis, TextAxis
 from scorecard_core.editing import hand, typed
 from scorecard_core.editing.classes import FineClasses, candidates_of, number_classes, text_classes
 from scorecard_core.editing.merging import with_change, written
+from scorecard_core.editing.tables import PointsTable, pinned
 from scorecard_core.errors import CannotEnter, SettingsError
 from scorecard_core.fitting import CardSettings
 from scorecard_core.loans import Sample
@@ -39,11 +40,11 @@ class Session:
         free = basis.fit(project.card)
         self.ivs = {each.variable: each.iv for each in free.card.verdicts}
         train = basis.month.sample.trained_as(free.training).train
-        self.first = self.draft = Draft.exact(basis, hand.pinned(project.card, free.card, train))
+        self.first = self.draft = Draft.exact(basis, pinned(project.card, free.card, train))
         self.history, self.revision = [self.draft.settings], 0
         self._has_written = False
         self._reviewed: tuple[Draft, Rewrite] | None = None
-        self._candidates: dict[tuple[str, NumberAxis], tuple[float, ...]] = {}
+        self._candidates: dict[tuple[object, ...], tuple[float, ...]] = {}
         open_trial(project, self.sample, ["edited by hand"])  # The page shows the holdout, edits or none.
 
     @property
@@ -62,22 +63,35 @@ class Session:
         """What the project file laid down for the variable before any edit."""
         return "barred" if name in self.history[0].bar else "forced" if name in self.history[0].force else None
 
+    def why_fixed(self, table: PointsTable) -> str | None:
+        if table.is_editable(self.draft.settings):
+            return None
+        return table.borrowed or "It is new since the editor was started. Save, and start the editor again."
+
     def title_of(self, name: str) -> str:
         label = self.project.features.labels.get(name)
         return (label and label.name) or name
 
-    def characteristic(self, name: object) -> Characteristic:
-        if found := next((each for each in self.draft.card.characteristics if each.name == name), None):
-            return found
-        raise SettingsError(f"{self.title_of(str(name))} is not in the card.")
+    def located(self, name: str) -> tuple[PointsTable, str]:
+        """The table that a name such as ``thin_file: income`` is of, or else the first; and the name within it."""
+        tables = self.draft.tables
+        table = next((each for each in tables if name.startswith(each.named(""))), tables[0])
+        return table, name.removeprefix(table.named(""))
 
-    def classes(self, each: Characteristic) -> FineClasses | None:
+    def characteristic(self, name: str) -> Characteristic:
+        table, name = self.located(name)
+        if name not in table.characteristics:
+            raise SettingsError(f"{table.named(self.title_of(name))} is not in the card.")
+        return table.characteristics[name]
+
+    def classes(self, table: PointsTable, each: Characteristic) -> FineClasses | None:
         """A grid has none."""
         axis = each.axes[0] if len(each.axes) == 1 else None
         if not isinstance(axis, NumberAxis):
-            return text_classes(each, axis, self.draft.train) if isinstance(axis, TextAxis) else None
-        if (key := (self.sample.fingerprint, replace(axis, cuts=()))) not in self._candidates:
-            self._candidates[key] = candidates_of(axis, self.draft.train)
+            return text_classes(each, axis, table.train) if isinstance(axis, TextAxis) else None
+        key = self.sample.fingerprint, table.segment, len(table.train), replace(axis, cuts=())
+        if key not in self._candidates:
+            self._candidates[key] = candidates_of(axis, table.train)
         return number_classes(each, axis, self._candidates[key])
 
     def edit(self, action: str, name: str, value: Any = None) -> None:
@@ -123,29 +137,52 @@ class Session:
         return Draft.exact(Basis.of(project.model_copy(update={"card": settings}), self._as_of), settings)
 
     def _refitted(self, settings: CardSettings) -> Draft:
+        before = self.draft
         try:
-            if self.draft.basis.holds_for(settings):
-                return self.draft.with_settings(settings)
-            return self._exact(self.project, settings)
+            is_same_sample = before.basis.holds_for(settings)
+            draft = before.with_settings(settings) if is_same_sample else self._exact(self.project, settings)
         except CannotEnter as error:
-            title = self.title_of(error.variable)
-            raise SettingsError(f"After that edit, {title} could not be in the card: {error.reason}.") from None
+            raise self._refusal(error.variable, error.reason) from None
+        for old, new in zip(before.tables, draft.tables, strict=False):
+            if lost := [name for name in new.lacking(settings) if name not in old.lacking(before.settings)]:
+                raise self._refusal(lost[0], f"in {new.segment}, all its loans would get the same points")
+        return draft
 
-    def _after(self, action: str, name: str, value: Any) -> list[CardSettings]:
+    def _refusal(self, name: str, reason: str) -> SettingsError:
+        return SettingsError(f"After that edit, {self.title_of(name)} could not be in the card: {reason}.")
+
+    def _after(self, action: str, full_name: str, value: Any) -> list[CardSettings]:
+        (table, name), settings = self.located(full_name), self.draft.settings
+        if not table.is_editable(settings):
+            raise SettingsError(f"The table of {table.segment} cannot be edited. {self.why_fixed(table)}")
         if (action, self.mark_of(name)) in (("add", "barred"), ("drop", "forced")) and value != "confirmed":
             raise SettingsError(f"{self.title_of(name)} is {self.mark_of(name)} in {self.project.file.name}.")
-        settings = self._edited(action, name, value)
-        return self.history if written(settings) == written(self.draft.settings) else [*self.history, settings]
+        own = self._edited(table, action, name, value)
+        if written(own) == written(table.own(settings)):
+            return self.history
+        if action == "specials":
+            settings = self._with_specials_elsewhere(table, name, own)
+        return [*self.history, table.put_back(settings, own)]
 
-    def _edited(self, action: str, name: str, value: Any) -> CardSettings:
-        settings, train = self.draft.settings, self.draft.train
+    def _with_specials_elsewhere(self, table: PointsTable, name: str, own: CardSettings) -> CardSettings:
+        """A number's special values hold for all segments, and may empty a bin in any."""
+        settings, values = self.draft.settings, own.hand_on(name).special_values or ()
+        for other in self.draft.tables:
+            axis = other.characteristics[name].axes[0] if name in other.characteristics else None
+            if other is not table and other.is_editable(settings) and isinstance(axis, NumberAxis):
+                changed = hand.with_special_numbers(other.own(settings), axis, list(map(float, values)), other.train)
+                settings = other.put_back(settings, changed)
+        return settings
+
+    def _edited(self, table: PointsTable, action: str, name: str, value: Any) -> CardSettings:
+        settings, train = table.own(self.draft.settings), table.train
         if action == "add" and name in self.sample.features:
             try:
                 return hand.adding(settings, name, train, force=self.mark_of(name) == "forced")
             except CannotEnter as error:
                 raise SettingsError(f"{self.title_of(name)} cannot be in the card: {error.reason}.") from None
-        each = self.characteristic(name)
-        fine, term = self.classes(each), each.term(name)
+        each = self.characteristic(table.named(name))
+        fine, term = self.classes(table, each), each.term(name)
         match action, each.axes[0] if fine else None, value:
             case "drop", _, _:
                 return hand.dropping(settings, each, bar=self.mark_of(name) == "barred")
@@ -154,7 +191,7 @@ class Session:
             case "cuts", NumberAxis() as axis, list():
                 return hand.with_cuts(settings, name, typed.read_cuts(value, axis, term, train))
             case "specials", NumberAxis() as axis, list():
-                numbers = typed.read_special_numbers(value, axis, term, train)
+                numbers = typed.read_special_numbers(value, axis, term, table.all_train)
                 return hand.with_special_numbers(settings, axis, numbers, train)
             case "specials", TextAxis() as axis, list():
                 categories = typed.read_special_categories(value, axis, term, train)

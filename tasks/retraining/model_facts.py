@@ -74,6 +74,9 @@ def _period(loans: Loans) -> str:
 def _by_hand(settings: CardSettings) -> Iterator[str]:
     hands = {name: each.model_dump(exclude_defaults=True) for name, each in settings.variables.items()}
 
+    for segment, table in settings.segment_tables.items():
+        hands |= {f"{segment}: {name}": own.model_dump(exclude_defaults=True) for name, own in table.variables.items()}
+
     def having(*keys: str) -> list[str]:
         return [name for name, own in hands.items() if own.keys() & set(keys)]
 

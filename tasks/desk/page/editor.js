@@ -94,10 +94,11 @@ function draw(answer) {
     const isSameSubject = view?.chosen.name === answer.chosen.name;
     view = answer;
     drawHeader();
+    drawSegments();
     drawLists();
     drawChosen(view.chosen);
     return isSameSubject;
-  }, [...fallbacks, "[aria-current]"]);
+  }, [...fallbacks, "#inside [aria-current]"]);
 }
 
 function drawChosen(chosen) {
@@ -114,6 +115,7 @@ function drawChosen(chosen) {
   if (chosen.classes.length) drawChart($("chart"), view, cutting);
   $("bins").tBodies[0].replaceChildren(...chosen.bins.map(binRow));
   drawRegrouping();
+  for (const each of document.querySelectorAll("main :is(input, select, button), #outside button")) each.disabled = Boolean(view.why_fixed);
 }
 
 function drawHeader() {
@@ -135,6 +137,25 @@ function drawHeader() {
   $("review").classList.toggle("main", !view.saved);
   const learns = "Points, WoE and IV learn from the holdout too. The Ginis are of points fitted without it, but the bins have seen it, which flatters the holdout Gini. ";
   $("basis").textContent = `${view.learns_from_holdout ? learns : ""}Points allow for the other characteristics. Bins whose bad rates go against the trend get equal points.`;
+}
+
+function drawSegments() {
+  const own = view.segments.find((each) => each.name === view.segment), where = own ? own.name : "the card";
+  $("segments").hidden = $("segment").hidden = !own;
+  $("outside-iv").hidden = Boolean(own);
+  $("inside-head").textContent = `In ${where}`;
+  $("outside-head").textContent = `Not in ${where}`;
+  $("drop").textContent = `Drop from ${where}`;
+  if (!own) return;
+  $("segments").lastElementChild.replaceChildren(...view.segments.map((each) => {
+    const name = `${each.name}: ${view.chosen.name.slice(own.name.length + 2)}`, onclick = () => inTurn(() => call("view", { name }));
+    const share = element("span", { className: "iv" }, percent(each.share, 0));
+    return element("li", {}, element("button", { id: `segment-${each.name}`, onclick, ariaCurrent: each === own ? "true" : null }, each.name, share));
+  }));
+  const first = own === view.segments[0] ? "" : ", unless they are in a segment above";
+  const who = own.condition ? ["applicants with ", element("code", {}, own.condition), first] : ["all other applicants"];
+  const reach = view.why_fixed ?? "An edit changes the bins of this segment alone; only a number's special values hold for all. The Ginis are the whole card's.";
+  $("segment").replaceChildren(element("b", {}, own.name), ": ", ...who, `. Base points: ${points(own.base_points)}. ${reach}`);
 }
 
 function drawLists() {

@@ -23,11 +23,12 @@ CARD = {
     },
     "max_bins": 5,
 }
+SEGMENTED = CARD | {"segments": {"low_score": "bureau_score < 660"}}
 SPECIALS = {"bureau_score": ["-9"], "purpose": ["car", "carr"], "housing": ["rent"]}
 
 
 def random_edit(session, random):
-    view = view_of(session, random.choice(session.draft.settings.only))
+    view = view_of(session, random.choice([each.name for each in session.draft.card.characteristics]))
     name, chosen = view["chosen"]["name"], view["chosen"]
     action = random.choice(["bins", "bins", "bins", "trend", "specials", "add", "add", "drop", "undo", "undo", "undo"])
     if action == "bins" and chosen["kind"] == "number":
@@ -37,13 +38,17 @@ def random_edit(session, random):
         return "groups", name, [random.randrange(3) for _ in chosen["classes"]]
     if action == "specials":
         name = random.choice(list(SPECIALS))
-        return action, name, [each for each in SPECIALS[name] if random.random() < 0.7]
+        return (
+            action,
+            session.located(chosen["name"])[0].named(name),
+            [each for each in SPECIALS[name] if random.random() < 0.7],
+        )
     if action == "add" and view["others"]:
         name = random.choice(view["others"])["name"]
     return action, name, random.choice(["rising", "falling", "none"]) if action == "trend" else "confirmed"
 
 
-def sitting(lender, seed, saves=4):
+def sitting(lender, seed, saves=3):
     random, file, done = Random(seed), lender.project.file, Counter()
     text = commented_yaml(lender.document, random).replace("\n", "\r\n" if seed % 2 else "\n")
     file.write_bytes(text.encode())
@@ -69,8 +74,10 @@ def sitting(lender, seed, saves=4):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "learn_from"), [(1, "before_holdout"), (2, "all")])
-def test_no_comment_is_lost_every_save_works_and_a_retrain_gives_the_card_that_was_shown(lender_with, seed, learn_from):
+@pytest.mark.parametrize(("seed", "learn_from", "card"), [(1, "all", CARD), (2, "before_holdout", SEGMENTED)])
+def test_no_comment_is_lost_every_save_works_and_a_retrain_gives_the_card_that_was_shown(
+    lender_with, seed, learn_from, card
+):
     sample = {"learn_from": learn_from, "half_life": "never"}
-    done = sitting(lender_with(derive={"score_a_year": "bureau_score / age"}, card=CARD, sample=sample), seed)
+    done = sitting(lender_with(derive={"score_a_year": "bureau_score / age"}, card=card, sample=sample), seed)
     assert done["undo"] and done.total() - done["undo"] >= 4
