@@ -33,7 +33,8 @@ class Loans:
     ``surplus``, ``exposure``, ``accepted``, and ``duration`` with ``event`` (months to the event or to censoring).
 
     Once a card has served: the ``version`` that decided in the loan's month (NaN: none), its ``score`` and ``pd``, 1 if
-    it ``approved``, and whether that month's loans were ``selected`` by it, and so are narrower than its applicants.
+    it ``approved`` or ``referred``, and whether that month's loans were ``selected`` by it, and so are narrower than
+    its applicants.
     """
 
     columns: pd.DataFrame
@@ -138,9 +139,10 @@ class Applicants:
     =========== ======================================================================================================
     booked      a loan was made
     offered     the lender said yes: booked, or not taken up. Of a logged applicant: booked, or accepted by the card
-    version     the version that decided. NaN, as are the next three, where none did
+    version     the version that decided. NaN, as are the next four, where none did
     score, pd   by that version
     approved    1 if that version accepted, and 0 if not
+    referred    1 if it left the decision to an underwriter
     =========== ======================================================================================================
 
     ``lacking`` are the columns that some batch did not bring. Their gaps are no missing values.
@@ -156,6 +158,10 @@ class Applicants:
     @property
     def booked(self) -> NDArray[np.bool_]:
         return self.fact("booked") == 1
+
+    @property
+    def referred(self) -> NDArray[np.bool_]:
+        return self.fact("referred") == 1 if "referred" in self.rows.facts else np.zeros(len(self.rows), dtype=bool)
 
     def can_be_scored_by(self, card: Card) -> bool:
         return not self.lacking & set(card.columns)

@@ -68,23 +68,24 @@ def rollback(
 
 
 def cutoff(
-    reason: Annotated[str, typer.Option("--reason", help="Why, for the history.")],
+    reason: Annotated[str, typer.Option("--reason", help="Why, for the history. Required, but for a dry run.")] = "",
     score: Annotated[float | None, typer.Option(metavar="N", help="Accept from this score.")] = None,
     approval_rate: Annotated[
-        float | None, typer.Option(metavar="R", help="Accept this share of the newest loans, such as 0.7.")
+        float | None, typer.Option(metavar="R", help="Accept this share of the newest applicants, such as 0.7.")
     ] = None,
     by: By = None,
     config: Config = PROJECT_FILE,
     workspace: WorkspaceOption = None,
     as_json: Json = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the effect, and change nothing.")] = False,
 ) -> None:
-    """Change the live cut-off, on the record. Default: the project file's rule."""
+    """Change the live cut-off and strategy, on the record. Default: as the project file has them."""
     from tasks.project import load_project
     from tasks.retraining.live_cutoff import change_cutoff
 
     project = load_project(config, workspace)
     with working():
-        result = change_cutoff(project, reason, score, approval_rate, by)
+        result = change_cutoff(project, reason, score, approval_rate, by, dry_run)
     _show_status(project, result.pop("summary"), as_json, **result)
 
 

@@ -302,7 +302,7 @@ class Card:
         result |= dict(zip(self.points_columns, points, strict=True))
         if reasons:
             ranked = rank_reasons(self.characteristics, codes, reasons, reason_method or strategy.reason_method)
-            ruled = np.flatnonzero(branch < len(strategy.all_rules))
+            ruled = strategy.ruled(branch)
             result |= rule_first(ranked, ruled, strategy.reasons_in(branch[ruled]))
         return pd.DataFrame(result, copy=False)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import asdict
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,11 @@ import pandas as pd
 from scorecard_core.card.axes import Axis, NumberAxis, TextAxis
 from scorecard_core.card.card import Card
 from scorecard_core.card.characteristic import Characteristic
+from scorecard_core.card.strategy import ACCEPT, DECLINE, REFER
 from scorecard_core.card.values import number_text
 from scorecard_core.findings import Findings
 
+_DECIDED = {ACCEPT: "accepted", DECLINE: "declined", REFER: "referred"}
 CHANGES = ("added", "removed", "new bins", "new points", "same")
 
 # A stretch of values that each card keeps in one bin: its label, its place before, and its place after.
@@ -138,7 +140,7 @@ def _settings(card: Card) -> dict[str, str]:
     settings["base points"] = number_text(card.points.base)
     for grade in card.grades:
         settings[f"grade {grade.name}"] = "the rest" if grade.low is None else f"from {number_text(grade.low)}"
-    settings |= _preparation(card)
+    settings |= card.strategy.in_words() | _preparation(card)
     return settings | {f"reason for {each.name}": each.reason for each in card.characteristics if each.reason}
 
 
@@ -178,9 +180,9 @@ def _effect(before: Card, after: Card, applicants: tuple[pd.DataFrame, pd.DataFr
         "largest rise": max(0, (new - old).max()),
     }
     if before.cutoff is not None and after.cutoff is not None:
-        was, now = before.accepts(applicants[0], old), after.accepts(applicants[1], new)
-        effect |= {
-            "accepted before, now declined": (was & ~now).sum(),
-            "declined before, now accepted": (now & ~was).sum(),
-        }
+        decided = before.strategy.decide(old, applicants[0]), after.strategy.decide(new, applicants[1])
+        for was, now in permutations(_DECIDED, 2):
+            count = ((decided[0] == was) & (decided[1] == now)).sum()
+            if count or REFER not in (was, now):
+                effect[f"{_DECIDED[was]} before, now {_DECIDED[now]}"] = count
     return pd.DataFrame({"figure": list(effect), "value": np.array(list(effect.values()), dtype=float)})

@@ -14,7 +14,7 @@ from scorecard_core.card.axes import NumberAxis
 from scorecard_core.card.characteristic import Bin, Characteristic
 from scorecard_core.card.formula import Formula
 from scorecard_core.card.reasons import ReasonMethod
-from scorecard_core.card.values import finite
+from scorecard_core.card.values import finite, number_text
 from scorecard_core.errors import SettingsError
 
 DECISIONS = ("decline", "accept", "refer")
@@ -67,6 +67,13 @@ class Branch:
         ends = {"decline": self.refer_from, "refer": self.accept_from, "accept": math.inf}
         starts = [-math.inf, self.refer_from, self.accept_from]
         return [(end, name) for start, (name, end) in zip(starts, ends.items(), strict=True) if start < end]
+
+    @property
+    def sentence(self) -> str:
+        """Accept from 560, refer from 550, else decline."""
+        (_, lowest), *higher = outcomes = self.outcomes
+        said = [f"{name} from {number_text(start)}" for (start, _), (_, name) in zip(outcomes, higher, strict=False)]
+        return ", ".join([*reversed(said), f"else {lowest}" if higher else lowest]).capitalize()
 
 
 @dataclass(frozen=True)
@@ -126,6 +133,18 @@ class Strategy:
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(column for each in self.conditions for column in each.inputs))
 
+    def in_words(self) -> dict[str, str]:
+        """Each part of it beyond the cut-off, by name."""
+        said = {}
+        for name, rules in (("rule", self.rules), ("limit of scope", self.scope)):
+            for place, rule in enumerate(rules, start=1):
+                said[f"{name} {place}"] = f"{rule.decision} when {rule.when.text} ({rule.reason})"
+        for place, each in enumerate(self.cutoffs, start=1):
+            said[f"cut-off by segment {place}"] = f"{each.add:+g} points when {each.when.text}"
+        if self.refer_band:
+            said["refer band"] = f"{self.refer_band:g} points under the cut-off"
+        return said
+
     @cached_property
     def branches(self) -> tuple[Branch, ...]:
         """One for each of the ``conditions``, and the last for all others. Every channel decides by these."""
@@ -175,6 +194,10 @@ class Strategy:
     def added_in(self, branch: Places) -> NDArray[np.float64]:
         """What each applicant needs beyond the cut-off: infinity, if a rule decides."""
         return np.array([*(math.inf for _ in self.all_rules), *(each.add for each in self.cutoffs), 0.0])[branch]
+
+    def ruled(self, branch: Places) -> NDArray[np.intp]:
+        """The places of the applicants on whom a rule decides."""
+        return np.flatnonzero(branch < len(self.all_rules))
 
     def reasons_in(self, branch: Places) -> pd.api.extensions.ExtensionArray:
         """The reason of the rule that decides; missing where the score does."""

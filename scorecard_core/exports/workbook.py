@@ -31,7 +31,7 @@ class _Book:
 
 
 def to_xlsx(card: Card, path: str | os.PathLike[str]) -> None:
-    """Sheets Points, Characteristics, Grades (if the card has any) and Scale. Text is never written as a formula."""
+    """Sheets Points, Characteristics, Grades and Strategy (if the card has them) and Scale. No text is a formula."""
     points = "0" if card.scaling.whole_points else "0.00"
     with replacing(path) as scratch, scratch.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as xlsx:
         # With a fixed date, the same card gives the same file.
@@ -48,6 +48,9 @@ def to_xlsx(card: Card, path: str | os.PathLike[str]) -> None:
         if card.grades:
             columns = [("Grade", 12, ""), ("From score", 12, points), ("Below score", 13, points)]
             _sheet(book, "Grades", [*columns, ("PD at most", 12, _RATE)], [list(_grades(card))])
+        if card.strategy.conditions or card.strategy.refer_band:
+            columns = [("First that holds", 60, ""), ("Decision", 44, ""), ("Reason given", 40, "")]
+            _sheet(book, "Strategy", columns, [list(_strategy(card))])
         _sheet(book, "Scale", [("Item", 30, ""), ("Value", 80, "")], [_scale(card)])
         enclose(xlsx, card, book.tables)
 
@@ -74,6 +77,11 @@ def _grades(card: Card) -> Iterator[tuple[Any, ...]]:
         high = grade.low
 
 
+def _strategy(card: Card) -> Iterator[tuple[Any, ...]]:
+    for each in card.strategy.branches:
+        yield each.when.text[:_CELL_LIMIT] if each.when else "All others", each.sentence, each.reason
+
+
 def _scale(card: Card) -> Rows:
     scaling, cutoff = card.scaling, card.cutoff
     lowest, highest = card.points.score_range
@@ -81,6 +89,8 @@ def _scale(card: Card) -> Rows:
     if cutoff is not None:
         where = f", where the PD is {card.pd_of(cutoff):.2%}" if card.has_pd else ""
         decision = f"Accept from {number_text(cutoff)} points{where}."
+    if card.strategy.conditions or card.strategy.refer_band:
+        decision += " The sheet Strategy goes before that."
     score = [("Score", "The sum of one bin's points for each characteristic. Higher is safer.")]
     score.append(("Range", f"{lowest:g} to {highest:g} points"))
     if card.points.is_score_alone:

@@ -12,6 +12,7 @@ from scorecard_core.loans import Loans, Sample
 from scorecard_core.selection.applicants import month_keys
 from scorecard_core.selection.lending import reference_of
 from scorecard_core.selection.recognition import share_declined_in_training
+from scorecard_core.validation.scored import Scored
 
 Whom = Literal["applicants", "booked_loans", "stand_in", "selected_loans"]
 _STALE_MONTHS = 3
@@ -41,10 +42,28 @@ class Population:
 
 
 @dataclass(frozen=True)
+class Flips:
+    """The shares who would get another decision: those who lose an acceptance, who gain one, and all together."""
+
+    turned_away: float
+    let_in: float
+    changed: float
+
+    @property
+    def sentence(self) -> str:
+        if not self.changed:
+            return "None of them gets another decision."
+        said = f"{self.turned_away:.1%} are no longer accepted, and {self.let_in:.1%} newly are"
+        if (others := self.changed - self.turned_away - self.let_in) > 1e-9:
+            said += f"; {others:.1%} move between refer and decline"
+        return f"{self.changed:.1%} of them get another decision: {said}."
+
+
+@dataclass(frozen=True)
 class Approval:
     """The shares that the champion and the candidate accept, each at its own cut-off, of those named by ``loans``.
 
-    ``blind`` says why these may not be the shares of today's applicants.
+    ``blind`` says why these may not be the shares of today's applicants. ``flips`` are known if the champion can score.
     """
 
     before: float | None
@@ -52,6 +71,7 @@ class Approval:
     loans: str
     whom: Whom = "booked_loans"
     blind: str = ""
+    flips: Flips | None = None
 
     @property
     def shift(self) -> float:
@@ -63,7 +83,8 @@ class Approval:
         if self.before is None:
             return f"It {'approves' if is_rate else 'accepts'} {self.after:.1%} of {self.loans}."
         what = "Approval" if is_rate else "The share accepted"
-        return f"{what} goes from {self.before:.1%} to {self.after:.1%} of {self.loans}."
+        said = f"{what} goes from {self.before:.1%} to {self.after:.1%} of {self.loans}."
+        return f"{said} {self.flips.sentence}" if self.flips else said
 
 
 def newest_loans(sample: Sample) -> Loans:
@@ -92,7 +113,7 @@ def newest_applicants(sample: Sample, champion: Champion | None, card: Card) -> 
 
 
 def accepted(card: Card, loans: Loans) -> NDArray[np.bool_]:
-    return card.accepts(loans.columns, card.points.total(loans.columns))
+    return Scored.of(card, loans).accepted
 
 
 def approval_rate(card: Card, loans: Loans) -> float:
@@ -112,9 +133,17 @@ def approval_of(card: Card, champion: Champion | None, population: Population) -
     before = champions_rate(champion, loans) if champion else None
     if champion and card.cutoff is not None and champion.card.cutoff is not None:
         shift = constant_shift(card, champion, loans)
-        if shift is not None and abs(card.cutoff - champion.card.cutoff - shift) < 1e-4:
+        same_rules = card.strategy.policy == champion.card.strategy.policy
+        if same_rules and shift is not None and abs(card.cutoff - champion.card.cutoff - shift) < 1e-4:
             blind = ""  # The very same applicants pass, whoever they are.
-    return Approval(before, approval_rate(card, loans), population.name, population.whom, blind)
+    flips = flips_between(champion.card, card, loans) if champion and champion.can_score else None
+    return Approval(before, approval_rate(card, loans), population.name, population.whom, blind, flips)
+
+
+def flips_between(before: Card, after: Card, loans: Loans) -> Flips:
+    was, now = Scored.of(before, loans), Scored.of(after, loans)
+    flipped = was.accepted & ~now.accepted, now.accepted & ~was.accepted, was.decisions != now.decisions
+    return Flips(*map(now.mean, flipped))
 
 
 def champions_rate(champion: Champion, loans: Loans) -> float:

@@ -16,7 +16,13 @@ from scorecard_core.governance.cutoff import set_cutoff
 from scorecard_core.governance.evaluation import run_gates
 from scorecard_core.governance.gates import gate
 from scorecard_core.governance.history import History
-from scorecard_core.governance.holds import approval_check, holds_for_review, leak_check, screen_for_leaks
+from scorecard_core.governance.holds import (
+    approval_check,
+    holds_for_review,
+    leak_check,
+    lending_checks,
+    screen_for_leaks,
+)
 from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.governance.watching import watch
 from scorecard_core.learning.fit import Fit
@@ -135,7 +141,8 @@ def verdict(evidence: Evidence, policy: Policy) -> Decision:
     leaks = list(leak_check(candidate, evidence.leaks, policy))
     lending = approval_check(approval, history, evidence.month, policy)
     of_evidence = [*leaks, *evidence.holds] if settings.possible_leaks == "approval" else list(evidence.holds)
-    holds = [*of_evidence, lending] if lending.status == "warn" else of_evidence
+    changes = [lending, *lending_checks(candidate.card, evidence.champion, approval, policy)]
+    holds = [*of_evidence, *(check for check in changes if check.status == "warn")]
 
     outcome: Outcome
     if failures := _failures(evidence, standing, remarks):
@@ -153,12 +160,13 @@ def verdict(evidence: Evidence, policy: Policy) -> Decision:
             reasons.append(approval.sentence)
         reasons += [check.detail for check in remarks if check.status == "warn"]
     rates = {"approval_before": approval.before, "approval_after": approval.after}
+    rates["decisions_changed"] = approval.flips.changed if approval.flips else None
     return Decision(
         outcome,
         tuple(reasons),
         candidate.card,
         candidate.trained,
-        (*candidate.checks, lending, *leaks, *evidence.holds, *remarks, *standing),
+        (*candidate.checks, *changes, *leaks, *evidence.holds, *remarks, *standing),
         {**candidate.figures, **{name: rate for name, rate in rates.items() if rate is not None}},
         candidate.passed_over,
         approval,
@@ -189,6 +197,8 @@ def _remarks(evidence: Evidence, settings: PromotionSettings) -> Iterator[Check]
     """What a reader of the verdict must know, although by default it stops nothing."""
     yield _monitoring_status(evidence.monitoring)
     yield evidence.reversals
+    if evidence.champion:
+        yield from _points_in_the_strategy(evidence.candidate.card, evidence.champion.card)
     if segments := evidence.by_group.get("segments"):
         yield from (check for check in segments.checks if check.id == SEGMENT_LEVEL)
     fairness = evidence.by_group.get("fairness")
@@ -197,6 +207,17 @@ def _remarks(evidence: Evidence, settings: PromotionSettings) -> Iterator[Check]
         if len(found) > 1:
             said += f" See also: {'; '.join(check.name for check in found[1:])}."
         yield Check("Fairness", "fail" if settings.fairness == "block" else "warn", said, id="fairness")
+
+
+def _points_in_the_strategy(card: Card, champion: Card) -> Iterator[Check]:
+    """A refer band and a segment's cut-off are in points, which mean less or more on another scale."""
+    factor = card.scaling.pdo / champion.scaling.pdo
+    if (card.strategy.refer_band or card.strategy.cutoffs) and not 0.8 <= factor <= 1.25:
+        detail = (
+            f"The strategy's points pass on as they are, but 10 points of the champion's are worth {10 * factor:.0f} "
+            "of this card's. To keep their meaning, change refer_band and cutoffs, and run scorecard cutoff."
+        )
+        yield Check("Points in the strategy", "warn", detail, factor, id="points_in_the_strategy")
 
 
 def _monitoring_status(monitoring: Monitoring) -> Check:

@@ -99,6 +99,24 @@ def approval_check(approval: Approval, history: History, month: int | None, poli
     return check("pass", approval.sentence, abs(shift), limit)
 
 
+def lending_checks(card: Card, champion: Champion | None, approval: Approval, policy: Policy) -> Iterator[Check]:
+    """Beyond the approval rate: how many change sides, and whether the lender's strategy is still the same."""
+    if champion is None:
+        return
+    check, limit = partial(Check, "Decisions changed", id="decisions_changed"), policy.promotion.max_decisions_changed
+    if limit is not None and approval.flips is None:
+        yield check("warn", "The champion cannot score, so promotion.max_decisions_changed cannot be checked.")
+    elif limit is not None and approval.flips is not None:
+        changed = approval.flips.changed
+        said = f"{changed:.1%} of the decisions would change; promotion.max_decisions_changed allows {limit:.1%}."
+        yield check("warn" if changed > limit + 1e-9 else "pass", said, changed, limit)
+    if card.strategy.policy != champion.card.strategy.policy:
+        detail = (
+            "The champion's strategy cannot pass on, so this card has the project file's. A person must approve that."
+        )
+        yield Check("Strategy", "warn", detail, id="strategy")
+
+
 def _needs_a_person(approval: Approval, policy: Policy) -> str:
     """Whatever the limit on a change: lending that cannot be seen, or that would all but stop or refuse nobody."""
     before, after = approval.before, approval.after

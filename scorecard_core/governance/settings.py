@@ -36,6 +36,9 @@ class PromotionSettings(Settings):
     max_approval_change: float | None = Field(
         0.05, ge=0, le=1, description="A promotion that moves the approval rate by more than this waits for approval."
     )
+    max_decisions_changed: float | None = Field(
+        None, ge=0, le=1, description="A promotion that gives a larger share of applicants another decision waits."
+    )
     max_gini_leap: float | None = Field(
         0.15, gt=0, description="A holdout Gini this far above training's or the champion's, beyond noise, is held."
     )

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.months import month_label
+from scorecard_core.selection.applicants import DECIDED
 from scorecard_core.validation.groups import Groups
 from scorecard_core.validation.scored import Mask
 from scorecard_core.validation.settings import ValidationSettings
 
 RECENT_MONTHS = 12
 """So many months have a row each. The earlier ones are pooled."""
-_DECIDED = ["version", "score", "pd", "approved"]
+_DECIDED = list(DECIDED)
 
 Line = Callable[[pd.DataFrame], Mapping[str, Any]]
 """The cells of a table's row, from the facts of its cases."""
@@ -103,6 +104,11 @@ def loans_of(sample: Sample, settings: ValidationSettings) -> Cases | None:
     if not counted.any():
         return None
     return Cases(facts, _segments(book, settings.segments, sample, settings)).where(counted)
+
+
+def is_declined(facts: pd.DataFrame) -> pd.Series:
+    """To book one of the referred is no override."""
+    return (facts["approved"] == 0) & (facts["referred"] != 1)
 
 
 def table_of(lines: Iterable[Mapping[str, Any]]) -> pd.DataFrame:

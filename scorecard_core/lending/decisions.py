@@ -9,7 +9,7 @@ import pandas as pd
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Findings
-from scorecard_core.lending.cases import Applications, Line, period_of, table_of, versions_of
+from scorecard_core.lending.cases import Applications, Line, is_declined, period_of, table_of, versions_of
 from scorecard_core.metrics.inputs import ratio
 from scorecard_core.months import month_label
 from scorecard_core.validation.scored import range_labels
@@ -18,7 +18,8 @@ _SOURCES = {"data.decision": "the applications in the source", "decision log": "
 
 
 def decision_findings(applications: Applications, cards: Mapping[int, Card]) -> Findings:
-    line, recent = partial(_counts, offers_known=applications.offers_known), applications.recent()
+    refers, recent = bool((applications.facts["referred"] == 1).any()), applications.recent()
+    line = partial(_counts, offers_known=applications.offers_known, refers=refers)
     if recent.facts["approved"].notna().any():
         recent = recent.where(recent.facts["approved"].notna())
     total = line(recent.facts)
@@ -49,10 +50,10 @@ def decision_findings(applications: Applications, cards: Mapping[int, Card]) -> 
     )
 
 
-def _counts(facts: pd.DataFrame, offers_known: bool) -> dict[str, float]:
+def _counts(facts: pd.DataFrame, offers_known: bool, refers: bool) -> dict[str, float]:
     """What a version decided is NaN where none did."""
-    accepted, declined = facts["approved"] == 1, facts["approved"] == 0
-    booked, offered, decided = facts["booked"], facts["offered"], accepted | declined
+    accepted, referred, declined = facts["approved"] == 1, facts["referred"] == 1, is_declined(facts)
+    booked, offered, decided = facts["booked"], facts["offered"], facts["approved"].notna()
 
     def count(marked: pd.Series) -> float:
         return float(facts["weight"][marked].sum())
@@ -65,6 +66,8 @@ def _counts(facts: pd.DataFrame, offers_known: bool) -> dict[str, float]:
         "accepted": of_decided(accepted),
         "approval_rate": float(ratio(count(accepted), count(decided))),
     }
+    if refers:
+        line |= {"referred": of_decided(referred), "referred_and_booked": of_decided(referred & booked)}
     if offers_known:
         return line | {
             "offered": count(offered),
@@ -82,12 +85,12 @@ def _counts(facts: pd.DataFrame, offers_known: bool) -> dict[str, float]:
 
 
 def _bands(facts: pd.DataFrame, cards: Mapping[int, Card], line: Line) -> Iterator[dict[str, Any]]:
-    """Each version's own bands, with the one that holds its cut-off split there."""
+    """Each version's own bands, split at its cut-off and its refer band."""
     for version in np.unique(facts["version"]):
         card, own = cards[int(version)], facts[facts["version"] == version]
         edges = set(card.score_bands.cuts if card.score_bands else ())
-        if card.cutoff is not None:
-            edges.add(float(np.ceil(card.cutoff)) if card.scaling.whole_points else card.cutoff)
+        for edge in () if card.cutoff is None else (card.cutoff, card.cutoff - card.strategy.refer_band):
+            edges.add(float(np.ceil(edge)) if card.scaling.whole_points else edge)
         cuts = tuple(sorted(edges))
         labels, bands = range_labels(cuts, card.scaling.whole_points), np.searchsorted(cuts, own["score"], side="right")
         for band in np.unique(bands):
@@ -123,7 +126,7 @@ def _meaning(applications: Applications) -> str:
         said.append("Take-up is the share of the lender's offers that became loans.")
     if applications.facts["approved"].isna().all():
         return " ".join(said)
-    said.append("A low-side override was booked though the version did not accept.")
+    said.append("A low-side override was booked though the version declined.")
     if applications.offers_known:
         said.append("A high-side override was refused by the lender though the version accepted.")
     else:

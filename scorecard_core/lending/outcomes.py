@@ -7,7 +7,7 @@ import pandas as pd
 
 from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.findings import Findings
-from scorecard_core.lending.cases import Applications, Cases, mean_of, period_of, table_of, versions_of
+from scorecard_core.lending.cases import Applications, Cases, is_declined, mean_of, period_of, table_of, versions_of
 from scorecard_core.metrics import jeffreys_interval
 
 _MATURE = (
@@ -50,10 +50,13 @@ def version_findings(loans: Cases, confidence: float) -> Findings | None:
 def override_findings(loans: Cases, applications: Applications | None, confidence: float) -> Findings | None:
     """None if there were none. Booked loans alone show overrides only in months in which a card chose them."""
     loans = loans.where(loans.facts["overrides_known"])
-    low_side, line = loans.where(loans.facts["approved"] == 0), partial(_outcomes, confidence=confidence)
-    booked = {"Accepted and booked": loans.facts[loans.facts["approved"] == 1], "Low-side overrides": low_side.facts}
+    low_side, line = loans.where(is_declined(loans.facts)), partial(_outcomes, confidence=confidence)
+    booked = {"Accepted and booked": loans.facts[loans.facts["approved"] == 1]}
+    if len(referred := loans.facts[loans.facts["referred"] == 1]):
+        booked["Referred and booked"] = referred
+    booked["Low-side overrides"] = low_side.facts
     unbooked = _accepted_without_a_loan(applications, loans)
-    if low_side.facts.empty and not len(unbooked.get("High-side overrides", ())):
+    if low_side.facts.empty and referred.empty and not len(unbooked.get("High-side overrides", ())):
         return None
     lines = [{"decision": name, **_size(own), **line(own)} for name, own in booked.items()]
     lines += [{"decision": name, **_size(own)} for name, own in unbooked.items()]
@@ -62,7 +65,7 @@ def override_findings(loans: Cases, applications: Applications | None, confidenc
     said = [
         f"Of the {loans.facts['weight'].sum():,.0f} loans that were made under a version"
         f"{f' ({period})' if period else ''}, {low_side.facts['weight'].sum():,.0f} are low-side overrides: booked "
-        f"though the version did not accept them. {_result(total)}"
+        f"though the version declined them. {_result(total)}"
     ]
     if loans.facts["bad"].notna().any():
         said.append(_MATURE)

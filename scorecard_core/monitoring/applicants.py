@@ -17,6 +17,7 @@ from scorecard_core.months import month_label
 BinCounts = Mapping[str, Sequence[int]]
 """For each characteristic, the applicants in each bin."""
 TITLE = "Applicants"
+_SO_MANY = 1_000  # the loans that a stored share of gaps is taken to rest on
 
 
 def batch_warnings(
@@ -66,6 +67,23 @@ def range_warnings(
                 f"{each.variable}: {count / scored:.0%} of the values lie outside {number_text(each.low)} to "
                 f"{number_text(each.high)}, far from those of training, and get the points of the nearest bin. "
                 "If that is a new code, add it to card.special_values or data.missing_values."
+            )
+    return warnings
+
+
+def gap_warnings(
+    card: Card, gaps: Mapping[str, int], scored: int, settings: MonitoringSettings, month: int | None
+) -> list[str]:
+    """Where a batch has far more ``gaps`` than is usual in a column of the rules."""
+    warnings = []
+    for each in card.baseline.gaps if scored else ():
+        count = gaps.get(each.column, 0)
+        p_value = psi_p_value([_SO_MANY * each.share, _SO_MANY * (1 - each.share)], [count, scored - count])
+        colour = colour_of(count / scored - each.share, p_value, settings.missing_rate, settings.significance)
+        if colour == "red" and not settings.is_acknowledged(each.column, month):
+            warnings.append(
+                f"{each.column}: {count / scored:.0%} are missing, against {each.share:.0%} when the cut-off was set. "
+                "The strategy reads it, and a rule lets pass whoever lacks the value that it tests."
             )
     return warnings
 

@@ -188,7 +188,8 @@ def _approval_light(population: Population, settings: MonitoringSettings) -> tup
     colour, known = _unless_acknowledged(colour, history, settings)
     against = f"against {was:.1%} in {population.baseline.name}"
     name, verb = ("Approval rate", "approves") if population.members == "applicants" else ("Share accepted", "accepts")
-    detail = f"The cut-off {verb} {now:.1%} of {_newest_text(population)}, {against}."
+    what = "strategy" if history.card.strategy.has_policy else "cut-off"
+    detail = f"The {what} {verb} {now:.1%} of {_newest_text(population)}, {against}."
     detail += chance_note(colour, abs(now - was), thresholds) + known
     return (Light(name, colour, detail, abs(now - was), p_value, thresholds, id="approval_rate"),)
 

@@ -27,6 +27,7 @@ from scorecard_core.monitoring.performance import (
     vintage_table,
 )
 from scorecard_core.monitoring.population import Members, Population, population_of
+from scorecard_core.monitoring.rule_hits import rule_hits
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.validation.groups import Groups
 from scorecard_core.validation.scored import Mask, band_labels
@@ -93,7 +94,7 @@ def monitor(
     the latest mature ones. The findings are ``lights``, ``drift``, ``performance`` and ``monitoring_heatmaps``.
     For a card that scores open accounts month after month, ``snapshot`` holds all accounts as observed in ``as_of``.
 
-    Where events have dates, the findings also hold ``early_arrears``.
+    Where events have dates, the findings also hold ``early_arrears``; for a card with rules, ``rule_hits``.
     The Gini is held against ``approved``, or else against what training promises. ``counted_as`` gives each loan's
     weight in training, for a card with young loans or time-decay weights.
 
@@ -102,7 +103,7 @@ def monitor(
     """
     book, history = _history(card, book, as_of, trained, snapshot, counted_as)
     population = population_of(history, book, applicants if snapshot is None else None, version, settings)
-    lights, shift, new, expected, early = _judge(
+    lights, shift, new, expected, further = _judge(
         history, population, book, settings, segments, approved, target_bad_rate
     )
     findings = {
@@ -113,7 +114,7 @@ def monitor(
             history, population, _groups(book, segments, cuts), settings, "Champion by month"
         ),
     }
-    return Monitoring(lights, findings | ({"early_arrears": early} if early else {}), population.members)
+    return Monitoring(lights, findings | further, population.members)
 
 
 def current_light(
@@ -180,18 +181,21 @@ def _judge(
     segments: Sequence[str],
     approved: Approved | None,
     target_bad_rate: float | None,
-) -> tuple[tuple[Light, ...], Drift, list[Arrival], Expectation, Findings | None]:
+) -> tuple[tuple[Light, ...], Drift, list[Arrival], Expectation, dict[str, Findings]]:
     shift, expected = drift(population, settings), expectation(history, approved)
     lights, new = list(shift.lights), []
     if len(shift.characteristics):
         new = arrivals(population, segments, settings)
         lights.append(new_values_light(population, new))
-    if early := early_arrears(history, book.facts, settings):
-        lights.append(early[0])
+    further = {
+        "rule_hits": rule_hits(population, settings),
+        "early_arrears": early_arrears(history, book.facts, settings),
+    }
+    lights += [each[0] for each in further.values() if each]
     lights += performance_lights(history, expected, settings)
     if target_bad_rate:
         lights.append(target_light(history, target_bad_rate, settings))
-    return tuple(lights), shift, new, expected, early[1] if early else None
+    return tuple(lights), shift, new, expected, {key: each[1] for key, each in further.items() if each}
 
 
 def _light_findings(lights: Sequence[Light], settings: MonitoringSettings) -> Findings:

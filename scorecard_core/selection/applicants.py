@@ -8,7 +8,7 @@ import pandas as pd
 from scorecard_core.loans import Applicants, Loans
 from scorecard_core.validation.scored import Mask
 
-DECIDED = ("version", "score", "pd", "approved")
+DECIDED = ("version", "score", "pd", "approved", "referred")
 _FROM_THE_BOOK = ("bad", "surplus", "exposure")
 _COVERED = 0.5
 """The least share of a month's loans that the log must account for. With less it has only some applicants."""

@@ -63,6 +63,7 @@ def _with_decisions(book: Loans, cards: Mapping[int, Card], version: Floats) -> 
         own = version == number
         if own.any() and (scored := _scored(card, book.where(own))):
             facts["score"][own], facts["pd"][own], facts["approved"][own] = scored.score, scored.pds, scored.accepted
+            facts["referred"][own] = ~(scored.accepted | scored.declined)
     return replace(book, facts=book.facts.assign(**facts))
 
 
@@ -86,7 +87,8 @@ def _selected(book: Loans, cards: Mapping[int, Card], applicants: Applicants | N
 def _months_chosen_from(applicants: Applicants) -> np.ndarray:
     """Those in which an applicant whom the card declined had under half the chance of a loan."""
     table = pd.DataFrame({"month": month_keys(applicants.rows), "approved": applicants.fact("approved")})
-    shares = table.assign(booked=applicants.booked).groupby(["month", "approved"])["booked"].mean().unstack()
+    table = table.assign(booked=applicants.booked)[~applicants.referred]
+    shares = table.groupby(["month", "approved"])["booked"].mean().unstack()
     shares = shares.reindex(columns=[0.0, 1.0])
     return np.asarray(shares.index[shares[0.0] < shares[1.0] / 2])
 

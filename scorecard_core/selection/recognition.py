@@ -23,10 +23,10 @@ def selected_by(loans: Scored, months: Floats, reference: Scored | None, already
     so the months are the latest ones. If the month before was ``already`` selected, less evidence will do.
     """
     none = np.zeros(len(loans), dtype=bool)
-    expected = 1 - reference.mean(reference.accepted) if reference else share_declined_in_training(loans.card)
+    expected = reference.mean(reference.declined) if reference else share_declined_in_training(loans.card)
     if not len(loans) or not 0 < expected < 1:
         return none
-    declined = ~loans.accepted
+    declined = loans.declined  # An underwriter may book all of the referred.
     if already and _odds_ratio(declined.mean(), expected) < _FEWER:
         return ~none
     since = months >= _likeliest_start(declined, months, expected)
@@ -39,12 +39,12 @@ def selected_by(loans: Scored, months: Floats, reference: Scored | None, already
 
 
 def share_declined_in_training(card: Card) -> float:
-    """The share under the cut-off, as far as the card's score bands tell it."""
+    """The share under the cut-off and its refer band, as far as the card's score bands tell it."""
     bands = card.score_bands
     if card.cutoff is None or bands is None or not bands.cuts:
         return 0.0
     below = np.cumsum(bands.applicants)[:-1] / sum(bands.applicants)
-    return float(np.interp(card.cutoff, bands.cuts, below))
+    return float(np.interp(card.cutoff - card.strategy.refer_band, bands.cuts, below))
 
 
 def _odds_ratio(share: float, expected: float) -> float:
@@ -61,11 +61,11 @@ def _likeliest_start(declined: Mask, months: Floats, expected: float) -> float:
 
 
 def _has_step(loans: Scored, reference: Scored) -> bool:
-    declined = 1 - reference.mean(reference.accepted)
+    declined = reference.mean(reference.declined)
     edges = np.clip([declined - _NEAR, declined + _NEAR], 0, 1)
     low, high = np.quantile(reference.score, edges, weights=reference.weight, method="inverted_cdf")
     near, usual = (each.where((each.score >= low) & (each.score <= high)) for each in (loans, reference))
-    expected, under = 1 - usual.mean(usual.accepted), int((~near.accepted).sum())
+    expected, under = usual.mean(usual.declined), int(near.declined.sum())
     if not len(near) or not 0 < expected < 1:
         return False
     return _odds_ratio(under / len(near), expected) < _STEP and bdtr(under, len(near), expected) <= _SIGNIFICANCE

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from scorecard_core.card import Card
-from scorecard_core.card.reasons import MOST_REASONS, ReasonMethod, rank_reasons
+from scorecard_core.card.reasons import MOST_REASONS, ReasonMethod, rank_reasons, rule_first
 from scorecard_core.findings import Chart, Findings
 from scorecard_core.loans import Loans
 from scorecard_core.metrics.inputs import ratio
@@ -80,14 +80,16 @@ def reason_findings(
     card: Card, newest: Loans, method: ReasonMethod, count: int, whom: str = "the newest loans"
 ) -> Findings | None:
     loans, count = Scored.of(card, newest), count or MOST_REASONS
-    declined = loans.where(~loans.accepted)
+    declined, strategy = loans.where(loans.declined), card.strategy
     if not len(declined):
         return None
     codes = {name: bins.astype(np.int32) for name, bins in declined.codes.items()}
-    given = pd.DataFrame(rank_reasons(card.characteristics, codes, count, method))
+    ranked, ruled = rank_reasons(card.characteristics, codes, count, method), strategy.ruled(declined.branch)
+    given = pd.DataFrame(rule_first(ranked, ruled, strategy.reasons_in(declined.branch[ruled])))
+    of_rules = [each.reason for each in strategy.all_rules if each.decision == "decline"]
     rows = [
         (reason, *(declined.mean((each == reason).any(axis=1).to_numpy()) for each in (given[["reason_1"]], given)))
-        for reason in dict.fromkeys(each.wording for each in card.characteristics)
+        for reason in dict.fromkeys([*of_rules, *(each.wording for each in card.characteristics)])
     ]
     table = pd.DataFrame(rows, columns=["reason", "first_reason_share", "any_reason_share"])
     summary = f"The card would decline {len(declined):,} of {whom}, with up to {count} reasons each."

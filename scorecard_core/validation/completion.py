@@ -6,6 +6,7 @@ from string import ascii_uppercase
 import numpy as np
 
 from scorecard_core.card import Baseline, Card, Grade, ScoreBands
+from scorecard_core.card.baseline import GapShare
 from scorecard_core.errors import SettingsError, TooFewLoans
 from scorecard_core.loans import Loans
 from scorecard_core.metrics.inputs import Floats
@@ -39,7 +40,16 @@ def with_grades(card: Card, train: Loans, validation: ValidationSettings) -> Car
 def with_cutoff(card: Card, loans: Loans, cutoff: float) -> Card:
     """The same card with another cut-off, and the mean points of these loans just above it."""
     scored = Scored.of(card, loans)
+    card = card.replace(baseline=replace(card.baseline, gaps=_gap_shares(card, loans)))
     return _cut_at(card, replace(scored, bad=np.nan_to_num(scored.bad)).where(scored.weight > 0), cutoff)
+
+
+def _gap_shares(card: Card, loans: Loans) -> tuple[GapShare, ...]:
+    """Among the newest of the loans, in each column that the lender's strategy reads and that has no bins."""
+    columns = [name for name in card.strategy.policy.columns if name not in card.variables]
+    if not columns or not (newest := loans.newest()).any():
+        return ()
+    return tuple(GapShare(name, round(float(loans.columns[name].isna()[newest].mean()), 4)) for name in columns)
 
 
 def _judged(card: Card, train: Loans) -> Scored:

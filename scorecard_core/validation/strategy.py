@@ -64,9 +64,11 @@ def cutoff_findings(
     checks = _checks(volume, "applicant" if applicants else "training loan", cutoff, settings, "bad_rate" in chosen)
     if "most_surplus" in chosen:
         checks += (_surplus_check(judged, cutoff, chosen["most_surplus"], lending.selected),)
+    under = ", under the decision strategy, which holds in all these figures" if card.strategy.has_policy else ""
     return Findings(
         "Cut-off",
-        f"Accept a score of {cutoff:g} or more (rule: {used}). {_effect(figures, samples[part], sample, lending)} "
+        f"Accept a score of {cutoff:g} or more (rule: {used}){under}. "
+        f"{_effect(figures, samples[part], sample, lending)} "
         f"{'The other rules choose' if basis else 'Each rule chooses'} on {_choosing(settings, lending)}. "
         f"Expected loss is PD × exposure × a loss given default of {settings.loss_given_default:.0%}.",
         figures=figures,
@@ -181,6 +183,10 @@ def _checks(volume: StrategyCurve, noun: str, cutoff: float, settings: CutoffSet
     if approved in (0, 1):
         detail = f"A cut-off of {cutoff:g} {'accepts' if approved else 'declines'} every {noun}."
         checks.append(Check("Cut-off divides the loans", "warn", detail, approved, id="cutoff_divides_the_loans"))
+    most = float(volume.classification(-np.inf).approval_rate)
+    if settings.approval_rate is not None and most < settings.approval_rate - 0.01:
+        detail = f"The rules leave {most:.1%} of the {noun}s, so no cut-off approves {settings.approval_rate:.1%}."
+        checks.append(Check("Target approval rate", "warn", detail, most, id="target_approval_rate"))
     if settings.bad_rate is not None and not met:
         checks.append(
             Check(

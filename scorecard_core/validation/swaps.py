@@ -31,7 +31,7 @@ def swap_findings(
     if not len(challenger):
         return no_swaps("The holdout has no loan that is new to both cards.")
     new = challenger.accepted.astype(float)
-    old = best_scoring(champion.score, champion.weight, float(np.sum(challenger.weight * new)))
+    old = best_scoring(champion.highest_cutoff, champion.weight, float(np.sum(challenger.weight * new)))
     table = pd.DataFrame([{"set": name, **_of_loans(challenger, member)} for name, member in _sets(new, old).items()])
     swapped, (_, bads_in, bads_out, _) = table["share"][1], table["bads"]
     said = [

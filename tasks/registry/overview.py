@@ -12,7 +12,7 @@ from tasks.registry.champions import whole_card
 from tasks.registry.changes import read_history
 from tasks.registry.fitness import fault_today
 from tasks.registry.location import follow_move
-from tasks.registry.preparation import definition_note, feed_warning, formula_note
+from tasks.registry.preparation import definition_note, feed_warning, formula_note, strategy_note
 from tasks.registry.runs import Run, all_runs, report_path
 from tasks.registry.versions import Version, all_versions, card_path, get_version
 from tasks.warehouse import list_deliveries
@@ -33,7 +33,9 @@ def champion_warnings(project: Project, history: History, run: Run | None) -> li
     try:
         _, card = whole_card(project, version)
         warnings = [fault_today(project, card, f"Version {version}")]
-        warnings += [find(project, version, card) for find in (feed_warning, formula_note, definition_note)]
+        warnings += [
+            find(project, version, card) for find in (feed_warning, formula_note, definition_note, strategy_note)
+        ]
     except NewerFormat:
         raise
     except ScorecardError as damage:  # Status must still show what there is to roll back to.

@@ -111,6 +111,17 @@ def formula_note(project: Project, number: int, card: Card) -> str:
     return f"The project file's {listed(keys)} changed after version {number} was registered, which keeps its own."
 
 
+def strategy_note(project: Project, number: int, card: Card) -> str:
+    """Of a version whose rules, refer band or cut-offs by segment are not those of the project file."""
+    if project.strategy.states(card.strategy):
+        return ""
+    own = "; ".join(card.strategy.policy.in_words().values()) or "the cut-off alone"
+    return (
+        f"The project file's strategy is not what is live. Version {number} decides by: {own}. To see what the "
+        "file's would do: scorecard cutoff --dry-run"
+    )
+
+
 def definition_note(project: Project, number: int, card: Card) -> str:
     changes = definition_of(project).changes_from(definition_behind(project, number, card))
     return f"The definition of bad has changed since version {number} was built: {listed(changes)}." if changes else ""

@@ -49,6 +49,7 @@ class Run:
     flow_run: str | None = None
     gate_page: str | None = None
     approval_of: str = "booked_loans"
+    decisions_changed: float | None = None
 
 
 def run_folder(project: Project, name: str) -> Path:

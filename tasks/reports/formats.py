@@ -22,6 +22,10 @@ _HEADINGS = {
     "cost_of_points": "Gini given up for a points card",
     "first_reason_share": "Given first",
     "any_reason_share": "Given at all",
+    "decides_for_share": "Decides for",
+    "holds_for_share": "Holds for",
+    "unknown_for_share": "Unknown for",
+    "referred_and_booked": "Referred, then booked",
     "goods_share": "Goods",
     "bads_share": "Bads",
     "adjusted_mcfadden": "Adjusted McFadden R²",
@@ -42,7 +46,7 @@ _HEADINGS = {
 }
 _PERCENT = re.compile(r"(^|_)(rate|share|pd|sensitivity|specificity|accuracy)(_low|_high)?$")
 _COUNT = re.compile(
-    r"(^|_)(loans|bads|goods|count|rows|applicants|accepted|offered|booked|overrides|surplus)(_declined)?$"
+    r"(^|_)(loans|bads|goods|count|rows|applicants|accepted|referred|offered|booked|overrides|surplus)(_declined)?$"
 )
 _PLAIN = re.compile(r"(^|_)(year|version|champion|challenger)$")
 _DECIMALS = {"points_shift": 1, "mean_score": 1, "lift": 2, "vif": 2, "brier": 4, "log_score": 4, "spherical": 4}

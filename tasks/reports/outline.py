@@ -12,7 +12,7 @@ from scorecard_core.validation.committee import points_findings
 VERDICT, FURTHER = "Verdict", "Further results"
 _CARD = ("points", "characteristics", "selection")
 _DATA = ("data", "quality", "outcomes")
-_WATCH = ("live_cutoff", "applicants", "drift", "early_arrears", "performance", "monitoring_heatmaps")
+_WATCH = ("live_cutoff", "applicants", "drift", "rule_hits", "early_arrears", "performance", "monitoring_heatmaps")
 _LENDING = ("decisions", "overrides", "versions")
 _WITH_SHARES_ACCEPTED = ("cutoff", "segments", "fairness")
 OF_CHAMPION = ("lights", *_WATCH)
@@ -24,7 +24,7 @@ _RETRAIN = {
     "Validation": ("ranking", "calibration", "grades", "regression", "policy", "segments", "benchmark"),
     "Stability": ("heatmaps", *_WATCH),
     "Lending": _LENDING,
-    "Cut-off": ("cutoff", "swaps"),
+    "Cut-off": ("strategy", "cutoff", "swaps"),
     "Fairness": ("fairness", "remedies"),
     FURTHER: (),
     "Limits": ("limits",),
@@ -38,7 +38,7 @@ _ORDERS = {
         "Stability": _WATCH,
         "Lending": _LENDING,
         "Data": _DATA,
-        "The card": ("overview", *_CARD[:2]),
+        "The card": ("overview", "strategy", *_CARD[:2]),
         FURTHER: (),
         "Reproducing": ("provenance",),
     },

@@ -25,6 +25,7 @@ from tasks.reports.tables import Table, page_table
 # A chart says all there is to say about these tables; the workbook has their numbers.
 _ONLY_DRAWN = {*HEATMAPS, "correlations", "calibration_by_band", "grade_shares", "score_bands", "score_clusters"}
 _ONLY_DRAWN |= {"roc_curve", "lorenz_curve", "benchmark_roc_curve", "strategy_curve", "new_values_by_month"}
+_ONLY_DRAWN |= {"rule_hits_by_month"}
 _ONLY_DRAWN |= {"score_distribution", "roc_curves", "classification_curve", "gini_intervals"}
 _FOLDED = {"thresholds", "classification_tables", "bin_stability", "loans_by_month"}
 _FOLDED |= {"gains_training", "grades_training", "segments_training", "raw_counts", "network_weights"}

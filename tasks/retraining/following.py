@@ -1,12 +1,13 @@
 """When the feed changes and the project's preparation follows it, the champion is registered with that too."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from scorecard_core import __version__
 from scorecard_core.card import Card
-from scorecard_core.errors import DataError
+from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.governance import Champion, Change
 from scorecard_core.loans import Loans
 from tasks.project import Project
@@ -17,6 +18,7 @@ from tasks.registry.state import Registry
 from tasks.registry.versions import get_version
 from tasks.retraining.amending import register_amended
 from tasks.retraining.month import Month, open_month, sample_for
+from tasks.retraining.strategy import with_todays_conditions
 from tasks.warehouse.sampling.catalogue import delivered_columns, usable_columns
 from tasks.warehouse.sampling.preparing import with_feed, with_types
 
@@ -64,7 +66,8 @@ def follow_feed(project: Project, month: Month, card: Card) -> Month:
 
 
 def _changes(before: Card, after: Card) -> tuple[str, ...]:
-    return (*feed_changes(before, after), *formula_changes(before, after))
+    of_rules = () if before.strategy.policy == after.strategy.policy else ("data.derive, for the strategy",)
+    return (*feed_changes(before, after), *formula_changes(before, after), *of_rules)
 
 
 def _is_past(month: Month) -> bool:
@@ -77,11 +80,15 @@ def _followed(project: Project, month: Month, champion: Champion) -> Card:
     Any other is a new definition, which is for the next card to learn.
     """
     card, as_of = champion.card, month.sample.as_of
+    delivered = set(delivered_columns(project, as_of, card.preparation))
+    if not set(card.strategy.policy.columns) <= delivered:
+        with suppress(SettingsError):
+            card = with_todays_conditions(project, card, as_of)
     today = with_todays_formulas(project, champion.version, card, as_of)
     if not formula_changes(card, today) or not _can_score(project, today, month):
         return with_feed(card, project)
     today = with_feed(with_types(today, project), project)
-    if not set(card.columns) <= set(delivered_columns(project, as_of, card.preparation)):
+    if not set(card.columns) <= delivered:
         return today
     before = champion.training_loans(month.sample).bins(card.characteristics)
     after = champion.training_loans(sample_for(project, as_of, today))

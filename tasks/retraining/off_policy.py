@@ -1,11 +1,14 @@
-"""Whether the cut-off that is live is the one that the project file asks for."""
+"""Whether the cut-off and the strategy that are live are those that the project file asks for."""
 
+from scorecard_core.errors import SettingsError
 from scorecard_core.governance.approvals import approval_rate, newest_applicants
 from scorecard_core.governance.cutoff import cutoff_for
 from scorecard_core.validation import CutoffSettings
 from scorecard_core.validation.strategy import rule_name
 from tasks.project import Project
+from tasks.registry.preparation import strategy_note
 from tasks.retraining.month import Month
+from tasks.retraining.strategy import project_strategy
 
 
 def off_policy(project: Project, month: Month) -> str:
@@ -27,4 +30,21 @@ def off_policy(project: Project, month: Month) -> str:
         f"The project file's cut-off rule ({asked}) is not what is live. Version {champion.version} accepts from "
         f"{champion.card.cutoff:g}, which is {live:.1%} of {newest.name}; the rule gives {cutoff:g} and {wanted:.1%}. "
         'To apply it: scorecard cutoff --reason "..."'
+    )
+
+
+def strategy_not_live(project: Project, month: Month) -> str:
+    """A sentence if the champion's strategy is written otherwise, or rests on formulas that have changed since."""
+    if (champion := month.champion) is None:
+        return ""
+    if note := strategy_note(project, champion.version, champion.card):
+        return note
+    try:
+        if project_strategy(project, month.sample.as_of) == champion.card.strategy.policy:
+            return ""
+    except SettingsError as fault:
+        return str(fault)
+    return (
+        f"The rules of version {champion.version} keep the formulas and special values that they went live with, which "
+        "have changed since. To see what today's would do: scorecard cutoff --dry-run"
     )

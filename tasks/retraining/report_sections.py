@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from scorecard_core.card import Card
 from scorecard_core.card.diff import diff_cards
 from scorecard_core.findings import Check, Findings
 from scorecard_core.governance import Champion, Policy
-from scorecard_core.governance.approvals import Population, accepted, newest_applicants, newest_loans
+from scorecard_core.governance.approvals import Population, flips_between, newest_applicants, newest_loans
 from scorecard_core.governance.decision import Evidence
 from scorecard_core.learning.findings import learning_findings, raw_counts
 from scorecard_core.lending.review import lending_findings
@@ -21,12 +20,14 @@ from scorecard_core.screening import Suspect
 from scorecard_core.selection.inference import declined_in_training, with_declined
 from scorecard_core.validation import validate
 from scorecard_core.validation.committee import points_findings, reason_findings, score_findings
+from scorecard_core.validation.rules import strategy_findings
 from scorecard_core.validation.scored import Scored
 from scorecard_core.validation.swaps import applicant_swap_findings, swap_findings
 from tasks.project import Project
 from tasks.registry import stored_card
 from tasks.retraining.model_facts import model_facts
 from tasks.warehouse.sampling.preparing import card_settings
+from tasks.warehouse.storage.origins import Origins
 
 _UNSEEN = "recent loans that the champion never saw, each scored by a fit that left it out"
 
@@ -131,11 +132,18 @@ def _changes(champion: Champion, card: Card, newest: Population) -> Findings:
     found = diff_cards(champion.card, card)
     if not champion.can_score or champion.card.cutoff is None or card.cutoff is None:
         return found
-    rows = newest.loans
-    was, now = accepted(champion.card, rows), accepted(card, rows)
-    out, taken = (float(np.average(flips, weights=rows.weight)) for flips in (was & ~now, now & ~was))
-    flipped = (
-        f"On {newest.name}, the change would flip {out + taken:.1%} of the decisions: {out:.1%} from "
-        f"accept to decline, and {taken:.1%} from decline to accept."
-    )
-    return replace(found, summary=f"{found.summary} {flipped}", figures={**found.figures, "flipped": out + taken})
+    flips = flips_between(champion.card, card, newest.loans)
+    summary = f"{found.summary} The two were tried on {newest.name}. {flips.sentence}"
+    return replace(found, summary=summary, figures={**found.figures, "flipped": flips.changed})
+
+
+def strategy_sections(project: Project, sample: Sample, champion: Champion | None, card: Card) -> dict[str, Findings]:
+    """What the card's rules do to the newest applicants, if it has any."""
+    if not (card.strategy.conditions or card.strategy.refer_band):
+        return {}
+    newest, origins = newest_applicants(sample, champion, card), Origins(project, card.preparation)
+    columns = card.strategy.policy.columns
+    protected = {column: name for column in columns if (name := origins.protected_source(column))}
+    codes = {column: origins.codes(column) for column in columns}
+    found = strategy_findings(card, newest.loans, newest.name, protected, codes)
+    return {"strategy": found} if found else {}

@@ -21,7 +21,8 @@ from tasks.registry.sign_offs import sign_off_findings
 from tasks.registry.versions import Version, save_version
 from tasks.retraining.month import Month
 from tasks.retraining.new_version import Challenger, recipe_of, settings_of
-from tasks.retraining.off_policy import off_policy
+from tasks.retraining.off_policy import off_policy, strategy_not_live
+from tasks.retraining.report_sections import strategy_sections
 from tasks.run_log.flow_run import current_flow_run
 from tasks.warehouse import list_deliveries, record_use
 from tasks.warehouse.storage.parts import delivery_number
@@ -56,9 +57,13 @@ def store_run(
 
     kind: Kind = "trial" if name.startswith(TRIAL) else "retrain" if decision else "monitor"
     sample, monitoring = month.sample, month.monitoring
-    if departure := off_policy(project, month):
-        found = Check("Live cut-off", "warn", departure)
-        sections = {**sections, "live_cutoff": Findings("The champion's cut-off", checks=(found,))}
+    departure, of_strategy = off_policy(project, month), strategy_not_live(project, month)
+    if departures := tuple(Check("Live cut-off", "warn", each) for each in (departure, of_strategy) if each):
+        sections = {**sections, "live_cutoff": Findings("The champion's cut-off", checks=departures)}
+    if decision and decision.card:
+        sections = {**sections, **strategy_sections(project, sample, month.champion, decision.card)}
+    elif decision is None and month.champion and month.champion.can_score:
+        sections = {**sections, **strategy_sections(project, sample, month.champion, month.champion.card)}
     record = _record(project, month, sections, decision, challenger)
     if kind == "trial":
         record = replace(
@@ -95,6 +100,7 @@ def store_run(
         changes=len(month.registry.history.changes),
         approval={"before": rates.before, "after": rates.after} if decision and (rates := decision.approval) else None,
         approval_of=decision.approval.whom if decision and decision.approval else "booked_loans",
+        decisions_changed=plain(decision.figures.get("decisions_changed")) if decision else None,
         off_policy=departure,
         gini_of="recipe" if decision and sample.learnable and not decision.recalibrated else "card",
         flow_run=str(flow_run.id) if (flow_run := current_flow_run()) else None,

@@ -38,10 +38,8 @@ def send_notices(project: Project, run: Run, result: Mapping[str, Any]) -> None:
     """Sent before the run is marked finished: a crash can repeat a notice, but not lose one."""
     if run.finished:
         return
-    details = {
-        key: result.get(key)
-        for key in ("as_of", "decision", "challenger", "champion", "approval", "approval_of", "report")
-    }
+    keys = ("as_of", "decision", "challenger", "champion", "approval", "approval_of", "decisions_changed", "report")
+    details = {key: result.get(key) for key in keys}
     details["report_url"] = page_link(project, report_page(run.name))
     if run.red:
         notify(project, "red_light", f"Champion {run.monitored} is red. {' '.join(run.red)}", details)
@@ -85,7 +83,7 @@ def result_of(project: Project, run: Run, history: History) -> dict[str, Any]:
         "card": str(card_path(project, run.version)),
     }
     result["approval"] = run.approval or {"before": None, "after": None}
-    result["approval_of"] = run.approval_of
+    result |= {"approval_of": run.approval_of, "decisions_changed": run.decisions_changed}
     return {**result, "challenger": challenger, "decision": decision, "reasons": reasons, "reason": " ".join(reasons)}
 
 

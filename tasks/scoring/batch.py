@@ -59,6 +59,9 @@ def scored_frames(
             tally.add(part.decisions)
             tally.outside_ranges.update(part.outside_ranges)
             tally.infinite.update(_infinite(batch.frame, scorer.card.columns))
+            tally.gaps.update(
+                {each.column: int(batch.frame[each.column].isna().sum()) for each in scorer.card.baseline.gaps}
+            )
             tally.rejected += len(part.rejects)
             tally.notes |= dict.fromkeys(part.notes)
             if reject and (len(part.rejects) or not place):

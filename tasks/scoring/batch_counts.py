@@ -16,7 +16,10 @@ def _rows(count: int) -> str:
 
 @dataclass(frozen=True)
 class ScoringResult:
-    """``values`` counts the missing, special and unseen values of each characteristic that had any."""
+    """``values`` counts the missing, special and unseen values of each characteristic that had any.
+
+    ``rules`` counts those on whom each rule or limit of the card's scope decided, by its reason.
+    """
 
     model_version: int | str
     output: str
@@ -29,6 +32,8 @@ class ScoringResult:
     values: dict[str, dict[str, int]]
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    referred: int = 0
+    rules: dict[str, int] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         plain = {name: value for name, value in vars(self).items() if name != "values"}
@@ -43,7 +48,10 @@ class ScoringResult:
                 "" if self.accepted is None else f"; {self.accepted:,} accepted ({self.accepted / self.scored:.1%})"
             )
             risk = f", mean PD {self.mean_pd:.2%}" if self.mean_pd is not None else ""
+            accepted += f", {self.referred:,} referred ({self.referred / self.scored:.1%})" if self.referred else ""
             lines.append(f"Mean score {self.mean_score:.0f}{risk}{accepted}.")
+        if self.rules:
+            lines.append(f"Not left to the score: {'; '.join(f'{name} ({n:,})' for name, n in self.rules.items())}.")
         if self.rejected:
             lines.append(f"Rejected {self.rejected:,} {_rows(self.rejected)}: {self.rejects}")
         return [*lines, *(f"Warning: {warning}" for warning in self.warnings)]
@@ -63,6 +71,9 @@ class Tally:
     scored: int = 0
     rejected: int = 0
     accepted: int | None = None
+    referred: int = 0
+    branches: Counter[int] = field(default_factory=Counter)
+    gaps: Counter[str] = field(default_factory=Counter)
     score_sum: float = 0
     pd_sum: float = 0
     bins: dict[str, list[int]] = field(default_factory=dict)
@@ -78,6 +89,8 @@ class Tally:
         self.pd_sum += float(rows["pd"].sum())
         if "decision" in rows:
             self.accepted = (self.accepted or 0) + int((rows["decision"] == "accept").sum())
+            self.referred += int((rows["decision"] == "refer").sum())
+        self.branches.update(dict(enumerate(decisions.branches.tolist())))
         self.bins = {name: (counts + self.bins.get(name, 0)).tolist() for name, counts in decisions.bins.items()}
 
     def result(self, card: Card, version: int | str, output: str, rejects: str | None) -> ScoringResult:
@@ -90,6 +103,11 @@ class Tally:
                     found[kind][each.name] += count
         values = {kind: dict(counts.most_common()) for kind, counts in found.items()}
         counts = self.scored, self.rejected, self.accepted
+        rules: Counter[str] = Counter()
+        for place, rule in enumerate(card.strategy.all_rules):
+            if self.branches[place] or place < len(card.strategy.rules):
+                rules[rule.reason] += self.branches[place]
+        said = tuple(self.notes), tuple(self.warnings)
         return ScoringResult(
-            version, output, rejects, *counts, mean_score, mean_pd, values, tuple(self.notes), tuple(self.warnings)
+            version, output, rejects, *counts, mean_score, mean_pd, values, *said, self.referred, dict(rules)
         )

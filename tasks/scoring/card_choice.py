@@ -73,9 +73,10 @@ class Chosen:
     def formula_note(self) -> str:
         if not (self.project and isinstance(self.version, int)):
             return ""
-        from tasks.registry.preparation import formula_note
+        from tasks.registry.preparation import formula_note, strategy_note
 
-        return formula_note(self.project, self.version, self.card)
+        notes = [formula_note] if self.pinned else [formula_note, strategy_note]
+        return " ".join(filter(None, (note(self.project, self.version, self.card) for note in notes)))
 
     @property
     def feed_warning(self) -> str:

@@ -35,7 +35,10 @@ class Earned:
 
 @dataclass(frozen=True)
 class Explanation:
-    """One decision. It is on an ``application`` if the champion made it on a row from a file."""
+    """One decision. It is on an ``application`` if the champion made it on a row from a file.
+
+    ``cutoff`` is that of the applicant's segment, and ``rule`` is the condition that decided in place of the score.
+    """
 
     time: datetime
     version: int
@@ -48,6 +51,7 @@ class Explanation:
     reasons: list[str]
     points: list[Earned]
     passing: Passing | None
+    rule: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         fields = asdict(self)
@@ -92,6 +96,7 @@ def _explained(project: Project, batch: LoggedBatch, logged: dict[str, Any]) -> 
             f"Version {note.version} does not give the score that {batch.path} holds, so one of them was replaced. "
             "Restore the workspace from its backup."
         )
+    branch = card.strategy.branches[card.strategy.branch_of(row, 1)[0]]
     return Explanation(
         time=batch.time,
         version=note.version,
@@ -99,11 +104,12 @@ def _explained(project: Project, batch: LoggedBatch, logged: dict[str, Any]) -> 
         inputs=inputs,
         score=int(logged["score"]) if card.scaling.whole_points else logged["score"],
         pd=logged["pd"],
-        cutoff=card.cutoff,
+        cutoff=card.cutoff if branch.reason or card.cutoff is None else branch.accept_from,
         decision=logged["decision"],
         reasons=[logged[name] for name in REASON_COLUMNS if logged[name]],
         points=points,
         passing=Passing((), logged["score"]) if card.points.is_score_alone else fewest_changes(card, row),
+        rule=f"{branch.when.text} ({branch.reason})" if branch.when and branch.reason else None,
     )
 
 

@@ -20,7 +20,9 @@ def _outcome(found: Explanation) -> str:
     lines = [f"{decided} on {found.time:%Y-%m-%d at %H:%M} UTC by version {found.version}."]
     if not found.application:
         lines.append("This was no new application: a loan in the warehouse was scored, or not by the champion.")
-    if found.cutoff is None:
+    if found.rule:
+        against = f"A rule decided, and not the score: {_shown(found.rule)}."
+    elif found.cutoff is None:
         against = "The version had no cut-off."
     elif found.score < found.cutoff:
         against = f"That is {_shown(found.cutoff - found.score)} under the cut-off of {_shown(found.cutoff)}."
@@ -52,7 +54,7 @@ def _points(found: Explanation) -> str:
 
 def _changes(found: Explanation) -> str:
     if found.passing is None:
-        return "No changes of bin would have passed."
+        return "While that rule holds, no score passes." if found.rule else "No changes of bin would have passed."
     if not (changes := found.passing.changes):
         return ""
     fewest = "One change" if len(changes) == 1 else f"{len(changes)} changes together, and no fewer,"

@@ -273,7 +273,7 @@ class Catalogue:
 
 
 def catalogue_of(project: Project, as_of: int | None = None) -> Catalogue:
-    if not (project.data.join or project.data.derive or project.features.history):
+    if not (project.data.join or project.data.derive or project.features.history or project.strategy.names):
         return Catalogue(project, ())
     with reading(project) as connection:
         return Catalogue.of(connection, project, parts_as_of(connection, project, as_of))

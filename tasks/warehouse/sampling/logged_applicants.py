@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scorecard_core.card.values import holds_any
 from scorecard_core.errors import DataError
 from scorecard_core.loans import Applicants, Loans
+from scorecard_core.selection.applicants import DECIDED
 from tasks.project import Project
 from tasks.reading import Column, ReadingSettings, Schema, read_frame
 from tasks.warehouse.sampling.catalogue import Catalogue
@@ -52,7 +53,7 @@ def logged_applicants(
     """Those of the months up to ``as_of``, in order of month and id. None if there are none.
 
     Only the batches that were logged by the ISO time ``until`` count, and tables are joined as they stood after
-    ``deliveries``. The facts are ``id``, ``month``, ``weight``, ``version``, ``score``, ``pd`` and ``approved``.
+    ``deliveries``. The facts are ``id``, ``month``, ``weight``, and what the version decided.
     """
     if not logged_batches(project):
         return None
@@ -82,7 +83,7 @@ def logged_applicants(
         return None
     frame = inputs.columns.loc[kept, list(columns)].reset_index(drop=True)
     frame = frame.astype(dict.fromkeys(frame.select_dtypes("str"), "category"))
-    facts = first.loc[kept, ["id", "month", "weight", "version", "score", "pd", "approved"]].reset_index(drop=True)
+    facts = first.loc[kept, ["id", "month", "weight", *DECIDED]].reset_index(drop=True)
     return Applicants(Loans(frame, facts), "decision log", lacking)
 
 
@@ -104,6 +105,7 @@ def _first_decisions(
         f"""CREATE OR REPLACE TEMP TABLE first_decisions AS
         WITH decided AS NOT MATERIALIZED (
             SELECT id, likeness, month, score, pd, coalesce(decision = 'accept', true)::DOUBLE AS approved,
+                   coalesce(decision = 'refer', false)::DOUBLE AS referred,
                    batch, file, file_row_number AS place, digest, version, load
             FROM {rows} JOIN logged_files USING (filename, file)),
         unnamed AS (
