@@ -16,6 +16,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import SHARED, print_table
@@ -31,10 +32,14 @@ class Case(NamedTuple):
     seed: int = 1
     drift: float = 0.04
     overrides: float = 0.0
+    referred_booked: float | None = None
+    """Under ``STRATEGY``, the share of the referred whom underwriters book."""
 
     @property
     def name(self) -> str:
         name = f"{self.layout}, seed {self.seed}"
+        if self.referred_booked is not None:
+            return f"{name}, rules, {self.referred_booked:.0%} of the referred booked"
         if self.overrides:
             return f"{name}, overrides"
         return name if self.drift else f"{name}, no drift"
@@ -46,7 +51,16 @@ CASES = [
     *(Case(layout, overrides=0.05) for layout in LAYOUTS),
     *(Case(layout, drift=0) for layout in LAYOUTS),
     Case("bare"),
+    Case("booked", referred_booked=0),
+    Case("applications", referred_booked=0.5),
 ]
+STRATEGY = {
+    "rules": [
+        {"when": "arrears >= 3", "decision": "decline", "reason": "Recent arrears"},
+        {"when": "judgments = 'some'", "decision": "refer", "reason": "Court judgments"},
+    ],
+    "refer_band": 10,
+}
 
 
 def _call(folder: Path, command: str, *arguments: str) -> dict[str, Any]:
@@ -73,12 +87,18 @@ def _lend(scratch: Path, case: Case) -> dict[str, Any]:
     (file := folder / "scorecard.yaml").write_text(
         "{name: host, data: {source: .}, outcome: {kind: event_date, column: a}}"
     )
-    booking = lending_loop.booking(case.overrides)
+    booking, settings = lending_loop.booking(case.overrides), None
+    if case.referred_booked is not None:
+        booking, settings = partial(_with_the_referred, case.referred_booked), {"strategy": STRATEGY}
     with prefect_session(load_project(file)), without_progress(), redirect_stdout(sys.stderr):
-        runs = lending_loop.lend(folder / "lender", case.seed, case.layout, None, case.drift, booking)
+        runs = lending_loop.lend(folder / "lender", case.seed, case.layout, settings, case.drift, booking)
     row = {"case": case.name, **_summary(runs)}
     print(row, file=sys.stderr)
     return row
+
+
+def _with_the_referred(share: float, batch: pd.DataFrame, scored: pd.DataFrame, rng: np.random.Generator) -> pd.Series:
+    return (scored["decision"] == "accept") | ((scored["decision"] == "refer") & (rng.random(len(batch)) < share))
 
 
 def _summary(runs: pd.DataFrame) -> dict[str, Any]:

@@ -41,6 +41,8 @@ def test_it_goes_live_with_the_first_champion(lender):
 def test_a_successor_takes_it_over_and_not_an_edit(lender, webhook):
     before = champion(lender)
     lender.configure(STRONG, strategy=SECOND)
+    for month in ("2023-09", "2023-10", "2023-11"):
+        lender.deliver(month)
     result = lender.run("2023-12")
     after = champion(lender)
     assert result["decision"] == "promoted" and after.strategy.policy == before.strategy.policy
