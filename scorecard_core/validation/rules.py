@@ -52,7 +52,7 @@ def strategy_findings(
         check
         for each, held in zip(strategy.conditions, tested, strict=True)
         if each in strategy.policy.conditions
-        for check in _doubts(each, held == HOLDS, rows, whom, codes)
+        for check in _warnings(each, held == HOLDS, rows, whom, codes)
     ]
     figures = {f"{_SAID[name]}_share": share for name, share in shares.items()}
     table = pd.DataFrame(lines).dropna(axis="columns", how="all")
@@ -63,7 +63,7 @@ def _reasons(card: Card) -> str:
     return "; ".join(dict.fromkeys(each.reason for each in card.strategy.scope))
 
 
-def _doubts(
+def _warnings(
     condition: Formula, holds: np.ndarray, rows: Loans, whom: str, codes: Mapping[str, Collection[float]]
 ) -> Iterator[Check]:
     """Signs that a condition does not mean what its author meant. Booked loans have passed the rules, so tell less."""

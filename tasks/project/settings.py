@@ -70,7 +70,7 @@ class Project(Settings):
     validation: ValidationSettings = Field(default_factory=ValidationSettings, description="The checks on a new card.")
     cutoff: CutoffSettings = Field(default_factory=CutoffSettings, description="How the cut-off is chosen.")
     strategy: StrategySettings = Field(
-        default_factory=StrategySettings, description="Rules, a refer band and cut-offs by segment: see strategy.md."
+        default_factory=StrategySettings, description="Rules, a refer band and cut-offs by segment."
     )
     monitoring: MonitoringSettings = Field(default_factory=MonitoringSettings, description="The champion's lights.")
     models: ModelsSettings = Field(default_factory=ModelsSettings, description="Other models to fit beside the card.")

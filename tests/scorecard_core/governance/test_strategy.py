@@ -131,7 +131,7 @@ def test_to_book_one_of_the_referred_is_no_override(everyone):
     assert table["count"]["Referred and booked"] == referred
 
 
-def test_the_report_gives_each_rule_s_hits_and_its_doubts(everyone):
+def test_the_report_gives_each_rule_s_hits_and_what_looks_amiss(everyone):
     columns = everyone.columns.assign(noise=everyone.columns["noise"].mask(everyone.columns["a"] > 2, -9))
     rows = Loans(columns, everyone.facts, are_applicants=True)
     card = under(first_card(), ("noise < -2", "decline"), ("judgments = 'many'", "refer"), ("noise = -9", "refer"))
