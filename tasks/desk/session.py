@@ -85,8 +85,8 @@ class Session:
         return table.characteristics[name]
 
     def classes(self, table: PointsTable, each: Characteristic) -> FineClasses | None:
-        """A grid has none."""
-        axis = each.axes[0] if len(each.axes) == 1 else None
+        """A grid has none, and neither has a table that cannot be edited."""
+        axis = each.axes[0] if len(each.axes) == 1 and table.is_editable(self.draft.settings) else None
         if not isinstance(axis, NumberAxis):
             return text_classes(each, axis, table.train) if isinstance(axis, TextAxis) else None
         key = self.sample.fingerprint, table.segment, len(table.train), replace(axis, cuts=())

@@ -24,10 +24,13 @@ function roundUp(value) {
 
 export function drawChart(svg, view, cutting) {
   const { classes, bins, kind } = view.chosen;
-  const narrowest = Math.max(20, ...bins.map((bin) => 8 * points(bin.points).length + 4));
+  const spans = bins.map((bin, place) => [bin, classes.findIndex((each) => each.bin === place), classes.findLastIndex((each) => each.bin === place) + 1]);
+  const filled = spans.filter(([, first]) => first >= 0);
+  const room = (bin) => 7.5 * points(bin.points).length + 3; // The points of two neighbours must not touch.
+  const narrowest = Math.max(18, ...filled.slice(1).map(([bin, , end], place) => (room(bin) + room(filled[place][0])) / (end - filled[place][1])));
   const width = Math.max(svg.parentNode.clientWidth, LEFT + RIGHT + narrowest * classes.length);
   const step = (width - LEFT - RIGHT) / classes.length, x = (place) => LEFT + place * step;
-  const share = (each, part) => each[part][0] / view[part].weight;
+  const share = (each, part) => each[part][0] / view[part].weight || 0;
   // A class of a few loans must not set the scale.
   const rates = (rows, least) => rows.flatMap((each) => PARTS.filter((part) => each[part][0] >= least).map((part) => rate(each[part])));
   const most = roundUp(Math.max(...rates(classes, 100), ...rates(bins.filter((bin) => bin.kind === "ordinary"), 20), 0.001));
@@ -36,8 +39,6 @@ export function drawChart(svg, view, cutting) {
   svg.replaceChildren();
   svg.setAttribute("width", width);
 
-  const spans = bins.map((bin, place) => [bin, classes.findIndex((each) => each.bin === place), classes.findLastIndex((each) => each.bin === place) + 1]);
-  const filled = spans.filter(([, first]) => first >= 0);
   filled.forEach(([bin, first, end], place) => {
     if (place % 2) add(svg, "rect", { class: "band", x: x(first), y: TOP, width: x(end) - x(first), height: BOTTOM - TOP });
     add(svg, "text", { class: "points", x: (x(first) + x(end)) / 2, y: 14, "text-anchor": "middle" }, points(bin.points));

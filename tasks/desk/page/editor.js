@@ -115,7 +115,7 @@ function drawChosen(chosen) {
   if (chosen.classes.length) drawChart($("chart"), view, cutting);
   $("bins").tBodies[0].replaceChildren(...chosen.bins.map(binRow));
   drawRegrouping();
-  for (const each of document.querySelectorAll("main :is(input, select, button), #outside button")) each.disabled = Boolean(view.why_fixed);
+  for (const each of document.querySelectorAll("#drop, #outside button")) each.disabled = Boolean(view.why_fixed);
 }
 
 function drawHeader() {
@@ -149,7 +149,7 @@ function drawSegments() {
   if (!own) return;
   $("segments").lastElementChild.replaceChildren(...view.segments.map((each) => {
     const name = `${each.name}: ${view.chosen.name.slice(own.name.length + 2)}`, onclick = () => inTurn(() => call("view", { name }));
-    const share = element("span", { className: "iv" }, percent(each.share, 0));
+    const share = element("span", { className: "iv" }, percent(each.share));
     return element("li", {}, element("button", { id: `segment-${each.name}`, onclick, ariaCurrent: each === own ? "true" : null }, each.name, share));
   }));
   const first = own === view.segments[0] ? "" : ", unless they are in a segment above";
