@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scorecard_core.card import NumberAxis, TextAxis
+from scorecard_core.card.axes import cut_after, edge_of
 from scorecard_core.card.rarity import FEWEST_LOANS, loans_by_category
 from scorecard_core.card.terms import Term
 from scorecard_core.card.values import as_categories, as_numbers, category_of, number_of, number_text
@@ -20,10 +21,14 @@ MOST_BINS, _MOST_SPECIALS = 100, 50
 
 
 def shown_cut(cut: float, term: Term) -> str:
-    """As it stands in a bin's title, and can be typed: 0.155 of a fraction is ``15.5%``."""
-    number = float(Decimal(repr(cut)) * 100) if term.unit == "fraction" else cut
+    """As it stands in a bin's title, and can be typed: 0.155 of a fraction is ``15.5%``.
+
+    A lender's own table may end a bin with its edge. Such a cut is ``up to 15.5%``.
+    """
+    edge, is_closed = edge_of(cut)
+    number = float(Decimal(repr(edge)) * 100) if term.unit == "fraction" else edge
     text = f"{number:,.0f}" if number % 1 == 0 and 10_000 <= abs(number) < 1e15 else number_text(number)
-    return f"{text}%" if term.unit in ("%", "fraction") else text
+    return f"{'up to ' if is_closed else ''}{text}{'%' if term.unit in ('%', 'fraction') else ''}"
 
 
 def read_cuts(given: Sequence[object], axis: NumberAxis, term: Term, train: Loans) -> list[float]:
@@ -88,9 +93,12 @@ def _loans_between(cuts: Sequence[float], column: str, specials: Sequence[float]
 def _cut(given: object, axis: NumberAxis, term: Term) -> float:
     if isinstance(given, str):
         unit = "%" if term.unit == "fraction" else term.unit or ""
-        number = _number(re.sub(rf"(?i){re.escape(unit)}\s*$", "", given))
+        text, is_closed = re.subn(r"(?i)^\s*(up to|<=)", "", given)
+        number = _number(re.sub(rf"(?i){re.escape(unit)}\s*$", "", text))
         if number is not None and term.unit == "fraction":
             number = float(Decimal(repr(number)) / 100)
+        if number is not None and is_closed:
+            number = cut_after(number)
     else:
         number = _number(given)
     if number is None:

@@ -67,7 +67,8 @@ def half_life_of(card: Card, loans: Loans) -> float | None:
 
 def _precision(each: Characteristic) -> Floats:
     shape = each.points - each.mean_points
-    shape /= max(np.sqrt(np.average(shape**2, weights=each.counts + 1e-9)), 1e-9)
+    # In a small segment all loans may lie in one bin, and then the points have no spread to be measured in.
+    shape /= max(np.sqrt(np.average(shape**2, weights=each.counts + 1e-9)), 1e-3 * np.abs(shape).max(), 1e-9)
     return inv(_STRETCH**2 * np.outer(shape, shape) + _RESHAPE**2 * np.eye(len(shape)))
 
 

@@ -176,6 +176,10 @@ def test_cuts_are_typed_as_they_are_shown(opened):
     assert session.characteristic("utilisation").axes[0].cuts == (0.15, 0.573, 0.7)
     assert session.characteristic("income").axes[0].cuts == (30_000, 45_000)
     assert {"15%", "57.3%"} <= set(view_of(session, "utilisation")["chosen"]["edge_titles"])
+    session.edit("cuts", "utilisation", ["up to 15%"])
+    session.save()
+    assert session.characteristic("utilisation").labels[0] == "(-inf, 0.15]"
+    assert "up to 15%" in view_of(session, "utilisation")["chosen"]["edge_titles"]
 
 
 def test_an_edit_that_makes_no_sense_is_refused_in_the_analysts_words(opened):
