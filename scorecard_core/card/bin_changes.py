@@ -45,8 +45,10 @@ def fewest_changes(card: Card, row: pd.DataFrame) -> Passing | None:
     """For one prepared row. It has no changes if the row is accepted, and is None if no changes would do.
 
     A variable moves only into an ordinary bin, and moves in every characteristic that bins it. No fewer variables
-    would pass, and none of these could gain less.
+    would pass, and none of these could gain less. The applicant stays in their segment: what tells it does not move.
     """
+    fixed = set(card.points.segments.columns if card.points.segments else ())
+    card = card.replace(points=card.points.for_applicant(row))
     own = {
         (place, side): int(axis.codes(each.with_variables(row))[0])
         for place, each in enumerate(card.characteristics)
@@ -57,7 +59,7 @@ def fewest_changes(card: Card, row: pd.DataFrame) -> Passing | None:
     def passes(chosen: Sequence[_Option]) -> bool:
         return bool(card.accepts(row, [score + sum(each.gain for each in chosen)])[0])
 
-    options = [list(_options(card, own, variables)) for variables in _linked_variables(card)]
+    options = [list(_options(card, own, variables)) for variables in _linked_variables(card, fixed)]
     chosen = next(filter(passes, _best_by_count(options)), None)
     if chosen is None:
         return None
@@ -77,12 +79,13 @@ def _points(card: Card, bins: Bins, places: Sequence[int]) -> float:
     return total
 
 
-def _linked_variables(card: Card) -> list[list[list[Side]]]:
+def _linked_variables(card: Card, fixed: set[str]) -> list[list[list[Side]]]:
     """Each variable as the sides that bin it, in groups of those that share a grid."""
     sides: dict[tuple[str, ...], list[Side]] = {}
     for place, each in enumerate(card.characteristics):
         for side, axis in enumerate(each.axes):
-            sides.setdefault(axis.columns, []).append((place, side))
+            if fixed.isdisjoint(axis.columns):
+                sides.setdefault(axis.columns, []).append((place, side))
     groups: list[list[list[Side]]] = []
     for variable in sides.values():
         linked = [group for group in groups if set(_places(group)) & set(_places([variable]))]

@@ -29,7 +29,7 @@ def diff_cards(before: Card, after: Card, applicants: tuple[pd.DataFrame, pd.Dat
     points move when the intercept is spread over more characteristics; ``shift_against_mean`` leaves that out. With
     ``applicants``, as each of the two cards prepares them, ``effect`` says how their scores and decisions move.
     """
-    old, new = ({each.name: each for each in card.characteristics} for card in (before, after))
+    old, new = ({each.name: each.alone for each in card.characteristics} for card in (before, after))
     pairs = [(name, old.get(name), new.get(name)) for name in dict.fromkeys([*new, *old])]
     characteristics = pd.DataFrame(
         [(name, _change(a, b), _span(a), _span(b), _iv(a), _iv(b)) for name, a, b in pairs],
@@ -140,6 +140,8 @@ def _settings(card: Card) -> dict[str, str]:
     settings["base points"] = number_text(card.points.base)
     for grade in card.grades:
         settings[f"grade {grade.name}"] = "the rest" if grade.low is None else f"from {number_text(grade.low)}"
+    conditions = card.points.segments.conditions if card.points.segments else ()
+    settings |= {f"segment {each.name}": each.text for each in conditions}
     settings |= card.strategy.in_words() | _preparation(card)
     return settings | {f"reason for {each.name}": each.reason for each in card.characteristics if each.reason}
 

@@ -1,7 +1,7 @@
 """The points table: from prepared rows to a score, a PD and a grade."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -102,6 +102,14 @@ class Points:
     def of_segment(self, name: str) -> tuple[Characteristic, ...]:
         """The characteristics that belong to this segment."""
         return tuple(each for each in self.characteristics if each.segment and each.segment.name == name)
+
+    def for_applicant(self, row: pd.DataFrame) -> "Points":
+        """The one table that scores this prepared row: its segment's, with that one's base points."""
+        if not self.segments:
+            return self
+        place = int(self.characteristics[0].codes(row)[0])
+        table = tuple(each.alone for each in self.of_segment(self.segments.names[place]))
+        return replace(self, characteristics=table, base=self.characteristics[0].bins[place].points)
 
     @property
     def score_range(self) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from scipy.special import chdtrc
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Card, Characteristic
+from scorecard_core.card.segments import own_table
 from scorecard_core.card.values import as_numbers, column_of
 from scorecard_core.errors import DataError, FitError, TooFewLoans
 from scorecard_core.fitting.book import probability
@@ -132,7 +133,7 @@ def card_inference(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike 
 
     A classic characteristic enters as its WoE, which on the training loans gives back the card's coefficients. Any
     other enters as its points in log-odds, so -1 means that these loans bear out its weight in the card. One that
-    does not vary in `X` is left out.
+    does not vary in `X` is left out, and so is a segment with the whole book's points.
     """
     return binned_inference(card, card.bin_codes(X), y, weight)
 
@@ -142,7 +143,9 @@ def binned_inference(card: Card, codes: Mapping[str, Codes], y: ArrayLike, weigh
     rows = len(codes[card.characteristics[0].name])
     outcome, weights = checked_inputs(pd.DataFrame(index=pd.RangeIndex(rows)), y, weight)
     used = _counted(outcome, weights)
-    codings = {each.name: _coding(each, card.scaling.factor) for each in card.characteristics}
+    said = {each.variable for each in card.verdicts}
+    fitted = (each for each in card.characteristics if not (each.segment and own_table(each.segment.name) in said))
+    codings = {each.name: _coding(each, card.scaling.factor) for each in fitted}
     names = [
         name
         for name, coding in codings.items()
@@ -155,6 +158,8 @@ def binned_inference(card: Card, codes: Mapping[str, Codes], y: ArrayLike, weigh
 
 
 def _coding(characteristic: Characteristic, factor: float) -> Floats:
+    if characteristic.segment:
+        return np.append(_coding(characteristic.alone, factor), 0.0)
     points, woe = characteristic.points, np.array([each.woe for each in characteristic.bins])
     if not characteristic.coefficient:
         return (points - characteristic.mean_points) / factor

@@ -7,22 +7,25 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from scorecard_core.card import Card, SegmentAxis
 from scorecard_core.card.characteristic import grid_codes
 from scorecard_core.card.values import column_of
 from scorecard_core.errors import SettingsError
+from scorecard_core.fitting.assembly import Effect
 from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate, Curve
 from scorecard_core.fitting.categories import is_wide
 from scorecard_core.fitting.conditions import column_kinds, segment_axis
-from scorecard_core.fitting.encoding import Encoded
+from scorecard_core.fitting.encoding import Encoded, encode
 from scorecard_core.fitting.incumbency import INCUMBENT
-from scorecard_core.fitting.outcomes import Outcomes
+from scorecard_core.fitting.outcomes import Outcomes, read_outcomes
 from scorecard_core.fitting.settings import CardSettings
-from scorecard_core.fitting.splits import Part, conditions_of, find_segments, least_evidence
+from scorecard_core.fitting.splits import Part, conditions_of, find_segments, gain_in_gini, least_evidence
 from scorecard_core.fitting.variable import Codes, Variable
 from scorecard_core.screening.leaks import find_leaks
+from scorecard_core.threads import threaded
 
 _MOST_CURVES, _MOST_SPLITTERS = 24, 60
 _BETTER = 1.25  # New segments replace the champion's with this many times their evidence, and what a split needs.
@@ -78,7 +81,7 @@ class WholeBook:
 
     @cached_property
     def _strongest(self) -> list[Curve]:
-        plain = (each for each in self.curves if not each.variable.is_grid and each.spread > 1e-6)
+        plain = (each for each in self.curves if each.spread > 1e-6)
         return sorted(plain, key=lambda each: -round(each.spread, 9))[:_MOST_CURVES]
 
     @cached_property
@@ -149,3 +152,31 @@ def _still_allowed(book: WholeBook, former: SegmentAxis) -> SegmentAxis | None:
 
 def _shown(evidence: float) -> str:
     return f"the characteristics weigh differently in them (twice the log Bayes factor: {evidence:,.0f})"
+
+
+@dataclass(frozen=True)
+class Promise:
+    """Segments with these ``conditions`` would add about this ``gain`` to a card's Gini."""
+
+    conditions: tuple[str, ...]
+    gain: float
+
+
+def promise_of_segments(
+    card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike, settings: CardSettings
+) -> Promise | None:
+    """A quick look, with no fit: the columns of ``X`` may split, and each side only stretches the card's points."""
+    outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
+    hands = {name: own for name, own in settings.variables.items() if name in X}
+    settings = CardSettings(special_values=settings.special_values, weights=settings.weights, variables=hands)
+    encoded = encode(X, outcomes, settings, None)
+    curves = [
+        Curve(Variable(each.name, each.axes, np.array([each.counts - each.bads, each.bads])), effect.log_odds)
+        for each, effect in ((each, Effect.of(each, card.scaling)) for each in card.characteristics)
+        if set(each.variables) <= set(X.columns) and each.counts.any()
+    ]
+    book = WholeBook(X, outcomes, encoded, settings, curves=curves)
+    with threaded(len(X), 1):
+        whole, splitters, _ = book.for_search()
+        parts = find_segments(whole, splitters, book.least_odds, book.is_leak)
+    return Promise(tuple(conditions_of(parts).values()), gain_in_gini(whole, parts)) if parts[1:] else None

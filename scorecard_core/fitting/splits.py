@@ -22,6 +22,7 @@ from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate
 from scorecard_core.fitting.conditions import all_of, condition_text
 from scorecard_core.fitting.variable import Codes, Variable
+from scorecard_core.metrics import gini
 from scorecard_core.threads import each
 
 Mask = NDArray[np.bool_]
@@ -213,6 +214,17 @@ def find_segments(
         if len(parts) < MOST_SEGMENTS:
             splits |= {side: earned(side) for side in sides}
     return parts
+
+
+def gain_in_gini(whole: Part, parts: Sequence[Part]) -> float:
+    """What the parts' own stretches add on these loans, less what is chance: a chi-square of 1.5 for each."""
+    bad, weight, log_odds = (
+        np.concatenate(own) for own in zip(*((p.book.bad, p.book.weight, p.log_odds) for p in parts), strict=True)
+    )
+    gained = gini(bad, log_odds, weight) - gini(whole.book.bad, whole.log_odds, whole.book.weight)
+    likelihood = sum(part.book.log_likelihood(part.log_odds) for part in parts)
+    chi_square = 2 * (likelihood - whole.book.log_likelihood(whole.log_odds))
+    return float(gained * max(1 - 1.5 * (len(parts) - 1) * len(whole.strengths) / max(chi_square, 1e-9), 0))
 
 
 def conditions_of(parts: Sequence[Part]) -> dict[str, str]:

@@ -57,6 +57,8 @@ def _scores_today(card: Card, loans: Loans, newest: Loans) -> NDArray[np.float64
             np.bincount(places, book.weight, len(each.bins)) / book.weight.sum()
             for places, book in ((codes, loans), (each.codes(newest.columns), newest))
         )
+        if each.segment:  # More loans in a segment where gaps are usual is no lost feed.
+            now = np.append(now[:-1] * then[:-1].sum() / max(now[:-1].sum(), 1e-12), then[-1])
         grown = (now - then) * np.isin(each.kinds, ("missing", "unseen"))
         if grown.max() >= _BECOME_UNREADABLE:
             shrunk = np.maximum(then - now, 0)

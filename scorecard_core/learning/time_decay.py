@@ -1,10 +1,14 @@
 """Time-decay weights, with the half-life under which earlier months have best foretold each later one."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag, inv, solve
 from scipy.special import expit
 
 from scorecard_core.card import Card, Characteristic
+from scorecard_core.card.segments import SEGMENT
 from scorecard_core.loans import Loans, Training
 from scorecard_core.metrics.inputs import Floats
 from scorecard_core.threads import blocks
@@ -72,6 +76,16 @@ def _precision(each: Characteristic) -> Floats:
     return inv(_STRETCH**2 * np.outer(shape, shape) + _RESHAPE**2 * np.eye(len(shape)))
 
 
+def _tables(loans: Scored) -> Iterator[tuple[NDArray[np.intp], list[int]]]:
+    """The loans of each segment, or all of them, with the places of the characteristics that give them points."""
+    axis, characteristics = loans.card.points.segments, loans.card.characteristics
+    for segment in range(len(axis.names)) if axis else [0]:
+        table = [
+            place for place, each in enumerate(characteristics) if not each.segment or each.segment.place == segment
+        ]
+        yield np.flatnonzero(loans.codes[SEGMENT] == segment) if axis else np.arange(len(loans)), table
+
+
 def _quadratic_model(loans: Scored, evidence: float) -> tuple[Floats, Floats]:
     """The gradient and information of one month's log-likelihood in the effect of every bin, at its own level."""
     starts = np.cumsum([1, *(len(each.bins) for each in loans.card.characteristics)])
@@ -80,12 +94,15 @@ def _quadratic_model(loans: Scored, evidence: float) -> tuple[Floats, Floats]:
     if not 0 < rate < 1:
         return gradient[1:], information[1:, 1:]
     pds, weight = expit(loans.log_odds + loans.level()), loans.weight * evidence
-    for rows in blocks(len(loans), 8192):
-        design = np.zeros((len(pds[rows]), starts[-1]))
-        design[:, 0] = 1
-        for start, codes in zip(starts, loans.codes.values(), strict=False):
-            design[np.arange(len(design)), start + codes[rows]] = 1
-        gradient += weight[rows] * (loans.bad[rows] - pds[rows]) @ design
-        design *= np.sqrt(weight[rows] * pds[rows] * (1 - pds[rows]))[:, None]
-        information += design.T @ design
+    for members, table in _tables(loans):
+        own = np.concatenate([[0], *(np.arange(starts[place], starts[place + 1]) for place in table)])
+        for rows in (members[block] for block in blocks(len(members), 8192)):
+            design = np.zeros((len(rows), len(own)))
+            design[:, 0] = 1
+            for place in table:
+                codes = loans.codes[loans.card.characteristics[place].name]
+                design[np.arange(len(rows)), np.searchsorted(own, starts[place]) + codes[rows]] = 1
+            gradient[own] += weight[rows] * (loans.bad[rows] - pds[rows]) @ design
+            design *= np.sqrt(weight[rows] * pds[rows] * (1 - pds[rows]))[:, None]
+            information[np.ix_(own, own)] += design.T @ design
     return gradient[1:], (information - np.outer(information[0], information[0]) / information[0, 0])[1:, 1:]

@@ -67,12 +67,20 @@ class Candidates:
         assert card is not None
         return card
 
+    @cached_property
+    def _one_table(self) -> Card:
+        """A multilevel model is an alternative to segments, and builds on the card without them."""
+        if not self.card.points.segments:
+            return self.card
+        train, settings = self.sample.train, self.card_settings.model_copy(update={"segments": None})
+        return fit_card(train.columns[self.features], train.bad, train.weight, settings, period=train.facts["month"])
+
     def multilevel(self, name: str) -> MultilevelFit:
         train, settings = self.sample.train, self.settings.multilevel[name]
         for grouping in set(settings.intercepts) - set(self._groupings):
             self._groupings[grouping] = fit_grouping(train.columns, self.settings.groups[grouping], train.weight)
         fit = fit_multilevel(
-            train.columns, train.bad, train.weight, settings=settings, groups=self._groupings, card=self.card
+            train.columns, train.bad, train.weight, settings=settings, groups=self._groupings, card=self._one_table
         )
         if fit.card and (lost := set(self.card_settings.force) - set(fit.card.columns)):
             raise FitError(f"'{min(lost)}' is forced into the card, but beside the group points it has the wrong sign.")

@@ -10,7 +10,7 @@ from scorecard_core.card.values import number_text
 from scorecard_core.findings import Findings
 from scorecard_core.metrics import psi_p_value
 from scorecard_core.monitoring.lights import Colour, Light, colour_of, listing
-from scorecard_core.monitoring.mix import Spread, judge_mix
+from scorecard_core.monitoring.mix import Spread, acknowledged_as, judge_mix
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.months import month_label
 
@@ -128,11 +128,16 @@ def _judged(card: Card, counts: BinCounts, settings: MonitoringSettings, month: 
     """A row for each characteristic; none for a card that was written without its training counts."""
     rows, level = [], settings.significance / len(card.characteristics)
     for each in card.characteristics:
-        if each.counts.any() and any(counts[each.name]):
-            spread = Spread(each.applicants, np.array([counts[each.name]], dtype=float))
+        if each.alone.counts.any() and any(counts[each.name][: len(each.alone.bins)]):
+            spread = Spread.of(each, each.applicants, np.array([counts[each.name]], dtype=float))
             row = judge_mix(card, each, spread, settings, level, month)
             far = row["material"] or float(spread.psi()[0]) >= settings.characteristic_psi.red
             unusual = (far and row["psi_light"] != "green") or {row["missing_light"], row["unseen_light"]} != {"green"}
-            row |= {"columns": " and ".join(each.columns), "loans": sum(counts[each.name]), "unusual": unusual}
-            rows.append(row | {"acknowledged": settings.is_acknowledged(each.name, month)})
+            columns = " and ".join(each.alone.columns) + (f" in segment {each.segment.name}" if each.segment else "")
+            row |= {
+                "columns": f"the segments, by {columns}" if each.is_base else columns,
+                "loans": sum(counts[each.name]),
+                "unusual": unusual,
+            }
+            rows.append(row | {"acknowledged": bool(acknowledged_as(each, settings, month))})
     return pd.DataFrame(rows)

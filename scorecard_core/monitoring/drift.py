@@ -124,7 +124,7 @@ def _bins(each: Characteristic, spread: Spread) -> pd.DataFrame:
             "training_share": before,
             "share": now,
             "psi": psi_terms(before, now),
-            "points_shift": (now - before) * (each.points - np.nansum(before * each.points)),
+            "points_shift": (now - before) * (each.points - np.nansum(before * each.points)) * spread.part_of_all,
         }
     )
     return table[(before > 0) | (now > 0)]

@@ -71,7 +71,8 @@ def _psi_rows(population: Population, settings: MonitoringSettings) -> list[Row]
     loans, characteristics = population.history.sums(), population.card.characteristics
 
     def row(name: str, spread: Spread, amber: float, level: float) -> Row:
-        psi, thin = spread.psi(), loans < settings.min_loans
+        psi = spread.psi()
+        thin = (loans < settings.min_loans) | np.isnan(psi)
         for month in np.flatnonzero(~thin & (psi >= amber)):
             thin[month] = spread.p_value(int(month)) > level
         return name, psi, loans, thin
@@ -107,16 +108,18 @@ def _gini_rows(history: History, settings: MonitoringSettings) -> list[Row]:
 
     def row(each: Characteristic) -> Row:
         points, places = np.unique(each.points, return_inverse=True)
+        among = (
+            history.known & (history.loans.codes[each.name] < len(each.alone.bins)) if each.segment else history.known
+        )
         return (
             each.name,
             _ginis(
                 history,
                 places.astype(np.min_scalar_type(len(points))).take(history.loans.codes[each.name]),
                 len(points),
-                history.known,
+                among,
             ),
-            loans,
-            thin,
+            *(_evidence(history, among, settings) if each.segment else (loans, thin)),
         )
 
     strongest_first = sorted(history.card.characteristics, key=lambda each: -each.iv)

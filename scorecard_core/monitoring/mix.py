@@ -20,11 +20,21 @@ MATERIAL = 0.15
 class Spread:
     """How loans fall into bins: in the baseline, and in each month (a row of ``counts``).
 
-    Counts are scaled to the evidence they hold, so that tests stay right under weights.
+    Counts are scaled to the evidence they hold, so that tests stay right under weights. ``part_of_all`` is the share of
+    the newest month's loans that they count.
     """
 
     baseline: Floats
     counts: Floats
+    part_of_all: float = 1.0
+
+    @classmethod
+    def of(cls, each: Characteristic, baseline: Floats, counts: Floats) -> "Spread":
+        """A segment's characteristic is judged on that segment's loans. The mix of segments is judged once, apart."""
+        if not each.segment:
+            return cls(baseline, counts)
+        own = np.array(each.kinds) != "elsewhere"
+        return cls(baseline * own, counts * own, float(np.nan_to_num(ratio(counts[-1:, own].sum(), counts[-1:].sum()))))
 
     def psi(self) -> Floats:
         return np.asarray(psi_terms(self.baseline, self.counts).sum(axis=1))
@@ -57,6 +67,12 @@ def _rise_beyond_the_tail(each: Characteristic, spread: Spread, was: float, rate
     return max(rate - usual, 0), psi_p_value(*pairs)
 
 
+def acknowledged_as(each: Characteristic, settings: MonitoringSettings, as_of: int | None) -> str:
+    """The name under which a change in it is acknowledged, if any. A variable's name holds in every segment."""
+    names = (each.name, each.alone.name, *(each.variables if each.is_base else ()))
+    return next((name for name in names if settings.is_acknowledged(name, as_of)), "")
+
+
 def judge_mix(
     card: Card, each: Characteristic, spread: Spread, settings: MonitoringSettings, level: float, as_of: int | None
 ) -> dict[str, object]:
@@ -67,18 +83,20 @@ def judge_mix(
     for kind, thresholds in (("missing", settings.missing_rate), ("unseen", settings.unseen_rate)):
         was, rate, p_change = spread.part(np.array(each.kinds) == kind)
         change = abs(rate - was)
-        if kind == "unseen" and was:
+        if kind == "unseen" and was > 0 and not np.isnan(rate):
             change, p_change = _rise_beyond_the_tail(each, spread, was, rate)
         row |= {f"training_{kind}_rate": was, f"{kind}_rate": rate, f"{kind}_change": change}
         colours[kind] = colour_of(change, p_change, thresholds, level)
     # The least mean change of points that turns one mix into the other, so that moves up and down do not cancel.
     order = np.argsort(each.points)
     moved = np.abs(np.cumsum((now - before)[order])[:-1]) @ np.diff(each.points[order])
-    material, known = bool(moved >= MATERIAL * card.scaling.pdo), settings.is_acknowledged(each.name, as_of)
+    material = bool(moved >= MATERIAL * card.scaling.pdo) or each.is_base  # Another segment is another table.
+    known = acknowledged_as(each, settings, as_of)
     for name, colour in colours.items():
         if colour == "red" and (known or not (material or name == "unseen")):
             colours[name] = "amber"
     row |= {f"{name}_light": colour for name, colour in colours.items()}
-    remark = f", acknowledged until {settings.acknowledged[each.name]}" if known else ""
+    remark = f", acknowledged until {settings.acknowledged[known]}" if known else ""
     row |= {"material": material, "remark": remark or ("" if material else ", little effect on the score")}
-    return row | {"light": worst(colours.values()), "points_shift": float((now - before) @ each.points)}
+    shift = np.nan_to_num((now - before) @ each.points) * spread.part_of_all
+    return row | {"light": worst(colours.values()), "points_shift": float(shift)}

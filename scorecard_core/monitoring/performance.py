@@ -64,7 +64,7 @@ class Expectation:
 
 
 @dataclass(frozen=True, eq=False)
-class _Window:
+class Window:
     """Mature loans that are judged together, with what they add to a light's id and name."""
 
     id: str
@@ -125,7 +125,7 @@ def _from_training(history: History) -> Expectation:
 def _freedom(characteristic: Characteristic) -> int:
     """Categories are grouped by their outcomes, so each is a choice of its own, as each bin is."""
     categories = sum(len(axis.places) for axis in characteristic.axes if isinstance(axis, TextAxis))
-    return max(int(np.count_nonzero(characteristic.counts)), categories) - 1
+    return max(int(np.count_nonzero(characteristic.alone.counts)), categories, 1) - 1
 
 
 def _implied(history: History) -> Expectation:
@@ -156,14 +156,14 @@ def performance_lights(history: History, expected: Expectation, settings: Monito
     first, last = history.months[mature[0]], history.months[mature[-1]]
     if history.dated:
         windows = [
-            _Window("/newest_vintage", ", newest vintage", f"the vintage of {last}", evidence(history, mature[-1:]))
+            Window("/newest_vintage", ", newest vintage", f"the vintage of {last}", evidence(history, mature[-1:]))
         ]
     else:
-        windows = [_Window("", "", "the new loans", evidence(history, mature))]
+        windows = [Window("", "", "the new loans", evidence(history, mature))]
     if len(mature) > 1:
         where = f"the vintages of {first} to {last}"
-        windows.append(_Window("/recent_vintages", ", recent vintages", where, evidence(history, mature)))
-    return [judge(window, expected, settings) for judge in (_gini_light, _calibration_light) for window in windows]
+        windows.append(Window("/recent_vintages", ", recent vintages", where, evidence(history, mature)))
+    return [judge(window, expected, settings) for judge in (gini_light, calibration_light) for window in windows]
 
 
 def target_light(history: History, target: float, settings: MonitoringSettings) -> Light:
@@ -183,12 +183,12 @@ def target_light(history: History, target: float, settings: MonitoringSettings) 
     return light(colour, detail, excess, p_value, settings.calibration)
 
 
-def _too_few(window: _Window, settings: MonitoringSettings) -> str:
+def _too_few(window: Window, settings: MonitoringSettings) -> str:
     counted = f"{window.loans.bads:,} of {len(window.loans):,} loans went bad in {window.where}"
     return f"{counted}; it takes {settings.min_bads} bads and as many goods."
 
 
-def _gini_light(window: _Window, expected: Expectation, settings: MonitoringSettings) -> Light:
+def gini_light(window: Window, expected: Expectation, settings: MonitoringSettings) -> Light:
     light, loans = window.light("gini"), window.loans
     if min(loans.bads, len(loans) - loans.bads) < settings.min_bads:
         return light("too_few_loans", _too_few(window, settings))
@@ -210,7 +210,7 @@ def _gini_light(window: _Window, expected: Expectation, settings: MonitoringSett
     return light(colour, detail, drop, p_value, thresholds)
 
 
-def _calibration_light(window: _Window, expected: Expectation, settings: MonitoringSettings) -> Light:
+def calibration_light(window: Window, expected: Expectation, settings: MonitoringSettings) -> Light:
     light, loans = window.light("calibration"), window.loans
     # Bads that were predicted and never came are evidence too.
     if max(loans.bads, loans.pds.sum()) < settings.min_bads:
@@ -233,7 +233,7 @@ def vintage_table(history: History, expected: Expectation, settings: MonitoringS
         if not len(loans):
             continue
         outcomes = loans.outcomes_by(np.zeros(len(loans), dtype=np.uint8), 1).drop(columns=["share", "jeffreys_p"])
-        lights = [judge(_Window("", "", "", loans), expected, settings) for judge in (_gini_light, _calibration_light)]
+        lights = [judge(Window("", "", "", loans), expected, settings) for judge in (gini_light, calibration_light)]
         gini = gini_columns(loans.gini())
         rows.append(
             {

@@ -47,7 +47,9 @@ class Population:
         return self._spread(self.history.loans.bands, self.baseline.bands)
 
     def bin_spread(self, name: str) -> Spread:
-        return self._spread(self.history.loans.codes[name], self.baseline.bins[name])
+        whole = self._spread(self.history.loans.codes[name], self.baseline.bins[name])
+        each = next(each for each in self.card.characteristics if each.name == name)
+        return Spread.of(each, whole.baseline, whole.counts)
 
     def _spread(self, codes: np.ndarray, baseline: Floats) -> Spread:
         history = self.history
@@ -165,7 +167,7 @@ def _selection_explains(population: Population, months: np.ndarray, kept: Floats
         for place, month in enumerate(months):
             alone = Spread(spread.baseline, spread.counts[[month]])
             before, now = alone.shares()
-            lost = np.maximum(before - now / max(kept[month], 1e-9), 0).sum()
+            lost = np.maximum(before - now / max(kept[month], 1e-9), 0).sum() * spread.part_of_all
             row = judge_mix(card, each, alone, settings, level, population.history.as_of)
             if lost > _MOST_LOST or "red" in (row["missing_light"], row["unseen_light"]):
                 explained[place] = False

@@ -11,6 +11,7 @@ from scorecard_core.findings import Chart, Findings
 from scorecard_core.loans import Applicants, Loans
 from scorecard_core.metrics import PSI_FLOOR
 from scorecard_core.metrics.inputs import Floats, ratio
+from scorecard_core.monitoring.by_segment import by_segment
 from scorecard_core.monitoring.drift import Drift, drift, when_text
 from scorecard_core.monitoring.early_arrears import early_arrears
 from scorecard_core.monitoring.heatmaps import heatmap_findings
@@ -29,7 +30,7 @@ from scorecard_core.monitoring.performance import (
 from scorecard_core.monitoring.population import Members, Population, population_of
 from scorecard_core.monitoring.rule_hits import rule_hits
 from scorecard_core.monitoring.settings import MonitoringSettings
-from scorecard_core.validation.groups import Groups
+from scorecard_core.validation.groups import Groups, own_segments
 from scorecard_core.validation.scored import Mask, band_labels
 
 Cuts = Mapping[str, Sequence[float]]
@@ -111,7 +112,7 @@ def monitor(
         "drift": _drift_findings(population, shift, new, settings),
         "performance": _performance_findings(history, expected, settings),
         "monitoring_heatmaps": heatmap_findings(
-            history, population, _groups(book, segments, cuts), settings, "Champion by month"
+            history, population, _groups(history, book, segments, cuts), settings, "Champion by month"
         ),
     }
     return Monitoring(lights, findings | further, population.members)
@@ -153,7 +154,9 @@ def heatmap_tables(
     """The heatmaps alone, for a card that is not yet monitored."""
     history = History.of(card, book, as_of, trained)
     population = population_of(history, book, applicants, 0, settings)
-    return heatmap_findings(history, population, _groups(book, segments, cuts), settings, "Challenger by month")
+    return heatmap_findings(
+        history, population, _groups(history, book, segments, cuts), settings, "Challenger by month"
+    )
 
 
 def _history(
@@ -169,8 +172,10 @@ def _history(
     return book, history
 
 
-def _groups(book: Loans, segments: Sequence[str], cuts: Cuts | None) -> dict[str, Groups]:
-    return {name: Groups.of(book.columns, name, (cuts or {}).get(name)) for name in segments}
+def _groups(history: History, book: Loans, segments: Sequence[str], cuts: Cuts | None) -> dict[str, Groups]:
+    return own_segments(history.loans) | {
+        name: Groups.of(book.columns, name, (cuts or {}).get(name)) for name in segments
+    }
 
 
 def _judge(
@@ -192,7 +197,7 @@ def _judge(
         "early_arrears": early_arrears(history, book.facts, settings),
     }
     lights += [each[0] for each in further.values() if each]
-    lights += performance_lights(history, expected, settings)
+    lights += performance_lights(history, expected, settings) + by_segment(history, expected, settings)[0]
     if target_bad_rate:
         lights.append(target_light(history, target_bad_rate, settings))
     return tuple(lights), shift, new, expected, {key: each[1] for key, each in further.items() if each}
@@ -341,6 +346,7 @@ def _performance_findings(history: History, expected: Expectation, settings: Mon
             percent=True,
         ),
     )
+    segments = by_segment(history, expected, settings)[1]
     names = ("gini", "gini_low", "gini_high", "bad_rate", "predicted_rate")
     basis = "training less the optimism of fitting and testing on the same loans"
     if expected.approved:
@@ -355,7 +361,7 @@ def _performance_findings(history: History, expected: Expectation, settings: Mon
         f"Only mature loans that the card was not trained on count. The expected Gini, {expected.gini:.3f}, is that of "
         f"{basis}. Intervals are at 95%.",
         figures={"expected_gini": expected.gini, **{name: float(table[name].iloc[NEWEST]) for name in names}},
-        tables={"vintages": table},
+        tables={"vintages": table} | ({"recent_vintages_by_segment": segments} if len(segments) else {}),
         charts=charts if len(table) > 1 else (),
         series=_series(table, names, history.dated),
     )

@@ -19,13 +19,17 @@ def points_table(card: Card, holdout: Scored | None = None) -> pd.DataFrame:
     if card.points.base:
         tables.append(groups.pop(0)[["characteristic", "bin", "points"]])
     for each, own in zip(card.characteristics, groups, strict=True):
-        table = {"characteristic": each.title, "bin": each.bin_titles, "points": own["points"], "loans": own["count"]}
-        table["share"] = ratio(each.counts, each.counts.sum())
+        alone, own = each.alone, own[: len(each.alone.bins)]
+        table = {"characteristic": alone.title, "bin": alone.bin_titles, "points": own["points"], "loans": own["count"]}
+        if card.points.segments:
+            table = {"segment": each.segment.name if each.segment else "", **table}
+        table["share"] = ratio(alone.counts, alone.counts.sum())
         if _knows_the_unbooked(card):
-            table["applicants_share"] = ratio(each.applicants, each.applicants.sum())
+            table["applicants_share"] = ratio(alone.applicants, alone.applicants.sum())
         table |= own[["bads", "bad_rate", "woe"]].to_dict("series")
         if holdout is not None:
-            later = holdout.outcomes_by(holdout.codes[each.name], len(each.bins))
+            later = holdout.outcomes_by(holdout.codes[each.name], len(each.bins))[: len(alone.bins)]
+            later = later.assign(share=ratio(later["loans"], later["loans"].sum()))
             table |= {f"holdout_{name}": later[name].to_numpy() for name in ("share", "bads", "bad_rate")}
         tables.append(pd.DataFrame(table))
     return pd.concat(tables, ignore_index=True)
@@ -44,6 +48,11 @@ def points_findings(card: Card, holdout: Scored | None = None, learned: bool = F
         f"those of training, with their weights{among}. A bin's bad rate and WoE are "
         "of that characteristic alone, while its points allow for the others."
     )
+    if card.points.segments:
+        summary += (
+            " A loan gets its segment's base points, and the points of that segment's table alone. There, 0 is about "
+            "the segment's mean, and shares and WoE are within the segment."
+        )
     if _knows_the_unbooked(card):
         summary += " The share of applicants also counts those of the training months who got no loan, where known."
     return Findings("Points table", summary, tables={"points": points_table(card, holdout)})
@@ -89,7 +98,7 @@ def reason_findings(
     of_rules = [each.reason for each in strategy.all_rules if each.decision == "decline"]
     rows = [
         (reason, *(declined.mean((each == reason).any(axis=1).to_numpy()) for each in (given[["reason_1"]], given)))
-        for reason in dict.fromkeys([*of_rules, *(each.wording for each in card.characteristics)])
+        for reason in dict.fromkeys([*of_rules, *(each.wording for each in card.characteristics if not each.is_base)])
     ]
     table = pd.DataFrame(rows, columns=["reason", "first_reason_share", "any_reason_share"])
     summary = f"The card would decline {len(declined):,} of {whom}, with up to {count} reasons each."

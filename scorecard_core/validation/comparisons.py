@@ -21,7 +21,7 @@ from scorecard_core.validation.discrimination import (
     gini_columns,
     sample_figures,
 )
-from scorecard_core.validation.groups import Groups, named_column
+from scorecard_core.validation.groups import OWN_SEGMENTS, Groups, named_column, own_segments
 from scorecard_core.validation.level import has_moved, level_test
 from scorecard_core.validation.population import named, recent_applicants
 from scorecard_core.validation.scored import Mask, Scored, stacked
@@ -47,8 +47,11 @@ def group_results(loans: Scored, groups: Groups, rows: Mask, confidence: float) 
 
 def approval_by_group(card: Card, applicants: Loans, name: str, of_loans: Groups) -> pd.DataFrame:
     """Numbers are cut as the loans' are. A category is named even if nobody in it ever got a loan."""
-    scored, groups = Scored.of(card, applicants), Groups.of(applicants.columns, name, of_loans.cuts)
-    count, approved = (np.bincount(groups.codes, scored.weight * each) for each in (1, scored.accepted))
+    scored = Scored.of(card, applicants)
+    groups = own_segments(scored).get(name) or Groups.of(applicants.columns, name, of_loans.cuts)
+    count, approved = (
+        np.bincount(groups.codes, scored.weight * each, len(groups.labels)) for each in (1, scored.accepted)
+    )
     return pd.DataFrame({"group": groups.labels, "applicants": count, "approval_rate": ratio(approved, count)})
 
 
@@ -61,7 +64,7 @@ def by_column_and_group(label: str, tables: Mapping[str, pd.DataFrame]) -> pd.Da
 
 def segment_findings(book: Scored, sample: Sample, masks: Mapping[str, Mask], settings: ValidationSettings) -> Findings:
     groupings = {name: Groups.of(sample.book.columns, name, settings.cuts.get(name)) for name in settings.segments}
-    tables = {}
+    groupings, tables = own_segments(book) | groupings, {}
     for part in reversed(list(masks)):
         loans = book.where(masks[part])
         results = {
@@ -71,7 +74,8 @@ def segment_findings(book: Scored, sample: Sample, masks: Mapping[str, Mask], se
     key, judged = next(iter(tables.items()))
     part = list(masks)[-1].lower()
     summary = f"A card can rank well overall and badly within one part of the book. A Gini needs {FEWEST_BADS} bads."
-    known = {name: rows for name in groupings if (rows := recent_applicants(sample, book.card, name))}
+    needed = {name: () if name == OWN_SEGMENTS else (name,) for name in groupings}
+    known = {name: rows for name in groupings if (rows := recent_applicants(sample, book.card, *needed[name]))}
     if known:
         approval = {name: approval_by_group(book.card, rows, name, groupings[name]) for name, rows in known.items()}
         tables["approval_by_segment"] = by_column_and_group("segment", approval)

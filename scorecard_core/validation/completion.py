@@ -5,8 +5,9 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from scorecard_core.card import Baseline, Card, Grade, ScoreBands
+from scorecard_core.card import Baseline, Card, Characteristic, Grade, ScoreBands, Segment
 from scorecard_core.card.baseline import GapShare
+from scorecard_core.card.segments import SEGMENT
 from scorecard_core.errors import SettingsError, TooFewLoans
 from scorecard_core.loans import Loans
 from scorecard_core.metrics.inputs import Floats
@@ -61,11 +62,16 @@ def _judged(card: Card, train: Loans) -> Scored:
 
 
 def _cut_at(card: Card, loans: Scored, cutoff: float) -> Card:
-    near = _just_above(loans, StrategyCurve.of(loans), cutoff)
-    characteristics = tuple(
-        replace(each, near_cutoff_points=round(near.mean(each.points[near.codes[each.name]]), 6))
-        for each in card.characteristics
-    )
+    near: dict[Segment | None, Scored] = {}
+    for segment in dict.fromkeys(each.segment for each in card.characteristics):
+        own = loans.where(loans.codes[SEGMENT] == segment.place) if segment else loans
+        near[segment] = _just_above(own, StrategyCurve.of(own), cutoff) if len(own) else own
+
+    def mean_points(each: Characteristic) -> float:
+        own = near[each.segment]
+        return own.mean(each.points[own.codes[each.name]]) if len(own) else each.mean_points
+
+    characteristics = [replace(each, near_cutoff_points=round(mean_points(each), 6)) for each in card.characteristics]
     return card.replace(characteristics=characteristics, cutoff=cutoff)
 
 

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from scorecard_core.card.rarity import FEWEST_LOANS
+from scorecard_core.card.segments import SEGMENT
 from scorecard_core.card.values import as_categories, as_numbers
 from scorecard_core.errors import SettingsError, suggestion
-from scorecard_core.validation.scored import Codes, range_labels
+from scorecard_core.validation.scored import Codes, Scored, range_labels
 
 MISSING = "(missing)"
 MOST_GROUPS = 12
+OWN_SEGMENTS = "card's segment"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,12 @@ class Groups:
         used = np.bincount(codes, minlength=len(labels)) > 0
         kept = tuple(label for label, occurs in zip(labels, used, strict=True) if occurs)
         return cls((np.cumsum(used) - 1)[codes], kept, cuts)
+
+
+def own_segments(loans: Scored) -> dict[str, Groups]:
+    """The segments of the card that scored these loans, if it has any."""
+    axis = loans.card.points.segments
+    return {OWN_SEGMENTS: Groups(loans.codes[SEGMENT], axis.names)} if axis else {}
 
 
 def named_column(columns: pd.DataFrame, name: str) -> pd.Series:

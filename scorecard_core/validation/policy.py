@@ -10,12 +10,14 @@ from scorecard_core.validation.settings import PolicySettings
 
 
 def policy_checks(train: Scored, policy: PolicySettings) -> tuple[Check, ...]:
-    count, shares = len(train.card.characteristics), _score_shares(train)
+    points, shares = train.card.points, _score_shares(train)
+    tables = map(points.of_segment, points.segments.names) if points.segments else [points.characteristics]
+    count, whose = min(map(len, tables)), "The shortest table" if points.segments else "The card"
     return (
         Check(
             "Number of characteristics",
             "pass" if count >= policy.min_characteristics else "warn",
-            f"The card has {count}; policy asks for at least {policy.min_characteristics}.",
+            f"{whose} has {count}; policy asks for at least {policy.min_characteristics}.",
             count,
             policy.min_characteristics,
             id="number_of_characteristics",
@@ -39,7 +41,7 @@ def _score_shares(loans: Scored) -> pd.Series:
 
 def _sources_check(card: Card, policy: PolicySettings) -> Check:
     sources = sorted({each.source for each in card.characteristics if each.source})
-    untagged = sum(not each.source for each in card.characteristics)
+    untagged = sum(not (each.source or each.is_base) for each in card.characteristics)
     enough = len(sources) >= policy.min_sources or policy.min_sources == 1
     if untagged and not enough:
         detail = f"{untagged} of the characteristics have no source. Give each one under card.variables."

@@ -24,7 +24,7 @@ _STATISTICS = ("log_likelihood", "aic", "bic", "mcfadden", "lr_chi2", "lr_p_valu
 def regression_findings(
     card: Card, train: Loans, settings: ValidationSettings, holdout: Loans | None = None
 ) -> Findings:
-    every = _one_in(train)
+    every = _one_in(card, train)
     try:
         fit = _logit(card, train)
     except FitError as error:
@@ -40,12 +40,12 @@ def regression_findings(
     )
     figures = {name: float(getattr(fit, name)) for name in _STATISTICS}
     # The logit has a parameter for each characteristic, but the card has one for each level of its points.
-    free = 1 + sum(len(np.unique(each.points[each.counts > 0])) - 1 for each in card.characteristics)
+    free = 1 + sum(len(np.unique(own.points[own.counts > 0])[1:]) for own in (e.alone for e in card.characteristics))
     figures |= {"aic": 2 * free - 2 * fit.log_likelihood, "bic": free * np.log(fit.loans) - 2 * fit.log_likelihood}
     figures |= {"lr_p_value": float(chdtrc(max(free - 1, 1), max(fit.lr_chi2, 0))), "free_values": free}
     figures["adjusted_mcfadden"] = 1 - (fit.log_likelihood - free) / fit.null_log_likelihood
     tested = _on_holdout(card, holdout)
-    on_woe = all(each.coefficient is not None for each in card.characteristics)
+    on_woe = all(each.coefficient is not None or each.is_base for each in card.characteristics)
     tables = {"overall_fit": pd.DataFrame([figures])}
     if tested is not None:
         tables["coefficients_holdout"] = tested.drop(columns=["z", "vif"])
@@ -63,12 +63,13 @@ def regression_findings(
     )
 
 
-def _one_in(loans: Loans) -> int:
-    return max(1, -(-len(loans) // MOST_LOANS))
+def _one_in(card: Card, loans: Loans) -> int:
+    tables = len(card.points.segments.names) if card.points.segments else 1
+    return max(1, -(-len(loans) * tables // MOST_LOANS))
 
 
 def _logit(card: Card, loans: Loans) -> LogitFit:
-    every, bins = _one_in(loans), loans.bins(card.characteristics)
+    every, bins = _one_in(card, loans), loans.bins(card.characteristics)
     codes = {each.name: own[::every] for each, own in zip(card.characteristics, bins, strict=True)}
     return binned_inference(card, codes, loans.bad[::every], loans.weight[::every])
 

@@ -16,13 +16,15 @@ _LEVEL, _FEWEST_EXPECTED = 0.05, 5
 def reversal_check(holdout: Scored) -> Check:
     """A characteristic reverses if its higher points went bad more often, and a bin if it lies on the other side of
     the mean than its points do. Each kind of test shares one one-sided level."""
-    rate = holdout.mean(holdout.bad)
     if not 0 < holdout.bads < len(holdout):
         return _check("not_evaluated", "The holdout needs both goods and bads.")
     wholes: dict[str, float] = {}
     bins: dict[tuple[str, str], float] = {}
     for each in holdout.card.characteristics:
-        whole, own = _z_scores(each, holdout, rate)
+        loans = holdout.where(holdout.codes[each.name] < len(each.alone.bins)) if each.segment else holdout
+        if not 0 < loans.bads < len(loans):
+            continue
+        whole, own = _z_scores(each, loans, loans.mean(loans.bad))
         wholes[each.name] = whole
         bins |= {(each.name, label): z for label, z in zip(each.labels, own, strict=True) if not np.isnan(z)}
     turned = [name for name, z in wholes.items() if z > ndtri(1 - _LEVEL / len(wholes))]

@@ -94,7 +94,7 @@ def group_findings(
 ) -> dict[str, Findings]:
     """``segments`` and ``fairness``, where they apply. The decision needs these before the rest."""
     masks, sections = _masks(sample), {}
-    if validation.segments:
+    if validation.segments or book.card.points.segments:
         sections["segments"] = segment_findings(book, sample, masks, validation)
     if protected:
         sections["fairness"] = fairness_findings(book, sample, list(masks.values())[-1], protected, validation)

@@ -77,14 +77,18 @@ class FirstCard:
     @property
     def summary(self) -> str:
         width = max(len(each.name) for each in self.card.characteristics)
+        ranked = sorted(self.card.characteristics, key=lambda each: -np.ptp(each.alone.points))
         ranges = [
-            f"  {each.name:<{width}}  {each.points.min():>4g} to {each.points.max():g} points"
-            for each in sorted(self.card.characteristics, key=lambda each: -np.ptp(each.points))
+            f"  {each.name:<{width}}  {each.alone.points.min():>4g} to {each.alone.points.max():g} points"
+            for each in sorted(ranked, key=lambda each: each.segment.place if each.segment else -1)
         ]
+        segments = [f"Segment {label}" for label in axis.labels] if (axis := self.card.points.segments) else []
         fitted = f"Fitted {len(ranges)} characteristics on {self.target.known.sum():,} loans, {self.target.bads:,} bad:"
         judged = f"Gini {self.gini:.3f} on those same loans; for a holdout, use scorecard init and scorecard run."
         meaning = f"Bad: {', '.join(self.target.bad)}. Good: {self.target.good_values or 'every other value'}."
-        return "\n".join([fitted, *ranges, meaning, judged, f"Cut-off {self.card.cutoff:g}. Wrote {self.path}"])
+        return "\n".join(
+            [fitted, *ranges, *segments, meaning, judged, f"Cut-off {self.card.cutoff:g}. Wrote {self.path}"]
+        )
 
 
 def fit_file(

@@ -1,5 +1,6 @@
 """A chart for each characteristic of the card: where the loans are, how often they go bad, and the points they get."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -29,9 +30,11 @@ _MOST_BARS, _MOST_GRID_COLUMNS = 100, 12
 
 def characteristic_figures(card: Card) -> list[Figure]:
     """Points are on one scale in all of them, so that a strong characteristic looks strong."""
-    reach = max(np.abs(each.points - each.mean_points)[_shown(each)].max() for each in card.characteristics) or 1.0
+    drawn = [each.alone for each in card.characteristics]
+    reach = max(np.abs(each.points - each.mean_points)[_shown(each)].max() for each in drawn) or 1.0
     form = NumberForm("fixed", 0 if card.scaling.whole_points else 1)
-    figures = [_grid(each, reach, form) or _bars(each, reach, form) for each in card.characteristics]
+    figures = [_grid(each, reach, form) or _bars(each, reach, form) for each in drawn]
+    figures = [replace(figure, title=each.title) for figure, each in zip(figures, card.characteristics, strict=True)]
     return sorted(figures, key=lambda figure: figure.wide)
 
 

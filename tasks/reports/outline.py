@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from scorecard_core.card import Card, Characteristic
+from scorecard_core.card.segments import SEGMENTS, own_table
 from scorecard_core.findings import Findings
 from scorecard_core.record import OTHER_MODEL, RunRecord
 from scorecard_core.validation.committee import points_findings
@@ -19,7 +20,7 @@ OF_CHAMPION = ("lights", *_WATCH)
 _RETRAIN = {
     VERDICT: ("model", "overview", "scores", "sign_offs"),
     "Decision": ("gates", "applicant_swaps", "learning", "lights"),
-    "The card": (*_CARD[:2], "reasons", "changes", "selection", "raw_counts"),
+    "The card": ("card_segments", *_CARD[:2], "reasons", "changes", "selection", "raw_counts"),
     "Data": _DATA,
     "Validation": ("ranking", "calibration", "grades", "regression", "policy", "segments", "benchmark"),
     "Stability": ("heatmaps", *_WATCH),
@@ -148,7 +149,7 @@ def _strength(iv: float | None) -> str:
 
 
 def _formulas(characteristic: Characteristic) -> str | None:
-    return "; ".join(each.text for each in characteristic.derived) or None
+    return "; ".join(each.text for each in characteristic.derived if each.name in characteristic.variables) or None
 
 
 def _card_findings(card: Card) -> dict[str, Findings]:
@@ -157,10 +158,10 @@ def _card_findings(card: Card) -> dict[str, Findings]:
             "characteristic": each.title,
             "iv": each.iv,
             "strength_alone": _strength(each.iv),
-            "lowest_points": each.points.min(),
-            "highest_points": each.points.max(),
+            "lowest_points": each.alone.points.min(),
+            "highest_points": each.alone.points.max(),
             "source": each.source,
-            "column": each.name if each.title != each.name else None,
+            "column": each.alone.name if each.alone.title != each.alone.name and not each.is_base else None,
             "reason_for_decline": each.reason,
             "derived_as": _formulas(each),
         }
@@ -178,7 +179,9 @@ def _card_findings(card: Card) -> dict[str, Findings]:
         ),
     }
     if card.verdicts:
-        ordered = sorted(card.verdicts, key=lambda each: (not each.kept, -(each.iv or 0)))
+        of_segments = {SEGMENTS, *map(own_table, card.points.segments.names if card.points.segments else ())}
+        candidates = (each for each in card.verdicts if each.variable not in of_segments)
+        ordered = sorted(candidates, key=lambda each: (not each.kept, -(each.iv or 0)))
         verdicts = pd.DataFrame(
             [(each.variable, "Kept" if each.kept else "Dropped", each.iv, each.reason) for each in ordered],
             columns=["variable", "verdict", "iv", "why"],

@@ -33,7 +33,7 @@ _FOLDED |= {"score_bands_by_month", "score_bands_by_segment", "mature_low_side_o
 # The figures of these sections, which MLflow takes as metrics, are in their tables already.
 _FIGURES_IN_TABLES = {"ranking", "calibration", "grades", "regression", "policy", "benchmark", "cutoff", "swaps"}
 _FIGURES_IN_TABLES |= {"fairness", "lights", "drift", "performance", "gates", "changes", "model", "sign_offs"}
-_FIGURES_IN_TABLES |= {"applicant_swaps", "decisions", "overrides", "versions"}
+_FIGURES_IN_TABLES |= {"card_segments", "applicant_swaps", "decisions", "overrides", "versions"}
 _LONGEST_OPEN_TABLE, _LONGEST_CHARTED_TABLE, _LONGEST_LEAD_TABLE = 40, 60, 10
 _MOST_OPEN_CHECKS = 16
 # MLflow shows the page as a blob in a sandboxed frame, where the browser refuses to follow even a link within the page.
@@ -54,7 +54,7 @@ class Content:
     lead: list[Table] = field(default_factory=list)
     plots: list[Figure] = field(default_factory=list)
     folded_plots: list[Figure] = field(default_factory=list)
-    bins: list[Table] = field(default_factory=list)
+    bins: list[tuple[str, list[Table]]] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
 
 
@@ -100,7 +100,7 @@ def _content(section: Section, record: RunRecord) -> Content:
     findings = section.findings
     content = Content([each for each in findings.checks if not each.switched_off])
     if section.key == "points" and "points" in findings.tables:
-        return Content(bins=_points_tables(findings.tables["points"]))
+        return Content(bins=_points_by_segment(findings.tables["points"]))
     if len(findings.checks) > _MOST_OPEN_CHECKS and section.key not in ("gates", "lights"):
         worst_first = sorted(findings.checks, key=lambda check: (check.status != "fail", check.status != "warn"))
         content.checks, content.folded_checks = (
@@ -143,6 +143,18 @@ def _plots(findings: Findings, cutoff: float | None) -> list[Figure]:
     for name, table in findings.tables.items():
         plots.append(correlation_figure(table) if name == "correlations" else heatmap_of(name, table))
     return [plot for plot in plots if plot]
+
+
+def _points_by_segment(points: pd.DataFrame) -> list[tuple[str, list[Table]]]:
+    """Each under its heading. The segments themselves come first, with their base points."""
+    if "segment" not in points:
+        return [("", _points_tables(points))]
+    tables = {
+        name: own.drop(columns="segment") for name, own in points.groupby(points["segment"].fillna(""), sort=False)
+    }
+    bases = tables.pop("")
+    headings = (f"Segment {row.bin}. Base points: {row.points:g}" for row in bases.itertuples())
+    return [("", _points_tables(bases)), *zip(headings, map(_points_tables, tables.values()), strict=True)]
 
 
 def _points_tables(points: pd.DataFrame) -> list[Table]:

@@ -22,6 +22,7 @@ from scorecard_core.validation import validate
 from scorecard_core.validation.committee import points_findings, reason_findings, score_findings
 from scorecard_core.validation.rules import strategy_findings
 from scorecard_core.validation.scored import Scored
+from scorecard_core.validation.segment_gain import segmentation_findings
 from scorecard_core.validation.swaps import applicant_swap_findings, swap_findings
 from tasks.project import Project
 from tasks.registry import stored_card
@@ -119,6 +120,9 @@ def committee_findings(project: Project, sample: Sample, evidence: Evidence) -> 
         "model": model_facts(project, sample, evidence),
         "scores": score_findings(tested, "the validation fit" if fit.validation_fit else "the card"),
         "points": points_findings(fit.card, holdout, learned=bool(evidence.candidate.trained[sample.in_holdout].any())),
+        "card_segments": segmentation_findings(
+            fit.card, sample.trained_as(fit.training).train, card_settings(project, sample)
+        ),
         "reasons": reason_findings(fit.card, newest.loans, scoring.reason_method, scoring.reasons, newest.name),
     }
     if fairness := evidence.by_group.get("fairness"):

@@ -88,7 +88,8 @@ def _explained(project: Project, batch: LoggedBatch, logged: dict[str, Any]) -> 
     inputs = {name: logged[INPUT + name] for name in note.files[logged["file"]].columns if INPUT + name in logged}
     inputs |= {name: logged[AS_READ + name] for name in card.columns if AS_READ + name in logged}
     row = pd.DataFrame({name: [inputs[name]] for name in card.columns})
-    points = [_earned(each, row) for each in card.characteristics]
+    own = (each for each in card.characteristics if each.kinds[int(each.codes(row)[0])] != "elsewhere")
+    points = [_earned(each, row) for each in own]
     if base := card.points.base:
         points.insert(0, Earned(BASE, "Base points", {}, EVERYONE, base, base))
     if abs(sum(each.points for each in points) - logged["score"]) > 1e-6:
@@ -122,9 +123,9 @@ def _earned(characteristic: Characteristic, row: pd.DataFrame) -> Earned:
     ]
     return Earned(
         characteristic.name,
-        characteristic.title,
+        characteristic.alone.title,
         {name: None if pd.isna(value) else value for name, value in values.items()},
         characteristic.bin_titles[place],
         float(characteristic.earned(codes, row)[0]),
-        max(ordinary, default=characteristic.bins[place].points),
+        characteristic.bins[place].points if characteristic.is_base or not ordinary else max(ordinary),
     )
