@@ -116,11 +116,12 @@ def too_few(outcomes: Outcomes) -> str:
 def _choice(loans: SegmentLoans, whole: Card, share: float, settings: CardSettings) -> Choice:
     """The characteristics of a segment that holds this ``share`` of the book."""
     candidates, curves = [each for each, _ in loans.varying], [each for _, each in loans.varying]
-    flat = {curve.variable.name for curve, _ in loans.curves} - {each.variable.name for each in candidates}
+    names = {each.variable.name for each in candidates}
+    flat = {curve.variable.name for curve, _ in loans.curves} - names
     dropped = [Selection(name, False, "the same for all its loans") for name in sorted(flat)]
     if not candidates:
         return Choice([], dropped)
-    settings = _with_pairs(settings, (pair for pair in settings.interactions.pairs if flat.isdisjoint(pair)))
+    settings = _with_pairs(settings, (pair for pair in settings.interactions.pairs if names.issuperset(pair)))
     if settings.method == "woe":
         choice = fit_classic(loans.book, candidates, settings)
         choice = replace(choice, kept=shrunk_coefficients(loans.book, choice.kept, loans.log_odds))

@@ -189,7 +189,7 @@ def _proxies(train: Scored, groups: Codes, labels: tuple[str, ...]) -> pd.DataFr
     known, links = np.array(labels) != MISSING, []
     for each in train.card.characteristics:
         cells = train.evidence(groups * len(each.bins) + train.codes[each.name], len(labels) * len(each.bins))
-        links.append((each.name, _cramers_v(cells.reshape(len(labels), -1)[known])))
+        links.append((each.name, _cramers_v(cells.reshape(len(labels), -1)[known, : len(each.alone.bins)])))
     return pd.DataFrame(sorted(links, key=lambda link: -link[1]), columns=["characteristic", "cramers_v"])
 
 

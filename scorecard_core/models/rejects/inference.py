@@ -62,10 +62,10 @@ def infer_rejects(
         )
         return Loans(every.X[columns].iloc[rows].reset_index(drop=True), facts)
 
-    def card_for(loans: Loans) -> Card:
+    def card_for(loans: Loans, observed: Card | None = None) -> Card:
         loans = loans.where(loans.weight > 0)
         period = None if every.month is None else loans.month
-        return fit_card(loans.columns, loans.bad, loans.weight, card_settings, period=period)
+        return fit_card(loans.columns, loans.bad, loans.weight, card_settings, period=period, observed=observed)
 
     accepts = loans_of(yes, bad, accept_weight)
     accepts_only = accepts_only or card_for(accepts)
@@ -77,7 +77,7 @@ def infer_rejects(
         chance = _at_odds(accepts_only.pd_of(accepts_only.points.total(rejects)), settings.fuzzy_odds)
     else:
         chance = _parcel(every, accepts_only, settings)
-    card = card_for(stacked([accepts, as_bad_and_good(loans_of(no, np.nan, reject_weight), chance)]))
+    card = card_for(stacked([accepts, as_bad_and_good(loans_of(no, np.nan, reject_weight), chance)]), accepts_only)
     return RejectInference(method, card, accepts_only, float(np.average(chance, weights=reject_weight)), probit)
 
 
