@@ -1,7 +1,8 @@
 """The fewest changes of bin with which an applicant would have been accepted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -13,6 +14,7 @@ from scorecard_core.card.card import Card
 Side = tuple[int, int]
 """A characteristic's place on the card, and the place of one of its axes."""
 Bins = dict[Side, int]
+Filter = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,9 @@ def fewest_changes(card: Card, row: pd.DataFrame) -> Passing | None:
     """For one prepared row. It has no changes if the row is accepted, and is None if no changes would do.
 
     A variable moves only into an ordinary bin, and moves in every characteristic that bins it. No fewer variables
-    would pass, and none of these could gain less. The applicant stays in their segment: what tells it does not move.
+    would pass, and none of these could gain less. The applicant stays in their segment.
     """
-    fixed = set(card.points.segments.columns if card.points.segments else ())
-    card = card.replace(points=card.points.for_applicant(row))
+    stays, card = partial(_in_the_same_segment, card, row), card.replace(points=card.points.for_applicant(row))
     own = {
         (place, side): int(axis.codes(each.with_variables(row))[0])
         for place, each in enumerate(card.characteristics)
@@ -59,7 +60,7 @@ def fewest_changes(card: Card, row: pd.DataFrame) -> Passing | None:
     def passes(chosen: Sequence[_Option]) -> bool:
         return bool(card.accepts(row, [score + sum(each.gain for each in chosen)])[0])
 
-    options = [list(_options(card, own, variables)) for variables in _linked_variables(card, fixed)]
+    options = [list(_options(card, own, variables, stays)) for variables in _linked_variables(card)]
     chosen = next(filter(passes, _best_by_count(options)), None)
     if chosen is None:
         return None
@@ -68,6 +69,15 @@ def fewest_changes(card: Card, row: pd.DataFrame) -> Passing | None:
         chosen[place] = next(each for each in alike if passes([*chosen[:place], each, *chosen[place + 1 :]]))
     changes = tuple(_worded(card, own, move) for each in chosen for move in each.moves)
     return Passing(changes, score + sum(each.gain for each in chosen))
+
+
+def _in_the_same_segment(card: Card, row: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
+    """Those of a variable's ``values`` with which the applicant would keep their segment."""
+    if (axis := card.points.segments) is None:
+        return values
+    own = card.characteristics[0].with_variables(row)
+    changed = own.iloc[[0] * len(values)].reset_index(drop=True).assign(**values.to_dict("series"))
+    return values[axis.codes(changed) == axis.codes(own)[0]]
 
 
 def _points(card: Card, bins: Bins, places: Sequence[int]) -> float:
@@ -79,13 +89,12 @@ def _points(card: Card, bins: Bins, places: Sequence[int]) -> float:
     return total
 
 
-def _linked_variables(card: Card, fixed: set[str]) -> list[list[list[Side]]]:
+def _linked_variables(card: Card) -> list[list[list[Side]]]:
     """Each variable as the sides that bin it, in groups of those that share a grid."""
     sides: dict[tuple[str, ...], list[Side]] = {}
     for place, each in enumerate(card.characteristics):
         for side, axis in enumerate(each.axes):
-            if fixed.isdisjoint(axis.columns):
-                sides.setdefault(axis.columns, []).append((place, side))
+            sides.setdefault(axis.columns, []).append((place, side))
     groups: list[list[list[Side]]] = []
     for variable in sides.values():
         linked = [group for group in groups if set(_places(group)) & set(_places([variable]))]
@@ -98,18 +107,18 @@ def _places(variables: Sequence[Sequence[Side]]) -> list[int]:
     return sorted({place for variable in variables for place, _ in variable})
 
 
-def _options(card: Card, own: Bins, variables: Sequence[Sequence[Side]]) -> Iterator[_Option]:
+def _options(card: Card, own: Bins, variables: Sequence[Sequence[Side]], possible: Filter) -> Iterator[_Option]:
     places = _places(variables)
     before = _points(card, own, places)
-    for choice in product(*([{}, *_moves(card, own, variable)] for variable in variables)):
+    for choice in product(*([{}, *_moves(card, own, variable, possible)] for variable in variables)):
         after = own | {side: code for move in choice for side, code in move.items()}
         yield _Option(tuple(move for move in choice if move), _points(card, after, places) - before)
 
 
-def _moves(card: Card, own: Bins, variable: Sequence[Side]) -> list[Bins]:
+def _moves(card: Card, own: Bins, variable: Sequence[Side], possible: Filter) -> list[Bins]:
     """The other ordinary bins that one value can fall into, on all these sides at once. The nearest come first."""
     axes = [card.characteristics[place].axes[side] for place, side in variable]
-    values = pd.concat(map(_value_in_each_bin, axes), ignore_index=True)
+    values = possible(pd.concat(map(_value_in_each_bin, axes), ignore_index=True))
     found = dict.fromkeys(zip(*(axis.codes(values).tolist() for axis in axes), strict=True))
     now = tuple(own[side] for side in variable)
     ordinary = [
