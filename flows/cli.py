@@ -12,7 +12,7 @@ import typer
 
 from scorecard_core import ScorecardError, __version__
 
-MODULES = ("demo", "init", "monthly", "desk", "data", "registry", "fit", "scoring", "servers")
+MODULES = ("demo", "init", "monthly", "desk", "data", "registry", "importing", "fit", "scoring", "servers")
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 

@@ -11,7 +11,7 @@ from tasks.steps.registry import announce, log_to_mlflow, register_and_decide
 
 def finish(project: Project, run: Run, history: History) -> dict[str, Any]:
     link = log_to_mlflow(project, run)
-    if run.kind == "retrain":
+    if run.kind != "monitor":
         history = register_and_decide(project, run, history)
     return announce(project, run, history, link)
 

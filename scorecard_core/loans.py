@@ -251,6 +251,8 @@ class Sample:
     applicants: Applicants | None = None
     """None where only booked loans are known."""
     unbooked: Unbooked | None = None
+    imports: tuple[Card, ...] = ()
+    """The lender's own cards that have been champion by then."""
 
     def trained_as(self, training: Training | None) -> "Sample":
         """The sample as that card sees it. Its holdout is what the training leaves of this one.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import permutations, product
 
 import numpy as np
@@ -48,12 +48,21 @@ def diff_cards(before: Card, after: Card, applicants: tuple[pd.DataFrame, pd.Dat
     if applicants is not None and len(applicants):
         tables["effect"] = _effect(before, after, applicants)
     counts = {change: int((characteristics["change"] == change).sum()) for change in CHANGES}
+    summary = _summary(counts, len(settings))
+    if not on_one_scale(before, after) and counts["same"] < len(pairs):
+        summary += " The two cards are on different scales, so a point of one is not a point of the other."
     return Findings(
         "What changed in the card",
-        _summary(counts, len(settings)),
+        summary,
         {change.replace(" ", "_"): count for change, count in counts.items()},
         {name: table for name, table in tables.items() if len(table)},
     )
+
+
+def on_one_scale(before: Card, after: Card) -> bool:
+    """Whether a score means the same on both. An imported card's recalibration keeps its points and scale."""
+    same_points = before.imported and after.imported and before.scaling.pdo == after.scaling.pdo
+    return bool(same_points) or replace(before.scaling, whole_points=after.scaling.whole_points) == after.scaling
 
 
 def _summary(counts: dict[str, int], settings: int) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorecard_core.binning.woe import Floats
-from scorecard_core.card import Card, Characteristic, Scaling, Segment, Selection
+from scorecard_core.card import Bin, Card, Characteristic, Scaling, Segment, Selection
 from scorecard_core.card.segments import SEGMENTS
 from scorecard_core.card.values import column_of
 from scorecard_core.errors import SettingsError
@@ -21,6 +21,7 @@ from scorecard_core.fitting.design import Design
 from scorecard_core.fitting.fit import fit_card
 from scorecard_core.fitting.joint import refit_jointly
 from scorecard_core.fitting.outcomes import Outcomes, read_outcomes
+from scorecard_core.fitting.pd_curve import with_curve_moved
 from scorecard_core.fitting.rare_categories import without_rare
 from scorecard_core.fitting.segment_tables import (
     Table,
@@ -59,6 +60,8 @@ def retrain_card(
             )
     if added := [name for name in settings.force if name not in champion.variables]:
         raise SettingsError(f"'{added[0]}' is forced, but the champion does not use it. Set card.retrain to fresh.")
+    if champion.imported and settings.retrain == "recalibrate":
+        return recalibrate(champion.deriving(()), X, y, weight)
     _check_segments(champion, settings)
     champion = champion.deriving(())  # X holds its variables as they are defined today.
     outcomes = read_outcomes(X, y, weight, sampling=settings.weights == "sampling")
@@ -169,7 +172,8 @@ def recalibrate(card: Card, X: pd.DataFrame, y: ArrayLike, weight: ArrayLike | N
         book, design = binned_book(card.characteristics, _with_variables(card, X), outcomes)
         score = card.points.base + design.total(np.concatenate([each.points for each in card.characteristics]))
         shift = -scaling.factor * book.intercept((scaling.offset - score) / scaling.factor)
-        characteristics = _counted(shifted(card, shift), book, design, outcomes.scale)
+        card = shifted(card, shift)
+        characteristics = _counted(card, book, design, outcomes.scale)
     reason = "the champion's points, recalibrated"
     ivs = {each.alone.name: round(each.iv, 6) for each in characteristics if not each.is_base}
     kept = [Selection(name, True, reason, iv) for name, iv in ivs.items()]
@@ -191,12 +195,16 @@ def _counted(card: Card, book: Book, design: Design, scale: float) -> tuple[Char
     return tuple(
         replace(
             each,
-            bins=bins_of(each.kinds, each.points, goods[span], bads[span], scale),
+            bins=_marked_as(each.bins, bins_of(each.kinds, each.points, goods[span], bads[span], scale)),
             coefficient=None,  # the points no longer follow from the table's WoE
             near_cutoff_points=None,
         )
         for each, span in zip(card.characteristics, design.spans, strict=True)
     )
+
+
+def _marked_as(before: tuple[Bin, ...], bins: tuple[Bin, ...]) -> tuple[Bin, ...]:
+    return tuple(replace(new, uncovered=old.uncovered) for old, new in zip(before, bins, strict=True))
 
 
 def _with_variables(card: Card, X: pd.DataFrame) -> pd.DataFrame:
@@ -208,8 +216,10 @@ def _with_variables(card: Card, X: pd.DataFrame) -> pd.DataFrame:
 def shifted(card: Card, points: float) -> Card:
     """The card with these points spread over its characteristics, or added to its segments' base points.
 
-    A cut-off, grades and bands do not move along.
+    A cut-off, grades and bands do not move along. An imported card keeps its points, and its PD curve moves instead.
     """
+    if card.imported:
+        return with_curve_moved(card, points)
     takers = 1 if card.points.segments else len(card.characteristics)
     shares = np.diff(np.linspace(0, points, takers + 1).round(0 if card.scaling.whole_points else 6))
     characteristics = tuple(

@@ -7,6 +7,7 @@ import numpy as np
 from scorecard_core.card import Card
 from scorecard_core.governance.approvals import champions_rate, constant_shift, newest_applicants
 from scorecard_core.governance.champion import Champion, Policy
+from scorecard_core.governance.imported import is_on_its_scale
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.selection.inference import with_declined, with_unbooked_bands
@@ -60,7 +61,10 @@ def cutoff_for(card: Card, sample: Sample, champion: Champion | None, settings: 
     named approval rate is always of applicants, where they are known.
     """
     if settings.rule == "score" and settings.score is not None:
-        return Cutoff(settings.score)
+        if champion is None or is_on_its_scale(settings.score, card, champion, sample):
+            return Cutoff(settings.score)
+        basis = "Keeps the champion's approval rate, since cutoff.score is on another card's scale"
+        return Cutoff(keeping_approval(card, champion, sample), basis)
     if champion and not settings.named:
         return Cutoff(keeping_approval(card, champion, sample), "Keeps the champion's approval rate")
     if settings.rule == "approval_rate":

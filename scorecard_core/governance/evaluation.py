@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from scorecard_core.findings import Check
 from scorecard_core.governance.approvals import newest_applicants
+from scorecard_core.governance.benchmark import benchmark_gate
 from scorecard_core.governance.candidate import Candidate
 from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.comparison import Comparison, challenger_on_holdout, champion_on_holdout, compare
@@ -22,13 +23,16 @@ def run_gates(fit: Fit, sample: Sample, champion: Champion | None, history: Hist
     settings, measure = policy.promotion, challenger_on_holdout(fit, sample, champion, policy)
     figures = {"gini": measure.figures.holdout_gini, "train_gini": measure.figures.train_gini}
     entry = Candidate(fit, sample.trained_as(fit.training).in_train, fit.training, figures)
+    benchmark = benchmark_gate(fit, sample, policy)
     if champion is None:
-        return entry.with_gates(absolute_gates(measure, None, settings), "The first champion passed the gates.")
+        return entry.with_gates(
+            [*absolute_gates(measure, None, settings), *benchmark], "The first champion passed the gates."
+        )
 
     champion_measure = champion_on_holdout(champion, sample, policy)
     comparison = compare(fit, sample, champion, (measure, champion_measure), policy)
     entry = replace(entry, figures=figures | comparison.figures, champion_measure=champion_measure)
-    absolute = absolute_gates(comparison.challenger, comparison.champion, settings)
+    absolute = [*absolute_gates(comparison.challenger, comparison.champion, settings), *benchmark]
     if champion.unfit:
         return entry.with_gates(
             absolute, f"{champion.unfit} So the challenger had only to pass the gates for every card."
@@ -59,7 +63,7 @@ def _superiority_gates(
     """The gates by which the challenger beats the champion, what to say if it does, and any working."""
     test, loans = comparison.test, comparison.unseen.loans
     assert test is not None
-    if fit.validation_fit:
+    if fit.validation_fit and not champion.card.imported:  # A lender's card may know what no challenger does.
         promised = promised_gain(fit.card, champion.card, newest_applicants(sample, champion, fit.card).loans)
         gain, working = expected_gain(test, promised, loans, policy.promotion)
         return [gain], gain.detail, working
@@ -84,7 +88,8 @@ def _against_a_red_champion(
 
     One whose own level is off cures less than a recalibration. ``refused`` is the same card with every gate it failed.
     """
-    cures = no_worse.passes and not level_is_off(comparison.challenger, policy)
+    # The level of an imported card is that of our own PD curve, which is no ground to replace the lender's points.
+    cures = no_worse.passes and not level_is_off(comparison.challenger, policy) and not champion.card.imported
     may_recalibrate = policy.promotion.when_red == "replace_or_recalibrate"
     if may_recalibrate and not cures and (recalibrated := recalibrated_candidate(champion, sample, refused, policy)):
         return recalibrated

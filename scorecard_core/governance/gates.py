@@ -184,6 +184,8 @@ def cooling_off(months_since_change: int | None, settings: PromotionSettings) ->
     if not wait:
         return Check("Cooling-off", "not_evaluated", "Switched off.", switched_off=True, id="cooling_off")
     if months_since_change is None:
-        return Check("Cooling-off", "not_evaluated", "The book has no months.", id="cooling_off")
+        return Check(
+            "Cooling-off", "not_evaluated", "It is not known how long the champion has served.", id="cooling_off"
+        )
     detail = f"The champion has served {months_since_change} of the {wait} months in which it is left alone."
     return gate("Cooling-off", months_since_change >= wait, detail, months_since_change, wait, id="cooling_off")

@@ -12,10 +12,11 @@ class Change:
     """``version`` became champion in the data month ``as_of``. ``run`` names the run that decided, if a run did.
 
     ``approval_shift`` is what an automatic promotion did to the approval rate. To ``reregister`` is to put the same
-    points and cut-off in the champion's place, with a preparation that follows the feed.
+    points and cut-off in the champion's place, with a preparation that follows the feed. An ``import`` makes the
+    card that the lender was using the first champion, which changes nothing for its applicants.
     """
 
-    action: Literal["promote", "rollback", "reregister"]
+    action: Literal["promote", "rollback", "reregister", "import"]
     version: int
     as_of: str | None
     by: str
@@ -78,15 +79,15 @@ class History:
         return History((*self.changes, change))
 
     def months_since_change(self, month: int | None) -> int | None:
-        """``None`` when there has been no change, or the book has no months."""
-        last = self.of_lending[-1].month if self.of_lending else None
+        """``None`` when there has been no change but an import, or the book has no months."""
+        last = self.of_lending[-1].month if self.of_lending and self.of_lending[-1].action != "import" else None
         return None if month is None or last is None else month - last
 
     def _replay(self) -> tuple[list[int], set[int]]:
         line: list[int] = []
         withdrawn: set[int] = set()
         for change in self.changes:
-            if change.action == "promote":
+            if change.action in ("promote", "import"):
                 line.append(change.version)
             elif change.action == "reregister":
                 line[-1:] = [change.version]

@@ -12,6 +12,7 @@ from scorecard_core.governance.candidate import Candidate
 from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.gates import Measure
 from scorecard_core.governance.history import History
+from scorecard_core.governance.imported import recorded_score_hold
 from scorecard_core.governance.recalibrating import level_is_off
 from scorecard_core.learning.unseen import has_enough
 from scorecard_core.loans import Loans, Sample
@@ -53,6 +54,7 @@ def holds_for_review(
     if champion and champion.redefined:
         detail = f"{champion.redefined} A PD would mean something else, so a person must approve the first such card."
         yield Check("Definition of bad", "warn", detail, id="definition_of_bad")
+    yield from recorded_score_hold(candidate.card, sample, champion, policy)
     yield from _leap(candidate, sample, champion, policy.promotion.max_gini_leap)
     if (old := candidate.champion_measure) is None:
         return

@@ -33,6 +33,9 @@ class PromotionSettings(Settings):
         "approval", description="Whether a card with a possible leak that `features.include` does not name must wait."
     )
     fairness: Literal["warn", "block"] = Field("warn", description="Whether a fairness warning stops promotion.")
+    benchmark: Literal["warn", "block"] = Field(
+        "warn", description="Whether a card that ranks clearly worse than `validation.benchmark` is stopped."
+    )
     max_approval_change: float | None = Field(
         0.05, ge=0, le=1, description="A promotion that moves the approval rate by more than this waits for approval."
     )

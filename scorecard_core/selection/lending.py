@@ -11,7 +11,7 @@ from scorecard_core.errors import DataError
 from scorecard_core.loans import Applicants, Loans, Sample, Unbooked, stacked
 from scorecard_core.metrics.inputs import Floats
 from scorecard_core.selection.applicants import DECIDED, month_keys, of_log, of_source
-from scorecard_core.selection.recognition import selected_by
+from scorecard_core.selection.recognition import selected_all_along, selected_by
 from scorecard_core.validation.scored import Mask, Scored
 
 _FEWEST_IN_A_REFERENCE = 100
@@ -80,6 +80,10 @@ def _selected(book: Loans, cards: Mapping[int, Card], applicants: Applicants | N
             continue
         reference = _scored(loans.card, reference_of(before, None, loans.card))
         selected[own] |= selected_by(loans, months[own], reference, already)
+        if reference is None and (loans.card.imported or already):
+            selected[own] |= selected_all_along(loans, months[own])
+        if loans.card.imported and not len(before):  # It stands for the time before any version.
+            before = book.where(own & ~selected)
         already = bool(selected[own].any())
     return selected
 

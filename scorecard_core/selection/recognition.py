@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import bdtr, xlogy
 
 from scorecard_core.card import Card
+from scorecard_core.loans import ENOUGH_NEWEST_LOANS
 from scorecard_core.metrics.inputs import Floats
 from scorecard_core.validation.scored import Mask, Scored
 
@@ -14,6 +15,8 @@ _ALMOST_NONE, _FEWER, _STEP = 0.2, 0.75, 0.4
 """Of the expected odds: under the cut-off; the same, beside a step; and just under against just over."""
 _NEAR = 0.1  # the share of applicants on each side that counts as near the cut-off
 _SIGNIFICANCE = 0.001
+_OVERRIDES, _OVERRIDES_AT_A_CLIFF = 0.1, 0.2
+"""The share of declines among loans that a card chose, with nothing else to go by; and where its cut-off is a cliff."""
 
 
 def selected_by(loans: Scored, months: Floats, reference: Scored | None, already: bool = False) -> Mask:
@@ -36,6 +39,32 @@ def selected_by(loans: Scored, months: Floats, reference: Scored | None, already
         return none
     has_step = reference is not None and _has_step(loans.where(since), reference)
     return since if ratio < _ALMOST_NONE or has_step else none
+
+
+def selected_all_along(loans: Scored, months: Floats) -> Mask:
+    """``selected_by`` for a card that was live before the project began, so that no loans need be unselected.
+
+    It chose the newest loans unless they show otherwise, and all earlier ones unless the first have far more declines.
+    """
+    ordered, declined = np.sort(months), loans.declined
+    newest, first = months >= ordered[-ENOUGH_NEWEST_LOANS:][0], months <= ordered[:ENOUGH_NEWEST_LOANS][-1]
+    share, before = declined[newest].mean(), declined[first].mean()
+    if share >= _OVERRIDES and not (share < _OVERRIDES_AT_A_CLIFF and _has_cliff(loans.where(newest))):
+        return np.zeros(len(loans), dtype=bool)
+    fewer = bdtr(int(declined[newest].sum()), int(newest.sum()), before) <= _SIGNIFICANCE
+    if fewer and before < 1 and _odds_ratio(share, before) < _STEP:
+        return np.asarray(months >= _likeliest_start(declined, months, before))
+    return np.ones(len(loans), dtype=bool)
+
+
+def _has_cliff(loans: Scored) -> bool:
+    """Far fewer loans just under the cut-off than in as many points over it."""
+    if loans.card.cutoff is None or not loans.accepted.any():
+        return False
+    margin = loans.highest_cutoff - loans.card.cutoff
+    width = np.quantile(margin[loans.accepted], 2 * _NEAR)
+    under, over = ((margin >= low) & (margin < low + width) for low in (-width, 0))
+    return bool(under.sum() < _ALMOST_NONE * over.sum())
 
 
 def share_declined_in_training(card: Card) -> float:

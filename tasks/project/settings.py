@@ -104,6 +104,12 @@ class Project(Settings):
         return self
 
     @model_validator(mode="after")
+    def _benchmark_to_block_by(self) -> Self:
+        if self.promotion.benchmark == "block" and not self.validation.benchmark:
+            raise ValueError("promotion.benchmark: block needs a score to compare with. Set validation.benchmark.")
+        return self
+
+    @model_validator(mode="after")
     def _one_decision(self) -> Self:
         decision, rejects = self.data.decision, self.models.reject_inference
         if decision is None:

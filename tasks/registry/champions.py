@@ -54,7 +54,7 @@ def promote(project: Project, version: int, reason: str = "", by: str | None = N
         if (history := read_history(project)).champion == version:
             _mirror(project, history)
             return None
-        change = Change("promote", version, _month(project, history), by or _user(), _given(reason) + overruled)
+        change = Change("promote", version, _month(project, history), by or user(), _given(reason) + overruled)
         return record_change(project, history, change)
 
 
@@ -64,7 +64,7 @@ def roll_back(project: Project, reason: str = "", by: str | None = None) -> Chan
     with workspace_lock(project):
         history = read_history(project)
         version, _ = stored_card(project, _previous(history))
-        change = Change("rollback", version, _month(project, history), by or _user(), _given(reason))
+        change = Change("rollback", version, _month(project, history), by or user(), _given(reason))
         return record_change(project, history, change)
 
 
@@ -105,7 +105,7 @@ def _given(reason: str) -> str:
     return reason.strip() or "No reason given."
 
 
-def _user() -> str:
+def user() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):

@@ -11,8 +11,8 @@ from scorecard_core.errors import check_format
 from scorecard_core.files import intact, write_text
 
 FORMAT = 3
-"""Format 3 adds the history's action ``reregister``, a run's ``approval_of`` and ``decisions_changed``,
-and a version's ``holdout_ends``, ``reprepared`` and ``decisions_until``."""
+"""Format 3 adds the history's actions ``reregister`` and ``import``, a run's ``approval_of``, ``decisions_changed`` and
+``imported_by``, and a version's ``holdout_ends``, ``reprepared``, ``decisions_until`` and ``imported``."""
 Stored = TypeVar("Stored")
 
 

@@ -24,8 +24,8 @@ class Fitness:
 def fitness(project: Project, card: Card, name: str, kinds: Mapping[str, str]) -> Fitness:
     """``kinds`` are the newest month's columns; with none, only the project file is heard."""
     broken = {column: why for column in card.columns if kinds and (why := _broken(card, column, kinds.get(column)))}
-    used = dict.fromkeys((*card.variables, *card.scored_columns))  # A rule may read what no model may.
-    barred = {column: why for column in used if (why := _barred(project, card, column))}
+    exempt = card.imported.exempt if card.imported else ()
+    barred = {column: why for column, why in barred_columns(project, card).items() if column not in exempt}
     faults = [f"{column}, which {why}" for column, why in (barred | broken).items()]
     return Fitness(f"{name} is unfit to serve: it uses {'; and '.join(faults)}." if faults else "", not broken)
 
@@ -33,6 +33,23 @@ def fitness(project: Project, card: Card, name: str, kinds: Mapping[str, str]) -
 def fault_today(project: Project, card: Card, name: str) -> str:
     kinds = at_a_glance(project, partial(usable_columns, version=card.preparation))
     return fitness(project, card, name, kinds or {}).fault
+
+
+def barred_columns(project: Project, card: Card) -> dict[str, str]:
+    """Those of its columns that the project keeps out of its cards, and why. A rule may read what no model may."""
+    used = dict.fromkeys((*card.variables, *card.scored_columns))
+    return {column: why for column in used if (why := _barred(project, card, column))}
+
+
+def exempt_note(project: Project, card: Card, name: str) -> str:
+    """Of an imported card that came with a protected column."""
+    origins, exempt = Origins(project, card.preparation), card.imported.exempt if card.imported else ()
+    if not (protected := dict.fromkeys(filter(None, map(origins.protected_source, exempt)))):
+        return ""
+    return (
+        f"{name} gives points by the protected {', '.join(protected)}, as it did before it was imported. No challenger "
+        "may, and one must still beat it. To replace it regardless: scorecard promote VERSION"
+    )
 
 
 def _barred(project: Project, card: Card, column: str) -> str:
@@ -65,4 +82,5 @@ def _broken(card: Card, column: str, kind: str | None) -> str:
         )
         return "is now empty" if gaps < 0.5 else ""
     as_number = any(kinds_read(axis).get(column) == "number" for each in users for axis in each.axes)
-    return f"is now {kind}, not a number" if as_number and kind != "number" else ""
+    came_as = card.preparation.schema.kinds.get(column) if card.imported and card.preparation.schema else None
+    return f"is now {kind}, not a number" if as_number and kind not in ("number", came_as) else ""

@@ -44,7 +44,7 @@ def log_run(client: MlflowClient, experiment: str, project: Project, run: Run) -
     children = {name: each for name, each in record.sections.items() if name.startswith(OTHER_MODEL)}
     own = {name: each for name, each in record.sections.items() if name not in children}
     what = run.name.replace("-", " ") if run.kind == "trial" else run.decision.replace("_", " ") or "monitoring"
-    title = " ".join(filter(None, [run.as_of, what]))
+    title = " ".join(filter(None, [run.as_of, "imported" if run.kind == "import" else what]))
     logged = client.create_run(experiment, tags=_tags(project, run), run_name=title).info.run_id
     client.log_inputs(logged, [_dataset(project, run)])
     headline = headline_figures({name: each.figures for name, each in own.items()})

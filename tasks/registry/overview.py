@@ -10,7 +10,7 @@ from scorecard_core.governance import History
 from tasks.project import Project
 from tasks.registry.champions import whole_card
 from tasks.registry.changes import read_history
-from tasks.registry.fitness import fault_today
+from tasks.registry.fitness import exempt_note, fault_today
 from tasks.registry.location import follow_move
 from tasks.registry.preparation import definition_note, feed_warning, formula_note, strategy_note
 from tasks.registry.runs import Run, all_runs, report_path
@@ -18,7 +18,7 @@ from tasks.registry.versions import Version, all_versions, card_path, get_versio
 from tasks.warehouse import list_deliveries
 from tasks.warehouse.storage.connection import at_a_glance
 
-_DONE = {"promote": "promoted", "rollback": "rolled back to", "reregister": "registered"}
+_DONE = {"import": "imported", "promote": "promoted", "rollback": "rolled back to", "reregister": "registered"}
 
 
 def champion_of(project: Project, history: History) -> dict[str, Any] | None:
@@ -32,7 +32,7 @@ def champion_warnings(project: Project, history: History, run: Run | None) -> li
         return []
     try:
         _, card = whole_card(project, version)
-        warnings = [fault_today(project, card, f"Version {version}")]
+        warnings = [fault_today(project, card, f"Version {version}"), exempt_note(project, card, f"Version {version}")]
         warnings += [
             find(project, version, card) for find in (feed_warning, formula_note, definition_note, strategy_note)
         ]

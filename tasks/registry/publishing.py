@@ -141,7 +141,7 @@ def _register(client: MlflowClient, experiment: str, project: Project, version: 
     logged = log_run(client, experiment, project, run) if run else _bare_run(client, experiment, version)
     client.log_artifacts(logged, str(version_folder(project, version.number)))
     tags = {KEY_TAG: version.key, "scorecard.version": version.number, "as_of": version.recipe.as_of or "undated"}
-    if version.recipe.settings["sample"].get("learn_from") in ("mature", "all"):
+    if version.recipe.settings["sample"].get("learn_from") in ("mature", "all") and not version.recipe.imported:
         tags["holdout_gini_of"] = "the validation fit: this card has learned from the holdout too"
     amended = "preparation" if version.recipe.reprepared else "cut-off"
     recut = f"Version {version.recipe.champion} with another {amended}." if version.recipe.recut else None

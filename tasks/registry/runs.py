@@ -26,7 +26,7 @@ class Run:
     """
 
     name: str
-    kind: Literal["retrain", "monitor", "trial"]
+    kind: Literal["retrain", "monitor", "trial", "import"]
     as_of: str | None
     created: str
     decision: str
@@ -50,6 +50,7 @@ class Run:
     gate_page: str | None = None
     approval_of: str = "booked_loans"
     decisions_changed: float | None = None
+    imported_by: str | None = None
 
 
 def run_folder(project: Project, name: str) -> Path:

@@ -13,7 +13,12 @@ from tasks.registry.versions import get_version
 
 KEY = "sign_offs"
 _MOST_SHOWN, _LONGEST_REASON = 6, 160
-_DONE = {"promote": "Promoted", "rollback": "Restored by a rollback", "reregister": "Registered with a new preparation"}
+_DONE = {
+    "import": "Imported",
+    "promote": "Promoted",
+    "rollback": "Restored by a rollback",
+    "reregister": "Registered with a new preparation",
+}
 
 
 def what_was_done(change: Change) -> str:

@@ -16,7 +16,7 @@ class Recipe:
 
     It is ``fresh`` if that champion was none to start from, and ``recut`` if it has that champion's points: with
     another cut-off or, if it is ``reprepared`` too, with another preparation. The decisions that were made
-    ``decisions_until`` that time had a part in it.
+    ``decisions_until`` that time had a part in it. One that was ``imported`` has the lender's own points.
     """
 
     as_of: str | None
@@ -30,6 +30,7 @@ class Recipe:
     recut: bool = False
     reprepared: bool = False
     decisions_until: str | None = None
+    imported: bool = False
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,8 @@ def front_page_of(record: RunRecord, parts: Sequence[Part]) -> FrontPage:
         said |= {check.detail for check in section.findings.checks}
     flagged.sort(key=lambda pair: (pair[0].key.startswith(OTHER_MODEL), pair[1].status != "fail"))
     kind = "Trial report" if record.decision == "trial" else _KINDS[record.kind]
+    if "import" in record.sections:
+        kind = "Import report"
     return FrontPage(kind, *_headline(record), record.reasons, red, tuple(_tiles(record)), tuple(flagged))
 
 
@@ -86,6 +88,8 @@ def _headline(record: RunRecord) -> tuple[str, str, str]:
         return *STATES[record.light], _LIGHTS[record.light].format(_named(record.version, "The champion"))
     challenger, champion = _named(record.version, "The challenger"), _named(record.champion_version, "The champion")
     stays = f"{champion} stays champion" if record.champion or record.champion_version else "There is no champion yet"
+    if "import" in record.sections and record.decision == "promoted":
+        return "good", "Imported", f"{challenger}, the card in use, is the champion"
     if is_signed(record) and record.decision != "promoted":
         return "good", "Promoted by hand", f"{challenger} is the new champion"
     return {

@@ -18,14 +18,14 @@ _LENDING = ("decisions", "overrides", "versions")
 _WITH_SHARES_ACCEPTED = ("cutoff", "segments", "fairness")
 OF_CHAMPION = ("lights", *_WATCH)
 _RETRAIN = {
-    VERDICT: ("model", "overview", "scores", "sign_offs"),
+    VERDICT: ("model", "import", "overview", "scores", "sign_offs"),
     "Decision": ("gates", "applicant_swaps", "learning", "lights"),
     "The card": ("card_segments", *_CARD[:2], "reasons", "changes", "selection", "raw_counts"),
     "Data": _DATA,
     "Validation": ("ranking", "calibration", "grades", "regression", "policy", "segments", "benchmark"),
     "Stability": ("heatmaps", *_WATCH),
     "Lending": _LENDING,
-    "Cut-off": ("strategy", "cutoff", "swaps"),
+    "Cut-off": ("strategy", "cutoff", "scale_map", "swaps"),
     "Fairness": ("fairness", "remedies"),
     FURTHER: (),
     "Limits": ("limits",),

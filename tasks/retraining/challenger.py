@@ -28,6 +28,8 @@ def starting_point(settings: CardSettings, sample: Sample, champion: Champion | 
     """The card that a retrain builds on. Bins that have seen the holdout are no start for a card that it must judge."""
     if champion is None or champion.unfit:
         return None
+    if champion.card.imported and settings.retrain == "steady":  # Nobody knows which loans its bins have seen.
+        return None
     spoilt = settings.retrain == "steady" and not sample.learnable and (champion.trained & sample.in_holdout).any()
     return None if spoilt else champion.card
 

@@ -30,10 +30,13 @@ def lending_sample(
     """``read_sample``, with its applicants. For a rebuild, ``until`` is the time up to which decisions count."""
     changes = read_history(project).within(data_reach(project).last).changes
     history = History(tuple(each for each in changes if until is None or each.time <= until))
+    served = {each.version: stored_card(project, each.version)[1] for each in history.until(month).changes}
+    imports = {number: card for number, card in served.items() if card.imported}
     history = history.until(None if month is None else month - 1)
-    cards: dict[int, Card] = {each.version: stored_card(project, each.version)[1] for each in history.changes}
+    cards: dict[int, Card] = {each.version: served[each.version] for each in history.changes} | imports
     needed = dict.fromkeys([*also, *(column for card in cards.values() for column in card.columns)])
     sample = read_sample(project, month, deliveries, also=needed, lean=True, version=version)
+    sample = replace(sample, imports=tuple(imports.values()))
     if not len(sample.book):
         return sample
     logged = None
@@ -42,7 +45,10 @@ def lending_sample(
     if logged:  # A column that has been defined anew was logged by its old definition.
         redefined = {name for name in sample.book.columns if alias(name) in sample.book.columns}
         logged = replace(logged, lacking=logged.lacking | redefined)
-    return with_lending(sample, cards, _deciding(project, history, sample.book), logged)
+    deciding = _deciding(project, history, sample.book)
+    if imports:  # The lender's own card was live before any version was.
+        deciding[np.isnan(deciding)] = next(iter(imports))
+    return with_lending(sample, cards, deciding, logged)
 
 
 def _deciding(project: Project, history: History, book: Loans) -> Floats:

@@ -7,6 +7,7 @@ from scorecard_core.card import Card
 from scorecard_core.errors import DataError, SettingsError
 from scorecard_core.governance.approvals import HOW_TO_SEND, Population, approval_of, newest_applicants
 from scorecard_core.governance.cutoff import cutoff_for
+from scorecard_core.governance.imported import score_range
 from scorecard_core.validation import CutoffSettings
 from scorecard_core.validation.completion import with_cutoff
 from tasks.project import Project
@@ -61,11 +62,11 @@ def change_cutoff(
             )
         if not (fit := vetted(project, replace(champion, card=card), sample.as_of)).can_score:
             raise DataError(f"{fit.unfit} No cut-off can be measured for it. Replace it: scorecard run")
-        lowest, highest = card.points.score_range
+        lowest, highest = score_range(card)
         if score is not None and not lowest <= score <= highest:
             raise SettingsError(f"--score {score:g} is outside this card's scores, {lowest:g} to {highest:g}.")
         newest = newest_applicants(sample, champion, card)
-        cutoff = _cutoff(project, month, card, newest)
+        cutoff = _cutoff(project, month, card, newest) if score is None else score
         if card is not old or cutoff != old.cutoff:
             card = with_cutoff(card, sample.book, cutoff)
         approval, number = approval_of(card, champion, newest), champion.version

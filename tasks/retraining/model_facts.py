@@ -34,17 +34,26 @@ def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Finding
     method = _METHODS.get(card.method, f"A points card by the method {card.method}")
     if candidate.passed_over:
         method = "The champion's card, with every score moved to today's level of risk"
+    if card.imported:
+        method = "The lender's own points, imported unchanged, with a PD curve from the warehouse"
+        training += ". They gave the PD curve and the baseline, and had no part in the points"
+    if card.points.is_score_alone:
+        method = f"The lender's own score in {card.variables[0]}, with a PD curve from the warehouse"
+    else:
+        method += f"; {len(card.characteristics)} characteristics"
     looks = looks_at(project, sample)
     facts = {
         "Bad": definition_of_bad(project.outcome),
         "Training": training,
         "Holdout": holdout,
         "Decisions counted on": evidence.approval.loans[0].upper() + evidence.approval.loans[1:],
-        "Method": f"{method}; {len(card.characteristics)} characteristics",
+        "Method": method,
         "Set by hand": "; ".join(_by_hand(project.card)) or "Nothing",
         "Champion before": f"Version {champion.version}" if champion else "None",
         "Trials on this holdout": f"{looks}. Choosing among them flatters the holdout Gini" if looks else "None",
     }
+    if card.imported:
+        del facts["Set by hand"], facts["Trials on this holdout"]
     table = pd.DataFrame(list(facts.items()), columns=["item", "value"])
     return Findings("The model", figures={"trials": looks}, tables={"facts": table})
 

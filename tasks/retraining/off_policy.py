@@ -3,6 +3,7 @@
 from scorecard_core.errors import SettingsError
 from scorecard_core.governance.approvals import approval_rate, newest_applicants
 from scorecard_core.governance.cutoff import cutoff_for
+from scorecard_core.governance.imported import is_on_its_scale
 from scorecard_core.validation import CutoffSettings
 from scorecard_core.validation.strategy import rule_name
 from tasks.project import Project
@@ -21,6 +22,12 @@ def off_policy(project: Project, month: Month) -> str:
     same = "rule" in given and rule_name(given["rule"], CutoffSettings.parse(given)) == asked
     if same and (rule.rule != "score" or rule.score == champion.card.cutoff):
         return ""
+    card = champion.card
+    if rule.rule == "score" and rule.score is not None and not is_on_its_scale(rule.score, card, champion, sample):
+        return (
+            f"The project file's cutoff.score, {rule.score:g}, is not on the scale of version {champion.version}, "
+            f"which accepts from {card.cutoff:g}. Set it to that, or name no rule."
+        )
     newest = newest_applicants(sample, champion, champion.card)
     cutoff = cutoff_for(champion.card, sample, champion, rule, sample).score
     live, wanted = (approval_rate(card, newest.loans) for card in (champion.card, champion.card.replace(cutoff=cutoff)))

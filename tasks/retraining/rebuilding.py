@@ -15,6 +15,7 @@ from tasks.registry.champions import whole_card
 from tasks.registry.preparation import project_of
 from tasks.registry.versions import get_version
 from tasks.retraining.challenger import finish_fit
+from tasks.retraining.imported_card import complete_imported
 from tasks.retraining.lending import lending_sample
 from tasks.retraining.pipeline import fit_challenger
 from tasks.warehouse import list_erasures, read_sample, trained_on
@@ -37,6 +38,8 @@ def rebuild(project: Project, version: int) -> Card:
     month = parse_month(recipe.as_of) if recipe.as_of else None
     also, preparation = (parent.columns, parent.preparation) if parent else ((), None)
     also, policy = (*also, *stored.strategy.columns), stored.strategy.policy
+    if recipe.imported:
+        also = (*also, *stored.columns, *stored.variables)
     if recipe.decisions_until:
         sample = lending_sample(then, month, also, preparation, recipe.deliveries, recipe.decisions_until)
     else:  # Releases up to 0.2.0 knew no applicants.
@@ -44,6 +47,8 @@ def rebuild(project: Project, version: int) -> Card:
     parent = parent and with_aliases(parent, sample)
     if sample.fingerprint != recipe.fingerprint:
         raise DataError(f"The warehouse no longer holds the data of version {version}. Restore it from a backup.")
+    if recipe.imported:  # Its points are given. All else is worked out again.
+        return _with_the_record(complete_imported(then, sample, None, stored)[0].card, stored)
     loans = sample.book if recipe.recut else sample.train
     if recipe.recut and parent:
         card = parent.replace(strategy=parent.strategy.under(policy))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from scorecard_core.card import Card
-from scorecard_core.card.diff import diff_cards
+from scorecard_core.card.diff import diff_cards, on_one_scale
 from scorecard_core.findings import Check, Findings
 from scorecard_core.governance import Champion, Policy
 from scorecard_core.governance.approvals import Population, flips_between, newest_applicants, newest_loans
@@ -21,6 +21,7 @@ from scorecard_core.selection.inference import declined_in_training, with_declin
 from scorecard_core.validation import validate
 from scorecard_core.validation.committee import points_findings, reason_findings, score_findings
 from scorecard_core.validation.rules import strategy_findings
+from scorecard_core.validation.scale_map import scale_map
 from scorecard_core.validation.scored import Scored
 from scorecard_core.validation.segment_gain import segmentation_findings
 from scorecard_core.validation.swaps import applicant_swap_findings, swap_findings
@@ -95,6 +96,8 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
         learned_from = sample.book.facts["id"][own.in_train | champion.trained]
         unseen = ~newest.loans.facts["id"].isin(learned_from).to_numpy()
         sections["applicant_swaps"] = applicant_swap_findings(newest.loans, fit.card, champion.card, unseen)
+    if champion and champion.can_score and not on_one_scale(champion.card, fit.card):
+        sections["scale_map"] = scale_map(champion.card, fit.card, newest.loans, newest.name)
     if evidence.candidate.gain_working:
         sections["gain"] = Findings("How the gain in Gini was estimated", evidence.candidate.gain_working)
     known = Champion(0, fit.card, evidence.candidate.trained, training=evidence.candidate.training).knew_outcome

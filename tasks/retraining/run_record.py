@@ -27,7 +27,7 @@ from tasks.run_log.flow_run import current_flow_run
 from tasks.warehouse import list_deliveries, record_use
 from tasks.warehouse.storage.parts import delivery_number
 
-Kind = Literal["retrain", "monitor", "trial"]
+Kind = Literal["retrain", "monitor", "trial", "import"]
 
 
 def run_name(project: Project, month: Month, kind: Kind) -> str:
@@ -41,6 +41,8 @@ def run_name(project: Project, month: Month, kind: Kind) -> str:
     known: list[object] = [sample.fingerprint, snapshot, settings, monitored]
     if sample.applicants and sample.applicants.source == "decision log":
         known.append([len(sample.applicants.rows), round(float(np.nansum(sample.applicants.fact("score"))), 2)])
+    if sample.imports:  # A month that was run before the import has yet to hold a challenger against it.
+        known.append(sample.imports[0].digest)
     return f"{month.label or 'undated'}-{kind}-{digest(known)[:10]}"
 
 
@@ -51,11 +53,14 @@ def store_run(
     sections: Mapping[str, Findings],
     decision: Decision | None = None,
     challenger: Challenger | None = None,
+    imported_by: str | None = None,
 ) -> Run:
-    """Store a retrain, a trial, or with no decision a monitoring run. ``run.json`` comes last and makes it count."""
+    """Store a retrain, a trial, an import, or with no decision a monitoring run. ``run.json`` comes last."""
     from tasks.reports import write_report
 
     kind: Kind = "trial" if name.startswith(TRIAL) else "retrain" if decision else "monitor"
+    if imported_by:
+        kind = "import"
     sample, monitoring = month.sample, month.monitoring
     departure, of_strategy = off_policy(project, month), strategy_not_live(project, month)
     if departures := tuple(Check("Live cut-off", "warn", each) for each in (departure, of_strategy) if each):
@@ -69,11 +74,13 @@ def store_run(
         record = replace(
             record, decision="trial", provenance={**record.provenance, "This run": f"scorecard try ({name})"}
         )
+    if kind == "import":
+        record = replace(record, provenance={**record.provenance, "This run": "scorecard import"})
     folder = run_folder(project, name) if kind == "trial" else fresh_folder(run_folder(project, name))
     record.save(folder / "results.json")
     write_report(RunRecord.load(folder / "results.json"), folder)
     if decision and challenger and challenger.is_new:
-        _store_version(project, month, decision, challenger, name)
+        _store_version(project, month, decision, challenger, name, kind)
     cautions = [*sample.cautions, *(check.detail for check in sections["data"].checks if check.status == "warn")]
     cautions += [
         f"{each.title} failed: {each.failed[0].detail}"
@@ -105,6 +112,7 @@ def store_run(
         gini_of="recipe" if decision and sample.learnable and not decision.recalibrated else "card",
         flow_run=str(flow_run.id) if (flow_run := current_flow_run()) else None,
         gate_page=_gate_page(project, month),
+        imported_by=imported_by,
     )
     save_run(project, run)
     return run
@@ -169,7 +177,9 @@ def _provenance(project: Project, month: Month, kind: Kind, challenger: Challeng
     }
 
 
-def _store_version(project: Project, month: Month, decision: Decision, challenger: Challenger, run: str) -> None:
+def _store_version(
+    project: Project, month: Month, decision: Decision, challenger: Challenger, run: str, kind: Kind
+) -> None:
     assert decision.card is not None and decision.trained is not None
     record_use(project, challenger.number, replace(month.sample, in_train=decision.trained), decision.training)
     version = Version(
@@ -180,7 +190,7 @@ def _store_version(project: Project, month: Month, decision: Decision, challenge
         gini=plain(decision.figures["gini"]),
         proved=challenger.proved,
         failed_gates=[*(check.name for check in decision.checks if check.status == "fail"), *decision.held_by],
-        recipe=recipe_of(project, month, decision.recalibrated),
+        recipe=replace(recipe_of(project, month, decision.recalibrated), imported=kind == "import"),
         holdout_ends=Approved.on(month.sample.holdout, decision.figures["gini"]).last_month,
     )
     save_version(project, version)

@@ -27,6 +27,8 @@ def apply_decision(project: Project, run: Run, history: History) -> History:
     """Promote the run's challenger, unless the champion that it was judged against has changed since."""
     if run.decision != "promoted" or not run.version or len(history.changes) != run.changes:
         return history
+    if run.imported_by:
+        return add_change(project, history, Change("import", run.version, run.as_of, run.imported_by, run.reasons[0]))
     before, after = ((run.approval or {}).get(when) for when in ("before", "after"))
     shift = 0.0 if before is None or after is None else after - before
     reason = " ".join(run.reasons)
@@ -95,7 +97,9 @@ def _standing(run: Run, history: History) -> tuple[str, list[str]]:
         return "kept", [f"Version {run.version} was rolled back, and stays so."]
     since = history.changes[run.changes :]
     if change := next((change for change in since if change.version == run.version), None):
-        return "promoted", run.reasons if change.run else [f"Promoted by {change.by}: {change.reason}"]
+        return "promoted", run.reasons if change.run or change.action == "import" else [
+            f"Promoted by {change.by}: {change.reason}"
+        ]
     return ("kept", ["The champion was changed after this run was decided."]) if since else (run.decision, run.reasons)
 
 

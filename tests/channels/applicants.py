@@ -11,6 +11,7 @@ from scorecard_core.card.schema import Column, Schema
 from scorecard_core.deriving.expressions import condition, derive
 from scorecard_core.fitting import CardSettings
 from scorecard_core.fitting.conditions import segment_axis
+from scorecard_core.fitting.score_alone import referring_no_score, score_card
 from tests.cards import characteristic
 
 KINDS = {"income": "number", "debt": "number", "housing": "text", "opened": "date", "seen": "date"}
@@ -215,6 +216,12 @@ CASES = {
         cutoffs=[("tenant", -9), ("opened >= DATE '2024-01-01'", 1), ("housing IS NOT NULL AND debt < 0", 50)],
         refer_band=1,
         names={"owed": "debt"},
+    ),
+    "a score alone": Case(
+        referring_no_score(score_card("bureau", 600.5, no_score=[-9])),
+        pd.DataFrame({"bureau": [600.25, 600.5, 12, None, -9, 987.125]}),
+        [600.25, 600.5, 12, 599.5, 599.5, 987.125],
+        ("decline", "accept", "decline", "refer: No score", "refer: No score", "accept"),
     ),
     "a rule on a recoded column that has no points": under(
         case(["income"], {"income": [50, 200, 200], "housing": text("T", " t ", "own")}, [1, 2, 2], cutoff=2),

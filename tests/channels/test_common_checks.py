@@ -59,7 +59,8 @@ def check(score, case):
     assert scored["decision"].tolist() == case.decisions
     assert_same_scores(scored, case.card.score(case.raw))
     if case.by_strategy and "reason_1" in scored:  # The SQL gives no reasons but a rule's.
-        assert (scored["decision"] + ": " + scored["reason_1"]).tolist() == list(case.by_strategy)
+        said = (scored["decision"] + ": " + scored["reason_1"].fillna("")).str.removesuffix(": ")
+        assert said.tolist() == list(case.by_strategy)
         assert_same_scores(scored, case.card.score(case.raw, reasons=4))
     alone = score(case.card, case.raw.tail(1).reset_index(drop=True))
     assert alone["score"].tolist() == case.scores[-1:]
