@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from scorecard_core.fitting import CardSettings, fit_card
+from scorecard_core.loans import Loans
+from scorecard_core.months import parse_month
 
 
 def two_kinds(rows=6000, seed=0, differ=True, thin_share=0.35):
@@ -36,3 +38,13 @@ def settings(**given):
 @cache
 def segmented_card():
     return fit_card(*two_kinds(), settings=settings())
+
+
+def monthly_book(months=8, per_month=800, seed=0, **kinds):
+    """From 2023-01. The outcomes of the last month are not known yet."""
+    X, y = two_kinds(months * per_month, seed, **kinds)
+    month = parse_month("2023-01") + np.arange(len(X)) // per_month
+    bad = np.where(month < month.max(), y, np.nan)
+    status = np.select([bad == 1, bad == 0], ["bad", "good"], "immature")
+    facts = {"id": np.arange(len(X)).astype(str), "month": month, "bad": bad, "status": status, "weight": 1.0}
+    return Loans(X, pd.DataFrame(facts))

@@ -52,8 +52,9 @@ class Enclosure:
 def enclose(book: Any, card: Card, tables: Mapping[str, tuple[int, Rows]]) -> None:
     """Adds a hidden sheet to XlsxWriter's ``book``.
 
-    ``tables`` has, by sheet, a table's first line and its rows with their header. They fill the rest of the sheet. The
-    first is the points table, with a row for the base points, if there are any, and for each bin.
+    ``tables`` has, by sheet, a table's first line and its rows with their header. They fill the rest of the sheet.
+    Those with a column Points are, one after another, the points table: a row for the base points, if there are any,
+    and for each bin but Other segments.
     """
     shown = {
         "sheets": [each.get_name() for each in book.worksheets()],

@@ -31,7 +31,10 @@ class _Book:
 
 
 def to_xlsx(card: Card, path: str | os.PathLike[str]) -> None:
-    """Sheets Points, Characteristics, Grades and Strategy (if the card has them) and Scale. No text is a formula."""
+    """Sheets Points, Characteristics, Grades and Strategy (if the card has them) and Scale. No text is a formula.
+
+    With segments, Points has their base points, and each has a sheet with its own table.
+    """
     points = "0" if card.scaling.whole_points else "0.00"
     with replacing(path) as scratch, scratch.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as xlsx:
         # With a fixed date, the same card gives the same file.
@@ -40,7 +43,11 @@ def to_xlsx(card: Card, path: str | os.PathLike[str]) -> None:
         columns = [("Characteristic", 26, ""), ("Bin", 36, ""), ("Points", 9, points), ("Loans", 11, _COUNT)]
         columns += [("Share", 9, _SHARE), ("Bads", 9, _COUNT), ("Bad rate", 10, _RATE), ("WoE", 9, "0.000")]
         base = [[(BASE, EVERYONE, card.points.base)]] if card.points.base else []
-        _sheet(book, "Points", columns, [*base, *(list(_bins(each)) for each in card.characteristics)])
+        shared = (each for each in card.characteristics if not each.segment)
+        _sheet(book, "Points", columns, [*base, *(list(_bins(each)) for each in shared)])
+        for name in card.points.segments.names if card.points.segments else ():
+            table = card.points.of_segment(name)
+            _sheet(book, f"Points {name}", columns, [list(_bins(each.alone)) for each in table])
         columns = [("Characteristic", 30, ""), ("Fewest points", 14, points), ("Most points", 13, points)]
         columns += [("Mean points", 13, "0.0"), ("IV", 8, "0.000"), ("Source", 14, ""), ("Reason given", 48, "")]
         columns += [("Column", 30, "")]
@@ -66,8 +73,8 @@ def _bins(each: Characteristic) -> Iterator[tuple[Any, ...]]:
 
 
 def _overview(each: Characteristic) -> tuple[Any, ...]:
-    figures = each.points.min(), each.points.max(), each.mean_points, each.iv
-    return each.title, *figures, each.source, each.wording, ", ".join(each.columns)
+    figures = each.alone.points.min(), each.alone.points.max(), each.mean_points, each.iv
+    return each.title, *figures, each.source, None if each.is_base else each.wording, ", ".join(each.alone.columns)
 
 
 def _grades(card: Card) -> Iterator[tuple[Any, ...]]:
@@ -92,6 +99,11 @@ def _scale(card: Card) -> Rows:
     if card.strategy.conditions or card.strategy.refer_band:
         decision += " The sheet Strategy goes before that."
     score = [("Score", "The sum of one bin's points for each characteristic. Higher is safer.")]
+    if card.points.segments:
+        said = (
+            "The base points of the first segment whose condition holds, and one bin's points for each characteristic"
+        )
+        score = [("Score", f"{said} on that segment's sheet. Higher is safer.")]
     score.append(("Range", f"{lowest:g} to {highest:g} points"))
     if card.points.is_score_alone:
         score = [("Score", f"The value of {card.variables[0]} itself. The sheet Points has the mean of each band.")]

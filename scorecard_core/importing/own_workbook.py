@@ -30,12 +30,14 @@ def from_own_workbook(sheets: Sequence[Sheet], enclosed: Sheet) -> ImportedTable
                 header.row.where, "a points table was added to the exported workbook. Name the sheet to read."
             )
     edits: dict[int, tuple[str, Cell]] = {}
+    before = 0
     for table in shown["tables"]:
         if table["sheet"] not in by_name:
             raise SettingsError(f"the sheet {quoted(table['sheet'])} has been removed or renamed. {_ONLY_POINTS}")
         rows = by_name[table["sheet"]].rows[table["line"] :]
-        column = table["rows"][0].index("Points") if table is shown["tables"][0] else None
-        edits |= _edited_points(table["sheet"], rows, table["rows"], column)
+        column = table["rows"][0].index("Points") if "Points" in table["rows"][0] else None
+        edits |= {before + at: edit for at, edit in _edited_points(table["sheet"], rows, table["rows"], column)}
+        before += sum(isinstance(Row("", tuple(row)).cell(column), int | float) for row in table["rows"])
     if not edits:
         return as_it_is(card, "Read the card that is enclosed in this workbook. Its points have not been edited.")
     notes: list[str] = []
@@ -77,16 +79,21 @@ def _is_same(cell: Cell, written: Cell) -> bool:
 def _with_points(card: Card, edited: dict[int, float]) -> Card:
     """The bands of its scores no longer hold."""
     base = [card.points.base] if card.points.base else []
-    old = [*base, *(own.points for each in card.characteristics for own in each.bins)]
+    old = [*base, *(own.points for each in card.characteristics for own in each.alone.bins)]
     new = [edited.get(place, points) for place, points in enumerate(old)]
     remaining = iter(new[len(base) :])
     characteristics = tuple(
-        replace(each, bins=tuple(replace(own, points=next(remaining)) for own in each.bins))
+        replace(
+            each,
+            bins=(
+                *(replace(own, points=next(remaining)) for own in each.alone.bins),
+                *each.bins[len(each.alone.bins) :],
+            ),
+        )
         for each in card.characteristics
     )
     for each, before in zip(characteristics, card.characteristics, strict=True):
-        has_none = [at for at, kind in enumerate(each.kinds) if kind == "elsewhere" or each.is_score]
-        if any(each.bins[at] != before.bins[at] for at in has_none):
+        if each.is_score and each.bins != before.bins:
             raise SettingsError(f"the edited row of {each.title} gives no points of its own, so it cannot be changed.")
     scaling = replace(card.scaling, whole_points=card.scaling.whole_points and not any(each % 1 for each in new))
     points = replace(card.points, characteristics=characteristics, scaling=scaling, base=new[0] if base else 0.0)

@@ -133,7 +133,8 @@ def write_workbook(record: RunRecord, parts: Sequence[Part], path: Path) -> None
 
 
 def _are_its_points(rows: Rows, card: Card) -> bool:
-    return [row[-1] for row in rows[1:]] == card.table()["points"].tolist()
+    points = [own.points for each in card.characteristics for own in each.alone.bins]
+    return [row[-1] for row in rows[1:]] == ([card.points.base, *points] if card.points.base else points)
 
 
 def _sheet_name(title: str, taken: Sequence[Sheet]) -> str:
