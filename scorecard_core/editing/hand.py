@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scorecard_core.card import Axis, Characteristic, NumberAxis, TextAxis
+from scorecard_core.card import Axis, Characteristic, ClusterAxis, NumberAxis, TextAxis
 from scorecard_core.editing.typed import MOST_BINS, categories_in, cuts_still_needed
 from scorecard_core.errors import CannotEnter, SettingsError
 from scorecard_core.fitting import CardSettings
@@ -34,7 +34,8 @@ def as_found(settings: CardSettings, name: str, train: Loans) -> Candidate:
 
 
 def pinned(settings: CardSettings, characteristics: Sequence[Characteristic], train: Loans) -> CardSettings:
-    """Settings that fix these characteristics, bins and trends."""
+    """Settings that fix these characteristics, bins and trends. No setting can fix clusters, so they are left out."""
+    characteristics = [each for each in characteristics if not any(isinstance(axis, ClusterAxis) for axis in each.axes)]
     alone = [each for each in characteristics if len(each.axes) == 1]
     for each in alone:
         settings = _with_bins(settings, each.name, each.axes[0], _trend(settings, each, train))
