@@ -142,7 +142,7 @@ class Strategy:
         for place, each in enumerate(self.cutoffs, start=1):
             said[f"cut-off by segment {place}"] = f"{each.add:+g} points when {each.when.text}"
         if self.refer_band:
-            said["refer band"] = f"{self.refer_band:g} points under the cut-off"
+            said["refer band"] = f"refer up to {self.refer_band:g} points under the cut-off"
         return said
 
     @cached_property

@@ -18,7 +18,11 @@ CURVE_POINTS = 120
 FIGURE_PREFIXES = {TRAINING: "train", HOLDOUT: "holdout"}
 
 
-def discrimination_findings(samples: Mapping[str, Scored], settings: ValidationSettings) -> Findings:
+def discrimination_findings(
+    samples: Mapping[str, Scored], settings: ValidationSettings, selected: bool = False
+) -> Findings:
+    """``selected`` says that a card chose holdout loans, which are then more alike than the training loans."""
+    narrowed = min(samples[HOLDOUT].implied_gini() / max(samples[TRAINING].implied_gini(), 1e-9), 1) if selected else 1
     ginis = {name: loans.gini(settings.confidence) for name, loans in samples.items()}
     power = pd.DataFrame([{"sample": name, **_power(samples[name], ginis[name], settings)} for name in samples])
     roc = curve_table({name: loans.ranking.roc() for name, loans in samples.items()}, "goods_share")
@@ -32,7 +36,7 @@ def discrimination_findings(samples: Mapping[str, Scored], settings: ValidationS
         f"possible value is {high - low:.2g}.",
         figures=sample_figures(power, ("gini", "gini_low", "gini_high", "auc", "ks", "partial_auc")),
         tables={"ranking_power": power, **gains, "roc_curve": roc, "lorenz_curve": lorenz},
-        checks=_checks(ginis[TRAINING], ginis.get(HOLDOUT), settings),
+        checks=_checks(ginis[TRAINING], ginis.get(HOLDOUT), narrowed, settings),
         charts=(
             curve_chart("ROC curve", "roc_curve", "goods_share", "Goods declined"),
             curve_chart("Lorenz curve", "lorenz_curve", "loans_share", "All loans declined"),
@@ -96,15 +100,19 @@ def _gains(loans: Scored) -> pd.DataFrame:
     )
 
 
-def _checks(train: GiniInterval, holdout: GiniInterval | None, settings: ValidationSettings) -> tuple[Check, ...]:
+def _checks(
+    train: GiniInterval, holdout: GiniInterval | None, narrowed: float, settings: ValidationSettings
+) -> tuple[Check, ...]:
     if holdout is None or math.isnan(holdout.se):
         return (
             Check(
                 "Holdout Gini", "not_evaluated", "The holdout needs at least two goods and two bads.", id="holdout_gini"
             ),
         )
-    gap = train.gini - holdout.gini
-    p_value = float(ndtr(-gap / max(math.hypot(train.se, holdout.se), 1e-9)))
+    gap, said = narrowed * train.gini - holdout.gini, ""
+    if narrowed < 1:
+        said = f" ({narrowed * train.gini:.3f} on loans as alike as those that a card chose)"
+    p_value = float(ndtr(-gap / max(math.hypot(narrowed * train.se, holdout.se), 1e-9)))
     real = p_value <= settings.significance
     return (
         Check(
@@ -118,7 +126,7 @@ def _checks(train: GiniInterval, holdout: GiniInterval | None, settings: Validat
         Check(
             "Holds up on new loans",
             "warn" if real else "pass",
-            f"The Gini goes from {train.gini:.3f} in training to {holdout.gini:.3f} in the holdout"
+            f"The Gini goes from {train.gini:.3f} in training{said} to {holdout.gini:.3f} in the holdout"
             + (f", a fall that is {'beyond' if real else 'within'} chance." if gap > 0 else "."),
             gap,
             id="holds_up_on_new_loans",

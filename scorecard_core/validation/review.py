@@ -60,7 +60,7 @@ def validate(
     tried, its_sample = (Scored.of(trial[0], trial[1].book), trial[1]) if trial else (book, sample)
     tests = {name: tried.where(mask) for name, mask in _masks(its_sample).items()} if trial else samples
     sections = {
-        "ranking": discrimination_findings(tests, validation),
+        "ranking": discrimination_findings(tests, validation, was_selected(its_sample, its_sample.in_holdout)),
         "calibration": calibration_findings(tests, validation),
         "grades": grade_findings(samples, validation),
         "regression": regression_findings(card, sample.train, validation, None if trial else sample.holdout),

@@ -31,7 +31,10 @@ def strategy_findings(
     lines = []
     for place, branch in enumerate(strategy.branches):
         own = scored.branch == place
-        line = {"condition": branch.when.text if branch.when else "All others", "decision": branch.sentence}
+        line: dict[str, object] = {
+            "condition": branch.when.text if branch.when else "All others",
+            "decision": branch.sentence,
+        }
         line |= {"reason": branch.reason, "decides_for_share": scored.mean(own)}
         if branch.when:
             line["holds_for_share"] = scored.mean(tested[place] == HOLDS)
@@ -54,7 +57,7 @@ def strategy_findings(
         if each in strategy.policy.conditions
         for check in _warnings(each, held == HOLDS, rows, whom, codes)
     ]
-    figures = {f"{_SAID[name]}_share": share for name, share in shares.items()}
+    figures = {"referral_rate": shares["refer"], "decline_rate": shares["decline"]}
     table = pd.DataFrame(lines).dropna(axis="columns", how="all")
     return Findings("Decision strategy", " ".join(said), figures, {"strategy": table}, tuple(checks))
 

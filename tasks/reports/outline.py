@@ -25,7 +25,7 @@ _RETRAIN = {
     "Validation": ("ranking", "calibration", "grades", "regression", "policy", "segments", "benchmark"),
     "Stability": ("heatmaps", *_WATCH),
     "Lending": _LENDING,
-    "Cut-off": ("strategy", "cutoff", "scale_map", "swaps"),
+    "Cut-off": ("cutoff", "strategy", "scale_map", "swaps"),
     "Fairness": ("fairness", "remedies"),
     FURTHER: (),
     "Limits": ("limits",),

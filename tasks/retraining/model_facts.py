@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from scorecard_core.card import Card
 from scorecard_core.findings import Findings
 from scorecard_core.fitting import CardSettings
 from scorecard_core.governance.decision import Evidence
@@ -11,6 +12,7 @@ from scorecard_core.loans import Loans, Sample
 from scorecard_core.outcomes import Delinquency, EventDate, Flag, Outcome, Surplus
 from tasks.project import Project
 from tasks.registry.trials import looks_at
+from tasks.warehouse.storage.origins import Origins
 
 _METHODS = {
     "joint": "Logistic regression on binned characteristics, with the points of all bins fitted together",
@@ -48,6 +50,7 @@ def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Finding
         "Holdout": holdout,
         "Decisions counted on": evidence.approval.loans[0].upper() + evidence.approval.loans[1:],
         "Method": method,
+        **({"Strategy": _strategy(project, card)} if card.strategy.has_policy else {}),
         "Set by hand": "; ".join(_by_hand(project.card)) or "Nothing",
         "Champion before": f"Version {champion.version}" if champion else "None",
         "Trials on this holdout": f"{looks}. Choosing among them flatters the holdout Gini" if looks else "None",
@@ -56,6 +59,14 @@ def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Finding
         del facts["Set by hand"], facts["Trials on this holdout"]
     table = pd.DataFrame(list(facts.items()), columns=["item", "value"])
     return Findings("The model", figures={"trials": looks}, tables={"facts": table})
+
+
+def _strategy(project: Project, card: Card) -> str:
+    said = "; ".join(card.strategy.policy.in_words().values())
+    origins = Origins(project, card.preparation)
+    if protected := sorted({name for each in card.strategy.policy.columns if (name := origins.protected_source(each))}):
+        said += f". It reads what is protected: {', '.join(protected)}"
+    return said[0].upper() + said[1:]
 
 
 def definition_of_bad(outcome: Outcome) -> str:

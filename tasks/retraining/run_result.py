@@ -65,7 +65,7 @@ def fail_on_red(settings: MonitoringSettings, run: Run, result: Mapping[str, Any
 
 def result_of(project: Project, run: Run, history: History) -> dict[str, Any]:
     """What ``--json`` prints. The champion is today's, whichever month the run was of."""
-    result = {
+    result: dict[str, Any] = {
         "as_of": run.as_of,
         "sample": run.sample,
         "champion": champion_of(project, history),

@@ -13,7 +13,7 @@ from scorecard_core.governance.evaluation import run_gates
 from scorecard_core.governance.holds import approval_check
 from scorecard_core.learning.fit import Fit
 from scorecard_core.metrics import gini
-from scorecard_core.validation import CutoffSettings, complete_card
+from scorecard_core.validation import CutoffSettings, complete_card, validate
 from tests.scorecard_core.governance.by_hand import policy, statuses
 from tests.scorecard_core.selection.lender import LIVE, applicants, first_card, lend
 
@@ -94,3 +94,11 @@ def test_almost_nobody_or_almost_everybody_waits_whatever_the_limit(before, afte
     assert (approval_check(approval, History(), None, policy(max_approval_change=None)).status == "warn") == held
     asked = policy({"rule": "approval_rate", "approval_rate": after}, max_approval_change=None)
     assert approval_check(approval, History(), None, asked).status != "warn"
+
+
+def test_a_lower_gini_on_the_loans_that_a_card_chose_is_no_fall():
+    card = first_card()
+    sample = lend(EVERYONE, card)
+    ranking = validate(card, replace(sample, in_train=sample.book.month < LIVE))["ranking"]
+    assert ranking.figures["holdout_gini"] < ranking.figures["train_gini"] - 0.15
+    assert {each.id: each.status for each in ranking.checks}["holds_up_on_new_loans"] == "pass"
