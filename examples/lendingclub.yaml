@@ -9,6 +9,9 @@ outcome:
   kind: event_date
   column: default_date
   window_months: 12
+# int_rate and sub_grade are LendingClub's own price and grade, and addr_state is a place of residence: the report warns
+# of all three. They stay because this card is an investor's, who chooses among loans that are already priced. A lender
+# deciding on applicants would leave them out.
 features:
   include: [loan_amnt, term, int_rate, sub_grade, emp_length, home_ownership, annual_inc, verification_status, purpose,
             addr_state, dti, delinq_2yrs, inq_last_6mths, mths_since_last_delinq, mths_since_last_record, open_acc,

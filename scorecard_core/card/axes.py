@@ -186,7 +186,19 @@ class ClusterAxis:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return (*(f"Cluster {place + 1}" for place in range(len(self.centroids))), "Missing")
+        profiles = (self._profile(centroid) for centroid in self.centroids)
+        return (*(f"Cluster {number}: {profile}" for number, profile in enumerate(profiles, start=1)), "Missing")
+
+    def _profile(self, centroid: tuple[float, ...]) -> str:
+        """Its centre in the three columns that most set it apart from the other clusters."""
+        apart = (np.array(centroid) - np.mean(self.centroids, axis=0)) / self.scales
+        described = []
+        for place in np.argsort(-np.abs(apart), kind="stable")[:3]:
+            level = "high" if apart[place] >= 0.5 else "low" if apart[place] <= -0.5 else "middling"
+            decimals = 1 - math.floor(math.log10(self.scales[place]))
+            centre = round(centroid[place], decimals) + 0.0
+            described.append(f"{level} {self.columns[place]} ({centre:,.{max(decimals, 0)}f})")
+        return ", ".join(described)
 
     def codes(self, frame: pd.DataFrame) -> Codes:
         values = [as_numbers(column_of(frame, column)) for column in self.columns]

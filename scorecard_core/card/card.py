@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from scorecard_core.card.axes import Codes, TextAxis, kinds_read
 from scorecard_core.card.baseline import Baseline, ScoreBands
+from scorecard_core.card.blanks import judging_blanks, on_other_fields
 from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.card.definition import DefinitionOfBad
 from scorecard_core.card.formula import Formula
@@ -164,7 +165,18 @@ class Card:
         for each in self.characteristics:
             derived = tuple(formula for formula in formulas if formula.name in each.variables_read)
             characteristics.append(dataclasses.replace(each, derived=derived, aliases=()))
-        return self.replace(characteristics=characteristics)
+        card = self.replace(characteristics=characteristics)
+        return card.replace(strategy=on_other_fields(card.strategy, card._scored_fields))
+
+    def judging_blanks(self, loans: pd.DataFrame, weight: NDArray[np.float64] | None = None) -> "Card":
+        """The card that refers an application with far more empty fields than these prepared training loans had."""
+        return self.replace(strategy=judging_blanks(self.strategy, self._scored_fields, loans, weight))
+
+    @property
+    def _scored_fields(self) -> dict[str, str]:
+        """``scored_columns``, with the kinds that the points read them as."""
+        kinds = self.replace(strategy=Strategy()).input_kinds
+        return {column: kinds[column] for column in self.scored_columns}
 
     @cached_property
     def input_kinds(self) -> dict[str, str]:

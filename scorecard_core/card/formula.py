@@ -123,6 +123,8 @@ def _value(node: Node, frame: pd.DataFrame, read: dict[tuple[str, str], np.ndarr
             _value(operands[0], frame, read), dtype=object if isinstance(operands[1][1], str) else float
         )
         return np.where(subject.isna(), np.nan, subject.isin([each[1] for each in operands[1:]]))
+    if operation == "case" and operands[1:] == [["constant", 1], ["constant", 0]]:  # A condition as a number.
+        return (_value(operands[0], frame, read) == 1).astype(float)
     values = [_value(each, frame, read) for each in operands]
     if operation in COMPARISONS:
         return np.where(pd.isna(values[0]) | pd.isna(values[1]), np.nan, COMPARISONS[operation](*values))

@@ -48,17 +48,17 @@ class Term:
         if not cuts:
             return ["Any value"]
         whole = self.count and all(a < b for a, b in pairwise([-1, *map(math.ceil, cuts)]))
-        edges = [(float(math.ceil(cut)), False) for cut in cuts] if whole else list(map(edge_of, cuts))
+        edges = [_edge(float(math.ceil(cut)) if whole else cut, whole) for cut in cuts]
         unit = {None: "", "%": "%", "fraction": "%"}.get(self.unit, f" {self.unit}")
         if self.unit == "fraction":
-            whole, edges = False, [(float(Decimal(repr(edge)) * 100), closed) for edge, closed in map(edge_of, cuts)]
+            whole, edges = False, [(float(Decimal(repr(edge)) * 100), closed) for edge, closed in map(_edge, cuts)]
 
         def between(start: tuple[float, bool], end: tuple[float, bool]) -> str:
             (low, after_low), (high, with_high) = start, end
-            if low == high or (whole and high == low + 1):
+            if low == high or (whole and high == low + 1 and not with_high):
                 return _written(low)
             # Among amounts, "10,000 to 19,999" would only be harder to read.
-            if whole and high <= 1000:
+            if whole and high <= 1000 and not with_high:
                 high, with_high = high - 1, True
             return f"{'over ' if after_low else ''}{_written(low)} to {'' if with_high else 'under '}{_written(high)}"
 
@@ -67,6 +67,15 @@ class Term:
         inner = [first, *(between(*pair) for pair in pairwise(edges))]
         last = f"over {_written(highest)}{unit}" if after_highest else f"{_written(highest)}{unit} or more"
         return [*(each + unit for each in inner), last]
+
+
+def _edge(cut: float, whole: bool = False) -> tuple[float, bool]:
+    """As ``edge_of``. A cut just above a round sum, 30,000.01 or among whole numbers 30,001, reads "over 30,000"."""
+    exact = Decimal(repr(cut)).normalize()
+    _, digits, exponent = exact.as_tuple()
+    if cut > 0 and digits[-3:] == (0, 0, 1) and (cut % 1 or (whole and exponent == 0)):
+        return float(exact - Decimal(10) ** int(exponent)), True
+    return edge_of(cut)
 
 
 def _written(number: float) -> str:

@@ -70,4 +70,6 @@ def fit_card(
             card = with_segments(card, replace(whole, curves=choice.curves), champion, observed)
     if card.is_chance:
         warnings.warn("No variable ranks these loans better than chance. Do not lend on this card.", stacklevel=2)
-    return card
+    if settings.edition == 1:
+        return card
+    return card.judging_blanks(X.iloc[outcomes.used], outcomes.weight)

@@ -23,9 +23,9 @@ from scorecard_core.settings import Settings
 from scorecard_core.validation import CutoffSettings, complete_card
 from tasks.profiling.command_files import check_output, read_excluding
 from tasks.profiling.panels import find_numbered_panel
-from tasks.profiling.proposals import find_dated_panel, find_id, lenders_terms
+from tasks.profiling.proposals import find_dated_panel, find_id, lenders_terms, places_of_residence
 from tasks.profiling.protected import protected_columns
-from tasks.profiling.screened import Screened, screen, terms_warning, with_dates
+from tasks.profiling.screened import Screened, residence_warning, screen, terms_warning, with_dates
 from tasks.profiling.target import Target, need_columns, read_target
 from tasks.project.loading import changed
 from tasks.reading import Location, ReadingSettings, read_table
@@ -197,4 +197,5 @@ def _warnings(card: Card, X: pd.DataFrame, suspects: tuple[Suspect, ...]) -> lis
             f"The card uses {', '.join(protected)}, which the law may protect (a guess from names). "
             "--exclude leaves a column out."
         )
-    return [*warnings, *terms_warning(lenders_terms(X[list(card.columns)]))]
+    used = X[list(card.columns)]
+    return [*warnings, *terms_warning(lenders_terms(used)), *residence_warning(places_of_residence(used))]

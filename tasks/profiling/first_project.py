@@ -18,7 +18,7 @@ from tasks.profiling.further_tables import joined, tables_in
 from tasks.profiling.profile import Profile, profile_table
 from tasks.profiling.project_text import project_text
 from tasks.profiling.proposals import find_id
-from tasks.profiling.screened import terms_warning
+from tasks.profiling.screened import residence_warning, terms_warning
 from tasks.profiling.target import Target, need_columns, read_target
 from tasks.project import Workspace
 from tasks.reading import ReadingSettings, Table, is_url, list_tables, locate, read_table, redact
@@ -175,6 +175,7 @@ def _warnings(profile: Profile) -> Iterator[str]:
         )
     yield from profile.join_warnings
     yield from terms_warning(profile.terms)
+    yield from residence_warning(profile.places)
     if young := profile.young:
         yield f"{young.evidence} The project file leaves them out, with outcome.window_months: {young.months}."
     if profile.too_small:

@@ -60,6 +60,7 @@ class Profile:
     closed: tuple[str, str] | None
     borrower: str | None
     terms: Sequence[str]
+    places: Sequence[str]
     stamps: dict[str, Stamp]
     join_warnings: Sequence[str]
 
@@ -159,6 +160,7 @@ def profile_table(
         closed=closed,
         borrower=proposals.find_borrower(X.drop(columns=joined)) if not start or (originated and by_loan) else None,
         terms=[] if as_of else proposals.lenders_terms(X[candidates]),
+        places=proposals.places_of_residence(X[candidates]),
         stamps=stamps,
         join_warnings=[warning for each in further if (warning := safer_unmatched(each, X, y))],
     )

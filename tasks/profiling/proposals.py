@@ -22,6 +22,14 @@ _TERMS = re.compile(
     r"(?:funded|granted|approved|disbursed|disbursement|sanctioned) (?:amount|amnt|amt|limit|gross)|"
     r"(?:amount|amnt|amt|limit) (?:funded|granted|approved|disbursed|sanctioned))\b"
 )
+# Where a borrower lives. A bare "state" may be a loan's, and a time "at the address" is no place.
+_PLACE = re.compile(
+    r"\b(?:zip|zipcode|post ?code|postal|plz|postleitzahl|county|city|town|village|borough|suburb|region|regio|"
+    r"district|neighbou?rhood|province|provincia|municipality|gemeente|commune|canton|departement|bundesland|prefecture|"
+    r"tract|msa|latitude|longitude|geo\w*|(?:addr|address|home|residence|borrower|property|us) (?:state|area|country)|"
+    r"(?:state|area|country|place) of residence|^areas?$)\b"
+)
+_FEWEST_STATES = 8
 _GRADE = r"[A-H][1-5+-]?|A{2,3}|B{2,3}|C{2,3}|HR"
 # These letters have no accent that Unicode can take off.
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "ß": "ss", "æ": "ae"})
@@ -117,3 +125,12 @@ def lenders_terms(frame: pd.DataFrame) -> list[str]:
             if len(fixed := explained.index[explained > 0.8]):
                 found |= {name, *fixed}
     return [name for name in frame if name in found]
+
+
+def places_of_residence(frame: pd.DataFrame) -> list[str]:
+    """The columns that seem to tell where a borrower lives, or to describe that place."""
+    return [
+        name
+        for name in frame
+        if _PLACE.search(spaced(name)) or (spaced(name) == "state" and frame[name].nunique() >= _FEWEST_STATES)
+    ]

@@ -111,3 +111,12 @@ def terms_warning(columns: Collection[str]) -> Iterator[str]:
             f"{', '.join(columns)}. A card that uses them repeats the old decision, and cannot score an applicant "
             "who has no offer yet. Exclude them, unless they are known when a loan is scored."
         )
+
+
+def residence_warning(columns: Collection[str]) -> Iterator[str]:
+    if columns:
+        yield (
+            f"Place of residence is a fair-lending risk, as it can stand in for race or origin: {', '.join(columns)}. "
+            "A card that uses it declines people for where they live. Exclude it, unless your law allows that and "
+            "the fairness checks bear it out."
+        )

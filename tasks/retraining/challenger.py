@@ -19,9 +19,10 @@ from scorecard_core.selection.inference import with_unbooked_bins
 from scorecard_core.validation.scored import Mask
 from tasks.project import Project
 from tasks.retraining.month import policy_of
+from tasks.retraining.scope import with_scope
 from tasks.retraining.strategy import successors_strategy
-from tasks.warehouse.sampling.catalogue import usable_columns
-from tasks.warehouse.sampling.preparing import card_settings, prepared_by
+from tasks.warehouse.sampling.catalogue import catalogue_of, usable_columns
+from tasks.warehouse.sampling.preparing import card_settings, prepared_by, with_formulas
 
 
 def starting_point(settings: CardSettings, sample: Sample, champion: Champion | None) -> Card | None:
@@ -90,7 +91,8 @@ def finish_card(project: Project, sample: Sample, card: Card) -> Card:
         raise SettingsError(f"features.labels: the data has no column '{name}'.{suggestion(name, columns)}")
     card = labelled(worded(card, wording), labels, sample.train.columns)
     strategy = replace(card.strategy, reason_method=project.scoring.reason_method)
-    return prepared_by(project, card, sample.as_of).replace(strategy=strategy)
+    card = with_formulas(card.replace(strategy=strategy), catalogue_of(project, sample.as_of))
+    return prepared_by(project, with_scope(project, sample, card), sample.as_of)
 
 
 def _chosen(project: Project, sample: Sample, card: Card) -> Card:

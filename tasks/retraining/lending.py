@@ -17,6 +17,7 @@ from tasks.warehouse import read_sample, trained_on
 from tasks.warehouse.sampling.calendar import data_reach
 from tasks.warehouse.sampling.logged_applicants import logged_applicants
 from tasks.warehouse.sampling.samples import alias
+from tasks.warehouse.storage.columns import standing_columns
 
 
 def lending_sample(
@@ -35,6 +36,7 @@ def lending_sample(
     history = history.until(None if month is None else month - 1)
     cards: dict[int, Card] = {each.version: served[each.version] for each in history.changes} | imports
     needed = dict.fromkeys([*also, *(column for card in cards.values() for column in card.columns)])
+    needed |= dict.fromkeys(standing_columns(project))
     sample = read_sample(project, month, deliveries, also=needed, lean=True, version=version)
     sample = replace(sample, imports=tuple(imports.values()))
     if not len(sample.book):

@@ -29,6 +29,7 @@ from tasks.warehouse.sampling.catalogue import usable_columns
 from tasks.warehouse.sampling.preparing import definition_of
 from tasks.warehouse.sampling.samples import with_aliases
 from tasks.warehouse.storage.applicant_counts import counts_by_month
+from tasks.warehouse.storage.columns import standing_columns
 from tasks.warehouse.storage.model_lineage import training_of
 
 _LIKE_CORRECTIONS = 0.1
@@ -192,4 +193,5 @@ def sample_with_snapshot(
     if project.outcome.observed == "first" and (project.data.originated or (sample.book.month == month).any()):
         return sample
     today = project.model_copy(update={"outcome": project.outcome.model_copy(update={"observed": month_label(month)})})
-    return replace(sample, snapshot=read_sample(today, month, also=champion_columns, lean=True, version=version).book)
+    also = dict.fromkeys((*champion_columns, *standing_columns(project)))
+    return replace(sample, snapshot=read_sample(today, month, also=also, lean=True, version=version).book)

@@ -74,7 +74,7 @@ def rebuild(project: Project, version: int) -> Card:
 
 def _with_the_record(card: Card, stored: Card) -> Card:
     """With what no fit gives: the record of that day's deliveries and project file."""
-    strategy = replace(card.strategy.under(stored.strategy), reason_method=stored.strategy.reason_method)
     card = card.replace(baseline=replace(card.baseline, gaps=stored.baseline.gaps))
     card = card.deriving(stored.formulas)  # A later release may spell the same formula's tree otherwise.
+    strategy = replace(card.strategy.under(stored.strategy), reason_method=stored.strategy.reason_method)
     return card.replace(preparation=stored.preparation, definition=stored.definition, strategy=strategy)

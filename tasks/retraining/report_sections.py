@@ -28,6 +28,7 @@ from scorecard_core.validation.swaps import applicant_swap_findings, swap_findin
 from tasks.project import Project
 from tasks.registry import stored_card
 from tasks.retraining.model_facts import model_facts
+from tasks.retraining.plausibility import plausibility_findings
 from tasks.warehouse.sampling.preparing import card_settings
 from tasks.warehouse.storage.origins import Origins
 
@@ -126,6 +127,7 @@ def committee_findings(project: Project, sample: Sample, evidence: Evidence) -> 
         "card_segments": segmentation_findings(
             fit.card, sample.trained_as(fit.training).train, card_settings(project, sample)
         ),
+        "sense": plausibility_findings(project, sample, fit.card),
         "reasons": reason_findings(fit.card, newest.loans, scoring.reason_method, scoring.reasons, newest.name),
     }
     if fairness := evidence.by_group.get("fairness"):

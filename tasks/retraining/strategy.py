@@ -27,7 +27,7 @@ def project_strategy(project: Project, as_of: int | None) -> Strategy:
     catalogue, delivered = catalogue_of(project, as_of), usable_columns(project, as_of)
 
     def compiled(key: str, text: str) -> Formula:
-        condition = _compiled(catalogue, key, text)
+        condition = compiled_condition(catalogue, key, text)
         _check(catalogue, delivered, condition)
         return condition
 
@@ -68,12 +68,14 @@ def with_strategy(project: Project, card: Card, policy: Strategy, as_of: int | N
 def with_todays_conditions(project: Project, card: Card, as_of: int | None) -> Card:
     """The card with its own rules, read by the formulas that the project file has today."""
     catalogue, own = catalogue_of(project, as_of), card.strategy
-    rules = (replace(each, when=_compiled(catalogue, each.when.name, each.when.text)) for each in own.rules)
-    cutoffs = (replace(each, when=_compiled(catalogue, each.when.name, each.when.text)) for each in own.cutoffs)
+    rules = (replace(each, when=compiled_condition(catalogue, each.when.name, each.when.text)) for each in own.rules)
+    cutoffs = (
+        replace(each, when=compiled_condition(catalogue, each.when.name, each.when.text)) for each in own.cutoffs
+    )
     return with_strategy(project, card, replace(own, rules=tuple(rules), cutoffs=tuple(cutoffs)), as_of)
 
 
-def _compiled(catalogue: Catalogue, key: str, text: str) -> Formula:
+def compiled_condition(catalogue: Catalogue, key: str, text: str) -> Formula:
     """A rule keeps out the very people who fill its column, so in a book of loans that may be empty throughout.
 
     Such a column has no type yet, and takes the first with which the condition can be read.

@@ -50,6 +50,7 @@ def input_schema(project: Project, outline: Outline, card: Card) -> Schema:
 def _unwanted(project: Project, names: Sequence[str]) -> set[str]:
     """The outcome's columns, those that are worked out, and those that are excluded and serve nothing else."""
     later = set(map(str.casefold, roles.later_columns(project)))
+    later -= set(map(str.casefold, roles.standing_columns(project)))  # An open account's standing is known today.
     used = {*roles.named_columns(project), *roles.identifiers(project), *roles.strategy_columns(project, names)}
     used |= {source for name in project.data.derive for source in roles.sources_of(project, name)}
     # With no id, a loan is known by all its values.

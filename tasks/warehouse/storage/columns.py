@@ -62,6 +62,16 @@ def later_columns(project: Project) -> tuple[str, ...]:
     return _distinct([*later, *(name for name in sources if name not in key_columns(project).values())])
 
 
+def standing_columns(project: Project) -> tuple[str, ...]:
+    """Where a card scores accounts in mid-life: the columns that show one to be late or closed, and their sources."""
+    outcome, data = project.outcome, project.data
+    in_mid_life = outcome.observed != "first" or (not data.originated and (data.as_of or outcome.kind == "delinquency"))
+    if not in_mid_life or getattr(outcome, "at_observation", False):
+        return ()
+    named = (name for key, name in outcome.columns.items() if key in ("column", "closed"))
+    return _distinct(each for name in named for each in (name, *sorted(sources_of(project, name))))
+
+
 def identifiers(project: Project) -> tuple[str, ...]:
     """The columns that are read as they are written, so that they match from table to table."""
     main = project.joined_to[0] if project.joined_to else project

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from scorecard_core.card import Card, NumberAxis, TextAxis
+from scorecard_core.card import Card, ClusterAxis, NumberAxis, TextAxis
 from scorecard_core.card.settings import LabelSettings
 from scorecard_core.card.terms import Term
 from scorecard_core.card.wording import labelled
@@ -43,3 +43,20 @@ def test_a_grid_is_named_by_its_sides():
     terms = Term("n", "Enquiries", count=True), Term("job", codes=("c",), meanings=("Clerk",))
     assert (replace(grid, terms=terms).title, grid.title) == ("Enquiries and job", "n x job")
     assert replace(grid, terms=terms).bin_titles[:4] == ("0 & Clerk", "0 & Missing", "0 & Unseen", "1 or more & Clerk")
+
+
+def test_a_cut_just_above_a_round_sum_reads_as_over_it():
+    expected = ["up to 20,000", "over 20,000 to under 25,000", "25,000 to 30,000", "over 30,000"]
+    assert Term("income", count=True).ranges((20_001, 25_000, 30_001)) == expected
+    assert Term("income").ranges((20_000.01, 25_000, 30_000.01)) == expected
+    assert Term("income").ranges((30_001,)) == ["under 30,001", "30,001 or more"]  # 30,000.50 is in the first.
+
+
+def test_a_cluster_reads_as_its_profile():
+    centres = ((900.4, 12.34), (1500.0, 12.0), (2100.2, 3.21))
+    assert Term("rent").bins(ClusterAxis(("rent", "jobless"), (400, 4), centres)) == (
+        "Cluster 1: low rent (900), high jobless (12.3)",
+        "Cluster 2: high jobless (12.0), middling rent (1,500)",
+        "Cluster 3: high rent (2,100), low jobless (3.2)",
+        "Missing",
+    )

@@ -98,7 +98,7 @@ def test_a_rule_whose_column_has_gone_blank_turns_its_light_red(everyone):
     light, findings = hits_light(card, everyone)
     newest = everyone.columns[everyone.month == LAST]
     shares = [(newest["noise"] > 1.5).mean(), ((newest["noise"] <= 1.5) & (newest["b"] > 2)).mean()]
-    assert light.colour == "green" and findings.tables["rule_hits"]["share"].tolist() == pytest.approx(shares)
+    assert light.colour == "green" and findings.tables["rule_hits"]["share"].tolist() == pytest.approx([*shares, 0])
     blank = Loans(everyone.columns.assign(noise=everyone.columns["noise"].mask(everyone.month == LAST)), everyone.facts)
     light, _ = hits_light(card, blank)
     assert light.colour == "red" and light.advisory and "noise > 1.5 (from 6." in light.detail

@@ -20,7 +20,7 @@ def test_clusters_are_found_on_standardised_columns_and_place_new_applicants(tow
     grouping = fit_grouping(X, GroupSettings(clusters=["income", "owners"], count=3))
     assert list(grouping.codes(X)) == list(town)
     new = pd.DataFrame({"income": [39_000, np.nan], "owners": [0.9, 0.3]})
-    assert [grouping.labels[code] for code in grouping.codes(new)] == ["Cluster 3", "Missing"]
+    assert [grouping.labels[code].partition(":")[0] for code in grouping.codes(new)] == ["Cluster 3", "Missing"]
     assert fit_grouping(X[::-1], GroupSettings(clusters=["income", "owners"], count=3)) == grouping
 
 
