@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from scorecard_core.card import Bin, Card, Characteristic, ClusterAxis, Grade, NumberAxis, Scaling, TextAxis
+from scorecard_core.importing.layout import Row, Sheet
+from scorecard_core.importing.sheets import from_sheets
 
 HOSTILE = (
     "O'Brien",
@@ -84,6 +86,17 @@ def hostile_card():
     card = _with_random_points(grids)
     grades = [Grade(name, card.cutoff + 6 - place) for place, name in enumerate(HOSTILE[:-1])]
     return replace(card, grades=(*grades, Grade(HOSTILE[-1], None)))
+
+
+def imported_card(base=100):
+    """A lender's table with base points, cuts closed on the right, single values, and values that it does not cover."""
+    rows = [("characteristic", "bin", "points"), ("base", "", str(base))]
+    rows += [("bureau", each, str(9 * at)) for at, each in enumerate(["<= 0", "(0, 620]", "(620, 700.1]", "-9"])]
+    rows += [("loans", each, str(-4 * at)) for at, each in enumerate(["0", "1", "2+", "Missing"])]
+    rows += [("debt", each, str(5 * at)) for at, each in enumerate(["<0.3", "0.3", ">0.3"])]
+    rows += [("home", "own, it's mine", "15"), ("home", "rent", "1")]
+    sheet = Sheet("", tuple(Row(f"row {at}", row) for at, row in enumerate(rows, start=1)))
+    return from_sheets([sheet]).card.replace(cutoff=base + 15)
 
 
 def assert_same_scores(got, expected):

@@ -26,6 +26,8 @@ _DATE = re.compile(
 )
 _LIKE_AN_INTERVAL = re.compile(r"[<>]=? ?\W?[0-9]|[0-9] ?[<>]|^[\[(]-?(?:inf|[0-9])|^[0-9][0-9.,]* ?(?:-|to) ?[0-9]")
 _NOT_HELD = re.compile(r"(?:not in|all (?:but|except)|except|other than|like)\b|<>|!=|≠|cluster [0-9]+$|#[a-z/0]+[!?]$")
+_WORDS_OF_TOOLS: dict[str, Part] = {"missing": Missing(), "Missing": Missing(), "nan": Missing(), "else": Rest()}
+_JOINS = r"(?: ?[/&+] ?| or | and )"
 _HOW = "Write it as 25-34, [25, 35), < 25, 65+, Special: -9 or Missing; or put categories in double quotes."
 
 
@@ -141,18 +143,20 @@ def _categories(column: str, written: Written, known: set[str], context: Context
 
 
 def _category_bin(where: str, text: str, known: set[str], context: Context) -> Side:
-    if text in known and not isinstance(category_part(text), Missing | Rest):
-        return (Category(text),)
+    if text in known:
+        meaning = category_part(text)
+        return (Category(text), meaning) if isinstance(meaning, Missing | Rest) else (Category(text),)
     if (array := printed_array(text, where)) is not None:
         return array
+    if re.match(r"<\w+>\s*\[|\[\s*['\"]", text):
+        raise refusal(where, f"the list {quoted(text)} cannot be read. Put each category in double quotes.")
     if "%,%" in text or (context.tool and not text.startswith("Special: ")):
         separator = context.tool.separator if context.tool else "%,%"
-        gaps = {"missing": Missing(), "Missing": Missing(), "nan": Missing(), "else": Rest()}
-        items = filter(None, re.split(separator, text))
-        return tuple[Part, ...](gaps.get(item) or Category(item) for item in items)  # type: ignore[misc]
+        return tuple(_WORDS_OF_TOOLS.get(item, Category(item)) for item in re.split(separator, text) if item)
     if re.fullmatch(r"-?[0-9]+,[0-9]+", text) and (context.mark == "," or re.search(",[0-9]{3}$", text)):
         raise refusal(where, f"{quoted(text)} could be one number or two. Write 1.5 or 1500 for one, and 1; 5 for two.")
-    items = written_list(text)
+    # Only beside the word for a gap is it certain that these part two values.
+    items = written_list(re.sub(rf"(?i){_JOINS}(missing)$|^(missing){_JOINS}", r", \1\2, ", text))
     for item in (item for item, in_quotes in items if not in_quotes and item not in known):
         if _LIKE_AN_INTERVAL.search(plain(item)):
             raise refusal(where, f"{quoted(text)} cannot be read as an interval. {_HOW}")
@@ -164,4 +168,7 @@ def _category_bin(where: str, text: str, known: set[str], context: Context) -> S
             )
     if not items:
         raise refusal(where, f"the bin {quoted(text)} names no value.")
-    return tuple(Category(item) if in_quotes else category_part(item) for item, in_quotes in items)
+    side = tuple(Category(item) if in_quotes else category_part(item) for item, in_quotes in items)
+    if len(side) == 2 and Missing() in side and any(re.fullmatch(OTHER, plain(item)) for item, _ in items):
+        return Missing(), Rest()
+    return side

@@ -12,6 +12,7 @@ _ARRAY = re.compile(r"(?:<\w+>\s*|array\(|Index\()?\[(.*?)\](?:\s*(?:Length: |Ca
 _IN_ARRAY = re.compile(
     r"""[\s,]*(?:np\.\w+\()?('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|-?[0-9][0-9.e+-]*|True|False|nan|\.\.\.)\)?(?![^\s,])"""
 )
+_OF_PANDAS = re.compile(r"\s*'((?:(?!\.\.\.,|, nan)[^\\])*)'", re.S)  # It leaves an apostrophe unescaped.
 _ENCLOSED = re.compile(r"(?:in ?)?(?:\{(.*)\}|\[(.*)\]|\(([^()]*,[^()]*)\))", re.S | re.I)
 _IN_LIST = re.compile(r"""\s*(?:["“]([^"”]*)["”]|'([^']*)'|((?:\([^()]*\)|[^,;|\n])*+))[ \t\r]*(?:[,;|\n]|\Z)""")
 _IN_OUR_LIST = re.compile(r'(?:"(.+?)"|(.+?))(?:, |\Z)', re.S)
@@ -23,6 +24,8 @@ def printed_array(text: str, where: str) -> Side | None:
     if not (array := _ARRAY.fullmatch(text)):
         return None
     inside, parts, place = array[1].rstrip(), list[Part](), 0
+    if re.search(r"\]\s*(?:Length: |Categories \()", text) and (items := _OF_PANDAS.fullmatch(inside)):
+        return tuple(Category(each) for each in re.split(r"',\s+'", items[1]))
     while place < len(inside):
         if not (found := _IN_ARRAY.match(inside, place)):
             return None

@@ -15,7 +15,7 @@ _LONGEST = 400
 _CURRENCY = re.compile(r"r?[$€£¥₹]|(?<![a-z])(?:usd|eur|gbp|chf|inr|zar|pln|sek|dm|kr)(?![a-z])")
 _UNIT = re.compile(r"(?<=[0-9+]) ?(%|(?:year|yr|month|mth|mo|week|day|time|point)s?(?: old)?(?![a-z]))")
 _SHORT_UNITS = {"yr": "year", "mth": "month", "mo": "month"}
-_NUMBERING = re.compile(r"^(?:[0-9]{1,2}|[a-z])(?:[.:)] (?=[^a-z])|\.(?=\[))")
+_NUMBERING = re.compile(r"^(?:[0-9]{1,2}|[a-z])(?:[.:)] (?=.*[0-9])|\. (?=missing)|\.(?=\[))")
 _WORDS = {
     r"less than or equal to|up to and including|at most|no more than|=<|< =|\ble\b": "<=",
     r"(?:greater|more) than or equal to|at least|=>|> =|\bge\b|^from\b": ">=",
@@ -45,7 +45,9 @@ _FORMS = [
 _BRACKETS = re.compile(r"([\[(\]])(.+)([\])\[])")
 _SPECIAL = re.compile(rf"special(?: values?| codes?)? ?[:=]? ?\(?({NUMBER})\)?|({NUMBER}) \(special[a-z ]*\)")
 _EXPLAINED = re.compile(rf"({NUMBER}) ?(?:\([^0-9()]+\)|[-=:] [^0-9,;]+)|[^0-9()<>=,;]+ \(({NUMBER})\)")
-_SEPARATOR = re.compile(r"( ?%,% ?| ?[;|] ?|, |(?<![0-9]),|,(?![0-9])| or | and | & | \+ | / )")
+_SEPARATOR = re.compile(
+    r"( ?[;|] ?|, |(?<![0-9]),|,(?![0-9])| or | and | & | \+ | ?/ ?(?=[a-z]{3})|(?<=[a-z]{3}) ?/ ?)"
+)
 _MOST_PIECES = 4
 
 
@@ -55,13 +57,13 @@ def looks_like_a_code(number: Decimal) -> bool:
 
 
 def units_in(text: str) -> set[str]:
-    words = (each.split()[0].removesuffix("s") for each in _UNIT.findall(plain(text)))
+    words = (each.split()[0].removesuffix("s") for each in _UNIT.findall(plain(text).replace("%,%", "; ")))
     return {_SHORT_UNITS.get(each, each) for each in words}
 
 
 def number_bin(text: str, mark: str, name: str = "x") -> Side | None:
     """Its parts, without their units, or None if it is not a bin of numbers. It may speak of its column by ``name``."""
-    text = plain(text)
+    text = plain(text.replace("\n", "; ").replace("%,%", "; "))
     if len(text) > _LONGEST:
         return None
     if re.search("[<>=]|between", text) and re.search("[a-z]", own := plain(name)):

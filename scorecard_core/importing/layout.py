@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from scorecard_core.card.values import number_text
-from scorecard_core.importing.entries import quoted, refusal
+from scorecard_core.importing.entries import Value, quoted, refusal
+from scorecard_core.importing.intervals import number_bin
 from scorecard_core.importing.notation import plain
 
 Cell = object
@@ -31,8 +32,11 @@ _HEADINGS = {
         "((attribute|bin) )?values?|category|categories|class|condition|levels?|answer|.*(band|range|bin|category)",
         "group|grouping|label",
     ),
-    "low": (r"(from|min|minimum|lower|low|start|von|left)( (bound|limit|value|edge))?( (in|ex)cl\w*)?",),
-    "high": (r"(to|up to|max|maximum|upper|high|end|bis|right)( (bound|limit|value|edge))?( (in|ex)cl\w*)?",),
+    "low": (r"(from|over|above|min|minimum|lower|low|start|von|left)( (bound|limit|value|edge))?( (in|ex)cl\w*)?",),
+    "high": (
+        r"(to|up to|under|below|max|maximum|upper|high|end|bis|right)( (bound|limit|value|edge))?( (in|ex)cl\w*)?",
+    ),
+    "operator": ("operator|op|sign|comparison",),
     "reason": ("(decline |adverse action )?reason( text| given)?", "reason code"),
     "count": ("count",),
     "segment": ("segment",),
@@ -48,10 +52,14 @@ _TOTAL = (
 _SETTINGS = {
     "pdo": "pdo|points to double( the)? odds( pdo)?",
     "odds": "((base|target) )?odds( good bad)?",
-    "anchor": "(base|target) score",
-    "base": _BASE,
+    "target score": "target score",
+    "base score": "base score",
+    "base points": "base ?points",
+    "constant": _BASE,
     "cutoff": "cut ?off( score)?",
 }
+BASE_ROW = "base row"
+"""The key of base points that stand in the table's own column of points."""
 
 
 @dataclass(frozen=True)
@@ -120,8 +128,7 @@ class Table:
 
 
 def text_of(cell: Cell) -> str:
-    is_number = isinstance(cell, int | float) and not isinstance(cell, bool)
-    return number_text(cell) if is_number else str(cell).strip()  # type: ignore[arg-type]
+    return number_text(cell) if isinstance(cell, float) else str(cell).strip()
 
 
 def number_cell(cell: Cell) -> str:
@@ -137,19 +144,39 @@ def words(cell: Cell) -> str:
 def find_header(sheet: Sheet) -> Header | None:
     """The first row that names a characteristic, points, and either a bin or its two ends."""
     for place, row in enumerate(sheet.rows):
-        headings, rivals = {at: words(cell) for at, cell in enumerate(row.cells) if len(text_of(cell)) < 60}, {}
-        for role, patterns in _HEADINGS.items():
-            matches = ([at for at, each in headings.items() if re.fullmatch(pattern, each)] for pattern in patterns)
-            if found := next(filter(None, matches), None):
-                rivals[role] = found
-                del headings[found[0]]
-        if {"points", "name"} <= set(rivals) and ("bin" in rivals or {"low", "high"} <= set(rivals)):
-            for role in ("points", "name", "bin", "low", "high"):
-                if len(rivals.get(role, ())) > 1:
-                    first, second = (quoted(row.text(at)) for at in rivals[role][:2])
-                    raise refusal(row.where, f"the columns {first} and {second} could both be meant. Keep one.")
-            return Header(place, row, {role: found[0] for role, found in rivals.items()})
+        texts = {at: text_of(cell) for at, cell in enumerate(row.cells)}
+        headings = {at: words(re.sub(r"\(.*\)", "", text)) for at, text in texts.items() if len(text) < 60}
+        if not (rivals := _roles(headings)):
+            continue
+        # A column that only numbers the bins gives way to one that says what they hold.
+        while "bin" in rivals and _is_numbering(sheet.rows[place + 1 :], rivals["bin"][0]):
+            del headings[rivals["bin"][0]]
+            if not (others := _roles(headings)):
+                break
+            rivals = others
+        for role in ("points", "name", "bin", "low", "high"):
+            if len(rivals.get(role, ())) > 1:
+                first, second = (quoted(row.text(at)) for at in rivals[role][:2])
+                raise refusal(row.where, f"the columns {first} and {second} could both be meant. Keep one.")
+        return Header(place, row, {role: found[0] for role, found in rivals.items()})
     return None
+
+
+def _roles(headings: dict[int, str]) -> dict[str, list[int]]:
+    """The columns that fit each role best; none, unless they make a points table."""
+    headings, rivals = dict(headings), {}
+    for role, patterns in _HEADINGS.items():
+        matches = ([at for at, each in headings.items() if re.fullmatch(pattern, each)] for pattern in patterns)
+        if found := next(filter(None, matches), None):
+            rivals[role] = found
+            del headings[found[0]]
+    has_bins = "bin" in rivals or {"low", "high"} <= set(rivals)
+    return rivals if has_bins and {"points", "name"} <= set(rivals) else {}
+
+
+def _is_numbering(rows: Sequence[Row], column: int) -> bool:
+    numbered = [bool(re.fullmatch("(bin )?[0-9]{1,3}", row.text(column).lower())) for row in rows if row.text(column)]
+    return sum(numbered) > 0.8 * len(numbered)
 
 
 def settings_in(rows: Sequence[Row]) -> Iterator[Setting]:
@@ -174,13 +201,15 @@ def table_in(sheet: Sheet, header: Header) -> Table:
         own, points, written = row.text(columns["name"]), row.cell(columns["points"]), _bin_of(row, header)
         said = words(own), words(written)
         is_base = re.fullmatch(_BASE, said[0]) and re.fullmatch(_FOR_ALL, said[1])
-        is_base = is_base or (not own and re.fullmatch(_BASE, said[1]) and (not name or " " in said[1]))
+        # Under a characteristic, a bare Base may be one of its categories.
+        is_base = is_base or (not own and re.fullmatch(_BASE, said[1]) and not (name and said[1] == "base"))
         setting = next(settings_in([row]), None)
-        if is_base and text_of(points) and not (setting and setting.key == "anchor"):
-            table.settings.append(Setting(row.where, "points", points))
+        if is_base and text_of(points):
+            is_in_doubt = setting is not None and setting.key == "base score"
+            table.settings.append(Setting(row.where, "base score row" if is_in_doubt else BASE_ROW, points))
         elif setting and (own or not name):
             table.settings.append(setting)
-        elif re.fullmatch(_TOTAL, said[1] or said[0]) or (re.fullmatch(_TOTAL, said[0]) and not said[1].strip("0")):
+        elif re.fullmatch(_TOTAL, said[1] or said[0]):
             table.passed_over.append(row.where)
         elif not text_of(written) and not text_of(points):
             name = own or name
@@ -215,7 +244,10 @@ def _bin_of(row: Row, header: Header) -> Cell:
     """Two ends are made into one text. Each is included, unless its heading or its cell says otherwise."""
     written = row.cell(header.columns.get("bin"))
     if not {"low", "high"} <= set(header.columns):
-        return written
+        sign = row.text(header.columns.get("operator"))
+        if sign.lower() in ("", "=", "==", "in", "is", "between") or not isinstance(written, str | int | float):
+            return written
+        return f"{sign} {number_cell(written)}"
     ends = [row.cell(header.columns[role]) for role in ("low", "high")]
     if dates := [end for end in ends if not isinstance(end, str | int | float)]:
         return dates[0]
@@ -224,14 +256,14 @@ def _bin_of(row: Row, header: Header) -> Cell:
         if text_of(written) or not (low or high):
             return written or ("Any value" if all("inf" in plain(text_of(end)) for end in ends) else "")
         return ", ".join(dict.fromkeys(filter(None, map(text_of, ends))))
-    if re.search("[0-9<>]|missing|null", plain(text_of(written))) and re.search("[-<>+,a-z]", plain(text_of(written))):
+    if any(not isinstance(part, Value) for mark in ".," for part in number_bin(text_of(written), mark) or ()):
         # Beside a bin that is written out, the two ends may be only the least and the most that were seen.
         return written
     if low == high:
         return low
     signs = []
     for role, sign, end in (("low", ">", low), ("high", "<", high)):
-        is_open = re.search(r"excl|[<>](?!=)", plain(header.heading(role)))
+        is_open = re.search(r"excl|over|above|under|below|[<>](?! ?=)", plain(header.heading(role)))
         if end:
             signs.append(end if end[0] in "<>" else f"{sign}{'' if is_open else '='} {end}")
     return " and ".join(signs)

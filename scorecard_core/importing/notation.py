@@ -63,7 +63,8 @@ def read_alike(
     where, text = differing[0]
     doubtful = [found for _, each in differing for found in _IN_DOUBT.findall(each)]
     signs, all_round = {sign for sign, _ in doubtful}, all(digits.endswith(_ROUND) for _, digits in doubtful)
-    if signs == {usual} and (points or not all_round):
+    has_idle_zeros = all_round and any(digits.endswith("0") for _, digits in doubtful)
+    if signs == {usual} and (points or not has_idle_zeros):
         meaning = "a decimal mark"
     elif len(signs) == 1 and usual not in signs and (all_round or (usual == "." and not points)):
         meaning = "a separator of thousands"

@@ -13,7 +13,7 @@ from scorecard_core.exports.enclosure import SHEET, Enclosure
 from scorecard_core.importing.entries import ImportedTable, quoted, refusal
 from scorecard_core.importing.layout import Cell, Row, Sheet, find_header, text_of
 from scorecard_core.importing.own_cards import as_it_is
-from scorecard_core.importing.sheets import points_in
+from scorecard_core.importing.points import points_in
 
 _ONLY_POINTS = (
     "Only the column Points may be edited in an exported workbook. To import other changes, save the sheet of points "

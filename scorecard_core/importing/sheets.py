@@ -8,25 +8,22 @@ import pandas as pd
 
 from scorecard_core.card import Scaling
 from scorecard_core.card.characteristic import NOT_COVERED
-from scorecard_core.card.values import number_text
 from scorecard_core.errors import SettingsError, suggestion
-from scorecard_core.importing.assembly import assembled, checked_points
+from scorecard_core.importing.assembly import assembled
 from scorecard_core.importing.bins import Context, read_bins
 from scorecard_core.importing.entries import Entry, ImportedTable, Listing, quoted, refusal
 from scorecard_core.importing.layout import (
-    Cell,
     Header,
     Line,
     Setting,
     Sheet,
     find_header,
-    number_cell,
     settings_in,
     table_in,
     text_of,
 )
-from scorecard_core.importing.notation import marks_that_fit, number_in, plain, read_alike
-from scorecard_core.importing.tools import OPTBINNING, Lines, completed_optbinning, tool_of
+from scorecard_core.importing.points import base_and_scale, points_in, usual_mark
+from scorecard_core.importing.tools import OPTBINNING, TOAD, Lines, completed_optbinning, tool_of
 
 _OUR_ODDS = re.compile(r"([0-9.]+) goods to 1 bad at (-?[0-9.]+) points; doubled by ([0-9.]+) more\.")
 _OUR_CUTOFF = re.compile(r"Accept from (-?[0-9.]+) points")
@@ -62,12 +59,14 @@ def from_sheets(
     first, header = found[0]
     listed = [line for own in lines.values() for line in own]
     cells = [(line.where, line.points) for line in listed]
-    mark = _usual_mark([_points_text(cell) for _, cell in cells], first.delimiter)
+    mark = usual_mark([cell for _, cell in cells], first.delimiter)
     points = dict(zip(listed, points_in(cells, mark, notes), strict=True))
-    base, scaling = _base_and_scale(settings, mark, notes)
+    base, scaling = base_and_scale(settings, mark, notes)
     tool = tool_of(header, lines, first.rows)
     if tool is OPTBINNING:
         lines = completed_optbinning(lines, points, base is not None, special_values, notes)
+    if tool is TOAD:
+        notes.append("toad exports its points rounded to 2 decimals, so its own scores may differ by some hundredths.")
     context = Context(mark, tool, rows, notes)
     listings = [_listing(name, own, points, context) for name, own in lines.items()]
     headings = ", ".join(
@@ -91,66 +90,6 @@ def _with_headers(sheets: Sequence[Sheet], name: str | None) -> list[tuple[Sheet
     if found := [(each, header) for each in chosen if (header := find_header(each))]:
         return found
     raise SettingsError("no row heads a points table. Head its columns characteristic, bin and points.")
-
-
-def _points_text(cell: Cell) -> str:
-    text = re.sub(r" ?(?:points?|pts?\.?)$", "", plain(number_cell(cell)))
-    return re.sub(r"^\((.+)\)$|^- (.+)", r"-\1\2", text)
-
-
-def _usual_mark(points: Sequence[str], delimiter: str | None) -> str:
-    fitting = marks_that_fit(points, number_in)
-    return fitting[0] if len(fitting) == 1 else "," if delimiter == ";" else "."
-
-
-def points_in(cells: Sequence[tuple[str, Cell]], mark: str, notes: list[str]) -> list[float]:
-    """Of cells that each come after their place in the file."""
-    texts = [(where, _points_text(cell)) for where, cell in cells]
-    for (where, text), (_, cell) in zip(texts, cells, strict=True):
-        if not marks_that_fit([text], number_in):
-            raise refusal(where, f"{quoted(text_of(cell))} is no number of points.")
-    numbers = read_alike(texts, number_in, mark, notes, points=True)
-    return [checked_points(float(number), where) for number, (where, _) in zip(numbers, texts, strict=True)]
-
-
-def _base_and_scale(settings: Sequence[Setting], mark: str, notes: list[str]) -> tuple[float | None, Scaling | None]:
-    """Beside a PDO, a "base score" is where the odds are given. Alone, it is what everyone starts with."""
-    given: dict[str, tuple[str, float]] = {}
-    has_pdo = any(each.key == "pdo" for each in settings)
-    for each in settings:
-        key = "points" if each.key in ("base", "anchor") and not has_pdo else each.key
-        value = re.sub(" ?[:/] ?1$", "", each.value) if key == "odds" and isinstance(each.value, str) else each.value
-        if key == "cutoff":
-            notes.append(f"The cut-off in {each.where} was not taken over. Give it with --cutoff.")
-        elif key != "odds" or marks_that_fit([_points_text(value)], number_in):
-            (number,) = points_in([(each.where, value)], mark, notes)
-            where, first = given.setdefault(key, (each.where, number))
-            if first != number or (where != each.where and each.key == "points"):
-                raise refusal(each.where, f"this is given in {where} too. Keep one.")
-    if "base" in given and "points" not in given:
-        raise refusal(
-            given["base"][0],
-            "this could be what everyone starts with, or the score at the given odds. For the first, add a row "
-            "'base' to the table; for the second, call it 'Base score'.",
-        )
-    scaling = None
-    if {"anchor", "odds", "pdo"} <= set(given) and given["odds"][1] >= 1 and given["pdo"][1] > 0:
-        score, odds, pdo = (given[key][1] for key in ("anchor", "odds", "pdo"))
-        scaling = Scaling(score, odds, pdo)
-        notes.append(
-            f"The scale is {odds:g} goods to 1 bad at {score:g} points, doubled by {pdo:g} more. The {score:g} in "
-            f"{given['anchor'][0]} is not added to the scores."
-        )
-    elif "anchor" in given:
-        raise refusal(
-            given["anchor"][0],
-            "a scale needs a base score, its odds of goods to one bad, and a PDO. Give all three, or none.",
-        )
-    if "points" not in given:
-        return None, scaling
-    where, base = given["points"]
-    notes.append(f"Every score starts from {number_text(base)} base points ({where}).")
-    return base, scaling
 
 
 def _listing(name: str, lines: Sequence[Line], points: dict[Line, float], context: Context) -> Listing:

@@ -37,7 +37,7 @@ def tool_of(header: Header, lines: Lines, rows: Sequence[Row]) -> Tool | None:
     if headings == ("Variable", "Bin", "Points") and all(
         re.match(r"\(-inf, |<\w+>|\[(?!-inf)[^)]*(\]|'|\")", own[0]) and own[-1] == "Missing" for own in bins
     ):
-        return OPTBINNING if any(len(own) > 2 for own in bins) and _all_as_printed(bins) else None
+        return OPTBINNING if _all_as_printed(bins) else None
     if headings == ("variable", "bin", "points") and any("basepoints" in map(words, row.cells) for row in rows):
         by_hand = any(re.fullmatch(r"[<>]=? ?[0-9.]+|\(.*,.*[\])]", each) for own in bins for each in own)
         return None if by_hand else SCORECARDPY
@@ -47,8 +47,9 @@ def tool_of(header: Header, lines: Lines, rows: Sequence[Row]) -> Tool | None:
 
 
 def _all_as_printed(bins: list[list[str]]) -> bool:
-    """No interval of optbinning's is closed on the right."""
-    return not any(each.endswith("]") for own in bins if own[0].startswith("(") for each in own)
+    """optbinning has a row for special values before Missing, and closes no interval on the right."""
+    has_specials = any(len(own) > 2 and not own[-2].startswith(("[", "(", "<")) for own in bins)
+    return has_specials and not any(each.endswith("]") for own in bins if own[0].startswith("(") for each in own)
 
 
 def toad_sheet(document: dict[str, dict[str, object]]) -> Sheet:
