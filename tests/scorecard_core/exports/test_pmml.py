@@ -7,7 +7,15 @@ import pytest
 from scorecard_core import SettingsError
 from scorecard_core.card import Card, TextAxis
 from scorecard_core.exports import made_up_rows
-from tests.cards import HOSTILE, assert_same_scores, card_of_every_kind, characteristic, hostile_card, small_card
+from tests.cards import (
+    HOSTILE,
+    assert_same_scores,
+    card_of_every_kind,
+    characteristic,
+    hostile_card,
+    imported_card,
+    small_card,
+)
 
 PMML = {"": "http://www.dmg.org/PMML-4_4"}
 
@@ -25,6 +33,13 @@ def test_an_independent_engine_gives_the_same_scores_and_reasons(run_pmml, whole
     got = run_pmml(card.to_pmml(method), rows)
     assert_same_scores(got, card.score(rows))
     assert reasons(got) == reasons(card.score(rows, 4, method))
+
+
+def test_an_imported_table_keeps_its_base_points_closed_cuts_and_referrals(run_pmml):
+    card = imported_card()
+    rows, _ = made_up_rows(card)
+    assert 'operator="lessOrEqual" value="620"' in card.to_pmml()
+    assert_same_scores(run_pmml(card.to_pmml(), rows), card.score(rows).drop(columns="pd"))
 
 
 def test_characteristics_worded_alike_make_one_reason(run_pmml):

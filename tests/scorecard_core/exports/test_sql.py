@@ -11,15 +11,23 @@ from sqlglot import exp
 from scorecard_core import SettingsError
 from scorecard_core.card import Card, ClusterAxis, Grade, NumberAxis, TextAxis
 from scorecard_core.exports import made_up_rows
-from tests.cards import HOSTILE, assert_same_scores, card_of_every_kind, characteristic, hostile_card, small_card
+from tests.cards import (
+    HOSTILE,
+    assert_same_scores,
+    card_of_every_kind,
+    characteristic,
+    hostile_card,
+    imported_card,
+    small_card,
+)
 
 PARSED = {"spark": "spark", "bigquery": "bigquery", "snowflake": "snowflake", "sqlserver": "tsql"}
 
 
 @pytest.mark.parametrize(
     "card",
-    [card_of_every_kind(), card_of_every_kind(whole=False), hostile_card()],
-    ids=["whole", "fractions", "hostile"],
+    [card_of_every_kind(), card_of_every_kind(whole=False), hostile_card(), imported_card(), imported_card(-0.1)],
+    ids=["whole", "fractions", "hostile", "imported", "imported with a fraction"],
 )
 def test_engines_give_the_cards_scores_on_every_edge(run_sql, card):
     rows, _ = made_up_rows(card)
@@ -155,3 +163,8 @@ def test_wrong_calls_are_explained():
         small_card().to_sql(dialect="postgress")
     with pytest.raises(SettingsError, match="not a table's name"):
         small_card().to_sql(table="")
+
+
+def test_a_cut_that_is_closed_on_the_right_is_written_so():
+    sql = imported_card().to_sql()
+    assert "<= 620 THEN" in sql and "<= 0 THEN" in sql and "620.0000" not in sql

@@ -32,6 +32,7 @@ pd.DataFrame({"score": card.score(X)}).to_csv("scores.csv")
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="optbinning is installed only on earlier Pythons")
 def test_a_card_fitted_by_optbinning_gives_its_scores(tmp_path):
     rng, size = np.random.default_rng(0), 2000
     jobs = [*(f"kind of work number {each}" for each in range(14)), "it's, odd"]

@@ -17,9 +17,10 @@ from scorecard_core.deriving.expressions import derive
 from scorecard_core.exports import made_up_rows, to_xlsx
 from scorecard_core.exports.enclosure import SHEET
 from scorecard_core.record import RunRecord
-from tasks.reports.outline import outline_of
+from tasks.reports.outline import outline
 from tasks.reports.workbook import write_workbook
 from tests.cards import card_of_every_kind, hostile_card, imported_card, small_card
+from tests.segmented import segmented_card
 
 pytestmark = pytest.mark.filterwarnings("ignore::scorecard_core.card.imported.NotCoveredWarning")
 
@@ -46,7 +47,7 @@ def exported(card, form, folder):
         to_xlsx(card, folder / "card.xlsx")
     else:
         record = RunRecord("retrain", "loans", "2024-06", "promoted", (), None, 1, card, None, None, {}, {})
-        write_workbook(record, outline_of(record), folder / "card.xlsx")
+        write_workbook(record, outline(record), folder / "card.xlsx")
     return (folder / "card.xlsx").read_bytes()
 
 
@@ -61,7 +62,7 @@ def assert_same_totals(card, original):
     assert card.total(rows).tolist() == original.total(rows).tolist()
 
 
-CARDS = [prepared_card, lambda: card_of_every_kind(whole=False), hostile_card, imported_card]
+CARDS = [prepared_card, lambda: card_of_every_kind(whole=False), hostile_card, imported_card, segmented_card]
 
 
 @pytest.mark.parametrize("form", ["json", "pmml", "xlsx", "report"])
@@ -86,7 +87,9 @@ def test_the_cards_table_gives_its_scores(read, make):
     assert card.table()["bin"].tolist() == make().table()["bin"].tolist()
 
 
-def test_a_table_does_not_hold_clusters(read):
+def test_a_table_holds_neither_clusters_nor_segments(read):
+    with pytest.raises(SettingsError, match="does not say who belongs to each"):
+        read(segmented_card().table().to_csv())
     with pytest.raises(SettingsError, match="clusters imports from its JSON"):
         read(card_of_every_kind().table().to_csv())
 
@@ -101,6 +104,18 @@ def test_edited_points_in_a_workbook_are_taken(read, tmp_path, form, sheet):
     rows = pd.DataFrame({"days": 12000, "home": ["O", "rent"], "term": 36})
     assert (imported.card.total(rows) - card.total(rows)).tolist() == [2.5, 0]
     assert imported.card.strategy == card.strategy and "edited in" in imported.notes[0]
+
+
+@pytest.mark.parametrize(("form", "sheet"), [("xlsx", "Points"), ("report", "Points table")])
+def test_an_edit_reaches_the_right_bin_of_a_segment(read, tmp_path, form, sheet):
+    def edit(book):
+        column = next(cell.column for row in book[sheet] for cell in row if cell.value == "Bin")
+        [row for row in book[sheet] if row[column - 1].value == last.alone.bin_titles[-1]][-1][column].value = 999
+
+    last = segmented_card().characteristics[-1]
+    card = read(edited(exported(segmented_card(), form, tmp_path), edit)).card
+    assert card.characteristics[:-1] == segmented_card().characteristics[:-1]
+    assert card.characteristics[-1].points.tolist() == [*last.points[:-2], 999, 0]
 
 
 def test_edited_base_points_are_taken(read, tmp_path):
