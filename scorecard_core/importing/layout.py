@@ -1,8 +1,10 @@
 """Where a points table lies in a sheet, and which of its rows are bins."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from scorecard_core.card.values import number_text
 from scorecard_core.importing.entries import Value, quoted, refusal
@@ -128,7 +130,7 @@ class Table:
 
 
 def text_of(cell: Cell) -> str:
-    return number_text(cell) if isinstance(cell, float) else str(cell).strip()
+    return number_text(cell) if isinstance(cell, float) else unicodedata.normalize("NFC", str(cell)).strip()
 
 
 def number_cell(cell: Cell) -> str:
@@ -180,15 +182,14 @@ def _is_numbering(rows: Sequence[Row], column: int) -> bool:
 
 
 def settings_in(rows: Sequence[Row]) -> Iterator[Setting]:
-    """From rows such as ``PDO, 20`` and ``Base points: 100``."""
+    """From cells such as ``Base points: 100``, and from neighbours such as ``PDO`` and ``20``."""
     for row in rows:
-        cells = row.filled
-        if len(cells) == 1 and (found := re.fullmatch(r"([^:=]+)[:=](.+)", text_of(cells[0]))):
-            cells = list(found.groups())
-        if len(cells) == 2 and re.fullmatch(r"[-+0-9.,:/ e]*[0-9]", plain(text_of(cells[1]))):
-            keys = (key for key, pattern in _SETTINGS.items() if re.fullmatch(pattern, words(cells[0])))
-            if key := next(keys, None):
-                yield Setting(row.where, key, cells[1])
+        texts = (text_of(cell) for cell in row.filled)
+        alone = (re.fullmatch(r"([^0-9:=]{1,40}?)[:= ] *(\W?[0-9].*)", text) for text in texts)
+        for name, value in (*pairwise(row.filled), *(found.groups() for found in alone if found)):
+            keys = (key for key, pattern in _SETTINGS.items() if re.fullmatch(pattern, words(name)))
+            if re.match(r"\W{0,2}[0-9]", text_of(value)) and (key := next(keys, None)):
+                yield Setting(row.where, key, value)
 
 
 def table_in(sheet: Sheet, header: Header) -> Table:
@@ -203,12 +204,11 @@ def table_in(sheet: Sheet, header: Header) -> Table:
         is_base = re.fullmatch(_BASE, said[0]) and re.fullmatch(_FOR_ALL, said[1])
         # Under a characteristic, a bare Base may be one of its categories.
         is_base = is_base or (not own and re.fullmatch(_BASE, said[1]) and not (name and said[1] == "base"))
-        setting = next(settings_in([row]), None)
-        if is_base and text_of(points):
-            is_in_doubt = setting is not None and setting.key == "base score"
-            table.settings.append(Setting(row.where, "base score row" if is_in_doubt else BASE_ROW, points))
-        elif setting and (own or not name):
-            table.settings.append(setting)
+        is_bin = text_of(written) and text_of(points)
+        if is_base and (text_of(points) or not any(settings_in([row]))):
+            table.settings.append(Setting(row.where, "base score row" if "base score" in said else BASE_ROW, points))
+        elif not is_bin and (settings := list(settings_in([row]))):
+            table.settings += settings
         elif re.fullmatch(_TOTAL, said[1] or said[0]):
             table.passed_over.append(row.where)
         elif not text_of(written) and not text_of(points):

@@ -67,6 +67,8 @@ def from_sheets(
         lines = completed_optbinning(lines, points, base is not None, special_values, notes)
     if tool is TOAD:
         notes.append("toad exports its points rounded to 2 decimals, so its own scores may differ by some hundredths.")
+    if header.row.filled[-4:] == ["bads", "bad_rate", "woe", "points"]:
+        notes.append("Card.table() holds no formulas, codes, scale or rules. The card's JSON does, so prefer that.")
     context = Context(mark, tool, rows, notes)
     listings = [_listing(name, own, points, context) for name, own in lines.items()]
     headings = ", ".join(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from scorecard_core.card import Card
+from scorecard_core.card import Card, Characteristic
 from scorecard_core.card.imported import Imported
 from scorecard_core.errors import SettingsError
 from tasks.importing.tables import read_points_table
@@ -58,9 +58,12 @@ class TableFile:
 def _turned(card: Card) -> Card:
     if card.points.is_score_alone:
         raise SettingsError("--higher-is-riskier takes a points table. Turn a score round under data.derive.")
-    characteristics = tuple(
-        replace(each, bins=tuple(replace(own, points=-own.points) for own in each.bins), near_cutoff_points=None)
-        for each in card.characteristics
-    )
+
+    def turned(each: Characteristic) -> Characteristic:
+        """What the table does not cover still gets the fewest points."""
+        bins = (replace(own, points=-each.points.max() if own.uncovered else -own.points) for own in each.bins)
+        return replace(each, bins=tuple(bins), near_cutoff_points=None)
+
+    characteristics = tuple(map(turned, card.characteristics))
     points = replace(card.points, characteristics=characteristics, base=0.0 - card.points.base, grades=())
     return card.replace(points=points, cutoff=None if card.cutoff is None else 0.0 - card.cutoff, baseline=None)

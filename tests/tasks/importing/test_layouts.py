@@ -10,6 +10,7 @@ from scorecard_core import Card, SettingsError
 from scorecard_core.card import Scaling
 from scorecard_core.card.imported import NotCoveredWarning
 from tasks.importing.tables import read_points_table
+from tasks.incumbent.table import TableFile
 from tests.tasks.importing.written import HEADER, REFERRED, as_csv, as_xlsx, outcomes
 
 BINS = [("age", "< 25", -2.5), ("age", ">= 25", 10), ("home", "café, own", 7), ("home", "rent", 0)]
@@ -53,6 +54,7 @@ def merged(book):
         as_csv(TABLE, "\t").encode("utf-16"),
         ("sep=;\n" + as_csv(TABLE, ";").replace("-2.5", "–2,5")).encode("cp1252"),
         as_csv([("Base points: 100",), HEADER, *BINS[::2], *BINS[1::2]]).encode("utf-8-sig"),
+        as_csv([("Version 3", "Base points", 100, "as agreed"), HEADER, *BINS]).replace("é", "e\u0301"),
         as_csv(UNTIDY),
         as_csv(ENDS),
         as_csv(NUMBERED),
@@ -61,7 +63,7 @@ def merged(book):
         as_xlsx({"Card": ENDS}),
         as_xlsx({"Age": TABLE[:4], "Home": [HEADER, *BINS[2:]], "Model": [("Intercept", -2.31)]}),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_every_layout_gives_the_same_scores(read, content):
     imported = read(content)
@@ -79,6 +81,7 @@ def test_every_layout_gives_the_same_scores(read, content):
         (as_csv([*TABLE, ("home", "boat", "")]), "row 7: the bin 'boat' has no points"),
         (as_csv([*TABLE, ("home", "boat", "decline")]), "row 7: 'decline' is no number of points"),
         (as_csv([*TABLE, ("base", "", 100)]), "row 7: this is given in row 2 too"),
+        (as_csv([HEADER, ("base", "", ""), *BINS]), "row 2: '' is no number of points"),
         (as_csv([("Offset", 487), HEADER, *BINS]), "row 1: it is not clear"),
         (as_csv([("PDO", 20), ("Odds", 50), HEADER, ("Base score", "", 600), *BINS]), "row 4: it is not clear"),
         (as_csv(TABLE) + "income,< 30,000,5\n", "row 7: it has more fields"),
@@ -90,7 +93,7 @@ def test_every_layout_gives_the_same_scores(read, content):
         (as_xlsx({"Card": TABLE})[:900], "damaged"),
         ('{"age": 1}', "not a card"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_a_faulty_layout_is_refused(read, content, message):
     with pytest.raises(SettingsError, match=f"^points.*{message}"):
@@ -157,3 +160,9 @@ def test_a_grid_refers_the_cells_that_it_lacks(read):
     assert outcomes(card, age=[1, 1, 25, 25], home=["own", "family", "own", "rent"]) == [1, 2, 3, REFERRED]
     with pytest.raises(SettingsError, match="row 5: .* has points already, in row 2"):
         read(as_csv([HEADER, *(("age x home", *each) for each in [*cells, cells[0]])]))
+
+
+def test_where_higher_is_riskier_the_uncovered_still_get_the_worst_points(tmp_path):
+    (tmp_path / "points.csv").write_bytes(as_csv(TABLE).encode())
+    card = TableFile(tmp_path / "points.csv", higher_is_riskier=True).read().card
+    assert card.characteristics[0].points.tolist() == [2.5, -10, -10]

@@ -106,13 +106,14 @@ def test_edited_points_in_a_workbook_are_taken(read, tmp_path, form, sheet):
     assert imported.card.strategy == card.strategy and "edited in" in imported.notes[0]
 
 
-@pytest.mark.parametrize(("form", "sheet"), [("xlsx", "Points"), ("report", "Points table")])
+@pytest.mark.parametrize(("form", "sheet"), [("xlsx", "Points {}"), ("report", "Points table")])
 def test_an_edit_reaches_the_right_bin_of_a_segment(read, tmp_path, form, sheet):
     def edit(book):
         column = next(cell.column for row in book[sheet] for cell in row if cell.value == "Bin")
         [row for row in book[sheet] if row[column - 1].value == last.alone.bin_titles[-1]][-1][column].value = 999
 
     last = segmented_card().characteristics[-1]
+    sheet = sheet.format(last.segment.name)
     card = read(edited(exported(segmented_card(), form, tmp_path), edit)).card
     assert card.characteristics[:-1] == segmented_card().characteristics[:-1]
     assert card.characteristics[-1].points.tolist() == [*last.points[:-2], 999, 0]
