@@ -106,13 +106,14 @@ def refit_points(
         replace(new, source=new.source or old.source, reason=old.reason, derived=old.derived, terms=old.terms)
         for new, old in zip(fitted, card.characteristics, strict=True)
     )
-    return Card(
+    refitted = Card(
         characteristics,
         scaling,
         settings.method,
         verdicts=_selections(selections, card, X),
         preparation=card.preparation,
     )
+    return refitted if settings.edition == 1 else refitted.judging_blanks(X.iloc[outcomes.used], outcomes.weight)
 
 
 def _refitted(

@@ -134,10 +134,10 @@ def test_a_behavioural_card_accepts_no_account_that_is_late_or_closed(accounts, 
 
 def test_arrears_that_are_worked_out_are_told_from_their_source(accounts, tmp_path):
     _, today = accounts
-    panel = pd.read_parquet(accounts[0].folder / "in/panel.parquet").rename(columns={"arrears": "Missed"})
+    panel = pd.read_parquet(accounts[0].folder / "in/panel.parquet").rename(columns={"arrears": "missed"})
     data = {"id": "loan", "as_of": "date", "derive": {"days": "missed * 30"}}
     outcome = {"kind": "delinquency", "column": "days", "unit": "days", "window_months": 3}
     lender = Lender(tmp_path, data, outcome, cutoff=ANY_SCORE, features={"include": ["usage"]})
     lender.deliver("panel.parquet", panel).ingest()
-    scored = decisions(first_card(lender)[0], today.rename(columns={"arrears": "Missed"}))
+    scored = decisions(first_card(lender)[0], today.rename(columns={"arrears": "missed"}))
     assert ((scored["decision"] == "refer") == (today["arrears"] >= 2)).all()
