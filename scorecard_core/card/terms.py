@@ -48,10 +48,13 @@ class Term:
         if not cuts:
             return ["Any value"]
         whole = self.count and all(a < b for a, b in pairwise([-1, *map(math.ceil, cuts)]))
-        edges = [_edge(float(math.ceil(cut)) if whole else cut, whole) for cut in cuts]
+        edges = [edge_as_read(float(math.ceil(cut)) if whole else cut, whole) for cut in cuts]
         unit = {None: "", "%": "%", "fraction": "%"}.get(self.unit, f" {self.unit}")
         if self.unit == "fraction":
-            whole, edges = False, [(float(Decimal(repr(edge)) * 100), closed) for edge, closed in map(_edge, cuts)]
+            whole, edges = (
+                False,
+                [(float(Decimal(repr(edge)) * 100), closed) for edge, closed in map(edge_as_read, cuts)],
+            )
 
         def between(start: tuple[float, bool], end: tuple[float, bool]) -> str:
             (low, after_low), (high, with_high) = start, end
@@ -69,7 +72,7 @@ class Term:
         return [*(each + unit for each in inner), last]
 
 
-def _edge(cut: float, whole: bool = False) -> tuple[float, bool]:
+def edge_as_read(cut: float, whole: bool = False) -> tuple[float, bool]:
     """As ``edge_of``. A cut just above a round sum, 30,000.01 or among whole numbers 30,001, reads "over 30,000"."""
     exact = Decimal(repr(cut)).normalize()
     _, digits, exponent = exact.as_tuple()

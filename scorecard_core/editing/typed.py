@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scorecard_core.card import NumberAxis, TextAxis
-from scorecard_core.card.axes import cut_after, edge_of
+from scorecard_core.card.axes import cut_after
 from scorecard_core.card.rarity import FEWEST_LOANS, loans_by_category
-from scorecard_core.card.terms import Term
+from scorecard_core.card.terms import Term, edge_as_read
 from scorecard_core.card.values import as_categories, as_numbers, category_of, number_of, number_text
 from scorecard_core.errors import SettingsError, suggestion
 from scorecard_core.loans import Loans
@@ -23,9 +23,9 @@ MOST_BINS, _MOST_SPECIALS = 100, 50
 def shown_cut(cut: float, term: Term) -> str:
     """As it stands in a bin's title, and can be typed: 0.155 of a fraction is ``15.5%``.
 
-    A lender's own table may end a bin with its edge. Such a cut is ``up to 15.5%``.
+    One that keeps its edge in the lower bin is ``up to 15.5%``.
     """
-    edge, is_closed = edge_of(cut)
+    edge, is_closed = edge_as_read(cut, term.count)
     number = float(Decimal(repr(edge)) * 100) if term.unit == "fraction" else edge
     text = f"{number:,.0f}" if number % 1 == 0 and 10_000 <= abs(number) < 1e15 else number_text(number)
     return f"{'up to ' if is_closed else ''}{text}{'%' if term.unit in ('%', 'fraction') else ''}"
