@@ -1,6 +1,6 @@
 """Time and memory of a default fit on the simulated big book, beside optbinning, and as rows and columns grow.
 
-python -m benchmarks.speed [--rows 1000000] [--no-peer]
+python -m benchmarks.speed [--rows 1000000] [--no-peer | --segments]
 
 Each measurement has a process of its own. Times are wall times of the call alone, without imports. CPU
 time and memory are of that process: they leave out optbinning's workers. The default fit and optbinning's are medians
@@ -24,13 +24,21 @@ from benchmarks import peers
 from benchmarks.measuring import SHARED, print_table
 
 TEST_ROWS = 200_000
+SETTINGS: dict[str, dict[str, str]] = {
+    "scorecard joint": {},
+    "scorecard woe": {"method": "woe"},
+    "scorecard segments": {"segments": "auto"},
+    "scorecard joint, four kinds": {},
+    "scorecard segments, four kinds": {"segments": "auto"},
+}
 
 
 def measure(tool: str, rows: int, columns: int) -> dict[str, Any]:
     """One draw, split into `rows` for training and the rest for the test Gini. Scoring is timed on the former."""
     peers.silence()
-    fit = peers.optbinning(jobs=2) if tool == "optbinning" else peers.ours(method=tool.removeprefix("scorecard "))
+    fit = peers.optbinning(jobs=2) if tool == "optbinning" else peers.ours(**SETTINGS[tool])
     X, y = book(rows + min(rows // 5, TEST_ROWS), columns)
+    y = of_four_kinds(X, y) if tool.endswith("four kinds") else y
     cpu = time.process_time()
     rank, fit_seconds, before, peak = watched(lambda: fit(X[:rows], y[:rows]))
     cpu = time.process_time() - cpu
@@ -57,6 +65,21 @@ def book(rows: int, columns: int) -> tuple[pd.DataFrame, Any]:
         for n in range(columns - X.shape[1])
     }
     return pd.concat([X, pd.DataFrame(extra, index=X.index, copy=False)], axis=1), y.to_numpy()
+
+
+def of_four_kinds(X: pd.DataFrame, y: Any) -> Any:
+    """Outcomes with a further cause of default, which differs between four kinds of borrower."""
+    kind = (X["n21"] > 40).to_numpy() + 2 * (X["c0"] == "L0").to_numpy()
+    ranks = X[["n18", "n24", "n27", "n33"]].rank(pct=True).to_numpy()
+    return y | (np.random.default_rng(2).random(len(y)) < 0.15 * ranks[np.arange(len(y)), kind] ** 3)
+
+
+def compare_segments(rows: int) -> None:
+    """On the big book, which has one kind of borrower, and on one that needs four tables."""
+    for kinds in ("", ", four kinds"):
+        plain, segmented = in_turns([f"scorecard joint{kinds}", f"scorecard segments{kinds}"], rows)
+        print_table([plain, segmented])
+        print(f"\nWith segments: auto, the fit took {segmented['fit s'] / plain['fit s']:.1f} times as long.\n")
 
 
 def watched(call: Callable[[], Any]) -> tuple[Any, float, int, int]:
@@ -91,7 +114,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--no-peer", action="store_true", help="leave optbinning out")
+    parser.add_argument("--segments", action="store_true", help="segments: auto beside the default, and no more")
     options = parser.parse_args()
+    if options.segments:
+        compare_segments(options.rows)
+        return
     tools = ["scorecard joint"] if options.no_peer else ["scorecard joint", "optbinning"]
     full, *peer = in_turns(tools, options.rows)
     tenth = apart("scorecard joint", options.rows // 10)

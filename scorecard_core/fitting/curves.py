@@ -62,7 +62,7 @@ def fit_curves(
     if toward:
         log_odds = design.total(start)
         log_odds += book.intercept(log_odds)
-    prior, likelihood, moved = Prior(variables, pooled), book.log_likelihood(log_odds), np.inf
+    prior, likelihood, moved = Prior(variables, pooled, toward), book.log_likelihood(log_odds), np.inf
     tunings, settled = (1, _LARGE_BOOK_SETTLED) if len(book) > _LARGE_BOOK else (_TUNINGS_PER_STEP, _SETTLED)
     for count in range(_MOST_STEPS):
         excess, curvature = book.slopes(log_odds)

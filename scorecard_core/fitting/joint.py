@@ -96,27 +96,29 @@ def fit_toward(
             given_others[variable.name] = 0.0
     if settings.interactions.find or settings.interactions.pairs:
         log_odds = _with_known_effects(book, curves, bands, effects).log_odds
-        if (with_grids := _with_own_grids(book, taken, bands, curves, log_odds, settings)) != taken:
-            taken, curves = with_grids, curves_of(with_grids)
+        if grids := _further_grids(book, taken, bands, curves, log_odds, settings):
+            taken = taken + grids
+            curves = curves_of(taken)
     curves = _with_known_effects(book, curves, bands, effects)
+    ranked = np.argsort(-curves.strengths(), kind="stable").tolist()
+    found = [place for place in ranked if curves.variables[place].is_grid and not curves.variables[place].forced]
     bar = _bar(curves, settings.max_characteristics, narrowed=1)
+    bar = replace(bar, refused=frozenset(found[settings.interactions.find :]))
     if settings.false_entries:
         bar = replace(bar, least_gain=max(bar.least_gain, _LEAST_GAIN) * max(share, _LEAST_SHARE_OF_GAIN))
     return _closest_card(curves, [*taken, *bands], bar, tested, given_others, settings, [])
 
 
-def _with_own_grids(
+def _further_grids(
     book: Book, taken: list[Candidate], bands: list[Candidate], curves: Curves, log_odds: Floats, settings: CardSettings
 ) -> list[Candidate]:
-    """With the grids that the segment shows, in place of the weakest of the whole book's if there are too many."""
+    """Those that a segment shows, beyond the whole book's."""
     ranked = [taken[place] for place in np.argsort(-curves.strengths(), kind="stable")]
     plain, grids = ([each for each in ranked if each.variable.is_grid == wanted] for wanted in (False, True))
     crossed = {frozenset(axis.columns[0] for axis in each.variable.axes) for each in grids}
     pairs = tuple(pair for pair in settings.interactions.pairs if frozenset(pair) not in crossed)
     found = find_grids(book, plain, bands, log_odds, settings.interactions.model_copy(update={"pairs": pairs}))
-    new = [each for each in found if frozenset(axis.columns[0] for axis in each.variable.axes) not in crossed]
-    surplus = [each for each in (*new, *grids) if not each.variable.forced][settings.interactions.find :]
-    return [each for each in (*taken, *new) if each not in surplus]
+    return [each for each in found if frozenset(axis.columns[0] for axis in each.variable.axes) not in crossed]
 
 
 def _closest_card(
@@ -133,7 +135,7 @@ def _closest_card(
 
     def without(refused: Collection[str]) -> Choice:
         # What is refused stays in the curves, so that those kept can take over what it was saying.
-        own = replace(bar, refused=frozenset(places[name] for name in refused if name in places))
+        own = replace(bar, refused=bar.refused | {places[name] for name in refused if name in places})
         if len(own.refused) == len(places):
             return Choice([], [])
         draft = choose(projection, _contenders(curves, own), own)

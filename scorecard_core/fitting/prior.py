@@ -27,9 +27,11 @@ class Kind(IntEnum):
     APART = 4  # missing and special values
     CATEGORY = 5
     CELL = 6
+    STRETCH = 7  # in a segment, of the whole book's curve
 
 
-_USUAL_VARIANCE = np.array([0.06, 0.005, 0.015, 0.03, 0.2, 0.08, 0.05])  # of log-odds, by kind
+_USUAL_VARIANCE = np.array([0.06, 0.005, 0.015, 0.03, 0.2, 0.08, 0.05, 0.1])  # of log-odds, by kind
+_IN_A_SEGMENT = np.array([0.2] * Kind.STRETCH + [1])  # what is usual of a departure from the whole book, against that
 _USUAL_WEIGHT = 2.0  # the usual variances count as this many degrees of freedom in the pooled ones,
 _POOLED_WEIGHT = 1.0  # and the pooled ones as this many in a variable's own
 _LARGEST_VARIANCE = 25.0  # keeps a perfectly separating variable finite
@@ -61,16 +63,25 @@ class Basis:
 
 
 class Prior:
-    """The patterns of each variable, and their present variances. If the `pooled` ones are given, they stay."""
+    """The patterns of each variable, and their present variances. If the `pooled` ones are given, they stay.
 
-    def __init__(self, variables: Sequence[Variable], pooled: Floats | None = None) -> None:
+    With a curve for each to shrink `toward`, they are those of the departure from it, and one more stretches it.
+    """
+
+    def __init__(
+        self, variables: Sequence[Variable], pooled: Floats | None = None, toward: Sequence[Floats] = ()
+    ) -> None:
         found = [_patterns(variable) for variable in variables]
+        for place, curve in enumerate(toward):
+            (patterns, kinds), centred = found[place], curve - np.average(curve, weights=variables[place].loans)
+            found[place] = np.column_stack([patterns, centred]), [*kinds, Kind.STRETCH]
+        self._usual = _USUAL_VARIANCE * _IN_A_SEGMENT if toward else _USUAL_VARIANCE
         self._patterns = [patterns for patterns, _ in found]
         self._spans = spans_of([len(kinds) for _, kinds in found])
         labels = [place * len(Kind) + kind for place, (_, kinds) in enumerate(found) for kind in kinds]
         groups, self._group = np.unique(np.array(labels, dtype=int), return_inverse=True)
         self._kind = groups % len(Kind)
-        self._pooling, self.pooled = pooled is None, _USUAL_VARIANCE if pooled is None else pooled
+        self._pooling, self.pooled = pooled is None, self._usual if pooled is None else pooled
         self._variance = self.pooled[self._kind]
 
     def basis(self, place: int, information: Floats) -> Basis:
@@ -91,11 +102,11 @@ class Prior:
             if self._pooling:
                 # A variable far above the rest has little say in the pool, and so has a usual value far above it.
                 say = _POOLED_WEIGHT / (freedom + _POOLED_WEIGHT) * pooled / own
-                usual = _USUAL_WEIGHT * 2 * self.pooled / (self.pooled + _USUAL_VARIANCE)
+                usual = _USUAL_WEIGHT * 2 * self.pooled / (self.pooled + self._usual)
                 all_squares, all_freedom = (
                     np.bincount(self._kind, say * each, len(Kind)) for each in (squares, freedom)
                 )
-                self.pooled = (all_squares + usual * _USUAL_VARIANCE) / (all_freedom + usual)
+                self.pooled = (all_squares + usual * self._usual) / (all_freedom + usual)
         self._variance = np.minimum(own, _LARGEST_VARIANCE)
 
     def tune_apart(self, targets: Sequence[Floats], informations: Sequence[Floats]) -> None:

@@ -62,13 +62,28 @@ class SegmentLoans:
 
     @cached_property
     def varying(self) -> list[tuple[Candidate, Curve]]:
-        """Those that tell some of these loans from others; of a grid, both sides must."""
+        """Those that tell some of these loans from others; of a grid, both sides must.
+
+        A grid with only one such side tells of that variable alone, and is added to its curve.
+        """
 
         def varies(curve: Curve) -> bool:
             cells = np.nonzero(curve.variable.loans.reshape([len(axis.kinds) for axis in curve.variable.axes]))
             return all(len(set(side)) > 1 for side in cells)
 
-        return [(Candidate(curve.variable, codes), curve) for curve, codes in self.curves if varies(curve)]
+        flat = [(curve, codes) for curve, codes in self.curves if curve.variable.is_grid and not varies(curve)]
+
+        def with_grids(curve: Curve, codes: Codes) -> Curve:
+            variable, log_odds = curve.variable, curve.log_odds
+            for grid, cells in flat:
+                if any(axis.columns == (variable.name,) for axis in grid.variable.axes):
+                    sums = np.bincount(codes, self.book.weight * grid.log_odds.take(cells), variable.size)
+                    mean = np.full(variable.size, sums.sum() / variable.loans.sum())
+                    log_odds = log_odds + np.divide(sums, variable.loans, out=mean, where=variable.loans > 0)
+            return replace(curve, log_odds=log_odds)
+
+        own = ((curve, codes) for curve, codes in self.curves if varies(curve))
+        return [(Candidate(curve.variable, codes), with_grids(curve, codes)) for curve, codes in own]
 
     @property
     def log_odds(self) -> Floats:

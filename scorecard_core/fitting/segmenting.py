@@ -81,7 +81,7 @@ class WholeBook:
 
     @cached_property
     def _strongest(self) -> list[Curve]:
-        plain = (each for each in self.curves if each.spread > 1e-6)
+        plain = (each for each in self.curves if each.spread > 1e-6 and not each.variable.is_grid)
         return sorted(plain, key=lambda each: -round(each.spread, 9))[:_MOST_CURVES]
 
     @cached_property

@@ -30,7 +30,8 @@ Mask = NDArray[np.bool_]
 FEWEST_BADS = 40
 """A segment needs this many bads, and as many goods, for a table of its own."""
 _LEAST_SHARE = 0.05
-_LEAST_GAIN = 0.01  # of the chi-square of the whole book's curves: in a large book, any trifle is beyond chance
+_COST_OF_A_TABLE = 25.0  # in chi-square: about what its bins and their rules lose against the curves
+_LEAST_GAIN = 0.005  # of the chi-square of the whole book's curves: in a large book, any trifle is beyond chance
 _MOST_OF_A_CLASS = 20_000
 _STRETCHES = (0.25, 0.6, 1.2)  # how far a curve's strength may differ between two sides, as a share of it,
 _FAINTEST = 0.15  # or of this many log-odds, for a curve that is weak in the whole book
@@ -189,7 +190,7 @@ class Part:
 
 
 def least_evidence(whole: Part) -> float:
-    return _LEAST_GAIN * whole.chi_square
+    return max(_COST_OF_A_TABLE, _LEAST_GAIN * whole.chi_square)
 
 
 def find_segments(
