@@ -108,7 +108,7 @@ def _bracketed(text: str, mark: str) -> Interval | None:
         return None
     opening, inside, closing = found.groups()
     for separator in (r"[;~:]|\.\.+| to | - ", ", ", ",|(?<=[0-9f])-"):
-        options = []
+        options: list[Interval] = []
         for place in re.finditer(separator, inside):
             low, high = inside[: place.start()].strip() or "-inf", inside[place.end() :].strip() or "inf"
             options += filter(None, [_interval(low, high, opening == "[", closing == "]", mark)])

@@ -201,9 +201,10 @@ def table_in(sheet: Sheet, header: Header) -> Table:
     for row in body:
         own, points, written = row.text(columns["name"]), row.cell(columns["points"]), _bin_of(row, header)
         said = words(own), words(written)
-        is_base = re.fullmatch(_BASE, said[0]) and re.fullmatch(_FOR_ALL, said[1])
-        # Under a characteristic, a bare Base may be one of its categories.
-        is_base = is_base or (not own and re.fullmatch(_BASE, said[1]) and not (name and said[1] == "base"))
+        if own:
+            is_base = bool(re.fullmatch(_BASE, said[0]) and re.fullmatch(_FOR_ALL, said[1]))
+        else:  # Under a characteristic, a bare Base may be one of its categories.
+            is_base = bool(re.fullmatch(_BASE, said[1])) and not (name and said[1] == "base")
         is_bin = text_of(written) and text_of(points)
         if is_base and (text_of(points) or not any(settings_in([row]))):
             table.settings.append(Setting(row.where, "base score row" if "base score" in said else BASE_ROW, points))

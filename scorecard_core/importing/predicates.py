@@ -62,11 +62,8 @@ class Predicate:
             return None
         if self.operation in _ORDER:
             assert isinstance(part, Interval | Value)
-            return bool(
-                _ORDER[self.operation](
-                    part.start if isinstance(part, Interval) else float(part.number), float(self.values[0])
-                )
-            )
+            number = part.start if isinstance(part, Interval) else float(part.number)
+            return bool(_ORDER[self.operation](number, number_of(self.values[0])))
         if isinstance(part, Value):
             is_in = float(part.number) in map(number_of, self.values)
         else:

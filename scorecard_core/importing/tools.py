@@ -22,7 +22,7 @@ class Tool:
 
 
 OPTBINNING = Tool("optbinning", r"^\(-inf, ", r"\Z")
-SCORECARDPY = Tool("scorecardpy", r"\[(-inf|[-0-9.e+]+), ?(inf|[-0-9.e+]+)\)", "%,%")
+SCORECARDPY = Tool("scorecardpy", r"(?i)\[(-inf|[-0-9.e+]+), ?(inf|[-0-9.e+]+)\)", "%,%")
 TOAD = Tool("toad", r"^\[\S+ ~ \S+\)$", ",(?! )")
 _ROUNDED = (
     "optbinning prints its cuts rounded, to 2 decimals unless fit() was given show_digits. The printed cuts are used, "
@@ -40,7 +40,8 @@ def tool_of(header: Header, lines: Lines, rows: Sequence[Row]) -> Tool | None:
         return OPTBINNING if _all_as_printed(bins) else None
     if headings == ("variable", "bin", "points") and any("basepoints" in map(words, row.cells) for row in rows):
         by_hand = any(re.fullmatch(r"[<>]=? ?[0-9.]+|\(.*,.*[\])]", each) for own in bins for each in own)
-        return None if by_hand else SCORECARDPY
+        as_printed = any(re.search(f"{SCORECARDPY.interval}|%,%", each) for own in bins for each in own)
+        return SCORECARDPY if as_printed and not by_hand else None
     if headings == ("name", "value", "score") and any(re.search(TOAD.interval, e) for own in bins for e in own):
         return TOAD
     return None

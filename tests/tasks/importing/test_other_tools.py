@@ -98,6 +98,12 @@ def test_a_table_of_scorecardpy(read):
     assert "scorecardpy" in imported.notes[0]
 
 
+@pytest.mark.parametrize("bins", [("[-Inf,26)", "[26, Inf)"), ("(-Inf,25]", "(25, Inf]"), ("18-25", "26+")])
+def test_its_headings_also_come_from_r_and_by_hand(read, bins):
+    rows = [("variable", "bin", "points"), ("basepoints", "NA", 450), ("age", bins[0], 1), ("age", bins[1], 2)]
+    assert outcomes(read(as_csv(rows)).card, age=[25, 26]) == [451, 452]
+
+
 def test_a_table_of_toad_and_its_json(read):
     card = {
         "ratio": {"[-inf ~ 1.125)": 5.25, "[1.125 ~ inf)": 80, "nan": 9},
