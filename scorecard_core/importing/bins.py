@@ -25,7 +25,9 @@ _DATE = re.compile(
     r"|(?:[0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{1,4}/[0-9]{1,2}/[0-9]{1,4}|[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{4})(?: [0-9:]+)?"
 )
 _LIKE_AN_INTERVAL = re.compile(r"[<>]=? ?\W?[0-9]|[0-9] ?[<>]|^[\[(]-?(?:inf|[0-9])|^[0-9][0-9.,]* ?(?:-|to) ?[0-9]")
-_NOT_HELD = re.compile(r"(?:not in|all (?:but|except)|except|other than|like)\b|<>|!=|≠|cluster [0-9]+$|#[a-z/0]+[!?]$")
+_NOT_HELD = re.compile(
+    r"(?:not in|all (?:but|except)|except|other than|like)\b|<>|!=|≠|cluster [0-9]+(?::|$)|#[a-z/0]+[!?]$"
+)
 _WORDS_OF_TOOLS: dict[str, Part] = {"missing": Missing(), "Missing": Missing(), "nan": Missing(), "else": Rest()}
 _JOINS = r"(?: ?[/&+] ?| or | and )"
 _HOW = "Write it as 25-34, [25, 35), < 25, 65+, Special: -9 or Missing; or put categories in double quotes."

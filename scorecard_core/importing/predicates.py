@@ -63,7 +63,7 @@ class Predicate:
         if self.operation in _ORDER:
             assert isinstance(part, Interval | Value)
             number = part.start if isinstance(part, Interval) else float(part.number)
-            return bool(_ORDER[self.operation](number, number_of(self.values[0])))
+            return bool(_ORDER[self.operation](number, float(decimal_of(self.values[0], self.field))))
         if isinstance(part, Value):
             is_in = float(part.number) in map(number_of, self.values)
         else:
