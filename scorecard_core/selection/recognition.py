@@ -52,7 +52,7 @@ def selected_all_along(loans: Scored, months: Floats) -> Mask:
     if share >= _OVERRIDES and not (share < _OVERRIDES_AT_A_CLIFF and _has_cliff(loans.where(newest))):
         return np.zeros(len(loans), dtype=bool)
     fewer = bdtr(int(declined[newest].sum()), int(newest.sum()), before) <= _SIGNIFICANCE
-    if fewer and before < 1 and _odds_ratio(share, before) < _STEP:
+    if fewer and before < 1 and _odds_ratio(share, before) < _ALMOST_NONE:
         return np.asarray(months >= _likeliest_start(declined, months, before))
     return np.ones(len(loans), dtype=bool)
 

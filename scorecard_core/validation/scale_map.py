@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 
 from scorecard_core.card import Card
-from scorecard_core.findings import Check, Findings
+from scorecard_core.findings import Findings
 from scorecard_core.loans import Loans
 from scorecard_core.validation.scored import Scored
 
 _SHARES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
-_LIKE_STEPS = 1.25
 
 
 def scale_map(old: Card, new: Card, people: Loans, whom: str) -> Findings:
@@ -26,7 +25,7 @@ def scale_map(old: Card, new: Card, people: Loans, whom: str) -> Findings:
     table = pd.DataFrame(
         {
             "old_score": scores,
-            "share_at_or_above": shares,
+            "reaching_share": shares,
             "new_score_at_equal_share": np.round([steps[np.abs(reaching - each).argmin()] for each in shares], digits),
             "old_pd": pds,
             "new_score_at_equal_pd": new.scaling.score_of(pds.clip(1e-9, 1 - 1e-9)).round(digits),
@@ -35,18 +34,7 @@ def scale_map(old: Card, new: Card, people: Loans, whom: str) -> Findings:
     )
     summary = (
         f"The odds double every {old.scaling.pdo:g} points on the champion's scale, and every {new.scaling.pdo:g} on "
-        f"the challenger's. For an old score, the table gives the new one that as many of {whom} reach, and the new "
-        "one with the same PD. They are no forecast of one applicant's new score."
+        "the challenger's. For an old score, the table gives the new one that as many reach, and the new one with the "
+        f"same PD. Neither is a forecast of one applicant's new score. The shares, before any rule, are of {whom}."
     )
-    return Findings("The old scale and the new", summary, tables={"scale_map": table}, checks=_in_points(old, new))
-
-
-def _in_points(old: Card, new: Card) -> tuple[Check, ...]:
-    times = new.scaling.pdo / old.scaling.pdo
-    if not (new.strategy.refer_band or new.strategy.cutoffs) or 1 / _LIKE_STEPS < times < _LIKE_STEPS:
-        return ()
-    detail = (
-        f"strategy.refer_band and strategy.cutoffs are in points, and 10 points of the old scale are {10 * times:.1f} "
-        "of the new. Check that they still say what you mean."
-    )
-    return (Check("Strategy in points", "warn", detail, id="strategy_in_points"),)
+    return Findings("The old scale and the new", summary, tables={"scale_map": table})

@@ -11,7 +11,7 @@ from scorecard_core.card.imported import NO_REASONS
 from scorecard_core.card.values import as_numbers, number_text
 from scorecard_core.errors import DataError
 from scorecard_core.findings import Check, Findings
-from scorecard_core.governance.approvals import HOW_TO_SEND, newest_applicants
+from scorecard_core.governance.approvals import HOW_TO_SEND, newest_applicants, newest_loans
 from scorecard_core.governance.decision import Evidence
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.validation.scored import Scored
@@ -78,8 +78,12 @@ def standing_checks(project: Project, sample: Sample, evidence: Evidence, had_cu
             "challenger that uses it waits for a person."
         )
         yield Check("Recorded score", "warn", detail, id="recorded_score")
-    if (blind := newest_applicants(sample, evidence.champion, card).blind) and not evidence.champion:
-        detail = f"{blind} So its approval rate is not known either, and a successor waits for a person. {HOW_TO_SEND}"
+    if newest_applicants(sample, evidence.champion, card).blind and not evidence.champion:
+        newest = Scored.of(card, newest_loans(sample))
+        detail = (
+            f"The card declines only {newest.mean(newest.declined):.1%} of the newest loans, so it is taken to have "
+            f"chosen them. Its approval rate is not known, and a successor waits for a person. {HOW_TO_SEND}"
+        )
         yield Check("Applicants", "warn", detail, id="applicants_not_known")
     if not Scored.of(card, sample.train).gini().low > 0:
         detail = "The card ranks the loans before the holdout no better than chance, so its PD curve says little."
@@ -99,18 +103,19 @@ def import_findings(table: Table, card: Card, sample: Sample, checks: Sequence[C
     reasons = "The points that an applicant lost against the mean of those loans"
     if card.strategy.reason_method == "cutoff":
         reasons = "The points that an applicant lost against those loans just above the cut-off"
+    kept = "with the opposite sign" if table.turned else "unchanged"
     rows = [
-        ("Points and scores", "The lender", f"As in {table.source}, unchanged"),
+        ("Points and scores", "The lender", f"As in {table.source}, {kept}"),
         ("PD curve", "The warehouse", curve),
         ("Baseline and grades", "The warehouse", "The bins' counts, score bands, ranges and grades of those loans"),
         ("Reasons", "Nowhere", NO_REASONS) if card.points.is_score_alone else ("Reasons", "The warehouse", reasons),
     ]
-    summary = " ".join([*table.notes, 'In this report "training" means the loans behind the PD curve.', _MAY_HAVE_SEEN])
+    summary = f'In this report "training" means the loans behind the PD curve. {_MAY_HAVE_SEEN}'
     origins = pd.DataFrame(rows, columns=["part", "comes_from", "how"])
     return Findings("What was imported", summary, tables={"origins": origins}, checks=tuple(checks))
 
 
-def report_sections(project: Project, sample: Sample, evidence: Evidence) -> dict[str, Findings]:
+def report_sections(project: Project, table: Table, sample: Sample, evidence: Evidence) -> dict[str, Findings]:
     """A challenger's, less what tells of a fit."""
     card = evidence.candidate.card
     sections = {
@@ -119,7 +124,12 @@ def report_sections(project: Project, sample: Sample, evidence: Evidence) -> dic
         **committee_findings(project, sample, evidence),
         **card_findings(sample, evidence, policy_of(project)),
     }
-    sections.pop("regression")
+    for of_a_fit in ("regression", "learning", "raw_counts", "remedies"):
+        sections.pop(of_a_fit, None)
+    sections["heatmaps"] = replace(sections["heatmaps"], title="The card by month")
+    if table.notes:
+        notes = pd.DataFrame({"note": table.notes})
+        sections["reading"] = Findings("How the table was read", tables={"notes": notes})
     if card.points.is_score_alone:
         sections.pop("policy")
         sections["reasons"] = Findings("Reasons for a decline", NO_REASONS)

@@ -59,7 +59,11 @@ def _renamed(each: Characteristic, names: Mapping[str, str]) -> Characteristic:
             return replace(axis, column=names.get(axis.column, axis.column))
         return axis
 
-    terms = tuple(replace(term, column=names.get(term.column, term.column)) for term in each.terms)
+    terms = tuple(  # The table's own name goes on being shown, and given as a reason.
+        replace(term, column=names[term.column], name=term.title) if term.column in names else term
+        for term in map(each.term, each.variables)
+        if term.column in names or term in each.terms
+    )
     return replace(each, name=names.get(each.name, each.name), axes=tuple(map(axis_on, each.axes)), terms=terms)
 
 
@@ -105,11 +109,12 @@ def with_project_categories(card: Card, loans: pd.DataFrame) -> tuple[Card, list
         return replace(axis, groups=groups, specials=tuple(map(word, axis.specials)))
 
     def listing_them(rule: Rule) -> Rule:
-        tree, own = json.loads(rule.when.tree), [spelt[column] for column in rule.when.inputs if column in spelt]
-        for node in (node for node in nodes_of(tree) if node[0] == "constant"):
-            for spellings in own:
-                node[1] = _in_spelling(spellings, node[1])
-        return _with_tree(rule, tree) if own else rule
+        tree, text = json.loads(rule.when.tree), rule.when.text
+        for test in (node for node in nodes_of(tree) if node[0] == "in" and node[1][0] == "text"):
+            for constant in test[2:]:
+                if new := spelt.get(test[1][1], {}).get(constant[1]):
+                    text, constant[1] = text.replace(f"'{constant[1]}'", f"'{new}'"), new
+        return replace(rule, when=replace(rule.when, text=text, tree=json.dumps(tree)))
 
     characteristics = [replace(each, axes=tuple(map(respelt, each.axes))) for each in card.characteristics]
     strategy = replace(card.strategy, scope=tuple(map(listing_them, card.strategy.scope)))

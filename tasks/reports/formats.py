@@ -21,6 +21,7 @@ _HEADINGS = {
     "jeffreys_p": "Jeffreys p",
     "cost_of_points": "Gini given up for a points card",
     "first_reason_share": "Given first",
+    "reaching_share": "Share at or above it",
     "any_reason_share": "Given at all",
     "decides_for_share": "Decides for",
     "holds_for_share": "Holds for",

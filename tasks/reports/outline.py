@@ -20,7 +20,7 @@ OF_CHAMPION = ("lights", *_WATCH)
 _RETRAIN = {
     VERDICT: ("model", "import", "overview", "scores", "sign_offs"),
     "Decision": ("gates", "applicant_swaps", "learning", "lights"),
-    "The card": ("card_segments", *_CARD[:2], "sense", "reasons", "changes", "selection", "raw_counts"),
+    "The card": ("card_segments", *_CARD[:2], "sense", "reasons", "reading", "changes", "selection", "raw_counts"),
     "Data": _DATA,
     "Validation": ("ranking", "calibration", "grades", "regression", "policy", "segments", "benchmark"),
     "Stability": ("heatmaps", *_WATCH),
