@@ -130,7 +130,7 @@ def committee_findings(project: Project, sample: Sample, evidence: Evidence) -> 
         "sense": plausibility_findings(project, sample, fit.card),
         "reasons": reason_findings(fit.card, newest.loans, scoring.reason_method, scoring.reasons, newest.name),
     }
-    if fairness := evidence.by_group.get("fairness"):
+    if (fairness := evidence.by_group.get("fairness")) and not fit.card.imported:  # A remedy is another fit.
         settings, protected = card_settings(project, sample), project.features.protected
         found["remedies"] = remedy_findings(fit, sample, fairness, settings, project.validation, protected)
     return {key: each for key, each in found.items() if each}
