@@ -25,7 +25,7 @@ def segmentation_findings(card: Card, train: Loans, settings: CardSettings) -> F
     if refused:
         detail = f"The card has one table. Segments were {refused.reason}"
         return Findings(TITLE, checks=(Check("Segments", "warn", detail, id="segment_tables"),))
-    return None if settings.segments or card.is_chance else _hint(card, train, settings)
+    return None if settings.segments or card.is_chance or card.imported else _hint(card, train, settings)
 
 
 def _described(card: Card) -> Findings:

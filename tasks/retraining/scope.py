@@ -35,7 +35,7 @@ class Exclusion:
 
 def with_scope(project: Project, sample: Sample, card: Card) -> Card:
     """A card that has its formulas, with a rule for each exclusion that a batch can show, and one for blanks."""
-    if project.card.edition == 1:
+    if project.card.edition == 1 or card.imported:  # A lender's own card goes on deciding as it did.
         return card
     others = (rule for rule in card.strategy.scope if not rule.when.name.startswith((LATE, CLOSED, EXCLUDED)))
     card = card.replace(strategy=replace(card.strategy, scope=tuple(others)))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from scorecard_core import Card, DataError, SettingsError
+from scorecard_core.card.imported import UNCOVERED
 from scorecard_core.governance import recalibration
 from scorecard_core.record import RunRecord
 from scorecard_core.simulation import known_at, simulate_loans
@@ -108,6 +109,7 @@ def test_the_card_in_use_is_the_champion_with_its_own_scores_and_our_pd(first, s
     assert ((scored["decision"] == "accept") == (LOANS["live_score"] >= 130) & (LOANS["missed_payments"] < 2)).all()
     assert card.pd_of(own_score(train.columns)).mean() == pytest.approx(train.bad.mean(), rel=0.01)
     assert sum(own.uncovered for each in card.characteristics for own in each.bins) == 4
+    assert {rule.when.name for rule in card.strategy.scope} == {UNCOVERED}
     [change] = status["history"]
     assert (change["action"], change["by"], change["reason"]) == ("import", "Ann", "Imported from points.csv: In use")
     [warning] = status["warnings"]
