@@ -74,8 +74,8 @@ def standing_checks(project: Project, sample: Sample, evidence: Evidence, had_cu
         yield Check("Protected column", "warn", note, id="protected_column")
     for column in sorted(set(card.imported.score_columns) & set(sample.features) - policy_of(project).chosen):
         detail = (
-            f"{column} holds this card's score, and is a candidate for the next card. Add it to features.exclude: a "
-            "challenger that uses it waits for a person."
+            f"{column} holds this card's score, and is a candidate for the next card. A challenger that uses it "
+            "waits for a person. Add it to features.exclude, or to card.force if it will go on being delivered."
         )
         yield Check("Recorded score", "warn", detail, id="recorded_score")
     if newest_applicants(sample, evidence.champion, card).blind and not evidence.champion:

@@ -242,7 +242,10 @@ def _store(
         faults = " ".join(f"{each.name}: {each.detail}" for each in version.proof.failed)
         raise DataError(f"The card's exports do not agree, so nothing was registered. {faults}")
     checks = [*checks, *standing_checks(project, sample, evidence, had_cutoff)]
-    sections = {"import": import_findings(table, card, sample, checks), **report_sections(project, table, sample, evidence)}
+    sections = {
+        "import": import_findings(table, card, sample, checks),
+        **report_sections(project, table, sample, evidence),
+    }
     warnings = tuple(each.detail for each in checks if each.status == "warn")
     month = replace(month, sample=replace(sample, cautions=(*warnings, *sample.cautions)))
     name = known.run if known else f"{month.label or 'undated'}-import-{card.digest[:10]}"
