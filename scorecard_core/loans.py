@@ -14,6 +14,8 @@ from scorecard_core.known_bins import KnownBins
 from scorecard_core.months import month_label
 
 NOT_FOR_THIS_CARD = ("undated", "excluded", "unweighted", "already_closed", "already_late")
+DECIDED = ["version", "score", "pd", "approved", "referred"]
+"""The facts that tell what a version decided."""
 ENOUGH_NEWEST_LOANS = 1_000
 ENOUGH_NEWEST_APPLICANTS, NEWEST_APPLICANTS_MONTHS = 4_000, 4
 

@@ -9,16 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from scorecard_core.card.rarity import FEWEST_LOANS
-from scorecard_core.loans import Loans, Sample
+from scorecard_core.loans import DECIDED, Loans, Sample
 from scorecard_core.months import month_label
-from scorecard_core.selection.applicants import DECIDED
 from scorecard_core.validation.groups import Groups
 from scorecard_core.validation.scored import Mask
 from scorecard_core.validation.settings import ValidationSettings
 
 RECENT_MONTHS = 12
 """So many months have a row each. The earlier ones are pooled."""
-_DECIDED = list(DECIDED)
 
 Line = Callable[[pd.DataFrame], Mapping[str, Any]]
 """The cells of a table's row, from the facts of its cases."""
@@ -77,7 +75,7 @@ def applications_of(sample: Sample, settings: ValidationSettings) -> Application
     if applicants is None or not applicants.rows.in_scope.any():
         return None
     rows, counted = applicants.rows, applicants.rows.in_scope
-    facts = _facts(rows, _DECIDED).assign(booked=applicants.booked, offered=applicants.fact("offered") == 1)
+    facts = _facts(rows, DECIDED).assign(booked=applicants.booked, offered=applicants.fact("offered") == 1)
     names = [name for name in settings.segments if name not in applicants.lacking]
     offers_known = applicants.source == "data.decision" and bool((facts["offered"] & ~facts["booked"]).any())
     segments, selected = _segments(rows, names, sample, settings), bool(sample.book.selected.any())
@@ -93,13 +91,13 @@ def loans_of(sample: Sample, settings: ValidationSettings) -> Cases | None:
     book, applicants = sample.book, sample.applicants
     if "version" not in book.facts and applicants is None:
         return None
-    facts = _facts(book, [*_DECIDED, "bad", "surplus"]).assign(overrides_known=book.selected)
+    facts = _facts(book, [*DECIDED, "bad", "surplus"]).assign(overrides_known=book.selected)
     if applicants:
-        decided = _facts(applicants.rows, _DECIDED)[_DECIDED].set_axis(applicants.rows.facts["id"])
+        decided = _facts(applicants.rows, DECIDED)[DECIDED].set_axis(applicants.rows.facts["id"])
         known = book.facts["id"].isin(decided.index).to_numpy()
         facts["overrides_known"] |= known
         if applicants.source == "decision log":
-            facts.loc[known, _DECIDED] = decided.loc[book.facts["id"][known]].to_numpy()
+            facts.loc[known, DECIDED] = decided.loc[book.facts["id"][known]].to_numpy()
     counted = book.made & book.in_scope & facts["version"].notna().to_numpy()
     if not counted.any():
         return None

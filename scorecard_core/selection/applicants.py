@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from scorecard_core.loans import Applicants, Loans
+from scorecard_core.loans import DECIDED, Applicants, Loans
 from scorecard_core.validation.scored import Mask
 
-DECIDED = ("version", "score", "pd", "approved", "referred")
 _FROM_THE_BOOK = ("bad", "surplus", "exposure")
 _COVERED = 0.5
 """The least share of a month's loans that the log must account for. With less it has only some applicants."""

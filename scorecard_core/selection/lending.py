@@ -8,9 +8,9 @@ import pandas as pd
 
 from scorecard_core.card import Card
 from scorecard_core.errors import DataError
-from scorecard_core.loans import Applicants, Loans, Sample, Unbooked, stacked
+from scorecard_core.loans import DECIDED, Applicants, Loans, Sample, Unbooked, stacked
 from scorecard_core.metrics.inputs import Floats
-from scorecard_core.selection.applicants import DECIDED, month_keys, of_log, of_source
+from scorecard_core.selection.applicants import month_keys, of_log, of_source
 from scorecard_core.selection.recognition import selected_all_along, selected_by
 from scorecard_core.validation.scored import Mask, Scored
 

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from scorecard_core.card.values import holds_any
 from scorecard_core.errors import DataError
-from scorecard_core.loans import Applicants, Loans
-from scorecard_core.selection.applicants import DECIDED
+from scorecard_core.loans import DECIDED, Applicants, Loans
 from tasks.project import Project
 from tasks.reading import Column, ReadingSettings, Schema, read_frame
 from tasks.warehouse.sampling.catalogue import Catalogue
