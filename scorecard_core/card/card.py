@@ -227,7 +227,7 @@ class Card:
     def copied_name(self, column: str) -> str:
         """What an input column is called beside the results: a lender's own ``grade`` becomes ``input_grade``."""
         taken = ["score", "pd", "grade", "decision", "model_version", *self.points_columns, *REASON_COLUMNS]
-        if self.strategy.rules:
+        if self.strategy.names_rule:
             taken.append("rule")
         return f"input_{column}" if column.lower() in map(str.lower, taken) else column
 
@@ -309,7 +309,7 @@ class Card:
         branch = strategy.branch_of(rows, len(score)) if branch is None else branch
         if strategy.decides:
             result["decision"] = pd.array(DECISIONS, dtype="str").take(strategy.decide_in(branch, score))
-        if strategy.rules:
+        if strategy.names_rule:
             result["rule"] = strategy.reasons_in(branch)
         result |= dict(zip(self.points_columns, points, strict=True))
         if reasons:

@@ -121,6 +121,11 @@ class Strategy:
         return self.cutoff is not None or bool(self.rules)
 
     @property
+    def names_rule(self) -> bool:
+        """Whether results have the column ``rule``. With no decision, it alone shows who is outside the scope."""
+        return bool(self.rules or (self.scope and not self.decides))
+
+    @property
     def all_rules(self) -> tuple[Rule, ...]:
         return (*self.rules, *self.scope)
 

@@ -26,12 +26,12 @@ def decision_outputs(strategy: Strategy, score: str, branch: str, fields: Fields
         *lower, (_, highest) = own.outcomes
         return first_of([(apply("lessThan", ref(score), under), decision) for under, decision in lower], highest)
 
-    if not strategy.decides:
-        return []
-    *conditional, others = strategy.branches
-    cases = [(apply("equal", ref(branch), place), by_score(each)) for place, each in enumerate(conditional)]
-    outputs = [computed(fields, "decision", "string", first_of(cases, by_score(others)))]
-    if strategy.rules:
+    outputs = []
+    if strategy.decides:
+        *conditional, others = strategy.branches
+        cases = [(apply("equal", ref(branch), place), by_score(each)) for place, each in enumerate(conditional)]
+        outputs.append(computed(fields, "decision", "string", first_of(cases, by_score(others))))
+    if strategy.names_rule:
         outputs.append(computed(fields, "rule", "string", ref(_rule(strategy, branch, fields))))
     return outputs
 

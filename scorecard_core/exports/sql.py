@@ -227,11 +227,16 @@ def _results(card: Card, sql: Dialect) -> Step:
         worst = sql.text(card.grades[-1].name)
         results["grade"] = case(better, worst, "  ") if better else worst
     if card.strategy.decides:
-        results |= _decision(card.strategy, sql)
+        results["decision"] = _decision(card.strategy, sql)
+    if card.strategy.names_rule:
+        rules = enumerate(card.strategy.all_rules, start=1)
+        results["rule"] = case(
+            [f"WHEN {BRANCH} = {at} THEN {sql.text(each.reason)}" for at, each in rules], "NULL", "  "
+        )
     return results
 
 
-def _decision(strategy: Strategy, sql: Dialect) -> Step:
+def _decision(strategy: Strategy, sql: Dialect) -> str:
     def by_score(branch: Branch, margin: str) -> str:
         *lower, (_, highest) = branch.outcomes
         tests = [f"WHEN score < {sql.number(under)} THEN '{decision}'" for under, decision in lower]
@@ -239,11 +244,6 @@ def _decision(strategy: Strategy, sql: Dialect) -> Step:
 
     *conditional, others = strategy.branches
     if not conditional:
-        return {"decision": by_score(others, "  ")}
-    branches = {f"WHEN {BRANCH} = {place} THEN": each for place, each in enumerate(conditional, start=1)}
-    decisions = [f"{test} {by_score(each, '    ')}" for test, each in branches.items()]
-    results = {"decision": case(decisions, by_score(others, "    "), "  ")}
-    if strategy.rules:
-        reasons = [f"{test} {sql.text(each.reason)}" for test, each in branches.items() if each.reason]
-        results["rule"] = case(reasons, "NULL", "  ")
-    return results
+        return by_score(others, "  ")
+    branches = [f"WHEN {BRANCH} = {at} THEN {by_score(each, '    ')}" for at, each in enumerate(conditional, start=1)]
+    return case(branches, by_score(others, "    "), "  ")

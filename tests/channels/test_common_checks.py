@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from scorecard_core.card import Card
+from scorecard_core.card import Card, Strategy
 from tasks.scoring import ScoringSettings
 from tasks.serving import prove, save_model
 from tests.cards import assert_same_scores
@@ -101,6 +101,16 @@ def test_the_name_from_before_the_feed_changed_still_serves(channel, request):
     case = CASES["a new name, with codes, under a formula"]
     scored = request.getfixturevalue(channel)(case.card, case.raw.rename(columns={"gross_pay": "income"}))
     assert scored["score"].tolist() == case.scores
+
+
+@pytest.mark.server
+@pytest.mark.filterwarnings("ignore::scorecard_core.card.imported.NotCoveredWarning")
+@pytest.mark.parametrize("channel", ["in_python", "in_pmml", "in_duckdb"])
+def test_a_card_that_gives_no_decision_still_marks_who_is_outside_its_scope(channel, request):
+    case = CASES["rules in their order, a refer band and a cut-off by segment"]
+    card = case.card.replace(strategy=Strategy(scope=case.card.strategy.scope))
+    scored = request.getfixturevalue(channel)(card, case.raw)
+    assert "decision" not in scored and scored["rule"].dropna().to_dict() == {6: "It's <blank>"}
 
 
 @pytest.fixture
