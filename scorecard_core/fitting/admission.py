@@ -92,6 +92,8 @@ def admitted(
         choice = select(refused)
     if not choice.kept:
         return _least_bad(select, admission)
+    # One that is held to its usual direction, and runs the other way, is left with nothing to say.
+    refused |= {each.name for each in variables if each.shape != each.trend and _is_unusual(each)}
     return Choice(choice.kept, [_with_reason(each, admission, refused) for each in choice.dropped])
 
 

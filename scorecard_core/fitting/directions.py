@@ -7,8 +7,9 @@ from scipy.special import xlogy
 from scorecard_core.binning.partition import Trend, run_sums
 from scorecard_core.binning.woe import Floats
 
-STRONG_EVIDENCE = 12.0
-"""The gain in deviance that a turn needs. Its place is searched for, so chance gives more than a chi-square would."""
+# The gain in deviance that a turn needs. Its place is searched for, and again each month, so chance gives far more than
+# a chi-square would. What every lender knows of a variable takes more to overrule than the order of a scale does.
+_AGAINST_AN_ORDER, _AGAINST_THE_USUAL = 12.0, 25.0
 _CLEAR_RISE, _MOST_TAIL_COST = 2.71, 6.0
 
 
@@ -27,7 +28,7 @@ def believable_trend(goods: Floats, bads: Floats, usual: str | None) -> Trend:
     trend = min((each for each in straight if usual in (None, each)), key=straight.__getitem__)
     turns = ((turn, rising) for turn in range(len(loans)) for rising in (True, False))
     best = min((deviance(slice(at), way) + deviance(slice(at, None), not way) for at, way in turns), default=0.0)
-    return "auto" if straight[trend] - best >= STRONG_EVIDENCE else trend
+    return "auto" if straight[trend] - best >= (_AGAINST_THE_USUAL if usual else _AGAINST_AN_ORDER) else trend
 
 
 def risk_rises(goods: Floats, bads: Floats) -> bool:
