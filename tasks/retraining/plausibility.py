@@ -50,6 +50,7 @@ def _check(name: str, key: str, *said: str) -> Check:
 
 def _thin_missing_bin(each: Characteristic) -> list[dict[str, object]]:
     """A row if too few loans had a gap to tell their risk, and an applicant gains by leaving the field empty."""
+    title, each = each.title, each.alone
     if len(each.axes) > 1 or "missing" not in each.kinds or not each.counts.any():
         return []
     place = each.kinds.index("missing")
@@ -57,7 +58,7 @@ def _thin_missing_bin(each: Characteristic) -> list[dict[str, object]]:
     beaten = np.flatnonzero(ordinary & (each.points < each.points[place]))
     if not len(beaten) or not is_too_few(each.counts[place], each.bads.sum() / each.counts.sum()):
         return []
-    row = {"characteristic": each.title, "loans": each.counts[place], "points": each.points[place]}
+    row = {"characteristic": title, "loans": each.counts[place], "points": each.points[place]}
     row["best_bin_that_it_beats"] = each.bin_titles[beaten[each.points[beaten].argmax()]]
     row["beaten_share"] = each.counts[beaten].sum() / each.counts[ordinary].sum()
     return [row]

@@ -82,7 +82,8 @@ def test_two_workers_fit_the_card_of_one_process_even_if_one_is_killed(lender, m
     sample = read_sample(project, None, lean=True)
     young = sample.trained_as(sample.learnable)  # Their weights are fractions.
     classic = project.card.model_copy(update={"method": "woe", "stable_periods": 2})
-    cases = [(project.card, young), (classic, sample)]
+    segmented = project.card.model_copy(update={"segments": {"stretched": "burden > 0.25"}})
+    cases = [(project.card, young), (classic, sample), (segmented, young)]
     alone = [fit_with_declined(settings, None, loans) for settings, loans in cases]
     with keeping_clusters() as kept, on_partitions(project):
         assert [fit_with_declined(settings, None, loans) for settings, loans in cases] == alone
