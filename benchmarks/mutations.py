@@ -17,10 +17,11 @@ from benchmarks.measuring import print_table
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE, TESTS = Path("scorecard_core/governance"), Path("tests/scorecard_core/governance")
-ON_SELECTED_BOOKS = "test_selected_books"
+ACROSS_MODULES = ("test_refresh", "test_selected_books")
 TESTED_IN = {
     "gates": "test_gates",
     "expected_gain": "test_gates",
+    "refresh": "test_refresh",
     "comparison": "test_evaluation",
     "evaluation": "test_evaluation",
     "non_inferiority": "test_evaluation",
@@ -78,6 +79,24 @@ MUTATIONS = [
     Mutation("A lost column is not allowed for", "non_inferiority", "grown.max() >= _BECOME_UNREADABLE", "False"),
     Mutation("Amber past the red limit is a cure", "non_inferiority", "reds += len(", "len("),
     Mutation("A champion that no longer ranks is recalibrated", "recalibrating", ' or ranking.status == "fail"', ""),
+    Mutation("A refresh takes no more bads", "refresh", "not then or now < (1 + growth) * then", "False"),
+    Mutation("False defaults make a refresh", "refresh", "if now / level < (1 + growth) * then:", "if False:"),
+    Mutation("A refresh may move the level", "refresh", "if level_error(level) > MOST_LEVEL_SHIFT:", "if False:"),
+    Mutation("A refresh may drop a variable", "refresh", "if likeness.dropped:", "if False:"),
+    Mutation("A refresh may add a late leak", "refresh", "if likeness.late:", "if False:"),
+    Mutation("A refresh may rank otherwise", "refresh", "if likeness.correlation < LEAST_CORRELATION:", "if False:"),
+    Mutation("A refresh need gain nothing", "refresh", "if not (fault or gains or cures):", "if False:"),
+    Mutation("A refresh that cures must gain too", "refresh", "gains or cures", "gains"),
+    Mutation("A refresh cannot be switched off", "refresh", "settings.refresh_growth is not None and ", ""),
+    Mutation("A card with a holdout is a refresh", "refresh", " and fit.validation_fit is not None", ""),
+    Mutation("An imported card gets a refresh", "refresh", " and not champion.card.imported", ""),
+    Mutation("A refresh counts young loans as today", "refresh", "if training := champion.training:", "if False:"),
+    Mutation("A refresh counts no young bads of a recalibration", "refresh", " & training.used", ""),
+    Mutation("A refresh need cure nothing", "evaluation", '.status == "pass"', " is not None"),
+    Mutation("A refresh cures under when_red: keep", "evaluation", "cures = failing and ", "cures = "),
+    Mutation("A refresh skips the cooling-off", "evaluation", ", *([waiting] if merit else [])", ""),
+    Mutation("A refresh skips the gates for every card", "evaluation", "[*gates, *absolute,", "[*gates,"),
+    Mutation("A refresh may rewrite history", "holds", "elif champion and champion.can_score", "elif old"),
     Mutation("Only a rise in approval is held", "holds", "if abs(shift) > limit", "if shift > limit"),
     Mutation("Small steps do not add up", "holds", "if adds_up and", "if False and"),
     Mutation("A leap within chance is held", "holds", "limit + 2 * found.se", "limit"),
@@ -109,7 +128,7 @@ def is_caught(tree: Path, mutation: Mutation) -> bool:
     file = tree / SOURCE / f"{mutation.module}.py"
     original = file.read_text()
     file.write_text(mutation.applied_to(original))
-    done = run_tests(tree, [TESTED_IN[mutation.module], ON_SELECTED_BOOKS])
+    done = run_tests(tree, list(dict.fromkeys([TESTED_IN[mutation.module], *ACROSS_MODULES])))
     file.write_text(original)
     if done.returncode not in (0, _TESTS_FAILED):
         raise SystemExit(f"{mutation.name}: the tests could not run.\n{done.stdout}{done.stderr}")
@@ -128,7 +147,7 @@ def main() -> None:
         tree = Path(scratch)
         for folder in ("scorecard_core", TESTS.parent):
             shutil.copytree(ROOT / folder, tree / folder, ignore=shutil.ignore_patterns("__pycache__"))
-        tested = sorted({ON_SELECTED_BOOKS, *(TESTED_IN[each.module] for each in chosen)})
+        tested = sorted({*ACROSS_MODULES, *(TESTED_IN[each.module] for each in chosen)})
         if (unmutated := run_tests(tree, tested)).returncode:
             raise SystemExit(f"The tests fail with no mutation.\n{unmutated.stdout}{unmutated.stderr}")
         caught = {each.name: is_caught(tree, each) for each in chosen}

@@ -12,8 +12,9 @@ from scorecard_core.governance.comparison import Comparison, challenger_on_holdo
 from scorecard_core.governance.expected_gain import expected_gain, promised_gain
 from scorecard_core.governance.gates import absolute_gates, cooling_off, gain_gates, nothing_to_compare_on
 from scorecard_core.governance.history import History
-from scorecard_core.governance.non_inferiority import non_inferiority_gates
+from scorecard_core.governance.non_inferiority import fewer_red_lights, non_inferiority_gates
 from scorecard_core.governance.recalibrating import level_is_off, recalibrated_candidate
+from scorecard_core.governance.refresh import Likeness, may_be_a_refresh, refresh_gate
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample
 
@@ -39,14 +40,17 @@ def run_gates(fit: Fit, sample: Sample, champion: Champion | None, history: Hist
         )
 
     failing = bool(champion.red) and settings.when_red != "keep"
+    waiting = cooling_off(history.months_since_change(sample.as_of), settings)
     if comparison.test is None:
-        refused = entry.with_gates([nothing_to_compare_on(comparison.unseen.loans, settings), *absolute])
-        return _against_a_red_champion(refused, refused, champion, sample, comparison, policy) if failing else refused
+        gates, merit = _without_comparison(fit, champion, sample, comparison, policy, failing)
+        uncompared = entry.with_gates([*gates, *absolute, *([waiting] if merit else [])], merit)
+        if not failing:
+            return uncompared
+        return _against_a_red_champion(uncompared, uncompared, champion, sample, comparison, policy)
 
     gains, merit, working = _superiority_gates(fit, champion, sample, comparison, policy)
     entry = replace(entry, gain_working=working)
     if not failing:
-        waiting = cooling_off(history.months_since_change(sample.as_of), settings)
         return entry.with_gates([*absolute, *gains, waiting], merit)
     if (better := entry.with_gates([*absolute, *gains], merit)).passes:
         return better
@@ -55,6 +59,21 @@ def run_gates(fit: Fit, sample: Sample, champion: Champion | None, history: Hist
     no_worse = entry.with_gates([*absolute, *_not_needed(gains), *margins], merit)
     refused = entry.with_gates([*absolute, *gains, *margins])
     return _against_a_red_champion(no_worse, refused, champion, sample, comparison, policy)
+
+
+def _without_comparison(
+    fit: Fit, champion: Champion, sample: Sample, comparison: Comparison, policy: Policy, failing: bool
+) -> tuple[list[Check], str]:
+    """The gates where too few loans are new to both cards, and what to say if they pass. Only a refresh does."""
+    settings = policy.promotion
+    too_few = nothing_to_compare_on(comparison.unseen.loans, settings)
+    if not may_be_a_refresh(fit, champion, settings):
+        return [too_few], ""
+    cures = failing and fewer_red_lights(fit, sample, champion, policy).status == "pass"
+    refresh = refresh_gate(Likeness.of(fit, sample, champion), settings, cures)
+    if refresh.status == "fail":
+        return [replace(too_few, detail=f"{too_few.detail} {refresh.detail}")], ""
+    return [refresh], refresh.detail
 
 
 def _superiority_gates(

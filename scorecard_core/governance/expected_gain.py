@@ -11,7 +11,7 @@ from scorecard_core.loans import Loans
 from scorecard_core.metrics import PairedDeLong
 from scorecard_core.validation.scored import Scored
 
-_BELIEVED, _LEAST_ERROR = 0.9, 0.005
+BELIEVED, _LEAST_ERROR = 0.9, 0.005
 
 
 def promised_gain(challenger: Card, champion: Card, newest: Loans) -> float:
@@ -25,7 +25,7 @@ def expected_gain(test: PairedDeLong, promised: float, loans: Loans, settings: P
 
     The promise and the measured gain each count by their precision. The larger a promise, the less it is relied on.
     """
-    prior = _BELIEVED * promised
+    prior = BELIEVED * promised
     variance = (_LEAST_ERROR + prior) ** 2
     expected = prior + (test.difference - prior) * variance / (variance + test.se**2)
     passed = expected >= settings.min_gain

@@ -56,18 +56,17 @@ def holds_for_review(
         yield Check("Definition of bad", "warn", detail, id="definition_of_bad")
     yield from recorded_score_hold(candidate.card, sample, champion, policy)
     yield from _leap(candidate, sample, champion, policy.promotion.max_gini_leap)
-    if (old := candidate.champion_measure) is None:
-        return
-    gini = old.figures.holdout_gini
-    if gini + 2 * old.gini_se < 0:
+    old = candidate.champion_measure
+    if old and (gini := old.figures.holdout_gini) + 2 * old.gini_se < 0:
         detail = (
             f"The champion suddenly ranks backwards (Gini {gini:.3f}). Most likely good and bad have "
             "changed places, in the data or under outcome in the project file, or a column's scale is reversed."
         )
         yield Check("Champion ranks backwards", "warn", detail, gini, 0, id="champion_ranks_backwards")
-    elif champion and not champion.unfit:
+    elif champion and champion.can_score and not champion.unfit:
         yield from _rewritten(candidate.card, sample, champion)
-    yield from _fall_in_bad_rate(old, approval, policy)
+    if old:
+        yield from _fall_in_bad_rate(old, approval, policy)
 
 
 def _fall_in_bad_rate(champion: Measure, approval: Approval, policy: Policy) -> Iterator[Check]:

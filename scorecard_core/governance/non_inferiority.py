@@ -21,21 +21,23 @@ _BECOME_UNREADABLE = 0.05
 
 
 def non_inferiority_gates(fit: Fit, sample: Sample, champion: Champion, unseen: Unseen, policy: Policy) -> list[Check]:
-    """Without the second gate, a drift that no card has yet learned would change the champion every month."""
     newest, margin = newest_loans(sample), policy.promotion.no_worse_margin
     loans, today = unseen.loans, partial(_scores_today, loans=unseen.loans, newest=newest)
     new, old = (gini(loans.bad, -each, loans.weight) for each in (unseen.scores(fit.card, today), today(champion.card)))
     compared = f"On loans like today's its Gini is {new:.3f} and the red champion's {old:.3f}; it may lose {margin:g}."
+    no_worse = gate("No worse", new - old >= -margin, compared, new - old, -margin, id="no_worse")
+    return [no_worse, fewer_red_lights(fit, sample, champion, policy)]
+
+
+def fewer_red_lights(fit: Fit, sample: Sample, champion: Champion, policy: Policy) -> Check:
+    """Without this gate, a drift that no card has yet learned would change the champion every month."""
     trained = sample.trained_as(fit.training).in_train
     successor = Champion(0, fit.card, trained, approved=champion.approved, training=fit.training)
     in_its_place, monitoring = watch(successor, sample, policy)
     reds, had = len(in_its_place.red), len(champion.red)
     reds += len(_just_short_of_red(monitoring) - _just_short_of_red(watch(champion, sample, policy)[1]))
     lights = f"Red lights: {had} for the champion, and {reds} for the challenger in its place, or nearly so."
-    return [
-        gate("No worse", new - old >= -margin, compared, new - old, -margin, id="no_worse"),
-        gate("Fewer red lights", reds < had, lights, reds, had - 1, id="fewer_red_lights"),
-    ]
+    return gate("Fewer red lights", reds < had, lights, reds, had - 1, id="fewer_red_lights")
 
 
 def _just_short_of_red(found: Monitoring) -> set[str]:

@@ -49,6 +49,12 @@ class PromotionSettings(Settings):
         0.02, ge=0, description="The Gini that a challenger may lose and still be no worse than a red champion."
     )
     min_gain: float = Field(0.01, ge=0, description="The least gain in Gini that is worth a change of champion.")
+    refresh_growth: float | None = Field(
+        0.2,
+        gt=0,
+        description="A challenger that is nearly the champion, on this share more bads, need not wait for loans to "
+        "compare the two on.",
+    )
     significance: float = Field(0.05, gt=0, lt=1, description="The level of the two-sided paired DeLong test.")
     cooling_off_months: int = Field(
         0, ge=0, description="Months after a change of champion in which only a red champion is replaced."
