@@ -128,7 +128,7 @@ def test_a_broken_feed_that_turns_the_champion_red_brings_no_refresh():
 
 
 def test_a_refresh_on_a_rewritten_past_is_held_although_the_holdout_is_too_small_to_measure_the_champion():
-    overwritten = changed(STEADY, b=np.where(STEADY.book.month < NOW - 3, 1.0, STEADY.book.columns["b"]))
+    overwritten = changed(STEADY, a=np.where(YOUNG, STEADY.book.columns["a"], 1.0))
     rules = policy(min_holdout_bads=1_000, max_approval_change=None, max_score_psi=None, max_overfit_gap=None)
     evidence = evaluate_challenger(on_all(), overwritten, seen_young(), since(3), rules)
     assert evidence.candidate.champion_measure is None and evidence.candidate.passes
