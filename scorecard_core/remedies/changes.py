@@ -94,6 +94,11 @@ def dropping(names: Sequence[str], card: Card, settings: CardSettings) -> Change
     pairs = [pair for pair in settings.interactions.pairs if not set(names) & set(pair)]
     if len(pairs) < len(settings.interactions.pairs):
         keys |= _grids(settings, pairs=pairs)
+    for segment, table in settings.segment_tables.items():
+        if set(names) & set(table.only):
+            keys["segment_tables", segment, "only"] = [each for each in table.only if each not in names]
+        if len(left := [pair for pair in table.pairs if not set(names) & set(pair)]) < len(table.pairs):
+            keys["segment_tables", segment, "pairs"] = left
     moves, title = {}, names[0]
     for each in (each for each in card.characteristics if not each.is_base):
         for side, axis in enumerate(each.axes):
@@ -141,10 +146,18 @@ def _coarsenings(each: Characteristic, settings: CardSettings) -> Iterator[Chang
                 keys, merged = {"groups": groups}, term.bins(replace(axis, groups=groups))[run.start]
                 if settings.hand_on(name).order:
                     keys["order"] = None
-            paths = {("variables", name, key): value for key, value in keys.items()}
-            yield Change(
-                name, f"Coarsen {term.title}: one bin for {merged}", paths, {each.name: _merged(each, side, run)}
-            )
+            section, title = _fixed_in(each, name, settings), term.title
+            if each.segment and section:
+                title = each.segment.named(title)
+                keys.pop("order", None)
+            paths = {(*section, "variables", name, key): value for key, value in keys.items()}
+            yield Change(name, f"Coarsen {title}: one bin for {merged}", paths, {each.name: _merged(each, side, run)})
+
+
+def _fixed_in(each: Characteristic, name: str, settings: CardSettings) -> tuple[str, ...]:
+    """The path of the segment's own settings, if the analyst has fixed this variable's bins there."""
+    table = settings.segment_tables.get(each.segment.name) if each.segment else None
+    return ("segment_tables", each.segment.name) if each.segment and table and name in table.variables else ()
 
 
 def _neutral_gap(each: Characteristic, settings: CardSettings) -> Iterator[Change]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scorecard_core.card import Card
-from scorecard_core.errors import FitError
+from scorecard_core.errors import FitError, SettingsError
 from scorecard_core.findings import Findings
 from scorecard_core.fitting import CardSettings
 from scorecard_core.learning.fit import Fit
@@ -53,7 +53,7 @@ def remedy_findings(
         try:
             remedies = remedies_for(audience, serving)
             found = _what_helps(audience, remedies, validation.fairness.min_approval_ratio)
-        except FitError as error:
+        except (FitError, SettingsError) as error:
             remedies, found = [], f"No change could be tried. {error}"
         said.append(" ".join([*_causes(audience, sample.features), found]))
         for each in remedies:
@@ -93,7 +93,7 @@ def _cost(remedy: Remedy, tested: Refits, serving: Refits, sample: Sample) -> fl
     """NaN if the loans before the holdout give no card under the change."""
     try:
         cards = tested.unchanged, remedy.card if tested is serving else tested.changed(remedy.change)
-    except FitError:
+    except (FitError, SettingsError):
         return np.nan
     holdout = sample.holdout
     before, after = (gini(holdout.bad, -each.points.total(holdout.columns), holdout.weight) for each in cards)

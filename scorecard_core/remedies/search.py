@@ -8,7 +8,7 @@ import numpy as np
 
 from scorecard_core.card import Card
 from scorecard_core.card.strategy import Strategy
-from scorecard_core.errors import FitError
+from scorecard_core.errors import FitError, SettingsError
 from scorecard_core.metrics.inputs import Floats
 from scorecard_core.remedies.changes import Change, changes_to, dropping, is_plain
 from scorecard_core.remedies.ratios import Audience, Gain
@@ -33,7 +33,7 @@ def remedies_for(audience: Audience, refits: Refits) -> list[Remedy]:
     found = []
     for change in _shortlist(audience, changes_to(audience.card, refits.settings, refits.sample.features)):
         before = audience.approved_by(refits.unchanged)
-        with suppress(FitError):  # A change that leaves no card is no remedy.
+        with suppress(FitError, SettingsError):  # A change that leaves no card is no remedy.
             found.append(_tried(change, before, audience, refits))
     clear: dict[str, Remedy] = {}
     for each in found:
@@ -47,7 +47,7 @@ def _tried(change: Change, before: Floats, audience: Audience, refits: Refits) -
     remedy = _fitted(change, before, audience, refits)
     if not change.drops or not (stand_ins := _stand_ins(change.subject, refits.unchanged, remedy.card, audience)):
         return remedy
-    with suppress(FitError):
+    with suppress(FitError, SettingsError):
         both = dropping([change.subject, *stand_ins], audience.card, refits.settings)
         wider = _fitted(both, before, audience, refits)
         if audience.gain(audience.approved_by(remedy.card), audience.approved_by(wider.card)).is_clear:

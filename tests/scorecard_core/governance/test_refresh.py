@@ -128,8 +128,10 @@ def test_a_broken_feed_that_turns_the_champion_red_brings_no_refresh():
 
 
 def test_a_refresh_on_a_rewritten_past_is_held_although_the_holdout_is_too_small_to_measure_the_champion():
-    overwritten = changed(STEADY, a=np.where(YOUNG, STEADY.book.columns["a"], 1.0))
-    rules = policy(min_holdout_bads=1_000, max_approval_change=None, max_score_psi=None, max_overfit_gap=None)
+    overwritten = changed(STEADY, a=np.where(YOUNG, STEADY.book.columns["a"], 3 - STEADY.book.columns["a"]))
+    rules = policy(
+        min_holdout_bads=1_000, max_approval_change=None, max_score_psi=None, max_overfit_gap=None, max_gini_leap=None
+    )
     evidence = evaluate_challenger(on_all(), overwritten, seen_young(), since(3), rules)
     assert evidence.candidate.champion_measure is None and evidence.candidate.passes
     assert verdict(evidence, rules).held_by == ("Rewritten history",)

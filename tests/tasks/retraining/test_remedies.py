@@ -27,6 +27,7 @@ from tasks.project.loading import changed
 
 POLICY = Policy(cutoff=CutoffSettings(rule="approval_rate", approval_rate=0.6))
 FEATURES = ("bureau", "years", "debt")
+BY_HAND = {"only": ["bureau", "years"], "variables": {"years": {"cuts": [-1, 0, 1]}}}
 
 
 def people(count, seed, link=1.2):
@@ -105,6 +106,8 @@ def test_a_named_setting_gives_what_was_promised():
     [
         (FEATURES, {"interactions": [["years", "debt"]], "force": ["years"]}),
         (FEATURES, {"only": ["bureau", "years", "debt"], "method": "woe"}),
+        (FEATURES, {"segments": {"indebted": "debt > 0"}}),
+        (FEATURES, {"segments": {"indebted": "debt > 0"}, "only": FEATURES, "segment_tables": {"indebted": BY_HAND}}),
         (FEATURES, {"retrain": "keep_bins"}),
         (("bureau", "housing"), {"variables": {"housing": {"order": ["parents", "it's rented", "no", "owned"]}}}),
     ],
