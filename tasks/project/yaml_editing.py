@@ -128,7 +128,8 @@ def _by_key(node: Node, old: dict[Any, Any], new: dict[Any, Any]) -> Iterator[Sl
 
 
 def _by_item(node: Node, old: list[Any], new: list[Any]) -> Iterator[Slot]:
-    matcher = SequenceMatcher(None, *([_flow(each, 0) for each in items] for items in (old, new)), autojunk=False)
+    before, after = ([_flow(each, 0) for each in items] for items in (old, new))
+    matcher = SequenceMatcher(None, before, after, autojunk=False)
     for _, first, end, new_first, new_end in matcher.get_opcodes():
         coming = new[new_first:new_end]
         for entry, item in zip(node.entries[first:end], old[first:end], strict=True):

@@ -6,11 +6,15 @@ import httpx
 import pytest
 
 from scorecard_core import SettingsError
+from scorecard_core.card import Card, ClusterAxis, NumberAxis
+from scorecard_core.editing.tables import pinned
+from scorecard_core.fitting import CardSettings
 from tasks.desk.editor import serving_editor
 from tasks.desk.session import Session
 from tasks.desk.view import view_of
 from tasks.project import load_project
 from tasks.runtime.addresses import listen
+from tests.cards import characteristic
 from tests.tasks.desk.sittings import points, retrained
 
 
@@ -225,3 +229,9 @@ def test_a_bar_or_a_force_is_lifted_only_on_request_and_comes_back(opened):
     session.edit("drop", "amount")
     session.edit("add", "housing")
     assert (session.draft.settings.force, session.draft.settings.bar) == (("housing",), ("amount",))
+
+
+def test_a_champions_clusters_are_left_out_of_what_is_fixed():
+    clusters = characteristic("area", [ClusterAxis(("x", "y"), (1, 1), ((0, 0), (1, 1)))], [1, 2, 0])
+    card = Card([clusters, characteristic("age", [NumberAxis("age", [30])], [1, 2, 0])])
+    assert pinned(CardSettings(), card, None).only == ("age",)
