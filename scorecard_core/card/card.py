@@ -20,7 +20,7 @@ from scorecard_core.card.blanks import judging_blanks, on_other_fields
 from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.card.definition import DefinitionOfBad
 from scorecard_core.card.formula import Formula
-from scorecard_core.card.imported import Imported, warn_of_uncovered
+from scorecard_core.card.imported import Imported, on_new_formulas, warn_of_uncovered
 from scorecard_core.card.points import BASE, Grade, Points, Selection
 from scorecard_core.card.preparation import Preparation
 from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons, rule_first
@@ -166,6 +166,9 @@ class Card:
             derived = tuple(formula for formula in formulas if formula.name in each.variables_read)
             characteristics.append(dataclasses.replace(each, derived=derived, aliases=()))
         card = self.replace(characteristics=characteristics)
+        if self.imported:
+            scope = on_new_formulas(self.strategy.scope, self.formulas, card.formulas)
+            card = card.replace(strategy=dataclasses.replace(self.strategy, scope=scope))
         return card.replace(strategy=on_other_fields(card.strategy, card._scored_fields))
 
     def judging_blanks(self, loans: pd.DataFrame, weight: NDArray[np.float64] | None = None) -> "Card":

@@ -1,11 +1,14 @@
 """What sets a lender's own card apart from one that was fitted here. Its points are never changed."""
 
+import json
+import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from scorecard_core.card.formula import Formula
 from scorecard_core.card.strategy import Rule
 
 NO_PD = "This card gives no PD: its table states no scale. Import it into a project, whose loans give it a PD curve."
@@ -36,3 +39,16 @@ class Imported:
     score_columns: tuple[str, ...] = ()
     exempt: tuple[str, ...] = ()
     has_pd: bool = True
+
+
+def on_new_formulas(scope: Sequence[Rule], before: Sequence[Formula], after: Sequence[Formula]) -> tuple[Rule, ...]:
+    """A table's limit on a derived variable holds that variable's formula, and so must change with it."""
+    trees = {each.name: json.dumps(each.root) for each in after}
+    changes = {json.dumps(each.root): trees[each.name] for each in before if each.name in trees}
+    if not changes:
+        return tuple(scope)
+    pattern = re.compile("|".join(map(re.escape, sorted(changes, key=len, reverse=True))))
+    return tuple(
+        replace(rule, when=replace(rule.when, tree=pattern.sub(lambda found: changes[found[0]], rule.when.tree)))
+        for rule in scope
+    )

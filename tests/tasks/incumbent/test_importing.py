@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import duckdb
 import numpy as np
+import pandas as pd
 import pytest
 
 from scorecard_core import Card, DataError, SettingsError
 from scorecard_core.card.imported import UNCOVERED
+from scorecard_core.deriving.expressions import derive
+from scorecard_core.fitting.score_alone import referring_no_score, score_card
 from scorecard_core.governance import recalibration
 from scorecard_core.record import RunRecord
 from scorecard_core.simulation import known_at, simulate_loans
@@ -190,6 +193,13 @@ def test_what_does_not_fit_registers_nothing(lender, text, more, error, said):
     with pytest.raises(error, match=said):
         bring(lender, text, **more)
     assert Registry.read(lender.project).versions == []
+
+
+def test_a_limit_on_a_derived_variable_follows_its_formula():
+    kinds = dict.fromkeys(["risk", "new_risk"], "number")
+    old, new = (derive("safety", {"safety": f"-{column}"}, kinds).formula for column in kinds)
+    card = referring_no_score(score_card("safety", -5).deriving([old])).deriving([new])
+    assert card.score(pd.DataFrame({"new_risk": [5, 6, None]}))["decision"].tolist() == ["accept", "decline", "refer"]
 
 
 def test_an_empty_warehouse_says_what_to_do(tmp_path):
