@@ -114,7 +114,7 @@ class Projection:
                 # A ridge r divides the effects by 1 + r / stiffness, where the others are free to make up for them.
                 span, effects = draft.spans[place], draft.effects[place]
                 chi_square = draft.free[span] @ np.linalg.solve(draft.covariance[span, span], draft.free[span])
-                stiffness = chi_square / (draft.bins[place].coarse.loans @ effects**2)
+                stiffness = float(chi_square / (draft.bins[place].coarse.loans @ effects**2))
                 ridges[place] = ridges.get(place, 0.0) + stiffness * (excess[place] - 1)
             draft = self.settle(draft.bins, ridges)
         return draft

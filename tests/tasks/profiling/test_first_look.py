@@ -11,6 +11,7 @@ from scorecard_core.screening.weights import find_weight
 from tasks.profiling import fit_file, start_project
 from tasks.profiling.codes import code_columns, special_codes
 from tasks.profiling.maturity import fitting_window
+from tasks.profiling.proposals import places_of_residence
 from tasks.profiling.protected import protected_columns
 from tasks.project import load_project
 from tasks.reading import ReadingSettings
@@ -314,3 +315,10 @@ def test_codes_are_told_from_counts(rng):
     frame = pd.DataFrame({"x": code, "y": count, "education": count, "years_of_education": count}, dtype=float)
     assert code_columns(frame, y) == ["x", "education"]
     assert special_codes(pd.Series(np.repeat([-2.0, -1, 0, 1, 2, 3], [400, 500, 1500, 5, 300, 30]))) == [-2, -1]
+
+
+def test_places_of_residence_are_told_from_times_at_an_address_and_a_loans_state():
+    places = ["addr_state", "ZipCode", "post_code", "region", "county_income"]
+    frame = pd.DataFrame(dict.fromkeys([*places, "months_at_address", "capacity", "state"], ["open", "paid"] * 5))
+    assert places_of_residence(frame) == places
+    assert places_of_residence(frame.assign(state=list("ABCDEFGHIJ")))[-1] == "state"
