@@ -74,10 +74,11 @@ class Card:
         table = _given(
             characteristics=characteristics, scaling=scaling, grades=grades, method=method, selections=verdicts
         )
+        points = dataclasses.replace(points, **table) if points else Points(**table)
         parts = {
             "preparation": preparation,
-            "points": dataclasses.replace(points, **table) if points else Points(**table),
-            "strategy": dataclasses.replace(strategy or Strategy(), **_given(cutoff=cutoff)),
+            "points": points,
+            "strategy": dataclasses.replace(strategy or Strategy(), slack=points.slack, **_given(cutoff=cutoff)),
             "definition": definition,
             "baseline": dataclasses.replace(baseline or Baseline(), **_given(score_bands=score_bands)),
         }

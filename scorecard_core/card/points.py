@@ -158,6 +158,11 @@ class Points:
         return total
 
     @property
+    def slack(self) -> float:
+        """A lender's 0.7 and 0.1 reach its cut-off of 0.8, though as doubles they add up to a hair less."""
+        return 1e-9 if self.imported and not (self.scaling.whole_points or self.is_score_alone) else 0.0
+
+    @property
     def is_score_alone(self) -> bool:
         """Whether the card is known only by its score."""
         return self.characteristics[0].is_score

@@ -84,7 +84,7 @@ class Strategy:
     ``cutoffs`` that holds adds to the cut-off. With no cut-off, no score is too low.
 
     ``scope`` holds the card's own limits. The rest is the lender's ``policy``, and passes to a successor. ``aliases``
-    are as a characteristic's.
+    are as a characteristic's. A score may miss a cut-off by the ``slack``, which its card sets.
     """
 
     cutoff: float | None = None
@@ -94,6 +94,7 @@ class Strategy:
     cutoffs: tuple[SegmentCutoff, ...] = ()
     scope: tuple[Rule, ...] = ()
     aliases: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False, kw_only=True)
+    slack: float = field(default=0.0, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cutoff", finite(self.cutoff, "The cut-off"))
@@ -190,6 +191,7 @@ class Strategy:
     def decide_in(self, branch: Places, score: ArrayLike) -> NDArray[np.int8]:
         """``decide`` for applicants whose ``branch_of`` is at hand."""
         accept_from, refer_from = np.array([(each.accept_from, each.refer_from) for each in self.branches]).T
+        accept_from, refer_from = accept_from - self.slack, refer_from - self.slack
         place = branch if self.conditions else 0
         decisions = np.where(score >= accept_from[place], np.int8(ACCEPT), np.int8(DECLINE))
         if (refer_from < accept_from).any():

@@ -24,7 +24,9 @@ def branch_field(strategy: Strategy, columns: dict[str, str], fields: Fields) ->
 def decision_outputs(strategy: Strategy, score: str, branch: str, fields: Fields) -> list[Element]:
     def by_score(own: Branch) -> Element:
         *lower, (_, highest) = own.outcomes
-        return first_of([(apply("lessThan", ref(score), under), decision) for under, decision in lower], highest)
+        return first_of(
+            [(apply("lessThan", ref(score), under - strategy.slack), name) for under, name in lower], highest
+        )
 
     outputs = []
     if strategy.decides:

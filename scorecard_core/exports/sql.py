@@ -239,7 +239,7 @@ def _results(card: Card, sql: Dialect) -> Step:
 def _decision(strategy: Strategy, sql: Dialect) -> str:
     def by_score(branch: Branch, margin: str) -> str:
         *lower, (_, highest) = branch.outcomes
-        tests = [f"WHEN score < {sql.number(under)} THEN '{decision}'" for under, decision in lower]
+        tests = [f"WHEN score < {sql.number(under - strategy.slack)} THEN '{name}'" for under, name in lower]
         return case(tests, f"'{highest}'", margin) if tests else f"'{highest}'"
 
     *conditional, others = strategy.branches

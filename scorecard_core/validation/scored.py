@@ -76,7 +76,8 @@ class Scored:
     def highest_cutoff(self) -> Floats:
         """The highest cut-off that would accept each loan: minus infinity, if a rule decides."""
         strategy = self.card.strategy
-        return self.score - strategy.added_in(self.branch) if strategy.conditions else self.score
+        score = self.score + strategy.slack if strategy.slack else self.score
+        return score - strategy.added_in(self.branch) if strategy.conditions else score
 
     @cached_property
     def pds(self) -> Floats:

@@ -24,7 +24,7 @@ def _outcome(found: Explanation) -> str:
         against = f"A rule decided, and not the score: {_shown(found.rule)}."
     elif found.cutoff is None:
         against = "The version had no cut-off."
-    elif found.score < found.cutoff:
+    elif round(found.score, 9) < found.cutoff:
         against = f"That is {_shown(found.cutoff - found.score)} under the cut-off of {_shown(found.cutoff)}."
     else:
         against = f"That meets the cut-off of {_shown(found.cutoff)}."

@@ -4,8 +4,20 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from scorecard_core.card import Bin, Card, NumberAxis, Preparation, Rule, Scaling, SegmentCutoff, Strategy, TextAxis
+from scorecard_core.card import (
+    Bin,
+    Card,
+    NumberAxis,
+    Points,
+    Preparation,
+    Rule,
+    Scaling,
+    SegmentCutoff,
+    Strategy,
+    TextAxis,
+)
 from scorecard_core.card.characteristic import in_segments
+from scorecard_core.card.imported import Imported
 from scorecard_core.card.preparation import Rename
 from scorecard_core.card.schema import Column, Schema
 from scorecard_core.deriving.expressions import condition, derive
@@ -42,7 +54,7 @@ class Case:
     raw: pd.DataFrame
     scores: list[int]
     by_strategy: tuple[str, ...] = ()
-    """Each applicant's decision and first reason, where more than a cut-off decides."""
+    """Each applicant's decision, and after a colon any first reason, where more than a cut-off decides."""
 
     @property
     def decisions(self):
@@ -222,6 +234,22 @@ CASES = {
         pd.DataFrame({"bureau": [600.25, 600.5, 12, None, -9, 987.125]}),
         [600.25, 600.5, 12, 599.5, 599.5, 987.125],
         ("decline", "accept", "decline", "refer: No score", "refer: No score", "accept"),
+    ),
+    "a lender's fractions that add up to its cut-off, and to the foot of its refer band": Case(
+        Card(
+            points=Points(
+                (
+                    characteristic("income", [NumberAxis("income", [100])], [0.3, 0.7, 0]),
+                    characteristic("debt", [NumberAxis("debt", [100])], [0.1, 0.6, 0]),
+                ),
+                Scaling(whole_points=False),
+                imported=Imported(),
+            ),
+            strategy=Strategy(1.3, refer_band=0.5),
+        ),
+        pd.DataFrame({"income": [100, 100, 0], "debt": [100, 0, 0]}),
+        [0.7 + 0.6, 0.7 + 0.1, 0.3 + 0.1],
+        ("accept", "refer", "decline"),
     ),
     "a rule on a recoded column that has no points": under(
         case(["income"], {"income": [50, 200, 200], "housing": text("T", " t ", "own")}, [1, 2, 2], cutoff=2),

@@ -58,7 +58,7 @@ def check(score, case):
     assert scored["score"].tolist() == case.scores
     assert scored["decision"].tolist() == case.decisions
     assert_same_scores(scored, case.card.score(case.raw))
-    if case.by_strategy and "reason_1" in scored:  # The SQL gives no reasons but a rule's.
+    if case.card.strategy.all_rules and "reason_1" in scored:  # The SQL gives no reasons but a rule's.
         said = (scored["decision"] + ": " + scored["reason_1"].fillna("")).str.removesuffix(": ")
         assert said.tolist() == list(case.by_strategy)
         assert_same_scores(scored, case.card.score(case.raw, reasons=4))
