@@ -64,7 +64,7 @@ def _condition(name: str, text: str, kinds: Mapping[str, str], settings: CardSet
             same == test
         ):
             return replace(formula, name=name, tree=json.dumps(test))
-    raise SettingsError(f"{place}: this is no condition. Compare it with something, as in {text} = 1.")
+    raise SettingsError(f"{place}: this is no condition. Compare it with something, as in {text} = true.")
 
 
 def condition_text(variable: Variable, taken: NDArray[np.bool_]) -> str:

@@ -70,6 +70,15 @@ def find_grids(
     return grids
 
 
+def two_way_chi_square(grid: Variable, effects: Floats, weight: Floats) -> float:
+    """The chi-square of the part of a grid's effects that no points for each side alone could give."""
+    shape = [len(axis.kinds) for axis in grid.axes]
+    left, weight = effects.reshape(shape), weight.reshape(shape) + 1e-12
+    for side in (0, 1) * 10:
+        left = left - np.average(left, axis=side, weights=weight, keepdims=True)
+    return float((weight * left**2).sum())
+
+
 def _is_free(variable: Variable) -> bool:
     hand = variable.hand
     return (

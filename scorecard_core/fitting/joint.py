@@ -15,7 +15,7 @@ from scorecard_core.fitting.candidates import Candidate, Choice, Curve, Fitted, 
 from scorecard_core.fitting.categories import banded, is_wide, random_effects
 from scorecard_core.fitting.curves import Curves, fit_curves
 from scorecard_core.fitting.design import Design
-from scorecard_core.fitting.interactions import find_grids
+from scorecard_core.fitting.interactions import find_grids, two_way_chi_square
 from scorecard_core.fitting.projection import CLEAR_BIN, FAINT_BIN, Draft, Projection
 from scorecard_core.fitting.pruning import Bar, choose, gains
 from scorecard_core.fitting.screening import screen
@@ -100,13 +100,22 @@ def fit_toward(
             taken = taken + grids
             curves = curves_of(taken)
     curves = _with_known_effects(book, curves, bands, effects)
-    ranked = np.argsort(-curves.strengths(), kind="stable").tolist()
-    found = [place for place in ranked if curves.variables[place].is_grid and not curves.variables[place].forced]
     bar = _bar(curves, settings.max_characteristics, narrowed=1)
-    bar = replace(bar, refused=frozenset(found[settings.interactions.find :]))
+    bar = replace(bar, refused=_surplus_grids(curves, settings.interactions.find))
     if settings.false_entries:
         bar = replace(bar, least_gain=max(bar.least_gain, _LEAST_GAIN) * max(share, _LEAST_SHARE_OF_GAIN))
     return _closest_card(curves, [*taken, *bands], bar, tested, given_others, settings, [])
+
+
+def _surplus_grids(curves: Curves, most: int) -> frozenset[int]:
+    """The places of the found grids that are not two-way in this segment, or not among the `most` that are."""
+    worth = {
+        place: two_way_chi_square(variable, curves.effects[span], curves.weight[span])
+        for place, (variable, span) in enumerate(zip(curves.variables, curves.design.spans, strict=True))
+        if variable.is_grid and not variable.forced
+    }
+    kept = sorted((place for place in worth if worth[place] >= _LEAST_GAIN), key=lambda place: -round(worth[place], 6))
+    return frozenset(worth.keys() - kept[:most])
 
 
 def _further_grids(

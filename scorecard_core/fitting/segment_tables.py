@@ -51,7 +51,8 @@ def with_segments(card: Card, book: WholeBook, champion: Card | None, observed: 
     for place, name in enumerate(axis.names):
         own = book.settings.in_segment(name) if name in book.settings.segment_tables else book.settings
         settings = _with_grids_of(observed, name, own).among(map(str, book.X.columns))
-        before = champion.points.of_segment(name) if champion and _is_same(former, axis, place) else None
+        is_known = champion and former and axis.labels[place] in former.labels
+        before = [each.alone for each in champion.points.of_segment(name)] if champion and is_known else None
         try:
             tables[name] = _table(name, np.flatnonzero(places == place), card, book, settings, before)
         except FitError as error:
@@ -62,10 +63,6 @@ def with_segments(card: Card, book: WholeBook, champion: Card | None, observed: 
             return card.replace(verdicts=(*card.verdicts, Selection(SEGMENTS, False, reason)))
     selections = [*merged_selections(card.verdicts, tables, axis), Selection(SEGMENTS, True, found.reason)]
     return card.replace(characteristics=joined(axis, list(tables.values()), card.scaling), verdicts=selections)
-
-
-def _is_same(former: SegmentAxis | None, axis: SegmentAxis, place: int) -> bool:
-    return former is not None and former.labels[: place + 1] == axis.labels[: place + 1]
 
 
 def _with_grids_of(observed: Card | None, segment: str, settings: CardSettings) -> CardSettings:

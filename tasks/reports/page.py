@@ -153,7 +153,7 @@ def _points_by_segment(points: pd.DataFrame) -> list[tuple[str, list[Table]]]:
         name: own.drop(columns="segment") for name, own in points.groupby(points["segment"].fillna(""), sort=False)
     }
     bases = tables.pop("")
-    headings = (f"Segment {row.bin}. Base points: {row.points:g}" for row in bases.itertuples())
+    headings = (f"The table for {row.bin} ({row.points:g} base points)" for row in bases.itertuples())
     return [("", _points_tables(bases)), *zip(headings, map(_points_tables, tables.values()), strict=True)]
 
 

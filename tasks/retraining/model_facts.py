@@ -41,6 +41,9 @@ def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Finding
         training += ". They gave the PD curve and the baseline, and had no part in the points"
     if card.points.is_score_alone:
         method = f"The lender's own score in {card.variables[0]}, with a PD curve from the warehouse"
+    elif axis := card.points.segments:
+        tables = ", ".join(f"{name} {len(card.points.of_segment(name))}" for name in axis.names)
+        method += f"; {len(axis.names)} segments with a table each (characteristics: {tables})"
     else:
         method += f"; {len(card.characteristics)} characteristics"
     looks = looks_at(project, sample)
@@ -107,6 +110,7 @@ def _by_hand(settings: CardSettings) -> Iterator[str]:
         "trend or order of": having("trend", "order"),
         "limits on the bins of": having("max_bins", "min_bins", "min_share", "min_bads", "min_gap", "max_p_value"),
         "special or missing values of": having("special_values", "missing", "missing_as"),
+        "segments:": list(settings.segments) if isinstance(settings.segments, dict) else [],
         "forced in:": list(settings.force),
         "kept out:": list(settings.bar),
         "interactions:": [" by ".join(pair) for pair in settings.interactions.pairs],

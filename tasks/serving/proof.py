@@ -13,7 +13,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from scorecard_core.card import Card
+from scorecard_core.card import Card, Characteristic
 from scorecard_core.exports import to_sql
 from scorecard_core.exports.made_up_panel import made_up_panel
 from scorecard_core.exports.raw_rows import as_sent, unchanged_by_codes
@@ -97,12 +97,20 @@ def _as_float32(rows: pd.DataFrame) -> pd.DataFrame:
 def _coverage(card: Card, made_up: pd.DataFrame) -> Check:
     """A bin can be out of reach: in a grid that holds one column twice, say."""
     codes = card.points.bin_codes(made_up)
-    missed = {each.name: len(each.bins) - len(np.unique(codes[each.name])) for each in card.characteristics}
-    bins, unreached = sum(len(each.bins) for each in card.characteristics), sum(missed.values())
+    possible = {each.name: _possible_bins(each) for each in card.characteristics}
+    missed = {name: len(np.setdiff1d(own, codes[name])) for name, own in possible.items()}
+    bins, unreached = sum(map(len, possible.values())), sum(missed.values())
     if unreached:
         names = ", ".join(name for name, count in missed.items() if count)
         return Check("Every bin is tested", "warn", f"No row reaches {unreached} bins of {names}.", unreached, 0)
     return Check("Every bin is tested", "pass", f"The test cases reach all {bins:,} bins.", 0, 0)
+
+
+def _possible_bins(each: Characteristic) -> np.ndarray:
+    """A segment's condition rules out some bins of the variables that it reads. Those had no training loan."""
+    if each.segment and set(each.variables) & set(each.segment.axis.columns):
+        return np.flatnonzero(each.counts)
+    return np.arange(len(each.bins))
 
 
 def _on_duckdb(card: Card, rows: pd.DataFrame) -> pd.DataFrame:

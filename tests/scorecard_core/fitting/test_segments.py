@@ -57,6 +57,14 @@ def test_each_table_is_counted_calibrated_and_defensible_in_its_segment(method, 
     assert {each.name for each in tables(card)["thin"]} == {"income", "tenure", "housing"}
 
 
+def test_a_grid_that_only_stood_in_for_the_segments_is_not_kept():
+    X, y = two_kinds()
+    X["office"] = np.where(X["bureau_score"] == -9, "a", np.random.default_rng(0).choice(["b", "c", "d"], len(X)))
+    X = X[["income", "tenure", "housing", "office"]]
+    assert any(len(each.axes) == 2 for each in fit(X, y, segments=None, interactions=2).characteristics)
+    assert all(len(each.axes) == 1 for each in fit(X, y, segments="auto", interactions=2).characteristics)
+
+
 def test_row_order_and_repeated_rows_change_nothing():
     X, y = two_kinds(3000)
     times = np.random.default_rng(0).integers(0, 3, len(X))
@@ -164,7 +172,9 @@ def test_the_champions_segments_stay_until_the_evidence_moves_them():
     champion = fit(X, y, segments={"no_file": "utilisation IS NULL"})
     kept = fit(*two_kinds(seed=3), champion=champion, segments="auto")
     assert kept.points.segments == champion.points.segments
-    assert [each.name for each in tables(kept)["no_file"]] == [each.name for each in tables(champion)["no_file"]]
+    for name, table in tables(champion).items():
+        own = {each.name: set(each.axes[0].labels) for each in tables(kept)[name]}
+        assert np.mean([label in own.get(each.name, ()) for each in table for label in each.labels]) > 0.8
     assert fit(*two_kinds(differ=False), champion=champion, segments="auto").points.segments is None
     assert "utilisation" not in fit(X, y, champion=champion, segments="auto", bar=["utilisation"]).columns
     poor = fit(X, y, segments={"half": "utilisation IS NULL AND noise > 0"})

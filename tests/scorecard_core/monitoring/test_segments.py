@@ -111,3 +111,10 @@ def test_the_report_says_when_segments_would_help(differ):
         assert "card.segments=auto" in found.summary
     else:
         assert found is None
+
+
+def test_the_report_warns_of_a_segment_whose_declined_may_get_no_reason():
+    sample, card = trained()
+    for above, warnings in ((5, 0), (15, 1)):
+        cut = card.replace(cutoff=card.characteristics[0].points.min() + above)
+        assert len(segmentation_findings(cut, sample.train, settings()).checks) == warnings
