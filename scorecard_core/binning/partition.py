@@ -27,7 +27,10 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Limits:
-    """What every bin, and every pair of neighbours, must meet. `min_share` is of all loans."""
+    """What every bin, and every pair of neighbours, must meet. `min_share` is of all loans.
+
+    A run that starts and ends at two of the `proven` edges is exempt from it.
+    """
 
     max_bins: int = 8
     min_bins: int = 1
@@ -35,6 +38,7 @@ class Limits:
     min_bads: float = 0.0
     min_gap: float = 0.0
     max_p_value: float = 1.0
+    proven: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,10 @@ def allowed_moves(
     """What `limits` leave open. `periods` holds (goods, bads) per period: in none may a step go the other way."""
     run_goods, run_bads = run_sums(goods), run_sums(bads)
     loans, rate = run_goods + run_bads, _rate(run_goods, run_bads)
-    runs = (loans > 0) & (loans >= limits.min_share * sum(totals) * (1 - _ROUNDING)) & (run_bads >= limits.min_bads)
+    large = loans >= limits.min_share * sum(totals) * (1 - _ROUNDING)
+    if limits.proven:
+        large.reshape(len(goods) + 1, -1)[np.ix_(limits.proven, limits.proven)] = True
+    runs = (loans > 0) & large & (run_bads >= limits.min_bads)
     steps = _all_steps(len(goods))
     steps = steps.compress(runs[steps[0]] & runs[steps[1]], axis=1)
     if limits.min_gap > 0:

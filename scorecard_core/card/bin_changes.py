@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from scorecard_core.card.axes import Axis, ClusterAxis, NumberAxis
+from scorecard_core.card.axes import Axis, ClusterAxis, NumberAxis, TextAxis
 from scorecard_core.card.card import Card
 
 Side = tuple[int, int]
@@ -135,6 +135,7 @@ def _value_in_each_bin(axis: Axis) -> pd.DataFrame:
         return pd.DataFrame(axis.centroids, columns=list(axis.columns))
     if isinstance(axis, NumberAxis):  # Just above each cut, since the cut itself may be a special value.
         return pd.DataFrame({axis.column: [np.finfo(float).min, *np.nextafter(axis.cuts, np.inf), *axis.cuts]})
+    assert isinstance(axis, TextAxis)
     return pd.DataFrame({axis.column: [category for group in axis.groups for category in group]})
 
 

@@ -68,7 +68,7 @@ class SegmentAxis:
 
     @property
     def kinds(self) -> tuple[Literal["ordinary"], ...]:
-        return ("ordinary",) * len(self.names)
+        return tuple("ordinary" for _ in self.names)
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -12,10 +12,10 @@ from scorecard_core.card import Characteristic, TextAxis
 from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate, Curve
 from scorecard_core.fitting.encoding import limits_for
-from scorecard_core.fitting.incumbency import INCUMBENT, NEWCOMER
+from scorecard_core.fitting.incumbency import INCUMBENT, NEWCOMER, former_bins
 from scorecard_core.fitting.outcomes import Outcomes
 from scorecard_core.fitting.settings import CardSettings
-from scorecard_core.fitting.variable import Codes
+from scorecard_core.fitting.variable import Codes, Variable
 from scorecard_core.threads import each
 
 
@@ -35,12 +35,16 @@ class SegmentLoans:
         period: Codes | None,
         settings: CardSettings,
         former: Sequence[Characteristic] | None,
+        whole: Sequence[Characteristic] = (),
     ) -> "SegmentLoans":
-        """``own`` are the outcomes of these ``rows``, and ``former`` is the champion's table for them, if any."""
+        """``own`` are the outcomes of these ``rows``, and ``former`` is the champion's table for them, if any.
+
+        ``whole`` is the whole book's table.
+        """
         periods, period = (1, None) if period is None else (int(period.max()) + 1, period[rows])
 
-        def counted(whole: tuple[Curve, Codes]) -> tuple[Curve, Codes]:
-            curve, codes = whole[0], whole[1].take(rows)
+        def counted(pair: tuple[Curve, Codes]) -> tuple[Curve, Codes]:
+            curve, codes = pair[0], pair[1].take(rows)
             curve, codes = _without_absent_categories(curve, codes)
             variable, size = curve.variable, len(curve.log_odds)
             cells = own.counts(codes if period is None else period * size + codes, periods * size)
@@ -49,11 +53,11 @@ class SegmentLoans:
                 variable,
                 counts=by_period.sum(axis=0),
                 periods=None if period is None else by_period,
-                limits=limits_for(variable.name, settings, own),
+                limits=replace(limits_for(variable.name, settings, own), proven=_proven(variable, whole, settings)),
             )
             if former is not None:
-                kept = next((one for one in former if one.name == variable.name), None)
-                variable = replace(variable, former=kept and kept.axes[0], favour=INCUMBENT if kept else NEWCOMER)
+                kept = next((one.axes[0] for one in former if one.name == variable.name), None)
+                variable = replace(variable, former=kept, favour=INCUMBENT if kept else NEWCOMER)
             return replace(curve, variable=variable), codes
 
         found = each(counted, curves)
@@ -89,6 +93,18 @@ class SegmentLoans:
     def log_odds(self) -> Floats:
         """By the whole book's curves, but for a constant."""
         return sum((curve.log_odds.take(codes) for curve, codes in self.curves), np.zeros(len(self.book)))
+
+
+def _proven(variable: Variable, whole: Sequence[Characteristic], settings: CardSettings) -> tuple[int, ...]:
+    """The edges of the whole book's bins, which may stay however few of a segment's loans they hold.
+
+    Else a rare and telling value, such as a very high debt ratio, would be merged with harmless ones.
+    """
+    axis = next((one.axes[0] for one in whole if one.name == variable.name), None)
+    free = variable.is_ordered and settings.method == "joint" and settings.bins_for(variable.name).min_share is None
+    if not free or (bins := former_bins(variable.axes[0], axis)) is None:
+        return ()
+    return (0, *(np.flatnonzero(np.diff(bins)) + 1).tolist(), variable.ordinary)
 
 
 def _without_absent_categories(curve: Curve, codes: Codes) -> tuple[Curve, Codes]:

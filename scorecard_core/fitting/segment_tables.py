@@ -91,7 +91,9 @@ def _table(
             loans = in_fixed_bins(book, rows, settings)
         else:
             curves = [(each, book.codes(each.variable)) for each in book.curves]
-            loans = SegmentLoans.of(rows, outcomes, curves, book.encoded.period, settings, former)
+            loans = SegmentLoans.of(
+                rows, outcomes, curves, book.encoded.period, settings, former, whole.characteristics
+            )
         choice = _choice(loans, whole, sum(outcomes.totals) / sum(book.outcomes.totals), settings)
         if choice.kept:
             fitted = scaled(choice.kept, loans.book, whole.scaling, outcomes)

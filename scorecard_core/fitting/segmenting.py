@@ -93,7 +93,8 @@ class WholeBook:
     def for_search(self, *axes: SegmentAxis) -> tuple[Part, list[Candidate], list[Codes]]:
         """All loans as one part, the variables that may split it, and each row's place on these axes."""
         variables = [*self._splitters, *(each.variable for each in self._strongest)]
-        names = [f"{each.name} {place}" for place, each in enumerate([*variables, *(axis.formula for axis in axes)])]
+        names = [*(each.name for each in variables), *(axis.formula.name for axis in axes)]
+        names = [f"{name} {place}" for place, name in enumerate(names)]
         book, codes = Book.of(self.outcomes, names, [*map(self.codes, variables), *map(self.places, axes)])
         curves = codes[len(self._splitters) : len(variables)]
         whole = Part.whole(
@@ -138,7 +139,7 @@ def found_segments(book: WholeBook, former: SegmentAxis | None) -> Segmentation 
         stay = {each: own for each, own in zip(former.conditions, shown, strict=True) if own >= least / INCUMBENT}
         if stay and evidence < _BETTER * sum(stay.values()) + least:
             return Segmentation(SegmentAxis(tuple(stay)), f"kept from the champion; {_shown(sum(stay.values()))}")
-    return found and Segmentation(found, f"found by the search; {_shown(evidence)}")
+    return Segmentation(found, f"found by the search; {_shown(evidence)}") if found else None
 
 
 def _still_allowed(book: WholeBook, former: SegmentAxis) -> SegmentAxis | None:

@@ -99,7 +99,7 @@ class Part:
             excess, curvature = self.book.slopes(log_odds)
             information = self.curves.T * curvature @ self.curves + np.eye(len(moved))
             step = np.linalg.solve(information, excess @ self.curves - moved)
-            step /= max(1, np.linalg.norm(step))
+            step /= max(1.0, float(np.linalg.norm(step)))
             log_odds, moved = log_odds + self.curves @ step, moved + step
         return log_odds
 

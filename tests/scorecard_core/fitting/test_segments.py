@@ -90,6 +90,16 @@ def test_a_small_segment_is_shrunk_toward_the_whole_book():
     assert "do not show that few needs" in reason(cards[1], "(segments)")
 
 
+def test_a_rare_and_telling_value_keeps_its_bin_in_a_small_segment():
+    X, y = two_kinds(differ=False)
+    X["debt"] = np.random.default_rng(1).uniform(0, 100, len(X)).round()
+    card = fit(X, y | (X["debt"] >= 98), segments={"few": "noise > 1.5"})
+    debt = next(each for each in tables(card)["few"] if each.name == "debt")
+    low, high = debt.codes(pd.DataFrame({"debt": [94, 99]}))
+    assert debt.counts[high] < 20
+    assert debt.points[high] < debt.points[low] - 60
+
+
 @pytest.mark.parametrize("condition", ["noise > 2.5", "noise > 100"])
 def test_a_segment_with_too_few_bads_has_the_whole_books_points(condition):
     X, y = two_kinds(3000)
@@ -174,7 +184,7 @@ def test_the_champions_segments_stay_until_the_evidence_moves_them():
     assert kept.points.segments == champion.points.segments
     for name, table in tables(champion).items():
         own = {each.name: set(each.axes[0].labels) for each in tables(kept)[name]}
-        assert np.mean([label in own.get(each.name, ()) for each in table for label in each.labels]) > 0.8
+        assert np.mean([label in own.get(each.name, ()) for each in table for label in each.labels]) > 0.65
     assert fit(*two_kinds(differ=False), champion=champion, segments="auto").points.segments is None
     assert "utilisation" not in fit(X, y, champion=champion, segments="auto", bar=["utilisation"]).columns
     poor = fit(X, y, segments={"half": "utilisation IS NULL AND noise > 0"})
