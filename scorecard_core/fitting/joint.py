@@ -16,7 +16,7 @@ from scorecard_core.fitting.categories import banded, is_wide, random_effects
 from scorecard_core.fitting.curves import Curves, fit_curves
 from scorecard_core.fitting.design import Design
 from scorecard_core.fitting.interactions import find_grids, two_way_chi_square
-from scorecard_core.fitting.projection import CLEAR_BIN, FAINT_BIN, Draft, Projection
+from scorecard_core.fitting.projection import CLEAR_BIN, FAINT_BIN, IN_A_SEGMENT, LOOSE, Draft, Projection
 from scorecard_core.fitting.pruning import Bar, choose, gains
 from scorecard_core.fitting.screening import screen
 from scorecard_core.fitting.settings import CardSettings
@@ -104,7 +104,7 @@ def fit_toward(
     bar = replace(bar, refused=_surplus_grids(curves, settings.interactions.find))
     if settings.false_entries:
         bar = replace(bar, least_gain=max(bar.least_gain, _LEAST_GAIN) * max(share, _LEAST_SHARE_OF_GAIN))
-    return _closest_card(curves, [*taken, *bands], bar, tested, given_others, settings, [])
+    return _closest_card(curves, [*taken, *bands], bar, tested, given_others, settings, [], IN_A_SEGMENT)
 
 
 def _surplus_grids(curves: Curves, most: int) -> frozenset[int]:
@@ -138,8 +138,9 @@ def _closest_card(
     given_others: Mapping[str, float],
     settings: CardSettings,
     selections: list[Selection],
+    held: float = LOOSE,
 ) -> Choice:
-    projection = Projection(curves, CLEAR_BIN if settings.false_entries else FAINT_BIN)
+    projection = Projection(curves, CLEAR_BIN if settings.false_entries else FAINT_BIN, held)
     places = {variable.name: place for place, variable in enumerate(curves.variables)}
 
     def without(refused: Collection[str]) -> Choice:
@@ -157,7 +158,7 @@ def refit_jointly(book: Book, candidates: list[Candidate], toward: Sequence[Floa
     """New points for bins that are all fixed, shrunk `toward` these or zero. Every characteristic stays."""
     if large := [each.variable for each in candidates if each.variable.size > 1000]:
         raise FitError(f"'{large[0].name}' has too many bins to refit. Set card.retrain to fresh or recalibrate.")
-    projection = Projection(fit_curves(book, candidates, toward=toward))
+    projection = Projection(fit_curves(book, candidates, toward=toward), held=IN_A_SEGMENT if toward else LOOSE)
     draft = projection.restrained(projection.first_draft(list(range(len(candidates)))))
     return [
         Fitted(each, draft.effects[place], "the champion's bins, with new points")

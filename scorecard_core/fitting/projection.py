@@ -28,6 +28,7 @@ _TURN_COST = 1.0  # a turn,
 _NEW_CUT = 2.0  # and, in a retrain, a cut that the champion does not have
 _TURN_EVIDENCE = 2.71  # a turn must also show in the table's own bad rates, at the one-sided 5% level
 _ANCHOR = 2.0  # holds a small category or missing bin near its own curve, so that it cannot soak up others' errors
+LOOSE, IN_A_SEGMENT = 1e-3, 0.05  # the share of that for a number's prebin. In a segment its bins can be as small.
 _STIFF = 1e3
 _WEAK_IV = 0.0125  # up to which a characteristic's points vary no more than its WoE; the limit then grows with the IV
 _FEW_POINTS = 0.27  # log-odds that any characteristic may span: eight points at the usual scaling
@@ -49,13 +50,13 @@ class Draft:
 
 
 class Projection:
-    def __init__(self, curves: Curves, bin_cost: float = FAINT_BIN) -> None:
+    def __init__(self, curves: Curves, bin_cost: float = FAINT_BIN, held: float = LOOSE) -> None:
         self._bin_cost = bin_cost
         self.variables, self._spans = curves.variables, curves.design.spans
         self._metric, self._weight = curves.information.copy(), curves.weight.copy()
         for variable, span in zip(self.variables, self._spans, strict=True):
             anchor = _ANCHOR * (variable.loans > 0)
-            anchor[: variable.ordinary] *= 1e-3 if variable.is_ordered else 1
+            anchor[: variable.ordinary] *= held if variable.is_ordered else 1
             centring = np.eye(variable.size) - curves.weight[span] / curves.weight[span].sum()
             self._metric[span, span] += centring.T @ (anchor[:, None] * centring)
             self._weight[span] += anchor
