@@ -24,6 +24,7 @@ from scorecard_core.fitting.variable import Variable
 
 _LEAST_GAIN = 2.71  # What a variable must add to the others: the one-sided 5% point of chi-square.
 _LEAST_SHARE_OF_GAIN = 0.25  # In a segment, that falls with its share of the book, down to this.
+_EVEN_WEIGHT = 0.3  # the share of the weight that is spread evenly over its loans, as its table imitates its curves
 _BORNE_OUT = 0.5  # A segment bears out a curve of the whole book if it keeps this much of its strength.
 
 
@@ -99,12 +100,20 @@ def fit_toward(
         if grids := _further_grids(book, taken, bands, curves, log_odds, settings):
             taken = taken + grids
             curves = curves_of(taken)
-    curves = _with_known_effects(book, curves, bands, effects)
+    curves = _heeding_the_safest(book, _with_known_effects(book, curves, bands, effects))
     bar = _bar(curves, settings.max_characteristics, narrowed=1)
     bar = replace(bar, refused=_surplus_grids(curves, settings.interactions.find))
     if settings.false_entries:
         bar = replace(bar, least_gain=max(bar.least_gain, _LEAST_GAIN) * max(share, _LEAST_SHARE_OF_GAIN))
     return _closest_card(curves, [*taken, *bands], bar, tested, given_others, settings, [], IN_A_SEGMENT)
+
+
+def _heeding_the_safest(book: Book, curves: Curves) -> Curves:
+    """The likelihood hardly cares how loans with a tiny PD rank, but the Gini does, and a segment may have many."""
+    curvature = book.slopes(curves.log_odds)[1]
+    curvature = (1 - _EVEN_WEIGHT) * curvature + _EVEN_WEIGHT * book.weight * curvature.sum() / book.weight.sum()
+    (weight,) = curves.design.sums(curvature)
+    return replace(curves, weight=weight, information=curves.design.information(book, curvature, weight))
 
 
 def _surplus_grids(curves: Curves, most: int) -> frozenset[int]:

@@ -37,6 +37,7 @@ _STRETCHES = (0.25, 0.6, 1.2)  # how far a curve's strength may differ between t
 _FAINTEST = 0.15  # or of this many log-odds, for a curve that is weak in the whole book
 _FREE = 0.1  # the prior precision of what counts for nothing
 _ALL_SUBSETS = 6
+_FAVOUR_OF_GAPS = 30.0  # "No file" is as likely a kind of borrower as all the cuts of a number together.
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +183,7 @@ class Part:
         allowed = (smaller >= [FEWEST_BADS, FEWEST_BADS, _LEAST_SHARE]).all(axis=1)
         if not allowed.any():
             return None
-        sides, chances = sides[allowed], chances[allowed] / allowed.sum()
+        sides, chances = sides[allowed], chances[allowed] / np.maximum(chances[allowed], 1).sum()
         evidence = self.evidence(gradient, information, sides, [variable.name])
         best = int((evidence + 2 * np.log(chances)).round(6).argmax())
         odds = 2 * float(logsumexp(evidence / 2, b=chances))
@@ -237,7 +238,7 @@ def _sides(variable: Variable, counts: Floats, leanings: Floats) -> tuple[Mask, 
     """The ways to part the prebins, each with its prior chance against the others'."""
     filled = np.flatnonzero(counts[:, 2] > 0)
     if variable.is_ordered:
-        ways = [(way, 1.0) for way in _along(variable, filled)]
+        ways = list(_along(variable, filled))
     elif len(filled) <= _ALL_SUBSETS:
         ways = [(filled[1:][list(own)], 1.0) for own in product((False, True), repeat=len(filled) - 1)]
     else:
@@ -255,16 +256,16 @@ def _sides(variable: Variable, counts: Floats, leanings: Floats) -> tuple[Mask, 
     return sides, np.array([chance for _, chance in ways])
 
 
-def _along(variable: Variable, filled: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+def _along(variable: Variable, filled: NDArray[np.intp]) -> Iterator[tuple[NDArray[np.intp], float]]:
     """Each cut, with the missing and special values on either side; and each of those alone."""
     ordinary, apart = filled[filled < variable.ordinary], filled[filled >= variable.ordinary]
     for last in ordinary[:-1]:
-        yield np.arange(last + 1)
+        yield np.arange(last + 1), 1.0
         if len(apart):
-            yield np.concatenate([np.arange(last + 1), apart])
-    yield from apart[:, None]
+            yield np.concatenate([np.arange(last + 1), apart]), 1.0
+    yield from ((own, _FAVOUR_OF_GAPS) for own in apart[:, None])
     if len(apart) > 1:
-        yield apart
+        yield apart, _FAVOUR_OF_GAPS
 
 
 def _as_a_condition(variable: Variable, side: Mask, shares: Floats) -> Mask:

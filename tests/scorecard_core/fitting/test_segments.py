@@ -127,7 +127,7 @@ def test_a_setting_that_a_segment_cannot_meet_is_said():
     given = {"variables": {"tenure": {"min_bins": 3}}, "force": ["tenure"]}
     with pytest.raises(FitError, match=r"In segment 'thin'.*'tenure' cannot have 3 bins"):
         fit(X, y, **given)
-    card = fit(X, y, segments="auto", **given)
+    card = fit(X.assign(bureau_score=X["bureau_score"] == -9).drop(columns="utilisation"), y, segments="auto", **given)
     assert card.points.segments is None
     assert "cannot meet the settings" in reason(card, "(segments)")
 
