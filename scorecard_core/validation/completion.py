@@ -64,7 +64,12 @@ def _judged(card: Card, train: Loans) -> Scored:
 def _cut_at(card: Card, loans: Scored, cutoff: float) -> Card:
     near: dict[Segment | None, Scored] = {}
     for segment in dict.fromkeys(each.segment for each in card.characteristics):
-        own = loans.where(loans.codes[SEGMENT] == segment.place) if segment else loans
+        # A rule may decide on all of a segment.
+        own = (
+            loans.where((loans.codes[SEGMENT] == segment.place) & np.isfinite(loans.highest_cutoff))
+            if segment
+            else loans
+        )
         near[segment] = _just_above(own, StrategyCurve.of(own), cutoff) if len(own) else own
 
     def mean_points(each: Characteristic) -> float:

@@ -9,6 +9,7 @@ from sklearn.metrics import roc_curve
 from scorecard_core.card import Rule, SegmentCutoff, Strategy
 from scorecard_core.deriving.expressions import condition
 from scorecard_core.errors import SettingsError
+from scorecard_core.fitting import CardSettings, fit_card
 from scorecard_core.governance import decide
 from scorecard_core.governance.approvals import flips_between
 from scorecard_core.lending.review import lending_findings
@@ -53,6 +54,13 @@ def test_a_named_approval_rate_is_of_all_applicants_as_far_as_the_rules_allow(ev
 def test_a_rule_that_holds_for_all_is_refused(everyone):
     with pytest.raises(SettingsError, match="holds for every applicant"):
         complete_card(under(first_card(), ("a > -99", "refer")), everyone)
+
+
+def test_a_rule_may_decide_on_all_of_a_segment(everyone):
+    loans, settings = everyone.where(everyone.month < LIVE), CardSettings(segments={"judged": "judgments = 'some'"})
+    card = under(fit_card(loans.columns, loans.bad, settings=settings), ("judgments = 'some'", "refer"))
+    decisions = complete_card(card, loans).score(loans.columns, 1, "cutoff")["decision"]
+    assert ((decisions == "refer") == (loans.columns["judgments"] == "some")).all()
 
 
 def test_who_changes_sides_is_counted_by_decision():
