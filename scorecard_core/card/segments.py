@@ -10,17 +10,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scorecard_core.card.formula import Formula, Node, nodes_of
+from scorecard_core.card.settings import REST
 from scorecard_core.errors import SettingsError
 
 SEGMENT = "segment"
 """The name of the characteristic that holds each segment's base points."""
-REST = "rest"
-"""The segment of those for whom no condition holds."""
 ELSEWHERE = "Other segments"
 """The last bin of a segment's characteristic. It gives no points."""
 SEGMENTS = "(segments)"
 """The name of the selection that says how the segments came about."""
-MOST_SEGMENTS = 4
 
 
 def own_table(segment: str) -> str:

@@ -1,10 +1,14 @@
-"""The project file's ``features.labels``."""
+"""The project file's ``features.labels``, and what its ``card.segments`` must keep to."""
 
 from collections.abc import Mapping
 
 from pydantic import Field, model_validator
 
 from scorecard_core.settings import Settings
+
+MOST_SEGMENTS = 4
+REST = "rest"
+"""The segment of those for whom no condition holds."""
 
 
 class LabelSettings(Settings):

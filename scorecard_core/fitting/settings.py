@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from scorecard_core.card.rarity import FEWEST_LOANS
-from scorecard_core.card.segments import MOST_SEGMENTS, REST
+from scorecard_core.card.settings import MOST_SEGMENTS, REST
 from scorecard_core.settings import Settings
 
 Trend = Literal["auto", "rising", "falling", "peak", "valley", "none"]

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from scorecard_core.binning.woe import Floats
-from scorecard_core.card.segments import MOST_SEGMENTS
+from scorecard_core.card.settings import MOST_SEGMENTS
 from scorecard_core.fitting.book import Book
 from scorecard_core.fitting.candidates import Candidate
 from scorecard_core.fitting.conditions import all_of, condition_text
