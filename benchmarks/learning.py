@@ -107,7 +107,8 @@ def growing(scratch: Path, every: int, case: tuple[str, int]) -> Row:
     age = months_of(loans["originated"]) - first
     loans = loans.assign(x0=loans["x0"] + rise * age)[loans.groupby("originated").cumcount() < 150 * 1.06**age]
     config = _simulated_project(scratch, kind, loans, sample={"learn_from": "all"})
-    document, months, row = yaml.safe_load(config.read_text()), range(first + 24, first + 43, every), {}
+    document, months = yaml.safe_load(config.read_text()), range(first + 24, first + 43, every)
+    row: Row = {}
     for name, promotion in (("waiting", {"refresh_growth": None}), ("refreshed", {})):
         config.write_text(yaml.safe_dump(document | {"promotion": promotion}))
         ginis, cards = [], set()

@@ -115,7 +115,8 @@ def _grids(settings: CardSettings, **changed: Any) -> Keys:
 
 def _without_grids(card: Card, settings: CardSettings) -> Iterator[Change]:
     """A grid that was named goes alone. Those that were found can only go together."""
-    pairs, found = settings.interactions.pairs, {}
+    pairs = settings.interactions.pairs
+    found: dict[str, Floats] = {}
     for each in (each for each in card.characteristics if len(each.axes) > 1):
         others = [pair for pair in pairs if set(pair) != set(each.variables)]
         moves = {each.name: -each.points_from_mean}

@@ -124,7 +124,7 @@ class Audience:
 
     @cached_property
     def _sizes(self) -> Floats:
-        return np.bincount(self.groups, self.scored.weight, len(self.labels))
+        return np.bincount(self.groups, self.scored.weight, len(self.labels)).astype(float)
 
     def _ratio_of(self, low: int, high: int, approved: Floats) -> tuple[float, Floats]:
         """One group's approval rate over another's, with each person's part in its error."""
