@@ -42,7 +42,8 @@ class Unseen:
         return np.asarray(scores[self.folds, np.arange(len(self.loans))])
 
     def scored(self, challenger: Card) -> Scored:
-        return replace(Scored.of(challenger, self.loans), score=self.scores(challenger))
+        own = Scored.of(challenger, self.loans)
+        return replace(own, score=self.scores(challenger), own_score=own.score)
 
 
 def has_enough(loans: Loans, bads: int) -> bool:

@@ -27,7 +27,8 @@ Mask = NDArray[np.bool_]
 class Scored:
     """A value per loan in each array. ``bad`` is NaN where unknown; ``codes`` holds each characteristic's bins.
 
-    ``branch`` is each loan's place in the branches of the card's strategy.
+    ``branch`` is each loan's place in the branches of the card's strategy. Where ``score`` is cross-fitted,
+    ``own_score`` is the card's.
     """
 
     card: Card
@@ -38,6 +39,7 @@ class Scored:
     branch: Codes
     surplus: Floats | None = None
     exposure: Floats | None = None
+    own_score: Floats | None = None
 
     @classmethod
     def of(cls, card: Card, loans: Loans) -> Self:
@@ -56,8 +58,8 @@ class Scored:
     def where(self, mask: Mask) -> "Scored":
         rows = as_rows(mask)
         codes = {name: bins[rows] for name, bins in self.codes.items()}
-        money = (None if amounts is None else amounts[rows] for amounts in (self.surplus, self.exposure))
-        return Scored(self.card, self.score[rows], self.bad[rows], self.weight[rows], codes, self.branch[rows], *money)
+        more = (None if each is None else each[rows] for each in (self.surplus, self.exposure, self.own_score))
+        return Scored(self.card, self.score[rows], self.bad[rows], self.weight[rows], codes, self.branch[rows], *more)
 
     @cached_property
     def decisions(self) -> NDArray[np.int8]:
@@ -100,8 +102,12 @@ class Scored:
 
     @cached_property
     def bands(self) -> Codes:
-        """Each loan's score band, lowest first."""
-        return np.searchsorted(score_bands(self.card).cuts, self.score, side="right")
+        """Each loan's score band, lowest first.
+
+        The cuts lie on the card's own scores. If those are few, another fit's would leave whole bands empty.
+        """
+        score = self.score if self.own_score is None else self.own_score
+        return np.searchsorted(score_bands(self.card).cuts, score, side="right")
 
     @property
     def bads(self) -> int:
