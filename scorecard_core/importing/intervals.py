@@ -18,12 +18,13 @@ _SHORT_UNITS = {"yr": "year", "mth": "month", "mo": "month"}
 _NUMBERING = re.compile(r"^(?:[0-9]{1,2}|[a-z])(?:[.:)] (?=.*[0-9])|\. (?=missing)|\.(?=\[))")
 _WORDS = {
     r"less than or equal to|up to and including|at most|no more than|=<|< =|\ble\b": "<=",
-    r"(?:greater|more) than or equal to|at least|=>|> =|\bge\b|^from\b": ">=",
+    r"(?:greater|more) than or equal to|at least|=>|> =|\bge\b|^(?:from|ab)\b": ">=",
     rf"({NUMBER}) ?(?:\+|plus|(?:or|and|&) (?:more|over|above|higher|older|greater|up|upwards))$": r">=\1",
     rf"({NUMBER}) (?:or|and|&) (?:less|under|below|fewer|lower|younger)$": r"<=\1",
-    r"^up ?to\b": "<=",
-    r"\b(?:under|below|(?:less|fewer|lower|younger) than|lt)\b": "<",
-    r"\b(?:over|above|(?:more|greater|higher|older) than|gt)\b": ">",
+    r"^(?:up ?to|bis)\b": "<=",
+    rf"^({NUMBER}) <- ": r">\1 to ",  # SAS leaves the lower end out so.
+    r"\b(?:under|unter|below|(?:less|fewer|lower|younger) than|lt)\b": "<",
+    r"\b(?:over|über|above|(?:more|greater|higher|older) than|gt)\b": ">",
 }
 _LOWEST, _HIGHEST = r"-inf(?:inity)?|low(?:est)?|min", r"\+?inf(?:inity)?|high(?:est)?|max"
 _LOW, _HIGH = rf"(?P<low>{NUMBER}|{_LOWEST})", rf"(?P<high>{NUMBER}|{_HIGHEST})"
@@ -85,7 +86,7 @@ def number_bin(text: str, mark: str, name: str = "x") -> Side | None:
 
 
 def _part(text: str, mark: str) -> Part | None:
-    if re.fullmatch(f"{MISSING}|{NOT_AVAILABLE}|unknown|not available", text):
+    if re.fullmatch(f"{MISSING}|{NOT_AVAILABLE}|unknown|not available|[?]", text):
         return Missing()
     if re.fullmatch(f"{REST}|{OTHER}", text):
         return Rest()

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -19,18 +19,18 @@ _HEADINGS = {
     "points": (
         "(score ?(card)? |partial |scaled |final |bin )?(points?|pts)|punkte|puntos|pontos|punti",
         "(partial |attribute |bin )?scores?|puntaje",
-        r".*\bpoints",
+        r"(?!(max|min)(imum)?\b).*\bpoints",
         "weight",
     ),
     "name": (
         "(column|field)( name)?|(variable|var|feature) ?(name)?|variables",
-        "(characteristics?|predictor|factor|input|criterion|parameter)( name)?|char|merkmal|caract[eé]ristique",
+        "(characteristics?|predictors?|factor|input|criterion|parameter)( name)?|char|merkmal|caract[eé]ristique",
         "name",
         "attribute( name)?",
     ),
     "bin": (
         "bins?|bin (label|range|name)|binning",
-        "attributes?|bands?|ranges?|intervals?|buckets?|ausprägung|klasse|modalité|tranche",
+        "attributes?|bands?|ranges?|intervals?|buckets?|ausprägung|klasse|modalité|tranche|rango",
         "((attribute|bin) )?values?|category|categories|class|condition|levels?|answer|.*(band|range|bin|category)",
         "group|grouping|label",
     ),
@@ -146,8 +146,7 @@ def words(cell: Cell) -> str:
 def find_header(sheet: Sheet) -> Header | None:
     """The first row that names a characteristic, points, and either a bin or its two ends."""
     for place, row in enumerate(sheet.rows):
-        texts = {at: text_of(cell) for at, cell in enumerate(row.cells)}
-        headings = {at: words(re.sub(r"\(.*\)", "", text)) for at, text in texts.items() if len(text) < 60}
+        headings = _headings(row)
         if not (rivals := _roles(headings)):
             continue
         # A column that only numbers the bins gives way to one that says what they hold.
@@ -164,16 +163,38 @@ def find_header(sheet: Sheet) -> Header | None:
     return None
 
 
+def header_lacks(sheet: Sheet) -> str:
+    """A sentence on the first row that is a header but for one column."""
+    for row in sheet.rows:
+        if len(lacking := _lacking(_best_fits(_headings(row)))) == 1 and len(row.filled) > 2:
+            return f" In {row.where}, no column is headed {lacking[0]}."
+    return ""
+
+
+def _headings(row: Row) -> dict[int, str]:
+    texts = {at: text_of(cell) for at, cell in enumerate(row.cells)}
+    return {at: words(re.sub(r"\(.*\)", "", text)) for at, text in texts.items() if len(text) < 60}
+
+
 def _roles(headings: dict[int, str]) -> dict[str, list[int]]:
     """The columns that fit each role best; none, unless they make a points table."""
+    return {} if _lacking(rivals := _best_fits(headings)) else rivals
+
+
+def _lacking(roles: Collection[str]) -> list[str]:
+    has_bins = "bin" in roles or {"low", "high"} <= set(roles)
+    has = {"characteristic": "name" in roles, "bin": has_bins, "points": "points" in roles}
+    return [heading for heading, found in has.items() if not found]
+
+
+def _best_fits(headings: dict[int, str]) -> dict[str, list[int]]:
     headings, rivals = dict(headings), {}
     for role, patterns in _HEADINGS.items():
         matches = ([at for at, each in headings.items() if re.fullmatch(pattern, each)] for pattern in patterns)
         if found := next(filter(None, matches), None):
             rivals[role] = found
             del headings[found[0]]
-    has_bins = "bin" in rivals or {"low", "high"} <= set(rivals)
-    return rivals if has_bins and {"points", "name"} <= set(rivals) else {}
+    return rivals
 
 
 def _is_numbering(rows: Sequence[Row], column: int) -> bool:

@@ -18,6 +18,7 @@ from scorecard_core.importing.layout import (
     Setting,
     Sheet,
     find_header,
+    header_lacks,
     settings_in,
     table_in,
     text_of,
@@ -61,6 +62,7 @@ def from_sheets(
     cells = [(line.where, line.points) for line in listed]
     mark = usual_mark([cell for _, cell in cells], first.delimiter)
     points = dict(zip(listed, points_in(cells, mark, notes), strict=True))
+    _require_differences(header, lines, points)
     base, scaling = base_and_scale(settings, mark, notes)
     tool = tool_of(header, lines, first.rows)
     if tool is OPTBINNING:
@@ -91,7 +93,18 @@ def _with_headers(sheets: Sequence[Sheet], name: str | None) -> list[tuple[Sheet
         raise SettingsError(f"there is no sheet '{name}'.{suggestion(name, [each.name for each in sheets])}")
     if found := [(each, header) for each in chosen if (header := find_header(each))]:
         return found
-    raise SettingsError("no row heads a points table. Head its columns characteristic, bin and points.")
+    near = next(filter(None, map(header_lacks, chosen)), "")
+    raise SettingsError(f"no row heads a points table.{near} Head its columns characteristic, bin and points.")
+
+
+def _require_differences(header: Header, lines: Lines, points: dict[Line, float]) -> None:
+    """A column with one number for each characteristic is its weight or its most, and not the points."""
+    if len(points) > len(lines) and all(len({points[line] for line in own}) == 1 for own in lines.values()):
+        raise refusal(
+            header.row.where,
+            f"the column {quoted(header.heading('points'))} is the same for every bin of a characteristic, so all "
+            "applicants would get one score. Head the column of each bin's points 'points'.",
+        )
 
 
 def _listing(name: str, lines: Sequence[Line], points: dict[Line, float], context: Context) -> Listing:

@@ -40,6 +40,8 @@ def test_intervals_closed_on_the_left(read, bins):
         ("up to 25", "over 25 to 35", "over 35"),
         ("25 or less", "25 < age ≤ 35", "more than 35"),
         ("<= 25", "Else", "> 35"),
+        ("low - 25", "25 <- 35", "35 <- high"),
+        ("bis 25", "über 25 bis 35", "über 35; ?"),
     ],
 )
 def test_intervals_closed_on_the_right(read, bins):

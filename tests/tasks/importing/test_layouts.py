@@ -92,8 +92,10 @@ def test_every_layout_gives_the_same_scores(read, content):
         (as_xlsx({"Card": [*TABLE, ("home", "boat", "=1+1")]}), "row 7: .* no number of points"),
         (as_xlsx({"Card": TABLE})[:900], "damaged"),
         ('{"age": 1}', "not a card"),
+        (as_csv([(*HEADER[:2], "Max points", "Pkt")]), "In row 1, no column is headed points"),
+        (as_csv([(*HEADER[:2], "Weight"), ("age", "< 25", 3), ("", "25+", 3)]), "row 1: .*'Weight' is the same"),
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_a_faulty_layout_is_refused(read, content, message):
     with pytest.raises(SettingsError, match=f"^points.*{message}"):
