@@ -4,7 +4,7 @@ import getpass
 import os
 
 from scorecard_core.card import Card
-from scorecard_core.errors import SettingsError
+from scorecard_core.errors import ScorecardError, SettingsError
 from scorecard_core.governance import Change, History
 from scorecard_core.months import month_label
 from tasks.notify import notify
@@ -54,8 +54,8 @@ def promote(project: Project, version: int, reason: str = "", by: str | None = N
         if (history := read_history(project)).champion == version:
             _mirror(project, history)
             return None
-        change = Change("promote", version, _month(project, history), by or user(), _given(reason) + overruled)
-        return record_change(project, history, change)
+        said = _given(reason) + overruled + _dropped(project, history, card)
+        return record_change(project, history, Change("promote", version, _month(project, history), by or user(), said))
 
 
 def roll_back(project: Project, reason: str = "", by: str | None = None) -> Change:
@@ -63,9 +63,21 @@ def roll_back(project: Project, reason: str = "", by: str | None = None) -> Chan
     _previous(read_history(project))  # Refuses before the lock would create a workspace.
     with workspace_lock(project):
         history = read_history(project)
-        version, _ = stored_card(project, _previous(history))
-        change = Change("rollback", version, _month(project, history), by or user(), _given(reason))
+        version, card = stored_card(project, _previous(history))
+        said = _given(reason) + _dropped(project, history, card)
+        change = Change("rollback", version, _month(project, history), by or user(), said)
         return record_change(project, history, change)
+
+
+def _dropped(project: Project, history: History, card: Card) -> str:
+    """For the history and the notice: what this card lacks of the live strategy, as one from before a rule does."""
+    try:
+        live = stored_card(project, history.champion)[1].strategy.policy.in_words().values()
+    except ScorecardError:  # There is no champion, or it is replaced for being damaged.
+        return ""
+    own = card.strategy.policy.in_words().values()
+    lost = "; ".join(each for each in live if each not in own)
+    return f" (drops from the strategy: {lost})" if lost else ""
 
 
 def _previous(history: History) -> int:

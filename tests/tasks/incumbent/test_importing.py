@@ -159,6 +159,22 @@ def test_a_challenger_must_beat_it_at_once_and_keeps_its_approval_rate(serving):
     assert "not on the scale of version 1" in off_policy(serving.project, done.month)
 
 
+def test_a_version_from_before_a_rule_is_said_to_drop_it(serving):
+    rule = {"when": "inquiries > 4", "decision": "refer", "reason": "Searches"}
+    change_cutoff(serving.set(strategy={"rules": [rule, RULE]}).project, "Policy")
+    dropped = "Back (drops from the strategy: refer when inquiries > 4 (Searches))"
+    assert registry.roll_back(serving.project, "Back").reason == dropped
+    assert registry.promote(serving.project, 2, "Again").reason == "Again"
+    assert registry.promote(serving.project, 1, "Back").reason == dropped
+
+
+def test_a_refit_of_its_few_bins_is_as_stable_as_the_loans(serving):
+    serving.set(features={}, sample={"learn_from": "all"}, card={"special_values": [-9], "retrain": "keep_bins"})
+    found = run_month(serving.project, month_of(serving), policy_of(serving.project))
+    [stability] = (each for each in found.decision.checks if each.name == "Stability")
+    assert found.fit.unseen.cards and stability.value < 0.02
+
+
 def test_a_challenger_on_the_recorded_score_waits(first, serving):
     assert any("live_score holds this card's score" in each for each in first[1]["warnings"])
     serving.set(card={"bar": ["bureau_score", "vendor"], "special_values": [-9]})
