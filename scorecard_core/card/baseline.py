@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from scorecard_core.card.axes import NumberAxis
 from scorecard_core.card.characteristic import Characteristic
-from scorecard_core.card.values import as_numbers, column_of
+from scorecard_core.card.values import as_categories, as_numbers, column_of
 from scorecard_core.errors import SettingsError
 
 
@@ -46,18 +46,30 @@ class ValueRange:
 
 
 @dataclass(frozen=True)
-class GapShare:
-    """How often a column that the lender's rules read was empty. A rule on an empty column lets everybody pass."""
+class RuleColumn:
+    """What a column of the lender's strategy held. A rule lets everybody pass if that turns empty, or gets new codes.
+
+    ``share`` of the loans had a gap. Of text, ``codes`` are the usual values, and ``rare`` is the share of all others.
+    """
 
     column: str
     share: float
+    codes: tuple[str, ...] = ()
+    rare: float = 0.0
+
+    def unknown(self, values: pd.Series) -> NDArray[np.bool_]:
+        """Which of these values are none of its ``codes``, in any case."""
+        if not self.codes:
+            return np.zeros(len(values), dtype=bool)
+        known, (places, categories) = set(map(str.casefold, self.codes)), as_categories(values)
+        return np.array([each is not None and each.casefold() not in known for each in categories])[places]
 
 
 @dataclass(frozen=True)
 class Baseline:
     score_bands: ScoreBands | None = None
     ranges: tuple[ValueRange, ...] = ()
-    gaps: tuple[GapShare, ...] = ()
+    gaps: tuple[RuleColumn, ...] = ()
 
     def outside_ranges(self, characteristics: Sequence[Characteristic], rows: pd.DataFrame) -> dict[str, int]:
         """For each variable with a range, how many of these prepared rows lie outside it. A special code never does."""

@@ -16,7 +16,7 @@ from typing import IO, Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from scorecard_core.card import schema
-from scorecard_core.card.baseline import Baseline, GapShare, ScoreBands, ValueRange
+from scorecard_core.card.baseline import Baseline, RuleColumn, ScoreBands, ValueRange
 from scorecard_core.card.card import Card
 from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.card.definition import DefinitionOfBad
@@ -66,7 +66,7 @@ class _Document(BaseModel):
     definition_of_bad: DefinitionOfBad | None = None
     ranges: tuple[ValueRange, ...] = ()
     imported: Imported | None = None
-    gaps: tuple[GapShare, ...] = ()
+    gaps: tuple[RuleColumn, ...] = ()
     rules: tuple[Rule, ...] = ()
     refer_band: float = 0.0
     cutoffs: tuple[SegmentCutoff, ...] = ()
@@ -144,6 +144,7 @@ def _since_format_3(card: Card) -> dict[str, Any]:
     if card.strategy.reason_method != "mean":
         stored["reason_method"] = card.strategy.reason_method
     parts = asdict(card.baseline) | asdict(card.strategy)
+    parts["gaps"] = [_unless_empty(each, "codes", "rare") for each in parts["gaps"]]
     stored |= {key: parts[key] for key in ("ranges", "gaps", "rules", "refer_band", "cutoffs", "scope") if parts[key]}
     if card.imported:
         stored["imported"] = asdict(card.imported)

@@ -11,13 +11,13 @@ from scorecard_core.findings import Findings
 from scorecard_core.metrics import psi_p_value
 from scorecard_core.monitoring.lights import Colour, Light, colour_of, listing
 from scorecard_core.monitoring.mix import Spread, acknowledged_as, judge_mix
-from scorecard_core.monitoring.settings import MonitoringSettings
+from scorecard_core.monitoring.settings import MonitoringSettings, Thresholds
 from scorecard_core.months import month_label
 
 BinCounts = Mapping[str, Sequence[int]]
 """For each characteristic, the applicants in each bin."""
 TITLE = "Applicants"
-_SO_MANY = 1_000  # the loans that a stored share of gaps is taken to rest on
+_SO_MANY = 1_000  # the loans that a stored share is taken to rest on
 
 
 def batch_warnings(
@@ -71,19 +71,34 @@ def range_warnings(
     return warnings
 
 
-def gap_warnings(
-    card: Card, gaps: Mapping[str, int], scored: int, settings: MonitoringSettings, month: int | None
+def rule_warnings(
+    card: Card,
+    gaps: Mapping[str, int],
+    unknown: Mapping[str, int],
+    scored: int,
+    settings: MonitoringSettings,
+    month: int | None,
 ) -> list[str]:
-    """Where a batch has far more ``gaps`` than is usual in a column of the rules."""
+    """Where a column of the rules has far more ``gaps`` or ``unknown`` codes in a batch than is usual."""
+
+    def colour(count: int, usual: float, limits: Thresholds) -> Colour:
+        p_value = psi_p_value([_SO_MANY * usual, _SO_MANY * (1 - usual)], [count, scored - count])
+        return colour_of(count / scored - usual, p_value, limits, settings.significance)
+
     warnings = []
     for each in card.baseline.gaps if scored else ():
-        count = gaps.get(each.column, 0)
-        p_value = psi_p_value([_SO_MANY * each.share, _SO_MANY * (1 - each.share)], [count, scored - count])
-        colour = colour_of(count / scored - each.share, p_value, settings.missing_rate, settings.significance)
-        if colour == "red" and not settings.is_acknowledged(each.column, month):
+        if settings.is_acknowledged(each.column, month):
+            continue
+        if colour(count := gaps.get(each.column, 0), each.share, settings.missing_rate) == "red":
             warnings.append(
                 f"{each.column}: {count / scored:.0%} are missing, against {each.share:.0%} when the cut-off was set. "
                 "The strategy reads it, and a rule lets pass whoever lacks the value that it tests."
+            )
+        if colour(count := unknown.get(each.column, 0), each.rare, settings.unseen_rate) in ("amber", "red"):
+            warnings.append(
+                f"{each.column}: {count / scored:.0%} have a code that was rare or unknown when the cut-off was set, "
+                f"against {each.rare:.0%} then, and no rule stopped them. The strategy reads it: if these are new "
+                "codes, map them to the old ones under data.recode."
             )
     return warnings
 

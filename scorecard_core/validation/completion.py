@@ -1,13 +1,17 @@
 """What a fitted card still needs before it serves: a cut-off, grades and score bands, all from the training loans."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from string import ascii_uppercase
 
 import numpy as np
+import pandas as pd
 
 from scorecard_core.card import Baseline, Card, Characteristic, Grade, ScoreBands, Segment
-from scorecard_core.card.baseline import GapShare
+from scorecard_core.card.baseline import RuleColumn
+from scorecard_core.card.formula import Formula
 from scorecard_core.card.segments import SEGMENT
+from scorecard_core.card.values import as_categories
 from scorecard_core.errors import SettingsError, TooFewLoans
 from scorecard_core.loans import Loans
 from scorecard_core.metrics.inputs import Floats
@@ -19,6 +23,8 @@ from scorecard_core.validation.settings import CutoffSettings, ValidationSetting
 NEAR_CUTOFF_SHARE = 0.10
 """The loans "just above the cut-off" are this share of the accepted, the lowest-scoring."""
 END_GRADE_SHARE = 0.05
+_USUAL_LOANS, _MOST_CODES = 10, 100
+"""A code is stored if so many loans have it, so that a card names no borrower."""
 
 
 def complete_card(
@@ -41,16 +47,29 @@ def with_grades(card: Card, train: Loans, validation: ValidationSettings) -> Car
 def with_cutoff(card: Card, loans: Loans, cutoff: float) -> Card:
     """The same card with another cut-off, and the mean points of these loans just above it."""
     scored = Scored.of(card, loans)
-    card = card.replace(baseline=replace(card.baseline, gaps=_gap_shares(card, loans)))
+    card = card.replace(baseline=replace(card.baseline, gaps=_rule_columns(card, loans)))
     return _cut_at(card, replace(scored, bad=np.nan_to_num(scored.bad)).where(scored.weight > 0), cutoff)
 
 
-def _gap_shares(card: Card, loans: Loans) -> tuple[GapShare, ...]:
-    """Among the newest of the loans, in each column that the lender's strategy reads and that has no bins."""
-    columns = [name for name in card.strategy.policy.columns if name not in card.variables]
+def _rule_columns(card: Card, loans: Loans) -> tuple[RuleColumn, ...]:
+    """Among the newest of the loans, each column that the lender's strategy reads and that has no bins."""
+    policy = card.strategy.policy
+    columns = [name for name in policy.columns if name not in card.variables]
     if not columns or not (newest := loans.newest()).any():
         return ()
-    return tuple(GapShare(name, round(float(loans.columns[name].isna()[newest].mean()), 4)) for name in columns)
+    return tuple(_rule_column(name, loans.columns[name][newest], policy.conditions) for name in columns)
+
+
+def _rule_column(name: str, values: pd.Series, conditions: Sequence[Formula]) -> RuleColumn:
+    found = RuleColumn(name, round(float(values.isna().mean()), 4))
+    reading = (each for each in conditions if each.inputs.get(name) == "text")
+    if not (named := {value for each in reading for value in each.constants if isinstance(value, str)}):
+        return found
+    places, categories = as_categories(values)
+    counts = pd.Series(categories, dtype=object).take(places).value_counts().sort_index()
+    usual = counts[counts >= _USUAL_LOANS].nlargest(_MOST_CODES).index
+    found = replace(found, codes=tuple(sorted({*usual, *named})) if len(usual) else ())
+    return replace(found, rare=round(float(found.unknown(values).mean()), 4))
 
 
 def _judged(card: Card, train: Loans) -> Scored:

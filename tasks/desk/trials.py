@@ -10,6 +10,7 @@ from scorecard_core.findings import Findings, plain
 from scorecard_core.governance import Decision, Policy
 from tasks.progress import warn
 from tasks.project import Project, load_project
+from tasks.registry.changes import read_history
 from tasks.registry.publisher import publishing
 from tasks.registry.runs import Run, report_path, run_folder
 from tasks.registry.trials import Trial
@@ -30,10 +31,16 @@ def changed_project(config: Path, workspace: Path | None, changes: Sequence[str]
         return [project.name, project.workspace, *tables]
 
     project = load_project(config, workspace, changes)
-    if loading(project) != loading(load_project(config, workspace)):
+    filed = load_project(config, workspace)
+    if loading(project) != loading(filed):
         raise SettingsError(
             "--set: a trial uses the loans that are in the warehouse, and this changes what is loaded or how. "
             "Change the project file, and run scorecard ingest first."
+        )
+    if project.strategy != filed.strategy and read_history(project).champion:
+        raise SettingsError(
+            "--set: a trial takes the champion's strategy, as every challenger does. To see what another would do, "
+            "put it in the project file and call: scorecard cutoff --dry-run"
         )
     return project
 

@@ -138,8 +138,10 @@ def _effect(project: Project, month: Month, card: Card) -> list[str]:
     found = strategy_sections(project, month.sample, month.champion, card).get("strategy")
     if found is None or not card.strategy.has_policy:
         return []
-    rows = found.tables["strategy"].itertuples()
-    lines = [f"  {row.decides_for_share:6.1%}  {shortened(str(row.condition), 70)}: {row.decision}" for row in rows]
+    lines, limits = [], range(len(card.strategy.rules), len(card.strategy.all_rules))
+    for place, row in enumerate(found.tables["strategy"].itertuples()):
+        name = row.reason if place in limits else row.condition  # Nobody wrote the conditions of the card's own limits.
+        lines.append(f"  {row.decides_for_share:6.1%}  {shortened(str(name), 70)}: {row.decision}")
     return [found.summary, *lines, *(f"Warning: {check.detail}" for check in found.checks)]
 
 

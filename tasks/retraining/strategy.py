@@ -1,11 +1,12 @@
 """The lender's strategy on its way into a card: from the project file, or from the champion before."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
 
 from scorecard_core.card import Card, Rule, SegmentCutoff, Strategy
-from scorecard_core.card.formula import Formula
+from scorecard_core.card.formula import COMPARISONS, Formula, nodes_of
+from scorecard_core.card.values import category_of
 from scorecard_core.errors import SettingsError
 from scorecard_core.governance import Champion
 from tasks.project import Project
@@ -17,6 +18,7 @@ from tasks.warehouse.storage.origins import Origins
 from tasks.warehouse.storage.parts import kinds_of
 
 _MOST_UNTYPED = 5
+_TRUTH = dict.fromkeys(("y", "yes", "t", "1"), "True") | dict.fromkeys(("n", "no", "f", "0"), "False")
 
 
 def project_strategy(project: Project, as_of: int | None) -> Strategy:
@@ -107,9 +109,38 @@ def _check(catalogue: Catalogue, delivered: Mapping[str, str], condition: Formul
             raise SettingsError(f"{key}: '{name}' tells what became of the application, so no rule can read it.")
         if name not in delivered:
             raise SettingsError(f"{key}: the newest delivery has no column '{name}'. Restore it, or change the rule.")
-    spellings = {
-        value for each in stored_schema(project).columns if each.name in condition.inputs for value in each.categories
+    for column, value in _text_tests(condition):
+        if (meant := _spelling(project, column, value)) != value:
+            written = "a gap" if meant is None else f"'{meant}'"
+            raise SettingsError(f"{key}: the data spells '{value}' as {written}. Write it so.")
+
+
+def _text_tests(condition: Formula) -> Iterator[tuple[str, str]]:
+    """Each text column with the values that the condition's own words hold it against."""
+    for operation, *operands in nodes_of(condition.root):
+        if operation == "in" or operation in COMPARISONS:
+            sides = (side for each in operands for side in (each[1:] if each[0] == "coalesce" else [each]))
+            columns = [each[1] for each in sides if each[0] == "text"]
+            values = [each[1] for each in operands if each[0] == "constant" and f"'{each[1]}'" in condition.text]
+            yield from product(columns, values)
+
+
+def _spelling(project: Project, column: str, value: str) -> str | None:
+    """As the warehouse would hold this value. A rule on another spelling stops nobody, and booked loans hide that."""
+    held = {each for table in project.tables for each in _categories(table, column)}
+    codes = {
+        str(old).casefold(): category_of(new)
+        for table in project.tables
+        for old, new in table.data.recode.get(column, {}).items()
     }
-    for value in (each for each in condition.constants if isinstance(each, str) and f"'{each}'" in condition.text):
-        if value not in spellings and (alike := [each for each in spellings if each.casefold() == value.casefold()]):
-            raise SettingsError(f"{key}: the data spells '{value}' as '{min(alike)}'. Write it so.")
+    if value in held or value in codes.values():
+        return value
+    if value.casefold() in codes:
+        return codes[value.casefold()]
+    if held and held <= set(_TRUTH.values()):
+        return _TRUTH.get(value.casefold(), value)
+    return min((each for each in held if each.casefold() == value.casefold()), default=value)
+
+
+def _categories(table: Project, column: str) -> tuple[str, ...]:
+    return next((each.categories for each in stored_schema(table).columns if each.name == column), ())

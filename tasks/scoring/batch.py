@@ -27,6 +27,7 @@ class Part:
     rejects: pd.DataFrame
     notes: tuple[str, ...]
     outside_ranges: dict[str, int]
+    unknown_codes: dict[str, int]
 
 
 Mapper = Callable[[Callable[[Batch], Part], Iterable[Batch]], Iterable[Part]]
@@ -58,6 +59,7 @@ def scored_frames(
                 log(batch, part.decisions.rows)
             tally.add(part.decisions)
             tally.outside_ranges.update(part.outside_ranges)
+            tally.unknown_codes.update(part.unknown_codes)
             tally.infinite.update(_infinite(batch.frame, scorer.card.columns))
             tally.gaps.update(
                 {each.column: int(batch.frame[each.column].isna().sum()) for each in scorer.card.baseline.gaps}
@@ -108,5 +110,9 @@ def score_part(scorer: Scorer, copied: tuple[str, ...], batch: Batch) -> Part:
     whose = batch.frame[list(copied)].iloc[rows].reset_index(drop=True)
     whose = whose.rename(columns=lambda name: f"input_{name}" if name in where else name)
     good = batch.frame.drop(index=rows) if rows else batch.frame
-    outside = scorer.card.baseline.outside_ranges(scorer.card.characteristics, good)
-    return Part(scorer.decide(good, copied), pd.concat([whose, why], axis=1), batch.notes, outside)
+    decisions, card = scorer.decide(good, copied), scorer.card
+    # Those whom a rule stops are not among the loans, so their values are strange without being wrong.
+    passed = good[~decisions.stopped] if decisions.stopped.any() else good
+    outside = card.baseline.outside_ranges(card.characteristics, passed)
+    unknown = {each.column: int(each.unknown(passed[each.column]).sum()) for each in card.baseline.gaps}
+    return Part(decisions, pd.concat([whose, why], axis=1), batch.notes, outside, unknown)

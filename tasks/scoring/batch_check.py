@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from scorecard_core.card import Card
 from scorecard_core.monitoring import MonitoringSettings
-from scorecard_core.monitoring.applicants import batch_warnings, gap_warnings
+from scorecard_core.monitoring.applicants import batch_warnings, rule_warnings
 from tasks.progress import warn
 from tasks.scoring.batch_counts import Tally
 from tasks.scoring.card_choice import Chosen
@@ -27,7 +27,7 @@ def _against_training(card: Card, tally: Tally, settings: MonitoringSettings, mo
         for name, count in tally.infinite.items()
         if count
     ]
-    of_rules = gap_warnings(card, tally.gaps, tally.scored + tally.rejected, settings, month)
+    of_rules = rule_warnings(card, tally.gaps, tally.unknown_codes, tally.scored + tally.rejected, settings, month)
     return [*batch_warnings(card, tally.bins, settings, month, tally.outside_ranges), *of_rules, *infinite]
 
 

@@ -74,6 +74,7 @@ class Tally:
     referred: int = 0
     branches: Counter[int] = field(default_factory=Counter)
     gaps: Counter[str] = field(default_factory=Counter)
+    unknown_codes: Counter[str] = field(default_factory=Counter)
     score_sum: float = 0
     pd_sum: float = 0
     bins: dict[str, list[int]] = field(default_factory=dict)

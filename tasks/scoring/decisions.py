@@ -14,12 +14,13 @@ from scorecard_core.card.reasons import ReasonMethod
 class Decisions:
     """The output's rows, and for each characteristic how many of them fell into each bin.
 
-    ``branches`` counts those in each branch of the strategy.
+    ``branches`` counts those in each branch of the strategy. ``stopped`` marks those on whom a lender's rule decides.
     """
 
     rows: pd.DataFrame
     bins: Mapping[str, np.ndarray]
     branches: np.ndarray
+    stopped: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -43,4 +44,5 @@ class Scorer:
             each.name: np.bincount(codes[each.name], minlength=len(each.bins)) for each in self.card.characteristics
         }
         rows = pd.concat([copies, scores], axis=1).assign(model_version=self.version)
-        return Decisions(rows, bins, np.bincount(branch, minlength=len(strategy.branches)))
+        branches = np.bincount(branch, minlength=len(strategy.branches))
+        return Decisions(rows, bins, branches, branch < len(strategy.rules))

@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 
 from scorecard_core.card import Card
+from scorecard_core.card.baseline import Baseline, ValueRange
 from scorecard_core.errors import SettingsError
 from scorecard_core.governance import Champion
 from scorecard_core.validation.completion import with_cutoff
+from tasks.desk.trials import changed_project
 from tasks.registry import stored_card
 from tasks.registry.fitness import fault_today
 from tasks.registry.preparation import strategy_note
@@ -34,6 +36,7 @@ def loaded(tmp_path_factory):
         ("incom < 5", r"strategy.rules.0.when, at incom: the data has no such column. Did you mean 'income'"),
         ("default_date IS NOT NULL", "tells what became of the application"),
         ("purpose = 'CAR'", "the data spells 'CAR' as 'car'"),
+        ("coalesce(purpose, '') <> 'CAR'", "the data spells 'CAR' as 'car'"),
         ("'age' = 'young'", "reads no column"),
         ("originated", "no condition"),
         ("purpose > 3", "mixes"),
@@ -110,3 +113,39 @@ def test_a_batch_in_which_a_rule_s_column_is_blank_is_warned_of(tmp_path):
     assert not [each for each in lender.result.warnings if each.startswith("age")]
     lender.score(applying("2023-05").assign(age=None))
     assert [each for each in lender.result.warnings if each.startswith("age: 100% are missing, against 0%")]
+
+
+def test_new_codes_that_slip_past_a_rule_are_warned_of_and_those_whom_it_stops_are_not(tmp_path):
+    loans = book().assign(fraud="N", status="OK", income=lambda rows: rows["income"].clip(30_000, 40_000))
+    strategy = declining("fraud = 'Y'", "status <> 'OK'", "income > 40000")
+    lender = ScoringLender(tmp_path, strategy=strategy).load("2023-03", loans)
+    card = with_project_strategy(lender.project, CARD, None)
+    card = card.replace(baseline=Baseline(ranges=(ValueRange("income", 0.0, 45_000.0),)))
+    lender.register(with_cutoff(card, lender.sample().book, 600))
+    batch = applying("2023-04").assign(status=["OK", "OK", "IVA"] * 100, fraud=["Y", *"NNNN"] * 60)
+
+    def warnings(rows):
+        lender.score(rows)  # The card's counts are made up, so its mix is always warned of.
+        return [each for each in lender.result.warnings if "the mean score" not in each]
+
+    assert not warnings(batch)
+    [warning] = warnings(batch.replace({"fraud": {"Y": "Yes"}}))
+    assert warning.startswith("fraud: ") and "data.recode" in warning
+
+
+def test_a_trial_refuses_a_strategy_that_it_would_ignore(tmp_path):
+    lender, change = ScoringLender(tmp_path).load("2023-03"), ["strategy.refer_band=5"]
+    assert changed_project(lender.project.file, None, change).strategy.refer_band == 5
+    lender.register()
+    with pytest.raises(SettingsError, match="cutoff --dry-run"):
+        changed_project(lender.project.file, None, change)
+
+
+def test_a_rule_on_a_code_that_the_warehouse_cannot_hold_is_refused(tmp_path):
+    lender = ScoringLender(tmp_path, DATED | {"recode": {"purpose": {"car": "vehicle", "yacht": "boat"}}})
+    lender.load("2023-03", book().assign(bankrupt=False, grade="A"))
+    for when, told in {"purpose IN ('home', 'car')": "'car' as 'vehicle'", "bankrupt = 'Y'": "'Y' as 'True'"}.items():
+        with pytest.raises(SettingsError, match=told):
+            project_strategy(lender.set(strategy=declining(when)).project, None)
+    sound = declining("purpose = 'boat' AND grade = 'car'", "bankrupt", "bankrupt = 'true'")
+    assert len(project_strategy(lender.set(strategy=sound).project, None).rules) == 3
