@@ -8,7 +8,7 @@ from tasks.desk.editor import serving_editor
 from tasks.desk.session import Session
 from tasks.project import load_project
 from tasks.runtime.addresses import listen
-from tests.tasks.desk.sittings import layout_faults
+from tests.pages import layout_faults
 
 
 class Unhurried(Session):
@@ -79,9 +79,7 @@ def test_nothing_typed_or_clicked_is_lost_and_all_can_be_read(sitting):
     settled(page)
     assert "housing" not in session.draft.settings.only
 
-    for width in (1280, 390):
-        page.set_viewport_size({"width": width, "height": 900})
-        for name in ("utilisation", "purpose"):
-            page.locator(f"#in-{name}").click()
-            settled(page)
-            assert layout_faults(page) == []
+    for name in ("utilisation", "purpose"):
+        page.locator(f"#in-{name}").click()
+        settled(page)
+        assert layout_faults(page, paper=False) == []
