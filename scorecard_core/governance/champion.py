@@ -23,6 +23,8 @@ class Policy:
     monitoring: MonitoringSettings = field(default_factory=MonitoringSettings)
     chosen: frozenset[str] = frozenset()
     protected: tuple[str, ...] = ()
+    titles: dict[str, str] = field(default_factory=dict)
+    """Business names, by column."""
 
 
 @dataclass(frozen=True, eq=False)

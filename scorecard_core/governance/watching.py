@@ -29,6 +29,7 @@ def watch(champion: Champion, sample: Sample, policy: Policy, findings: bool = F
             target_bad_rate=policy.cutoff.bad_rate if policy.cutoff.rule == "bad_rate" else None,
             applicants=sample.applicants,
             version=champion.version,
+            titles=policy.titles,
         )
     if (record := found.findings.get("performance")) and (champion.trained != champion.knew_outcome).any():
         record = replace(record, summary=f"{record.summary} {_SEEN_YOUNG}")

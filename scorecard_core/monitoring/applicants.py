@@ -31,7 +31,7 @@ def batch_warnings(
 
     Then one for each other variable of which too many values lie ``outside`` training's range.
     """
-    table, warnings, named = _judged(card, counts, settings, month), [], set()
+    table, warnings, told = _judged(card, counts, settings, month), [], set[str]()
     for row in table[table["unusual"] & ~table["acknowledged"]].itertuples() if len(table) else ():
         if row.unseen_light != "green" and row.training_unseen_rate >= 0.005:
             found = (
@@ -45,8 +45,7 @@ def batch_warnings(
         else:
             found = f"the mix is far from training's (PSI {row.psi:.2f}). Check its unit and meaning"
         warnings.append(f"{row.columns}: {found}. It moves the mean score by {row.points_shift:+.0f} points.")
-        named.add(row.characteristic)
-    told = {variable for each in card.characteristics if each.name in named for variable in each.variables}
+        told.update(row.variables)
     others = {variable: count for variable, count in (outside or {}).items() if variable not in told}
     scored = sum(next(iter(counts.values()), ()))
     return [*warnings, *range_warnings(card, others, scored, settings, month)]
@@ -151,6 +150,7 @@ def _judged(card: Card, counts: BinCounts, settings: MonitoringSettings, month: 
             columns = " and ".join(each.alone.columns) + (f" in segment {each.segment.name}" if each.segment else "")
             row |= {
                 "columns": f"the segments, by {columns}" if each.is_base else columns,
+                "variables": each.variables,
                 "loans": sum(counts[each.name]),
                 "unusual": unusual,
             }

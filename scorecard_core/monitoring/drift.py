@@ -119,8 +119,8 @@ def _bins(each: Characteristic, spread: Spread) -> pd.DataFrame:
     before, now = spread.shares()
     table = pd.DataFrame(
         {
-            "characteristic": each.name,
-            "bin": each.labels,
+            "characteristic": each.title,
+            "bin": each.bin_titles,
             "training_share": before,
             "share": now,
             "psi": psi_terms(before, now),

@@ -78,7 +78,7 @@ def _psi_rows(population: Population, settings: MonitoringSettings) -> list[Row]
         return name, psi, loans, thin
 
     amber, level = settings.characteristic_psi.amber, settings.significance / len(characteristics)
-    rows = [row(each.name, population.bin_spread(each.name), amber, level) for each in characteristics]
+    rows = [row(each.title, population.bin_spread(each.name), amber, level) for each in characteristics]
     rows.sort(key=lambda each: -np.nansum(each[1][~each[3]][-6:]))
     return [row(WHOLE_SCORE, population.score_spread(), settings.score_psi.amber, settings.significance), *rows]
 
@@ -112,7 +112,7 @@ def _gini_rows(history: History, settings: MonitoringSettings) -> list[Row]:
             history.known & (history.loans.codes[each.name] < len(each.alone.bins)) if each.segment else history.known
         )
         return (
-            each.name,
+            each.title,
             _ginis(
                 history,
                 places.astype(np.min_scalar_type(len(points))).take(history.loans.codes[each.name]),

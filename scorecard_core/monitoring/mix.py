@@ -68,8 +68,8 @@ def _rise_beyond_the_tail(each: Characteristic, spread: Spread, was: float, rate
 
 
 def acknowledged_as(each: Characteristic, settings: MonitoringSettings, as_of: int | None) -> str:
-    """The name under which a change in it is acknowledged, if any. A variable's name holds in every segment."""
-    names = (each.name, each.alone.name, *(each.variables if each.is_base else ()))
+    """The name or label under which a change in it is acknowledged, if any. A variable's holds in every segment."""
+    names = (each.name, each.title, each.alone.name, each.alone.title, *(each.variables if each.is_base else ()))
     return next((name for name in names if settings.is_acknowledged(name, as_of)), "")
 
 
@@ -78,7 +78,7 @@ def judge_mix(
 ) -> dict[str, object]:
     """One characteristic's newest mix. Red takes a moved score, or values that the card cannot read."""
     (before, now), psi, p_value = spread.shares(), float(spread.psi()[NEWEST]), spread.p_value()
-    row: dict[str, object] = {"characteristic": each.name, "psi": psi, "p_value": p_value}
+    row: dict[str, object] = {"characteristic": each.title, "psi": psi, "p_value": p_value}
     colours: dict[str, Colour] = {"psi": colour_of(psi, p_value, settings.characteristic_psi, level)}
     for kind, thresholds in (("missing", settings.missing_rate), ("unseen", settings.unseen_rate)):
         was, rate, p_change = spread.part(np.array(each.kinds) == kind)

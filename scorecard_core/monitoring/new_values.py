@@ -3,8 +3,8 @@
 A product with one term in training cannot be in the card, yet a second term changes the book.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,7 +35,9 @@ class Arrival:
     p_value: float
 
 
-def arrivals(population: Population, segments: Sequence[str], settings: MonitoringSettings) -> list[Arrival]:
+def arrivals(
+    population: Population, segments: Sequence[str], settings: MonitoringSettings, titles: Mapping[str, str]
+) -> list[Arrival]:
     """The candidate variables and segments whose new values reach the amber share in the newest month."""
     card, columns = population.card, population.columns
     binned = {axis.column for each in card.characteristics for axis in each.axes if isinstance(axis, TextAxis)}
@@ -44,7 +46,7 @@ def arrivals(population: Population, segments: Sequence[str], settings: Monitori
     found = (_arrival(population, name, constants.get(name)) for name in watched)
     level = settings.significance / max(len(watched), 1)
     return [
-        each
+        replace(each, column=titles.get(each.column, each.column))
         for each in found
         if each and colour_of(each.shares[NEWEST], each.p_value, settings.unseen_rate, level) in ("amber", "red")
     ]

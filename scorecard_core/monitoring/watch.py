@@ -34,6 +34,8 @@ from scorecard_core.validation.groups import Groups, own_segments
 from scorecard_core.validation.scored import Mask, band_labels
 
 Cuts = Mapping[str, Sequence[float]]
+Titles = Mapping[str, str]
+"""Business names, for the columns that are not in the card. Its characteristics have their own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,7 @@ def monitor(
     counted_as: Floats | None = None,
     applicants: Applicants | None = None,
     version: int | None = None,
+    titles: Titles | None = None,
 ) -> Monitoring:
     """Judge a card on the book as known in ``as_of``. ``trained`` marks the loans that the card was fitted to.
 
@@ -105,14 +108,14 @@ def monitor(
     book, history = _history(card, book, as_of, trained, snapshot, counted_as)
     population = population_of(history, book, applicants if snapshot is None else None, version, settings)
     lights, shift, new, expected, further = _judge(
-        history, population, book, settings, segments, approved, target_bad_rate
+        history, population, book, settings, segments, approved, target_bad_rate, titles or {}
     )
     findings = {
         "lights": _light_findings(lights, settings),
         "drift": _drift_findings(population, shift, new, settings),
         "performance": _performance_findings(history, expected, settings),
         "monitoring_heatmaps": heatmap_findings(
-            history, population, _groups(history, book, segments, cuts), settings, "Champion by month"
+            history, population, _groups(history, book, segments, cuts, titles or {}), settings, "Champion by month"
         ),
     }
     return Monitoring(lights, findings | further, population.members)
@@ -132,11 +135,12 @@ def current_light(
     counted_as: Floats | None = None,
     applicants: Applicants | None = None,
     version: int | None = None,
+    titles: Titles | None = None,
 ) -> Monitoring:
     """The same lights as ``monitor`` gives, without its findings."""
     book, history = _history(card, book, as_of, trained, snapshot, counted_as)
     population = population_of(history, book, applicants if snapshot is None else None, version, settings)
-    lights = _judge(history, population, book, settings, segments, approved, target_bad_rate)[0]
+    lights = _judge(history, population, book, settings, segments, approved, target_bad_rate, titles or {})[0]
     return Monitoring(lights, population=population.members)
 
 
@@ -150,12 +154,13 @@ def heatmap_tables(
     segments: Sequence[str] = (),
     cuts: Cuts | None = None,
     applicants: Applicants | None = None,
+    titles: Titles | None = None,
 ) -> Findings:
     """The heatmaps alone, for a card that is not yet monitored."""
     history = History.of(card, book, as_of, trained)
     population = population_of(history, book, applicants, 0, settings)
     return heatmap_findings(
-        history, population, _groups(history, book, segments, cuts), settings, "Challenger by month"
+        history, population, _groups(history, book, segments, cuts, titles or {}), settings, "Challenger by month"
     )
 
 
@@ -172,9 +177,11 @@ def _history(
     return book, history
 
 
-def _groups(history: History, book: Loans, segments: Sequence[str], cuts: Cuts | None) -> dict[str, Groups]:
+def _groups(
+    history: History, book: Loans, segments: Sequence[str], cuts: Cuts | None, titles: Titles
+) -> dict[str, Groups]:
     return own_segments(history.loans) | {
-        name: Groups.of(book.columns, name, (cuts or {}).get(name)) for name in segments
+        titles.get(name, name): Groups.of(book.columns, name, (cuts or {}).get(name)) for name in segments
     }
 
 
@@ -186,11 +193,12 @@ def _judge(
     segments: Sequence[str],
     approved: Approved | None,
     target_bad_rate: float | None,
+    titles: Titles,
 ) -> tuple[tuple[Light, ...], Drift, list[Arrival], Expectation, dict[str, Findings]]:
     shift, expected = drift(population, settings), expectation(history, approved)
     lights, new = list(shift.lights), []
     if len(shift.characteristics):
-        new = arrivals(population, segments, settings)
+        new = arrivals(population, segments, settings, titles)
         lights.append(new_values_light(population, new))
     further = {
         "rule_hits": rule_hits(population, settings),

@@ -63,8 +63,15 @@ class Month:
 
 def policy_of(project: Project) -> Policy:
     chosen = frozenset({*(project.features.include or ()), *project.card.force})
+    titles = {column: label.name for column, label in project.features.labels.items() if label.name}
     return Policy(
-        project.promotion, project.validation, project.cutoff, project.monitoring, chosen, project.features.protected
+        project.promotion,
+        project.validation,
+        project.cutoff,
+        project.monitoring,
+        chosen,
+        project.features.protected,
+        titles,
     )
 
 

@@ -110,6 +110,7 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
         policy.monitoring,
         trained=known,
         segments=segments,
+        titles=policy.titles,
         cuts=cuts,
         applicants=sample.applicants,
     )

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from scorecard_core.card.settings import LabelSettings
+from scorecard_core.card.wording import labelled
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import gini, psi
 from scorecard_core.monitoring import MonitoringSettings, current_light, heatmap_tables, monitor
@@ -82,6 +84,25 @@ def test_missing_unseen_and_new_values_each_have_their_light():
     assert [found[f"{kind} values"].colour for kind in ("Missing", "Unseen", "New")] == ["red", "red", "amber"]
     assert "bureau_score" in found["Missing values"].detail and "housing" in found["Unseen values"].detail
     assert "sex = not given" in found["New values"].detail
+
+
+def test_sentences_and_heatmaps_use_the_business_names():
+    _, sample, card = simulated()
+    card = labelled(card, {"bureau_score": LabelSettings(name="Bureau score")})
+    book = changed("2023-09", bureau_score=lambda score: score - 70, sex=lambda _: "not given")
+    options = {"trained": trained_on(sample, book), "segments": ("sex",), "titles": {"sex": "Sex as stated"}}
+    found = monitor(card, book, parse_month("2023-09"), SETTINGS, **options)
+    assert "for Bureau score (PSI" in lights(found)["Characteristic PSI"].detail
+    assert "most through Bureau score" in lights(found)["Score PSI"].detail
+    assert "Sex as stated = not given" in lights(found)["New values"].detail
+    tables = {name: table for each in found.findings.values() for name, table in each.tables.items()}
+    assert not [name for name, table in tables.items() if table.isin(["bureau_score"]).any(axis=None)]
+    assert "Bureau score" in set(tables["gini_by_characteristic_and_month"]["characteristic"])
+    assert tables["gini_by_segment_and_month"]["segment"].str.startswith("Sex as stated: ").all()
+
+    known = MonitoringSettings(acknowledged={"Bureau score": "2023-12"})
+    found = current_light(card, book, parse_month("2023-09"), known, **options)
+    assert lights(found)["Characteristic PSI"].colour == "amber"
 
 
 def test_a_vintage_that_the_card_cannot_rank_is_red_when_it_matures():

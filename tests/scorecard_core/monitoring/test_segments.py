@@ -58,7 +58,7 @@ def test_a_steady_book_is_green_and_shown_by_segment():
 def test_a_new_mix_of_segments_is_told_once_and_empty_tables_raise_no_alarm(thin_share):
     X = two_kinds(800, seed=1, thin_share=thin_share)[0]
     table = watched(with_newest(X), function=monitor).findings["drift"].tables["characteristic_stability"]
-    assert table["characteristic"][table["light"].isin(["amber", "red"])].tolist() == ["segment"]
+    assert table["characteristic"][table["light"].isin(["amber", "red"])].tolist() == ["Segment"]
     sample, card = trained()
     moved = card.total(X).mean() - card.total(sample.train.columns).mean()
     assert table["points_shift"].sum() == pytest.approx(moved, abs=0.5)
