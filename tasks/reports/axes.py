@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -48,6 +49,15 @@ class Axis:
                 return cls(-0.5, len(names) - 0.5, ticks[start::every])
             ticks = ticks[::every]
         return cls(-0.5, len(names) - 0.5, ticks)
+
+    def spaced(self, length: float) -> Sequence[tuple[float, str]]:
+        """The ticks whose labels have room side by side along ``length``: every one, or every second, and so on."""
+        if len(self.ticks) < 2:
+            return self.ticks
+        gap = length * min(self.share(after) - self.share(before) for (before, _), (after, _) in pairwise(self.ticks))
+        every = math.ceil((max(text_width(text) for _, text in self.ticks) + 4) / gap)
+        zero = next((place for place, (value, _) in enumerate(self.ticks) if not value), 0)
+        return self.ticks[zero % every :: every]
 
     def share(self, value: float) -> float:
         return (value - self.low) / (self.high - self.low)

@@ -15,6 +15,7 @@ from tasks.reports.drawing import (
     FAINT,
     HALF,
     INK,
+    LINE,
     MUTED,
     ORANGE,
     RULE,
@@ -26,6 +27,7 @@ from tasks.reports.drawing import (
     Label,
     Line,
     Point,
+    row_height,
     text_width,
     wrapped,
 )
@@ -36,6 +38,7 @@ _COLOURS = (BLUE, ORANGE, "#14936f", "#b0569b", "#5bb4e5", "#303a44", "#c9a800",
 _TRAINING = "#9db4c9"
 _GUIDES = ("Chance", "Perfect", "Limit", "Expected Gini")
 _MOST_POINTS, _MOST_ROWS = 500, 45
+_PLOT_TOP, _PLOT_HEIGHT = 18, 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,17 +146,17 @@ def _frame(drawing: Drawing, chart: Chart, series: Sequence[Series], names: Sequ
     if turned:
         left = min(max(map(text_width, names)) + 1, 0.36 * drawing.width) + 10
         labels = [wrapped(name, left - 10) for name in names]
-        row = max(13 * max(map(len, labels)) + 6, 9 * len(series) + 6, min(230 / len(names), 34))
-        frame = Frame(Axis.of_names(names, None), y, left, 6, drawing.width - left - 30, row * len(names), True)
+        row = max(*map(row_height, labels), 6 * len(series) + 4, min(_PLOT_HEIGHT / len(names), 28))
+        frame = Frame(Axis.of_names(names, None), y, left, 6, drawing.width - left - 24, row * len(names), True)
         for place, lines in enumerate(labels):
             drawing.add_lines(left - 8, frame.at(place, y.low)[1], lines)
-        below = [(frame.at(0, value)[0], text) for value, text in y.ticks]
+        below = [(frame.at(0, value)[0], text) for value, text in y.spaced(frame.width)]
         caption = measure
     else:
         left = max(30, *(text_width(text) + 10 for _, text in y.ticks))
-        if measure:
-            left += 16
-            drawing.add(Label(8, 130, wrapped(measure, 250, 1)[0], "middle", INK, upright=True))
+        for place, line in enumerate(wrapped(measure, _PLOT_HEIGHT + 2 * _PLOT_TOP) if measure else ()):
+            drawing.add(Label(8 + LINE * place, _PLOT_TOP + _PLOT_HEIGHT / 2, line, "middle", INK, upright=True))
+            left += LINE + 1
         width = drawing.width - left - 26
         if names:
             x = Axis.of_names([wrapped(name, 90, 1)[0] for name in names], width)
@@ -164,19 +167,19 @@ def _frame(drawing: Drawing, chart: Chart, series: Sequence[Series], names: Sequ
                 edges = [np.nanmin(along) - _slot(series) / 2, np.nanmax(along) + _slot(series) / 2]
             percent = is_percent(chart.x) and np.nanmax(along) <= 1
             x = Axis.of_numbers(np.append(along, edges), percent, round_ends=bool(percent))
-        frame = Frame(x, y, left, 20, width, 220, False)
+        frame = Frame(x, y, left, _PLOT_TOP, width, _PLOT_HEIGHT, False)
         drawing.add(*(Label(left - 7, frame.at(x.low, value)[1], text, "end") for value, text in y.ticks))
-        below = [(frame.at(value, y.low)[0], text) for value, text in x.ticks]
+        below = [(frame.at(value, y.low)[0], text) for value, text in x.spaced(frame.width)]
         caption = chart.x_label or ("" if chart.x == "month" else heading(chart.x))
     bottom = frame.top + frame.height
     for value, _ in y.ticks:
         drawing.add(Line([frame.at(frame.x.low, value), frame.at(frame.x.high, value)], FAINT if value else RULE))
     for across, text in below:
         if text_width(text) / 2 <= min(across, drawing.width - across):
-            drawing.add(Line([(across, bottom), (across, bottom + 4)]), Label(across, bottom + 14, text, "middle"))
+            drawing.add(Line([(across, bottom), (across, bottom + 4)]), Label(across, bottom + 13, text, "middle"))
     if caption:
-        drawing.add(Label(left + frame.width / 2, bottom + 33, wrapped(caption, frame.width, 1)[0], "middle", INK))
-    drawing.height = bottom + (44 if caption else 26)
+        drawing.add(Label(left + frame.width / 2, bottom + 29, wrapped(caption, frame.width, 1)[0], "middle", INK))
+    drawing.height = bottom + (38 if caption else 22)
     return frame
 
 
@@ -199,8 +202,9 @@ def _draw_series(drawing: Drawing, frame: Frame, chart: Chart, series: Sequence[
 
 def _mark_cutoff(drawing: Drawing, frame: Frame, cutoff: float) -> None:
     ends = [frame.at(cutoff, frame.y.low), frame.at(cutoff, frame.y.high)]
-    middle = min(max(ends[1][0], frame.left + 36), drawing.width - 50)
-    drawing.add(Line(ends, INK, dashed=True), Label(middle, frame.top - 9, f"Cut-off {cutoff:g}", "middle", INK))
+    text = f"Cut-off {cutoff:g}"
+    middle = min(max(ends[1][0], frame.left + text_width(text) / 2), drawing.width - text_width(text) / 2)
+    drawing.add(Line(ends, INK, dashed=True), Label(middle, frame.top - 9, text, "middle", INK))
 
 
 def _slot(series: Sequence[Series]) -> float:

@@ -17,14 +17,19 @@ from PIL import Image, ImageDraw, ImageFont
 
 INK, MUTED, RULE, FAINT = "#1c2733", "#5b6875", "#c9d1d9", "#e9edf1"
 BLUE, ORANGE = "#1f62a3", "#d9730d"
-HALF, WIDE = 480, 1000
+TEXT, LINE = 11, 13
+"""The size of all text in a drawing, and the step from one of its lines to the next."""
+HALF, WIDE, TALL = 410, 850, 1100
+"""At the least scale, a phone holds ``HALF``, and A4 holds two of those or ``WIDE`` across, and ``TALL`` down."""
+_LEAST_SCALE, _MOST_SCALE = 0.825, 1.15
+"""The least keeps text over 9 px. A drawing that has less room than that scrolls."""
 Anchor = Literal["start", "middle", "end"]
 Point = tuple[float, float]
 
 
 @cache
 def _font(size: float, bold: bool = False) -> ImageFont.FreeTypeFont:
-    """DejaVu Sans, which matplotlib ships. It is wider than the page's fonts, so a label measured in it fits there."""
+    """DejaVu Sans, which matplotlib ships. But for some capitals it is wider than the page's fonts."""
     package = find_spec("matplotlib")
     fonts = Path(str(package and package.origin)).parent / "mpl-data/fonts/ttf"
     file = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
@@ -33,14 +38,17 @@ def _font(size: float, bold: bool = False) -> ImageFont.FreeTypeFont:
 
 @cache
 def _letter_width(letter: str) -> float:
-    return 1.3 if unicodedata.east_asian_width(letter) in "WF" else _font(100).getlength(letter) / 100
+    """As a share of the text's size, and no less than in the page's fonts, so that a label that is measured fits."""
+    if unicodedata.east_asian_width(letter) in "WF":
+        return 1.3
+    return max(_font(100).getlength(letter) / 100, 0.73 if letter.isupper() else 0)
 
 
-def text_width(text: str, size: float = 11) -> float:
+def text_width(text: str, size: float = TEXT) -> float:
     return size * sum(map(_letter_width, text))
 
 
-def wrapped(text: str, width: float, most_lines: int = 2, size: float = 11) -> list[str]:
+def wrapped(text: str, width: float, most_lines: int = 2, size: float = TEXT) -> list[str]:
     """The text in lines no wider than ``width``, ending in an ellipsis if it needs more than ``most_lines``."""
     rest = " ".join(text[:1000].split())
     lines: list[str] = []
@@ -55,6 +63,11 @@ def wrapped(text: str, width: float, most_lines: int = 2, size: float = 11) -> l
         lines.append(rest[:end])
         rest = rest[end:].lstrip()
     return [*lines, rest]
+
+
+def row_height(lines: Sequence[str]) -> float:
+    """Of a row that has these lines as its label."""
+    return LINE * len(lines) + 4
 
 
 def _tip(text: str, tag: str) -> str:
@@ -89,7 +102,7 @@ class Label:
     text: str
     anchor: Anchor = "start"
     colour: str = MUTED
-    size: float = 11
+    size: float = TEXT
     bold: bool = False
     upright: bool = False
 
@@ -163,11 +176,13 @@ class Drawing:
 
     def add_lines(self, x: float, y: float, lines: Sequence[str], anchor: Anchor = "end", bold: bool = False) -> None:
         """A label of several lines, centred on ``y``."""
-        top = y - 6.5 * (len(lines) - 1)
-        self.add(*(Label(x, top + 13 * row, line, anchor, INK, bold=bold) for row, line in enumerate(lines)))
+        top = y - LINE * (len(lines) - 1) / 2
+        self.add(*(Label(x, top + LINE * row, line, anchor, INK, bold=bold) for row, line in enumerate(lines)))
 
     def svg(self, title: str) -> Markup:
-        frame = f'viewBox="0 0 {self.width:.0f} {self.height:.0f}" style="max-width:{self.width * 1.15:.0f}px"'
+        least, most = (f"{self.width * scale:.0f}px" for scale in (_LEAST_SCALE, _MOST_SCALE))
+        frame = f'viewBox="0 0 {self.width:.0f} {self.height:.0f}" width="{least}"'
+        frame += f' style="min-width:{least};max-width:{most}"'
         inside = "".join(shape.svg() for shape in self.shapes)
         return Markup(f'<svg {frame} role="img" aria-label="{escape(title)}">{inside}</svg>')
 

@@ -6,12 +6,12 @@ Every scale changes in lightness from step to step and sets blue against orange,
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import accumulate, groupby
 
 import pandas as pd
 
 from scorecard_core.monitoring.heatmaps import WHOLE_SCORE
-from tasks.reports.drawing import INK, MUTED, RULE, WIDE, Box, Drawing, Figure, Label, text_width, wrapped
+from tasks.reports.drawing import INK, RULE, WIDE, Box, Drawing, Figure, Label, row_height, text_width, wrapped
 from tasks.reports.formats import NumberForm, is_number
 
 THIN = "#dcdddf"
@@ -144,27 +144,26 @@ def heatmap_of(name: str, table: pd.DataFrame) -> Figure | None:
         members, baseline = table["population"].iloc[0], table["baseline"].iloc[0]
         note = note.replace("loans is from training", f"{members} is from that of {baseline}")
     grid, drawing, top = MonthGrid.of(table, scale), Drawing(WIDE), 24
-    left = max(110, min(max(map(text_width, grid.rows)) + 24, 240))
-    labels = [wrapped(row, left - 22) for row in grid.rows]
-    width, height = min((WIDE - left) / len(grid.months), 72), 30 if max(map(len, labels)) > 1 else 23
+    left = max(90, min(max(map(text_width, grid.rows)) + 10, 200))
+    labels = [wrapped(row, left - 9) for row in grid.rows]
+    width, heights = min((WIDE - left) / len(grid.months), 72), list(map(row_height, labels))
     # The whole score stands a little apart from its characteristics.
     apart = 6 if "characteristic" in table and grid.rows[0] == WHOLE_SCORE else 0
-    tops = [top + row * height + (apart if row else 0) for row in range(len(labels))]
+    tops = [top + above + (apart if above else 0) for above in accumulate(heights, initial=0.0)]
     for row, lines in enumerate(labels):
-        drawing.add_lines(left - 8, tops[row] + height / 2, lines, bold=bool(apart) and not row)
-    texts = _cell_texts(grid.cells, scale.form, width - 2)
+        drawing.add_lines(left - 8, tops[row] + heights[row] / 2, lines, bold=bool(apart) and not row)
+    texts = _cell_texts(grid.cells, scale.form, width - 1)
     for cell, text in zip(grid.cells, texts, strict=True):
         text = _THIN_MARK if cell.value is None and width >= 10 else text
         tip = f"{grid.months[cell.column]}: {scale.form.text(cell.value) or 'too few'} ({cell.loans:,} {members})"
-        add_cell(
-            drawing, Box(left + cell.column * width, tops[cell.row], width - 1, height - 1, cell.colour, tip), text
-        )
+        box = Box(left + cell.column * width, tops[cell.row], width - 1, heights[cell.row] - 1, cell.colour, tip)
+        add_cell(drawing, box, text)
     _training_marks(drawing, grid.training, left, width, top)
-    bottom = tops[-1] + height
+    bottom = tops[-1]
     _month_labels(drawing, grid.months, left, width, bottom)
-    end = add_legend(drawing, scale, left, bottom + 54)
-    add_cell(drawing, Box(end + 30, bottom + 54, 22, 11, THIN), _THIN_MARK)
-    drawing.add(Label(end + 58, bottom + 60, "Too few loans to tell"))
+    end = add_legend(drawing, scale, left, bottom + 38)
+    add_cell(drawing, Box(end + 30, bottom + 38, 22, 11, THIN), _THIN_MARK)
+    drawing.add(Label(end + 58, bottom + 44, "Too few loans to tell"))
     drawing.width = min(WIDE, max(left + width * len(grid.months), end + 190))
     return Figure(title, drawing, note)
 
@@ -172,18 +171,20 @@ def heatmap_of(name: str, table: pd.DataFrame) -> Figure | None:
 def add_cell(drawing: Drawing, box: Box, text: str) -> None:
     drawing.add(box)
     if text:
-        drawing.add(Label(box.x + box.width / 2, box.y + box.height / 2, text, "middle", ink_on(box.colour), 9.5))
+        drawing.add(Label(box.x + box.width / 2, box.y + box.height / 2, text, "middle", ink_on(box.colour)))
 
 
 def _cell_texts(cells: Sequence[Cell], form: NumberForm, room: float) -> list[str]:
     """Values in full if they all fit their cells, else shorter, else none: the colours and tooltips remain."""
     full = [form.text(cell.value) for cell in cells]
+    forms = [full]
     if form.kind == "percent":
-        short = [replace(form, decimals=0).text(cell.value).rstrip("%") for cell in cells]
-    else:
-        short = [text.replace("0.", ".", 1) if text.lstrip("−").startswith("0.") else text[:3] for text in full]
-    for texts in (full, short) if form.decimals else (full,):
-        if max((text_width(text, 9.5) for text in set(texts)), default=0) <= room:
+        forms.append([text.rstrip("%") for text in full])
+        forms.append([replace(form, decimals=0).text(cell.value).rstrip("%") for cell in cells])
+    elif form.decimals:
+        forms.append([text.replace("0.", ".", 1) if text.lstrip("−").startswith("0.") else text[:3] for text in full])
+    for texts in forms:
+        if max(map(text_width, set(texts)), default=0) <= room:
             return texts
     return [""] * len(cells)
 
@@ -202,22 +203,20 @@ def _training_marks(drawing: Drawing, training: Sequence[bool], left: float, wid
             names = ["Training months", "Training"]
         else:
             names = ["Not trained on"] if any(training) else []
-        fitting = [name for name in names if text_width(name, 10.5) + 4 <= room]
-        drawing.add(*(Label(x + room / 2, top - 16, name, "middle", size=10.5) for name in fitting[:1]))
+        fitting = [name for name in names if text_width(name) + 4 <= room]
+        drawing.add(*(Label(x + room / 2, top - 16, name, "middle") for name in fitting[:1]))
 
 
 def _month_labels(drawing: Drawing, months: Sequence[str], left: float, width: float, bottom: float) -> None:
     for place, month in enumerate(months):
         name = _MONTHS[int(month[5:]) - 1]
         if width >= 10:
-            drawing.add(
-                Label(left + (place + 0.5) * width, bottom + 10, name if width >= 25 else name[0], "middle", size=10)
-            )
+            drawing.add(Label(left + (place + 0.5) * width, bottom + 8, name if width >= 25 else name[0], "middle"))
     for start, length in _stretches([month[:4] for month in months]):
         x, room = left + start * width, length * width - 1
-        drawing.add(Box(x + 1, bottom + 20, room - 2, 1, RULE))
+        drawing.add(Box(x + 1, bottom + 16, room - 2, 1, RULE))
         if room >= 28:
-            drawing.add(Label(x + room / 2, bottom + 31, months[start][:4], "middle", INK))
+            drawing.add(Label(x + room / 2, bottom + 25, months[start][:4], "middle", INK))
 
 
 def add_legend(drawing: Drawing, scale: Scale, left: float, top: float) -> float:
@@ -225,8 +224,8 @@ def add_legend(drawing: Drawing, scale: Scale, left: float, top: float) -> float
     drawing.add(*(Box(left + 46 * place, top, 45, 11, colour) for place, colour in enumerate(scale.colours)))
     for place, step in enumerate(scale.steps, start=1):
         text = f"{100 * step:g}%" if scale.form.kind == "percent" else f"{step:,g}"
-        drawing.add(Label(left + 46 * place, top + 21, text.replace("-", "−"), "middle", MUTED, 10))
-    drawing.height = top + 30
+        drawing.add(Label(left + 46 * place, top + 19, text.replace("-", "−"), "middle"))
+    drawing.height = top + 27
     return left + 46 * len(scale.colours)
 
 
@@ -237,14 +236,15 @@ def correlation_figure(table: pd.DataFrame) -> Figure | None:
         return None
     places, drawing = {name: place for place, name in enumerate(names)}, Drawing(WIDE)
     left = min(max(map(text_width, names)), 220) + 44
-    width = min((WIDE - left) / len(names), 48)
+    width, height = min((WIDE - left) / len(names), 48), row_height([""])
     for name, place in places.items():
-        drawing.add_lines(left - 8, 22 * place + 11, [f"{wrapped(name, 220, 1)[0]} ({place + 1})"])
-        drawing.add(Label(left + (place + 0.5) * width, 22 * place + 11, str(place + 1), "middle"))
+        middle = (place + 0.5) * height
+        drawing.add_lines(left - 8, middle, [f"{wrapped(name, 220, 1)[0]} ({place + 1})"])
+        drawing.add(Label(left + (place + 0.5) * width, middle, str(place + 1), "middle"))
     pairs = [row for row in table.itertuples(index=False) if is_number(row[2])]
     cells = [Cell(places[name], places[other], value, CORRELATION.colour(value)) for name, other, value in pairs]
-    for cell, text in zip(cells, _cell_texts(cells, CORRELATION.form, width - 2), strict=True):
-        add_cell(drawing, Box(left + cell.column * width, 22 * cell.row, width - 1, 21, cell.colour), text)
-    end = add_legend(drawing, CORRELATION, left, 22 * len(names) + 14)
+    for cell, text in zip(cells, _cell_texts(cells, CORRELATION.form, width - 1), strict=True):
+        add_cell(drawing, Box(left + cell.column * width, height * cell.row, width - 1, height - 1, cell.colour), text)
+    end = add_legend(drawing, CORRELATION, left, height * len(names) + 8)
     drawing.width = max(end, left + width * len(names))
     return Figure("Correlations", drawing, "Between the characteristics' points, on the training loans.")

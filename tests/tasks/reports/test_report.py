@@ -120,14 +120,11 @@ def test_awkward_names_stay_text_in_page_and_plots(report, browser):
 
 
 def test_the_browser_check_sees_a_clipped_label_and_a_request(report, browser, tmp_path):
-    spoilt = (
-        report.read_text()
-        .replace('<text x="156.0"', '<text x="-20"', 1)
-        .replace("<main>", '<main><img src="absent.png">')
-    )
+    spoilt = re.sub(r'<text x="[0-9.]+"(?=[^>]*>Loans<)', '<text x="-20"', report.read_text())
+    spoilt = spoilt.replace("<main>", '<main><img src="absent.png">')
     (tmp_path / "spoilt.html").write_text(spoilt)
     faults = " ".join(faults_of(browser, tmp_path / "spoilt.html"))
-    assert "clipped: Loans" in faults and "absent.png" in faults
+    assert 'cut off: "Loans"' in faults and "absent.png" in faults
 
 
 def test_the_contents_lead_to_their_parts_in_a_frame_like_mlflows_and_without_scripts(report, browser):
