@@ -1,6 +1,7 @@
 """The check of a page's layout finds each fault that it promises to, and no other."""
 
 from tests.pages import layout_faults
+from tests.printing import sheets_ending_in_a_heading
 
 PHONE, DESK, PAPER = "at 390 px", "at 1280 px", "on paper"
 EVERYWHERE = (PHONE, DESK, PAPER)
@@ -48,3 +49,10 @@ def test_text_that_is_scrolled_away_or_behind_a_dialog_overlaps_nothing(browser)
         '<dialog open style="position: fixed; top: 0; padding: 5px">Save?</dialog>'
     )
     assert layout_faults(page, paper=False) == []
+
+
+def test_a_heading_is_found_at_the_foot_of_its_sheet(browser):
+    page, end = browser.new_page(), '<div style="break-after: page"></div>'
+    sheets = ["<h3>Kept</h3>Text", "<h3>Alone</h3>", '<h3>Captioned</h3><p class="whose">Of version 1</p>', "Text"]
+    page.set_content("<!doctype html>" + end.join(sheets))
+    assert sheets_ending_in_a_heading(page) == [2, 3]
