@@ -19,6 +19,7 @@ from tasks.reports.drawing import (
     MUTED,
     ORANGE,
     RULE,
+    TALL,
     WIDE,
     Box,
     Dot,
@@ -145,7 +146,8 @@ def _frame(drawing: Drawing, chart: Chart, series: Sequence[Series], names: Sequ
     measure = chart.y_label or (heading(chart.y[0]) if len(chart.y) == 1 else "")
     if turned:
         left = min(max(map(text_width, names)) + 1, 0.36 * drawing.width) + 10
-        labels = [wrapped(name, left - 10) for name in names]
+        most_lines = min(3, (TALL // len(names) - 4) // LINE)
+        labels = [wrapped(name, left - 10, most_lines) for name in names]
         row = max(*map(row_height, labels), 6 * len(series) + 4, min(_PLOT_HEIGHT / len(names), 28))
         frame = Frame(Axis.of_names(names, None), y, left, 6, drawing.width - left - 24, row * len(names), True)
         for place, lines in enumerate(labels):

@@ -22,6 +22,8 @@ _ORANGES = ("#fff7e8", "#feeac4", "#fdd397", "#fab268", "#f08b3c", "#d86518", "#
 _DIVERGING = ("#ab450b", "#e87e2e", "#fab972", "#fee6c4", "#e0edf8", "#aacdea", "#5f9dd1", "#2166a8")
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 _TRAINING_BAR = "#7d8b99"
+_ROOMY_CELL = 37
+"""The width that holds a value such as 12.5% in full."""
 
 
 @dataclass(frozen=True)
@@ -144,8 +146,9 @@ def heatmap_of(name: str, table: pd.DataFrame) -> Figure | None:
         members, baseline = table["population"].iloc[0], table["baseline"].iloc[0]
         note = note.replace("loans is from training", f"{members} is from that of {baseline}")
     grid, drawing, top = MonthGrid.of(table, scale), Drawing(WIDE), 24
-    left = max(90, min(max(map(text_width, grid.rows)) + 10, 200))
-    labels = [wrapped(row, left - 9) for row in grid.rows]
+    spare = WIDE - _ROOMY_CELL * len(grid.months)
+    left = max(90, min(max(map(text_width, grid.rows)) + 10, max(spare, 200), WIDE / 3))
+    labels = [wrapped(row, left - 9, 3) for row in grid.rows]
     width, heights = min((WIDE - left) / len(grid.months), 72), list(map(row_height, labels))
     # The whole score stands a little apart from its characteristics.
     apart = 6 if "characteristic" in table and grid.rows[0] == WHOLE_SCORE else 0
@@ -164,7 +167,7 @@ def heatmap_of(name: str, table: pd.DataFrame) -> Figure | None:
     end = add_legend(drawing, scale, left, bottom + 38)
     add_cell(drawing, Box(end + 30, bottom + 38, 22, 11, THIN), _THIN_MARK)
     drawing.add(Label(end + 58, bottom + 44, "Too few loans to tell"))
-    drawing.width = min(WIDE, max(left + width * len(grid.months), end + 190))
+    drawing.width = min(WIDE, max(left + width * len(grid.months), end + 180))
     return Figure(title, drawing, note)
 
 
