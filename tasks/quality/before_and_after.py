@@ -1,11 +1,37 @@
 """A column as it was and as it is, for the gate's page. No figure or code there can stand for a single borrower."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from scorecard_core.card.rarity import FEWEST_LOANS
-from tasks.quality.profiles import ColumnProfile
+from scorecard_core.months import month_label
+from tasks.quality.gate import Breach
+from tasks.quality.month_rules import AMONG_NEW_LOANS
+from tasks.quality.profiles import ColumnProfile, MonthProfile
 
 _ENOUGH_FOR_QUARTILES, _MOST_CODES = 40, 8
+_OF_A_COLUMN = {"gone_empty", "gone_constant", "unit_change", "impossible_values", "extreme_values", "drift"}
+_OF_A_COLUMN |= {"new_codes", "replaced_codes"}
+"""The rules that hold a column against earlier months. The others judge loans one by one, which a profile hides."""
+
+
+def changes_behind(
+    breaches: Iterable[Breach], months: Iterable[Sequence[MonthProfile]]
+) -> dict[str, list[tuple[str, str, str]]]:
+    """By title, each column at fault, in the rows that its rule judged: all, or a snapshot's new loans.
+
+    Each of the ``months`` is a profile of this delivery, after those that it was compared with.
+    """
+    by_label = {month_label(each[-1].month) if each[-1].month else "": each for each in months}
+    changes = {}
+    for each in breaches:
+        if each.severity == "info" or each.rule not in _OF_A_COLUMN or each.month not in by_label:
+            continue
+        new = each.detail.startswith(AMONG_NEW_LOANS)
+        *before, now = ((month.entrants if new else month.columns).get(each.column) for month in by_label[each.month])
+        if now and (known := list(filter(None, before))):
+            title = ", ".join(filter(None, [each.column, each.month, "the new loans" if new else "all rows"]))
+            changes[title] = list(before_and_after(now, known))
+    return changes
 
 
 def before_and_after(now: ColumnProfile, before: Sequence[ColumnProfile]) -> Iterator[tuple[str, str, str]]:

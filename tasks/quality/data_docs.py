@@ -28,7 +28,7 @@ _RESULTS = PAGES.from_string(
 <h1>{{ badge(meta) }} {{ meta.sources | join(", ") }}</h1>
 <p>{{ meta.summary }}</p><p>{{ statistics.successful_expectations }} of {{ results | length }} expectations were met.
 {% for suite, own in results | groupby("expectation_config.meta.suite") %}<h2>{{ suite }}</h2>
-<table style="width: 100%"><tr><th>Result<th>Expectation<th>Column<th>Month
+<div class="scroll"><table class="wide" style="width: 100%"><tr><th>Result<th>Expectation<th>Column<th>Month
 <th class="count">Checked<th class="count">Empty<th class="count">Unexpected
 {% for each in own | sort(attribute="success") %}{% set rule = each.expectation_config %}
 <tr><td style="white-space: nowrap">{% if each.success %}<span class="badge passed">met</span>{% else %}
@@ -40,7 +40,7 @@ _RESULTS = PAGES.from_string(
 <td>{{ rule.meta.column }}<td style="white-space: nowrap">{{ rule.meta.month }}
 {% for key in ("element_count", "missing_count", "unexpected_count") %}
 <td class="count">{{ "{:,}".format(each.result[key]) if key in each.result }}{% endfor %}
-{% endfor %}</table>{% endfor %}
+{% endfor %}</table></div>{% endfor %}
 <footer>Counts are of rows; in the history suite, of figures held against earlier months. No observed value is kept.
 </footer></body></html>
 """
@@ -48,13 +48,14 @@ _RESULTS = PAGES.from_string(
 _INDEX = PAGES.from_string(
     _BADGE
     + """{% set title = "Validation results" %}{% include "head" %}<h1>Validation results</h1>
-<table><tr><th>Checked (UTC)<th>Gate<th>Delivery<th class="count">Expectations<th class="count">Not met<th>
+<div class="scroll"><table class="wide"><tr><th>Checked (UTC)<th>Gate<th>Delivery
+<th class="count">Expectations<th class="count">Not met<th>
 {% for label, each in documents %}
 <tr><td style="white-space: nowrap">{{ each.meta.run_id.run_time[:16] | replace("T", " ") }}<td>{{ badge(each.meta) }}
 <td><a href="{{ label | urlencode }}.html">{{ each.meta.sources | join(", ") | truncate(120) }}</a>
 <br><small class="remedy">{{ each.meta.summary }}</small><td class="count">{{ each.results | length }}
 <td class="count">{{ each.statistics.unsuccessful_expectations }}<td><a href="{{ label | urlencode }}.json">JSON</a>
-{% endfor %}</table></body></html>
+{% endfor %}</table></div></body></html>
 """
 )
 

@@ -12,6 +12,8 @@ from tasks.quality.movements import Movements
 from tasks.quality.profiles import MonthProfile
 from tasks.quality.settings import QualitySettings
 
+AMONG_NEW_LOANS = "among the new loans, "
+"""How a finding begins that is about a snapshot's entrants alone. The ledger keeps it so."""
 _LEAST_ROWS_IN_A_PANEL = 0.8
 _LEAST_NEW_LOANS = 0.6
 _PEAK, _LONGEST_PEAK = 1.25, 3
@@ -168,4 +170,4 @@ def _column(
     # A break in this month's new loans hides in a large book, and theirs are the rows that reach a model.
     if name in now.entrants and (history := [each.entrants[name] for each in before if name in each.entrants]):
         for each in measure_column(now.entrants[name], history, settings):
-            yield replace(each, detail=f"among the new loans, {each.detail}")
+            yield replace(each, detail=AMONG_NEW_LOANS + each.detail)

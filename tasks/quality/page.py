@@ -1,17 +1,20 @@
 """The gate's result as one page that needs no server and no network."""
 
+import re
 from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
 
 from jinja2 import DictLoader, Environment
 
 from scorecard_core.card.rarity import FEWEST_LOANS
-from scorecard_core.months import month_label
-from tasks.quality.before_and_after import before_and_after
+from scorecard_core.files import write_text
+from tasks.quality.before_and_after import changes_behind
 from tasks.quality.gate import QualityResult
 from tasks.quality.profiles import MonthProfile
 
 _HEAD = """<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{{ title }}</title><link rel="icon" href="data:,">
 <style>
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
@@ -21,13 +24,20 @@ td { border-top: 1px solid #d9dee5 } .count { text-align: right } .remedy, foote
 footer { margin-top: 2rem } .badge { padding: .1rem .55rem; border-radius: .3rem; background: #e3e8ef }
 .critical { background: #b3261e; color: white } .warning { background: #fbe3a6 } .passed { background: #cdebd6 }
 .changes { display: flex; flex-wrap: wrap; gap: 1.5rem 3rem; align-items: start }
+p, li, .changes :is(td, th):first-child { overflow-wrap: anywhere } .scroll { overflow-x: auto }
+.badge { white-space: nowrap } h2 { break-after: avoid } tr, .changes table { break-inside: avoid }
+@media screen and (max-width: 640px) {
+  .found th { display: none } .found tr { display: block; padding: .5rem 0; border-top: 1px solid #d9dee5 }
+  .found td { display: inline-block; border: 0; overflow-wrap: anywhere } .wide { min-width: 40rem }
+}
+@media print { body { margin: 0; font-size: 11px; print-color-adjust: exact } small { font-size: 9.5px } }
 </style></head><body>"""
 PAGES = Environment(autoescape=True, loader=DictLoader({"head": _HEAD}))
 _PAGE = PAGES.from_string("""{% set title = "Data gate: " ~ sources | join(", ") %}{% include "head" %}
 <h1><span class="badge {{ 'critical' if result.refusals else 'passed' }}">
 {{- "Refused" if result.refusals else "Passed" }}</span> {{ sources | join(", ") }}</h1>
 <p>{{ summary }}</p>
-{% macro found(breaches) %}<table><tr><th>Severity<th>Rule<th>Column<th>Month<th>Finding
+{% macro found(breaches) %}<table class="found"><tr><th>Severity<th>Rule<th>Column<th>Month<th>Finding
 {% for each in breaches %}<tr><td><span class="badge {{ each.severity }}">{{ each.severity }}</span>
 <td>{{ each.rule }}<td>{{ each.column }}<td style="white-space: nowrap">{{ each.months }}
 <td>{{ each.detail[:1] | upper }}{{ each.detail[1:].rstrip(".") }}. <span class="remedy">{{ each.remedy }}</span>
@@ -47,12 +57,15 @@ _PAGE = PAGES.from_string("""{% set title = "Data gate: " ~ sources | join(", ")
 <td class="count">{{ result.breaches | selectattr("rule", "eq", rule) | list | length or "" }}
 {% endfor %}</table>{% endif %}
 <footer>Checked with Great Expectations. This page holds counts, shares and rounded quartiles. It names no code
-that fewer than {{ fewest }} rows have. Every expectation's result is in the workspace's data_docs/index.html.</footer>
+that fewer than {{ fewest }} rows have. Every expectation's result is in the
+<a href="../data_docs/{{ label | urlencode }}.html">Data Docs</a>.</footer>
 </body></html>
 """)
+_REFUSED = re.compile(r'<h1><span class="badge critical">Refused</span>(.*?)</h1>\s*<p>.*?</p>', re.DOTALL)
 
 
 def result_page(
+    label: str,
     sources: Sequence[str],
     summary: str,
     result: QualityResult,
@@ -60,12 +73,20 @@ def result_page(
     months: Iterable[Sequence[MonthProfile]] = (),
 ) -> str:
     """Each of the ``months`` is a profile of this delivery, after those that it was compared with."""
-    by_label = {month_label(each[-1].month) if each[-1].month else "": each for each in months}
-    changes = {}
-    for each in (each for each in result.breaches if each.severity != "info" and each.month in by_label):
-        *before, now = (profile.columns.get(each.column) for profile in by_label[each.month])
-        if now and (known := list(filter(None, before))):
-            changes[", ".join(filter(None, [each.column, each.month]))] = list(before_and_after(now, known))
+    changes = changes_behind(result.breaches, months)
     return _PAGE.render(
-        sources=sources, summary=summary, result=result, notes=notes, changes=changes, fewest=FEWEST_LOANS
+        label=label, sources=sources, summary=summary, result=result, notes=notes, changes=changes, fewest=FEWEST_LOANS
     )
+
+
+def says_refused(page: Path) -> bool:
+    return page.is_file() and bool(_REFUSED.search(page.read_text("utf-8", "replace")))
+
+
+def mark_replaced(page: Path, summary: str) -> None:
+    """Only the head changes. The findings cannot be written again, as what they were compared with has moved on."""
+
+    def head(found: re.Match[str]) -> str:
+        return f'<h1><span class="badge">Refused, then replaced</span>{found[1]}</h1>\n<p>{escape(summary)}</p>'
+
+    write_text(page, _REFUSED.sub(head, page.read_text("utf-8", "replace"), count=1))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 PAGES_PORT = 4300
 PAGES_PREFIX = "/scorecard/"
 """The workspace's Prefect and MLflow send what lies under this on to its pages, so a link outlasts a change of port."""
+DATA_DOCS = "data_docs/index.html"
 
 
 def report_page(run: str) -> str:

@@ -9,7 +9,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from scorecard_core.errors import ScorecardError
-from tasks.run_log.links import PAGES_PREFIX, gate_page
+from tasks.run_log.links import DATA_DOCS, PAGES_PREFIX, gate_page
 from tasks.runtime.loopback import Request, Response, redirect
 
 if TYPE_CHECKING:
@@ -19,7 +19,9 @@ PAGES_ADDRESS = "SCORECARD_PAGES_ADDRESS"
 Application = Callable[[Any, Any, Any], Awaitable[None]]
 
 # Only files that hold no borrower's row.
-_FILE = re.compile(r"(runs|backtests)/(\w[\w.-]*)/(report\.html|report\.xlsx)|(quality)/([^/\0]+\.html)")
+_FILE = re.compile(
+    r"(runs|backtests)/(\w[\w.-]*)/(report\.html|report\.xlsx)|quality/[^/\0]+\.html|data_docs/[^/\0]+\.(?:html|json)"
+)
 _TO_A_RUN = re.compile(r"(mlflow|prefect)/(\w[\w.-]*)")
 _HTML = "text/html; charset=utf-8"
 _BAR = (
@@ -52,6 +54,8 @@ class Pages:
 
         if not path:
             return Response(render_life(life_of(self.project, self.links)), _HTML)
+        if path.rstrip("/") == "data_docs":
+            return redirect(f"/{DATA_DOCS}")
         if found := _TO_A_RUN.fullmatch(path):
             return self._to_run(*found.groups())
         if not (found := _FILE.fullmatch(path)):

@@ -16,13 +16,14 @@ from tasks.quality.page import result_page
 from tasks.warehouse.ingest.departures import Departed, find_departed
 from tasks.warehouse.ingest.month_comparison import Comparison
 from tasks.warehouse.ingest.planning import Load
+from tasks.warehouse.ingest.replaced_refusals import close_replaced_refusals
 from tasks.warehouse.ingest.staged import Staged
 from tasks.warehouse.ingest.stored_digests import stored_digest
 from tasks.warehouse.storage.bad_rows import record_bad_rows
 from tasks.warehouse.storage.columns import feed_of, reading_digest
 from tasks.warehouse.storage.connection import Connection, plain_disk_errors, scalar, writing
 from tasks.warehouse.storage.copies import refresh_copies
-from tasks.warehouse.storage.ledger import Delivery, enter, now
+from tasks.warehouse.storage.ledger import Delivery, enter, ledger_of, now
 from tasks.warehouse.storage.parts import Part, declare_loans, stored_parts
 from tasks.warehouse.storage.shared_rows import store_rows
 
@@ -61,7 +62,9 @@ def store(project: Project, checked: Checked, accepted: dict[str, Any] | None = 
         _supersede_refusals(connection, [line for line in lines if line.status != "later" and line.source not in again])
         if not project.joined_to:
             declare_loans(connection, project)
+        ledger = ledger_of(connection, project)
     refresh_copies(project, adopted)
+    close_replaced_refusals(project, ledger)
     return lines
 
 
@@ -69,7 +72,7 @@ def write_page(project: Project, checked: Checked, summary: str) -> None:
     load = checked.load
     sources, notes = [file.arrival.source for file in load.in_play], [n for file in load.in_play for n in file.notes]
     with plain_disk_errors(project):
-        page = result_page(sources, summary, checked.result, notes, checked.comparison.compared)
+        page = result_page(load.label, sources, summary, checked.result, notes, checked.comparison.compared)
         write_text(project.workspace.quality / f"{load.label}.html", page)
         write_data_docs(project.workspace.data_docs, load.label, sources, summary, checked.result)
 

@@ -73,7 +73,7 @@ def compare_load(connection: Connection, project: Project, load: Load) -> Compar
             sooner = [part for part in load.after if (part.month or 0) < (month or 0)]
             known = _known_loans(connection, parts, _booked(project, sooner)).get(month, 0)
         former = accepted(month) if month in before else None
-        compared.append([*(earlier or filter(None, [former])), now])
+        compared.append([*earlier, *filter(None, [former]), now])
         setting = Setting(
             earlier, former, snapshot, max(today(), load.as_of or 0), known, not before, newest=month == newest
         )
