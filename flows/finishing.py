@@ -6,13 +6,14 @@ from scorecard_core.governance import History
 from tasks.project import Project
 from tasks.registry.runs import Run
 from tasks.registry.state import Registry
-from tasks.steps.registry import announce, log_to_mlflow, register_and_decide
+from tasks.steps.registry import announce, log_to_mlflow, register_and_decide, update_reports
 
 
 def finish(project: Project, run: Run, history: History) -> dict[str, Any]:
     link = log_to_mlflow(project, run)
     if run.kind != "monitor":
         history = register_and_decide(project, run, history)
+    update_reports(project)
     return announce(project, run, history, link)
 
 

@@ -17,7 +17,7 @@ By = Annotated[str | None, typer.Option("--by", metavar="NAME", help="Who decide
 
 
 def status(config: Config = PROJECT_FILE, workspace: WorkspaceOption = None, as_json: Json = False) -> None:
-    """Show the champion, the versions and the history."""
+    """Show what waits for you, the champion and its light, the versions and the history."""
     from tasks.project import load_project
     from tasks.registry import overview
 
@@ -93,7 +93,8 @@ def _show_status(project: "Project", said: str, as_json: bool, **more: object) -
     from tasks.registry import status
 
     found = status(project)
-    show(found | more, "\n".join([said, *(f"Warning: {warning}" for warning in found["warnings"])]), as_json)
+    light = f"Version {found['light']['version']} is the champion. {found['light']['summary']}"
+    show(found | more, "\n".join([said, light, *(f"Warning: {warning}" for warning in found["warnings"])]), as_json)
 
 
 def rebuild(

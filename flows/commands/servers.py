@@ -57,7 +57,7 @@ def serve(
     from scorecard_core.months import month_label
     from tasks.project import load_project
     from tasks.project.running import announced
-    from tasks.runtime.schedule import month_of, next_firing
+    from tasks.project.schedule import month_of, next_firing
     from tasks.runtime.servers import running_servers
 
     project = load_project(config, workspace)

@@ -29,12 +29,10 @@ from tasks.project import Project
 from tasks.project.lock import workspace_lock
 from tasks.reading import match_names
 from tasks.registry import stored_card
-from tasks.registry.champions import user
+from tasks.registry.champions import bring_up_to_date, user
 from tasks.registry.fitness import barred_columns
-from tasks.registry.overview import report_of
 from tasks.registry.publisher import publishing
-from tasks.registry.runs import Run
-from tasks.registry.sign_offs import sign_report
+from tasks.registry.runs import Run, report_path
 from tasks.registry.state import Registry
 from tasks.registry.versions import Version, card_path, get_version
 from tasks.retraining.imported_card import complete_imported
@@ -112,9 +110,8 @@ def _finish(project: Project, run: Run) -> None:
     publishing.publish_run(project, run)
     publishing.publish_versions(project, history)
     history = apply_decision(project, run, history)
-    if history.champion == run.version:
-        sign_report(project, history)
     publishing.publish_aliases(project, history)
+    bring_up_to_date(project)
     send_notices(project, run, result_of(project, run, history))
 
 
@@ -280,7 +277,7 @@ def _result(
         "check": next((each.detail for each in checks if each.id == "recorded_scores"), None),
         "notes": list(table.notes),
         "warnings": warnings,
-        "report": str(report_of(project, version, registry.runs)),
+        "report": str(report_path(project, registry.report_run(number))),
     }
 
 

@@ -37,6 +37,13 @@ def try_lock(file: IO[bytes], shared: bool = False) -> bool:
     return True
 
 
+def is_at_work(project: "Project") -> bool:
+    """Whether a command holds the workspace's lock just now."""
+    with suppress(OSError), (project.workspace.root / LOCK).open("rb") as file:
+        return not try_lock(file, shared=True)
+    return False
+
+
 @contextmanager
 def workspace_lock(project: "Project") -> Iterator[None]:
     """Be the only one at work on this workspace, waiting for whoever is there first. A holder may take it again."""

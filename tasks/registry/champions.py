@@ -12,9 +12,11 @@ from tasks.project import Project
 from tasks.project.lock import workspace_lock
 from tasks.registry.changes import add_change, read_history
 from tasks.registry.fitness import fault_today
+from tasks.registry.live_light import live_light
 from tasks.registry.preparation import made_whole
 from tasks.registry.runs import all_runs, last_month_of_data, month_reached
-from tasks.registry.sign_offs import sign_report
+from tasks.registry.sign_offs import update_reports
+from tasks.registry.state import Registry
 from tasks.registry.versions import card_path, get_version
 
 
@@ -53,6 +55,7 @@ def promote(project: Project, version: int, reason: str = "", by: str | None = N
     with workspace_lock(project):
         if (history := read_history(project)).champion == version:
             _mirror(project, history)
+            bring_up_to_date(project)
             return None
         said = _given(reason) + overruled + _dropped(project, history, card)
         return record_change(project, history, Change("promote", version, _month(project, history), by or user(), said))
@@ -91,11 +94,20 @@ def record_change(project: Project, history: History, change: Change) -> Change:
     """The caller has held the lock since it read ``history``."""
     _mirror(project, history)  # With MLflow out of reach, stop before anything has changed.
     history = add_change(project, history, change)
-    sign_report(project, history)
     _mirror(project, history)
+    bring_up_to_date(project)
     text = f"{change.by} made version {change.version} the champion: {change.reason}"
     notify(project, "rolled_back" if change.action == "rollback" else "promoted", text, {"version": change.version})
     return history.changes[-1]
+
+
+def bring_up_to_date(project: Project) -> None:
+    """Make the reports and MLflow say who the champion is, and its light. It can be killed and called again."""
+    from tasks.registry.publisher import publishing
+
+    registry, data_ends = Registry.read(project), last_month_of_data(project)
+    update_reports(project, registry, data_ends)
+    publishing.publish_standing(project, registry, live_light(registry, data_ends))
 
 
 def _mirror(project: Project, history: History) -> None:

@@ -6,6 +6,7 @@ from scorecard_core.errors import SettingsError
 from scorecard_core.governance import Change, History
 from tasks.project import Project
 from tasks.registry.documents import now, read_document, write_document
+from tasks.registry.runs import Run
 
 
 def read_history(project: Project) -> History:
@@ -21,6 +22,18 @@ def add_change(project: Project, history: History, change: Change) -> History:
     change = replace(change, time=now())
     write_document(project.workspace.registry / "history" / _name(len(history.changes)), asdict(change))
     return history.then(change)
+
+
+def change_by(run: Run) -> Change | None:
+    """The change of champion that a run has decided on."""
+    if run.decision != "promoted" or not run.version:
+        return None
+    if run.imported_by:
+        return Change("import", run.version, run.as_of, run.imported_by, run.reasons[0])
+    before, after = ((run.approval or {}).get(when) for when in ("before", "after"))
+    shift = 0.0 if before is None or after is None else after - before
+    reason = " ".join(run.reasons)
+    return Change("promote", run.version, run.as_of, "scorecard", reason, run=run.name, approval_shift=shift)
 
 
 def _name(place: int) -> str:

@@ -1,20 +1,21 @@
 """The registry at a glance."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from pathlib import Path
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 from scorecard_core.errors import NewerFormat, ScorecardError
 from scorecard_core.governance import History
 from tasks.project import Project
 from tasks.registry.champions import whole_card
-from tasks.registry.changes import read_history
 from tasks.registry.fitness import exempt_note, fault_today
+from tasks.registry.live_light import LiveLight, live_light
 from tasks.registry.location import follow_move
 from tasks.registry.preparation import definition_note, feed_warning, formula_note, strategy_note
-from tasks.registry.runs import Run, all_runs, report_path
-from tasks.registry.versions import Version, all_versions, card_path, get_version
+from tasks.registry.runs import Run, last_month_of_data, report_path
+from tasks.registry.state import Registry
+from tasks.registry.versions import Version, card_path
+from tasks.registry.waiting import Waiting, headline, waiting_for
 from tasks.warehouse import list_deliveries
 from tasks.warehouse.storage.connection import at_a_glance
 
@@ -45,44 +46,54 @@ def champion_warnings(project: Project, history: History, run: Run | None) -> li
     return [each for each in warnings if each]
 
 
-def report_of(project: Project, version: Version, runs: Sequence[Run]) -> Path:
-    """The report that shows this version's points and cut-off."""
-    recipe = version.recipe
-    if recipe.reprepared and recipe.champion:
-        return report_of(project, get_version(project, recipe.champion), runs)
-    own = [run.name for run in runs if recipe.recut and run.kind == "monitor" and run.monitored == version.number]
-    return report_path(project, own[0] if own else version.run)
+@dataclass(frozen=True)
+class Standing:
+    """How the project stands now. ``warnings`` are the champion's."""
+
+    registry: Registry
+    light: LiveLight | None
+    waiting: list[Waiting]
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, project: Project, now: datetime | None = None) -> "Standing":
+        registry, data_ends = Registry.read(project), last_month_of_data(project)
+        light = live_light(registry, data_ends)
+        waiting = waiting_for(project, registry, light, data_ends, now or datetime.now(UTC))
+        return cls(registry, light, waiting, champion_warnings(project, registry.history, light.run if light else None))
 
 
 def status(project: Project) -> dict[str, Any]:
-    """The champion, every version, every change of champion, and the last run."""
+    """What waits for a person, the champion and its light, every version and change of champion, and the last run."""
     follow_move(project)
-    history, runs = read_history(project), all_runs(project)
-    waiting = {
-        run.version for run in runs if run.decision == "awaiting_approval" and run.changes == len(history.changes)
-    }
+    standing = Standing.of(project)
+    registry, light = standing.registry, standing.light
+    history, runs, held = registry.history, registry.runs, registry.awaiting_approval
     versions = [
         {
             "version": each.number,
             "as_of": each.recipe.as_of,
             "gini": each.gini,
             "approval": {run.version: run.approval for run in runs}.get(each.number),
-            "state": "awaiting approval" if each.number in waiting else _state(each, history),
+            "state": "awaiting approval" if each.number in held else _state(each, history),
             "card": str(card_path(project, each.number)),
-            "report": str(report_of(project, each, runs)),
+            "report": str(report_path(project, registry.report_run(each.number))),
         }
-        for each in all_versions(project)
+        for each in registry.versions
     ]
     last = [
         {"as_of": run.as_of, "kind": run.kind, "time": run.created, "decision": run.decision or None}
-        | {"light": run.light, "finished": run.finished, "report": str(report_path(project, run.name))}
+        | {"monitored": run.monitored, "light": run.light, "finished": run.finished}
+        | {"report": str(report_path(project, run.name))}
         for run in runs[-1:]
     ]
     return {
         "project": project.name,
         "workspace": str(project.workspace.root),
+        "waiting": list(map(asdict, standing.waiting)),
         "champion": champion_of(project, history),
-        "warnings": champion_warnings(project, history, runs[-1] if runs else None),
+        "light": _light(project, light) if light else None,
+        "warnings": standing.warnings,
         "versions": versions,
         "history": [asdict(change) for change in history.changes],
         "refused": _refused(project),
@@ -90,13 +101,24 @@ def status(project: Project) -> dict[str, Any]:
     }
 
 
+def _light(project: Project, light: LiveLight) -> dict[str, Any]:
+    run = light.run
+    return {
+        "version": light.version,
+        "colour": light.colour,
+        "as_of": run.as_of if run else None,
+        "summary": light.sentence(),
+        "report": str(report_path(project, run.name)) if run else None,
+    }
+
+
 def status_text(found: dict[str, Any]) -> str:
-    champion, last = found["champion"], found["last_run"]
-    serving = f"the champion is version {champion['version']}, {champion['card']}" if champion else "no champion yet"
-    lines = [f"{found['project']}: {serving}"]
-    lines += [f"Warning: {warning}" for warning in found["warnings"]]
-    for each in found["refused"]:
-        lines.append(f"Delivery {each['delivery']} ({each['source']}) is refused. See: scorecard deliveries")
+    lines = [f"{found['project']}: {headline(found['waiting']).lower()}."]
+    for each in found["waiting"]:
+        lines += ["", f"* {each['what']}", *(f"  {each[key]}" for key in ("why", "to_do", "page") if each[key])]
+    lines += ["", *_champion_lines(found)]
+    told = " ".join(each["why"] for each in found["waiting"])
+    lines += [f"Warning: {warning}" for warning in found["warnings"] if warning not in told]
     if found["versions"]:
         lines += ["", "Version  As of    Gini   State"]
         lines += [
@@ -108,13 +130,21 @@ def status_text(found: dict[str, Any]) -> str:
             action = _DONE[change["action"]]
             when = change["time"][:16].replace("T", " ")
             lines.append(f"  {when}  {change['by']} {action} version {change['version']}: {change['reason']}")
-    if last is None:
+    if (last := found["last_run"]) is None:
         return "\n".join([*lines, "Nothing has run yet. Start with: scorecard run"])
-    facts = [last["as_of"], last["decision"] or "monitoring", last["light"] and f"champion's light {last['light']}"]
-    facts.append(None if last["finished"] else "unfinished (the next run finishes it)")
-    return "\n".join(
-        [*lines, "", f"Last run: {', '.join(filter(None, facts)).replace('_', ' ')}", f"  {last['report']}"]
-    )
+    facts = ", ".join(filter(None, [last["as_of"], last["decision"] or "monitoring"])).replace("_", " ")
+    return "\n".join([*lines, "", f"Last run: {facts}", f"  {last['report']}"])
+
+
+def _champion_lines(found: dict[str, Any]) -> list[str]:
+    if (champion := found["champion"]) is None:
+        return ["There is no champion yet."]
+    reports = [each["report"] for each in found["versions"] if each["version"] == champion["version"]]
+    return [
+        f"Version {champion['version']} is the champion. {found['light']['summary']}",
+        f"  Card    {champion['card']}",
+        *(f"  Report  {report}" for report in reports),
+    ]
 
 
 def _refused(project: Project) -> list[dict[str, Any]]:

@@ -93,12 +93,21 @@ def feed_warning(project: Project, number: int, card: Card) -> str:
     )
     if read_history(project).champion != number:
         return said
-    for each in reversed(all_versions(project)):
-        if each.recipe.reprepared and each.recipe.champion == number and each.failed_gates:
-            followed = Card.load(card_path(project, each.number))
-            if not feed_changes(followed, with_feed(followed, project)):
-                return f"{said} Version {each.number} has it, and waits for a person: scorecard promote {each.number}"
+    if held := held_with_new_feed(project, number):
+        return f"{said} Version {held} has it, and waits for a person: scorecard promote {held}"
     return f"{said} The next run registers the champion with it: scorecard run"
+
+
+def held_with_new_feed(project: Project, champion: int) -> int | None:
+    """The version that is the champion with the feed as the project file now reads it, if that waits for a person."""
+
+    def is_behind(number: int) -> bool:
+        card = Card.load(card_path(project, number))
+        return bool(feed_changes(card, with_feed(card, project)))
+
+    followers = (each for each in reversed(all_versions(project)) if each.recipe.reprepared and each.failed_gates)
+    held = (each.number for each in followers if each.recipe.champion == champion and not is_behind(each.number))
+    return next((number for number in held if is_behind(champion)), None)
 
 
 def formula_note(project: Project, number: int, card: Card) -> str:

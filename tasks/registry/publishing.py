@@ -1,20 +1,19 @@
 """Bringing MLflow into step with the workspace. Each function can be killed and called again."""
 
-from contextlib import suppress
-
 from mlflow import MlflowClient
-from mlflow.entities.model_registry import ModelVersion
-from mlflow.exceptions import MlflowException
+from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 
 from scorecard_core.errors import SettingsError
 from scorecard_core.governance import Change, History
 from tasks.progress import warn
 from tasks.project import Project
+from tasks.registry.live_light import LiveLight
 from tasks.registry.location import experiment_id, retried, run_link, tracking
 from tasks.registry.mlflow_repair import restore_model
-from tasks.registry.mlflow_runs import log_run, runs_named
-from tasks.registry.runs import Run, find_run, report_path
+from tasks.registry.mlflow_runs import log_run, renew_report, whole_run
+from tasks.registry.runs import Run, find_run, run_folder
 from tasks.registry.sign_offs import by_whom, what_was_done
+from tasks.registry.state import Registry
 from tasks.registry.versions import Version, all_versions, get_version, version_folder
 from tasks.run_log.artifacts import escape
 
@@ -43,8 +42,8 @@ def logged_run(project: Project, name: str) -> str | None:
     """MLflow's id of a stored run."""
     experiment = experiment_id(project)
     with tracking(project) as client:
-        found = runs_named(client, experiment, project, name)
-    return next((str(each.info.run_id) for each in found if "mlflow.parentRunId" not in each.data.tags), None)
+        found = whole_run(client, experiment, project, name)
+    return str(found.info.run_id) if found else None
 
 
 @retried
@@ -98,6 +97,30 @@ def publish_aliases(project: Project, history: History) -> None:
             _sign(client, project, history.changes[-1], numbers[history.changes[-1].version])
 
 
+@retried
+def publish_standing(project: Project, registry: Registry, light: LiveLight | None) -> None:
+    """Renew the copies of reports that were written again, and tag the model with its champion and that one's light."""
+    experiment = experiment_id(project)
+    with tracking(project) as client:
+        for run in registry.deciding_runs:
+            if logged := whole_run(client, experiment, project, run.name):
+                renew_report(client, logged, run_folder(project, run.name))
+        if light and (model := _model_served_by(client, project, light.version)):
+            tags = {"champion_version": str(light.version), "champion_light": light.colour or "none yet"}
+            tags["champion_light_as_of"] = (light.run.as_of if light.run else None) or "-"
+            for key, value in tags.items():
+                if model.tags.get(key) != value:
+                    client.set_registered_model_tag(project.name, key, value)
+
+
+def _model_served_by(client: MlflowClient, project: Project, version: int) -> RegisteredModel | None:
+    """None where the alias has yet to follow, or is another workspace's: a monitoring run moves no alias."""
+    key = get_version(project, version).key
+    ours = [str(each.version) for each in _published(client, project) if each.tags.get(KEY_TAG) == key]
+    model = client.get_registered_model(project.name) if ours else None
+    return model if model and str(model.aliases.get("champion")) in ours else None
+
+
 def _sign(client: MlflowClient, project: Project, change: Change, number: str) -> None:
     """Who made the champion, when and why. The tags come last, and show that it is done."""
     stored = client.get_model_version(project.name, number)
@@ -107,10 +130,6 @@ def _sign(client: MlflowClient, project: Project, change: Change, number: str) -
     if stored.description and not change.run:
         said += f"\n\nBefore that: {stored.description}"
     client.update_model_version(project.name, number, said[:4000])
-    report = report_path(project, get_version(project, change.version).run)
-    if not change.run and stored.run_id and report.is_file():
-        with suppress(MlflowException):  # Its run may have been deleted.
-            client.log_artifact(stored.run_id, str(report))
     tags = {"champion_by": change.by, "champion_because": change.reason[:4000], "champion_since": change.time}
     for key, value in tags.items():
         client.set_model_version_tag(project.name, number, key, value)

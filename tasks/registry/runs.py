@@ -15,6 +15,8 @@ from tasks.warehouse.storage.parts import today
 
 TRIAL = "trial-"
 """How the name of a trial begins."""
+CUTOFF = "-cutoff"
+"""How the name of the monitoring run ends that `scorecard cutoff` makes for its version."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,10 @@ class Run:
     approval_of: str = "booked_loans"
     decisions_changed: float | None = None
     imported_by: str | None = None
+
+    @property
+    def is_of_cutoff(self) -> bool:
+        return self.name.endswith(CUTOFF)
 
 
 def run_folder(project: Project, name: str) -> Path:

@@ -13,10 +13,10 @@ from scorecard_core.validation.completion import with_cutoff
 from tasks.project import Project
 from tasks.project.lock import workspace_lock
 from tasks.registry import promote, stored_card
+from tasks.registry.champions import bring_up_to_date
 from tasks.registry.preparation import feed_changes, listed
 from tasks.registry.publisher import publishing
-from tasks.registry.runs import save_run
-from tasks.registry.sign_offs import sign_off_findings
+from tasks.registry.runs import CUTOFF, save_run
 from tasks.registry.state import Registry
 from tasks.reports.formats import shortened
 from tasks.retraining.amending import register_amended
@@ -153,9 +153,10 @@ def _write_report(project: Project, month: Month, number: int, card: Card) -> No
     champion = vetted(project, champion, month.sample.as_of)
     month = replace(month, registry=Registry.read(project), champion=champion, own_definition=own)
     month = watch_champion(month, policy_of(project))
-    sections = {"sign_offs": sign_off_findings(month.registry.history), "data": data_findings(month.sample)}
-    run = store_run(project, f"{run_name(project, month, 'monitor')}-cutoff", month, sections)
+    sections = {"data": data_findings(month.sample)}
+    run = store_run(project, run_name(project, month, "monitor") + CUTOFF, month, sections)
     publishing.publish_run(project, run)
+    bring_up_to_date(project)
     save_run(project, replace(run, finished=True))
 
 

@@ -17,7 +17,7 @@ from scorecard_core.record import OTHER_MODEL, RunRecord
 from tasks.project import Project
 from tasks.registry.documents import digest, now
 from tasks.registry.runs import TRIAL, Run, fresh_folder, run_folder, save_run
-from tasks.registry.sign_offs import sign_off_findings
+from tasks.registry.sign_offs import with_sign_offs
 from tasks.registry.versions import Version, save_version
 from tasks.retraining.month import Month
 from tasks.retraining.new_version import Challenger, recipe_of, settings_of
@@ -76,11 +76,6 @@ def store_run(
         )
     if kind == "import":
         record = replace(record, provenance={**record.provenance, "This run": "scorecard import"})
-    folder = run_folder(project, name) if kind == "trial" else fresh_folder(run_folder(project, name))
-    record.save(folder / "results.json")
-    write_report(RunRecord.load(folder / "results.json"), folder)
-    if decision and challenger and challenger.is_new:
-        _store_version(project, month, decision, challenger, name, kind)
     cautions = [*sample.cautions, *(check.detail for check in sections["data"].checks if check.status == "warn")]
     cautions += [
         f"{each.title} failed: {each.failed[0].detail}"
@@ -114,6 +109,11 @@ def store_run(
         gate_page=_gate_page(project, month),
         imported_by=imported_by,
     )
+    folder = run_folder(project, name) if kind == "trial" else fresh_folder(run_folder(project, name))
+    with_sign_offs(project, record, run, month.registry).save(folder / "results.json")
+    write_report(RunRecord.load(folder / "results.json"), folder)
+    if decision and challenger and challenger.is_new:
+        _store_version(project, month, decision, challenger, name, kind)
     save_run(project, run)
     return run
 
@@ -147,7 +147,6 @@ def _record(
     if decision is None:
         return record
     gates = {"gates": decision.findings()} if decision.checks else {}
-    gates["sign_offs"] = sign_off_findings(month.registry.history)
     if decision.passed_over:
         gates["passed_over"] = decision.passed_over
     proof = {"proof": challenger.proof} if challenger and challenger.proof else {}

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from scorecard_core.errors import DataError
-from scorecard_core.governance import Change, History
+from scorecard_core.governance import History
 from scorecard_core.monitoring import MonitoringSettings
 from tasks.notify import notify
 from tasks.project import Project
-from tasks.registry.changes import add_change
+from tasks.registry.changes import add_change, change_by
 from tasks.registry.overview import champion_of, champion_warnings
 from tasks.registry.runs import Run, report_path, save_run
 from tasks.registry.versions import card_path
@@ -25,14 +25,8 @@ class RedLight(DataError):
 
 def apply_decision(project: Project, run: Run, history: History) -> History:
     """Promote the run's challenger, unless the champion that it was judged against has changed since."""
-    if run.decision != "promoted" or not run.version or len(history.changes) != run.changes:
+    if (change := change_by(run)) is None or len(history.changes) != run.changes:
         return history
-    if run.imported_by:
-        return add_change(project, history, Change("import", run.version, run.as_of, run.imported_by, run.reasons[0]))
-    before, after = ((run.approval or {}).get(when) for when in ("before", "after"))
-    shift = 0.0 if before is None or after is None else after - before
-    reason = " ".join(run.reasons)
-    change = Change("promote", run.version, run.as_of, "scorecard", reason, run=run.name, approval_shift=shift)
     return add_change(project, history, change)
 
 

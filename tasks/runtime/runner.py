@@ -8,9 +8,9 @@ from pkgutil import resolve_name
 from uuid import UUID
 
 from tasks.project import Project, load_project
+from tasks.project.schedule import missed_firing
 from tasks.registry import last_month_run
 from tasks.runtime.child import Child
-from tasks.runtime.schedule import missed_firing
 
 
 class Runner(Child):

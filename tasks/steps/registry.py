@@ -7,6 +7,7 @@ from scorecard_core.findings import Check
 from scorecard_core.governance import History
 from scorecard_core.record import RunRecord
 from tasks.project import Project
+from tasks.registry.champions import bring_up_to_date
 from tasks.registry.publisher import publishing
 from tasks.registry.runs import Run, report_path, run_folder
 from tasks.retraining.run_result import apply_decision, result_of, send_notices
@@ -31,6 +32,11 @@ def register_and_decide(project: Project, run: Run, history: History) -> History
     history = apply_decision(project, run, history)
     publishing.publish_aliases(project, history)
     return history
+
+
+@step("Bring the reports up to date")
+def update_reports(project: Project) -> None:
+    bring_up_to_date(project)
 
 
 @step("Announce the result")

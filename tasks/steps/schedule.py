@@ -8,10 +8,10 @@ from scorecard_core.errors import DataError, NotYetDelivered, ScorecardError
 from scorecard_core.months import month_label
 from tasks.notify import notifying_failure
 from tasks.project import Project
+from tasks.project.schedule import month_of, months_due
 from tasks.registry import last_month_run
 from tasks.run_log.flow_run import log
 from tasks.runtime import project_lock
-from tasks.runtime.schedule import month_of, months_due
 from tasks.steps.base import step
 from tasks.warehouse.ingest.source_files import is_one_source
 from tasks.warehouse.sampling.calendar import data_reach

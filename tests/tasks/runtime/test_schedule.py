@@ -6,8 +6,8 @@ import pytest
 
 from scorecard_core.errors import SettingsError
 from scorecard_core.months import month_label, parse_month
+from tasks.project.schedule import missed_firing, month_of, months_due, next_firing
 from tasks.runtime import ScaleOutSettings, ScheduleSettings
-from tasks.runtime.schedule import missed_firing, month_of, months_due, next_firing
 
 
 @pytest.mark.parametrize(

@@ -30,9 +30,13 @@ def next_firing(schedule: ScheduleSettings, now: datetime) -> datetime:
     return firing(schedule.cron, now.astimezone(ZoneInfo(schedule.timezone)))
 
 
+def last_firing(schedule: ScheduleSettings, now: datetime) -> datetime:
+    return firing(schedule.cron, now.astimezone(ZoneInfo(schedule.timezone)), before=True)
+
+
 def missed_firing(schedule: ScheduleSettings, now: datetime, last_run: int | None) -> datetime | None:
     """The latest firing before now, if its month was never run: the machine was off, or that run failed."""
     if last_run is None or not schedule.catch_up:
         return None
-    latest = firing(schedule.cron, now.astimezone(ZoneInfo(schedule.timezone)), before=True)
+    latest = last_firing(schedule, now)
     return latest if month_of(schedule, latest) > last_run else None
