@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+
+from scorecard_core.basis import Basis
 
 Status = Literal["pass", "warn", "fail", "not_evaluated"]
 
@@ -17,6 +19,9 @@ class Check:
 
     ``name`` and ``detail`` may be reworded, so a program goes by ``id``, which never changes. A check that is
     ``switched_off`` was not evaluated because the project says so.
+
+    ``gist`` is a warning or failure as a head of risk is told it: with no method, no further Gini and no in-sample
+    figure. It is empty where the ``detail`` will do, and a check that neither warns nor fails keeps none.
     """
 
     name: str
@@ -26,6 +31,15 @@ class Check:
     limit: float | None = None
     id: str = ""
     switched_off: bool = False
+    gist: str = ""
+
+    def __post_init__(self) -> None:
+        if self.status not in ("warn", "fail"):
+            object.__setattr__(self, "gist", "")
+
+    @property
+    def in_brief(self) -> str:
+        return self.gist or self.detail
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,8 @@ class Findings:
 
     ``series`` maps a metric's name to its value by month (``"2024-03"``), for MLflow to chart. Findings
     that are ``of_validation_fit`` measure that card, and not the one that would serve.
+
+    ``bases`` says whose each table and figure is, by its name. Under the empty name stand those of all the rest.
     """
 
     title: str
@@ -64,6 +80,15 @@ class Findings:
     charts: tuple[Chart, ...] = ()
     series: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     of_validation_fit: bool = False
+    bases: Mapping[str, tuple[Basis, ...]] = field(default_factory=dict)
+
+    def on(self, *bases: Basis, **by_name: Basis | tuple[Basis, ...]) -> "Findings":
+        """These findings as measured on ``bases``, but for the tables and figures that are named."""
+        named = {name: each if isinstance(each, tuple) else (each,) for name, each in by_name.items()}
+        return replace(self, bases={**self.bases, **({"": bases} if bases else {}), **named})
+
+    def bases_of(self, name: str = "") -> tuple[Basis, ...]:
+        return self.bases.get(name, self.bases.get("", ()))
 
     @property
     def failed(self) -> tuple[Check, ...]:
@@ -80,6 +105,7 @@ class Findings:
                 "charts": [asdict(chart) for chart in self.charts],
                 "series": self.series,
                 "of_validation_fit": self.of_validation_fit,
+                "bases": {name: [asdict(basis) for basis in each] for name, each in self.bases.items()},
             }
         )
 
@@ -94,6 +120,7 @@ class Findings:
             tuple(Chart(**{**chart, "y": tuple(chart["y"])}) for chart in stored["charts"]),
             {name: _numbers(values) for name, values in stored["series"].items()},
             stored["of_validation_fit"],
+            {name: tuple(Basis(**basis) for basis in each) for name, each in stored.get("bases", {}).items()},
         )
 
 

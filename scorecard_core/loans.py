@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scorecard_core.basis import Basis, Seen, Whose
 from scorecard_core.card import Card, Characteristic
 from scorecard_core.known_bins import KnownBins
 from scorecard_core.months import month_label
@@ -24,6 +25,15 @@ def as_rows(mask: NDArray[np.bool_]) -> slice | NDArray[np.intp]:
     """Loans lie in order of their months, so a sample is often one range, which needs no copy."""
     count, first = int(np.count_nonzero(mask)), int(np.argmax(mask)) if len(mask) else 0
     return slice(first, first + count) if np.all(mask[first : first + count]) else np.flatnonzero(mask)
+
+
+def period_of(months: NDArray[np.float64]) -> str:
+    months = months[~np.isnan(months)]
+    return " to ".join(dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months)))
+
+
+def how_many(seen: NDArray[np.bool_]) -> Seen:
+    return "none" if not seen.any() else "all" if seen.all() else "some"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +61,25 @@ class Loans:
     @property
     def period(self) -> str:
         """``2023-01 to 2024-06``, a single month, or nothing if no loan is dated."""
-        months = self.month[~np.isnan(self.month)]
-        return " to ".join(dict.fromkeys(month_label(int(end(months))) for end in (np.min, np.max) if len(months)))
+        return period_of(self.month)
+
+    def basis(
+        self,
+        card: Whose,
+        population: str,
+        rows: NDArray[np.bool_] | None = None,
+        seen: NDArray[np.bool_] | bool | None = None,
+    ) -> Basis:
+        """Of the ``rows``, or of all. ``seen`` marks the loans that the card learned from, unless no outcome counts."""
+        among = slice(None) if rows is None else as_rows(rows)
+        weight = self.weight[among]
+        found = Basis(
+            card, population, len(weight), None, period_of(self.month[among]), None, bool((weight != 1).any())
+        )
+        if seen is None:
+            return found
+        learned = np.broadcast_to(seen, len(self))[among]
+        return replace(found, bads=int(np.count_nonzero(self.bad[among] == 1)), seen=how_many(learned))
 
     @property
     def made(self) -> NDArray[np.bool_]:

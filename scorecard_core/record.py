@@ -25,6 +25,8 @@ class RunRecord:
     before. ``light`` is the champion's monitoring light. ``sections`` come in reading order; the flows add ``gates``,
     ``data``, ``quality``, ``outcomes``, ``changes`` and ``proof`` to those of validation, monitoring and other models.
     ``provenance`` holds what is needed to reproduce the run, as label and text.
+
+    ``grounds`` are those of the ``reasons`` that decided. ``lending`` says what the card does to applicants, or would.
     """
 
     kind: Literal["retrain", "monitor", "backtest"]
@@ -39,6 +41,8 @@ class RunRecord:
     champion: Card | None = None
     sections: Mapping[str, Findings] = field(default_factory=dict)
     provenance: Mapping[str, str] = field(default_factory=dict)
+    grounds: tuple[str, ...] = ()
+    lending: str = ""
 
     def save(self, path: Path) -> None:
         def stored(value: Any) -> Any:
@@ -57,7 +61,7 @@ class RunRecord:
                 stored["sections"] = {name: _from_format_1(each) for name, each in stored["sections"].items()}
             for role in ("card", "champion"):
                 stored[role] = stored[role] and Card.from_dict(stored[role])
-            stored["reasons"] = tuple(stored["reasons"])
+            stored |= {name: tuple(stored.get(name, ())) for name in ("reasons", "grounds")}
             stored["sections"] = {name: Findings.from_dict(each) for name, each in stored["sections"].items()}
             return cls(**stored)
 

@@ -6,12 +6,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from scorecard_core.basis import Basis, Whose
 from scorecard_core.card import Card
 from scorecard_core.governance.champion import Champion
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.selection.applicants import month_keys
 from scorecard_core.selection.lending import reference_of
 from scorecard_core.selection.recognition import share_declined_in_training
+from scorecard_core.validation.population import NEWEST_APPLICANTS, NEWEST_LOANS
 from scorecard_core.validation.scored import Scored
 
 Whom = Literal["applicants", "booked_loans", "stand_in", "selected_loans"]
@@ -39,6 +41,10 @@ class Population:
             return f"{count} earlier loans or applicants{when}, who stand in for today's"
         newest = "newest " if period else ""
         return f"the {newest}{count} {'applicants' if self.whom == 'applicants' else 'booked loans'}{when}"
+
+    def basis(self, card: Whose) -> Basis:
+        names = {"applicants": NEWEST_APPLICANTS, "stand_in": "Earlier people who stand in for today's applicants"}
+        return self.loans.basis(card, names.get(self.whom, NEWEST_LOANS))
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,7 @@ class Approval:
     whom: Whom = "booked_loans"
     blind: str = ""
     flips: Flips | None = None
+    basis: Basis | None = None
 
     @property
     def shift(self) -> float:
@@ -137,7 +144,8 @@ def approval_of(card: Card, champion: Champion | None, population: Population) -
         if same_rules and shift is not None and abs(card.cutoff - champion.card.cutoff - shift) < 1e-4:
             blind = ""  # The very same applicants pass, whoever they are.
     flips = flips_between(champion.card, card, loans) if champion and champion.can_score else None
-    return Approval(before, approval_rate(card, loans), population.name, population.whom, blind, flips)
+    basis = population.basis("both" if champion else "card")
+    return Approval(before, approval_rate(card, loans), population.name, population.whom, blind, flips, basis)
 
 
 def flips_between(before: Card, after: Card, loans: Loans) -> Flips:

@@ -1,11 +1,12 @@
 """The card that is put forward in a month, with its gates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scorecard_core.basis import Basis
 from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings
 from scorecard_core.governance.gates import Measure, better_than_chance
@@ -19,7 +20,7 @@ class Candidate:
 
     ``merit`` says why it should serve if no gate fails. When the champion's own recalibration stands in,
     ``passed_over`` holds the gates of the card that was fitted. ``champion_measure`` is of the holdout loans new to
-    both. ``gain_working`` says how an expected gain was estimated.
+    both. ``gain_working`` says how an expected gain was estimated. ``bases`` are as in ``Findings``.
     """
 
     fit: Fit
@@ -31,6 +32,7 @@ class Candidate:
     passed_over: Findings | None = None
     champion_measure: Measure | None = None
     gain_working: str = ""
+    bases: Mapping[str, tuple[Basis, ...]] = field(default_factory=dict)
 
     @property
     def card(self) -> Card:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scorecard_core.basis import Basis, Whose
 from scorecard_core.governance.approvals import accepted, approval_rate, newest_applicants
 from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.cutoff import keeping_approval
@@ -12,10 +13,12 @@ from scorecard_core.learning.fit import Fit
 from scorecard_core.learning.unseen import Unseen, has_enough
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.metrics import PairedDeLong, paired_delong
-from scorecard_core.validation.policy import policy_checks
+from scorecard_core.validation.discrimination import TRAINING
+from scorecard_core.validation.population import LEARNED_FROM, NEW_TO_BOTH
 from scorecard_core.validation.scored import Mask, Scored
 
 _CROSS_FITTED = "the cross-fitted recent loans"
+_AGREED = "Recent loans that are new to both cards, and on which their decisions agree"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,19 +26,21 @@ class Comparison:
     """``test`` is of the ``unseen`` loans, if they are enough.
 
     ``challenger`` and ``champion`` are what the absolute gates go by: the cross-fitted loans where there are any, and
-    else the holdout.
+    else the holdout. ``population`` names the loans of the test.
     """
 
     unseen: Unseen
     test: PairedDeLong | None
     challenger: Measure
     champion: Measure | None
+    population: str = NEW_TO_BOTH
 
     @property
     def figures(self) -> dict[str, float]:
         if (test := self.test) is None:
             return {}
         figures = {
+            "compared_gini": test.gini_a,
             "champion_gini": test.gini_b,
             "gini_gain": test.difference,
             "delong_z": test.z,
@@ -45,26 +50,43 @@ class Comparison:
             figures["cross_fitted_gini"] = test.gini_a
         return figures
 
+    @property
+    def bases(self) -> dict[str, tuple[Basis, ...]]:
+        """Of the gates as a whole, and of each of these figures."""
+        if self.test is None:
+            return {}
+        own = self.unseen.loans.basis("cross_fits" if self.unseen.cards else "card", self.population, seen=False)
+        rivals = replace(own, card="champion")
+        bases: dict[str, tuple[Basis, ...]] = dict.fromkeys(self.figures, (own, rivals))
+        bases |= {name: (own,) for name in ("compared_gini", "cross_fitted_gini") if name in bases}
+        return bases | {"champion_gini": (rivals,), "": tuple(dict.fromkeys((*self.challenger.bases, own, rivals)))}
+
 
 def challenger_on_holdout(fit: Fit, sample: Sample, champion: Champion | None, policy: Policy) -> Measure:
-    """The figures are the validation fit's, where there is one. The policy checks are always the card's own."""
-    validated = fit.validated
+    """The figures are the validation fit's, where there is one."""
+    validated, whose = fit.validated, _whose(fit)
     own = sample.trained_as(validated.training)
     measure = _measured(Scored.of(validated.card, own.holdout), own.holdout, own.train, sample, champion, policy)
-    if fit.validation_fit is None:
-        return measure
-    checks = policy_checks(Scored.of(fit.card, sample.trained_as(fit.training).train), policy.validation.policy)
-    return replace(
-        measure, figures=replace(measure.figures, policy_checks=checks), where="the validation fit's holdout"
-    )
+    bases = own.train.basis(whose, TRAINING, seen=True), own.holdout.basis(whose, "Holdout", seen=False)
+    return replace(measure, bases=bases, where="the validation fit's holdout" if fit.validation_fit else HOLDOUT)
+
+
+def _whose(fit: Fit) -> Whose:
+    return "validation_fit" if fit.validation_fit else "card"
 
 
 def champion_on_holdout(champion: Champion, sample: Sample, policy: Policy) -> Measure | None:
     """On the holdout loans whose outcomes it did not learn from, if it can score them and they are enough."""
-    new_to_it = sample.book.where(sample.in_holdout & ~champion.knew_outcome)
+    rows = sample.in_holdout & ~champion.knew_outcome
+    new_to_it = sample.book.where(rows)
     if not champion.can_score or not has_enough(new_to_it, policy.promotion.min_holdout_bads):
         return None
-    return _measured(Scored.of(champion.card, new_to_it), new_to_it, sample.train, sample, champion, policy)
+    measure = _measured(Scored.of(champion.card, new_to_it), new_to_it, sample.train, sample, champion, policy)
+    bases = (
+        sample.book.basis("champion", TRAINING, sample.in_train, champion.trained),
+        sample.book.basis("champion", "Holdout loans that matured after the champion's fit", rows, champion.trained),
+    )
+    return replace(measure, bases=bases)
 
 
 def compare(
@@ -78,12 +100,12 @@ def compare(
         return Comparison(unseen, None, *on_holdout)
     new, old = unseen.scored(fit.card), Scored.of(champion.card, unseen.loans)
     even = _on_even_ground(unseen, new, old, champion, sample)
-    fair = unseen.where(even)
+    fair, population = unseen.where(even), NEW_TO_BOTH if even.all() else _AGREED
     if not has_enough(fair.loans, least):
         return Comparison(fair, None, *on_holdout)
     test = paired_delong(fair.loans.bad, -new.score[even], -old.score[even], fair.loans.weight)
     if not unseen.cards:
-        return Comparison(fair, test, *on_holdout)
+        return Comparison(fair, test, *on_holdout, population)
     champions_training = sample.trained_as(champion.training).train
     if not 0 < champions_training.bads < len(champions_training):
         champions_training = sample.train
@@ -91,7 +113,8 @@ def compare(
         replace(_measured(scored, unseen.loans, train, sample, champion, policy), where=where)
         for scored, train, where in ((new, own.train, _CROSS_FITTED), (old, champions_training, HOLDOUT))
     )
-    return Comparison(fair, test, challenger, rival)
+    bases = own.train.basis("card", LEARNED_FROM, seen=True), unseen.loans.basis("cross_fits", NEW_TO_BOTH, seen=False)
+    return Comparison(fair, test, replace(challenger, bases=bases), rival, population)
 
 
 def _on_even_ground(unseen: Unseen, new: Scored, old: Scored, champion: Champion, sample: Sample) -> Mask:
@@ -119,7 +142,4 @@ def _measured(
     alike = replace(before, weight=before.weight * factors)
     measure = Measure.between(alike.where(alike.weight > 0), scored, policy.validation)
     applicants = Scored.of(card, newest_applicants(sample, champion, card).loans)
-    figures = replace(measure.figures, policy_checks=policy_checks(before, policy.validation.policy))
-    return replace(
-        measure, figures=figures, narrowed=min(scored.implied_gini() / max(applicants.implied_gini(), 1e-9), 1.0)
-    )
+    return replace(measure, narrowed=min(scored.implied_gini() / max(applicants.implied_gini(), 1e-9), 1.0))

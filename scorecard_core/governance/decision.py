@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scorecard_core.basis import Basis
 from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings, Status
 from scorecard_core.governance.approvals import Approval, approval_of, newest_applicants
@@ -71,6 +73,9 @@ class Decision:
 
     When the champion's own recalibration stands in, ``passed_over`` holds the gates of the card that was fitted.
     ``training`` says how the loans counted, unless each was mature and counted in full.
+
+    The ``reasons`` are for a head of risk. After the grounds of the decision come what it does to applicants, and the
+    ``remarks``. ``bases`` are those of the ``figures``, as in ``Findings``.
     """
 
     outcome: Outcome
@@ -83,13 +88,20 @@ class Decision:
     approval: Approval | None = None
     held_by: tuple[str, ...] = ()
     training: Training | None = None
+    remarks: tuple[str, ...] = ()
+    bases: Mapping[str, tuple[Basis, ...]] = field(default_factory=dict)
 
     @property
     def recalibrated(self) -> bool:
         return self.passed_over is not None
 
+    @property
+    def grounds(self) -> tuple[str, ...]:
+        others = {*self.remarks, self.approval.sentence if self.approval else ""}
+        return tuple(each for each in self.reasons if each not in others)
+
     def findings(self, title: str = "Promotion gates") -> Findings:
-        return Findings(title, figures=self.figures, checks=self.checks)
+        return Findings(title, figures=self.figures, checks=self.checks, bases=self.bases)
 
     def also(self, check: Check, has_champion: bool) -> "Decision":
         """The decision after one more gate, for a caller that has its own."""
@@ -97,7 +109,7 @@ class Decision:
         if check.status != "fail":
             return decision
         earlier = self.reasons if self.outcome in ("kept", "no_model") else ()
-        return replace(decision, outcome="kept" if has_champion else "no_model", reasons=(check.detail, *earlier))
+        return replace(decision, outcome="kept" if has_champion else "no_model", reasons=(check.in_brief, *earlier))
 
 
 def evaluate_challenger(
@@ -119,17 +131,17 @@ def evaluate_challenger(
         tuple(holds_for_review(candidate, sample, champion, approval, policy)),
         approval,
         watch(Champion(0, card, candidate.trained, approved=approved, training=candidate.training), sample, policy)[1],
-        group_findings(book, sample, policy.validation, policy.protected),
-        _reversals(book.where(sample.in_holdout), candidate.fit.validation_fit, sample),
+        group_findings(book, sample, policy.validation, policy.protected, candidate.trained),
+        _reversals(candidate.fit, sample),
     )
 
 
-def _reversals(holdout: Scored, validation_fit: Fit | None, sample: Sample) -> Check:
+def _reversals(fit: Fit, sample: Sample) -> Check:
     """A card that has learned from the holdout seldom reverses on it, so its validation fit is asked too."""
-    own = reversal_check(holdout)
-    if validation_fit is None or own.status == "warn":
+    own = reversal_check(fit.card, sample.holdout)
+    if fit.validation_fit is None or own.status == "warn":
         return own
-    tried = reversal_check(Scored.of(validation_fit.card, sample.holdout))
+    tried = reversal_check(fit.validation_fit.card, sample.holdout)
     return replace(tried, detail=f"Of the validation fit: {tried.detail[0].lower()}{tried.detail[1:]}")
 
 
@@ -145,22 +157,23 @@ def verdict(evidence: Evidence, policy: Policy) -> Decision:
     holds = [*of_evidence, *(check for check in changes if check.status == "warn")]
 
     outcome: Outcome
+    warnings = tuple(check.in_brief for check in remarks if check.status == "warn")
     if failures := _failures(evidence, standing, remarks):
         outcome = "kept" if evidence.champion or evidence.history.champion else "no_model"
-        reasons = [*failures, *(check.detail for check in of_evidence)]
+        reasons = [*failures, *(check.in_brief for check in of_evidence)]
     else:
         wait = _why_approval(history, evidence.month, settings)
         outcome = "awaiting_approval" if holds or wait else "promoted"
-        reasons = [check.detail for check in holds]
-        if not of_evidence:  # Evidence that is in doubt is no merit.
-            reasons.append(candidate.merit)
+        reasons = [check.in_brief for check in holds]
         if wait:
             reasons.append(wait)
-        if lending.status != "warn":
-            reasons.append(approval.sentence)
-        reasons += [check.detail for check in remarks if check.status == "warn"]
+        if not of_evidence:  # Evidence that is in doubt is no merit.
+            reasons.append(candidate.merit)
+        reasons += [approval.sentence, *warnings]
     rates = {"approval_before": approval.before, "approval_after": approval.after}
     rates["decisions_changed"] = approval.flips.changed if approval.flips else None
+    counted_on = (approval.basis,) if approval.basis else ()
+    bases = {**candidate.bases, **dict.fromkeys(rates, counted_on), "": (*candidate.bases.get("", ()), *counted_on)}
     return Decision(
         outcome,
         tuple(reasons),
@@ -172,6 +185,8 @@ def verdict(evidence: Evidence, policy: Policy) -> Decision:
         approval,
         tuple(check.name for check in holds),
         candidate.training,
+        warnings,
+        bases,
     )
 
 
@@ -180,7 +195,7 @@ def _failures(evidence: Evidence, standing: Sequence[Check], remarks: Sequence[C
     failures = [check.detail for check in reversed(standing) if check.status == "fail"]
     if evidence.version and evidence.version == evidence.history.champion:
         return [*failures, "The new fit gave the champion's own card again."]
-    return failures + [check.detail for check in (*evidence.candidate.checks, *remarks) if check.status == "fail"]
+    return failures + [check.in_brief for check in (*evidence.candidate.checks, *remarks) if check.status == "fail"]
 
 
 def decide(card: Card, sample: Sample, champion: Champion | None, history: History, policy: Policy) -> Decision:
@@ -203,10 +218,10 @@ def _remarks(evidence: Evidence, settings: PromotionSettings) -> Iterator[Check]
         yield from (check for check in segments.checks if check.id == SEGMENT_LEVEL)
     fairness = evidence.by_group.get("fairness")
     if fairness and (found := [check for check in fairness.checks if check.status in ("warn", "fail")]):
-        said = f"{found[0].name}: {found[0].detail}"
-        if len(found) > 1:
-            said += f" See also: {'; '.join(check.name for check in found[1:])}."
-        yield Check("Fairness", "fail" if settings.fairness == "block" else "warn", said, id="fairness")
+        more = f" See also: {'; '.join(check.name for check in found[1:])}." if found[1:] else ""
+        status: Status = "fail" if settings.fairness == "block" else "warn"
+        detail = f"{found[0].name}: {found[0].detail}{more}"
+        yield Check("Fairness", status, detail, id="fairness", gist=found[0].in_brief)
 
 
 def _points_in_the_strategy(card: Card, champion: Card) -> Iterator[Check]:
@@ -221,13 +236,13 @@ def _points_in_the_strategy(card: Card, champion: Card) -> Iterator[Check]:
 
 
 def _monitoring_status(monitoring: Monitoring) -> Check:
-    status: Status
+    check = partial(Check, "Challenger's monitoring status", id="monitoring_status")
     if monitoring.red:
-        status, said = "warn", ["The new card is itself red.", *monitoring.red]
-    else:
-        colour = "not yet judged" if monitoring.light == "too_few_loans" else monitoring.light
-        status, said = "pass", [f"In the champion's place it would be {colour}.", *monitoring.amber]
-    return Check("Challenger's monitoring status", status, " ".join(said), id="monitoring_status")
+        gists = [each.in_brief for each in monitoring.lights if each.colour == "red"]
+        detail, gist = (" ".join(["The new card is itself red.", *said]) for said in (monitoring.red, gists))
+        return check("warn", detail, gist=gist)
+    colour = "not yet judged" if monitoring.light == "too_few_loans" else monitoring.light
+    return check("pass", " ".join([f"In the champion's place it would be {colour}.", *monitoring.amber]))
 
 
 def _registry_gates(evidence: Evidence) -> Iterator[Check]:
@@ -242,12 +257,13 @@ def _registry_gates(evidence: Evidence) -> Iterator[Check]:
     if evidence.proof:
         faults = " ".join(check.detail for check in evidence.proof.failed)
         agreed = "The stored card, its SQL and its MLflow model give the same results."
-        yield gate("Exports agree", not faults, faults or agreed, id="exports_agree")
+        gist = f"The challenger's exports are not shown to score alike, so it cannot go live. {faults}"
+        yield gate("Exports agree", not faults, faults or agreed, id="exports_agree", gist=gist)
 
 
 def _why_approval(history: History, month: int | None, settings: PromotionSettings) -> str | None:
     if settings.approval == "manual":
-        return "This project's promotions wait for approval."
+        return "In this project, a person approves every new champion."
     since = history.months_since_change(month)
     recent = since is None or since <= settings.approval_months_after_rollback
     if history.of_lending and history.of_lending[-1].action == "rollback" and recent:

@@ -10,30 +10,40 @@ from scorecard_core.governance.candidate import Candidate
 from scorecard_core.governance.champion import Champion, Policy
 from scorecard_core.governance.comparison import Comparison, challenger_on_holdout, champion_on_holdout, compare
 from scorecard_core.governance.expected_gain import expected_gain, promised_gain
-from scorecard_core.governance.gates import absolute_gates, cooling_off, gain_gates, nothing_to_compare_on
+from scorecard_core.governance.gates import (
+    Measure,
+    absolute_gates,
+    cooling_off,
+    gain_gates,
+    nothing_to_compare_on,
+    side_by_side,
+)
 from scorecard_core.governance.history import History
 from scorecard_core.governance.non_inferiority import fewer_red_lights, non_inferiority_gates
 from scorecard_core.governance.recalibrating import level_is_off, recalibrated_candidate
 from scorecard_core.governance.refresh import Likeness, may_be_a_refresh, refresh_gate
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample
+from scorecard_core.validation.policy import policy_checks
+from scorecard_core.validation.scored import Scored
 
 
 def run_gates(fit: Fit, sample: Sample, champion: Champion | None, history: History, policy: Policy) -> Candidate:
     """Put a challenger that is ready to serve to the gates. ``history`` is that of the champions up to this month."""
     settings, measure = policy.promotion, challenger_on_holdout(fit, sample, champion, policy)
     figures = {"gini": measure.figures.holdout_gini, "train_gini": measure.figures.train_gini}
-    entry = Candidate(fit, sample.trained_as(fit.training).in_train, fit.training, figures)
-    benchmark = benchmark_gate(fit, sample, policy)
+    bases = {"": measure.bases, "train_gini": measure.bases[:1], "gini": measure.bases[1:]}
+    entry = Candidate(fit, sample.trained_as(fit.training).in_train, fit.training, figures, bases=bases)
     if champion is None:
-        return entry.with_gates(
-            [*absolute_gates(measure, None, settings), *benchmark], "The first champion passed the gates."
-        )
+        gates = _gates_for_every_card(fit, sample, measure, None, policy)
+        return entry.with_gates(gates, "There was no champion to beat, and the card passed every gate.")
 
     champion_measure = champion_on_holdout(champion, sample, policy)
     comparison = compare(fit, sample, champion, (measure, champion_measure), policy)
-    entry = replace(entry, figures=figures | comparison.figures, champion_measure=champion_measure)
-    absolute = [*absolute_gates(comparison.challenger, comparison.champion, settings), *benchmark]
+    entry = replace(
+        entry, figures=figures | comparison.figures, champion_measure=champion_measure, bases=bases | comparison.bases
+    )
+    absolute = _gates_for_every_card(fit, sample, comparison.challenger, comparison.champion, policy)
     if champion.unfit:
         return entry.with_gates(
             absolute, f"{champion.unfit} So the challenger had only to pass the gates for every card."
@@ -55,10 +65,17 @@ def run_gates(fit: Fit, sample: Sample, champion: Champion | None, history: Hist
     if (better := entry.with_gates([*absolute, *gains], merit)).passes:
         return better
     margins = non_inferiority_gates(fit, sample, champion, comparison.unseen, policy)
-    merit = f"The champion is red, and the challenger is no worse. {margins[0].detail}"
+    merit = "The champion is red. The challenger ranks no worse, and would have fewer red lights."
     no_worse = entry.with_gates([*absolute, *_not_needed(gains), *margins], merit)
     refused = entry.with_gates([*absolute, *gains, *margins])
     return _against_a_red_champion(no_worse, refused, champion, sample, comparison, policy)
+
+
+def _gates_for_every_card(fit: Fit, sample: Sample, new: Measure, old: Measure | None, policy: Policy) -> list[Check]:
+    """Whichever fit was measured, the policy checks are of the card that would serve."""
+    own = policy_checks(Scored.of(fit.card, sample.train), policy.validation.policy)
+    new = replace(new, figures=replace(new.figures, policy_checks=own))
+    return [*absolute_gates(new, old, policy.promotion), *benchmark_gate(fit, sample, policy)]
 
 
 def _without_comparison(
@@ -86,11 +103,8 @@ def _superiority_gates(
         promised = promised_gain(fit.card, champion.card, newest_applicants(sample, champion, fit.card).loans)
         gain, working = expected_gain(test, promised, loans, policy.promotion)
         return [gain], gain.detail, working
-    merit = (
-        f"The challenger beat the champion: Gini {test.gini_a:.3f} against {test.gini_b:.3f} on "
-        f"{len(loans):,} loans that neither was trained on (p = {test.p_value:.2g})."
-    )
-    return gain_gates(test, len(loans), policy.promotion), merit, ""
+    merit = f"The challenger beat the champion, beyond chance: {side_by_side(test, loans)}."
+    return gain_gates(test, loans, policy.promotion), merit, ""
 
 
 def _not_needed(gates: Sequence[Check]) -> list[Check]:

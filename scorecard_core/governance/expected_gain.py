@@ -5,7 +5,7 @@ A test of significance would wait for years, so the expected gain is held agains
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Check
-from scorecard_core.governance.gates import gate
+from scorecard_core.governance.gates import gate, side_by_side
 from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import PairedDeLong
@@ -35,10 +35,7 @@ def expected_gain(test: PairedDeLong, promised: float, loans: Loans, settings: P
         found = "The challenger ranks better"
     else:
         found = "The challenger is expected to rank better, but has yet to show it"
-    detail = (
-        f"{found}: Gini {test.gini_a:.3f} against {test.gini_b:.3f} on {len(loans):,} recent loans "
-        f"({loans.bads:,} bad)."
-    )
+    detail = f"{found}: {side_by_side(test, loans)}."
     working = (
         f"The champion never saw these {len(loans):,} loans, and each was scored by a fit of the challenger that left "
         f"it out. The gain in Gini on them is {test.difference:z.3f}, with a standard error of {test.se:.3f}. If the "

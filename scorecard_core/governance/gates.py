@@ -5,6 +5,7 @@ from functools import partial
 
 from scipy.special import ndtri
 
+from scorecard_core.basis import Basis
 from scorecard_core.card import Card
 from scorecard_core.findings import Check
 from scorecard_core.governance.settings import PromotionSettings
@@ -23,12 +24,14 @@ class Measure:
     """A card's figures on its training loans and on new ones, named by ``where``, with the error of its Gini there.
 
     If a card chose the new loans, ``narrowed`` is the share of the applicants' Gini that is to be expected among them.
+    ``bases`` are those of the training loans and of the new ones.
     """
 
     figures: GateFigures
     gini_se: float
     where: str = HOLDOUT
     narrowed: float | None = None
+    bases: tuple[Basis, ...] = ()
 
     @classmethod
     def of(cls, card: Card, sample: Sample, validation: ValidationSettings) -> "Measure":
@@ -48,9 +51,16 @@ class Measure:
 
 
 def gate(
-    name: str, passed: bool, detail: str, value: float | None = None, limit: float | None = None, *, id: str
+    name: str,
+    passed: bool,
+    detail: str,
+    value: float | None = None,
+    limit: float | None = None,
+    *,
+    id: str,
+    gist: str = "",
 ) -> Check:
-    return Check(name, "pass" if passed else "fail", detail, value, limit, id)
+    return Check(name, "pass" if passed else "fail", detail, value, limit, id, gist=gist)
 
 
 def better_than_chance(card: Card) -> list[Check]:
@@ -72,7 +82,12 @@ def nothing_to_compare_on(loans: Loans, settings: PromotionSettings) -> Check:
         f"Only {len(loans):,} loans with an outcome ({loans.bads:,} bad) are new to both cards; a comparison takes "
         f"{settings.min_holdout_bads} bads and as many goods. To change champion without one, use `scorecard promote`."
     )
-    return gate("Loans to compare on", False, detail, loans.bads, settings.min_holdout_bads, id="loans_to_compare_on")
+    gist = (
+        f"It is too early to compare the two cards. Only {len(loans):,} loans ({loans.bads:,} bad) are new to both, "
+        f"and a comparison takes {settings.min_holdout_bads} bads and as many goods."
+    )
+    least = settings.min_holdout_bads
+    return gate("Loans to compare on", False, detail, loans.bads, least, id="loans_to_compare_on", gist=gist)
 
 
 def least_gini(measure: Measure, settings: PromotionSettings) -> Check:
@@ -84,7 +99,8 @@ def least_gini(measure: Measure, settings: PromotionSettings) -> Check:
         least *= measure.narrowed
         required += f" among applicants, which is {least:.3f} among loans that a card has chosen"
     detail = f"The Gini is {gini:.3f} on {measure.where}; {required}."
-    return gate("Minimum Gini", gini >= least, detail, gini, least, id="minimum_gini")
+    gist = "The challenger tells goods from bads too weakly: its Gini is under the project's minimum."
+    return gate("Minimum Gini", gini >= least, detail, gini, least, id="minimum_gini", gist=gist)
 
 
 def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSettings) -> list[Check]:
@@ -95,7 +111,11 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
     """
     figures, level = new.figures, settings.significance
     noise = float(ndtri(1 - level / 2)) * new.gini_se
-    training = "training" if new.narrowed is None else "training, among loans that the champion would have booked,"
+    training = "training"
+    if new.narrowed is not None:
+        training += ", among loans that the champion would have booked,"
+    elif new.bases and new.bases[0].weighted:
+        training += ", with the weights of the fit,"
     overfit = _ceiling(
         "Overfit gap",
         f"The Gini is {figures.train_gini:.3f} in {training} and {figures.holdout_gini:.3f} on {new.where}"
@@ -104,6 +124,7 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
         settings.max_overfit_gap,
         by_chance=new.overfit_gap - noise <= (settings.max_overfit_gap or 0),
         id="overfit_gap",
+        gist="The challenger ranks new loans worse than those that it learned from, by more than is allowed.",
     )
     most = 1 + (settings.max_calibration_error or 0)
     allowed = f" ({1 / most:.2f} to {most:.2f} is allowed)" if most > 1 else ""
@@ -114,6 +135,7 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
         settings.max_calibration_error,
         by_chance=figures.calibration_p > level,
         id="calibration",
+        gist=f"New loans went bad {figures.calibration_ratio:.2f} times as often as the challenger predicted{allowed}.",
     )
     stability = _ceiling(
         "Stability",
@@ -123,10 +145,11 @@ def absolute_gates(new: Measure, old: Measure | None, settings: PromotionSetting
         settings.max_score_psi,
         by_chance=figures.score_psi_p > level,
         id="stability",
+        gist="New loans score differently from those that the challenger learned from, by more than is allowed.",
     )
     if stability.status == "fail" and figures.most_shifted:
         causes = ", ".join(f"{name} (PSI {shift:.2f})" for name, shift in figures.most_shifted)
-        stability = replace(stability, detail=f"{stability.detail} The mix has moved most for {causes}.")
+        stability = _adding(stability, f"The mix has moved most for {causes}.")
     if old:
         overfit = _excused(overfit, old.overfit_gap)
         calibration = _excused(calibration, old.calibration_error)
@@ -140,34 +163,46 @@ def _allowed(limit: float | None, words: str) -> str:
     return "" if limit is None else f" ({words} {limit:g} is allowed)"
 
 
-def _ceiling(name: str, found: str, value: float, limit: float | None, by_chance: bool, id: str) -> Check:
+def _ceiling(name: str, found: str, value: float, limit: float | None, by_chance: bool, id: str, gist: str) -> Check:
     check = partial(Check, name, value=value, limit=limit, id=id)
     if limit is None:
         return check("not_evaluated", f"Switched off. {found}.", switched_off=True)
     if value <= limit:
         return check("pass", f"{found}.")
     if by_chance:
-        return check("warn", f"{found}: outside the limit, but within chance for this many loans.")
-    return check("fail", f"{found}: outside the limit.")
+        detail = f"{found}: outside the limit, but within chance for this many loans."
+        return check("warn", detail, gist=f"{gist} With so few loans, that may be chance.")
+    return check("fail", f"{found}: outside the limit.", gist=gist)
 
 
 def _excused(check: Check, champions: float) -> Check:
     if check.status != "fail" or check.value is None or not champions > check.value:
         return check
-    return replace(check, status="warn", detail=f"{check.detail} The champion is further off ({champions:.3f}).")
-
-
-def gain_gates(test: PairedDeLong, loans: int, settings: PromotionSettings) -> list[Check]:
-    """The challenger (a) must beat the champion (b) by enough, and by more than chance."""
-    gain, ahead = test.difference, test.z > 0
-    compared = (
-        f"On {loans:,} loans that neither card was trained on, the challenger's Gini is {test.gini_a:.3f} and the "
-        f"champion's {test.gini_b:.3f}; a gain of {settings.min_gain:g} is required."
+    said = "The champion is further off"
+    return replace(
+        check, status="warn", detail=f"{check.detail} {said} ({champions:.3f}).", gist=f"{check.gist} {said}."
     )
-    significant = ahead and test.p_value <= settings.significance
+
+
+def _adding(check: Check, sentence: str) -> Check:
+    return replace(check, detail=f"{check.detail} {sentence}", gist=f"{check.gist} {sentence}")
+
+
+def side_by_side(test: PairedDeLong, loans: Loans) -> str:
+    return f"Gini {test.gini_a:.3f} against {test.gini_b:.3f} on {len(loans):,} recent loans ({loans.bads:,} bad)"
+
+
+def gain_gates(test: PairedDeLong, loans: Loans, settings: PromotionSettings) -> list[Check]:
+    """The challenger (a) must beat the champion (b) by enough, and by more than chance."""
+    gain, enough = test.difference, test.difference >= settings.min_gain
+    compared = (
+        f"The challenger {'ranks better' if enough else 'does not rank better by enough'}: "
+        f"{side_by_side(test, loans)}. It takes a gain of {settings.min_gain:g}."
+    )
+    significant = test.z > 0 and test.p_value <= settings.significance
     tested = f"The challenger is {'significantly' if significant else 'not significantly'} better"
     return [
-        gate("Minimum Gini gain", gain >= settings.min_gain, compared, gain, settings.min_gain, id="minimum_gini_gain"),
+        gate("Minimum Gini gain", enough, compared, gain, settings.min_gain, id="minimum_gini_gain"),
         gate(
             "Paired DeLong test",
             significant,
@@ -175,6 +210,7 @@ def gain_gates(test: PairedDeLong, loans: int, settings: PromotionSettings) -> l
             test.p_value,
             settings.significance,
             id="paired_delong_test",
+            gist="It has no lead over the champion that chance could not explain.",
         ),
     ]
 

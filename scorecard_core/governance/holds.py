@@ -58,11 +58,13 @@ def holds_for_review(
     yield from _leap(candidate, sample, champion, policy.promotion.max_gini_leap)
     old = candidate.champion_measure
     if old and (gini := old.figures.holdout_gini) + 2 * old.gini_se < 0:
-        detail = (
-            f"The champion suddenly ranks backwards (Gini {gini:.3f}). Most likely good and bad have "
-            "changed places, in the data or under outcome in the project file, or a column's scale is reversed."
+        cause = (
+            "Most likely good and bad have changed places, in the data or under outcome in the project file, or a "
+            "column's scale is reversed."
         )
-        yield Check("Champion ranks backwards", "warn", detail, gini, 0, id="champion_ranks_backwards")
+        detail = f"The champion suddenly ranks backwards (Gini {gini:.3f}). {cause}"
+        gist = f"The champion suddenly ranks backwards. {cause}"
+        yield Check("Champion ranks backwards", "warn", detail, gini, 0, id="champion_ranks_backwards", gist=gist)
     elif champion and champion.can_score and not champion.unfit:
         yield from _rewritten(candidate.card, sample, champion)
     if old:
@@ -86,17 +88,20 @@ def approval_check(approval: Approval, history: History, month: int | None, poli
     check = partial(Check, "Approval rate", id="approval_rate")
     limit, shift = policy.promotion.max_approval_change, approval.shift
     if doubt := _needs_a_person(approval, policy):
-        return check("warn", f"{approval.sentence} {doubt}", approval.after)
+        return check("warn", f"{approval.sentence} {doubt}", approval.after, gist=doubt)
     if approval.before is None or limit is None:
-        return check("not_evaluated", approval.sentence, approval.after)
+        return check("pass", approval.sentence, approval.after)
     total = shift + history.unasked_shift((month or 0) - MONTHS_OF_SMALL_STEPS)
     beyond = f"more than the {100 * limit:g} points that promotion.max_approval_change allows."
+    moves = f"Approval would {'rise' if shift > 0 else 'fall'} by {100 * abs(shift):.1f} percentage points"
+    unasked = f"A change of over {100 * limit:g} needs a person's approval."
     if abs(shift) > limit + 1e-9:
-        return check("warn", f"{approval.sentence} That is {beyond}", abs(shift), limit)
+        return check("warn", f"{approval.sentence} That is {beyond}", abs(shift), limit, gist=f"{moves}. {unasked}")
     adds_up = policy.cutoff.rule != "approval_rate" and total * shift > 0 and abs(shift) > _NOTICEABLE
     if adds_up and abs(total) > limit + 1e-9:
         detail = f"{approval.sentence} With the last promotions that makes {100 * total:+.1f} points, {beyond}"
-        return check("warn", detail, abs(total), limit)
+        gist = f"{moves}, and by {100 * abs(total):.1f} with the last promotions. {unasked}"
+        return check("warn", detail, abs(total), limit, gist=gist)
     return check("pass", approval.sentence, abs(shift), limit)
 
 
@@ -126,9 +131,9 @@ def _needs_a_person(approval: Approval, policy: Policy) -> str:
     if policy.cutoff.rule == "approval_rate":
         return ""
     if after < _ALMOST_NONE and (before is None or before >= _ALMOST_NONE):
-        return "That is almost nobody. Check the cut-off rule, and the amounts or costs that it goes by."
+        return "The card would accept almost nobody. Check the cut-off rule, and the amounts or costs that it goes by."
     if after > 1 - _ALMOST_NONE / 2 and before is not None and before <= 1 - _ALMOST_NONE:
-        return "That is almost everybody. Check the cut-off rule, and that defaults are still reported."
+        return "The card would accept almost everybody. Check the cut-off rule, and that defaults are still reported."
     return ""
 
 
@@ -149,12 +154,13 @@ def _leap(candidate: Candidate, sample: Sample, champion: Champion | None, limit
     for name, card, loans, where in looks:
         found = gini_interval(loans.bad, -card.points.total(loans.columns), loans.weight)
         if limit is not None and found.gini - usual[where] > limit + 2 * found.se:
-            detail = (
-                f"{name} leaps to {found.gini:.3f}, from {usual[where]:.3f} {where}, most through "
-                f"{_leaping(card, sample.train, loans, champion)}. Check that it is known when the loan is made, and "
-                "that the outcome is defined as before."
+            cause = (
+                f"most through {_leaping(card, sample.train, loans, champion)}. Check that it is known when the loan "
+                "is made, and that the outcome is defined as before."
             )
-            yield Check("Leap in Gini", "warn", detail, found.gini - usual[where], limit, id="leap_in_gini")
+            detail = f"{name} leaps to {found.gini:.3f}, from {usual[where]:.3f} {where}, {cause}"
+            gist = f"The challenger ranks the latest loans too well to be true, {cause}"
+            yield Check("Leap in Gini", "warn", detail, found.gini - usual[where], limit, id="leap_in_gini", gist=gist)
             return
 
 
@@ -177,7 +183,7 @@ def _rewritten(card: Card, sample: Sample, champion: Champion) -> Iterator[Check
     own = then_seen.book.where(used & ~np.isnan(then_seen.book.bad))
     if not has_enough(own, _FEWEST_BADS):
         return
-    kept, lost = {each.name: _gini_in_table(each) for each in card.characteristics}, []
+    kept, lost = {each.name: _gini_in_table(each) for each in card.characteristics}, {}
     for each in champion.card.characteristics:
         if (then := _gini_in_table(each)) <= _LOST_GINI:
             continue
@@ -187,13 +193,14 @@ def _rewritten(card: Card, sample: Sample, champion: Champion) -> Iterator[Check
         fallen = then - now.gini > _LOST_GINI + 2 * now.se * max(own.weight @ own.bad / each.bads.sum(), 1) ** 0.5
         recoded = psi(each.counts, np.bincount(codes, own.weight, len(each.bins))) >= 1 and now.gini > -_LOST_GINI
         if fallen and not (recoded and then - kept.get(each.name, 0) <= _LOST_GINI):
-            lost.append(f"{each.name} (Gini {then:.2f} then, {now.gini:.2f} now)")
+            lost[each.name] = f"{each.name} (Gini {then:.2f} then, {now.gini:.2f} now)"
     if lost:
-        detail = (
-            f"The champion's own training loans no longer rank as they did by {', '.join(lost)}. The past has been "
+        detail, gist = (
+            f"The champion's own training loans no longer rank as they did by {', '.join(named)}. The past has been "
             "rewritten: check that each loan still has its own values and outcome."
+            for named in (lost.values(), lost)
         )
-        yield Check("Rewritten history", "warn", detail, id="rewritten_history")
+        yield Check("Rewritten history", "warn", detail, id="rewritten_history", gist=gist)
 
 
 def _gini_in_table(each: Characteristic) -> float:

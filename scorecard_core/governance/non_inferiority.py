@@ -25,7 +25,8 @@ def non_inferiority_gates(fit: Fit, sample: Sample, champion: Champion, unseen: 
     loans, today = unseen.loans, partial(_scores_today, loans=unseen.loans, newest=newest)
     new, old = (gini(loans.bad, -each, loans.weight) for each in (unseen.scores(fit.card, today), today(champion.card)))
     compared = f"On loans like today's its Gini is {new:.3f} and the red champion's {old:.3f}; it may lose {margin:g}."
-    no_worse = gate("No worse", new - old >= -margin, compared, new - old, -margin, id="no_worse")
+    gist = "On loans like today's, the challenger ranks worse than the champion, although that is red."
+    no_worse = gate("No worse", new - old >= -margin, compared, new - old, -margin, id="no_worse", gist=gist)
     return [no_worse, fewer_red_lights(fit, sample, champion, policy)]
 
 
@@ -37,7 +38,8 @@ def fewer_red_lights(fit: Fit, sample: Sample, champion: Champion, policy: Polic
     reds, had = len(in_its_place.red), len(champion.red)
     reds += len(_just_short_of_red(monitoring) - _just_short_of_red(watch(champion, sample, policy)[1]))
     lights = f"Red lights: {had} for the champion, and {reds} for the challenger in its place, or nearly so."
-    return gate("Fewer red lights", reds < had, lights, reds, had - 1, id="fewer_red_lights")
+    gist = "In the champion's place it would have no fewer red lights."
+    return gate("Fewer red lights", reds < had, lights, reds, had - 1, id="fewer_red_lights", gist=gist)
 
 
 def _just_short_of_red(found: Monitoring) -> set[str]:

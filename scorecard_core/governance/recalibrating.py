@@ -65,7 +65,17 @@ def recalibrated_candidate(
         training,
         {"gini": figures.holdout_gini, "train_gini": figures.train_gini, "champion_gini": figures.holdout_gini},
         (ranking, level),
-        f"The champion is red and the new card did not pass, so the champion was recalibrated. {off}",
-        Findings("Gates of the card that was passed over", figures=passed_over.figures, checks=passed_over.checks),
+        f"The champion is red and the new card did not pass, so the champion was recalibrated: it ranks as before, at "
+        f"today's level of risk. {off}",
+        Findings(
+            "Gates of the card that was passed over",
+            figures=passed_over.figures,
+            checks=passed_over.checks,
+            bases={
+                name: tuple(replace(each, card="other_model") if each.card == "card" else each for each in bases)
+                for name, bases in passed_over.bases.items()
+            },
+        ),
         measure,
+        bases={"": measure.bases[1:], "train_gini": measure.bases[:1]},
     )

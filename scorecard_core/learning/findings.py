@@ -1,5 +1,7 @@
 """What a card learned from, and what was validated in its place."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,9 +9,10 @@ from scorecard_core.card import Card
 from scorecard_core.findings import Findings
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Loans, Sample
+from scorecard_core.monitoring.lights import listing
 from scorecard_core.months import month_label
 from scorecard_core.selection.inference import declined_in_training, has_inferred_counts, inferred_weight
-from scorecard_core.validation.scored import Scored
+from scorecard_core.validation.population import LEARNED_FROM
 
 VALIDATED, SERVES = "Validation fit", "Card that would serve"
 
@@ -43,7 +46,9 @@ def learning_findings(fit: Fit, sample: Sample, newest: Loans) -> Findings | Non
             f"interval. They are over half of the bads in {len(resting)} of its bins."
         )
     title = "What was validated, and what would serve" if fit.validation_fit else "What the card learned from"
-    return Findings(title, " ".join(said), tables={name: each for name, each in tables.items() if len(each)})
+    found = Findings(title, " ".join(said), tables={name: each for name, each in tables.items() if len(each)})
+    learned_from = sample.trained_as(fit.training).train.basis("card", LEARNED_FROM, seen=True)
+    return found.on(replace(learned_from, weighted=False), bins_that_rest_on_the_declined=learned_from)
 
 
 def _resting_bins(card: Card, declined: Loans) -> pd.DataFrame:
@@ -82,37 +87,29 @@ def _learned_from(fit: Fit, sample: Sample) -> dict[str, object]:
 
 
 def _two_cards(fit: Fit, validated: Card, sample: Sample, newest: Loans) -> list[str]:
-    ours, theirs = ({each.name for each in card.characteristics} for card in (fit.card, validated))
     likeness = pd.Series(fit.card.points.total(newest.columns)).corr(pd.Series(validated.points.total(newest.columns)))
-    said = [
+    return [
         "The card that would serve has learned from the holdout too, so the holdout cannot validate it. Ranking and "
         "calibration are those of a validation fit: the same method, fitted afresh to the loans "
         f"{'before' if sample.out_of_time else 'outside'} the holdout. They measure the method, not these very points.",
         f"On the newest {len(newest):,} loans the two cards' scores correlate at {likeness:.2f}.",
     ]
-    if ours - theirs:
-        said.append(f"Only the card that would serve has {', '.join(sorted(ours - theirs))}.")
-    if theirs - ours:
-        said.append(f"Only the validation fit has {', '.join(sorted(theirs - ours))}.")
-    return said
 
 
-def raw_counts(card: Card, train: Loans) -> Findings | None:
-    """The loans behind the weighted counts of the points table, unless they are the same."""
-    if (train.weight == 1).all():
+def validation_fit_findings(fit: Fit) -> Findings | None:
+    """For whoever signs: how the card that was validated differs from the one that would serve."""
+    if fit.validation_fit is None:
         return None
-    scored, table = Scored.of(card, train), card.table()[["characteristic", "bin", "count", "bads"]]
-    if not np.isclose(card.characteristics[0].counts.sum(), train.weight.sum(), rtol=1e-4):
-        return None  # A recalibration, or a card with inferred rejects, counts other loans.
-    raw = {
-        name: np.concatenate(
-            [np.bincount(scored.codes[e.name][rows], minlength=len(e.bins)) for e in card.characteristics]
-        )
-        for name, rows in (("loans", slice(None)), ("bads", train.bad == 1))
-    }
-    table = table.rename(columns={"count": "weighted_loans", "bads": "weighted_bads"}).assign(**raw)
-    return Findings(
-        "Loans behind the weights",
-        "The points table and the limits on a bin's size go by weight. These are the loans themselves.",
-        tables={"raw_counts": table[["characteristic", "bin", "loans", "weighted_loans", "bads", "weighted_bads"]]},
-    )
+    ours, theirs = ({each.title for each in own.card.characteristics} for own in (fit, fit.validation_fit))
+    said = [
+        "The new card has learned from the latest loans too, so those cannot test it. The validation fit is the same "
+        "method without them."
+    ]
+    if ours == theirs:
+        said.append(f"Both have the same {len(ours)} characteristics, and differ in their bins and points.")
+    else:
+        said.append(f"It has {len(theirs)} characteristics, and the new card {len(ours)}.")
+    for whose, own in (("the validation fit", theirs - ours), ("the new card", ours - theirs)):
+        if own:
+            said.append(f"Only {whose} has {listing(sorted(own), 4)}.")
+    return Findings("The validation fit", " ".join(said))

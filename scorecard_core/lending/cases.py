@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from scorecard_core import loans
+from scorecard_core.basis import Basis
 from scorecard_core.card.rarity import FEWEST_LOANS
 from scorecard_core.loans import DECIDED, Loans, Sample
-from scorecard_core.months import month_label
 from scorecard_core.validation.groups import Groups
 from scorecard_core.validation.scored import Mask
 from scorecard_core.validation.settings import ValidationSettings
@@ -35,6 +36,12 @@ class Cases:
     def where(self, mask: ArrayLike) -> Self:
         rows = np.asarray(mask, dtype=bool)
         return replace(self, facts=self.facts[rows], segments=self.segments[rows])
+
+    def basis(self, population: str) -> Basis:
+        """A version decided each before its outcome was known."""
+        facts, weighted = self.facts, bool((self.facts["weight"] != 1).any())
+        found = Basis("each_version", population, len(facts), period=period_of(facts), weighted=weighted)
+        return replace(found, bads=int((facts["bad"] == 1).sum()), seen="none") if "bad" in facts else found
 
     def recent(self) -> Self:
         return self.where(~_is_earlier(self.facts["month"]))
@@ -121,10 +128,7 @@ def mean_of(facts: pd.DataFrame, name: str) -> float:
 
 
 def period_of(facts: pd.DataFrame) -> str:
-    months = facts["month"].dropna()
-    if months.empty:
-        return ""
-    return " to ".join(dict.fromkeys(month_label(int(end)) for end in (months.min(), months.max())))
+    return loans.period_of(facts["month"].to_numpy(dtype=float))
 
 
 def versions_of(facts: pd.DataFrame) -> str | None:

@@ -47,7 +47,7 @@ def decision_findings(applications: Applications, cards: Mapping[int, Card]) -> 
         figures={name: float(value) for name, value in total.items() if not np.isnan(value)},
         tables={name: table for name, table in tables.items() if len(table)},
         series=_series(applications, line),
-    )
+    ).on(recent.basis("Applicants of recent months"), decisions_by_month=applications.basis("All known applicants"))
 
 
 def _counts(facts: pd.DataFrame, offers_known: bool, refers: bool) -> dict[str, float]:

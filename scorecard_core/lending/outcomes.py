@@ -44,7 +44,7 @@ def version_findings(loans: Cases, confidence: float) -> Findings | None:
         "mature_loans_by_month": mature.by_month(line),
         "mature_loans_by_segment": mature.by_segment(line),
     }
-    return _findings("The loans that each version let in", said, total, tables)
+    return _findings("The loans that each version let in", said, total, tables).on(let_in.basis("Loans let in"))
 
 
 def override_findings(loans: Cases, applications: Applications | None, confidence: float) -> Findings | None:
@@ -76,7 +76,9 @@ def override_findings(loans: Cases, applications: Applications | None, confidenc
         "mature_low_side_overrides_by_month": mature.by_month(line),
         "mature_low_side_overrides_by_segment": mature.by_segment(line),
     }
-    return _findings("Overrides", said, {"low_side_overrides": low_side.facts["weight"].sum(), **total}, tables)
+    found = _findings("Overrides", said, {"low_side_overrides": low_side.facts["weight"].sum(), **total}, tables)
+    of_all = loans.basis("Loans made under a version")
+    return found.on(low_side.basis("Low-side overrides"), overrides_beside_other_decisions=of_all)
 
 
 def _accepted_without_a_loan(applications: Applications | None, loans: Cases) -> dict[str, pd.DataFrame]:

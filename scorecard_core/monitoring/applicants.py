@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from scorecard_core.basis import Basis
 from scorecard_core.card import Card
 from scorecard_core.card.values import number_text
 from scorecard_core.findings import Findings
@@ -134,8 +135,11 @@ def watch_applicants(
         f"The batches that this card scored; the table is of {scored}. A batch counts for the month that it was "
         "scored for, else for the latest month of data at the time. Applicants include those who are declined."
     )
+    basis = Basis(
+        "champion", "Scored batches", int(table["loans"].iloc[0]), period=month_label(newest) if newest else ""
+    )
     is_current = not newest or newest >= (as_of or 0) - 1
-    return [light] if is_current else [], Findings(TITLE, summary, tables=found)
+    return [light] if is_current else [], Findings(TITLE, summary, tables=found).on(basis)
 
 
 def _judged(card: Card, counts: BinCounts, settings: MonitoringSettings, month: int | None) -> pd.DataFrame:

@@ -56,4 +56,4 @@ def by_segment(
 def _worst(lights: tuple[Light, ...]) -> Light:
     colour = worst(each.colour for each in lights)
     alike = [each for each in lights if each.colour == colour]
-    return replace(alike[0], detail=" ".join(each.detail for each in alike))
+    return replace(alike[0], detail=" ".join(e.detail for e in alike), gist=" ".join(e.in_brief for e in alike))

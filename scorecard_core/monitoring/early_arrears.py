@@ -1,5 +1,7 @@
 """Young vintages against the age curve: trouble shows here months before their windows end."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
@@ -48,7 +50,10 @@ def early_arrears(history: History, facts: pd.DataFrame, settings: MonitoringSet
             f"Of the young loans made since {history.months[first]}, {test.observed:.2%} have gone bad, against "
             f"{test.predicted:.2%} expected at their age.{chance_note(colour, excess, settings.calibration)}"
         )
-        light = Light(TITLE, colour, detail, excess, p_value, settings.calibration, advisory=True, id="early_arrears")
+        gist = f"The young loans made since {history.months[first]} are going bad faster than expected."
+        light = Light(
+            TITLE, colour, detail, excess, p_value, settings.calibration, advisory=True, id="early_arrears", gist=gist
+        )
     else:
         light = Light(
             TITLE, "too_few_loans", "Too few young loans could have gone bad yet.", advisory=True, id="early_arrears"
@@ -62,4 +67,4 @@ def early_arrears(history: History, facts: pd.DataFrame, settings: MonitoringSet
         "by the same age, in months. Defaults that are reported late make the newest look better than they are.",
         tables={"young_vintages": table.reset_index(drop=True)},
         charts=(chart,) if table[["bad_rate", "expected_rate"]].any(axis=None) else (),
-    )
+    ).on(replace(history.basis("champion", "Young loans", young, outcomes=True), bads=int(went_bad.sum())))

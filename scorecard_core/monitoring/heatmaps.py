@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from scorecard_core.basis import Whose
 from scorecard_core.card import Characteristic
 from scorecard_core.findings import Findings
 from scorecard_core.metrics import Ranking
@@ -22,8 +23,9 @@ Row = tuple[str, Floats, Floats, Mask]
 
 
 def heatmap_findings(
-    history: History, population: Population, segments: Mapping[str, Groups], settings: MonitoringSettings, title: str
+    history: History, population: Population, segments: Mapping[str, Groups], settings: MonitoringSettings, card: Whose
 ) -> Findings:
+    title = "Champion by month" if card == "champion" else "Challenger by month"
     if not history.dated or not history.months:
         return Findings(title, "There are no heatmaps, because no loan has a date.")
     psi = _cells(population.history, "psi", "characteristic", _psi_rows(population, settings), settings)
@@ -46,7 +48,11 @@ def heatmap_findings(
         summary += f" The PSI is that of the {population.members}, against those of {population.baseline.name}."
     if history.selected.any():
         summary += " A Gini is lower in the months in which a card chose the loans."
-    return Findings(title, summary, tables={name: table for name, table in tables.items() if len(table)})
+    found = Findings(title, summary, tables={name: table for name, table in tables.items() if len(table)})
+    return found.on(
+        history.basis(card, "Loans with a known outcome, all months", history.known, outcomes=True),
+        psi_by_characteristic_and_month=population.basis_of_all_months(card),
+    )
 
 
 def _cells(history: History, value: str, side: str, rows: Sequence[Row], settings: MonitoringSettings) -> pd.DataFrame:

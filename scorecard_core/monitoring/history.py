@@ -7,9 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from scorecard_core.basis import Basis, Whose
 from scorecard_core.card import Card, Characteristic
 from scorecard_core.errors import DataError
-from scorecard_core.loans import Loans
+from scorecard_core.loans import Loans, how_many
 from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.months import month_label
 from scorecard_core.threads import blocks
@@ -85,6 +86,17 @@ class History:
     @cached_property
     def known(self) -> Mask:
         return ~np.isnan(self.loans.bad)
+
+    def basis(self, card: Whose, population: str, rows: Mask | None = None, outcomes: bool = False) -> Basis:
+        """Of those ``rows`` that count, or of all that do."""
+        rows = (self.period < len(self.months)) & (True if rows is None else rows)
+        months = [month for month, count in zip(self.months, self.sums(rows), strict=True) if count and self.dated]
+        period, weighted = " to ".join(dict.fromkeys(months[:1] + months[-1:])), (self.loans.weight[rows] != 1).any()
+        found = Basis(card, population, int(rows.sum()), period=period, weighted=bool(weighted))
+        if not outcomes:
+            return found
+        seen = self.trained if self.counted_as is None else self.trained | (self.counted_as > 0)
+        return replace(found, bads=int((self.loans.bad[rows] == 1).sum()), seen=how_many(seen[rows]))
 
     def sums(self, values: Floats | Mask | None = None) -> Floats:
         """Per month: the sum of ``values``, or the number of loans."""

@@ -21,6 +21,7 @@ class Light:
     replace the champion: no new card could cure it.
 
     A program goes by ``id``, which never changes. It names the ``measure``, and after a slash any window of loans.
+    ``gist`` is as in a ``Check``.
     """
 
     name: str
@@ -32,6 +33,11 @@ class Light:
     amber_too: str = ""
     advisory: bool = False
     id: str = field(kw_only=True)
+    gist: str = field(default="", kw_only=True)
+
+    @property
+    def in_brief(self) -> str:
+        return self.gist or self.detail
 
     @property
     def measure(self) -> str:
@@ -39,7 +45,7 @@ class Light:
 
     def as_checks(self) -> list[Check]:
         limit = self.thresholds.red if self.thresholds else None
-        check = Check(self.name, _STATUS[self.colour], self.detail, self.value, limit, self.id)
+        check = Check(self.name, _STATUS[self.colour], self.detail, self.value, limit, self.id, gist=self.gist)
         return (
             [check, Check(f"{self.name}, others", "warn", self.amber_too, id=f"{self.id}/others")]
             if self.amber_too

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
+from scorecard_core.basis import Basis
 from scorecard_core.card import Characteristic, TextAxis
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import calibration_test, log_score
@@ -140,11 +141,19 @@ def mature_months(history: History) -> list[int]:
 
 
 def evidence(history: History, months: list[int]) -> Scored:
+    return history.loans.where(_judged(history, months))
+
+
+def evidence_basis(history: History, months: list[int], population: str) -> Basis:
+    return history.basis("champion", population, _judged(history, months), outcomes=True)
+
+
+def _judged(history: History, months: list[int]) -> Mask:
     """Overrides are set aside: whoever made them may have known more than the card."""
     overridden = history.selected & ~history.loans.accepted
     chosen = np.zeros(len(history.months) + 1, dtype=bool)
     chosen[months] = True
-    return history.loans.where(history.known & ~history.trained & ~overridden & chosen[history.period])
+    return np.asarray(history.known & ~history.trained & ~overridden & chosen[history.period])
 
 
 def performance_lights(history: History, expected: Expectation, settings: MonitoringSettings) -> list[Light]:
@@ -180,7 +189,8 @@ def target_light(history: History, target: float, settings: MonitoringSettings) 
         f"Of the recent mature loans that the cut-off approves, {test.observed:.2%} went bad, against a target of "
         f"{target:.2%}.{chance_note(colour, excess, settings.calibration)}"
     )
-    return light(colour, detail, excess, p_value, settings.calibration)
+    gist = f"More of the loans that it approves go bad than the target of {target:.2%} allows."
+    return light(colour, detail, excess, p_value, settings.calibration, gist=gist)
 
 
 def _too_few(window: Window, settings: MonitoringSettings) -> str:
@@ -207,7 +217,8 @@ def gini_light(window: Window, expected: Expectation, settings: MonitoringSettin
         f"The Gini is {found.gini:.3f} ({found.low:.3f} to {found.high:.3f}) in {window.where}, against "
         f"{scale * expected.gini:.3f} {basis}.{chance_note(colour, drop, thresholds)}"
     )
-    return light(colour, detail, drop, p_value, thresholds)
+    gist = f"It tells goods from bads less well than expected in {window.where}."
+    return light(colour, detail, drop, p_value, thresholds, gist=gist)
 
 
 def calibration_light(window: Window, expected: Expectation, settings: MonitoringSettings) -> Light:
@@ -222,7 +233,8 @@ def calibration_light(window: Window, expected: Expectation, settings: Monitorin
         f"The bad rate is {level.observed:.2%} in {window.where}, against {level.predicted:.2%} predicted."
         f"{chance_note(colour, excess, thresholds)}"
     )
-    return light(colour, detail, excess, level.p_value, thresholds)
+    gist = f"{'More' if level.ratio > 1 else 'Fewer'} loans went bad than it predicted in {window.where}."
+    return light(colour, detail, excess, level.p_value, thresholds, gist=gist)
 
 
 def vintage_table(history: History, expected: Expectation, settings: MonitoringSettings) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from scorecard_core.basis import Basis, Whose
 from scorecard_core.card import Card
 from scorecard_core.loans import ENOUGH_NEWEST_LOANS, Applicants, Loans
 from scorecard_core.metrics.inputs import Floats, ratio
@@ -42,6 +43,19 @@ class Population:
     @property
     def card(self) -> Card:
         return self.history.card
+
+    def basis(self, card: Whose) -> Basis:
+        """Of its latest month."""
+        history = self.history
+        latest = history.period == len(history.months) - 1
+        return history.basis(card, self._of(card, "latest month"), latest)
+
+    def basis_of_all_months(self, card: Whose) -> Basis:
+        return self.history.basis(card, self._of(card, "all months"))
+
+    def _of(self, card: Whose, when: str) -> str:
+        whom = f"loans that the {card} accepts" if self.members == "accepted loans" else self.members
+        return f"{whom.capitalize()}, {when}"
 
     def score_spread(self) -> Spread:
         return self._spread(self.history.loans.bands, self.baseline.bands)

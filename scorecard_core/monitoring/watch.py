@@ -22,7 +22,9 @@ from scorecard_core.monitoring.new_values import Arrival, arrivals, new_values_l
 from scorecard_core.monitoring.performance import (
     Approved,
     Expectation,
+    evidence_basis,
     expectation,
+    mature_months,
     performance_lights,
     target_light,
     vintage_table,
@@ -31,6 +33,7 @@ from scorecard_core.monitoring.population import Members, Population, population
 from scorecard_core.monitoring.rule_hits import rule_hits
 from scorecard_core.monitoring.settings import MonitoringSettings
 from scorecard_core.validation.groups import Groups, own_segments
+from scorecard_core.validation.population import NEWEST_APPLICANTS, NEWEST_LOANS
 from scorecard_core.validation.scored import Mask, band_labels
 
 Cuts = Mapping[str, Sequence[float]]
@@ -70,9 +73,9 @@ class Monitoring:
         self, lights: Sequence[Light], findings: Mapping[str, Findings], settings: MonitoringSettings
     ) -> "Monitoring":
         every = (*self.lights, *lights)
-        return replace(
-            self, lights=every, findings={**self.findings, "lights": _light_findings(every, settings), **findings}
-        )
+        bases = self.findings["lights"].bases_of() if "lights" in self.findings else ()
+        listed = _light_findings(every, settings).on(*bases)
+        return replace(self, lights=every, findings={**self.findings, "lights": listed, **findings})
 
 
 def monitor(
@@ -115,9 +118,14 @@ def monitor(
         "drift": _drift_findings(population, shift, new, settings),
         "performance": _performance_findings(history, expected, settings),
         "monitoring_heatmaps": heatmap_findings(
-            history, population, _groups(history, book, segments, cuts, titles or {}), settings, "Champion by month"
+            history, population, _groups(history, book, segments, cuts, titles or {}), settings, "champion"
         ),
     }
+    latest, all_months = population.basis("champion"), population.basis_of_all_months("champion")
+    findings["lights"] = findings["lights"].on(latest, *findings["performance"].bases_of("recent_vintages_by_segment"))
+    findings["drift"] = findings["drift"].on(latest, loans_by_month=all_months, new_values_by_month=all_months)
+    if "rule_hits" in further:
+        further["rule_hits"] = further["rule_hits"].on(latest, rule_hits_by_month=all_months)
     return Monitoring(lights, findings | further, population.members)
 
 
@@ -159,9 +167,7 @@ def heatmap_tables(
     """The heatmaps alone, for a card that is not yet monitored."""
     history = History.of(card, book, as_of, trained)
     population = population_of(history, book, applicants, 0, settings)
-    return heatmap_findings(
-        history, population, _groups(history, book, segments, cuts, titles or {}), settings, "Challenger by month"
-    )
+    return heatmap_findings(history, population, _groups(history, book, segments, cuts, titles or {}), settings, "card")
 
 
 def _history(
@@ -312,6 +318,7 @@ def _drift_findings(
     if "approval_rate" in figures:
         newest = history.loans.where(history.newest)
         figures["approval_rate"] = newest.mean(newest.accepted)
+    whom = NEWEST_APPLICANTS if members == "applicants" else NEWEST_LOANS
     return Findings(
         title,
         f"{_whose_mix(population)} The shift in points is what a characteristic's new mix adds to the mean score. "
@@ -320,6 +327,9 @@ def _drift_findings(
         tables=tables,
         charts=tuple(charts),
         series=series,
+        bases={"approval_rate": (history.basis("champion", whom, history.newest),)}
+        if "approval_rate" in figures
+        else {},
     )
 
 
@@ -355,7 +365,9 @@ def _performance_findings(history: History, expected: Expectation, settings: Mon
         ),
     )
     segments = by_segment(history, expected, settings)[1]
-    names = ("gini", "gini_low", "gini_high", "bad_rate", "predicted_rate")
+    names, months = ("gini", "gini_low", "gini_high", "bad_rate", "predicted_rate"), mature_months(history)
+    newest = {name: float(table[name].iloc[NEWEST]) for name in names}
+    newest["expected_gini_of_vintage"] = float(table["expected_gini"].iloc[NEWEST])
     basis = "training less the optimism of fitting and testing on the same loans"
     if expected.approved:
         basis = f"the holdout on which the card was approved, with a standard error of {expected.error:.3f}"
@@ -368,8 +380,12 @@ def _performance_findings(history: History, expected: Expectation, settings: Mon
         title,
         f"Only mature loans that the card was not trained on count. The expected Gini, {expected.gini:.3f}, is that of "
         f"{basis}. Intervals are at 95%.",
-        figures={"expected_gini": expected.gini, **{name: float(table[name].iloc[NEWEST]) for name in names}},
+        figures={"expected_gini": expected.gini, **newest},
         tables={"vintages": table} | ({"recent_vintages_by_segment": segments} if len(segments) else {}),
         charts=charts if len(table) > 1 else (),
         series=_series(table, names, history.dated),
+    ).on(
+        evidence_basis(history, months, "Loans that matured after the champion's fit"),
+        recent_vintages_by_segment=evidence_basis(history, months[-settings.pooled_vintages :], "Recent vintages"),
+        **dict.fromkeys(newest, evidence_basis(history, months[-1:], "Newest vintage")),
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from scorecard_core.basis import Basis
 from scorecard_core.definitions import Delinquency, Outcome
 from scorecard_core.findings import Chart, Check, Findings
 from scorecard_core.months import month_label
@@ -39,7 +40,8 @@ def describe_outcomes(
     if moves is not None and len(moves) and isinstance(outcome, Delinquency):
         tables["roll_rates"] = _roll_rates(moves, outcome)
         summary.append("Roll rates give the state a month later; bad should begin where few come back.")
-    return Findings("Outcomes", " ".join(summary), tables=tables, checks=_warnings(checks), charts=tuple(charts))
+    found = Findings("Outcomes", " ".join(summary), tables=tables, checks=_warnings(checks), charts=tuple(charts))
+    return found.on(Basis("no_card", "All loans delivered", len(facts), int(facts["bad"].sum())))
 
 
 def mixed_horizon(facts: pd.DataFrame, window: int) -> list[str]:

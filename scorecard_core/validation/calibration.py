@@ -95,6 +95,7 @@ def _calibration_checks(samples: Mapping[str, Scored], holdout: pd.Series, signi
             level.p_value,
             significance,
             id="level_of_the_pd",
+            gist=f"{'More' if level.ratio > 1 else 'Fewer'} of the holdout loans went bad than predicted.",
         ),
         Check(
             "Hosmer-Lemeshow test",
@@ -104,6 +105,7 @@ def _calibration_checks(samples: Mapping[str, Scored], holdout: pd.Series, signi
             float(holdout["p_value"]),
             significance,
             id="hosmer_lemeshow_test",
+            gist="In some score bands the predicted bad rate misses the observed one, beyond chance.",
         ),
     )
 
@@ -166,6 +168,7 @@ def _grade_checks(scales: Mapping[str, pd.DataFrame], significance: float) -> tu
             least,
             limit,
             id="jeffreys_test",
+            gist=f"It predicts too few bads in grade {', '.join(too_low)}.",
         ),
         Check(
             "Concentration",
@@ -175,5 +178,6 @@ def _grade_checks(scales: Mapping[str, pd.DataFrame], significance: float) -> tu
             crowding,
             significance,
             id="concentration",
+            gist="The newer loans crowd into fewer grades than the older ones.",
         ),
     )

@@ -3,18 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from scorecard_core.card import Card
+from scorecard_core.basis import Basis
+from scorecard_core.card import Card, Characteristic
 from scorecard_core.card.reasons import MOST_REASONS, ReasonMethod, rank_reasons, rule_first
 from scorecard_core.findings import Chart, Findings
 from scorecard_core.loans import Loans
 from scorecard_core.metrics.inputs import ratio
+from scorecard_core.validation.population import LEARNED_FROM
 from scorecard_core.validation.scored import Scored
 
 _ABOUT_SO_MANY_BARS = 18
+_AS_IN_THE_CARD = "Loans as the card has counted them"
 
 
-def points_table(card: Card, holdout: Scored | None = None) -> pd.DataFrame:
-    """``Card.table`` in a reader's words, with each bin's share of applicants, and its evidence in the holdout."""
+def points_table(card: Card, holdout: Scored | None = None, counted: Scored | None = None) -> pd.DataFrame:
+    """``Card.table`` in a reader's words, with each bin's share of applicants, and its evidence in the holdout.
+
+    ``counted`` are the loans behind a table whose counts are weighted. Their plain counts then come first.
+    """
     tables, groups = [], [own for _, own in card.table().groupby("characteristic", sort=False)]
     if card.points.base:
         tables.append(groups.pop(0)[["characteristic", "bin", "points"]])
@@ -27,6 +33,8 @@ def points_table(card: Card, holdout: Scored | None = None) -> pd.DataFrame:
         if _knows_the_unbooked(card):
             table["applicants_share"] = ratio(alone.applicants, alone.applicants.sum())
         table |= own[["bads", "bad_rate", "woe"]].to_dict("series")
+        if counted is not None:
+            table |= _plain_counts(counted, each) | {"weighted_loans": table["loans"], "weighted_bads": table["bads"]}
         if holdout is not None:
             later = holdout.outcomes_by(holdout.codes[each.name], len(each.bins))[: len(alone.bins)]
             later = later.assign(share=ratio(later["loans"], later["loans"].sum()))
@@ -35,19 +43,36 @@ def points_table(card: Card, holdout: Scored | None = None) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+def _plain_counts(loans: Scored, each: Characteristic) -> dict[str, np.ndarray]:
+    codes, size = loans.codes[each.name], len(each.alone.bins)
+    chosen = {"loans": codes, "bads": codes[loans.bad == 1]}
+    return {name: np.bincount(own, minlength=size)[:size] for name, own in chosen.items()}
+
+
+def counted_on(card: Card, learned_from: Loans | None = None) -> Basis:
+    """Of the counts in the card's own table. Those of a recalibration or of reject inference are of other loans."""
+    first = card.characteristics[0]
+    if learned_from is not None and np.isclose(first.counts.sum(), learned_from.weight.sum(), rtol=1e-4):
+        return learned_from.basis("card", LEARNED_FROM, seen=True)
+    weighted = bool((first.counts % 1).any() or (first.bads % 1).any())
+    return Basis("card", _AS_IN_THE_CARD, round(first.counts.sum()), round(first.bads.sum()), "", "all", weighted)
+
+
 def _knows_the_unbooked(card: Card) -> bool:
     return any(own.unbooked for each in card.characteristics for own in each.bins)
 
 
-def points_findings(card: Card, holdout: Scored | None = None, learned: bool = False) -> Findings:
-    """``learned`` says that the card has learned from the holdout too."""
-    scaling, among = card.scaling, "; the holdout is among them" if learned else ""
+def points_findings(card: Card, holdout: Scored | None = None, learned_from: Loans | None = None) -> Findings:
+    scaling, basis = card.scaling, counted_on(card, learned_from)
     summary = (
         f"A loan's score is the sum of its points. A score of {scaling.base_score:g} means odds of "
-        f"{scaling.base_odds:g} goods to one bad, and {scaling.pdo:g} points more double them. Loans and bads are "
-        f"those of training, with their weights{among}. A bin's bad rate and WoE are "
-        "of that characteristic alone, while its points allow for the others."
+        f"{scaling.base_odds:g} goods to one bad, and {scaling.pdo:g} points more double them. A bin's bad rate and "
+        "WoE are of that characteristic alone, while its points allow for the others."
     )
+    counted = None
+    if learned_from is not None and basis.weighted and basis.population == LEARNED_FROM:
+        counted = Scored.of(card, learned_from)
+        summary += " Loans and bads are plain counts. The share, bad rate and WoE are weighted, as in the fit."
     if card.points.segments:
         summary += (
             " A loan gets its segment's base points, and the points of that segment's table alone. There, 0 is about "
@@ -55,7 +80,7 @@ def points_findings(card: Card, holdout: Scored | None = None, learned: bool = F
         )
     if _knows_the_unbooked(card):
         summary += " The share of applicants also counts those of the training months who got no loan, where known."
-    return Findings("Points table", summary, tables={"points": points_table(card, holdout)})
+    return Findings("Points table", summary, tables={"points": points_table(card, holdout, counted)}).on(basis)
 
 
 def score_findings(holdout: Scored, whose: str) -> Findings:

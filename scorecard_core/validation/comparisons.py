@@ -23,7 +23,7 @@ from scorecard_core.validation.discrimination import (
 )
 from scorecard_core.validation.groups import OWN_SEGMENTS, Groups, named_column, own_segments
 from scorecard_core.validation.level import has_moved, level_test
-from scorecard_core.validation.population import named, recent_applicants
+from scorecard_core.validation.population import NEWEST_APPLICANTS, named, recent_applicants
 from scorecard_core.validation.scored import Mask, Scored, stacked
 from scorecard_core.validation.settings import BenchmarkScore, ValidationSettings
 
@@ -76,10 +76,13 @@ def segment_findings(book: Scored, sample: Sample, masks: Mapping[str, Mask], se
     summary = f"A card can rank well overall and badly within one part of the book. A Gini needs {FEWEST_BADS} bads."
     needed = {name: () if name == OWN_SEGMENTS else (name,) for name in groupings}
     known = {name: rows for name in groupings if (rows := recent_applicants(sample, book.card, *needed[name]))}
+    bases = {}
     if known:
+        applicants = next(iter(known.values()))
+        bases["approval_by_segment"] = (applicants.basis("card", NEWEST_APPLICANTS),)
         approval = {name: approval_by_group(book.card, rows, name, groupings[name]) for name, rows in known.items()}
         tables["approval_by_segment"] = by_column_and_group("segment", approval)
-        summary += f" Approval rates are of {named(next(iter(known.values())))}; all else is of booked loans."
+        summary += f" Approval rates are of {named(applicants)}; all else is of booked loans."
     return Findings(
         "Segments",
         summary,
@@ -88,6 +91,7 @@ def segment_findings(book: Scored, sample: Sample, masks: Mapping[str, Mask], se
         charts=(
             Chart(f"Gini by segment, {part}", "interval", key, "segment", ("gini",), None, "gini_low", "gini_high"),
         ),
+        bases=bases,
     )
 
 
@@ -96,7 +100,8 @@ def _ranking_check(segments: pd.DataFrame, part: str) -> Check:
     if segments["gini_low"].isna().all():
         return check("not_evaluated", f"No segment has {FEWEST_BADS} bads.")
     if weak := "; ".join(segments["segment"][segments["gini_low"] <= 0]):
-        return check("warn", f"The Gini's interval reaches zero in {weak}.")
+        gist = f"It is not shown to tell goods from bads in {weak}."
+        return check("warn", f"The Gini's interval reaches zero in {weak}.", gist=gist)
     return check("pass", f"Every {part} Gini is clear of zero.")
 
 
@@ -115,13 +120,16 @@ def _level_check(
     check = partial(Check, "Calibration by segment", id=SEGMENT_LEVEL)
     if not tests:
         return check("not_evaluated", f"No segment has {FEWEST_BADS} bads.")
-    off = [
-        f"{label} ({test.observed:.2%} bad, {test.predicted:.2%} predicted)"
+    off = {
+        label: test
         for label, test in tests.items()
         if has_moved(test.ratio, test.p_value, significance / len(tests), by=0.25)
-    ]
-    detail = f"The PD is off for {'; '.join(off)}." if off else "The PD fits every segment."
-    return check("warn" if off else "pass", detail)
+    }
+    if not off:
+        return check("pass", "The PD fits every segment.")
+    rates = (f"{label} ({test.observed:.2%} bad, {test.predicted:.2%} predicted)" for label, test in off.items())
+    ways = (f"too {'few' if test.ratio > 1 else 'many'} bads for {label}" for label, test in off.items())
+    return check("warn", f"The PD is off for {'; '.join(rates)}.", gist=f"It predicts {'; '.join(ways)}.")
 
 
 def benchmark_findings(
@@ -192,4 +200,5 @@ def _benchmark_check(row: pd.Series, name: str, significance: float) -> Check:
         f"On the holdout the card's Gini is {row['card_gini']:.3f} and that of {name} {row['benchmark_gini']:.3f} "
         f"({p_text(row['p_value'])}).",
         float(row["difference"]),
+        gist=f"It ranks worse than the benchmark, {name}, beyond chance.",
     )

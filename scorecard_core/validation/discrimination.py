@@ -122,6 +122,7 @@ def _checks(
             holdout.low,
             0,
             id="better_than_chance",
+            gist="The holdout does not show that it ranks better than chance.",
         ),
         Check(
             "Holds up on new loans",
@@ -130,5 +131,6 @@ def _checks(
             + (f", a fall that is {'beyond' if real else 'within'} chance." if gap > 0 else "."),
             gap,
             id="holds_up_on_new_loans",
+            gist="It ranks new loans worse than those that it learned from.",
         ),
     )

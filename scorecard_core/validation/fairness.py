@@ -60,10 +60,12 @@ def fairness_findings(
         "calibration_by_group": table[["group", *accuracy]],
         "strongest_proxies": stacked("attribute", {n: each.head(PROXIES_SHOWN) for n, each in proxies.items()}),
     }
+    bases = {}
     part = "holdout" if sample.in_holdout.any() else "training loans"
     if applicants := next(filter(None, known.values()), None):
         tables = {"approval_by_group": by_column_and_group("group", approval), **tables}
         title, drawn = "Approval rate by group", "approval_by_group"
+        bases[drawn] = (applicants.basis("card", f"Applicants of the last {MONTHS_OF_APPLICANTS} months"),)
         whose = f"At the card's cut-off, approval is measured on {named(applicants)}, and all else on the {part}."
         if lacking := " or ".join(name for name in protected if name not in approval):
             whose += f" The applicants did not all bring {lacking}, so there booked loans stand in for them."
@@ -78,6 +80,7 @@ def fairness_findings(
         figures=figures,
         tables=tables,
         checks=tuple(checks),
+        bases=bases,
         charts=(
             Chart(title, "bar", drawn, "group", ("approval_rate",), percent=True),
             Chart(
@@ -150,10 +153,14 @@ def _approval_check(name: str, table: pd.DataFrame, limits: FairnessSettings, se
         f"({rate.idxmin()}) to {rate.max():.1%} ({rate.idxmax()}): a ratio of {least:.2f}, where the limit is "
         f"{limits.min_approval_ratio:.2f}."
     )
+    gist = (
+        f"By {name}, it accepts the group {rate.idxmin()} only {least:.2f} times as often as the group "
+        f"{rate.idxmax()}; the limit is {limits.min_approval_ratio:.2f}."
+    )
     if selected and not of_applicants:
         status = "warn" if status == "warn" else "not_evaluated"
         detail += f" {_CANNOT_SEE} Send the applicants with {name}, by data.decision or `scorecard score`."
-    return check(status, detail, least, limits.min_approval_ratio)
+    return check(status, detail, least, limits.min_approval_ratio, gist=gist)
 
 
 def _outcome_checks(name: str, table: pd.DataFrame, settings: ValidationSettings, selected: bool) -> list[Check]:
@@ -174,12 +181,22 @@ def _outcome_checks(name: str, table: pd.DataFrame, settings: ValidationSettings
     missed = groups[groups["p_value"] <= settings.significance / len(groups)]
     misses = [f"{row.Index} ({row.bad_rate:.2%} bad, {row.mean_pd:.2%} predicted)" for row in missed.itertuples()]
     return [
-        Check(f"Errors by {name}", status, detail, gap, limits.max_error_gap, id=f"errors/{name}"),
+        Check(
+            f"Errors by {name}",
+            status,
+            detail,
+            gap,
+            limits.max_error_gap,
+            id=f"errors/{name}",
+            gist=f"By {name}, it declines more good borrowers in the group {declined.idxmax()} than in the group "
+            f"{declined.idxmin()}.",
+        ),
         Check(
             f"Calibration by {name}",
             "warn" if misses else "pass",
             f"The PD is out of line for {'; '.join(misses)}." if misses else "The PD fits every group alike.",
             id=f"calibration/{name}",
+            gist=f"By {name}, its predicted bad rate is out of line for {'; '.join(missed.index)}.",
         ),
     ]
 
@@ -216,4 +233,5 @@ def _proxy_check(name: str, proxies: pd.DataFrame, limits: FairnessSettings) -> 
         float(proxies["cramers_v"].max()),
         limits.max_association,
         id=f"proxies/{name}",
+        gist=f"These characteristics could stand in for {name}: {', '.join(strong['characteristic'])}.",
     )

@@ -30,6 +30,8 @@ def policy_checks(train: Scored, policy: PolicySettings) -> tuple[Check, ...]:
             float(shares.max()),
             policy.max_score_share,
             id="score_clusters",
+            gist=f"Over {100 * policy.max_score_share:g}% of the loans share one score, so a small move of the cut-off "
+            "can move approval by a jump.",
         ),
         _sources_check(train.card, policy),
     )

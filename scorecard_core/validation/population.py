@@ -6,6 +6,9 @@ from scorecard_core.card import Card
 from scorecard_core.loans import Loans, Sample
 from scorecard_core.validation.scored import Mask
 
+NEWEST_APPLICANTS, NEWEST_LOANS = "Newest applicants", "Newest booked loans"
+NEW_TO_BOTH = "Recent loans that are new to both cards"
+LEARNED_FROM = "All loans that the card learned from"
 _STALE_MONTHS = 3
 
 

@@ -14,8 +14,6 @@ from scorecard_core.loans import Loans
 from scorecard_core.validation.settings import ValidationSettings
 
 TITLE = "Fit statistics"
-SIGNS = "signs"
-"""The id of the check that a validation fit answers in the card's place."""
 MOST_LOANS = 1_000_000
 """statsmodels holds the predictors three times over, as floats, so a larger book is thinned."""
 _STATISTICS = ("log_likelihood", "aic", "bic", "mcfadden", "lr_chi2", "lr_p_value")
@@ -74,8 +72,14 @@ def _logit(card: Card, loans: Loans) -> LogitFit:
     return binned_inference(card, codes, loans.bad[::every], loans.weight[::every])
 
 
-def signs_on(card: Card, holdout: Loans, significance: float) -> Check:
-    return _signs(_on_holdout(card, holdout), significance)
+def against_their_points(card: Card, holdout: Loans, level: float) -> list[str]:
+    """The characteristics whose sign is wrong with the others held fixed. They share the one-sided ``level``."""
+    terms = _on_holdout(card, holdout)
+    return [] if terms is None else _wrong_signs(terms.iloc[1:], level)
+
+
+def _wrong_signs(terms: pd.DataFrame, level: float) -> list[str]:
+    return list(terms["term"][(terms["coefficient"] > 0) & (terms["p_value"] / 2 <= level / len(terms))])
 
 
 def _on_holdout(card: Card, holdout: Loans | None) -> pd.DataFrame | None:
@@ -88,11 +92,11 @@ def _on_holdout(card: Card, holdout: Loans | None) -> pd.DataFrame | None:
 
 
 def _signs(terms: pd.DataFrame | None, significance: float) -> Check:
-    check = partial(Check, "Signs", id=SIGNS)
+    check = partial(Check, "Signs", id="signs")
     if terms is None:
         return check("not_evaluated", "There are too few holdout loans to fit the logit on.")
     terms = terms.iloc[1:]
-    against = ", ".join(terms["term"][(terms["coefficient"] > 0) & (terms["p_value"] / 2 <= significance)])
+    against = ", ".join(_wrong_signs(terms, significance))
     if against:
         return check("warn", f"On the holdout, with the others held fixed, {against} runs against its points.")
     borne_out = int(((terms["coefficient"] < 0) & (terms["p_value"] / 2 <= significance)).sum())
@@ -110,4 +114,5 @@ def _collinearity(terms: pd.DataFrame, max_vif: float) -> Check:
         float(terms["vif"].max()),
         max_vif,
         id="collinearity",
+        gist=f"These characteristics largely repeat others: {', '.join(inflated['term'])}.",
     )

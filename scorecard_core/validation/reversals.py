@@ -5,17 +5,20 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from scorecard_core.card import Characteristic
+from scorecard_core.card import Card, Characteristic
 from scorecard_core.findings import Check
+from scorecard_core.loans import Loans
+from scorecard_core.validation.regression import against_their_points
 from scorecard_core.validation.scored import Scored
 
 _check = partial(Check, "Directions hold", id="directions_hold")
 _LEVEL, _FEWEST_EXPECTED = 0.05, 5
 
 
-def reversal_check(holdout: Scored) -> Check:
-    """A characteristic reverses if its higher points went bad more often, and a bin if it lies on the other side of
-    the mean than its points do. Each kind of test shares one one-sided level."""
+def reversal_check(card: Card, new_loans: Loans) -> Check:
+    """A characteristic reverses if its higher points went bad more often, alone or with the others held fixed. A bin
+    does if it lies on the other side of the mean than its points do. Each kind of test shares one one-sided level."""
+    holdout = Scored.of(card, new_loans)
     if not 0 < holdout.bads < len(holdout):
         return _check("not_evaluated", "The holdout needs both goods and bads.")
     wholes: dict[str, float] = {}
@@ -28,6 +31,7 @@ def reversal_check(holdout: Scored) -> Check:
         wholes[each.name] = whole
         bins |= {(each.name, label): z for label, z in zip(each.labels, own, strict=True) if not np.isnan(z)}
     turned = [name for name, z in wholes.items() if z > ndtri(1 - _LEVEL / len(wholes))]
+    turned += [name for name in against_their_points(card, new_loans, _LEVEL) if name not in turned]
     odd = [
         f"{name} {label}"
         for (name, label), z in bins.items()

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from scorecard_core.basis import Basis
 from scorecard_core.findings import Chart, Check, Findings
 from scorecard_core.loans import Loans
 from scorecard_core.metrics.inputs import Floats, ratio
 from scorecard_core.validation.cutoffs import StrategyCurve, cutoffs_by_rule
 from scorecard_core.validation.discrimination import TRAINING
-from scorecard_core.validation.population import named
+from scorecard_core.validation.population import NEWEST_APPLICANTS, named
 from scorecard_core.validation.scored import Scored, stacked
 from scorecard_core.validation.settings import CutoffSettings
 
@@ -25,28 +26,33 @@ class Lending:
     """What is known beyond the samples' loans.
 
     Approval rates are those of the ``applicants``. ``selected`` says that a card chose some of the loans that judge the
-    cut-off. ``with_declined`` are the training loans and the declined with inferred outcomes, on which rules choose.
+    cut-off. ``choosing`` has the loans on which rules choose, and their name, unless they are the training loans.
     """
 
     applicants: Loans | None = None
     selected: bool = False
-    with_declined: Loans | None = None
+    choosing: tuple[Loans, str] | None = None
 
 
 def cutoff_findings(
-    samples: Mapping[str, Scored], cutoff: float, settings: CutoffSettings, basis: str, lending: Lending
+    samples: Mapping[str, Scored],
+    bases: Mapping[str, Basis],
+    cutoff: float,
+    settings: CutoffSettings,
+    set_by: str,
+    lending: Lending,
 ) -> Findings:
-    """``basis`` says how the cut-off was set, if not by the project's rule on the training loans."""
+    """``set_by`` says how the cut-off was set, if not by the project's rule."""
     strategies = {name: StrategyCurve.of(loans) for name, loans in samples.items()}
     card, applicants, part = samples[TRAINING].card, lending.applicants, list(samples)[-1]
     training, judged, sample = strategies[TRAINING], strategies[part], part.lower()
-    if lending.with_declined:
-        training = StrategyCurve.of(Scored.of(card, lending.with_declined))
+    if lending.choosing:
+        training = StrategyCurve.of(Scored.of(card, lending.choosing[0]))
     volume = _by_volume(Scored.of(card, applicants)) if applicants else training
     chosen = cutoffs_by_rule(training, settings)
     if "approval_rate" in chosen:
         chosen["approval_rate"] = cutoffs_by_rule(volume, settings)["approval_rate"]
-    used = basis or (rule_name(settings.rule, settings) if chosen.get(settings.rule) == cutoff else "The card's own")
+    used = set_by or (rule_name(settings.rule, settings) if chosen.get(settings.rule) == cutoff else "The card's own")
     rules = {f"{used} (chosen)": cutoff}
     for rule, score in chosen.items():
         if not (used.startswith(rule_name(rule, settings)) and score == cutoff):
@@ -65,11 +71,12 @@ def cutoff_findings(
     if "most_surplus" in chosen:
         checks += (_surplus_check(judged, cutoff, chosen["most_surplus"], lending.selected),)
     under = ", under the decision strategy, which holds in all these figures" if card.strategy.has_policy else ""
+    of_applicants = [applicants.basis("card", NEWEST_APPLICANTS)] if applicants else []
     return Findings(
         "Cut-off",
         f"Accept a score of {cutoff:g} or more (rule: {used}){under}. "
         f"{_effect(figures, samples[part], sample, lending)} "
-        f"{'The other rules choose' if basis else 'Each rule chooses'} on {_choosing(settings, lending)}. "
+        f"{'The other rules choose' if set_by else 'Each rule chooses'} on {_choosing(settings, lending)}. "
         f"Expected loss is PD × exposure × a loss given default of {settings.loss_given_default:.0%}.",
         figures=figures,
         tables={
@@ -80,7 +87,17 @@ def cutoff_findings(
         },
         checks=checks,
         charts=_charts(curve, sample),
-    )
+    ).on(*of_applicants, bases[part], classification_tables=tuple(bases.values()))
+
+
+def with_accepted_bad_rate(findings: Findings, holdout: Scored, basis: Basis, share: float) -> Findings:
+    """With the bad rate of the best-scoring ``share`` of the holdout, by the card that is validated there."""
+    accepted = holdout.weight * best_scoring(holdout.highest_cutoff, holdout.weight, share * holdout.weight.sum())
+    rates = {
+        "validated_bad_rate": float(ratio(accepted @ holdout.bad, accepted.sum())),
+        "bad_rate_without_cutoff": holdout.mean(holdout.bad),
+    }
+    return replace(findings, figures={**findings.figures, **rates}).on(**dict.fromkeys(rates, basis))
 
 
 def _effect(at_cutoff: Mapping[str, float], loans: Scored, sample: str, lending: Lending) -> str:
@@ -102,9 +119,7 @@ def _effect(at_cutoff: Mapping[str, float], loans: Scored, sample: str, lending:
 
 
 def _choosing(settings: CutoffSettings, lending: Lending) -> str:
-    whom = "the training loans"
-    if lending.with_declined:
-        whom += " and the declined of their months, whose outcomes are inferred"
+    whom = lending.choosing[1] if lending.choosing else "the training loans"
     if lending.applicants and settings.approval_rate is not None:
         whom += "; an approval rate is met on the applicants"
     return whom
@@ -174,6 +189,7 @@ def _surplus_check(judged: StrategyCurve, cutoff: float, best: float, selected: 
         f"The cut-off of {cutoff:g} earns {earned:,.0f}; that of the rule most_surplus, {best:g}, earns "
         f"{possible:,.0f}. Neither figure counts the cost of funding or servicing.",
         float(earned),
+        gist=f"A cut-off of {best:g} would have earned over a tenth more than that of {cutoff:g}, before costs.",
     )
 
 
@@ -186,16 +202,11 @@ def _checks(volume: StrategyCurve, noun: str, cutoff: float, settings: CutoffSet
     most = float(volume.classification(-np.inf).approval_rate)
     if settings.approval_rate is not None and most < settings.approval_rate - 0.01:
         detail = f"The rules leave {most:.1%} of the {noun}s, so no cut-off approves {settings.approval_rate:.1%}."
-        checks.append(Check("Target approval rate", "warn", detail, most, id="target_approval_rate"))
+        gist = f"The rules decline too many for any cut-off to approve {settings.approval_rate:.1%}."
+        checks.append(Check("Target approval rate", "warn", detail, most, id="target_approval_rate", gist=gist))
     if settings.bad_rate is not None and not met:
-        checks.append(
-            Check(
-                "Target bad rate",
-                "warn",
-                f"No cut-off reaches a bad rate of {settings.bad_rate:.2%}.",
-                id="target_bad_rate",
-            )
-        )
+        detail = f"No cut-off reaches a bad rate of {settings.bad_rate:.2%}."
+        checks.append(Check("Target bad rate", "warn", detail, id="target_bad_rate", gist=detail))
     return tuple(checks)
 
 

@@ -8,10 +8,8 @@ import pandas as pd
 from scorecard_core.card import Card
 from scorecard_core.findings import Check, Findings
 from scorecard_core.loans import Loans
-from scorecard_core.metrics import paired_delong
 from scorecard_core.metrics.inputs import Floats, ratio
-from scorecard_core.validation.calibration import p_text
-from scorecard_core.validation.population import named
+from scorecard_core.validation.population import NEWEST_APPLICANTS, named
 from scorecard_core.validation.scored import Mask, Scored
 from scorecard_core.validation.strategy import best_scoring
 
@@ -44,13 +42,6 @@ def swap_findings(
             "A card chose these loans. That favours any other card, and hides the declined whom the challenger "
             "would let in. The promotion gates compare the two Ginis with an allowance for this."
         )
-    else:
-        test = paired_delong(challenger.bad, -challenger.score, -champion.score, challenger.weight)
-        if not np.isnan(test.p_value):
-            said.append(
-                f"The challenger's Gini there is {test.gini_a:.3f}, the champion's {test.gini_b:.3f} "
-                f"({p_text(test.p_value)})."
-            )
     return Findings(
         TITLE,
         " ".join(said),
@@ -91,7 +82,7 @@ def applicant_swap_findings(applicants: Loans, challenger: Card, champion: Card,
     return Findings(
         "Swap sets among applicants",
         f"Of {named(applicants)}, the challenger approves {new.mean(new.accepted):.1%} and the champion "
-        f"{old.mean(old.accepted):.1%}. The challenger would let in {taken_in:,.0f} whom the champion declines, and "
+        f"{old.mean(old.accepted):.1%}. The challenger would let in {taken_in:,.0f} whom the champion does not, and "
         f"turn away {turned_away:,.0f} whom it accepts. Predicted bad rates are each card's mean PD, and each card "
         f"favours its own choice. {outcomes}",
         figures={
@@ -101,7 +92,7 @@ def applicant_swap_findings(applicants: Loans, challenger: Card, champion: Card,
             "champion_approval_rate": old.mean(old.accepted),
         },
         tables={"applicant_swap_sets": table},
-    )
+    ).on(applicants.basis("both", NEWEST_APPLICANTS))
 
 
 def _sets(new: Floats, old: Floats) -> dict[str, Floats]:
@@ -109,12 +100,14 @@ def _sets(new: Floats, old: Floats) -> dict[str, Floats]:
         "Accepted by both": new * old,
         "Swapped in: only the challenger accepts": new * (1 - old),
         "Swapped out: only the champion accepts": (1 - new) * old,
-        "Declined by both": (1 - new) * (1 - old),
+        "Accepted by neither": (1 - new) * (1 - old),
     }
 
 
 def _of_loans(loans: Scored, member: Floats) -> dict[str, float]:
     weight = loans.weight * member
-    count, bads = float(weight.sum()), float(np.sum(weight * loans.bad))
-    row = {"loans": count, "share": loans.mean(member), "bads": bads, "bad_rate": float(ratio(bads, count))}
+    row = {"loans": float(member.sum()), "share": loans.mean(member), "bads": float(member @ loans.bad)}
+    if (loans.weight != 1).any():
+        row["weighted_loans"] = float(weight.sum())
+    row["bad_rate"] = float(ratio(weight @ loans.bad, weight.sum()))
     return row if loans.surplus is None else row | {"surplus": float(np.nansum(weight * loans.surplus))}

@@ -124,7 +124,7 @@ def report_sections(project: Project, table: Table, sample: Sample, evidence: Ev
         **committee_findings(project, sample, evidence),
         **card_findings(sample, evidence, policy_of(project)),
     }
-    for of_a_fit in ("regression", "learning", "raw_counts"):
+    for of_a_fit in ("regression", "learning"):
         sections.pop(of_a_fit, None)
     sections["heatmaps"] = replace(sections["heatmaps"], title="The card by month")
     if table.notes:

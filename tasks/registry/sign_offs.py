@@ -98,7 +98,7 @@ def _sign_offs_of(run: Run, registry: Registry, data_ends: int | None) -> Findin
     """The history up to the change that ended the part of this run's card: it left, or was overtaken as it waited.
 
     Until then the report is the champion's, and gives its light. The figure ``champion`` says that a person has since
-    made the run's version the champion.
+    made the run's version the champion, and ``overtaken`` that the champion changed before the run could promote it.
     """
     changes = registry.history.changes
     served = [place + 1 for place, each in enumerate(changes) if run in registry.runs_of(each.version)]
@@ -107,6 +107,8 @@ def _sign_offs_of(run: Run, registry: Registry, data_ends: int | None) -> Findin
     since = history.changes[run.changes :]
     if run.version and any(each.version == run.version and _is_by_a_person(each) for each in since):
         found = replace(found, figures={**found.figures, "champion": run.version})
+    if run.decision == "promoted" and since and not served:
+        found = replace(found, figures={**found.figures, "overtaken": run.version})
     if len(changes) in served and (light := live_light(registry, data_ends)):
         own = run.version or run.monitored
         amended = "" if own == light.version else f", with the points of version {own}"

@@ -30,6 +30,7 @@ _HEADINGS = {
     "goods_share": "Goods",
     "bads_share": "Bads",
     "adjusted_mcfadden": "Adjusted McFadden R²",
+    "validated_bad_rate": "Bad rate of the accepted, out of sample",
     "made_up_rows": "Test cases",
     "cramers_v": "Cramér's V",
     "hosmer_lemeshow": "Hosmer-Lemeshow",
@@ -84,6 +85,10 @@ def is_missing(value: Any) -> bool:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and not is_missing(value)
+
+
+def is_count(name: object) -> bool:
+    return bool(_COUNT.search(str(name))) and not str(name).endswith("surplus")
 
 
 def is_percent(name: object) -> bool:

@@ -13,13 +13,15 @@ from markupsafe import Markup
 from scorecard_core import __version__
 from scorecard_core.findings import Check, Findings
 from scorecard_core.record import RunRecord
+from tasks.reports.briefing import MOST_TO_WATCH, QUESTIONS
+from tasks.reports.captions import caption
 from tasks.reports.characteristics import characteristic_figures
 from tasks.reports.charts import chart_figure
 from tasks.reports.drawing import Figure
 from tasks.reports.formats import LIGHT_OF, STATES, figure_text, heading
 from tasks.reports.front_page import front_page_of
 from tasks.reports.heatmaps import HEATMAPS, correlation_figure, heatmap_of
-from tasks.reports.outline import Part, Section, subject
+from tasks.reports.outline import Part, Section
 from tasks.reports.tables import Table, page_table
 
 # A chart says all there is to say about these tables; the workbook has their numbers.
@@ -28,7 +30,9 @@ _ONLY_DRAWN |= {"roc_curve", "lorenz_curve", "benchmark_roc_curve", "strategy_cu
 _ONLY_DRAWN |= {"rule_hits_by_month"}
 _ONLY_DRAWN |= {"score_distribution", "roc_curves", "classification_curve", "gini_intervals"}
 _FOLDED = {"thresholds", "classification_tables", "bin_stability", "loans_by_month"}
-_FOLDED |= {"gains_training", "grades_training", "segments_training", "raw_counts", "network_weights"}
+_FOLDED |= {"gains_training", "grades_training", "segments_training", "network_weights", "strongest_proxies"}
+_FOLDED |= {"strategy_holdout", "points", "mature_loans_by_month", "mature_loans_by_segment", "vintages"}
+_FOLDED |= {"mature_low_side_overrides_by_segment", "calibration_by_group", "decisions_by_group"}
 _FOLDED |= {"score_bands_by_month", "score_bands_by_segment", "mature_low_side_overrides_by_month"}
 # The figures of these sections, which MLflow takes as metrics, are in their tables already.
 _FIGURES_IN_TABLES = {"ranking", "calibration", "grades", "regression", "policy", "benchmark", "cutoff", "swaps"}
@@ -48,6 +52,7 @@ _FOLLOW_LINK = (
 class Content:
     """A section's content, in the order of the page."""
 
+    whose: str = ""
     checks: Sequence[Check] = ()
     folded_checks: Sequence[Check] = ()
     figures: list[tuple[str, str]] = field(default_factory=list)
@@ -71,20 +76,17 @@ def template(name: str) -> Template:
 
 
 def render_page(record: RunRecord, parts: Sequence[Part]) -> str:
-    if record.kind == "retrain":
-        about = subject(record)
-    elif record.version:
-        about = f"version {record.version}"
-    else:
-        about = ""
+    about = f"version {record.version}" if record.version else ""
     return template("report.html").render(
         record=record,
         parts=parts,
-        front_page=front_page_of(record, parts),
+        front_page=front_page_of(record),
+        questions=QUESTIONS,
+        most_to_watch=MOST_TO_WATCH,
+        anchors={section.key: section.anchor for part in parts for section in part.sections},
         contents={section.anchor: _content(section, record) for part in parts for section in part.sections},
         states=STATES,
         light_of=LIGHT_OF,
-        about=about,
         release=__version__,
         footer=_css_text(", ".join(filter(None, [record.project, about, record.as_of]))),
         follow_link=_FOLLOW_LINK,
@@ -98,9 +100,13 @@ def _css_text(text: str) -> Markup:
 
 def _content(section: Section, record: RunRecord) -> Content:
     findings = section.findings
-    content = Content([each for each in findings.checks if not each.switched_off])
+    whose = caption(record, findings.bases_of())
+    content = Content(whose, [each for each in findings.checks if not each.switched_off])
     if section.key == "points" and "points" in findings.tables:
-        return Content(bins=_points_by_segment(findings.tables["points"]))
+        points = findings.tables["points"]
+        if "loans" in points:
+            points = points.drop(columns=["weighted_loans", "weighted_bads"], errors="ignore")
+        return Content(whose, bins=_points_by_segment(points))
     if len(findings.checks) > _MOST_OPEN_CHECKS and section.key not in ("gates", "lights"):
         worst_first = sorted(findings.checks, key=lambda check: (check.status != "fail", check.status != "warn"))
         content.checks, content.folded_checks = (
@@ -113,7 +119,7 @@ def _content(section: Section, record: RunRecord) -> Content:
     content.plots = characteristic_figures(section.card) if section.card else _plots(findings, cutoff)
     if section.key == "monitoring_heatmaps" and "heatmaps" in record.sections:
         content.plots, content.folded_plots = content.plots[:1], content.plots[1:]
-    content.tables = sorted(_tables(findings), key=lambda table: table.folded)
+    content.tables = sorted(_tables(findings, record), key=lambda table: table.folded)
     if not findings.charts:
         content.lead, content.tables = content.tables, []
     elif content.tables and not content.tables[0].folded and len(content.tables[0].rows) <= _LONGEST_LEAD_TABLE:
@@ -121,7 +127,7 @@ def _content(section: Section, record: RunRecord) -> Content:
     return content
 
 
-def _tables(findings: Findings) -> Iterator[Table]:
+def _tables(findings: Findings, record: RunRecord) -> Iterator[Table]:
     drawn: dict[str, set[str | None]] = {}
     for chart in findings.charts:
         drawn.setdefault(chart.table, set()).update({chart.x, *chart.y, chart.by, chart.low, chart.high})
@@ -131,7 +137,9 @@ def _tables(findings: Findings) -> Iterator[Table]:
             continue
         folded = name in _FOLDED or len(stored) > (_LONGEST_LEAD_TABLE if all_drawn else _LONGEST_OPEN_TABLE)
         named = folded or (len(findings.tables) > 1 and heading(name) != findings.title)
-        yield page_table(heading(name) if named else "", stored, folded=folded)
+        own = findings.bases_of(name)
+        whose = "" if own == findings.bases_of() else caption(record, own)
+        yield page_table(heading(name) if named else "", stored, folded=folded, whose=whose)
 
 
 def _plots(findings: Findings, cutoff: float | None) -> list[Figure]:

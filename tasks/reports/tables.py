@@ -23,16 +23,17 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
-    """A row has a CSS class and its cells. ``left_out`` rows are only in the workbook."""
+    """A row has a CSS class and its cells. ``left_out`` rows are only in the workbook. ``whose`` is its caption."""
 
     title: str
     heads: list[Cell]
     rows: list[tuple[str, list[Cell]]]
     folded: bool = False
     left_out: int = 0
+    whose: str = ""
 
 
-def page_table(title: str, stored: pd.DataFrame, *, folded: bool = False) -> Table:
+def page_table(title: str, stored: pd.DataFrame, *, folded: bool = False, whose: str = "") -> Table:
     """``x_low`` and ``x_high`` become one column of intervals, and a first column that repeats is said once."""
     columns = {str(name): values.tolist() for name, values in stored.head(MOST_ROWS).items()}
     shown: list[tuple[Cell, list[Cell]]] = []
@@ -44,7 +45,7 @@ def page_table(title: str, stored: pd.DataFrame, *, folded: bool = False) -> Tab
         elif not (paired and end == "high"):
             shown.append(_column(name, values))
     rows = [list(cells) for cells in zip(*(cells for _, cells in shown), strict=True)]
-    return Table(title, [head for head, _ in shown], _styled(rows), folded, max(len(stored) - MOST_ROWS, 0))
+    return Table(title, [head for head, _ in shown], _styled(rows), folded, max(len(stored) - MOST_ROWS, 0), whose)
 
 
 def _column(name: str, values: Sequence[Any]) -> tuple[Cell, list[Cell]]:

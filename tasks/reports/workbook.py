@@ -14,6 +14,8 @@ from scorecard_core.card import Card
 from scorecard_core.exports.enclosure import Rows, enclose
 from scorecard_core.findings import Check
 from scorecard_core.record import RunRecord
+from tasks.reports.briefing import QUESTIONS
+from tasks.reports.captions import caption
 from tasks.reports.drawing import BLUE, INK, MUTED
 from tasks.reports.formats import LIGHT_OF, NumberForm, heading, is_missing, is_number, shortened, state_of
 from tasks.reports.front_page import front_page_of
@@ -122,8 +124,8 @@ def write_workbook(record: RunRecord, parts: Sequence[Part], path: Path) -> None
         sheets = [Sheet(book, "Verdict", formats)]
         for section in (each for part in parts for each in part.sections):
             sheets.append(Sheet(book, _sheet_name(section.findings.title, sheets), formats))
-            _write_section(sheets[-1], section)
-        _write_front_page(sheets[0], record, parts, [sheet.name for sheet in sheets[1:]])
+            _write_section(sheets[-1], record, section)
+        _write_front_page(sheets[0], record, [sheet.name for sheet in sheets[1:]])
         for sheet in sheets:
             sheet.finish()
         for sheet in sheets:
@@ -143,32 +145,33 @@ def _sheet_name(title: str, taken: Sequence[Sheet]) -> str:
     return f"{name[:26]} ({len(taken)})" if clash else name
 
 
-def _write_front_page(sheet: Sheet, record: RunRecord, parts: Sequence[Part], names: Sequence[str]) -> None:
-    front_page = front_page_of(record, parts)
-    sheet.title(front_page.headline, 16)
-    for line in (
-        " · ".join(filter(None, [front_page.kind, record.project, record.as_of, front_page.badge])),
-        *front_page.reasons,
-    ):
-        sheet.prose(line)
+def _write_front_page(sheet: Sheet, record: RunRecord, names: Sequence[str]) -> None:
+    front_page = front_page_of(record)
+    briefing = front_page.briefing
+    sheet.title(briefing.decided, 16)
+    about = " · ".join(filter(None, [front_page.kind, record.project, record.as_of, briefing.badge]))
+    said = briefing.to_dict()
+    parts = {"": [about, front_page.cast], **{title: said[key] for key, title in QUESTIONS.items()}}
+    for title, lines in parts.items():
+        if title and lines:
+            sheet.title(title, 12)
+        for line in filter(None, lines):
+            sheet.prose(line)
     sheet.row += 1
-    if front_page.tiles:
-        sheet.table(
-            pd.DataFrame([(e.name, e.value, e.note) for e in front_page.tiles], columns=["figure", "value", "note"])
-        )
-    if front_page.to_review:
-        sheet.title("Worth a second look", 12)
-        sheet.checks([check for _, check in front_page.to_review])
+    if rows := [(each.name, each.value, each.note, each.whose) for each in front_page.figures]:
+        sheet.table(pd.DataFrame(rows, columns=["figure", "value", "note", "measured_on"]))
+    for note in front_page.notes:
+        sheet.prose(note)
     sheet.title("Sheets", 12)
     for row, name in enumerate(names, start=sheet.row):
         sheet.sheet.write_url(row, 0, f"internal:'{name}'!A1", sheet.style(font_color=BLUE, underline=1), name)
         sheet.fit(0, len(name))
 
 
-def _write_section(sheet: Sheet, section: Section) -> None:
+def _write_section(sheet: Sheet, record: RunRecord, section: Section) -> None:
     findings = section.findings
     sheet.title(findings.title, 14)
-    for line in filter(None, [section.whose and f"Of {section.whose}.", findings.summary]):
+    for line in filter(None, [caption(record, findings.bases_of()), findings.summary]):
         sheet.prose(line)
     sheet.row += 1
     sheet.checks(findings.checks, lights=section.key == "lights")
@@ -176,6 +179,8 @@ def _write_section(sheet: Sheet, section: Section) -> None:
         if table.empty:
             continue
         sheet.title(HEATMAPS[name][0] if name in HEATMAPS else heading(name), 12)
+        if (own := findings.bases_of(name)) != findings.bases_of():
+            sheet.prose(caption(record, own))
         if section.key == name == "points":
             sheet.points = sheet.row, _as_shown(table.loc[:, :"points"])
         if name in HEATMAPS:
@@ -184,9 +189,10 @@ def _write_section(sheet: Sheet, section: Section) -> None:
             sheet.table(table)
     if findings.figures:
         sheet.title("Figures", 12)
-        sheet.table(
-            pd.DataFrame({"figure": list(map(heading, findings.figures)), "value": list(findings.figures.values())})
-        )
+        rows = [
+            (heading(name), value, caption(record, findings.bases_of(name))) for name, value in findings.figures.items()
+        ]
+        sheet.table(pd.DataFrame(rows, columns=["figure", "value", "measured_on"]))
 
 
 def _as_shown(table: pd.DataFrame) -> Rows:

@@ -28,9 +28,15 @@ def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Finding
         training += f". {young:,} are not yet mature, and count in part"
     if fit.half_life:
         training += f". A loan's weight halves every {fit.half_life:g} months back"
+    learned = {"Training": training}
+    if (candidate.trained != sample.in_train).any():
+        learned = {
+            "Learned from": training,
+            "Training": f"{_period(sample.train)}: the mature ones outside the holdout",
+        }
     holdout = _period(sample.holdout) + ("" if sample.out_of_time else ", drawn at random and not out of time")
     if fit.validation_fit:
-        holdout += ". The card has learned from these too, so they judge a validation fit that was fitted without them"
+        holdout += ". They test the validation fit, which learned from the training loans alone"
     if fit.validation_fit and project.card.only:
         holdout += ". Its bins were fixed by hand; if that was done with these loans in view, they flatter it"
     method = _METHODS.get(card.method, f"A points card by the method {card.method}")
@@ -38,7 +44,7 @@ def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Finding
         method = "The champion's card, with every score moved to today's level of risk"
     if card.imported:
         method = "The lender's own points, imported unchanged, with a PD curve from the warehouse"
-        training += ". They gave the PD curve and the baseline, and had no part in the points"
+        learned["Training"] += ". They gave the PD curve and the baseline, and had no part in the points"
     if card.points.is_score_alone:
         method = f"The lender's own score in {card.variables[0]}, with a PD curve from the warehouse"
     elif axis := card.points.segments:
@@ -49,7 +55,7 @@ def model_facts(project: Project, sample: Sample, evidence: Evidence) -> Finding
     looks = looks_at(project, sample)
     facts = {
         "Bad": definition_of_bad(project.outcome),
-        "Training": training,
+        **learned,
         "Holdout": holdout,
         "Decisions counted on": evidence.approval.loans[0].upper() + evidence.approval.loans[1:],
         "Method": method,

@@ -155,6 +155,8 @@ def _record(
         kind="retrain",
         decision=decision.outcome,
         reasons=decision.reasons,
+        grounds=decision.grounds,
+        lending=decision.approval.sentence if decision.approval else "",
         version=challenger.number if challenger else None,
         card=decision.card,
         champion_version=record.version,

@@ -13,6 +13,7 @@ from tasks.registry.changes import add_change, change_by
 from tasks.registry.overview import champion_of, champion_warnings
 from tasks.registry.runs import Run, report_path, save_run
 from tasks.registry.versions import card_path
+from tasks.reports.briefing import QUESTIONS
 from tasks.retraining.month import Month
 from tasks.run_log.links import page_link, report_page
 
@@ -37,17 +38,16 @@ def send_notices(project: Project, run: Run, result: Mapping[str, Any]) -> None:
     keys = ("as_of", "decision", "challenger", "champion", "approval", "approval_of", "decisions_changed", "report")
     details = {key: result.get(key) for key in keys}
     details["report_url"] = page_link(project, report_page(run.name))
+    briefing = result["briefing"]
     if run.red:
-        notify(project, "red_light", f"Champion {run.monitored} is red. {' '.join(run.red)}", details)
-    if result.get("decision") == "promoted":
-        notify(project, "promoted", f"Version {run.version} is the new champion. {result['reason']}", details)
-    if result.get("decision") == "awaiting_approval":
+        stays = result["champion"]["version"] == run.monitored
+        to_do = briefing["to_do"] if stays else [f"Version {result['champion']['version']} has replaced it."]
         notify(
-            project,
-            "awaiting_approval",
-            f"Version {run.version} awaits `scorecard promote`. {result['reason']}",
-            details,
+            project, "red_light", "\n".join([f"Champion {run.monitored} is red. {' '.join(run.red)}", *to_do]), details
         )
+    if (decision := result.get("decision")) in ("promoted", "awaiting_approval"):
+        said = [f"{briefing['decided']}.", *(each for key in QUESTIONS for each in briefing[key])]
+        notify(project, decision, "\n".join(said), details)
     save_run(project, replace(run, finished=True))
 
 

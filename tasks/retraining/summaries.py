@@ -4,32 +4,26 @@ from collections.abc import Mapping
 from typing import Any
 
 _MOST_GATE_WARNINGS = 3
-_WHOM = {
-    "applicants": "applicants",
-    "booked_loans": "booked loans",
-    "stand_in": "those who stand in for applicants",
-    "selected_loans": "the loans that the card chose",
-}
-VERDICTS = {
-    "promoted": "version {version} is promoted to champion",
-    "kept": "the champion is kept",
-    "awaiting_approval": "version {version} awaits approval (scorecard promote {version})",
-    "no_model": "no champion yet",
-}
+_LABELS = {"why": "Why", "applicants": "Applicants", "watch": "Watch", "to_do": "To do"}
 
 
 def headline(result: Mapping[str, Any]) -> str:
-    if "decision" in result:
-        verdict = VERDICTS[result["decision"]].format(**result["challenger"] or {})
-    else:
-        verdict = (
-            f"the champion's light is {_light(result)}" if result["monitoring"] else "there is no champion to monitor"
+    """Such as: As of 2024-03, promoted. Version 4 is the new champion."""
+    if not (briefing := result.get("briefing")):
+        return (
+            f"As of {result['as_of']}, there is no champion to monitor."
+            if result["as_of"]
+            else "There is no champion to monitor."
         )
-    return f"As of {result['as_of']}, {verdict}." if result["as_of"] else f"{verdict[0].upper()}{verdict[1:]}."
+    verdict = f"As of {result['as_of']}, {briefing['verdict'].lower()}" if result["as_of"] else briefing["verdict"]
+    return f"{verdict}. {briefing['decided']}."
 
 
 def summary(result: Mapping[str, Any]) -> str:
-    lines = [("Why", reason) for reason in result.get("reasons", ())]
+    """The sentences of the report's first page, then what an operator needs."""
+    briefing = result.get("briefing") or {}
+    lines = [(label, said) for key, label in _LABELS.items() for said in briefing.get(key, ())]
+    told = {said for _, said in lines}
     if result.get("repeated"):
         lines.append(("Repeated", "this month was run before with the same data and settings; nothing was added"))
     if "ingest" in result:
@@ -43,22 +37,12 @@ def summary(result: Mapping[str, Any]) -> str:
         lines.append(("Sample", counted.format(**result["sample"])))
     if watched := result["monitoring"]:
         lines.append(("Monitoring", f"version {watched['version']} is {_light(result)}"))
-        lines += [(colour.title(), reason) for colour in ("red", "amber") for reason in watched[colour]]
-    if challenger := result.get("challenger"):
-        whose = ""
-        if challenger.get("gini_of") == "recipe":
-            whose = " for its validation fit (this card has learned from the holdout too)"
-        lines.append(("Challenger", f"version {challenger['version']}, holdout Gini {challenger['gini']:.3f}{whose}"))
-    if (rates := result.get("approval")) and rates["before"] is not None and result["decision"] == "kept":
-        shares = (
-            f"{rates['before']:.1%} of {_WHOM[result['approval_of']]}; the challenger would accept {rates['after']:.1%}"
-        )
-        lines.append(("Approval" if result["approval_of"] == "applicants" else "Accepted", f"stays at {shares}"))
     if champion := result["champion"]:
         lines.append(("Champion", f"version {champion['version']}, {champion['card']}"))
-    lines += [("Note", warning) for warning in result.get("warnings", ()) if ("Red", warning) not in lines]
+    lines += [("Note", warning) for warning in result.get("warnings", ()) if not any(warning in each for each in told)]
     if result["report"]:
         lines.append(("Report", result["report"]))
+    lines = [(label, text) for label, text in lines if label != "Gate" or text not in told]
     return "\n".join([headline(result), *(f"  {label:<11}{text}" for label, text in lines)])
 
 

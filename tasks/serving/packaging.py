@@ -29,8 +29,7 @@ from tasks.serving.model import CARD_FILE, FORMAT, SETTINGS_FILE
 REQUIREMENTS = ("mlflow", "numpy", "pandas", "pyarrow", "pydantic")
 _BUNDLED = (
     *(f"scorecard_core/{name}.py" for name in ("definitions", "errors", "files", "findings", "lazy", "months")),
-    "scorecard_core/settings.py",
-    "scorecard_core/threads.py",
+    *(f"scorecard_core/{name}.py" for name in ("basis", "settings", "threads")),
     "scorecard_core/card/*.py",
     "tasks/progress.py",
     "tasks/reading/**/*.py",

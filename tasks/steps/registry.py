@@ -10,6 +10,7 @@ from tasks.project import Project
 from tasks.registry.champions import bring_up_to_date
 from tasks.registry.publisher import publishing
 from tasks.registry.runs import Run, report_path, run_folder
+from tasks.reports.briefing import QUESTIONS, briefing_of
 from tasks.retraining.run_result import apply_decision, result_of, send_notices
 from tasks.retraining.summaries import headline
 from tasks.run_log.artifacts import escape, markdown_table, publish
@@ -41,14 +42,17 @@ def update_reports(project: Project) -> None:
 
 @step("Announce the result")
 def announce(project: Project, run: Run, history: History, link: str | None) -> dict[str, Any]:
-    result = result_of(project, run, history)
-    sections = RunRecord.load(run_folder(project, run.name) / "results.json").sections
+    record = RunRecord.load(run_folder(project, run.name) / "results.json")
+    result, sections = {**result_of(project, run, history), "briefing": briefing_of(record).to_dict()}, record.sections
     pages = {"Report": report_page(run.name), "Run in MLflow": f"mlflow/{run.name}", "The model's life": ""}
     links = {text: from_prefect(project, path) for text, path in pages.items()} | (
         {"Run in MLflow": link} if link else {}
     )
     parts = [f"# {escape(headline(result))}", " · ".join(f"[{text}]({url})" for text, url in links.items())]
-    parts += [*map(escape, result.get("reasons", ())), f"The report's file: {escape(report_path(project, run.name))}"]
+    for key, question in QUESTIONS.items():
+        if said := result["briefing"][key]:
+            parts.append(f"**{question}.** {escape(' '.join(said))}")
+    parts.append(f"The report's file: {escape(report_path(project, run.name))}")
     states = [f"champion-{run.light.replace('_', '-')}" if run.light else "", result.get("decision", "")]
     tag_run([each.replace("_", "-") for each in states if each])
     if "gates" in sections:

@@ -6,6 +6,7 @@ from scorecard_core.findings import Findings
 from scorecard_core.governance.decision import Evidence, evaluate_challenger
 from scorecard_core.learning.fit import Fit
 from scorecard_core.loans import Sample
+from scorecard_core.validation.review import sample_bases
 from tasks.project import Project
 from tasks.retraining import challenger, following, month, new_version, report_sections, run_record
 from tasks.retraining.pipeline import PLAIN_STEPS, Steps
@@ -26,8 +27,10 @@ def _run_other_models(project: Project, sample: Sample, fit: Fit) -> Fit:
         return fit
     from tasks.steps.other_models import run_other_models
 
-    others = run_other_models(project, sample.trained_as(fit.training), fit.card)
-    return replace(fit, card=fit.card if project.card.only else others.card, other_models=dict(others.findings))
+    own = sample.trained_as(fit.training)
+    others, bases = run_other_models(project, own, fit.card), sample_bases(own, "other_model", own.in_train).values()
+    findings = {key: each.on(*bases) for key, each in others.findings.items()}
+    return replace(fit, card=fit.card if project.card.only else others.card, other_models=findings)
 
 
 draw_sample = step("Draw the sample")(month.open_month)
