@@ -64,9 +64,8 @@ def test_the_strategy_table_and_segments_count_the_applicants_of_the_gates(layou
 def test_the_rules_in_the_report_choose_as_the_cutoff_does():
     sample, settings = sample_in("log"), CutoffSettings(rule="youden", approval_rate=0.6)
     cutoff = cutoff_for(CARD, sample, None, settings, sample).score
-    found = validate(
-        CARD.replace(cutoff=cutoff), sample, None, settings, with_declined=with_declined(sample, CARD.columns)
-    )
+    choosing = with_declined(sample, CARD.columns), "the training loans and the declined"
+    found = validate(CARD.replace(cutoff=cutoff), sample, None, settings, choosing=choosing)
     rules = found["cutoff"].tables["cutoff_rules_holdout"].set_index("rule")
     assert rules.index[0] == "Youden's index (chosen)"
     assert 0.6 <= rules.loc["Approve 60%", "approval_rate"] < 0.62

@@ -18,7 +18,7 @@ from tasks.backtesting.replay import replay_month
 from tasks.retraining.challenger import finish_fit, starting_point
 from tasks.retraining.month import policy_of
 from tasks.retraining.pipeline import fit_challenger
-from tasks.retraining.report_sections import card_findings
+from tasks.retraining.report_sections import card_findings, committee_findings
 from tasks.warehouse import read_sample, record_use, trained_on
 from tasks.warehouse.storage.model_lineage import training_of
 from tests.lenders import DEFAULTS, Lender
@@ -153,7 +153,8 @@ def test_the_report_says_what_was_validated_and_what_serves(lender, first):
     assert sections["ranking"].of_validation_fit and "flatter" in sections["cutoff"].summary
     assert sections["cutoff"].figures["cutoff"] == decision.card.cutoff == fit.card.cutoff
     assert sections["learning"].tables["cards"]["loans_made"].tolist() == ["2023-01 to 2023-06", "2023-01 to 2024-01"]
-    raw = sections["raw_counts"].tables["raw_counts"].groupby("characteristic")[["loans", "weighted_loans"]].sum()
+    points = committee_findings(lender.project, sample, evidence)["points"].tables["points"]
+    raw = points.groupby("characteristic")[["loans", "weighted_loans"]].sum()
     assert (raw["loans"] == fit.training.used.sum()).all() and (raw["weighted_loans"] < raw["loans"]).all()
 
 
