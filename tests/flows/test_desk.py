@@ -37,7 +37,7 @@ def test_a_trial_registers_nothing_and_waits_for_no_run(config, scorecard):
     assert status(project) == before
     assert max(each.kinds.count("ordinary") for each in Card.load(tried["card"]).characteristics) == 3
     assert (tried["as_of"], tried["champion"]["version"], tried["trials"]) == ("2012-12", 1, 1)
-    assert "New bins" in done.stderr and "would flip" in done.stderr
+    assert "New bins" in done.stderr and "get another decision" in done.stderr
     assert "1. Choosing among them" in Path(tried["report"]).read_text()
     with tracking(project) as client:
         (logged,) = client.search_runs([experiment_id(project)], "tags.kind = 'trial'")
@@ -148,11 +148,11 @@ def test_the_next_retrain_registers_that_card_and_a_person_signs_it_off(config, 
     numbers = [each for each in card.characteristics if each.axes[0].kind == "number"]
     assert [each.bin_titles for each in numbers] == [tuple(shown[each.name]) for each in numbers]
     assert (result["decision"], card.grades) == ("kept", Card.load(result["champion"]["card"]).grades)
-    assert "version 2, the challenger, not in use" in Path(result["report"]).read_text()
+    assert "Version 1 stays champion" in Path(result["report"]).read_text()
 
     promote(project, 2, "Minutes of May", "The committee")
     report = Path(result["report"]).read_text()
-    assert "Minutes of May" in report and "not in use" not in report
+    assert "Minutes of May" in report and "Version 2 is the new champion" in report and "stays champion" not in report
     with tracking(project) as client:
         version = client.get_model_version_by_alias(project.name, "champion")
     assert version.description.startswith("**Promoted by The committee on ")

@@ -105,7 +105,7 @@ def test_a_champion_with_a_protected_column_is_unfit_and_gives_way(lender, score
     newest = LOANS[LOANS["originated"].between("2023-09-01", "2023-10-31")]
     flipped = (old.score(newest)["decision"] != card.score(newest)["decision"]).mean()
     changes = RunRecord.load(Path(result["report"]).with_name("results.json")).sections["changes"]
-    assert flipped > 0 and f"would flip {flipped:.1%} of the decisions" in changes.summary
+    assert flipped > 0 and f"{flipped:.1%} of them get another decision" in changes.summary
 
 
 def test_a_champion_whose_column_is_lost_is_unfit_and_gives_way(lender):

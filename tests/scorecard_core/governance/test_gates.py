@@ -81,7 +81,8 @@ def test_a_missed_policy_check_blocks_only_if_told_to():
     [(0.02, 0.05, "pass pass"), (0.005, 0.01, "fail pass"), (0.02, 0.06, "pass fail"), (-0.02, 0.01, "fail fail")],
 )
 def test_a_gain_must_be_large_enough_and_significant(gain, p_value, expected):
-    found = statuses(gain_gates(PairedDeLong(0.5 + gain, 0.5, 0.01, 100 * gain, p_value), 1000, PromotionSettings()))
+    test = PairedDeLong(0.5 + gain, 0.5, 0.01, 100 * gain, p_value)
+    found = statuses(gain_gates(test, STEADY.holdout, PromotionSettings()))
     assert [found["minimum_gini_gain"], found["paired_delong_test"]] == expected.split()
 
 
