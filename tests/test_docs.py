@@ -11,7 +11,8 @@ import pytest
 import typer
 
 from flows.cli import app
-from tasks.project.reference import reference
+from tasks.project import Project
+from tasks.project.reference import COMMON, GUIDES, default_of, reference
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "deploy/README.md"]
@@ -62,3 +63,21 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_is_up_to_date():
     assert (ROOT / "docs/project-file.md").read_text(encoding="utf-8") == reference(), "run: make docs"
+
+
+def test_the_settings_that_come_first_are_few_and_take_their_defaults_from_the_code():
+    assert sum(map(len, COMMON.values())) <= 25
+    assert default_of("promotion.max_approval_change") == "`0.05`"
+    assert default_of("data.source") == "required"
+    assert default_of("outcome.window_months") == "by kind"
+    with pytest.raises(KeyError):
+        default_of("promotion.max_approval")
+
+
+def test_each_section_of_the_project_file_leads_to_its_page():
+    assert set(GUIDES) == set(Project.model_fields) - {"format", "name", "workspace_folder"}
+
+
+def test_the_readme_lists_every_page():
+    listed = set(re.findall(r"^\| \[[^]]+\]\(docs/([\w-]+\.md)\)", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE))
+    assert listed == {page.name for page in (ROOT / "docs").glob("*.md")}
