@@ -53,6 +53,7 @@ def test_commands_that_cannot_run_here_still_exist_with_their_options(page):
 
 @every_page
 def test_links_lead_somewhere(page):
+    assert not re.findall(r"\]\([^)\n]*\n", page.read_text(encoding="utf-8")), "a line ends inside a link's address"
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target
