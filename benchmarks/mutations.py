@@ -56,15 +56,13 @@ MUTATIONS = [
     Mutation(
         "The least Gini is asked of training", "gates", "measure.figures.holdout_gini", "measure.figures.train_gini"
     ),
-    Mutation("A significant loss is a gain", "gates", "ahead and test.p_value", "test.p_value"),
+    Mutation("A significant loss is a gain", "gates", "test.z > 0 and test.p_value", "test.p_value"),
     Mutation("Cooling-off lasts a month longer", "gates", "months_since_change >= wait", "months_since_change > wait"),
     Mutation("The promised gain is believed outright", "expected_gain", "passed = expected >=", "passed = prior >="),
     Mutation("The champion is measured on its own training loans", "comparison", " & ~champion.knew_outcome", ""),
     Mutation("The cards are compared on the champion's training loans", "comparison", " & ~champion.trained", ""),
     Mutation("The cards are compared on the challenger's training loans", "comparison", " & ~own.in_train", ""),
-    Mutation(
-        "A card is validated on what it has learned", "comparison", "validated = fit.validated", "validated = fit"
-    ),
+    Mutation("A card is validated on what it has learned", "comparison", "whose = fit.validated,", "whose = fit,"),
     Mutation(
         "The champion's choice counts against it", "comparison", "if not unseen.loans.selected.any():", "if True:"
     ),
