@@ -1,6 +1,7 @@
 """The one way into a bin. An axis numbers its bins: ordinary ones, each special, missing, then unseen (text only)."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scorecard_core.card.one_row import Row, number_in
 from scorecard_core.card.segments import SegmentAxis
 from scorecard_core.card.values import as_categories, as_numbers, category_of, column_of, number_text
 from scorecard_core.errors import SettingsError
@@ -90,6 +92,14 @@ class NumberAxis:
             passed[numbers == value] = place
         return passed.astype(np.int32)
 
+    def code(self, row: Row) -> int:
+        number = number_in(row, self.column)
+        if math.isnan(number):
+            return len(self.cuts) + 1 + len(self.specials)
+        if number in self.specials:
+            return len(self.cuts) + 1 + self.specials.index(number)
+        return bisect_right(self.cuts, number)
+
 
 @dataclass(frozen=True)
 class TextAxis:
@@ -154,9 +164,14 @@ class TextAxis:
 
     def codes(self, frame: pd.DataFrame) -> Codes:
         rows, categories = as_categories(column_of(frame, self.column))
+        return np.array([self._place(each) for each in categories], dtype=np.int32)[rows]
+
+    def code(self, row: Row) -> int:
+        return self._place(category_of(row[self.column]))
+
+    def _place(self, category: str | None) -> int:
         missing = len(self.groups) + len(self.specials)
-        bins = [missing if category is None else self.places.get(category, missing + 1) for category in categories]
-        return np.array(bins, dtype=np.int32)[rows]
+        return missing if category is None else self.places.get(category, missing + 1)
 
 
 @dataclass(frozen=True)
@@ -201,11 +216,17 @@ class ClusterAxis:
         return ", ".join(described)
 
     def codes(self, frame: pd.DataFrame) -> Codes:
-        values = [as_numbers(column_of(frame, column)) for column in self.columns]
-        codes, least = np.zeros(len(frame), dtype=np.int32), np.full(len(frame), np.inf)
+        return self._nearest([as_numbers(column_of(frame, column)) for column in self.columns])
+
+    def code(self, row: Row) -> int:
+        return int(self._nearest([np.array([number_in(row, column)]) for column in self.columns])[0])
+
+    def _nearest(self, values: list[NDArray[np.float64]]) -> Codes:
+        count = len(values[0])
+        codes, least = np.zeros(count, dtype=np.int32), np.full(count, np.inf)
         with np.errstate(over="ignore"):
             for place, centroid in enumerate(self.centroids):
-                distance = np.zeros(len(frame))
+                distance = np.zeros(count)
                 for numbers, centre, scale in zip(values, centroid, self.scales, strict=True):
                     distance += ((numbers - centre) / scale) ** 2
                 nearer = distance < least

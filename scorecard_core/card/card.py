@@ -21,6 +21,7 @@ from scorecard_core.card.characteristic import Characteristic
 from scorecard_core.card.definition import DefinitionOfBad
 from scorecard_core.card.formula import Formula
 from scorecard_core.card.imported import Imported, on_new_formulas, warn_of_uncovered
+from scorecard_core.card.one_applicant import OneApplicant
 from scorecard_core.card.points import BASE, Grade, Points, Selection
 from scorecard_core.card.preparation import Preparation
 from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reasons, rule_first
@@ -290,6 +291,16 @@ class Card:
         if not self.strategy.decides:
             warn_of_uncovered(self.strategy.scope, rows)
         return self.score_bins(self.points.bin_codes(rows), reasons, reason_method, rows).set_axis(rows.index)
+
+    def score_one(
+        self, record: Mapping[str, Any], reasons: int = 0, reason_method: ReasonMethod | None = None
+    ) -> dict[str, Any]:
+        """``score`` for one applicant's raw fields, as a dict of plain values. What is missing is ``None``."""
+        return self._one_applicant.score(record, reasons, reason_method)
+
+    @cached_property
+    def _one_applicant(self) -> OneApplicant:
+        return OneApplicant(self)
 
     def score_bins(
         self,

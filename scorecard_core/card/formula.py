@@ -113,7 +113,7 @@ def _value(node: Node, frame: pd.DataFrame, read: dict[tuple[str, str], np.ndarr
         return np.full(len(frame), given, dtype=object if isinstance(given, str) else float)
     if operation in READS:
         if (operation, operands[0]) not in read:
-            read[operation, operands[0]] = _read(operation, column_of(frame, operands[0]))
+            read[operation, operands[0]] = read_column(operation, column_of(frame, operands[0]))
         return read[operation, operands[0]]
     if operation == "is_null" and operands[0][0] == "text":  # Spares spelling out a category for each row.
         codes, categories = as_categories(column_of(frame, operands[0][1]))
@@ -131,7 +131,7 @@ def _value(node: Node, frame: pd.DataFrame, read: dict[tuple[str, str], np.ndarr
     return np.asarray(_PLAIN[operation](*values))
 
 
-def _read(operation: str, column: pd.Series) -> np.ndarray:
+def read_column(operation: str, column: pd.Series) -> np.ndarray:
     if operation == "number":
         return as_numbers(column)
     if operation == "text":

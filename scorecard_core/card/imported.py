@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from scorecard_core.card.formula import Formula
+from scorecard_core.card.one_row import Row, value_of
 from scorecard_core.card.strategy import Rule
 
 NO_PD = "This card gives no PD: its table states no scale. Import it into a project, whose loans give it a PD curve."
@@ -26,6 +27,11 @@ def warn_of_uncovered(scope: Sequence[Rule], rows: pd.DataFrame) -> None:
     counts = ((rule.reason, int(rule.when.values(rows).sum())) for rule in scope if rule.when.name == UNCOVERED)
     if found := [f"{reason} ({count:,} of {len(rows):,} rows)" for reason, count in counts if count]:
         warnings.warn(f"{'; '.join(found)}. These applicants should be referred.", NotCoveredWarning, stacklevel=3)
+
+
+def warn_of_one_uncovered(scope: Sequence[Rule], row: Row) -> None:
+    if found := [rule.reason for rule in scope if rule.when.name == UNCOVERED and value_of(rule.when.root, row) == 1]:
+        warnings.warn(f"{'; '.join(found)}. This applicant should be referred.", NotCoveredWarning, stacklevel=4)
 
 
 @dataclass(frozen=True)

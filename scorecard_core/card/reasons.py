@@ -48,8 +48,7 @@ def rank_reasons(
 
     Characteristics that are worded alike make one reason and their losses add up, as in PMML.
     """
-    if not 0 <= count <= MOST_REASONS:
-        raise SettingsError(f"Ask for 0 to {MOST_REASONS} reasons, not {count}.")
+    _check_count(count)
     losses = _losses(characteristics, codes, method)
     # Rank every loss that can occur, once. Rows then carry small integers, which is several times quicker.
     sizes = [len(amounts) for amounts, _ in losses.values()]
@@ -81,6 +80,23 @@ def rule_first(
         given[name][rows] = pd.Series(own).where(repeated, moved).array
         moved, repeated = own, repeated | np.asarray(own == reason)
     return given
+
+
+def reasons_of_one(wordings: Sequence[str], lost: Sequence[float], count: int, rule: str | None) -> list[str | None]:
+    """``rank_reasons`` and ``rule_first`` for one applicant, who ``lost`` so many points on each characteristic."""
+    _check_count(count)
+    losses: dict[str, float] = {}
+    for wording, points in zip(wordings, lost, strict=True):
+        losses[wording] = losses.get(wording, 0.0) + points
+    given: list[str | None] = [rule] if rule else []
+    ranked = sorted(losses, key=losses.__getitem__, reverse=True)
+    given += [each for each in ranked if losses[each] > _NOTHING_LOST and each != rule]
+    return given[:count] + [None] * (count - len(given))
+
+
+def _check_count(count: int) -> None:
+    if not 0 <= count <= MOST_REASONS:
+        raise SettingsError(f"Ask for 0 to {MOST_REASONS} reasons, not {count}.")
 
 
 def _losses(

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from scorecard_core.card.formula import Formula, Node, nodes_of
+from scorecard_core.card.one_row import Row, value_of
 from scorecard_core.card.settings import REST
 from scorecard_core.errors import SettingsError
 
@@ -81,6 +82,9 @@ class SegmentAxis:
     def codes(self, frame: pd.DataFrame) -> NDArray[np.int32]:
         return self.formula.values(frame).to_numpy().astype(np.int32)
 
+    def code(self, row: Row) -> int:
+        return int(value_of(self.formula.root, row))
+
 
 @dataclass(frozen=True)
 class Segment:
@@ -93,7 +97,7 @@ class Segment:
         if self.name not in self.axis.names:
             raise SettingsError(f"There is no segment '{self.name}' among {', '.join(self.axis.names)}.")
 
-    @property
+    @cached_property
     def place(self) -> int:
         return self.axis.names.index(self.name)
 

@@ -61,6 +61,12 @@ class Branch:
     refer_from: float
     reason: str | None = None
 
+    def decision(self, score: float, slack: float) -> str:
+        """For one applicant, as ``Strategy.decide_in`` is for many."""
+        if score >= self.accept_from - slack:
+            return "accept"
+        return "refer" if score >= self.refer_from - slack else "decline"
+
     @property
     def outcomes(self) -> list[tuple[float, str]]:
         """Each decision that can be had here, with the score that it is under. The last is under infinity."""

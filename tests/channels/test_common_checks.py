@@ -21,6 +21,11 @@ def in_python(tmp_path):
 
 
 @pytest.fixture
+def one_at_a_time():
+    return lambda card, raw: pd.DataFrame([card.score_one(each, reasons=4) for each in raw.to_dict("records")])
+
+
+@pytest.fixture
 def by_command(scorecard, tmp_path):
     def score(card, raw):
         card.save(tmp_path / "card.json")
@@ -70,6 +75,10 @@ def test_card_score(in_python, case):
     check(in_python, case)
 
 
+def test_score_one(one_at_a_time, case):
+    check(one_at_a_time, case)
+
+
 def test_the_command(by_command, case):
     check(by_command, case)
 
@@ -96,7 +105,7 @@ def test_the_proof_at_registration(case, tmp_path):
 
 
 @pytest.mark.server
-@pytest.mark.parametrize("channel", ["in_python", "in_mlflow", "in_pmml", "by_command", "in_duckdb"])
+@pytest.mark.parametrize("channel", ["in_python", "one_at_a_time", "in_mlflow", "in_pmml", "by_command", "in_duckdb"])
 def test_the_name_from_before_the_feed_changed_still_serves(channel, request):
     case = CASES["a new name, with codes, under a formula"]
     scored = request.getfixturevalue(channel)(case.card, case.raw.rename(columns={"gross_pay": "income"}))
@@ -105,7 +114,7 @@ def test_the_name_from_before_the_feed_changed_still_serves(channel, request):
 
 @pytest.mark.server
 @pytest.mark.filterwarnings("ignore::scorecard_core.card.imported.NotCoveredWarning")
-@pytest.mark.parametrize("channel", ["in_python", "in_pmml", "in_duckdb"])
+@pytest.mark.parametrize("channel", ["in_python", "one_at_a_time", "in_pmml", "in_duckdb"])
 def test_a_card_that_gives_no_decision_still_marks_who_is_outside_its_scope(channel, request):
     case = CASES["rules in their order, a refer band and a cut-off by segment"]
     card = case.card.replace(strategy=Strategy(scope=case.card.strategy.scope))
