@@ -210,7 +210,7 @@ def gain_gates(test: PairedDeLong, loans: Loans, settings: PromotionSettings) ->
             test.p_value,
             settings.significance,
             id="paired_delong_test",
-            gist="It has no lead over the champion that chance could not explain.",
+            gist="The challenger is not clearly better than the champion: any lead that it has could be chance.",
         ),
     ]
 

@@ -38,7 +38,7 @@ def fewer_red_lights(fit: Fit, sample: Sample, champion: Champion, policy: Polic
     reds, had = len(in_its_place.red), len(champion.red)
     reds += len(_just_short_of_red(monitoring) - _just_short_of_red(watch(champion, sample, policy)[1]))
     lights = f"Red lights: {had} for the champion, and {reds} for the challenger in its place, or nearly so."
-    gist = "In the champion's place it would have no fewer red lights."
+    gist = "In the champion's place, the challenger would have no fewer red lights."
     return gate("Fewer red lights", reds < had, lights, reds, had - 1, id="fewer_red_lights", gist=gist)
 
 

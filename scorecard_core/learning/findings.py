@@ -111,5 +111,5 @@ def validation_fit_findings(fit: Fit) -> Findings | None:
         said.append(f"It has {len(theirs)} characteristics, and the new card {len(ours)}.")
     for whose, own in (("the validation fit", theirs - ours), ("the new card", ours - theirs)):
         if own:
-            said.append(f"Only {whose} has {listing(sorted(own), 4)}.")
+            said.append(f"Only {whose} uses: {listing(sorted(own), 4)}.")
     return Findings("The validation fit", " ".join(said))

@@ -124,6 +124,10 @@ def status_text(found: dict[str, Any]) -> str:
         lines += [
             f"{v['version']:>7}  {v['as_of'] or '-':<7}  {v['gini']:.3f}  {v['state']}" for v in found["versions"]
         ]
+        if found["versions"][1:]:
+            lines.append(
+                "Each Gini is of its own month's holdout, so they do not compare. A report compares two cards."
+            )
     if found["history"]:
         lines += ["", "History (UTC)"]
         for change in found["history"]:

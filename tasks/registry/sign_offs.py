@@ -48,10 +48,9 @@ def sign_off_findings(history: History) -> Findings:
     ]
     table = pd.DataFrame(rows, columns=["date", "data_month", "version", "action", "by", "why"])
     if history.champion is None:
-        return Findings("Sign-off history", "There was no champion before this run.", tables={KEY: table})
-    earlier = len(history.changes) - len(rows)
-    summary = f"The {earlier} earlier changes are listed by scorecard status." if earlier else ""
-    return Findings("Sign-off history", summary, {"live": history.champion}, {KEY: table})
+        return Findings("Sign-off history", "There is no champion yet.", tables={KEY: table})
+    some = f": the latest {len(rows)} of {len(history.changes)} changes" if len(history.changes) > len(rows) else ""
+    return Findings(f"Sign-off history{some}", "", {"live": history.champion}, {KEY: table})
 
 
 def _brief(change: Change) -> str:
@@ -113,6 +112,6 @@ def _sign_offs_of(run: Run, registry: Registry, data_ends: int | None) -> Findin
         own = run.version or run.monitored
         amended = "" if own == light.version else f", with the points of version {own}"
         # With no month in it, the report is written again only when the colour changes.
-        said = f"Version {light.version} is the champion{amended}. {light.sentence(dated=False)} {found.summary}"
-        found = replace(found, summary=said.strip())
+        said = f"Version {light.version} is the champion{amended}. {light.sentence(dated=False)}"
+        found = replace(found, summary=said)
     return found

@@ -55,8 +55,8 @@ def _cast(record: RunRecord) -> str:
     if record.version == record.champion_version:
         return ""
     return (
-        f"The challenger is this run's new card, version {record.version}. The champion is the card that was deciding "
-        f"on applications, version {record.champion_version}."
+        f"This run tested a new card, version {record.version} (the challenger), against the card that was deciding on "
+        f"applications, version {record.champion_version} (the champion)."
     )
 
 
@@ -104,7 +104,7 @@ def _of_a_retrain(record: RunRecord) -> Iterator[KeyFigure]:
         "validated_bad_rate",
         "Bad rate of the accepted",
         ".2%",
-        "with no cut-off: {bad_rate_without_cutoff:.2%}",
+        "of all these loans: {bad_rate_without_cutoff:.2%}",
     )
 
 

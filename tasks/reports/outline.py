@@ -124,6 +124,8 @@ def _is_folded(record: RunRecord, key: str) -> bool:
         return False
     if key == "passed_over":
         return True
+    if key == "learning" and "bins_that_rest_on_the_declined" in record.sections[key].tables:
+        return False
     lights = record.sections["lights"].checks if "lights" in record.sections else ()
     checks = [check for check in lights if check.id in _EVIDENCE_OF.get(key, ())]
     if key in record.sections:  # A gate's warning is read among the gates.

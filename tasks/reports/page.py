@@ -2,7 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from hashlib import sha256
 
@@ -120,6 +120,8 @@ def _content(section: Section, record: RunRecord) -> Content:
     if section.key == "monitoring_heatmaps" and "heatmaps" in record.sections:
         content.plots, content.folded_plots = content.plots[:1], content.plots[1:]
     content.tables = sorted(_tables(findings, record), key=lambda table: table.folded)
+    if section.key == "overview":  # It is signed, so it is printed however long it is.
+        content.tables = [replace(table, folded=False) for table in content.tables]
     if not findings.charts:
         content.lead, content.tables = content.tables, []
     elif content.tables and not content.tables[0].folded and len(content.tables[0].rows) <= _LONGEST_LEAD_TABLE:

@@ -34,7 +34,10 @@ class Table:
 
 
 def page_table(title: str, stored: pd.DataFrame, *, folded: bool = False, whose: str = "") -> Table:
-    """``x_low`` and ``x_high`` become one column of intervals, and a first column that repeats is said once."""
+    """``x_low`` and ``x_high`` become one column of intervals, and a first column that repeats is said once.
+
+    A date is repeated, since a gap there would read as a date that is missing.
+    """
     columns = {str(name): values.tolist() for name, values in stored.head(MOST_ROWS).items()}
     shown: list[tuple[Cell, list[Cell]]] = []
     for name, values in columns.items():
@@ -45,7 +48,8 @@ def page_table(title: str, stored: pd.DataFrame, *, folded: bool = False, whose:
         elif not (paired and end == "high"):
             shown.append(_column(name, values))
     rows = [list(cells) for cells in zip(*(cells for _, cells in shown), strict=True)]
-    return Table(title, [head for head, _ in shown], _styled(rows), folded, max(len(stored) - MOST_ROWS, 0), whose)
+    styled = _styled(rows, may_group=next(iter(columns), None) != "date")
+    return Table(title, [head for head, _ in shown], styled, folded, max(len(stored) - MOST_ROWS, 0), whose)
 
 
 def _column(name: str, values: Sequence[Any]) -> tuple[Cell, list[Cell]]:
@@ -69,10 +73,10 @@ def _intervals(name: str, values: Sequence[Any], lows: Sequence[Any], highs: Seq
     return [Cell(f"{low} to {high}" if low and high else "–", "number quiet") for low, high in ends]
 
 
-def _styled(rows: list[list[Cell]]) -> list[tuple[str, list[Cell]]]:
+def _styled(rows: list[list[Cell]], may_group: bool) -> list[tuple[str, list[Cell]]]:
     firsts = [row[0].text for row in rows]
     starts = [place == 0 or first != firsts[place - 1] for place, first in enumerate(firsts)]
-    grouped = not all(starts) and sum(starts) == len(set(firsts)) and "number" not in rows[0][0].style
+    grouped = may_group and not all(starts) and sum(starts) == len(set(firsts)) and "number" not in rows[0][0].style
     styled = []
     for row, start in zip(rows, starts, strict=True):
         chosen = any(cell.text == "Chosen" or cell.text.endswith("(chosen)") for cell in row)
