@@ -7,13 +7,14 @@ from typing import Any
 from scorecard_core.errors import DataError
 from scorecard_core.governance import History
 from scorecard_core.monitoring import MonitoringSettings
+from scorecard_core.record import RunRecord
 from tasks.notify import notify
 from tasks.project import Project
 from tasks.registry.changes import add_change, change_by
 from tasks.registry.overview import champion_of, champion_warnings
-from tasks.registry.runs import Run, report_path, save_run
+from tasks.registry.runs import Run, report_path, run_folder, save_run
 from tasks.registry.versions import card_path
-from tasks.reports.briefing import QUESTIONS
+from tasks.reports.briefing import QUESTIONS, briefing_of
 from tasks.retraining.month import Month
 from tasks.run_log.links import page_link, report_page
 
@@ -68,6 +69,7 @@ def result_of(project: Project, run: Run, history: History) -> dict[str, Any]:
         "warnings": [*champion_warnings(project, history, run), *run.warnings],
         "repeated": run.finished,
         "report": str(report_path(project, run.name)),
+        "briefing": briefing_of(RunRecord.load(run_folder(project, run.name) / "results.json")).to_dict(),
     }
     if run.kind == "monitor":
         return {**result, "light": run.light}

@@ -10,7 +10,7 @@ from tasks.project import Project
 from tasks.registry.champions import bring_up_to_date
 from tasks.registry.publisher import publishing
 from tasks.registry.runs import Run, report_path, run_folder
-from tasks.reports.briefing import QUESTIONS, briefing_of
+from tasks.reports.briefing import QUESTIONS
 from tasks.retraining.run_result import apply_decision, result_of, send_notices
 from tasks.retraining.summaries import headline
 from tasks.run_log.artifacts import escape, markdown_table, publish
@@ -42,8 +42,8 @@ def update_reports(project: Project) -> None:
 
 @step("Announce the result")
 def announce(project: Project, run: Run, history: History, link: str | None) -> dict[str, Any]:
-    record = RunRecord.load(run_folder(project, run.name) / "results.json")
-    result, sections = {**result_of(project, run, history), "briefing": briefing_of(record).to_dict()}, record.sections
+    result = result_of(project, run, history)
+    sections = RunRecord.load(run_folder(project, run.name) / "results.json").sections
     pages = {"Report": report_page(run.name), "Run in MLflow": f"mlflow/{run.name}", "The model's life": ""}
     links = {text: from_prefect(project, path) for text, path in pages.items()} | (
         {"Run in MLflow": link} if link else {}
