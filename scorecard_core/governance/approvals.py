@@ -18,7 +18,10 @@ from scorecard_core.validation.scored import Scored
 
 Whom = Literal["applicants", "booked_loans", "stand_in", "selected_loans"]
 _STALE_MONTHS = 3
-HOW_TO_SEND = "Send the applicants: score them with `scorecard score`, or deliver all applications with data.decision."
+HOW_TO_SEND = (
+    "Have the data team send every applicant, the declined too: through `scorecard score`, or in the source with "
+    "data.decision."
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ A test of significance would wait for years, so the expected gain is held agains
 
 from scorecard_core.card import Card
 from scorecard_core.findings import Check
-from scorecard_core.governance.gates import gate, side_by_side
+from scorecard_core.governance.gates import falls_short, gate, side_by_side
 from scorecard_core.governance.settings import PromotionSettings
 from scorecard_core.loans import Loans
 from scorecard_core.metrics import PairedDeLong
@@ -30,7 +30,7 @@ def expected_gain(test: PairedDeLong, promised: float, loans: Loans, settings: P
     expected = prior + (test.difference - prior) * variance / (variance + test.se**2)
     passed = expected >= settings.min_gain
     if not passed:
-        found = "The challenger does not rank better by enough"
+        found = falls_short(test)
     elif test.difference > 0:
         found = "The challenger ranks better"
     else:

@@ -192,13 +192,15 @@ def side_by_side(test: PairedDeLong, loans: Loans) -> str:
     return f"Gini {test.gini_a:.3f} against {test.gini_b:.3f} on {len(loans):,} recent loans ({loans.bads:,} bad)"
 
 
+def falls_short(test: PairedDeLong) -> str:
+    return "The challenger does not rank better" + (" by enough" if test.difference > 0 else "")
+
+
 def gain_gates(test: PairedDeLong, loans: Loans, settings: PromotionSettings) -> list[Check]:
     """The challenger (a) must beat the champion (b) by enough, and by more than chance."""
     gain, enough = test.difference, test.difference >= settings.min_gain
-    compared = (
-        f"The challenger {'ranks better' if enough else 'does not rank better by enough'}: "
-        f"{side_by_side(test, loans)}. It takes a gain of {settings.min_gain:g}."
-    )
+    found = "The challenger ranks better" if enough else falls_short(test)
+    compared = f"{found}: {side_by_side(test, loans)}. It takes a gain of {settings.min_gain:g}."
     significant = test.z > 0 and test.p_value <= settings.significance
     tested = f"The challenger is {'significantly' if significant else 'not significantly'} better"
     return [

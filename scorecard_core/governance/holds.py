@@ -41,7 +41,7 @@ def leak_check(candidate: Candidate, leaks: Sequence[Suspect], policy: Policy) -
     used = [each for each in leaks if each.column in candidate.card.variables]
     if suspects := [each.column for each in used if each.in_some_months or each.column not in vouched]:
         detail = (
-            f"The card uses what may be the outcome in disguise (a leak): {', '.join(suspects)}. Add it to "
+            f"The card uses a field that may be the outcome in disguise (a leak): {', '.join(suspects)}. Add it to "
             "features.exclude, unless it really is known when the loan is made."
         )
         yield Check("Leakage", "warn", detail, id="leakage")

@@ -102,8 +102,8 @@ def validation_fit_findings(fit: Fit) -> Findings | None:
         return None
     ours, theirs = ({each.title for each in own.card.characteristics} for own in (fit, fit.validation_fit))
     said = [
-        "The new card has learned from the latest loans too, so those cannot test it. The validation fit is the same "
-        "method without them."
+        "The new card has learned from the latest loans too, so it is tested through fits of the same method that "
+        "left them out. The validation fit left out the holdout."
     ]
     if ours == theirs:
         said.append(f"Both have the same {len(ours)} characteristics, and differ in their bins and points.")

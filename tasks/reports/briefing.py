@@ -100,6 +100,11 @@ def standing_of(record: RunRecord) -> Standing:
     return "not_in_use"
 
 
+def may_leak(record: RunRecord) -> bool:
+    gates = record.sections["gates"].checks if "gates" in record.sections else ()
+    return any(check.id == "leakage" and check.status == "warn" for check in gates)
+
+
 def _sign_offs(record: RunRecord) -> Findings:
     return record.sections.get("sign_offs", Findings(""))
 
@@ -137,10 +142,11 @@ def _headline(record: RunRecord, standing: Standing) -> tuple[str, str, str]:
     if record.decision == "no_model":
         return "warn", "No model", f"{card} did not pass the gates" if record.card else "No card could be built"
     if record.decision == "kept":
-        tone = "bad" if record.light == "red" else "none"
         if record.champion_version and _live(record) != record.champion_version:
             return "none", "Kept", f"{champion} stayed champion, and was later replaced by version {_live(record)}"
-        return tone, "Kept", f"{champion} stays champion" if _has_champion(record) else "There is no champion yet"
+        if record.light == "red":
+            return "bad", "Kept, with a red light", f"{champion} stays champion"
+        return "none", "Kept", f"{champion} stays champion" if _has_champion(record) else "There is no champion yet"
     return "none", "", f"{card}, validated"
 
 
@@ -206,10 +212,13 @@ def _to_do(record: RunRecord, standing: Standing, watch: tuple[Point, ...]) -> t
         return (_SUPERSEDED,)
     if standing == "waits":
         meanwhile = f"{champion} goes on deciding" if _has_champion(record) else "there is no card to decide with"
+        first = f"Decide whether {card} should go live, after reading why it waits."
+        if may_leak(record):
+            first = f"Do not approve {card} until an analyst has ruled out the leak. If it is one, have it excluded."
         return (
-            f"Decide whether {card} should go live, after reading why it waits. Until then, {meanwhile}.",
+            f"{first} Until then, {meanwhile}.",
             f'To approve it: scorecard promote {record.version} --reason "..."',
-            "To refuse it, do nothing. Next month's run builds another challenger.",
+            "To refuse it, do nothing. Next month's run builds another, which waits too unless the cause is gone.",
         )
     review = " Have an analyst look at the points to watch." if watch else ""
     if standing == "serves":

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scorecard_core.record import RunRecord
 from scorecard_core.validation.population import NEWEST_APPLICANTS
-from tasks.reports.briefing import Briefing, briefing_of, card_name, champion_name
+from tasks.reports.briefing import Briefing, briefing_of, card_name, champion_name, may_leak
 from tasks.reports.captions import caption
 from tasks.reports.formats import is_number
 
@@ -43,6 +43,8 @@ def front_page_of(record: RunRecord) -> FrontPage:
         kind = "Import report"
     figures = tuple(_of_a_retrain(record) if record.kind == "retrain" else _of_monitoring(record))
     notes = [_GINI] if any("gini" in each.figure for each in figures) else []
+    if figures and may_leak(record):
+        notes.insert(0, "While a leak is suspected, these figures cannot be relied on.")
     if "validation_fit" in record.sections:
         notes.append(record.sections["validation_fit"].summary)
     today = record.sections["sign_offs"].summary if "sign_offs" in record.sections else ""
@@ -104,7 +106,7 @@ def _of_a_retrain(record: RunRecord) -> Iterator[KeyFigure]:
         "validated_bad_rate",
         "Bad rate of the accepted",
         ".2%",
-        "of all these loans: {bad_rate_without_cutoff:.2%}",
+        "if all were accepted: {bad_rate_without_cutoff:.2%}",
     )
 
 

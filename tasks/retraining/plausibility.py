@@ -1,5 +1,7 @@
 """What a validator would ask about a card's table: thin bins, the lender's own terms, places, and what is left out."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -20,21 +22,25 @@ def plausibility_findings(project: Project, sample: Sample, card: Card) -> Findi
     # The terms of an account that is already open are known, and follow from no decision that the card makes.
     terms = [] if standing_columns(project) else lenders_terms(used)
     thin = pd.DataFrame([row for each in card.characteristics for row in _thin_missing_bin(each)])
-    checks = (
-        _thin_check(thin),
-        _check(
-            "The lender's own terms",
-            "lenders_terms",
-            *terms_warning(terms),
-            "None is a price, grade or granted amount, by its name.",
-        ),
-        _check(
-            "Place of residence",
-            "place_of_residence",
-            *residence_warning(places_of_residence(used)),
-            "None tells where people live, by its name.",
-        ),
+    places = places_of_residence(used)
+    of_terms = _check(
+        "The lender's own terms",
+        "lenders_terms",
+        *terms_warning(terms),
+        "None is a price, grade or granted amount, by its name.",
     )
+    of_places = _check(
+        "Place of residence",
+        "place_of_residence",
+        *residence_warning(places),
+        "None tells where people live, by its name.",
+    )
+    own_terms = (
+        f"The card uses what seem to be the lender's own price, grade or granted amount ({', '.join(terms)}). If so, "
+        "it cannot score an applicant who has no offer yet."
+    )
+    residence = f"The card uses where people live ({', '.join(places)}), which is a fair-lending risk."
+    checks = replace(of_places, gist=residence), replace(of_terms, gist=own_terms), _thin_check(thin)
     tables = {"thin_missing_bins": thin, **_cluster_profiles(card)}
     return Findings(
         "Sense of the card",
@@ -74,7 +80,8 @@ def _thin_check(thin: pd.DataFrame) -> Check:
     if lucky.empty:
         return Check(name, "pass", f"{len(thin)} thin Missing bins beat some ordinary ones. {remedy}", id=key)
     named = "; ".join(f"{row['characteristic']} ({row['loans']:,.0f} loans)" for _, row in lucky.iterrows())
-    return Check(name, "warn", f"On few loans, a gap beats what most applicants give in: {named}. {remedy}", id=key)
+    found = f"Leaving these blank scores better than most answers do, on the evidence of few loans: {named}."
+    return Check(name, "warn", f"{found} {remedy}", id=key, gist=found)
 
 
 def _cluster_profiles(card: Card) -> dict[str, pd.DataFrame]:

@@ -101,9 +101,9 @@ def test_cooling_off(served, wait, status):
         (0.02, 0.015, 0.0, "fail", "does not rank better by enough"),
         (0.02, 0.002, 0.0, "pass", "ranks better"),
         (-0.01, 0.1, 0.03, "pass", "has yet to show it"),
-        (-0.01, 0.002, 0.03, "fail", "does not rank better by enough"),
+        (-0.01, 0.002, 0.03, "fail", "does not rank better: "),
         (0.05, 0.05, 0.0, "fail", "does not rank better by enough"),
-        (-0.02, 0.05, 0.3, "fail", "does not rank better by enough"),
+        (-0.02, 0.05, 0.3, "fail", "does not rank better: "),
     ],
 )
 def test_the_expected_gain_follows_the_more_precise_of_promise_and_measure(measured, error, promised, status, words):
