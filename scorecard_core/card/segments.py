@@ -53,7 +53,7 @@ class SegmentAxis:
         """Each applicant's place in ``names``."""
         tree: Node = ["constant", float(len(self.conditions))]
         for place, each in reversed(list(enumerate(self.conditions))):
-            tree = ["case", ["=", each.root, ["constant", 1.0]], ["constant", float(place)], tree]
+            tree = ["case", each.root, ["constant", float(place)], tree]
         return Formula(SEGMENT, "; ".join(self.labels), json.dumps(tree))
 
     @property
