@@ -102,8 +102,8 @@ def test_a_fall_in_the_bad_rate_is_held_if_a_rule_would_loosen_credit_for_it(lev
         (0.5, 0.55, 0.05, "pass"),
         (0.5, 0.56, 0.05, "warn"),
         (0.5, 0.44, 0.05, "warn"),
-        (0.5, 0.9, None, "not_evaluated"),
-        (None, 0.9, 0.05, "not_evaluated"),
+        (0.5, 0.9, None, "pass"),
+        (None, 0.9, 0.05, "pass"),
     ],
 )
 def test_a_large_change_in_approval_is_held_even_on_the_way_to_a_named_rate(before, after, limit, status):

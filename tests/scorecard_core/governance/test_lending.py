@@ -132,7 +132,7 @@ def test_a_column_that_is_rewritten_in_the_past_holds_the_challenger(card, how):
         "Rewritten history",
         "Champion ranks backwards",
     )
-    assert how == "reversed" or "rank as they did by a (Gini" in decision.reasons[0]
+    assert how == "reversed" or "rank as they did by a." in decision.reasons[0]
 
 
 def test_a_column_in_another_unit_throughout_is_not_held(card):
@@ -208,7 +208,8 @@ def test_fairness_and_segments_stand_in_the_verdict_and_fairness_can_block(card)
     )
     decision = decide(card, sample, None, History(), policy(**watched))
     said = " ".join(decision.reasons)
-    assert decision.outcome == "promoted" and "Approval by age" in said and "The PD is off for branch: x" in said
+    assert decision.outcome == "promoted" and "By age, it accepts the group young only" in said
+    assert "too many bads for branch: x" in said
     assert failed(decide(card, sample, None, History(), policy(**watched, fairness="block"))) == {"Fairness"}
 
 

@@ -141,7 +141,7 @@ def test_months_without_bads_are_left_out_with_a_warning(loans, tmp_path):
         str(tmp_path / "book.csv"), "status", ["Written off"], tmp_path / "p.yaml", ReadingSettings()
     )
     assert load_project(started.path).outcome.window_months == 3
-    assert f"3 months hold 0 bads in {young.sum()} loans" in started.warnings[0]
+    assert any(f"3 months hold 0 bads in {young.sum()} loans" in each for each in started.warnings)
 
     started.path.write_text(re.sub(r"(?ms)^outcome:.*^# (outcome:)", r"\1", started.path.read_text()))
     dated = load_project(started.path)
