@@ -5,8 +5,8 @@ import pypdfium2
 
 _FOOT = 44
 """The bottom margin, which holds the page's number, in points. A sheet is drawn at a pixel to the point."""
-# Colours move nothing. The line that stands for a table that is not printed has nothing to stay with.
-_MARK_HEADINGS = """:is(h1, h2, h3, h4, .whose, thead, figcaption, details:not(.long) > summary) {
+# Colours move nothing. The line that stands for what is folded, and so not printed, has nothing to stay with.
+_MARK_HEADINGS = """:is(h1, h2, h3:not(summary h3), h4, .whose, thead, figcaption, details[open] > summary) {
   &, & * { background: #f0f !important; border-color: #f0f !important; print-color-adjust: exact; }
 }"""
 

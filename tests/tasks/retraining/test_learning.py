@@ -150,7 +150,7 @@ def test_the_report_says_what_was_validated_and_what_serves(lender, first):
     sections, decision = card_findings(sample, evidence, policy), verdict(evidence, policy)
     honest = gini(sample.holdout.bad, pds(fit.validation_fit.card, sample.holdout.columns))
     assert decision.figures["gini"] == pytest.approx(honest) == sections["ranking"].figures["holdout_gini"]
-    assert sections["ranking"].of_validation_fit and "flatter" in sections["cutoff"].summary
+    assert sections["ranking"].of_validation_fit and sections["cutoff"].bases_of()[0].is_in_sample
     assert sections["cutoff"].figures["cutoff"] == decision.card.cutoff == fit.card.cutoff
     assert sections["learning"].tables["cards"]["loans_made"].tolist() == ["2023-01 to 2023-06", "2023-01 to 2024-01"]
     points = committee_findings(lender.project, sample, evidence)["points"].tables["points"]
