@@ -49,10 +49,11 @@ def heatmap_findings(
     if history.selected.any():
         summary += " A Gini is lower in the months in which a card chose the loans."
     found = Findings(title, summary, tables={name: table for name, table in tables.items() if len(table)})
-    return found.on(
-        history.basis(card, "Loans with a known outcome, all months", history.known, outcomes=True),
-        psi_by_characteristic_and_month=population.basis_of_all_months(card),
-    )
+    known = history.basis(card, "Loans with a known outcome, all months", history.known, outcomes=True)
+    bases = dict.fromkeys(found.tables, known)
+    bases["mean_pd_by_score_band_and_month"] = history.basis(card, "Loans, all months")
+    bases["psi_by_characteristic_and_month"] = population.basis_of_all_months(card)
+    return found.on(*dict.fromkeys([known, *bases.values()]), **bases)
 
 
 def _cells(history: History, value: str, side: str, rows: Sequence[Row], settings: MonitoringSettings) -> pd.DataFrame:

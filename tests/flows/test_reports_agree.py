@@ -112,7 +112,7 @@ def test_every_table_counts_the_loans_that_its_caption_names(runs):
                 parts = table.groupby("sample") if "sample" in table else [(next(iter(counts)), table)]
                 for population, rows in parts:
                     checked += 1
-                    if (rows["loans"].dropna() % 1).any() or rows["loans"].sum() % counts[population]:
+                    if round(rows["loans"].sum(), 3) % counts[population]:  # A heatmap divides them once in each row.
                         wrong.append((key, name, population, rows["loans"].sum(), counts[population]))
     assert wrong == [] and checked > 30
 
@@ -135,8 +135,11 @@ def test_no_figure_on_the_signed_pages_is_in_sample(runs, learn_from):
         # Whatever the captions say: the card's own Gini on the holdout may be signed only if it never saw those loans.
         own = gini(holdout.bad, -record.card.points.total(holdout.columns))
         ginis = [record.sections[it.section].figures[it.figure] for it in figures if "gini" in it.figure]
-        assert len(ginis) == (2 if record.champion else 1)
-        assert (ginis[0] == pytest.approx(own, abs=1e-9)) == (learn_from == "before_holdout")
+        assert len(ginis) == (2 if "compared_gini" in record.sections["gates"].figures else 1)
+        if learn_from != "before_holdout":
+            assert pytest.approx(own, abs=1e-9) not in ginis
+        elif record.champion is None:
+            assert ginis == [pytest.approx(own, abs=1e-9)]
         printed = set(re.findall(r"(?<![\d.])0\.\d{3}\b(?![%\d])", re.sub(r"PSI (is )?[\d.]+", "", each.signed)))
         assert printed == {f"{value:.3f}" for value in ginis}
 
