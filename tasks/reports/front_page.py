@@ -71,6 +71,8 @@ def _figure(record: RunRecord, key: str, figure: str, name: str, form: str, note
     if findings is None or not is_number(value := findings.figures.get(figure)):
         return []
     bases = findings.bases_of(figure)
+    if "gini" in figure:  # A section may also count applicants, who have no outcome to rank.
+        bases = tuple(basis for basis in bases if basis.bads is not None)
     if record.kind == "retrain" and any(basis.is_in_sample for basis in bases):
         return []
     try:
