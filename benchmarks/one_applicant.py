@@ -1,21 +1,44 @@
-"""How long one applicant waits for a score, beside optbinning on one row. Both are fitted to the simulated big book.
+"""How long one applicant waits for a score: beside optbinning on one row, and beside an MLflow model that does nothing.
 
 python -m benchmarks.one_applicant
 
-Each way scores the same applicants, one call each. They take turns, and a figure is the median of the turns.
+The cards are fitted to the simulated big book. Each way scores the same applicants, one call each. They take turns,
+and a figure is the median of the turns.
 """
 
+import os
+import signal
 import statistics
+import subprocess
+import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
+
+import httpx
 
 from benchmarks import peers
 from benchmarks.measuring import print_table
 from benchmarks.speed import book
 from scorecard_core.fitting import fit_card
+from tasks.runtime.addresses import answers, listen
+from tasks.scoring import ScoringSettings
+from tasks.serving import save_model
 
-LOANS, APPLICANTS, TURNS = 50_000, 50, 5
+LOANS, APPLICANTS, TURNS = 50_000, 50, 7
+IDLE_MODEL = """
+class Idle:
+    def predict(self, model_input, params=None):
+        return [0]
+
+def _load_pyfunc(folder):
+    return Idle()
+"""
+
+Way = tuple[Callable[[Any], object], Sequence[Any]]
 
 
 def microseconds(score: Callable[[Any], object], applicants: Sequence[Any]) -> float:
@@ -25,26 +48,65 @@ def microseconds(score: Callable[[Any], object], applicants: Sequence[Any]) -> f
     return 1e6 * (time.perf_counter() - start) / len(applicants)
 
 
-def main() -> None:
+def compare(ways: dict[str, Way]) -> None:
+    """The last of the ways is the peer."""
+    turns = [{name: microseconds(*way) for name, way in ways.items()} for _ in range(TURNS)]
+    taken = {name: statistics.median(turn[name] for turn in turns) for name in ways}
+    peer = list(taken.values())[-1]
+    print_table(
+        [{"way": name, "microseconds": round(own), "over the peer's": own / peer} for name, own in taken.items()]
+    )
+    print()
+
+
+@contextmanager
+def serving(model: Path) -> Iterator[Callable[[Any], object]]:
+    """Posts a record to ``mlflow models serve``, on loopback."""
+    with listen() as free:
+        port = free.getsockname()[1]
+    scripts, address = Path(sys.executable).parent, f"http://127.0.0.1:{port}"
+    command = [str(scripts / "mlflow"), "models", "serve", "-m", str(model), "--env-manager", "local"]
+    env = {**os.environ, "PATH": f"{scripts}{os.pathsep}{os.environ['PATH']}"}
+    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with (
+        subprocess.Popen(
+            [*command, "-h", "127.0.0.1", "-p", str(port)], env=env, start_new_session=True, **quiet
+        ) as it,
+        httpx.Client(base_url=address, trust_env=False) as client,
+    ):
+        try:
+            while it.poll() is None and not answers(f"{address}/ping"):
+                time.sleep(0.2)
+            yield lambda record: client.post("/invocations", json={"inputs": [record]}).raise_for_status()
+        finally:
+            os.killpg(it.pid, signal.SIGTERM)
+
+
+def main(folder: Path) -> None:
+    import mlflow.pyfunc
+
     peers.silence()
     X, y = book(LOANS, 50)
     card, rank = fit_card(X, y), peers.optbinning()(X, y)
-    records, rows = X[:APPLICANTS].to_dict("records"), [X[place : place + 1] for place in range(APPLICANTS)]
-    ways: dict[str, tuple[Callable[[Any], object], Sequence[Any]]] = {
-        "score_one, with four reasons": (lambda record: card.score_one(record, 4), records),
-        "score, with four reasons": (lambda row: card.score(row, 4), rows),
-        "optbinning": (rank, rows),
-    }
-    turns = [{name: microseconds(*way) for name, way in ways.items()} for _ in range(TURNS)]
-    taken = {name: statistics.median(turn[name] for turn in turns) for name in ways}
-    print(f"A card of {len(card.characteristics)} characteristics.")
-    print_table(
-        [
-            {"way": name, "microseconds": round(own), "times as fast as optbinning": taken["optbinning"] / own}
-            for name, own in taken.items()
-        ]
+    rows = [X[place : place + 1] for place in range(APPLICANTS)]
+    records = X[:APPLICANTS].astype(object).where(X.notna(), None).to_dict("records")
+    print(f"A card of {len(card.characteristics)} characteristics, and applicants with {X.shape[1]} fields.\n")
+    compare(
+        {
+            "score_one, with four reasons": (lambda record: card.score_one(record, 4), records),
+            "score, with four reasons": (lambda row: card.score(row, 4), rows),
+            "optbinning": (rank, rows),
+        }
     )
+    save_model(card, folder / "ours", version=1, id_column=None, settings=ScoringSettings())
+    (source := folder / "idle_model.py").write_text(IDLE_MODEL)
+    mlflow.pyfunc.save_model(str(folder / "idle"), "idle_model", code_paths=[str(source)], pip_requirements=[])
+    ours, idle = (mlflow.pyfunc.load_model(str(folder / name)).predict for name in ("ours", "idle"))
+    compare({"the MLflow model, in process": (ours, rows), "one that does nothing": (idle, rows)})
+    with serving(folder / "ours") as ask_ours, serving(folder / "idle") as ask_idle:
+        compare({"the MLflow model, over HTTP": (ask_ours, records), "one that does nothing": (ask_idle, records)})
 
 
 if __name__ == "__main__":
-    main()
+    with TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -32,10 +32,10 @@ class OneApplicant:
         card, strategy, row = self._card, self._card.strategy, self._prepared(record)
         bins = self._bins(row)
         points = [*self._base, *self._points_in(bins, row)]
-        score = 0
+        score: float = 0
         for each in points:  # In a batch's order. From Python 3.12, sum() rounds fractions in another way.
             score += each
-        result = {"score": score, "pd": float(card.pd_of(score)) if card.has_pd else None}
+        result: dict[str, Any] = {"score": score, "pd": float(card.pd_of(score)) if card.has_pd else None}
         if card.grades:
             result["grade"] = next(each.name for each in card.grades if each.low is None or score >= each.low)
         holding = [each for each in strategy.branches if each.when is None or value_of(each.when.root, row) >= 1]

@@ -55,7 +55,9 @@ class PromotionSettings(Settings):
         description="A challenger that is nearly the champion, on this share more bads, need not wait for loans to "
         "compare the two on.",
     )
-    significance: float = Field(0.05, gt=0, lt=1, description="The level of the two-sided paired DeLong test.")
+    significance: float = Field(
+        0.05, gt=0, lt=1, description="The level of the gates' tests, such as the two-sided paired DeLong test."
+    )
     cooling_off_months: int = Field(
         0, ge=0, description="Months after a change of champion in which only a red champion is replaced."
     )

@@ -106,7 +106,7 @@ def _sign_offs_of(run: Run, registry: Registry, data_ends: int | None) -> Findin
     since = history.changes[run.changes :]
     if run.version and any(each.version == run.version and _is_by_a_person(each) for each in since):
         found = replace(found, figures={**found.figures, "champion": run.version})
-    if run.decision == "promoted" and since and not served:
+    if run.version and run.decision == "promoted" and since and not served:
         found = replace(found, figures={**found.figures, "overtaken": run.version})
     if len(changes) in served and (light := live_light(registry, data_ends)):
         own = run.version or run.monitored

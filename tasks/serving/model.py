@@ -14,6 +14,7 @@ from scorecard_core.card import Card
 from scorecard_core.errors import DataError, check_format, suggestion
 from tasks.reading import Batch, ReadingSettings, Schema, match_names, read_frame
 from tasks.scoring.decisions import Scorer
+from tasks.serving.small_requests import SmallRequests
 
 FORMAT = 1
 CARD_FILE, SETTINGS_FILE = "card.json", "serving.json"
@@ -40,21 +41,26 @@ class ServedCard:
         self._scorer = Scorer(card, settings["version"], settings["reasons"], settings["reason_method"])
         self._copied: list[str] = settings["copied"]
         self._schema = Schema.for_card(card).only(card.columns)
-        self._rename = {each.source: each.column for each in card.preparation.names}
+        self._reading = ReadingSettings(rename={each.source: each.column for each in card.preparation.names})
+        self._fields = [*card.columns, *self._reading.rename]
+        self._small = SmallRequests(self._scorer, self._schema, self._reading, self._copied)
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         """A row for each applicant. The id comes back as it was sent, if it was; other extra fields are ignored."""
         try:
-            fields = [*self._scorer.card.columns, *self._rename]
-            sent = _as_frame(model_input, fields)
+            sent = _as_frame(model_input, self._fields)
             if sent.shape == (0, 0):
                 raise DataError(f"The request has no records. {_SHAPE}")
-            _refuse_nested(sent, fields)
-            batch = read_frame(sent, self._schema, ReadingSettings(rename=self._rename))
-            self._check(batch)
-            rows = self._scorer.decide(batch.frame, [name for name in self._copied if name in batch.frame]).rows
+            answer = self._small.answer(sent)
+            return self._as_a_batch(sent) if answer is None else answer
         except DataError as error:
             raise BadRequest(str(error)) from None
+
+    def _as_a_batch(self, sent: pd.DataFrame) -> pd.DataFrame:
+        _refuse_nested(sent, self._fields)
+        batch = read_frame(sent, self._schema, self._reading)
+        self._check(batch)
+        rows = self._scorer.decide(batch.frame, [name for name in self._copied if name in batch.frame]).rows
         # The server would write a gap as NaN, which is not JSON.
         for name in rows.columns[rows.isna().any()]:
             rows[name] = rows[name].astype(object).where(rows[name].notna(), None)

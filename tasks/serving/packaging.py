@@ -35,7 +35,9 @@ _BUNDLED = (
     "tasks/reading/**/*.py",
     "tasks/scoring/decisions.py",
     "tasks/serving/model.py",
+    "tasks/serving/small_requests.py",
 )
+_SENT_ALONE = 3
 _OWN_IMPORT = re.compile(r"^(\s*from )(?=(?:scorecard_core|tasks)\b)", re.MULTILINE)
 
 
@@ -77,9 +79,14 @@ def check_model(card: Card, parts: Sequence[Rows], folder: Path) -> Check:
         stored = json.loads((folder / "data" / "card" / SETTINGS_FILE).read_text(encoding="utf-8"))
         return expected_of(card, rows, stored["reasons"], stored["reason_method"])
 
+    def served(rows: pd.DataFrame) -> pd.DataFrame:
+        """A small request takes another way through the model, so the first applicants are sent one at a time."""
+        alone = [rows.iloc[place : place + 1] for place in range(min(_SENT_ALONE, len(rows)))]
+        return pd.concat([model().predict(request) for request in (*alone, rows.iloc[len(alone) :])])
+
     model = cache(partial(mlflow.pyfunc.load_model, str(folder), suppress_warnings=True))
     with _leaving_no_trace():
-        return check_form("MLflow model", reference, parts, lambda rows: model().predict(rows))
+        return check_form("MLflow model", reference, parts, served)
 
 
 @contextmanager
