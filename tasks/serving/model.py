@@ -84,7 +84,7 @@ def _as_frame(sent: Any, needed: Sequence[str]) -> pd.DataFrame:
         columns = {name: _plain(values) for name, values in sent.items()}
         lengths = {name: len(values) if isinstance(values, list) else None for name, values in columns.items()}
         if None in lengths.values():
-            return pd.DataFrame([columns], dtype=object)
+            return _of_records([columns], needed)
         # Extra fields need not be in every record.
         whole = {name: columns[name] for name, length in lengths.items() if length == max(map(len, columns.values()))}
         if len(match_names(whole, needed)) < len(match_names(columns, needed)):
@@ -92,12 +92,19 @@ def _as_frame(sent: Any, needed: Sequence[str]) -> pd.DataFrame:
         return pd.DataFrame(whole, dtype=object)
     if not (isinstance(sent, list) and all(isinstance(record, Mapping) for record in sent)):
         raise DataError(f"The request has no field names. {_SHAPE}")
-    frame = pd.DataFrame([{name: _plain(value) for name, value in record.items()} for record in sent], dtype=object)
-    fields = match_names(frame.columns, needed)
-    for number, record in enumerate(sent, start=1):
-        if absent := [name for name in fields if name not in record]:
-            raise DataError(f"Record {number} lacks fields: {', '.join(absent)}. {_NULL}")
-    return frame
+    return _of_records(sent, needed)
+
+
+def _of_records(records: Sequence[Mapping[str, Any]], needed: Sequence[str]) -> pd.DataFrame:
+    names = list(dict.fromkeys(name for record in records for name in record))
+    if any(len(record) < len(names) for record in records):
+        fields = match_names(names, needed)
+        for number, record in enumerate(records, start=1):
+            if absent := [name for name in fields if name not in record]:
+                raise DataError(f"Record {number} lacks fields: {', '.join(absent)}. {_NULL}")
+    # From one array, since pandas takes longer to make each column than the card does to score.
+    cells = np.fromiter((_plain(record.get(name)) for record in records for name in names), dtype=object)
+    return pd.DataFrame(cells.reshape(len(records), len(names)), columns=names, dtype=object)
 
 
 def _refuse_nested(sent: pd.DataFrame, needed: Sequence[str]) -> None:

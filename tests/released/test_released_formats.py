@@ -1,6 +1,6 @@
 """What earlier releases stored still opens, whole. Each folder here holds files of one release, from simulated loans.
 
-Never rewrite them. A release that changes a format adds a folder of its own, with the same four files.
+Never rewrite them. A release that changes a format adds a folder of its own, with at least the same four files.
 """
 
 import hashlib
@@ -16,10 +16,12 @@ from scorecard_core import Card, ScorecardError
 from scorecard_core.record import RunRecord
 from scorecard_core.simulation import known_at, simulate_loans
 from tasks import registry
+from tasks.importing.tables import read_points_table
 from tasks.project import load_project
 from tasks.registry.location import tracking
 from tasks.reports import write_report
 from tasks.retraining.rebuilding import rebuild
+from tasks.scoring.explanation import explain
 from tasks.warehouse import erase_loans, read_sample, run_query
 from tests.traces import places_with
 
@@ -103,6 +105,7 @@ def test_an_unchanged_repeat_adds_nothing_to_it(project):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("release", RELEASES[:2], ids=lambda folder: folder.name)
 def test_a_correction_that_it_took_for_a_repeat_is_loaded(project):
     before = read_sample(project, None)
     right, file = newest_file(project), project.folder / "loans_2024-09.csv"
@@ -117,6 +120,24 @@ def test_a_correction_that_it_took_for_a_repeat_is_loaded(project):
     assert ingest_steps(project, None).rows_added == len(right)
     assert newest_file(project)["income"].equals(right["income"])
     assert read_sample(project, None, before.deliveries).fingerprint == before.fingerprint
+
+
+@pytest.mark.parametrize("release", RELEASES[2:], ids=lambda folder: folder.name)
+def test_its_decision_log_still_explains_a_decision(project):
+    (found,) = explain(project, "00002401")
+    assert (found.version, found.decision, found.score, found.cutoff) == (1, "accept", 568, 556)
+    assert sum(each.points for each in found.points) == found.score
+    erase_loans(project, ["00002401"], "asked")
+    assert places_with("00002401", project.workspace.root) == []
+
+
+@pytest.mark.parametrize("release", RELEASES[2:], ids=lambda folder: folder.name)
+def test_an_imported_card_and_the_card_within_its_export_open(release):
+    rows = pd.DataFrame({"bureau": [620, 900], "loans": [1, 0], "debt": [0.3, 0.1], "home": ["own", "rent"]})
+    card = Card.load(release / "imported_card.json")
+    assert card.score(rows)["score"][0] == 100 + 9 - 4 + 5 + 15
+    assert card.score(rows)["decision"].tolist() == ["accept", "refer"]
+    assert read_points_table(release / "imported_card.pmml").card.score(rows).equals(card.score(rows))
 
 
 def test_a_loan_can_be_erased_from_it(project):
