@@ -21,6 +21,7 @@ from scorecard_core.threads import blocks, each
 Predictors = Callable[[slice], Floats]  # rows -> an array with a row per predictor, the intercept's first
 
 MOST_CELLS = 5_000_000  # rows x predictors. Past this, blocks take half the time of statsmodels and little memory.
+MOST_ROWS = 250_000  # Past this, statsmodels' own work on each row outweighs that on a few predictors.
 _MOST_STEPS = 25
 _BLOCK = 1 << 13
 _COLLINEAR = 1e-11  # the least eigenvalue of the predictors' products, scaled to a unit diagonal
@@ -48,7 +49,7 @@ class Logit:
 
     def fit(self, start: Floats | None = None) -> Maximum:
         """The estimates, within bounded memory for a book of any size."""
-        if len(self.book) * (len(self.names) + 1) > MOST_CELLS:
+        if len(self.book) > MOST_ROWS or len(self.book) * (len(self.names) + 1) > MOST_CELLS:
             self._orthonormal_basis()  # It refuses collinear predictors.
             return self._damped(start)
         results, basis = self.glm(start)
