@@ -37,6 +37,11 @@ def drills(ground: Ground) -> Iterator[tuple[str, Callable[[], str]]]:
     for moment in kill_points(first.moments):
         if moment.what not in later_too and not moment.what.startswith("step"):
             yield f"first month: kill at {moment}", partial(faults.killed, ground, first, moment)
+    for moment in kill_points(ground.importing.moments):
+        yield f"import: kill at {moment}", partial(faults.killed, ground, ground.importing, moment)
+    while_logging = [Moment("open: the batch's log", delay=delay) for delay in (0.1, 0.2)]
+    for moment in (*kill_points(ground.scoring.moments), *while_logging):
+        yield f"score: kill at {moment}", partial(faults.killed, ground, ground.scoring, moment)
     deciding = Moment("step: Register and decide")
     yield f"own Prefect: kill at {deciding}", partial(faults.killed, ground, second, deciding, embedded=True)
     yield "two runs at once", partial(faults.two_at_once, ground, second)

@@ -27,7 +27,7 @@ class NotRun(Exception):
 
 def killed(ground: Ground, month: Month, moment: Moment, embedded: bool = False, helped: bool = False) -> str:
     project, env = ground.copy(month.before), EMBEDDED if embedded else {}
-    run = ground.start(project, month.label, moment, env=env | (WITH_HELPER if helped else {}))
+    run = ground.start(project, month.command, moment, env=env | (WITH_HELPER if helped else {}))
     assert run.wait() == -signal.SIGKILL, f"the run was never killed:\n{run.output}"
     # Judged on a copy, because reading a workspace can mend it, and the next run must find it as it was left.
     serving = ground.check_whole(ground.copy(project.workspace.root), month)
@@ -39,7 +39,7 @@ def two_at_once(ground: Ground, month: Month, embedded: bool = False) -> str:
     """Whichever is first is held until the other waits for it, so that they meet however uneven their start."""
     project, met = ground.copy(month.before), Path(tempfile.mkdtemp(dir=ground.folder), "met")
     env = {HELD_UNTIL: str(met)} | (EMBEDDED if embedded else {})
-    runs, deadline = [ground.start(project, month.label, env=env) for _ in range(2)], time.monotonic() + 300
+    runs, deadline = [ground.start(project, month.command, env=env) for _ in range(2)], time.monotonic() + 300
     while not any("Waiting for another run" in run.output for run in runs) and time.monotonic() < deadline:
         time.sleep(0.05)
     met.touch()
@@ -55,12 +55,12 @@ def disk_fills(ground: Ground, month: Month, share: float, embedded: bool = Fals
     with _small_disk(ground.folder) as disk:
         project = ground.copy(month.before, disk)
         if embedded:  # So that Prefect's own database is there, and on the same disk.
-            assert ground.start(project, ground.first.label, env=env).wait() == 0
+            assert ground.start(project, ground.first.command, env=env).wait() == 0
         room = int(share * (_size(month.after) - _size(month.before)))
         ballast = disk / "ballast"
         with ballast.open("wb") as file:
             os.posix_fallocate(file.fileno(), 0, shutil.disk_usage(disk).free - room)
-        _check_told(ground.start(project, month.label, env=env), "disk is full")
+        _check_told(ground.start(project, month.command, env=env), "disk is full")
         serving = ground.check_whole(ground.copy(project.workspace.root), month)
         ballast.unlink()
         ground.check_next_run(project, month, env)
@@ -75,8 +75,10 @@ def mlflow_goes_away(ground: Ground, month: Month, moment: Moment) -> str:
     with mock.patch.dict(os.environ, MLFLOW_TRACKING_URI=f"http://127.0.0.1:{port}"):
         with _mlflow(folder, port) as server:
             if month.old:  # Running the first month again publishes the old champion to the new server.
-                assert ground.start(project, ground.first.label).wait() == 0
-            _check_told(ground.start(project, month.label, moment, server.group), f"MLflow at http://127.0.0.1:{port}")
+                assert ground.start(project, ground.first.command).wait() == 0
+            _check_told(
+                ground.start(project, month.command, moment, server.group), f"MLflow at http://127.0.0.1:{port}"
+            )
         with _mlflow(folder, port):
             serving = ground.check_whole(project, month)
             ground.check_next_run(project, month)

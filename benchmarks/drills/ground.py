@@ -6,11 +6,12 @@ import shutil
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from benchmarks.drills.runs import Moment, Run
-from benchmarks.drills.state import champions, state_of
+from benchmarks.drills.state import champions, logged_ids, state_of
 from scorecard_core.simulation import known_at, simulate_loans
 from tasks.project import Project, load_project
 
@@ -24,13 +25,14 @@ PROJECT = {
     "card": {"method": "woe"},
     "promotion": {"min_gini": 0.1, "max_approval_change": None},  # So coarse a card cannot keep an approval rate.
 }
+POINTS = "characteristic,bin,points\nutilisation,< 0.5,540\n,>= 0.5,500\n,Missing,500\n"
 
 
 @dataclass(frozen=True)
 class Month:
-    """One month's run, undisturbed: the workspace that it began with, what it did, and what it left."""
+    """One month's command, undisturbed: the workspace that it began with, what it did, and what it left."""
 
-    label: str
+    command: tuple[str, ...]
     before: Path
     after: Path
     moments: list[Moment]
@@ -54,16 +56,30 @@ class Ground:
         known_at(loans, MONTHS[-1]).to_csv(self.folder / "loans.csv", index=False)
         self._applicants = loans[["loan_id", "bureau_score", "utilisation", "channel"]].head(200)
         empty = Path(tempfile.mkdtemp(dir=self.folder))
-        self.first = self._undisturbed(MONTHS[0], empty, None)
-        self.second = self._undisturbed(MONTHS[1], self.first.after, 1)
+        self.first = self._undisturbed(("run", "--as-of", MONTHS[0]), empty, None, 1)
+        self.second = self._undisturbed(("run", "--as-of", MONTHS[1]), self.first.after, 1, 2)
 
-    def _undisturbed(self, label: str, before: Path, old: int | None) -> Month:
+    @cached_property
+    def importing(self) -> Month:
+        """The lender's own card takes the place of the first champion."""
+        (table := self.folder / "points.csv").write_text(POINTS)
+        return self._undisturbed(("import", str(table), "--cutoff", "520", "--reason", "Ours"), self.first.after, 1, 2)
+
+    @cached_property
+    def scoring(self) -> Month:
+        """The first champion decides on a batch that is long enough to be logged in several parts."""
+        batch = self._applicants.sample(300_000, replace=True, random_state=0)
+        batch.assign(loan_id=[f"A{number}" for number in range(len(batch))]).to_csv(
+            file := self.folder / "batch.csv", index=False
+        )
+        return self._undisturbed(("score", str(file), "-o", str(self.folder / "scored.csv")), self.first.after, 1, 1)
+
+    def _undisturbed(self, command: tuple[str, ...], before: Path, old: int | None, new: int) -> Month:
         project = self.copy(before)
-        run = self.start(project, label)
+        run = self.start(project, command)
         assert run.wait() == 0, run.output
-        new = (old or 0) + 1
-        assert champions(project, self._applicants) == (new, new), f"{label} must promote:\n{run.output}"
-        return Month(label, before, project.workspace.root, run.moments, state_of(project), old, new)
+        assert champions(project, self._applicants) == (new, new), f"{new} must be the champion:\n{run.output}"
+        return Month(command, before, project.workspace.root, run.moments, state_of(project), old, new)
 
     def copy(self, workspace: Path, inside: Path | None = None) -> Project:
         """The project, with a new copy of this workspace: so each drill also proves that a moved workspace works."""
@@ -73,12 +89,12 @@ class Ground:
     def start(
         self,
         project: Project,
-        month: str,
+        command: tuple[str, ...],
         strike: Moment | None = None,
         victim: int | None = None,
         env: Mapping[str, str] | None = None,
     ) -> Run:
-        arguments = ["run", "-c", str(self.file), "--workspace", str(project.workspace.root), "--as-of", month]
+        arguments = [*command, "-c", str(self.file), "--workspace", str(project.workspace.root)]
         log = Path(tempfile.mkdtemp(dir=self.folder, prefix="log-")) / "run.log"
         return Run(arguments, log, {**os.environ, **(env or {})}, strike, victim)
 
@@ -86,12 +102,14 @@ class Ground:
         """Which champion serves after a fault. Raises unless it is the old or the new one, whole, in both places."""
         ours, in_mlflow = champions(project, self._applicants)
         assert {ours, in_mlflow} <= {month.old, month.new}, f"champion {ours}, in MLflow {in_mlflow}"
-        names = {month.old: "old" if month.old else "none yet", month.new: "new"}
+        logged = {len(ids) for ids in logged_ids(project)}
+        assert logged <= {month.state["applicants logged"]}, f"a batch is logged in part: {logged}"
+        names = {month.new: "new", month.old: "old" if month.old else "none yet"}
         return names[ours] if ours == in_mlflow else f"{names[ours]}; in MLflow {names[in_mlflow]}"
 
     def check_next_run(self, project: Project, month: Month, env: Mapping[str, str] | None = None) -> None:
         """Raise unless the next run ends well, and as the undisturbed one did."""
-        run = self.start(project, month.label, env=env)
+        run = self.start(project, month.command, env=env)
         assert run.wait() == 0, f"the next run failed:\n{run.output}"
         self.check_state(project, month)
 

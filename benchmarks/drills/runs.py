@@ -1,4 +1,4 @@
-"""``scorecard run`` in a process that notes each moment at which it changes something, and can be struck at one.
+"""A ``scorecard`` command in a process that notes each moment at which it changes something, and can be struck at one.
 
 The product has no hook for this. The process watches itself from outside: its progress lines, Python's audit events
 (renames, HTTP requests), SQLAlchemy's commits and DuckDB's writes.
@@ -27,7 +27,8 @@ WITH_HELPER = {"DRILL_WITH_HELPER": "1"}
 HELD_UNTIL = "DRILL_HELD_UNTIL"  # names a file; the run stays at its first step until that exists
 # Files that are written in a batch, and names that differ only by month or number, count as one kind of moment.
 _ALIKE = re.compile(
-    r"(?<=heatmaps/).+|(?<=test_pack/).+|(?<=loans/).+|(?<=artifacts/).+|(?<=quality/).+|(?<=data_docs/).+|(?<=/)\d[^/.]*"
+    r"(?<=heatmaps/).+|(?<=test_pack/).+|(?<=loans/).+|(?<=artifacts/).+|(?<=quality/).+|(?<=data_docs/).+"
+    r"|(?<=decisions/).+|(?<=/)\d[^/.]*"
 )
 _MLFLOW_TABLES = ("alembic_version", "experiments", "runs", "metrics", "model_versions", "registered_model_aliases")
 _processes = multiprocessing.get_context("forkserver")
@@ -104,6 +105,8 @@ class _Watch:
             path = os.path.relpath(target, self._workspace)
             if not re.search(r"^prefect/|(^|/)\.", path):  # Hidden files are scratch.
                 self.reach("rename: " + _ALIKE.sub("*", path))
+        elif event == "open" and re.search(r"decisions/\.\w+\.partial$", str(arguments[0])):
+            self.reach("open: the batch's log")
         elif event == "http.client.send" and isinstance(arguments[1], bytes):
             request = re.match(rb"POST /api/2.0/mlflow/(\S+)", arguments[1])
             if request:

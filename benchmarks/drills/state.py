@@ -13,6 +13,7 @@ from tasks.registry.location import tracking
 from tasks.registry.runs import all_runs, report_path
 from tasks.registry.versions import all_versions
 from tasks.warehouse import list_deliveries, read_sample, run_query
+from tasks.warehouse.storage.decision_log import log_folder, logged_batches
 
 
 def state_of(project: Project) -> dict[str, Any]:
@@ -21,6 +22,8 @@ def state_of(project: Project) -> dict[str, Any]:
     state: dict[str, Any] = {
         "loans": (len(sample.book), sample.fingerprint),
         "analysts' copy": run_query(project, "SELECT count(*), count(default_date) FROM loans").to_pylist(),
+        "applicants logged": len(set().union(*logged_ids(project))),
+        "left of a killed batch": list(log_folder(project).glob(".*")),
         "deliveries": [
             [each[key] for key in ("delivery", "source", "rows_added", "status", "versions")]
             for each in list_deliveries(project)
@@ -53,6 +56,14 @@ def state_of(project: Project) -> dict[str, Any]:
             for run in client.search_runs([experiment.experiment_id])
         )
     return state
+
+
+def logged_ids(project: Project) -> list[list[str]]:
+    """For each batch in the decision log."""
+    return [
+        [each for table in batch.tables(["id"]) for each in table["id"].to_pylist()]
+        for batch in logged_batches(project)
+    ]
 
 
 def champions(project: Project, applicants: pd.DataFrame) -> tuple[int | None, int | None]:
