@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scorecard_core.card.values import as_categories, as_numbers, column_of
+from scorecard_core.card.values import as_categories, as_numbers, column_of, gaps_in_text
 from scorecard_core.errors import DataError, SettingsError
 
 Node = list[Any]
@@ -116,15 +116,15 @@ def _value(node: Node, frame: pd.DataFrame, read: dict[tuple[str, str], np.ndarr
             read[operation, operands[0]] = read_column(operation, column_of(frame, operands[0]))
         return read[operation, operands[0]]
     if operation == "is_null" and operands[0][0] == "text":  # Spares spelling out a category for each row.
-        codes, categories = as_categories(column_of(frame, operands[0][1]))
-        return np.array([each is None for each in categories], dtype=float)[codes]
+        return gaps_in_text(column_of(frame, operands[0][1])).astype(float)
     if operation == "in":
         subject = pd.Series(
             _value(operands[0], frame, read), dtype=object if isinstance(operands[1][1], str) else float
         )
         return np.where(subject.isna(), np.nan, subject.isin([each[1] for each in operands[1:]]))
     if operation == "case" and operands[1:] == [["constant", 1], ["constant", 0]]:  # A condition as a number.
-        return (_value(operands[0], frame, read) == 1).astype(float)
+        test = _value(operands[0], frame, read)
+        return test if operands[0][0] == "is_null" else (test == 1).astype(float)
     values = [_value(each, frame, read) for each in operands]
     if operation in COMPARISONS:
         return np.where(pd.isna(values[0]) | pd.isna(values[1]), np.nan, COMPARISONS[operation](*values))

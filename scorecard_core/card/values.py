@@ -122,6 +122,18 @@ def as_categories(values: pd.Series) -> tuple[NDArray[np.integer], list[str | No
     return codes, [*map(category_of, found), None]
 
 
+def gaps_in_text(values: pd.Series) -> NDArray[np.bool_]:
+    """Where ``category_of`` finds a gap."""
+    if not isinstance(values.dtype, pd.StringDtype):
+        codes, categories = as_categories(values)
+        return np.array([each is None for each in categories])[codes]
+    gaps = values.isna().to_numpy(dtype=bool, copy=True)
+    # Only text that sorts before "!", the character after the space, can be all spaces.
+    if (doubtful := (values < "!").to_numpy(dtype=bool, na_value=False)).any():
+        gaps[doubtful] = gaps_in_text(values[doubtful].astype(object))
+    return gaps
+
+
 def as_numbers(values: pd.Series) -> NDArray[np.float64]:
     """The column as floats, NaN for gaps; a duration in days. What is no number is refused, never taken as missing."""
     if values.dtype.kind == "m":
