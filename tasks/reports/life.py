@@ -27,7 +27,7 @@ _CHARTS = (
     ("champion/gini", "Gini on the newest mature vintage", "Gini"),
     ("champion/bad_rate", "Bad rate of the newest mature vintage", "Bad rate"),
     ("champion/psi", "Score PSI of the newest month", "PSI"),
-    ("champion/approval_rate", "Share accepted in the newest month", "Accepted"),
+    ("champion/approval_rate", "Share accepted at each run", "Accepted"),
 )
 
 
