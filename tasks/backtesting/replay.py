@@ -21,6 +21,7 @@ from tasks.project import Project
 from tasks.registry.documents import digest
 from tasks.registry.runs import fresh_folder
 from tasks.registry.state import Registry
+from tasks.retraining.lending import lending_sample
 from tasks.retraining.month import Month, policy_of, sample_with_snapshot, vetted
 from tasks.retraining.new_version import Challenger, settings_of
 from tasks.retraining.pipeline import Steps, fit_challenger, run_month
@@ -46,7 +47,7 @@ def fit_months(project: Project, months: range) -> Fits:
 
 def _fit_month(project: Project, month: int) -> Fit | None:
     """None if the fit fails. The month's replay then meets the same error, and records it."""
-    sample = sample_with_snapshot(project, month, ())
+    sample = lending_sample(project, month)
     say(f"Fit the challenger of {month_label(month)}")
     try:
         return fit_challenger(project, sample)

@@ -41,6 +41,9 @@ def lending_sample(
     sample = replace(sample, imports=tuple(imports.values()))
     if not len(sample.book):
         return sample
+    if project.outcome.observed != "first":
+        # Standing accounts are no applicants. The later months hold new accounts alone, which would pass for chosen.
+        return with_lending(sample, {}, np.full(len(sample.book), np.nan))
     logged = None
     if "accepted" not in sample.book.facts:
         logged = logged_applicants(project, sample.as_of, list(sample.book.columns), until, deliveries)

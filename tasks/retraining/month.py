@@ -195,7 +195,7 @@ def sample_with_snapshot(
 ) -> Sample:
     """A behavioural card scores all open accounts each month, so its drift shows in the snapshot, not in new loans."""
     sample = lending_sample(project, month, champion_columns, version)
-    if not (champion_columns and project.data.as_of) or month is None or (latest_month(project) or 0) < month:
+    if not project.data.as_of or month is None or (latest_month(project) or 0) < month:
         return sample
     if project.outcome.observed == "first" and (project.data.originated or (sample.book.month == month).any()):
         return sample
