@@ -61,9 +61,9 @@ class Ground:
 
     @cached_property
     def importing(self) -> Month:
-        """The lender's own card takes the place of the first champion."""
+        """The lender's own card is registered beside the first champion, which serves until a person promotes it."""
         (table := self.folder / "points.csv").write_text(POINTS)
-        return self._undisturbed(("import", str(table), "--cutoff", "520", "--reason", "Ours"), self.first.after, 1, 2)
+        return self._undisturbed(("import", str(table), "--cutoff", "520", "--reason", "Ours"), self.first.after, 1, 1)
 
     @cached_property
     def scoring(self) -> Month:
