@@ -52,7 +52,7 @@ def snapshots(accounts: int) -> Iterator[pd.DataFrame]:
         misses = rng.random(accounts) < expit(-4 + 0.8 * risk + 3.5 * (arrears > 0))
         arrears = np.where(misses, arrears + 1, 0)
         leaves = (rng.random(accounts) < _TURNOVER) | (arrears >= _WRITTEN_OFF)
-        day, limit = np.datetime64(month + 1, "D") - 1, 500.0 * (2 + ids % 19)
+        day, limit = (month + 1).astype("datetime64[D]") - 1, 500.0 * (2 + ids % 19)
         balance = (limit * expit(0.6 * risk + rng.normal(size=accounts))).round(2)
         yield pd.DataFrame(
             {
