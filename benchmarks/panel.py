@@ -68,7 +68,6 @@ def snapshots(accounts: int) -> Iterator[pd.DataFrame]:
             }
         )
         new = int(leaves.sum())
-        ids, risk, arrears = ids.copy(), risk.copy(), arrears.copy()
         ids[leaves], risk[leaves], arrears[leaves] = ids.max() + 1 + np.arange(new), rng.normal(size=new), 0
         month += 1
 
