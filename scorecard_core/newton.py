@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scorecard_core.errors import FitError
 
 Floats = NDArray[np.float64]
-# Parameters to log-likelihood, gradient and information (the negative Hessian).
-Likelihood = Callable[[Floats], tuple[float, Floats, Floats]]
+Evaluation = tuple[float, Floats, Floats]  # log-likelihood, gradient and information (the negative Hessian)
+Likelihood = Callable[[Floats], Evaluation]
 
 _MAX_STEPS = 100
 
@@ -43,10 +43,10 @@ def maximise(likelihood: Likelihood, start: Floats, model: str) -> Maximum:
     return ascent.end
 
 
-def ascend(likelihood: Likelihood, start: Floats) -> Ascent:
+def ascend(likelihood: Likelihood, start: Floats, at_start: Evaluation | None = None) -> Ascent:
     """Climb from `start` until a full step would gain under 1e-9, halving any step that does not gain."""
     position = start
-    value, gradient, information = likelihood(position)
+    value, gradient, information = at_start or likelihood(position)
     for _ in range(_MAX_STEPS):
         covariance = invert(information)
         step = covariance @ gradient

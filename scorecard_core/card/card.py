@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from scorecard_core.card.axes import Codes, TextAxis, kinds_read
 from scorecard_core.card.baseline import Baseline, ScoreBands
 from scorecard_core.card.blanks import judging_blanks, on_other_fields
-from scorecard_core.card.characteristic import Characteristic
+from scorecard_core.card.characteristic import Characteristic, codes_of
 from scorecard_core.card.definition import DefinitionOfBad
 from scorecard_core.card.formula import Formula
 from scorecard_core.card.imported import Imported, on_new_formulas, warn_of_uncovered
@@ -28,7 +28,7 @@ from scorecard_core.card.reasons import REASON_COLUMNS, ReasonMethod, rank_reaso
 from scorecard_core.card.recoding import Recoding, recoded
 from scorecard_core.card.scaling import Scaling
 from scorecard_core.card.schema import Schema
-from scorecard_core.card.strategy import ACCEPT, DECISIONS, Places, Strategy
+from scorecard_core.card.strategy import ACCEPT, DECISIONS, Places, Strategy, first_holding
 from scorecard_core.errors import DataError
 from scorecard_core.files import write_text
 
@@ -290,7 +290,14 @@ class Card:
         rows = self.prepare(X)
         if not self.strategy.decides:
             warn_of_uncovered(self.strategy.scope, rows)
-        return self.score_bins(self.points.bin_codes(rows), reasons, reason_method, rows).set_axis(rows.index)
+        codes, branch = self.bins_and_branch(rows)
+        return self.score_bins(codes, reasons, reason_method, rows, branch).set_axis(rows.index)
+
+    def bins_and_branch(self, rows: pd.DataFrame) -> tuple[dict[str, Codes], Places]:
+        """Of prepared rows: ``bin_codes`` and the strategy's ``branch_of``, which are worked out side by side."""
+        tests, names = self.strategy.tests, [each.name for each in self.characteristics]
+        codes = codes_of([*tests, *self.characteristics], rows, small=True)
+        return dict(zip(names, codes[len(tests) :], strict=True)), first_holding(codes[: len(tests)], len(rows))
 
     def score_one(
         self, record: Mapping[str, Any], reasons: int = 0, reason_method: ReasonMethod | None = None

@@ -227,18 +227,17 @@ class Characteristic:
 
 def codes_of(characteristics: Sequence[Characteristic], frame: pd.DataFrame, small: bool = False) -> list[Codes]:
     """Every row's bin in each of one card's characteristics; ``small`` ones take a byte a row where that will do."""
-    jobs = [(each, each.with_variables(frame)) for each in characteristics]
-    members = {each.segment.axis: rows for each, rows in jobs if each.segment}
-    places = {axis: axis.codes(rows) for axis, rows in members.items()}
+    members = {each.segment.axis: each for each in characteristics if each.segment}
+    places = {axis: axis.codes(each.with_variables(frame)) for axis, each in members.items()}
 
-    def binned(job: tuple[Characteristic, pd.DataFrame]) -> Codes:
-        each, rows = job
-        codes = grid_codes(each.axes, rows)
+    def binned(each: Characteristic) -> Codes:
+        codes = grid_codes(each.axes, each.with_variables(frame))
         if each.segment:
             codes = np.where(places[each.segment.axis] == each.segment.place, codes, np.int32(len(each.bins) - 1))
         return codes.astype(np.min_scalar_type(len(each.bins))) if small else codes
 
-    return in_threads(binned, jobs, len(frame)) if len(jobs) > 1 else list(map(binned, jobs))
+    many = len(characteristics) > 1
+    return in_threads(binned, characteristics, len(frame)) if many else list(map(binned, characteristics))
 
 
 def in_segments(

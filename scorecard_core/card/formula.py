@@ -9,7 +9,7 @@ import json
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ import pandas as pd
 
 from scorecard_core.card.values import as_categories, as_numbers, column_of, gaps_in_text
 from scorecard_core.errors import DataError, SettingsError
+from scorecard_core.threads import blocks
 
 Node = list[Any]
 READS = {"number": "number", "text": "text", "days": "date", "months": "date", "seconds": "date"}
@@ -24,6 +25,7 @@ READS = {"number": "number", "text": "text", "days": "date", "months": "date", "
 COMPARISONS = {"=": operator.eq, "<>": operator.ne, "<": operator.lt, "<=": operator.le}
 CONDITIONS = (*COMPARISONS, "in", "not", "and", "or", "is_null")
 """The operations whose result is a truth value in SQL, and no number."""
+_TEXT_GAP = "gap in text"
 _PLAIN: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -89,8 +91,15 @@ class Formula:
 
     def values(self, frame: pd.DataFrame) -> pd.Series:
         """Floats, or text as objects."""
+
+        @cache  # A long CASE asks for one column many times.
+        def whole(operation: str, name: str) -> np.ndarray:
+            column = column_of(frame, name)
+            return gaps_in_text(column) if operation == _TEXT_GAP else read_column(operation, column)
+
+        places = range(len(frame))
         with np.errstate(all="ignore"):
-            values = _value(self.root, frame, {})
+            values = np.concatenate([_value(self.root, whole, places[rows]) for rows in blocks(len(frame) or 1)])
         return pd.Series(values, frame.index, values.dtype, self.name)
 
 
@@ -105,27 +114,25 @@ def with_derived(frame: pd.DataFrame, formulas: tuple[Formula, ...]) -> pd.DataF
     return frame.assign(**{each.name: each.values(frame) for each in formulas}) if formulas else frame
 
 
-def _value(node: Node, frame: pd.DataFrame, read: dict[tuple[str, str], np.ndarray]) -> np.ndarray:
-    """``read`` keeps the columns, since a long CASE asks for one many times."""
+def _value(node: Node, whole: Callable[[str, str], np.ndarray], rows: range) -> np.ndarray:
+    """For a block of rows, so that no step makes a long array. ``whole`` reads a column for an operation."""
     operation, *operands = node
     if operation == "constant":
         given = np.nan if operands[0] is None else operands[0]
-        return np.full(len(frame), given, dtype=object if isinstance(given, str) else float)
+        return np.full(len(rows), given, dtype=object if isinstance(given, str) else float)
     if operation in READS:
-        if (operation, operands[0]) not in read:
-            read[operation, operands[0]] = read_column(operation, column_of(frame, operands[0]))
-        return read[operation, operands[0]]
+        return whole(operation, operands[0])[rows.start : rows.stop]
     if operation == "is_null" and operands[0][0] == "text":  # Spares spelling out a category for each row.
-        return gaps_in_text(column_of(frame, operands[0][1])).astype(float)
+        return whole(_TEXT_GAP, operands[0][1])[rows.start : rows.stop].astype(float)
     if operation == "in":
         subject = pd.Series(
-            _value(operands[0], frame, read), dtype=object if isinstance(operands[1][1], str) else float
+            _value(operands[0], whole, rows), dtype=object if isinstance(operands[1][1], str) else float
         )
         return np.where(subject.isna(), np.nan, subject.isin([each[1] for each in operands[1:]]))
     if operation == "case" and operands[1:] == [["constant", 1], ["constant", 0]]:  # A condition as a number.
-        test = _value(operands[0], frame, read)
+        test = _value(operands[0], whole, rows)
         return test if operands[0][0] == "is_null" else (test == 1).astype(float)
-    values = [_value(each, frame, read) for each in operands]
+    values = [_value(each, whole, rows) for each in operands]
     if operation in COMPARISONS:
         return np.where(pd.isna(values[0]) | pd.isna(values[1]), np.nan, COMPARISONS[operation](*values))
     return np.asarray(_PLAIN[operation](*values))

@@ -20,7 +20,7 @@ _TRUTH = {"true": True, "false": False}
 
 def column_of(frame: pd.DataFrame, name: str) -> pd.Series:
     """The one column with this name (labels that are not text match by their spelling)."""
-    places = [place for place, label in enumerate(frame.columns) if str(label) == name]
+    places = [place for place, label in enumerate(frame.columns.tolist()) if str(label) == name]
     if not places:
         raise DataError(
             f"Column '{name}' is needed by the card but is not in the data.{suggestion(name, frame.columns)}"

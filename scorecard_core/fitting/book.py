@@ -55,6 +55,9 @@ class Book:
     def __len__(self) -> int:
         return len(self.bad)
 
+    def part(self, rows: slice) -> "Book":
+        return Book(self.bad[rows], self.weight[rows], self.lot[rows])
+
     @property
     def log_odds(self) -> float:
         return math.log(self.weight @ self.bad / (self.weight @ (1 - self.bad)))

@@ -7,6 +7,7 @@ steps overshoot, and name the variable that separates.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,15 @@ from numpy.typing import ArrayLike
 from scorecard_core.binning.woe import Floats
 from scorecard_core.errors import FitError
 from scorecard_core.fitting.book import Book
-from scorecard_core.newton import Maximum, ascend
-from scorecard_core.threads import blocks, each
+from scorecard_core.newton import Evaluation, Maximum, ascend
+from scorecard_core.threads import BLOCK, blocks, each
 
 Predictors = Callable[[slice], Floats]  # rows -> an array with a row per predictor, the intercept's first
 
 MOST_CELLS = 5_000_000  # rows x predictors. Past this, blocks take half the time of statsmodels and little memory.
 MOST_ROWS = 250_000  # Past this, statsmodels' own work on each row outweighs that on a few predictors.
 _MOST_STEPS = 25
-_BLOCK = 1 << 13
+_BLOCK, _BLOCK_CELLS = 1 << 13, 1 << 20
 _COLLINEAR = 1e-11  # the least eigenvalue of the predictors' products, scaled to a unit diagonal
 _UNBOUNDED = 1e12  # a coefficient's variance times the loans, on a column of unit size
 _STILL_MOVING = 0.01  # in log-odds. Under separation each step moves some loans by about 1, however little it gains.
@@ -47,11 +48,10 @@ class Logit:
         """On a matrix with a row per loan, whose first column is the intercept's."""
         return cls(Book(bad, weight, lot=np.zeros(0)), lambda rows: x[rows].T, names, remedy)
 
-    def fit(self, start: Floats | None = None) -> Maximum:
-        """The estimates, within bounded memory for a book of any size."""
+    def fit(self, start: Floats | None = None, at_start: Evaluation | None = None) -> Maximum:
+        """The estimates, within bounded memory for a book of any size. ``at_start`` spares one pass over the rows."""
         if len(self.book) > MOST_ROWS or len(self.book) * (len(self.names) + 1) > MOST_CELLS:
-            self._orthonormal_basis()  # It refuses collinear predictors.
-            return self._damped(start)
+            return self._damped(start, at_start)
         results, basis = self.glm(start)
         return Maximum(basis @ results.params, results.cov_params(basis), float(results.llf))
 
@@ -63,7 +63,7 @@ class Logit:
         from statsmodels.genmod.families import Binomial
         from statsmodels.genmod.generalized_linear_model import GLM
 
-        basis = self._orthonormal_basis()
+        basis = self._orthonormal_basis(self._products())
         columns = np.empty((len(self.book), len(basis)), order="F")
         for rows in blocks(len(self.book), _BLOCK):
             columns[rows] = self.predictors(rows).T @ basis
@@ -78,28 +78,41 @@ class Logit:
         return results, basis
 
     def log_odds(self, coefficients: Floats) -> Floats:
-        return np.concatenate(each(lambda rows: coefficients @ self.predictors(rows), blocks(len(self.book), _BLOCK)))
+        return np.concatenate(each(lambda rows: coefficients @ self.predictors(rows), self._blocks))
+
+    def likelihood(self, coefficients: Floats) -> Evaluation:
+        """In one pass, since making a block's predictors takes as long as using them."""
+
+        def of_block(rows: slice) -> Evaluation:
+            block, book = self.predictors(rows), self.book.part(rows)
+            log_odds = coefficients @ block
+            return book.log_likelihood(log_odds), *_moments(block, *book.slopes(log_odds))
+
+        value, gradient, information = _summed(of_block, self._blocks)
+        return float(value), gradient, information
+
+    @property
+    def _blocks(self) -> list[slice]:
+        """Few predictors allow long blocks, in which threads wait less for the interpreter's lock."""
+        return blocks(len(self.book), int(np.clip(_BLOCK_CELLS // (len(self.names) + 1), _BLOCK, BLOCK)))
 
     def _products(self) -> Floats:
         """The mean product of each pair of predictors."""
         return moments(self.predictors, self.book.weight, self.book.weight)[1] / self.book.weight.sum()
 
-    def _orthonormal_basis(self) -> Floats:
-        products = self._products()
+    def _orthonormal_basis(self, products: Floats) -> Floats:
         size = np.sqrt(np.maximum(products.diagonal(), 1e-300))
         strength, directions = np.linalg.eigh(products / np.outer(size, size))
         if strength[0] < _COLLINEAR:
             raise FitError(f"{self._named(directions[:, 0])} is constant or collinear with others. Leave one out.")
         return directions / np.sqrt(strength) / size[:, None]
 
-    def _damped(self, start: Floats | None) -> Maximum:
-        def likelihood(coefficients: Floats) -> tuple[float, Floats, Floats]:
-            log_odds = self.log_odds(coefficients)
-            return self.book.log_likelihood(log_odds), *moments(self.predictors, *self.book.slopes(log_odds))
-
+    def _damped(self, start: Floats | None, at_start: Evaluation | None = None) -> Maximum:
         if start is None:
             start = np.append(self.book.log_odds, np.zeros(len(self.names)))
-        ascent = ascend(likelihood, start)
+        at_start = at_start or self.likelihood(start)
+        self._orthonormal_basis(at_start[2])  # It refuses collinear predictors.
+        ascent = ascend(self.likelihood, start, at_start)
         if not ascent.converged or np.abs(self.log_odds(ascent.last_step)).max() > _STILL_MOVING:
             raise self._separation(ascent.last_step)
         return ascent.end
@@ -114,18 +127,24 @@ class Logit:
 
 def moments(predictors: Predictors, excess: Floats, curvature: Floats) -> tuple[Floats, Floats]:
     """X' excess and X' diag(curvature) X."""
-
-    def of_stretch(stretch: Sequence[slice]) -> Floats:
-        total: Floats = np.zeros(())
-        for rows in stretch:
-            block = predictors(rows)
-            scaled = block * np.sqrt(curvature[rows])
-            total = total + np.vstack([block @ excess[rows], scaled @ scaled.T])
-        return total
-
     parts = blocks(len(excess), _BLOCK)
-    total = np.sum(each(of_stretch, [parts[start::8] for start in range(min(8, len(parts)))]), axis=0)
-    return total[0], total[1:]
+    first, second = _summed(lambda rows: _moments(predictors(rows), excess[rows], curvature[rows]), parts)
+    return first, second
+
+
+def _moments(block: Floats, excess: Floats, curvature: Floats) -> tuple[Floats, Floats]:
+    scaled = block * np.sqrt(curvature)
+    return block @ excess, scaled @ scaled.T
+
+
+def _summed(of_block: Callable[[slice], Sequence[Any]], parts: Sequence[slice]) -> list[Any]:
+    """The sum over all blocks of each thing that ``of_block`` gives, in an order that no number of threads changes."""
+
+    def added(first: Sequence[Any], second: Sequence[Any]) -> Sequence[Any]:
+        return [a + b for a, b in zip(first, second, strict=True)]
+
+    stretches = [parts[start::8] for start in range(min(8, len(parts)))]
+    return list(reduce(added, each(lambda stretch: reduce(added, map(of_block, stretch)), stretches)))
 
 
 def _converged(model: Any, start: ArrayLike) -> Any | None:

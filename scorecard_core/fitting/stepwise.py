@@ -31,7 +31,8 @@ class WoeTable:
 
     def predictors(self, places: Sequence[int]) -> Predictors:
         def block(rows: slice) -> Floats:
-            values = np.ones((len(places) + 1, len(self.book.bad[rows])))
+            values = np.empty((len(places) + 1, len(self.book.bad[rows])))
+            values[0] = 1
             for line, place in zip(values[1:], places, strict=True):
                 self.woe[place].take(self.candidates[place].codes[rows], out=line, mode="clip")
             return values
@@ -158,8 +159,8 @@ class _Search:
         if not outside or len(self.places) >= self._most:
             return False
         inside = len(self.places) + 1
-        slopes = self._table.book.slopes(self._table.logit(self.places).log_odds(self.fit.estimate))
-        gradient, information = moments(self._table.predictors(self.places + outside), *slopes)
+        start = np.append(self.fit.estimate, np.zeros(len(outside)))
+        value, gradient, information = self._table.logit(self.places + outside).likelihood(start)
         shared = information[inside:, :inside]
         own = information.diagonal()[inside:] - (shared @ self.fit.covariance * shared).sum(axis=1)
         scores = gradient[inside:] ** 2 / own * self._table.favour[outside]
@@ -172,7 +173,8 @@ class _Search:
                 continue
             self.reasons.pop(outside[rank], None)
             self._visited.add(frozenset(places))
-            fit = self._table.logit(places).fit(np.append(self.fit.estimate, 0.0))
+            used = [*range(inside), inside + rank]
+            fit = self._table.logit(places).fit(start[used], (value, gradient[used], information[np.ix_(used, used)]))
             if self._overturns_a_forced_sign(fit):
                 self.reasons[outside[rank]] = "it would turn the sign of a forced variable"
             elif 2 * (fit.log_likelihood - self.fit.log_likelihood) * self._table.favour[places[-1]] > self._needed:

@@ -34,15 +34,13 @@ class Scorer:
 
     def decide(self, applicants: pd.DataFrame, copied: Sequence[str] = ()) -> Decisions:
         """The ``copied`` columns, those of ``Card.score``, then ``model_version``. The reader has prepared the rows."""
-        codes, strategy = self.card.points.bin_codes(applicants), self.card.strategy
-        branch = strategy.branch_of(applicants, len(applicants))
-        scores = self.card.score_bins(codes, self.reasons, self.reason_method, applicants, branch).set_axis(
-            applicants.index
-        )
+        codes, branch = self.card.bins_and_branch(applicants)
+        scores = self.card.score_bins(codes, self.reasons, self.reason_method, applicants, branch)
         copies = applicants[list(copied)].rename(columns=self.card.copied_name)
         bins = {
             each.name: np.bincount(codes[each.name], minlength=len(each.bins)) for each in self.card.characteristics
         }
-        rows = pd.concat([copies, scores], axis=1).assign(model_version=self.version)
+        rows = pd.concat([copies, scores.set_axis(applicants.index)], axis=1).assign(model_version=self.version)
+        strategy = self.card.strategy
         branches = np.bincount(branch, minlength=len(strategy.branches))
         return Decisions(rows, bins, branches, branch < len(strategy.rules))
