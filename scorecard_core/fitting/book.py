@@ -85,9 +85,13 @@ class Book:
         low, high = self.log_odds - float(log_odds.max()), self.log_odds - float(log_odds.min())
         return float(brentq(_excess_bads, low - 1, high + 1, args=(self, log_odds), xtol=1e-13))
 
+    def is_large(self, rows: int = _CROSSED_ROWS) -> bool:
+        """Whether a `draw` of so many leaves rows out."""
+        return len(self) > 1.2 * rows
+
     def draw(self, curvature: Floats, rows: int = _CROSSED_ROWS) -> tuple[NDArray[np.intp], Floats]:
         """About `rows` rows, drawn in proportion to their curvature, and the curvature that each stands for."""
-        if len(self) <= 1.2 * rows:
+        if not self.is_large(rows):
             return np.arange(len(self)), curvature
         unit = curvature.sum() / rows
         drawn = np.flatnonzero(self.lot * unit < curvature)

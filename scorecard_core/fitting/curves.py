@@ -1,7 +1,7 @@
 """The first half of the joint fit: one additive logit with a smooth curve over the prebins of every variable."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky
@@ -23,6 +23,7 @@ _LARGE_BOOK, _LARGE_BOOK_SETTLED = 200_000, 0.15
 _MOST_STEPS = 60
 _SETTLED = 0.02  # root mean square change in log-odds at which the fit ends,
 _STALE = 0.1  # and above which the information matrix is computed again
+_MISJUDGED = 1.5  # A step that bends this much more than the information said has lost half of its gain.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,12 @@ def fit_curves(
 
     The curves are shrunk toward zero, or `toward` a given curve for each candidate.
     """
-    variables, design = [each.variable for each in candidates], design_of(book, candidates)
+    return _fit_curves(book, [each.variable for each in candidates], design_of(book, candidates), pooled, toward)
+
+
+def _fit_curves(
+    book: Book, variables: Sequence[Variable], design: Design, pooled: Floats | None, toward: Sequence[Floats]
+) -> Curves:
     effects, log_odds = np.zeros(sum(design.sizes)), np.full(len(book), book.log_odds)
     if not variables:
         return Curves(variables, design, effects, effects, np.zeros((0, 0)), log_odds)
@@ -77,6 +83,10 @@ def fit_curves(
         step = _Posterior(prior, information, target, design.spans).mean - effects
         change = design.total(step) + (excess.sum() / total - share @ step)
         bend = float(curvature @ change**2)
+        expected = step @ information @ step + excess.sum() ** 2 / total
+        if book.is_large() and not design.exact and bend > _MISJUDGED * expected:
+            # A draw of rows misses how rare prebins overlap, as the arrears of several windows do.
+            return _fit_curves(book, variables, replace(design, exact=True), pooled, toward)
         length, likelihood = _step_length(book, log_odds, likelihood, change, float(excess @ change), bend)
         effects, log_odds, moved = effects + length * step, log_odds + length * change, np.sqrt(bend / total)
         if moved < settled:

@@ -22,11 +22,15 @@ _PACKED_CELLS = 4096
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Some columns of a book. Their bins are numbered in one sequence: `spans[n]` are those of column n."""
+    """Some columns of a book. Their bins are numbered in one sequence: `spans[n]` are those of column n.
+
+    The `information` of an `exact` design is of all rows, however many.
+    """
 
     codes: Sequence[Codes]
     sizes: Sequence[int]
     rows: int
+    exact: bool = False
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -70,6 +74,16 @@ class Design:
         In a large book the cells come from a draw of rows, scaled to the exact `diagonal`. The gradient is always
         exact, so this changes a fit's path and the strength of its smoothing a little, and biases no effect.
         """
+        if self.exact:
+            table = np.sum(self._pass(_Stretch.crossed, curvature), axis=0)
+        else:
+            table = self._crossed_in_a_draw(book, curvature, diagonal)
+        for side in (table, table.T):
+            for span in self.spans:
+                side[span] -= np.outer(diagonal[span] / diagonal[span].sum(), side[span].sum(axis=0))
+        return np.asarray(table)
+
+    def _crossed_in_a_draw(self, book: Book, curvature: Floats, diagonal: Floats) -> Floats:
         rows, stands_for = book.draw(curvature)
         table = self.crossed(rows, stands_for)
         if len(rows) < len(book):
@@ -77,9 +91,6 @@ class Design:
             ratio = np.sqrt(np.divide(diagonal, drawn, out=np.zeros_like(diagonal), where=drawn > 0))
             table *= np.outer(ratio, ratio)
             np.fill_diagonal(table, diagonal)
-        for side in (table, table.T):
-            for span in self.spans:
-                side[span] -= np.outer(diagonal[span] / diagonal[span].sum(), side[span].sum(axis=0))
         return table
 
 
@@ -137,9 +148,17 @@ class _Stretch:
 
         return np.hstack([np.zeros((len(values), 0)), *each(of_pack, self.packs)])
 
+    def crossed(self, values: Floats) -> Floats:
+        table, places = np.zeros((sum(self.sizes),) * 2), np.arange(self.rows)
+        for rows in blocks(self.rows):
+            table += _crossed(self._unpacked(places[rows]).astype(np.intp), self.sizes, values[rows])
+        return table
+
     def drawn(self, mask: NDArray[np.bool_]) -> Codes:
+        return self._unpacked(np.flatnonzero(mask))
+
+    def _unpacked(self, rows: NDArray[np.intp]) -> Codes:
         """A line for each column, with its codes in these rows."""
-        rows = np.flatnonzero(mask)
         found = np.empty((len(self.sizes), len(rows)), np.min_scalar_type(max(self.sizes, default=0)))
         for places, codes in self.packs:
             shared = codes.take(rows)

@@ -221,7 +221,7 @@ def _with_known_effects(book: Book, curves: Curves, bands: Sequence[Candidate], 
     variables = [*curves.variables, *(each.variable for each in bands)]
     codes = [*curves.design.codes, *(each.codes for each in bands)]
     design, joined = (
-        Design(codes, [each.size for each in variables], len(book)),
+        Design(codes, [each.size for each in variables], len(book), curves.design.exact),
         np.concatenate([curves.effects, *effects]),
     )
     log_odds = design.total(joined)

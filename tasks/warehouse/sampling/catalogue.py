@@ -158,8 +158,10 @@ class Catalogue:
         names = list(dict.fromkeys([*names, *(c for each in derived.values() for c in each.formula.inputs)]))
         own = {column: kinds.get(column, "empty") for column in names if column not in self.further}
         frames, matches, cautions = [fetch_rows(connection, self.parts, places, own, disk)], list[str](), list[str]()
+        # With no places, one part still gives the columns their types.
+        holding = np.flatnonzero(np.bincount(places // PART_SPAN)).tolist() or [0]
         if self.joins or set(names) & set(self.history):
-            self._declare_observed(connection, places)
+            self._declare_observed(connection, places, holding)
         for place, join in enumerate(self.joins):
             wanted = [column for column in join.columns if column in (*names, *self._join_keys)]
             rate, caution = join.attach(connection, f"joined_{place}", self._keyed(place), wanted)
@@ -168,7 +170,7 @@ class Catalogue:
             frames.append(fetch_numbered(connection, f"joined_{place}", len(places), asked, disk))
         if past := [self.history[column] for column in names if column in self.history]:
             asked = {each.name: "number" for each in past}
-            frames.append(fetch_numbered(connection, self._past(past), len(places), asked, disk))
+            frames.append(fetch_numbered(connection, self._past(past, holding), len(places), asked, disk))
         frame = pd.concat(frames, axis=1) if frames[1:] else frames[0]
         for column, each in derived.items():
             values = each.values(frame)
@@ -220,8 +222,11 @@ class Catalogue:
                     f"them alone.{suggestion(each.column, own) * (kind is None)}"
                 )
 
-    def _declare_observed(self, connection: Connection, places: NDArray[np.int64]) -> None:
-        """``observed_rows`` has each place's number, loan, month, keys, and the moment of its observation."""
+    def _declare_observed(self, connection: Connection, places: NDArray[np.int64], holding: Sequence[int]) -> None:
+        """``observed_rows`` has each place's number, loan, month, keys, and the moment of its observation.
+
+        ``holding`` are the positions of the parts in which the places lie.
+        """
         own = kinds_of(self.parts)
         connection.register("places", pa.table({"place": places, "_n": np.arange(len(places))}))
 
@@ -231,7 +236,7 @@ class Catalogue:
             return f"""SELECT {position * PART_SPAN}::BIGINT + {ROW} AS place, {LOAN} AS id,
                        {part.month or "NULL"}::INTEGER AS m, {known} AS _known {keys} FROM {part.relation}"""
 
-        rows = stack(row(*each) for each in enumerate(self.parts))
+        rows = stack(row(position, self.parts[position]) for position in holding)
         connection.execute(f"CREATE OR REPLACE TEMP TABLE observed_rows AS FROM places JOIN {rows} USING (place)")
 
     def _keyed(self, place: int) -> str:
@@ -252,7 +257,8 @@ class Catalogue:
             known = f"CASE WHEN {closing} THEN date_trunc('month', {known}) + INTERVAL 1 MONTH ELSE {known} END"
         return f"(SELECT _n, {whole_key(texts)} AS _key, {known} AS _known FROM {' JOIN '.join(tables)})"
 
-    def _past(self, features: Sequence[Past]) -> str:
+    def _past(self, features: Sequence[Past], holding: Sequence[int]) -> str:
+        """It reads only the snapshots within reach of the observed rows."""
         aliases = {column: f"x{place}" for place, column in enumerate({each.column: 0 for each in features})}
 
         def value(part: Part, column: str) -> str:
@@ -265,10 +271,13 @@ class Catalogue:
             return f"SELECT {LOAN} AS id, {part.month} AS m, {followed} FROM {part.relation}"
 
         rows = stack(row(part) for part in self.parts if part.kind == "snapshot" and part.month is not None)
+        observed = [self.parts[position].month or 0 for position in holding]
+        longest = max(each.months for each in features)
+        rows = f"(FROM {rows} WHERE m > {min(observed) - longest} AND m <= {max(observed)})"
         values = ", ".join(
             f"({each.sql('h.' + aliases[each.column])})::DOUBLE AS {name(each.name)}" for each in features
         )
-        within = f"h.id = o.id AND h.m <= o.m AND h.m > o.m - {max(each.months for each in features)}"
+        within = f"h.id = o.id AND h.m <= o.m AND h.m > o.m - {longest}"
         return f"(SELECT _n, {values} FROM observed_rows o LEFT JOIN {rows} h ON {within} GROUP BY _n)"
 
 

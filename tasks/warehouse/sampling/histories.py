@@ -1,6 +1,7 @@
 """Loans through time: their monthly histories, and the roll rates and vintages that help to choose a bad definition."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import pandas as pd
 
@@ -13,9 +14,10 @@ from tasks.warehouse.sampling.calendar import default_month
 from tasks.warehouse.sampling.catalogue import Catalogue
 from tasks.warehouse.sampling.fetching import fetch_rows
 from tasks.warehouse.sampling.labelling import label_book
-from tasks.warehouse.sampling.loan_events import declare_history, is_panel
+from tasks.warehouse.sampling.loan_events import declare_history, history_rows, is_panel
 from tasks.warehouse.storage.connection import Connection, reading
-from tasks.warehouse.storage.parts import kinds_of, parts_as_of
+from tasks.warehouse.storage.kept_counts import kept_counts
+from tasks.warehouse.storage.parts import Part, by_month, kinds_of, parts_as_of
 
 
 def read_histories(project: Project, as_of: int | None, columns: Sequence[str] = ()) -> pd.DataFrame | None:
@@ -51,30 +53,36 @@ def read_histories(project: Project, as_of: int | None, columns: Sequence[str] =
 
 def outcome_tables(project: Project, as_of: int | None, sample: Sample | None = None) -> Findings:
     """Bad rates by vintage and age, and for a delinquency outcome the roll rates. A ``sample`` may spare a reading."""
-    whole = project.sample.keep_goods == project.sample.goods_sampled_at == 1
-    if sample and len(sample.book) and whole and not isinstance(project.outcome, Delinquency):
-        return describe_outcomes(sample.book.facts, sample.horizon, project.outcome)
+    outcome, whole = project.outcome, project.sample.keep_goods == project.sample.goods_sampled_at == 1
+    known = (sample.book.facts, sample.horizon) if sample and len(sample.book) and whole else None
+    if known and not isinstance(outcome, Delinquency):
+        return describe_outcomes(*known, outcome)
     with reading(project) as connection:
         parts = parts_as_of(connection, project, as_of)
         if not parts:
             return Findings("Outcomes", "No loan had been delivered by then.")
-        catalogue = Catalogue.of(connection, project, parts)
-        labelled = label_book(connection, catalogue, default_month(parts) if as_of is None else as_of)
-        moves = _moves(connection, project.outcome) if isinstance(project.outcome, Delinquency) else None
-    return describe_outcomes(labelled.facts, labelled.horizon, project.outcome, moves)
+        if known is None:
+            catalogue = Catalogue.of(connection, project, parts)
+            labelled = label_book(connection, catalogue, default_month(parts) if as_of is None else as_of)
+            known = labelled.facts, labelled.horizon
+        moves = _moves(connection, project, outcome, parts) if isinstance(outcome, Delinquency) else None
+    return describe_outcomes(*known, outcome, moves)
 
 
-def _moves(connection: Connection, outcome: Delinquency) -> pd.DataFrame:
+def _moves(connection: Connection, project: Project, outcome: Delinquency, parts: Sequence[Part]) -> pd.DataFrame:
     """How many loans went from each state of arrears to each other in a month; state -1 is out of the book."""
-    payments = f"floor(greatest(arrears, 0) / {outcome.one_payment})"
-    query = f"""
-        WITH states AS (
-            SELECT id, snapshot, CASE WHEN closed <= snapshot THEN -1 WHEN arrears IS NOT NULL
-                                      THEN least({payments}, {WORST_STATE}) END::INTEGER AS state FROM history),
-        months AS (
-            SELECT snapshot, lead(snapshot) OVER (ORDER BY snapshot) AS next
-            FROM (SELECT DISTINCT snapshot FROM history))
-        SELECT a.state AS before, CASE WHEN b.id IS NULL THEN -1 ELSE b.state END AS after, count(*) AS loans
-        FROM states a JOIN months USING (snapshot) LEFT JOIN states b ON b.id = a.id AND b.snapshot = months.next
-        WHERE a.state >= 0 AND months.next IS NOT NULL AND (b.id IS NULL OR b.state IS NOT NULL) GROUP BY ALL"""
-    return connection.execute(query).df()
+
+    def states(month: Sequence[Part]) -> str:
+        payments = f"floor(greatest(arrears, 0) / {outcome.one_payment})"
+        return f"""(SELECT id, CASE WHEN closed <= snapshot THEN -1 WHEN arrears IS NOT NULL
+                                    THEN least({payments}, {WORST_STATE}) END::INTEGER AS state
+                    FROM {history_rows(project, month)})"""
+
+    moves = []
+    with kept_counts(connection, project) as count:
+        for earlier, later in pairwise(own for month, own in by_month(parts).items() if month is not None):
+            query = f"""SELECT a.state, CASE WHEN b.id IS NULL THEN -1 ELSE b.state END, count(*)
+                        FROM {states(earlier)} a LEFT JOIN {states(later)} b ON b.id = a.id
+                        WHERE a.state >= 0 AND (b.id IS NULL OR b.state IS NOT NULL) GROUP BY ALL ORDER BY ALL"""
+            moves += count(f"moves into {later[0].label}", query, [*earlier, *later])
+    return pd.DataFrame(moves, columns=["before", "after", "loans"])

@@ -1,5 +1,6 @@
 """The panel work: from every stored row to one row of evidence for each loan (see ``outcomes.labels``)."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import pandas as pd
@@ -12,7 +13,7 @@ from tasks.project import Project
 from tasks.warehouse.sampling.lender_decisions import BOOKED, decision_of
 from tasks.warehouse.storage.columns import LOAN, ROW
 from tasks.warehouse.storage.connection import Connection, name, scalar
-from tasks.warehouse.storage.parts import Part, last_month, stack
+from tasks.warehouse.storage.parts import Part, stack
 
 # A row's place is its part's position x PART_SPAN + its row number. Parts go by month, so places go by time.
 PART_SPAN = 2**40
@@ -22,8 +23,12 @@ WHOLE_BOOK = 0.95
 
 
 def declare_history(connection: Connection, project: Project, parts: Sequence[Part]) -> None:
-    """Make the view ``history``: of every row, just what decides an outcome."""
-    selects = (
+    connection.execute(f"CREATE OR REPLACE TEMP VIEW history AS {history_rows(project, parts)}")
+
+
+def history_rows(project: Project, parts: Sequence[Part]) -> str:
+    """A relation that has, of every row, just what decides an outcome."""
+    return stack(
         f"""SELECT {LOAN} AS id, {position * PART_SPAN}::BIGINT + {ROW} AS place,
                    {"NULL" if part.month is None else part.month}::INTEGER AS snapshot,
                    {"NULL" if part.last_seen is None else part.last_seen}::INTEGER AS last_seen,
@@ -31,7 +36,6 @@ def declare_history(connection: Connection, project: Project, parts: Sequence[Pa
             FROM {part.relation} WHERE {LOAN} IS NOT NULL AND {part.kind != "snapshot" or part.month is not None}"""
         for position, part in enumerate(parts)
     )
-    connection.execute(f"CREATE OR REPLACE TEMP VIEW history AS {stack(selects)}")
 
 
 def is_panel(connection: Connection, project: Project, parts: Sequence[Part]) -> bool:
@@ -81,10 +85,8 @@ def gather_evidence(connection: Connection, project: Project, parts: Sequence[Pa
     outcome = project.outcome
     from_origination = starts_at_origination(project)
     start = "originated" if from_origination else "snapshot"
-    observed, observable = (
-        f'SELECT *, {start} AS start, {_window_end(outcome, start)} AS "end"',
-        _observable(outcome, parts),
-    )
+    observed = f'SELECT *, {start} AS start, {_window_end(outcome, start)} AS "end"'
+    observable, since = _observable(outcome, parts)
     followed = _followed(outcome, parts, panel, panel and corrects_flags(project) and _is_whole_book(connection))
     if project.decision:
         # The last word stands: pending, then booked. In a panel, though, a loan that was made stays one.
@@ -106,7 +108,8 @@ def gather_evidence(connection: Connection, project: Project, parts: Sequence[Pa
                 WHERE place IN (SELECT min(place) FROM history WHERE {observable} GROUP BY id)"""
         )
         loans = f"""SELECT {", ".join(f"o.{name(key)}" for key in own)}, f.* FROM observed o JOIN (
-            SELECT o.place, {aggregates} FROM observed o JOIN history h ON h.id = o.id AND h.place >= o.place
+            SELECT o.place, {aggregates}
+            FROM observed o JOIN (FROM history WHERE {since}) h ON h.id = o.id AND h.place >= o.place
             GROUP BY o.place) f USING (place)"""
     table = connection.sql(
         f"""SELECT * REPLACE (start::DOUBLE AS start, "end"::DOUBLE AS "end"), md5_number_lower(id) AS lot,
@@ -151,18 +154,23 @@ def readings_of(project: Project, part: Part) -> dict[str, str]:
     return readings
 
 
-def _observable(outcome: Outcome, parts: Sequence[Part]) -> str:
-    """Which rows may be a loan's observation; its first such row is."""
+def _observable(outcome: Outcome, parts: Sequence[Part]) -> tuple[str, str]:
+    """Which rows may be a loan's observation (its first such row is), and which are not before all of those.
+
+    The snapshots that a condition rules out are not read.
+    """
     if outcome.observed == "first":
-        return "true"
+        return "true", "true"
     months = [part.month for part in parts if part.kind == "snapshot" and part.month is not None]
     if not months:
         raise SettingsError("outcome.observed needs a panel: set data.as_of, or put the month in each file's name.")
     if outcome.observed == "latest":
         lost = [] if isinstance(outcome, EventDate) else lost_months(sorted(set(months)))
         ended = [month for month in months if (end := month + outcome.window_months) <= months[-1] and end not in lost]
-        return f"snapshot >= {max(ended, default=months[0])}"
-    return f"snapshot = {parse_month(outcome.observed)}"
+        since = f"snapshot >= {max(ended, default=months[0])}"
+        return since, since
+    month = parse_month(outcome.observed)
+    return f"snapshot = {month}", f"snapshot >= {month}"
 
 
 def _window_end(outcome: Outcome, start: str) -> str:
@@ -209,10 +217,15 @@ def _followed(outcome: Outcome, parts: Sequence[Part], panel: bool, flags_correc
 
 def _arrears_followed(outcome: Delinquency, parts: Sequence[Part]) -> dict[str, str]:
     inside = 'h.snapshot > o.start AND h.snapshot <= o."end"'
-    delivered = sorted({part.month for part in parts if part.month is not None})
+    months = sorted({part.month for part in parts if part.month is not None})
+    so_far = [bisect_right(months, month) for month in range(months[0], months[-1] + 1)]
+
+    def delivered_by(month: str) -> str:
+        return f"{so_far}[{month} - {months[0]} + 1]"
+
     # Arrears are owed for each delivered month of the window before the one in which the loan closed.
-    until = f'least(min(o."end"), min(h.closed) - 1, {last_month(parts)})'
-    owed = f"list_count(list_intersect(range(min(o.start) + 1, {until}::BIGINT + 1), {delivered}))"
+    until = f'greatest(least(min(o."end"), min(h.closed) - 1, {months[-1]}), min(o.start))'
+    owed = f"{delivered_by(until)} - {delivered_by('min(o.start)')}"
     told = f"{inside} AND h.arrears IS NOT NULL AND coalesce(h.closed > h.snapshot, true)"
     return {
         "event": f"min(h.snapshot) FILTER (h.arrears >= {outcome.bad_from})",

@@ -121,3 +121,24 @@ def test_unknown_outcomes_are_left_out_and_counted(fit, simulate):
 def test_what_cannot_be_fitted_is_a_clear_error(fit, simulate, method, change, error, words):
     with pytest.raises(error, match=words):
         fit(*change(*simulate(300)), method=method)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_large_book_with_rare_arrears_in_overlapping_windows_is_fitted_and_calibrated(fit, seed):
+    rng, loans = np.random.default_rng(seed), 400_000
+    risk, months = rng.normal(size=loans), [np.zeros(loans)]
+    for _ in range(14):
+        misses = rng.random(loans) < 1 / (1 + np.exp(4 - 0.8 * risk - 3.5 * (months[-1] > 0)))
+        months.append(np.where(misses, months[-1] + 1, 0))
+    past, y = np.array(months[8:2:-1]), (np.max(months[9:], axis=0) >= 3).astype(int)
+    X = pd.DataFrame({"arrears": past[0], "bureau": -risk + rng.normal(size=loans)})
+    X = X.assign(**{name: risk + rng.normal(0, 2, loans) for name in ("balance", "payment", "used")})
+    for n in (3, 6):
+        own = past[:n]
+        X = X.assign(**{f"worst{n}": own.max(axis=0), f"mean{n}": own.mean(axis=0), f"change{n}": own[0] - own[-1]})
+    X["since"] = np.where(past.any(axis=0), (past > 0).argmax(axis=0), 6)
+    X, y = X[past[0] < 2], y[past[0] < 2]
+    pds = fit(X, y).score(X)["pd"]
+    assert gini(y, pds) > gini(y, -X["bureau"]) + 0.05
+    late = X["arrears"] == 1
+    assert pds[late].mean() == pytest.approx(y[late].mean(), rel=0.1)
