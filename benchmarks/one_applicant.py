@@ -30,9 +30,13 @@ from tasks.serving import save_model
 
 LOANS, APPLICANTS, TURNS = 50_000, 50, 7
 IDLE_MODEL = """
+import pandas as pd
+
 class Idle:
+    answer = ANSWER
+
     def predict(self, model_input, params=None):
-        return [0]
+        return self.answer
 
 def _load_pyfunc(folder):
     return Idle()
@@ -82,6 +86,15 @@ def serving(model: Path) -> Iterator[Callable[[Any], object]]:
             os.killpg(it.pid, signal.SIGTERM)
 
 
+def idle_model(folder: Path, answer: str) -> Callable[[Any], object]:
+    """Saves a model that always gives the ``answer``, which is Python source, and returns its ``predict``."""
+    import mlflow.pyfunc
+
+    (source := folder.with_name(f"{folder.name}_model.py")).write_text(IDLE_MODEL.replace("ANSWER", answer))
+    mlflow.pyfunc.save_model(str(folder), source.stem, code_paths=[str(source)], pip_requirements=[])
+    return mlflow.pyfunc.load_model(str(folder)).predict
+
+
 def main(folder: Path) -> None:
     import mlflow.pyfunc
 
@@ -99,12 +112,18 @@ def main(folder: Path) -> None:
         }
     )
     save_model(card, folder / "ours", version=1, id_column=None, settings=ScoringSettings())
-    (source := folder / "idle_model.py").write_text(IDLE_MODEL)
-    mlflow.pyfunc.save_model(str(folder / "idle"), "idle_model", code_paths=[str(source)], pip_requirements=[])
-    ours, idle = (mlflow.pyfunc.load_model(str(folder / name)).predict for name in ("ours", "idle"))
+    ours = mlflow.pyfunc.load_model(str(folder / "ours")).predict
+    idle = idle_model(folder / "idle", "[0]")
+    idle_model(folder / "fixed", f"pd.DataFrame({ours(rows[0]).to_dict('records')!r})")
     compare({"the MLflow model, in process": (ours, rows), "one that does nothing": (idle, rows)})
-    with serving(folder / "ours") as ask_ours, serving(folder / "idle") as ask_idle:
-        compare({"the MLflow model, over HTTP": (ask_ours, records), "one that does nothing": (ask_idle, records)})
+    with serving(folder / "ours") as served, serving(folder / "fixed") as fixed, serving(folder / "idle") as nothing:
+        compare(
+            {
+                "the MLflow model, over HTTP": (served, records),
+                "one with a fixed answer of the same fields": (fixed, records),
+                "one that does nothing": (nothing, records),
+            }
+        )
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@
 
 The peers, on the same files in the same run: Python reading the small file with pandas, and DuckDB running the
 card's own SQL from Parquet to Parquet (without reasons). The peer of scoring with the decision log is the same
-command with --no-log.
+command with --no-log; those two take three turns.
 """
 
 import json
@@ -12,6 +12,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
@@ -62,7 +63,7 @@ def main(rows: int) -> None:
 
         def run(*words: str, times: int = 1) -> Measured:
             runs = [run_measured([sys.executable, *words], cwd=folder, stdout=subprocess.DEVNULL) for _ in range(times)]
-            return Measured(statistics.median(each.seconds for each in runs), max(each.peak_bytes for each in runs))
+            return _usual(runs)
 
         score = ("-m", "flows", "score", "--card", "card.json")
         small = run(*score, "small.csv", "-o", "small.out.csv", times=5)
@@ -76,7 +77,8 @@ def main(rows: int) -> None:
             sys.exit("The command and the SQL gave different scores.")
         run("-m", "flows", "run")
         in_project = ("-m", "flows", "score", "large.parquet", "-o", "large.out.parquet")
-        unlogged, logged = run(*in_project, "--no-log"), run(*in_project)
+        turns = [(run(*in_project, "--no-log"), run(*in_project)) for _ in range(3)]
+        unlogged, logged = map(_usual, zip(*turns, strict=True))
     print_table(
         [
             _row(f"{SMALL_ROWS:,} rows, CSV", small, small_peer),
@@ -86,6 +88,10 @@ def main(rows: int) -> None:
     )
     if max(large.peak_bytes, logged.peak_bytes) >= LIMIT_BYTES or small.seconds >= LIMIT_SECONDS:
         sys.exit(f"Over the limits: {LIMIT_BYTES / 1e9:g} GB on the large file, {LIMIT_SECONDS} s on the small one.")
+
+
+def _usual(runs: Sequence[Measured]) -> Measured:
+    return Measured(statistics.median(each.seconds for each in runs), max(each.peak_bytes for each in runs))
 
 
 def _row(name: str, ours: Measured, peer: Measured) -> dict[str, object]:

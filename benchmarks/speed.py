@@ -3,7 +3,7 @@
 python -m benchmarks.speed [--rows 1000000] [--no-peer | --segments]
 
 Each measurement has a process of its own. Times are wall times of the call alone, without imports. CPU
-time and memory are of that process: they leave out optbinning's workers. The default fit and optbinning's are medians
+time and memory are of that process: they leave out optbinning's workers. Our two methods and optbinning's are medians
 of three, taken in turns.
 """
 
@@ -119,15 +119,15 @@ def main() -> None:
     if options.segments:
         compare_segments(options.rows)
         return
-    tools = ["scorecard joint"] if options.no_peer else ["scorecard joint", "optbinning"]
-    full, *peer = in_turns(tools, options.rows)
-    tenth = apart("scorecard joint", options.rows // 10)
-    classic, wide = apart("scorecard woe", options.rows), apart("scorecard joint", options.rows // 10, 1000)
+    tools = ["scorecard joint", "scorecard woe", *([] if options.no_peer else ["optbinning"])]
+    full, classic, *peer = in_turns(tools, options.rows)
+    tenth, wide = (apart("scorecard joint", options.rows // 10, columns) for columns in (50, 1000))
     print_table([full, *peer, classic, tenth, wide])
     print(f"\nTen times the rows took {full['fit s'] / tenth['fit s']:.1f} times as long.")
     for other in peer:
         fit, score = (other[key] / full[key] for key in ("fit s", "score s"))
         print(f"Against optbinning, fitting was {fit:.1f} and scoring {score:.1f} times as fast.")
+        print(f"The WoE fit was {other['fit s'] / classic['fit s']:.1f} times as fast.")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import json
 import shutil
 from itertools import islice
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -73,6 +74,11 @@ def test_kept_counts_are_used_and_may_be_damaged_but_not_newer(lender, book):
     file.write_text(json.dumps(kept | {"format": 2}))
     with pytest.raises(NewerFormat):
         lender.sample()
+
+
+def test_the_released_counts_of_another_warehouse_open_and_are_not_believed(lender, book):
+    shutil.copy(Path(__file__).parents[2] / "released/0.3.0/counts.json", lender.project.workspace.warehouse)
+    assert_counts_are_those_of(lender, pd.concat(book, ignore_index=True))
 
 
 @pytest.mark.parametrize("observed", ["latest", "2020-03", "first"])
