@@ -57,7 +57,8 @@ def serve(
     from scorecard_core.months import month_label
     from tasks.project import load_project
     from tasks.project.running import announced
-    from tasks.project.schedule import month_of, next_firing
+    from tasks.project.schedule import month_of, months_missed, next_firing
+    from tasks.registry import last_month_run
     from tasks.runtime.servers import running_servers
 
     project = load_project(config, workspace)
@@ -65,10 +66,14 @@ def serve(
         raise SettingsError(
             f"A scorecard ui or serve is already running on this workspace ({already['prefect']}). Stop it first."
         )
+    owed = months_missed(project.schedule, datetime.now(UTC), last_month_run(project))
     with running_servers(project, prefect_port, mlflow_port, "flows.scheduled:scheduled_flow", pages_port) as servers:
         due = next_firing(project.schedule, datetime.now(UTC))
         month = month_label(month_of(project.schedule, due))
         note = f"Next run: {due:%Y-%m-%d %H:%M} {project.schedule.timezone}, for {month}. Press Ctrl-C to stop."
+        if owed:
+            months = " to ".join(dict.fromkeys(map(month_label, (owed[0], owed[-1]))))
+            note = f"Catching up now on what has not been run: {months} (schedule.catch_up).\n{note}"
         _show(servers.links, note, as_json, next_run=due.isoformat(), next_month=month)
         servers.watch(project)
 

@@ -42,6 +42,8 @@ class History:
     """The applications that led to no loan."""
     counted_as: Floats | None = None
     """Each loan's weight in the card's training, if that is not its own."""
+    observed_again: bool = False
+    """Whether the training accounts stand in the book with a later window than the card learned from."""
 
     @classmethod
     def of(cls, card: Card, book: Loans, as_of: int | None, trained: Mask) -> Self:
@@ -86,6 +88,15 @@ class History:
     @cached_property
     def known(self) -> Mask:
         return ~np.isnan(self.loans.bad)
+
+    @cached_property
+    def new_outcome(self) -> Mask:
+        """The loans with an outcome that the card has not learned from.
+
+        Accounts that are observed again all count. Those outside training are no fair draw of them: many were left
+        out for being late or indeterminate, and those go bad far more often.
+        """
+        return self.known if self.observed_again else self.known & ~self.trained
 
     def basis(self, card: Whose, population: str, rows: Mask | None = None, outcomes: bool = False) -> Basis:
         """Of those ``rows`` that count, or of all that do."""

@@ -38,6 +38,10 @@ class Approved:
         months = holdout.month[~np.isnan(holdout.month)]
         return cls(gini, holdout.bads, int(months.max()) if len(months) else None)
 
+    def precedes(self, months: NDArray[np.float64]) -> bool:
+        """Whether there are such months, and all come after the holdout."""
+        return self.last_month is not None and len(months) > 0 and bool((months > self.last_month).all())
+
 
 @dataclass(frozen=True)
 class Expectation:
@@ -137,7 +141,7 @@ def _implied(history: History) -> Expectation:
 def mature_months(history: History) -> list[int]:
     """From the first training month on. Loans before a rolling window are untrained too, but tell of the past."""
     first = min(np.flatnonzero(history.sums(history.trained)), default=0)
-    return [int(month) for month in np.flatnonzero(history.sums(history.known & ~history.trained)) if month >= first]
+    return [int(month) for month in np.flatnonzero(history.sums(history.new_outcome)) if month >= first]
 
 
 def evidence(history: History, months: list[int]) -> Scored:
@@ -153,7 +157,7 @@ def _judged(history: History, months: list[int]) -> Mask:
     overridden = history.selected & ~history.loans.accepted
     chosen = np.zeros(len(history.months) + 1, dtype=bool)
     chosen[months] = True
-    return np.asarray(history.known & ~history.trained & ~overridden & chosen[history.period])
+    return np.asarray(history.new_outcome & ~overridden & chosen[history.period])
 
 
 def performance_lights(history: History, expected: Expectation, settings: MonitoringSettings) -> list[Light]:

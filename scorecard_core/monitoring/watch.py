@@ -108,7 +108,7 @@ def monitor(
     The population is the ``applicants``, where the latest month has them. ``version`` is the card's number, which tells
     the months that it selected from those that another card did.
     """
-    book, history = _history(card, book, as_of, trained, snapshot, counted_as)
+    book, history = _history(card, book, as_of, trained, snapshot, counted_as, approved)
     population = population_of(history, book, applicants if snapshot is None else None, version, settings)
     lights, shift, new, expected, further = _judge(
         history, population, book, settings, segments, approved, target_bad_rate, titles or {}
@@ -146,7 +146,7 @@ def current_light(
     titles: Titles | None = None,
 ) -> Monitoring:
     """The same lights as ``monitor`` gives, without its findings."""
-    book, history = _history(card, book, as_of, trained, snapshot, counted_as)
+    book, history = _history(card, book, as_of, trained, snapshot, counted_as, approved)
     population = population_of(history, book, applicants if snapshot is None else None, version, settings)
     lights = _judge(history, population, book, settings, segments, approved, target_bad_rate, titles or {})[0]
     return Monitoring(lights, population=population.members)
@@ -171,12 +171,20 @@ def heatmap_tables(
 
 
 def _history(
-    card: Card, book: Loans, as_of: int | None, trained: Mask, snapshot: Loans | None, counted_as: Floats | None
+    card: Card,
+    book: Loans,
+    as_of: int | None,
+    trained: Mask,
+    snapshot: Loans | None,
+    counted_as: Floats | None,
+    approved: Approved | None,
 ) -> tuple[Loans, History]:
     if snapshot is not None:
         counted_as = None if counted_as is None else with_snapshot(book, counted_as, snapshot)[1]
         book, trained = with_snapshot(book, trained, snapshot)
     history = replace(History.of(card, book, as_of, trained), counted_as=counted_as)
+    if approved and approved.precedes(book.month[history.trained]):
+        history = replace(history, observed_again=True)
     if snapshot is not None and history.dated:
         earlier = np.zeros(len(book) - len(snapshot), dtype=bool)
         history = replace(history, newest=np.append(earlier, snapshot.newest(as_of)))
@@ -376,10 +384,12 @@ def _performance_findings(history: History, expected: Expectation, settings: Mon
             ". Where a card chose who was booked, only the loans that this card accepts count, and the expected Gini "
             "is scaled by what its PDs imply on them"
         )
+    counted = "Only mature loans that the card was not trained on count."
+    if history.observed_again:
+        counted = "Accounts that the card was trained on count too, in a later window. That flatters it a little."
     return Findings(
         title,
-        f"Only mature loans that the card was not trained on count. The expected Gini, {expected.gini:.3f}, is that of "
-        f"{basis}. Intervals are at 95%.",
+        f"{counted} The expected Gini, {expected.gini:.3f}, is that of {basis}. Intervals are at 95%.",
         figures={"expected_gini": expected.gini, **newest},
         tables={"vintages": table} | ({"recent_vintages_by_segment": segments} if len(segments) else {}),
         charts=charts if len(table) > 1 else (),

@@ -37,6 +37,11 @@ def project_text(
         _holdout(profile),
         _sample(profile),
         _card(profile, dict(pair for each in further for pair in each.kinds) | schema.kinds),
+        [
+            *_comment("The default cut-off is Youden's, which knows nothing of money, and may decline many whom you"),
+            *_comment("accept today. Before a card lends, choose your own rule, such as the share to accept:"),
+            "# cutoff: {rule: approval_rate, approval_rate: 0.8}",
+        ],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections) + "\n"
 

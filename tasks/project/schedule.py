@@ -40,3 +40,9 @@ def missed_firing(schedule: ScheduleSettings, now: datetime, last_run: int | Non
         return None
     latest = last_firing(schedule, now)
     return latest if month_of(schedule, latest) > last_run else None
+
+
+def months_missed(schedule: ScheduleSettings, now: datetime, last_run: int | None) -> list[int]:
+    """Those that the ``missed_firing`` owes."""
+    missed = missed_firing(schedule, now, last_run)
+    return months_due(schedule, month_of(schedule, missed), last_run) if missed else []

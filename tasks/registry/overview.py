@@ -144,10 +144,12 @@ def _champion_lines(found: dict[str, Any]) -> list[str]:
     if (champion := found["champion"]) is None:
         return ["There is no champion yet."]
     reports = [each["report"] for each in found["versions"] if each["version"] == champion["version"]]
+    monitored = [report for report in filter(None, [found["light"]["report"]]) if report not in reports]
     return [
         f"Version {champion['version']} is the champion. {found['light']['summary']}",
         f"  Card    {champion['card']}",
         *(f"  Report  {report}" for report in reports),
+        *(f"  Light   {report}" for report in monitored),
     ]
 
 

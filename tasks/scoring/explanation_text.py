@@ -40,7 +40,7 @@ def _reasons(found: Explanation) -> str:
 
 
 def _points(found: Explanation) -> str:
-    rows = [("Characteristic", "Value", "Bin", "Points", "Best bin")]
+    rows = [("Characteristic", "Value", "Bin", "Points", "Best ordinary bin")]
     for each in found.points:
         values = " & ".join(map(_shown, each.values.values()))
         rows.append((_shown(each.title), values, _shown(each.bin), _shown(each.points), _shown(each.most)))

@@ -79,10 +79,10 @@ def _moves(connection: Connection, project: Project, outcome: Delinquency, parts
                     FROM {history_rows(project, month)})"""
 
     moves = []
-    with kept_counts(connection, project) as count:
+    with kept_counts(connection, project) as kept:
         for earlier, later in pairwise(own for month, own in by_month(parts).items() if month is not None):
             query = f"""SELECT a.state, CASE WHEN b.id IS NULL THEN -1 ELSE b.state END, count(*)
                         FROM {states(earlier)} a LEFT JOIN {states(later)} b ON b.id = a.id
                         WHERE a.state >= 0 AND (b.id IS NULL OR b.state IS NOT NULL) GROUP BY ALL ORDER BY ALL"""
-            moves += count(f"moves into {later[0].label}", query, [*earlier, *later])
+            moves += kept.count(f"moves into {later[0].label}", query, [*earlier, *later])
     return pd.DataFrame(moves, columns=["before", "after", "loans"])

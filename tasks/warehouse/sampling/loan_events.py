@@ -13,6 +13,7 @@ from tasks.project import Project
 from tasks.warehouse.sampling.lender_decisions import BOOKED, decision_of
 from tasks.warehouse.storage.columns import LOAN, ROW
 from tasks.warehouse.storage.connection import Connection, name, scalar
+from tasks.warehouse.storage.kept_counts import kept_counts
 from tasks.warehouse.storage.parts import Part, stack
 
 # A row's place is its part's position x PART_SPAN + its row number. Parts go by month, so places go by time.
@@ -36,6 +37,28 @@ def history_rows(project: Project, parts: Sequence[Part]) -> str:
             FROM {part.relation} WHERE {LOAN} IS NOT NULL AND {part.kind != "snapshot" or part.month is not None}"""
         for position, part in enumerate(parts)
     )
+
+
+def rows_and_loans(connection: Connection, project: Project, parts: Sequence[Part]) -> tuple[int, int]:
+    """How many rows the history has, and of how many loans. Last month's answer need only be added to."""
+
+    def counting(these: Sequence[Part]) -> tuple[str, str, Sequence[Part]]:
+        query = f"SELECT count(*), count(DISTINCT id) FROM {history_rows(project, these)}"
+        return f"rows and loans up to {these[-1].label}", query, these
+
+    earlier, quicker = [part for part in parts if part.month != parts[-1].month], None
+    with kept_counts(connection, project) as kept:
+        if earlier and (known := kept.known(*counting(earlier))):
+            ((rows, loans),) = known
+            newest = history_rows(project, parts[len(earlier) :])
+            before = history_rows(project, [part for part in earlier if part.month == earlier[-1].month])
+            quicker = f"""
+                WITH joined AS MATERIALIZED (SELECT DISTINCT id FROM {newest} ANTI JOIN {before} USING (id)),
+                back AS (SELECT DISTINCT id FROM {history_rows(project, earlier)} SEMI JOIN joined USING (id))
+                SELECT {rows} + (SELECT count(*) FROM {newest}),
+                       {loans} + (SELECT count(*) FROM joined) - (SELECT count(*) FROM back)"""
+        ((rows, loans),) = kept.count(*counting(parts), quicker)
+    return rows, loans
 
 
 def is_panel(connection: Connection, project: Project, parts: Sequence[Part]) -> bool:

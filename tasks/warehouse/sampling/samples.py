@@ -23,7 +23,7 @@ from tasks.reading.lakes.part_names import partitions_in
 from tasks.warehouse.sampling.calendar import default_month
 from tasks.warehouse.sampling.catalogue import Catalogue
 from tasks.warehouse.sampling.labelling import Labelled, label_book
-from tasks.warehouse.sampling.loan_events import history_rows
+from tasks.warehouse.sampling.loan_events import rows_and_loans
 from tasks.warehouse.storage.bad_rows import count_bad_rows
 from tasks.warehouse.storage.columns import (
     barred_sources,
@@ -34,7 +34,6 @@ from tasks.warehouse.storage.columns import (
     strategy_columns,
 )
 from tasks.warehouse.storage.connection import Connection, disk_store_of, reading, scalar
-from tasks.warehouse.storage.kept_counts import kept_counts
 from tasks.warehouse.storage.origins import Origins
 from tasks.warehouse.storage.parts import (
     Part,
@@ -235,9 +234,7 @@ def _rows_set_aside(connection: Connection, project: Project, parts: Sequence[Pa
     rows = sum(part.rows for part in parts)
     if rows == loans:
         return {}
-    with kept_counts(connection, project) as count:
-        query = f"SELECT count(*), count(DISTINCT id) FROM {history_rows(project, parts)}"
-        ((keyed, distinct),) = count("rows and loans", query, parts)
+    keyed, distinct = rows_and_loans(connection, project, parts)
     unobserved = (
         "Begun after the as-of month" if project.outcome.observed == "first" else "Not in the observed snapshot"
     )

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,32 +15,43 @@ from tasks.warehouse.storage.connection import Connection
 from tasks.warehouse.storage.parts import Part
 
 FORMAT = 1
-Count = Callable[[str, str, Sequence[Part]], list[list[int]]]
-"""From a title, a query, and the parts that it reads, to the query's rows."""
+Rows = list[list[int]]
+
+
+@dataclass
+class KeptCounts:
+    """A title keeps its last answer, which holds while the query and the content of its parts stay the same."""
+
+    connection: Connection
+    kept: dict[str, Any]
+    changed: bool = False
+
+    def known(self, title: str, query: str, parts: Sequence[Part]) -> Rows | None:
+        entry = self.kept.get(title, {})
+        return entry.get("rows") if entry.get("key") == _key(query, parts) else None
+
+    def count(self, title: str, query: str, parts: Sequence[Part], quicker: str | None = None) -> Rows:
+        """The rows of a query that reads these ``parts``. A ``quicker`` query must give the same ones."""
+        if (rows := self.known(title, query, parts)) is None:
+            rows = list(map(list, self.connection.execute(quicker or query).fetchall()))
+            self.kept[title], self.changed = {"key": _key(query, parts), "rows": rows}, True
+        return rows
 
 
 @contextmanager
-def kept_counts(connection: Connection, project: Project) -> Iterator[Count]:
-    """A title keeps its last answer, which holds while the query and the content of its parts stay the same.
-
-    The file holds no loan, and may be lost or be unwritable: that only costs time.
-    """
+def kept_counts(connection: Connection, project: Project) -> Iterator[KeptCounts]:
+    """Their file holds no loan, and may be lost or be unwritable: that only costs time."""
     path = project.workspace.warehouse / "counts.json"
-    kept, new = _read(path), {}
-
-    def count(title: str, query: str, parts: Sequence[Part]) -> list[list[int]]:
-        key = hashlib.sha256(json.dumps([query, [(part.rows, part.digest) for part in parts]]).encode()).hexdigest()
-        if kept.get(title, {}).get("key") == key:
-            return list(kept[title]["rows"])
-        rows = list(map(list, connection.execute(query).fetchall()))
-        new[title] = {"key": key, "rows": rows}
-        return rows
-
-    yield count
-    if new:
+    counts = KeptCounts(connection, _read(path))
+    yield counts
+    if counts.changed:
         with suppress(OSError):
-            write_text(path, json.dumps({"format": FORMAT, "counts": kept | new}))
+            write_text(path, json.dumps({"format": FORMAT, "counts": counts.kept}))
             project.workspace.protect(path)
+
+
+def _key(query: str, parts: Sequence[Part]) -> str:
+    return hashlib.sha256(json.dumps([query, [(part.rows, part.digest) for part in parts]]).encode()).hexdigest()
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -28,6 +28,9 @@ def test_its_new_accounts_are_not_taken_for_a_selected_book(tmp_path):
     first = retrain(lender.project, "2021-02")
     assert (first["decision"], first["briefing"]["watch"]) == ("promoted", [])
 
+    # Last month's indeterminates were not trained on, and many are this month's bads.
+    assert retrain(lender.project, "2021-03")["monitoring"]["light"] == "green"
+
     assert not lending_sample(lender.project, None).book.selected.any()
     later = retrain(lender.project, "2021-06")
     assert later["approval_of"] == "booked_loans"

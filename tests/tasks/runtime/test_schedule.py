@@ -6,7 +6,7 @@ import pytest
 
 from scorecard_core.errors import SettingsError
 from scorecard_core.months import month_label, parse_month
-from tasks.project.schedule import missed_firing, month_of, months_due, next_firing
+from tasks.project.schedule import missed_firing, month_of, months_due, months_missed, next_firing
 from tasks.runtime import ScaleOutSettings, ScheduleSettings
 
 
@@ -38,6 +38,8 @@ def test_a_firing_is_missed_only_when_its_month_was_never_run():
     assert missed_firing(schedule, now, parse_month("2024-02")) == datetime(2024, 5, 5, 6, tzinfo=UTC)
     assert missed_firing(schedule, now, parse_month("2024-04")) is None
     assert missed_firing(schedule, now, None) is None
+    assert list(map(month_label, months_missed(schedule, now, parse_month("2024-02")))) == ["2024-03", "2024-04"]
+    assert months_missed(schedule, now, parse_month("2024-04")) == []
 
 
 @pytest.mark.parametrize(

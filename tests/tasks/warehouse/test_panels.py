@@ -57,6 +57,13 @@ def test_each_history_gets_its_outcome(lender):
     assert steps.pop("Rows delivered") == len(panel(HISTORIES)) == sum(steps.values())
 
 
+def test_each_month_counts_its_loans_rightly_from_the_month_before(lender):
+    rows = panel(HISTORIES)
+    for month in ("2024-02", "2024-03", "2024-04", "2024-05"):  # "skipped_a_month" comes back, and is no new loan.
+        so_far, steps = rows[rows["date"] < f"{month}-99"], waterfall(lender.set(outcome=ARREARS).sample(month))
+        assert steps["Further rows of the same loan"] == len(so_far) - so_far["loan"].nunique()
+
+
 def test_features_come_from_the_observation_snapshot_only(lender):
     sample = lender.set(outcome=ARREARS).sample()
     assert sample.features == ("value", "balance")
