@@ -1,9 +1,8 @@
 """Whole monthly runs, start-up included, on simulated loans.
 
-    python -m benchmarks.monthly [first] [demo] [large] [dask] [--peers .venv-peers/bin/python]
+    python -m benchmarks.monthly [first] [large] [dask] [--peers .venv-peers/bin/python]
 
 first   1,000,000 loans x 50 columns, from a Parquet file to a champion, beside optbinning's fit alone
-demo    a later month of the demo, beside release 0.1.0
 large   10,000,000 loans, beside 1,000,000
 dask    those 10,000,000 on two Dask workers, beside one process
 """
@@ -29,9 +28,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.measuring import SHARED, Measured, print_table, run_measured
-from tasks.demo.lender import Lender
 
-CHECKOUT, RELEASE = Path(__file__).parents[1], "0edfa76"
+CHECKOUT = Path(__file__).parents[1]
 MONTHS = 20
 PROJECT = """\
 name: big
@@ -63,10 +61,10 @@ def write_book(path: Path, loans: int) -> None:
         writer.close()
 
 
-def run_month(folder: Path, month: str, code: Path = CHECKOUT) -> Measured:
+def run_month(folder: Path, month: str) -> Measured:
     command = [sys.executable, "-m", "flows", "run", "--as-of", month]
     with (folder / "run.log").open("w") as log:
-        return run_measured(command, cwd=folder, env=os.environ | {"PYTHONPATH": str(code)}, stdout=log, stderr=log)
+        return run_measured(command, cwd=folder, env=os.environ | {"PYTHONPATH": str(CHECKOUT)}, stdout=log, stderr=log)
 
 
 @dataclass(frozen=True)
@@ -96,28 +94,6 @@ class Bench:
             ours.append(self.first_run(1_000_000)[0])
         return [_row("first run", sorted(ours)[len(ours) // 2], "optbinning's fit", median(theirs))]
 
-    def demo(self) -> Rows:
-        """The release cannot learn from young loans, so its own demo project is the one that both can run."""
-        release = self.scratch / "release"
-        release.mkdir()
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, capture_output=True, check=True).stdout
-        subprocess.run(["tar", "x"], input=archive, cwd=release, check=True)
-        sides = {"release": release, "same project": CHECKOUT, "today's demo project": CHECKOUT}
-        lenders = {name: Lender.start(self.scratch / f"demo {place}") for place, name in enumerate(sides)}
-        for name, lender in lenders.items():
-            text = lender.project_file.read_text()
-            lender.project_file.write_text(
-                text if "today" in name else text.replace("learn_from: all", "window_months: 9")
-            )
-        runs: dict[str, list[Measured]] = {name: [] for name in sides}
-        for month in ("2024-05", "2024-06", "2024-07", "2024-08", "2024-09", "2024-10")[: self.repeats + 1]:
-            for name, lender in lenders.items():
-                lender.deliver(month)
-                runs[name].append(run_month(lender.folder, month, sides[name]))
-        later = {name: sorted(each[1:])[(len(each) - 1) // 2] for name, each in runs.items()}
-        before = later.pop("release").seconds
-        return [_row(f"a later month, {name}", run, "release 0.1.0", before) for name, run in later.items()]
-
     @cache  # noqa: B019
     def _large(self) -> tuple[Measured, str]:
         return self.first_run(10_000_000)
@@ -143,9 +119,7 @@ def _row(name: str, run: Measured, peer: str, seconds: float) -> dict[str, Any]:
 
 
 def main() -> None:
-    parts: dict[str, Callable[[Bench], Rows]] = {
-        each.__name__: each for each in (Bench.first, Bench.demo, Bench.large, Bench.dask)
-    }
+    parts: dict[str, Callable[[Bench], Rows]] = {each.__name__: each for each in (Bench.first, Bench.large, Bench.dask)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--peers", type=Path, default=CHECKOUT / ".venv-peers/bin/python")
