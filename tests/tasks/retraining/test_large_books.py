@@ -85,7 +85,18 @@ def test_two_workers_fit_the_card_of_one_process_even_if_one_is_killed(lender, m
     segmented = project.card.model_copy(update={"segments": {"stretched": "burden > 0.25"}})
     cases = [(project.card, young), (classic, sample), (segmented, young)]
     alone = [fit_with_declined(settings, None, loans) for settings, loans in cases]
+
+    def with_every_row():
+        """As when a draw of rows has misled the fit."""
+        with monkeypatch.context() as misled:
+            misled.setattr("scorecard_core.fitting.book.Book.is_large", lambda *_: True)
+            misled.setattr("scorecard_core.fitting.curves._MISJUDGED", 0)
+            return fit_with_declined(project.card, None, young)
+
+    exact = with_every_row()
+    assert exact.table()["points"].equals(alone[0].table()["points"])
     with keeping_clusters() as kept, on_partitions(project):
+        assert with_every_row() == exact
         assert [fit_with_declined(settings, None, loans) for settings, loans in cases] == alone
         cluster = kept.cluster(project)
         assert 0.4 < cluster.most_held < 0.7
