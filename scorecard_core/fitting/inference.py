@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtr, ndtri
 
 from scorecard_core.binning.woe import Floats
 from scorecard_core.card import Card, Characteristic
@@ -85,23 +85,23 @@ def _fitted(predictors: Floats, names: list[str], bad: Floats, weights: Floats) 
         raise TooFewLoans("A logit needs both goods and bads. Check the definition of bad.")
     logit = Logit.of(predictors.T, bad, weights, names)
     with threaded(len(bad)):
-        results, basis = logit.glm(_rough_start(predictors, names, bad, weights))
+        start = _rough_start(predictors, names, bad, weights)
+        fit = logit.fit() if start is None else logit.in_blocks(start)
+        slope = logit.book.slopes(logit.log_odds(fit.estimate))[1].sum() / weights.sum()
         means = (predictors @ weights / weights.sum())[:, None]
         correlations = moments(lambda rows: predictors[:, rows] - means, weights, weights)[1][1:, 1:]
     correlations /= np.sqrt(np.outer(correlations.diagonal(), correlations.diagonal()))
-    tests = results.t_test(basis)
-    coefficients, z = np.ravel(tests.effect), np.ravel(tests.tvalue)
+    coefficients, se = fit.estimate, np.sqrt(fit.covariance.diagonal())
+    z, margin = coefficients / se, ndtri(0.975) * se
     with np.errstate(over="ignore"):
-        odds_ratio, (low, high) = np.exp(coefficients), np.exp(tests.conf_int()).T
-    # statsmodels' marginal effects and VIF take no account of weights.
-    slope = np.average(results.mu * (1 - results.mu), weights=weights)
+        odds_ratio, low, high = np.exp([coefficients, coefficients - margin, coefficients + margin])
     terms = {
         "term": [INTERCEPT, *names],
         "coefficient": coefficients,
-        "se": np.ravel(tests.sd),
+        "se": se,
         "z": z,
         "wald": z**2,
-        "p_value": np.ravel(tests.pvalue),
+        "p_value": 2 * ndtr(-np.abs(z)),
         "odds_ratio": odds_ratio,
         "odds_ratio_low": low,
         "odds_ratio_high": high,
@@ -112,13 +112,13 @@ def _fitted(predictors: Floats, names: list[str], bad: Floats, weights: Floats) 
         pd.DataFrame(terms),
         pd.DataFrame(correlations, index=names, columns=names),
         float(weights.sum()),
-        float(results.llf),
+        fit.log_likelihood,
         logit.book.log_likelihood(np.full(len(bad), logit.book.log_odds)),
     )
 
 
 def _rough_start(predictors: Floats, names: list[str], bad: Floats, weights: Floats) -> Floats | None:
-    """The fit on a part of a large book, which halves the passes over the whole."""
+    """statsmodels' fit on a part of a large book, after which a few passes over the whole are enough."""
     every = len(bad) // _ROUGH_LOANS
     if every < 3 or min(bad[::every].sum(), (1 - bad[::every]).sum()) < 100:
         return None

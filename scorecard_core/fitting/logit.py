@@ -51,7 +51,7 @@ class Logit:
     def fit(self, start: Floats | None = None, at_start: Evaluation | None = None) -> Maximum:
         """The estimates, within bounded memory for a book of any size. ``at_start`` spares one pass over the rows."""
         if len(self.book) > MOST_ROWS or len(self.book) * (len(self.names) + 1) > MOST_CELLS:
-            return self._damped(start, at_start)
+            return self.in_blocks(start, at_start)
         results, basis = self.glm(start)
         return Maximum(basis @ results.params, results.cov_params(basis), float(results.llf))
 
@@ -71,7 +71,7 @@ class Logit:
         # At zero the curvature is greatest, so the first step is a cautious one.
         results = _converged(model, np.zeros(len(basis)) if start is None else np.linalg.solve(basis, start))
         if results is None:
-            near = self._damped(None)
+            near = self.in_blocks(None)
             results = _converged(model, np.linalg.solve(basis, near.estimate))
             if results is None:
                 raise self._separation(np.sqrt(near.covariance.diagonal()))
@@ -107,7 +107,8 @@ class Logit:
             raise FitError(f"{self._named(directions[:, 0])} is constant or collinear with others. Leave one out.")
         return directions / np.sqrt(strength) / size[:, None]
 
-    def _damped(self, start: Floats | None, at_start: Evaluation | None = None) -> Maximum:
+    def in_blocks(self, start: Floats | None, at_start: Evaluation | None = None) -> Maximum:
+        """By damped steps, without statsmodels."""
         if start is None:
             start = np.append(self.book.log_odds, np.zeros(len(self.names)))
         at_start = at_start or self.likelihood(start)

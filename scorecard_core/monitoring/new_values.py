@@ -22,6 +22,8 @@ from scorecard_core.validation.groups import category_counts
 
 _MOST_NUMBERS, _MOST_CATEGORIES = 12, 200
 """A column with more values in training is a measurement or free text, where new values are no news."""
+_FIRST_LOANS = 2000
+"""So many training loans settle most columns, and spare a pass over the whole book."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,10 @@ def arrivals(
 def _arrival(population: Population, column: str, constant: str | None) -> Arrival | None:
     history, values, training = population.history, population.columns[column], population.baseline.values(column)
     most = _MOST_NUMBERS if values.dtype.kind in "fiu" else _MOST_CATEGORIES
-    if values.dtype.kind == "M" or training.iloc[:2000].nunique() > most:
+    first, newest = training.iloc[:_FIRST_LOANS], history.period == len(history.months) - 1
+    if values.dtype.kind == "M" or first.nunique() > most:
+        return None
+    if set(as_categories(values[newest])[1]) <= {None, *category_counts(*as_categories(first)).index}:
         return None
     codes, categories = as_categories(values)
     seen = set(category_counts(*as_categories(training)).index)
@@ -65,7 +70,7 @@ def _arrival(population: Population, column: str, constant: str | None) -> Arriv
         return None
     new = np.array([each is not None and each not in seen for each in categories])[codes]
     weight = history.loans.weight
-    counts = category_counts(codes[new & (history.period == len(history.months) - 1)], categories)
+    counts = category_counts(codes[new & newest], categories)
     if counts.empty:
         return None
     shares = ratio(history.sums(weight * new), history.sums(weight))

@@ -15,7 +15,7 @@ from scorecard_core.validation.settings import ValidationSettings
 
 TITLE = "Fit statistics"
 MOST_LOANS = 1_000_000
-"""statsmodels holds the predictors three times over, as floats, so a larger book is thinned."""
+"""The predictors are held as floats, so a larger book is thinned."""
 _STATISTICS = ("log_likelihood", "aic", "bic", "mcfadden", "lr_chi2", "lr_p_value")
 
 
