@@ -164,7 +164,7 @@ class TextAxis:
 
     def codes(self, frame: pd.DataFrame) -> Codes:
         rows, categories = as_categories(column_of(frame, self.column))
-        return np.array([self._place(each) for each in categories], dtype=np.int32)[rows]
+        return np.array([self._place(each) for each in categories], dtype=np.int32).take(rows)
 
     def code(self, row: Row) -> int:
         return self._place(category_of(row[self.column]))

@@ -18,7 +18,7 @@ def loans_by_category(
     import numpy as np
 
     loans: dict[str | None, float] = {}
-    tally = np.roll(np.bincount(codes.astype(np.intp) + 1, weight, minlength=len(categories)), -1)
+    tally = np.roll(np.bincount(np.add(codes, 1, dtype=np.intp), weight, minlength=len(categories)), -1)
     for category, count in zip(categories, tally.tolist(), strict=True):
         if count:
             loans[category] = loans.get(category, 0) + count

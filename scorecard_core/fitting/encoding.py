@@ -313,7 +313,7 @@ def limits_for(name: str, settings: CardSettings, outcomes: Outcomes) -> Limits:
 def _text_codes(axis: TextAxis, rows: Codes, categories: list[str | None]) -> Codes:
     missing = len(axis.groups) + len(axis.specials)
     places = [missing if category is None else axis.places.get(category, missing + 1) for category in categories]
-    return np.array(places, np.min_scalar_type(missing + 1))[rows]
+    return np.array(places, np.min_scalar_type(missing + 1)).take(rows)
 
 
 def _refuse_stray_words(name: str, rows: Codes, found: list[object]) -> None:

@@ -93,6 +93,8 @@ def _numbers(given: ArrayLike, what: str, rows: int) -> Floats:
     values = np.asarray(given)
     if values.shape not in ((rows,), (rows, 1)):
         raise DataError(f"There are {rows:,} rows, but the {what} has shape {values.shape}. Give one value per row.")
+    if values.dtype.kind in "fiub":
+        return values.astype(float).ravel()
     try:
         values = values.astype(object) if values.dtype.kind == "U" else values
         return np.where(pd.isna(values), np.nan, values).astype(float).ravel()
