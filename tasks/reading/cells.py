@@ -113,7 +113,7 @@ def simplify(array: pa.Array | pa.ChunkedArray) -> pa.Array:
         return simplify(array.dictionary).take(array.indices)
     if types.is_floating(kind):
         widened = array.cast(pa.float64()).to_numpy(zero_copy_only=False)
-        return pa.array(as_written(widened), from_pandas=True)
+        return with_nulls(as_written(widened))
     if types.is_decimal(kind):
         # Through text: the direct cast does not give the nearest float, which would move a value across a cut.
         return (
@@ -130,10 +130,19 @@ def simplify(array: pa.Array | pa.ChunkedArray) -> pa.Array:
     return from_values(array.to_pylist())
 
 
+def with_nulls(values: Any) -> pa.Array:
+    """A column of pandas or NumPy as Arrow's, with NaN as null. Arrow's own search for NaN is many times slower."""
+    if str(values.dtype) != "float64":
+        return pa.array(values, from_pandas=True)
+    numbers = np.ascontiguousarray(values)
+    filled = np.packbits(~np.isnan(numbers), bitorder="little")
+    return pa.Array.from_buffers(pa.float64(), len(numbers), [pa.py_buffer(filled), pa.py_buffer(numbers)])
+
+
 def from_series(series: pd.Series) -> pa.Array:
     if series.dtype == object or isinstance(series.dtype, pd.CategoricalDtype):
         return from_values(series.tolist())
-    return simplify(pa.array(series, from_pandas=True))
+    return simplify(with_nulls(series))
 
 
 def from_values(values: Sequence[Any]) -> pa.Array:

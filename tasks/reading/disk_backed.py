@@ -102,9 +102,10 @@ class DiskBacked(ExtensionArray):
         return pd.Series(self.read()).to_numpy(dtype, na_value=na_value)
 
     def __arrow_array__(self, type: Any = None) -> Any:
-        import pyarrow as pa
+        from tasks.reading.cells import with_nulls
 
-        return pa.array(self.read(), type, from_pandas=True)
+        values = with_nulls(self.read())
+        return values if type is None else values.cast(type)
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, int | np.integer):

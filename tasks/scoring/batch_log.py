@@ -16,7 +16,7 @@ from scorecard_core.months import months_of, parse_month
 from tasks.progress import warn
 from tasks.project import Project
 from tasks.reading import Batch, ReadingSettings, TableLocation
-from tasks.reading.cells import TEXT, as_text, from_series
+from tasks.reading.cells import TEXT, as_text, from_series, with_nulls
 from tasks.registry.changes import read_history
 from tasks.scoring.card_choice import Chosen
 from tasks.scoring.logged_inputs import FurtherColumns, brought, input_schema, read_alike, spelt_as_stored
@@ -119,7 +119,7 @@ class BatchLog:
         columns = {"id": ids, "likeness": likeness, "month": self._months(inputs)}
         columns["file"] = pa.repeat(pa.scalar(place, pa.int32()), len(frame))
         columns |= {INPUT + name: self._input(inputs, name) for name in self._inputs}
-        columns |= {AS_READ + name: pa.array(frame[name], from_pandas=True) for name in self._unlike}
+        columns |= {AS_READ + name: with_nulls(frame[name]) for name in self._unlike}
         table = pa.table(columns)
         if len(scored) < len(frame):
             table = table.take(scored.index.to_numpy())
@@ -144,7 +144,7 @@ class BatchLog:
         if name not in inputs:
             kind = self._origin.reading.types.get(name, self._schema.kinds[name])
             return pa.nulls(len(inputs), self._types.setdefault(name, _TYPES[kind]))
-        values = pa.array(inputs[name], from_pandas=True)
+        values = with_nulls(inputs[name])
         return values.cast(self._types.setdefault(name, values.type))
 
     def _ids(self, frame: pd.DataFrame, further: pd.DataFrame) -> pa.Array:

@@ -16,6 +16,7 @@ from scorecard_core.months import month_label
 from scorecard_core.threads import in_threads
 from tasks.progress import Tally
 from tasks.project import Project
+from tasks.reading.cells import with_nulls
 from tasks.warehouse.ingest.hashing import content_keys, digest_from, digest_hashes
 from tasks.warehouse.storage import columns as roles
 from tasks.warehouse.storage.columns import LOAN, MONTH, ROW
@@ -96,4 +97,4 @@ def _plain(values: Any) -> pa.Array:
     """Not as a dictionary, which would put every category of the whole file into each part."""
     if isinstance(values, pd.Categorical):
         return pa.array(values.categories, pa.large_string()).take(pa.array(values.codes, mask=values.codes < 0))
-    return pa.array(values, from_pandas=True)
+    return with_nulls(values)

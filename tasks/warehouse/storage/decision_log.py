@@ -8,6 +8,7 @@ import json
 import os
 import secrets
 from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -130,12 +131,17 @@ def clear_killed(project: Project) -> None:
 
 
 class NewBatch:
-    """A batch that is being logged. It counts from ``commit`` on, and ``close`` removes it before then."""
+    """A batch that is being logged. It counts from ``commit`` on, and ``close`` removes it before then.
+
+    A table is written in a thread of its own, while the next is being put together.
+    """
 
     def __init__(self, project: Project, erased: Erased) -> None:
         self._project, self._erased, self._token = project, erased, secrets.token_hex(4)
         self._scratch = log_folder(project) / f".{self._token}.partial"
         self._writer: pq.ParquetWriter | None = None
+        self._background = ThreadPoolExecutor(1)
+        self._pending: Future[None] | None = None
         self._committed: Path | None = None
         self.left_out = 0
         with log_lock(project):
@@ -149,11 +155,17 @@ class NewBatch:
             table, self.left_out = table.filter(~gone), self.left_out + int(gone.sum())
         if len(table):
             self._writer = self._writer or _writer(self._file, table.schema)
-            self._writer.write_table(table)
+            self._wait()
+            self._pending = self._background.submit(self._writer.write_table, table)
+
+    def _wait(self) -> None:
+        if self._pending:
+            self._pending.result()
 
     def commit(self, note: BatchNote) -> None:
         if self._writer is None:
             return
+        self._wait()
         self._writer.add_key_value_metadata({_NOTE: json.dumps({"format": FORMAT, **asdict(note)})})
         self._writer.close()
         self._file.flush()
@@ -174,6 +186,7 @@ class NewBatch:
                 self._committed.unlink(missing_ok=True)
 
     def close(self) -> None:
+        self._background.shutdown()
         self._scratch.unlink(missing_ok=True)
         with suppress(OSError), self._file:  # On a full disk the end of the file cannot be written either.
             if self._writer:
