@@ -22,6 +22,7 @@ TESTED_IN = {
     "gates": "test_gates",
     "expected_gain": "test_gates",
     "refresh": "test_refresh",
+    "champion": "test_evaluation",
     "comparison": "test_evaluation",
     "evaluation": "test_evaluation",
     "non_inferiority": "test_evaluation",
@@ -59,8 +60,10 @@ MUTATIONS = [
     Mutation("A significant loss is a gain", "gates", "test.z > 0 and test.p_value", "test.p_value"),
     Mutation("Cooling-off lasts a month longer", "gates", "months_since_change >= wait", "months_since_change > wait"),
     Mutation("The promised gain is believed outright", "expected_gain", "passed = expected >=", "passed = prior >="),
-    Mutation("The champion is measured on its own training loans", "comparison", " & ~champion.knew_outcome", ""),
-    Mutation("The cards are compared on the champion's training loans", "comparison", " & ~champion.trained", ""),
+    Mutation("The champion is measured on its own training loans", "champion", " & ~self.knew_outcome", ""),
+    Mutation(
+        "The cards are compared on the champion's training loans", "comparison", " & ~champion.not_new(sample)", ""
+    ),
     Mutation("The cards are compared on the challenger's training loans", "comparison", " & ~own.in_train", ""),
     Mutation("A card is validated on what it has learned", "comparison", "whose = fit.validated,", "whose = fit,"),
     Mutation(

@@ -5,6 +5,7 @@ from functools import cache
 
 import pytest
 
+from benchmarks import panel
 from flows.ingest import ingest_steps
 from scorecard_core.errors import DataError
 from scorecard_core.months import parse_month
@@ -49,6 +50,13 @@ class Lender:
 
     def statuses(self):
         return [(line["source"], line["status"]) for line in list_deliveries(self.project)]
+
+
+def accounts_lender(folder):
+    """For the simulated accounts of ``benchmarks.panel``, each in its latest window."""
+    settings = panel.project("latest")
+    data = {key: value for key, value in settings["data"].items() if key != "source"}
+    return Lender(folder, data, settings["outcome"], features=settings["features"])
 
 
 @cache

@@ -59,6 +59,22 @@ class Champion:
         """Its training loans but for the young. Those must count for its lights, or it would have none for a window."""
         return self.trained if self.training is None else self.trained & ~self.training.young
 
+    def is_observed_again(self, sample: Sample) -> bool:
+        """Whether its training accounts stand in the sample with a later window than it learned from.
+
+        The other accounts are then no fair draw: many were left out for being late or indeterminate. So the holdout
+        stands in for the loans that are new to it.
+        """
+        return bool(self.approved and self.approved.precedes(sample.book.month[self.trained]))
+
+    def not_new(self, sample: Sample) -> NDArray[np.bool_]:
+        """The loans that a comparison with a challenger leaves out."""
+        return ~sample.in_holdout if self.is_observed_again(sample) else self.trained
+
+    def newly_mature(self, sample: Sample) -> NDArray[np.bool_]:
+        """The holdout loans whose outcomes it did not learn from."""
+        return sample.in_holdout if self.is_observed_again(sample) else sample.in_holdout & ~self.knew_outcome
+
     def training_loans(self, sample: Sample) -> Loans:
         """With the weights and outcomes that it learned from."""
         return sample.trained_as(self.training).train if self.training else sample.book.where(self.trained)

@@ -18,6 +18,7 @@ from scorecard_core.validation.population import LEARNED_FROM, NEW_TO_BOTH
 from scorecard_core.validation.scored import Mask, Scored
 
 _CROSS_FITTED = "the cross-fitted recent loans"
+_LATER_WINDOW = "Holdout accounts, in a later window than the champion learned from"
 _AGREED = "Recent loans that are new to both cards, and on which their decisions agree"
 
 
@@ -26,7 +27,8 @@ class Comparison:
     """``test`` is of the ``unseen`` loans, if they are enough.
 
     ``challenger`` and ``champion`` are what the absolute gates go by: the cross-fitted loans where there are any, and
-    else the holdout. ``population`` names the loans of the test.
+    else the holdout. ``population`` names the loans of the test. The champion has ``met`` them, if it learned from an
+    earlier window of the same accounts.
     """
 
     unseen: Unseen
@@ -34,6 +36,7 @@ class Comparison:
     challenger: Measure
     champion: Measure | None
     population: str = NEW_TO_BOTH
+    met: bool = False
 
     @property
     def figures(self) -> dict[str, float]:
@@ -56,7 +59,7 @@ class Comparison:
         if self.test is None:
             return {}
         own = self.unseen.loans.basis("cross_fits" if self.unseen.cards else "card", self.population, seen=False)
-        rivals = replace(own, card="champion")
+        rivals = replace(own, card="champion", seen="some" if self.met else "none")
         bases: dict[str, tuple[Basis, ...]] = dict.fromkeys(self.figures, (own, rivals))
         bases |= {name: (own,) for name in ("compared_gini", "cross_fitted_gini") if name in bases}
         return bases | {"champion_gini": (rivals,), "": tuple(dict.fromkeys((*self.challenger.bases, own, rivals)))}
@@ -77,7 +80,7 @@ def _whose(fit: Fit) -> Whose:
 
 def champion_on_holdout(champion: Champion, sample: Sample, policy: Policy) -> Measure | None:
     """On the holdout loans whose outcomes it did not learn from, if it can score them and they are enough."""
-    rows = sample.in_holdout & ~champion.knew_outcome
+    rows = champion.newly_mature(sample)
     new_to_it = sample.book.where(rows)
     if not champion.can_score or not has_enough(new_to_it, policy.promotion.min_holdout_bads):
         return None
@@ -94,18 +97,19 @@ def compare(
 ) -> Comparison:
     """``on_holdout`` are the measures of challenger and champion there."""
     own = sample.trained_as(fit.training)
-    unseen = fit.unseen or Unseen(sample.book.where(sample.in_holdout & ~own.in_train & ~champion.trained))
+    unseen = fit.unseen or Unseen(sample.book.where(sample.in_holdout & ~own.in_train & ~champion.not_new(sample)))
     least = policy.promotion.min_holdout_bads
     if not champion.can_score or not has_enough(unseen.loans, least):
         return Comparison(unseen, None, *on_holdout)
     new, old = unseen.scored(fit.card), Scored.of(champion.card, unseen.loans)
     even = _on_even_ground(unseen, new, old, champion, sample)
-    fair, population = unseen.where(even), NEW_TO_BOTH if even.all() else _AGREED
+    compared, met = compared_on(champion, sample)
+    fair, population = unseen.where(even), compared if even.all() else _AGREED
     if not has_enough(fair.loans, least):
         return Comparison(fair, None, *on_holdout)
     test = paired_delong(fair.loans.bad, -new.score[even], -old.score[even], fair.loans.weight)
     if not unseen.cards:
-        return Comparison(fair, test, *on_holdout, population)
+        return Comparison(fair, test, *on_holdout, population, met)
     champions_training = sample.trained_as(champion.training).train
     if not 0 < champions_training.bads < len(champions_training):
         champions_training = sample.train
@@ -113,8 +117,14 @@ def compare(
         replace(_measured(scored, unseen.loans, train, sample, champion, policy), where=where)
         for scored, train, where in ((new, own.train, _CROSS_FITTED), (old, champions_training, HOLDOUT))
     )
-    bases = own.train.basis("card", LEARNED_FROM, seen=True), unseen.loans.basis("cross_fits", NEW_TO_BOTH, seen=False)
-    return Comparison(fair, test, replace(challenger, bases=bases), rival, population)
+    bases = own.train.basis("card", LEARNED_FROM, seen=True), unseen.loans.basis("cross_fits", compared, seen=False)
+    return Comparison(fair, test, replace(challenger, bases=bases), rival, population, met)
+
+
+def compared_on(champion: Champion, sample: Sample) -> tuple[str, bool]:
+    """What the loans of the comparison are called, and whether the champion learned from the same accounts."""
+    met = bool((champion.trained & ~champion.not_new(sample)).any())
+    return _LATER_WINDOW if met else NEW_TO_BOTH, met
 
 
 def _on_even_ground(unseen: Unseen, new: Scored, old: Scored, champion: Champion, sample: Sample) -> Mask:

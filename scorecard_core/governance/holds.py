@@ -195,12 +195,15 @@ def _rewritten(card: Card, sample: Sample, champion: Champion) -> Iterator[Check
         if fallen and not (recoded and then - kept.get(each.name, 0) <= _LOST_GINI):
             lost[each.name] = f"{each.name} (Gini {then:.2f} then, {now.gini:.2f} now)"
     if lost:
+        title, cause = "Rewritten history", "The past has been rewritten:"
+        if champion.is_observed_again(sample):
+            title, cause = "Lost ranking", "They are seen in a later window, so this may be drift, but"
         detail, gist = (
-            f"The champion's own training loans no longer rank as they did by {', '.join(named)}. The past has been "
-            "rewritten: check that each loan still has its own values and outcome."
+            f"The champion's own training loans no longer rank as they did by {', '.join(named)}. {cause} "
+            "check that each loan still has its own values and outcome."
             for named in (lost.values(), lost)
         )
-        yield Check("Rewritten history", "warn", detail, id="rewritten_history", gist=gist)
+        yield Check(title, "warn", detail, id="rewritten_history", gist=gist)
 
 
 def _gini_in_table(each: Characteristic) -> float:

@@ -26,7 +26,7 @@ def _recalibrated_fit(champion: Champion, sample: Sample, policy: Policy) -> Fit
 
 def recalibrated_points(champion: Champion, sample: Sample) -> Card:
     """The recalibration before its grades and cut-off are set."""
-    recent = sample.trained_as(Training.on(sample.book, sample.in_holdout & ~champion.knew_outcome))
+    recent = sample.trained_as(Training.on(sample.book, champion.newly_mature(sample)))
     loans = recent.train
     return with_unbooked_bins(recalibrate(champion.card, loans.columns, loans.bad, loans.weight), recent)
 
@@ -57,7 +57,7 @@ def recalibrated_candidate(
     )
     training = None
     if champion.training:
-        counted = Training.on(sample.book, sample.in_holdout & ~champion.knew_outcome)
+        counted = Training.on(sample.book, champion.newly_mature(sample))
         training = replace(counted, young=champion.training.young & ~sample.in_holdout)
     return Candidate(
         _recalibrated_fit(champion, sample, policy),

@@ -79,7 +79,8 @@ def run_month(
     try:
         if fitted is None or sample is not opened.sample:
             start = challenger.starting_point(project.card, sample, champion)
-            fitted = fit_challenger(project, sample, start, champion.comparable if champion else None, steps)
+            seen = champion.not_new(sample) if champion and champion.comparable is not None else None
+            fitted = fit_challenger(project, sample, start, seen, steps)
         fit = steps.set_cutoff(project, sample, champion, fitted)
         evidence = steps.apply_gates(fit, sample, champion, history, policy)
         validation = steps.validate_challenger(sample, evidence, policy) if steps.validate_challenger else {}
@@ -107,7 +108,7 @@ def review_champion(
 def fit_challenger(
     project: Project, sample: Sample, start: Card | None = None, seen: Mask | None = None, steps: Steps = PLAIN_STEPS
 ) -> Fit:
-    """The challenger's bins and points, built on the card ``start``. ``seen`` marks the champion's training loans."""
+    """The challenger's bins and points, built on the card ``start``. ``seen`` loans are not new to the champion."""
     require_enough(sample, project.promotion)
     fit = steps.choose_model(project, sample, steps.fit_before_holdout(project, sample, start))
     return steps.learn_from_all(project, sample, start, seen, fit) if sample.learnable else fit

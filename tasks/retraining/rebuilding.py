@@ -13,6 +13,7 @@ from tasks.project import Project
 from tasks.registry import stored_card
 from tasks.registry.champions import whole_card
 from tasks.registry.preparation import project_of
+from tasks.registry.state import Registry
 from tasks.registry.versions import get_version
 from tasks.retraining.challenger import finish_fit
 from tasks.retraining.imported_card import complete_imported
@@ -54,9 +55,9 @@ def rebuild(project: Project, version: int) -> Card:
         card = parent.replace(strategy=parent.strategy.under(policy))
     elif recipe.recalibrated and recipe.champion and parent:
         trained = trained_on(project, recipe.champion, sample.book)
-        champion = Champion(
-            recipe.champion, parent, trained, training=training_of(project, recipe.champion, sample.book)
-        )
+        training = training_of(project, recipe.champion, sample.book)
+        approved = Registry.read(project).approved(recipe.champion)
+        champion = Champion(recipe.champion, parent, trained, approved=approved, training=training)
         card = graded(recalibrated_points(champion, sample), sample, then.validation)
     else:
         fit = finish_fit(then, sample, None, fit_challenger(then, sample, None if recipe.fresh else parent), policy)

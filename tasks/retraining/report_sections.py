@@ -10,6 +10,7 @@ from scorecard_core.card.diff import diff_cards, on_one_scale
 from scorecard_core.findings import Check, Findings
 from scorecard_core.governance import Champion, Policy
 from scorecard_core.governance.approvals import Population, flips_between, newest_applicants, newest_loans
+from scorecard_core.governance.comparison import compared_on
 from scorecard_core.governance.decision import Evidence
 from scorecard_core.learning.findings import learning_findings, validation_fit_findings
 from scorecard_core.learning.fit import Fit
@@ -22,7 +23,6 @@ from scorecard_core.selection.inference import declined_in_training, with_declin
 from scorecard_core.validation import validate
 from scorecard_core.validation.committee import counted_on, points_findings, reason_findings, score_findings
 from scorecard_core.validation.discrimination import HOLDOUT
-from scorecard_core.validation.population import NEW_TO_BOTH
 from scorecard_core.validation.review import sample_bases, with_answers
 from scorecard_core.validation.rules import strategy_findings
 from scorecard_core.validation.scale_map import scale_map
@@ -84,7 +84,7 @@ def card_findings(sample: Sample, evidence: Evidence, policy: Policy) -> dict[st
         policy.cutoff,
         protected=policy.protected,
         champion=compared.card if compared else None,
-        champion_trained=compared.trained if compared else None,
+        champion_trained=compared.not_new(sample) if compared else None,
         by_group=evidence.by_group,
         cutoff_basis=fit.cutoff_basis,
         trial=(fit.validation_fit.card, sample) if fit.validation_fit else None,
@@ -129,9 +129,9 @@ def _beside_the_champion(sample: Sample, evidence: Evidence, champion: Champion)
         swaps = swap_findings(
             fit.unseen.scored(fit.card), Scored.of(champion.card, loans), _UNSEEN, bool(loans.selected.any())
         )
-        sections["swaps"] = swaps.on(
-            *(loans.basis(card, NEW_TO_BOTH, seen=False) for card in ("cross_fits", "champion"))
-        )
+        compared, met = compared_on(champion, sample)
+        own = loans.basis("cross_fits", compared, seen=False)
+        sections["swaps"] = swaps.on(own, replace(own, card="champion", seen="some" if met else "none"))
     if champion.can_score and newest.whom == "applicants":
         learned_from = sample.book.facts["id"][evidence.candidate.trained | champion.trained]
         unseen = ~newest.loans.facts["id"].isin(learned_from).to_numpy()

@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from benchmarks.panel import project, snapshots
+from benchmarks.panel import snapshots
 from scorecard_core.errors import NewerFormat
 from scorecard_core.months import parse_month
 from tasks.warehouse import erase_loans, outcome_tables
-from tests.lenders import Lender, waterfall
+from tests.lenders import accounts_lender, waterfall
 
 MONTHS = 14
 
@@ -22,22 +22,16 @@ def book():
     return [each.copy() for each in islice(snapshots(400), MONTHS)]
 
 
-def lender_in(folder):
-    settings = project("latest")
-    data = {key: value for key, value in settings["data"].items() if key != "source"}
-    return Lender(folder, data, settings["outcome"], features=settings["features"])
-
-
 @pytest.fixture(scope="module")
 def loaded(tmp_path_factory, book):
-    lender = lender_in(tmp_path_factory.mktemp("panel"))
+    lender = accounts_lender(tmp_path_factory.mktemp("panel"))
     lender.deliver("book.parquet", pd.concat(book, ignore_index=True)).ingest()
     return lender.folder
 
 
 @pytest.fixture
 def lender(tmp_path, loaded):
-    return lender_in(shutil.copytree(loaded, tmp_path / "copy"))
+    return accounts_lender(shutil.copytree(loaded, tmp_path / "copy"))
 
 
 def assert_counts_are_those_of(lender, rows, month=None):
