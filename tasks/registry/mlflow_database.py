@@ -103,14 +103,20 @@ def _start_afresh(path: Path) -> Path:
 
 
 def _create(path: Path) -> None:
-    """MLflow's migrations are not atomic, and each waits for the disk. So they run in memory."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(_empty_database())
+
+
+@cache
+def _empty_database() -> bytes:
+    """MLflow's migrations are not atomic, and each waits for the disk. So they run in memory, once."""
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     logging.getLogger("mlflow").setLevel(logging.ERROR)
     in_memory = f"file:{uuid4().hex}?mode=memory&cache=shared"
-    with closing(sqlite3.connect(in_memory, uri=True)) as built, replacing(path) as scratch:
+    with closing(sqlite3.connect(in_memory, uri=True)) as built:
         SqlAlchemyStore(f"sqlite:///{in_memory}&uri=true", _NO_PLACE).engine.dispose()
-        built.execute("VACUUM INTO ?", [str(scratch)])
+        return built.serialize()
 
 
 def _migrate_if_older(path: Path) -> None:

@@ -17,6 +17,7 @@ from scorecard_core.simulation import known_at, simulate_loans
 from tasks import registry
 from tasks.project import load_project
 from tasks.registry.location import RegistryUnavailable, tracking
+from tasks.registry.overview import status_text
 from tasks.retraining.rebuilding import rebuild
 from tests.traces import places_with
 
@@ -171,7 +172,9 @@ def test_a_red_champion_can_fail_the_run_after_its_page_is_written(lender, webho
     with pytest.raises(DataError, match="Champion 1 is red.*inquiries"):
         monitor_flow(str(lender.file))
     assert [post["event"] for post in webhook.posts] == ["red_light"]
-    assert Path(registry.status(lender.project)["last_run"]["report"]).is_file()
+    status = registry.status(lender.project)
+    assert Path(report := status["last_run"]["report"]).is_file()
+    assert f"  Light   {report}" in status_text(status).splitlines()
 
 
 def test_no_borrower_leaves_the_warehouse(lender):

@@ -5,6 +5,7 @@ Each book has a first run, and a later one against that champion. They take the 
 
 import html
 import re
+import shutil
 from collections import defaultdict
 from pathlib import Path
 from types import SimpleNamespace
@@ -35,10 +36,13 @@ OF_NO_LOANS = {"model", "validation_fit", "limits", "changes", "proof", "sign_of
 
 
 def run(file, month):
+    ingest_steps(load_project(file), parse_month(month))
+    return retrain(file, month)
+
+
+def retrain(file, month):
     project = load_project(file)
-    registry = finish_interrupted(project)
-    ingest_steps(project, parse_month(month))
-    result = retrain_steps(project, registry, parse_month(month), {})
+    result = retrain_steps(project, finish_interrupted(project), parse_month(month), {})
     report = Path(result["report"])
     return SimpleNamespace(
         result=result,
@@ -64,10 +68,18 @@ def demo(folder, learn_from):
     yield run(file, later[-1])
 
 
-def lendingclub(folder, learn_from, shared):
-    text = EXAMPLE.read_text().replace("../../shared", str(shared))
-    (file := folder / "scorecard.yaml").write_text(text.replace("learn_from: all", f"learn_from: {learn_from}"))
-    return [run(file, month) for month in ("2010-12", "2011-09")]
+@pytest.fixture(scope="module")
+def lendingclub_loaded(tmp_path_factory, shared):
+    file = tmp_path_factory.mktemp("loaded") / "scorecard.yaml"
+    file.write_text(EXAMPLE.read_text().replace("../../shared", str(shared)))
+    ingest_steps(load_project(file), parse_month("2011-09"))
+    return file.parent
+
+
+def lendingclub(folder, learn_from, loaded):
+    file = shutil.copytree(loaded, folder, dirs_exist_ok=True) / "scorecard.yaml"
+    file.write_text(file.read_text().replace("learn_from: all", f"learn_from: {learn_from}"))
+    return [retrain(file, month) for month in ("2010-12", "2011-09")]
 
 
 @pytest.fixture(scope="module", params=["before_holdout", "mature", "all"])
@@ -80,7 +92,7 @@ def runs(request, learn_from, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
     if request.param == "demo":
         return list(demo(folder, learn_from))
-    return lendingclub(folder, learn_from, request.getfixturevalue("shared"))
+    return lendingclub(folder, learn_from, request.getfixturevalue("lendingclub_loaded"))
 
 
 def bases_in(record):

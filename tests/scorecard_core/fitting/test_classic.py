@@ -60,6 +60,10 @@ def test_inference_that_starts_from_a_part_of_a_large_book_equals_scikit_learn(s
         np.array([expected.coefficients, expected.se]).T
     )
     assert found.correlations.to_numpy() == pytest.approx(X.corr().to_numpy())
+    assert -2 * found.log_likelihood == pytest.approx(expected.deviance)
+    assert found.terms["p_value"].to_numpy() == pytest.approx(chi2.sf((expected.coefficients / expected.se) ** 2, 1))
+    lowest, _ = norm.interval(0.95, expected.coefficients, expected.se)
+    assert found.terms["odds_ratio_low"].to_numpy() == pytest.approx(np.exp(lowest))
 
 
 def test_weighted_inference_equals_a_plain_logit_on_repeated_rows(simulate):

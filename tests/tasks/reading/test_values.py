@@ -2,13 +2,16 @@
 
 import math
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from scorecard_core import DataError
 from tasks.reading import Schema, read_table
+from tasks.reading.cells import with_nulls
 
 
 @pytest.mark.parametrize(
@@ -212,3 +215,12 @@ def test_every_change_is_noted(read):
     ):
         assert told in notes
     assert read("a,b\n1.5,x\n").notes == ()
+
+
+@given(st.lists(st.floats() | st.just(math.nan), max_size=40), st.sampled_from([1, 3, -1]))
+def test_gaps_are_marked_as_arrow_marks_them(numbers, step):
+    column = pd.Series(np.array(numbers, dtype=float)[::step], copy=False)
+    for values in (column, column.array, column.to_numpy(), column.astype("Float64")):
+        found = with_nulls(values)
+        found.validate(full=True)
+        assert found.equals(pa.array(values, from_pandas=True))

@@ -122,6 +122,16 @@ def test_no_scores_are_written_if_the_log_cannot_be(lender):
     assert not (lender.folder / "scored.csv").exists()
 
 
+def test_a_log_that_fails_while_its_rows_are_written_does_not_count(lender):
+    """The rows are written in another thread, whose error must not be lost."""
+    with closing(NewBatch(lender.project, read_outline(lender.project).erased)) as new:
+        new.write(pa.table({"id": pa.array(["1"], pa.large_string())}))
+        new.write(pa.table({"id": pa.array(["2"], pa.large_string()), "other": [1]}))
+        with pytest.raises(ValueError, match="schema"):
+            new.commit(BatchNote(1, True, None, {}, []))
+    assert not log_files(lender)
+
+
 @pytest.mark.slow
 def test_a_killed_batch_does_not_count_and_is_cleared(lender):
     with_one().to_csv(lender.folder / "batch.csv", index=False)
