@@ -37,8 +37,8 @@ def expected_gain(test: PairedDeLong, promised: float, loans: Loans, settings: P
         found = "The challenger is expected to rank better, but has yet to show it"
     detail = f"{found}: {side_by_side(test, loans)}."
     working = (
-        f"The champion never saw these {len(loans):,} loans, and each was scored by a fit of the challenger that left "
-        f"it out. The gain in Gini on them is {test.difference:z.3f}, with a standard error of {test.se:.3f}. If the "
+        f"Each of these {len(loans):,} loans was scored by a fit of the challenger that left it out. "
+        f"The gain in Gini on them is {test.difference:z.3f}, with a standard error of {test.se:.3f}. If the "
         f"challenger's PDs are true, it gains {promised:z.3f} on the newest loans. Weighted by their precision, the "
         f"two give an expected gain of {expected:z.3f}; promotion.min_gain asks for {settings.min_gain:g}."
     )

@@ -36,7 +36,7 @@ from tasks.retraining.plausibility import plausibility_findings
 from tasks.warehouse.sampling.preparing import card_settings
 from tasks.warehouse.storage.origins import Origins
 
-_UNSEEN = "recent loans that the champion never saw, each scored by a fit that left it out"
+_UNSEEN = "recent loans, each scored by a fit that left it out"
 
 
 def data_findings(sample: Sample, suspects: Sequence[Suspect] | None = None) -> Findings:
