@@ -142,7 +142,7 @@ class _Stretch:
             cells = np.zeros((len(values), math.prod(shape)))
             for rows in blocks(self.rows):
                 codes = pack[1][rows].astype(np.intp)
-                cells += [_tally(codes, column[rows], cells.shape[1]) for column in values]
+                cells += [np.bincount(codes, column[rows], cells.shape[1]) for column in values]
             cube, sides = cells.reshape(-1, *shape), set(range(1, len(shape) + 1))
             return np.hstack([cube.sum(axis=tuple(sides - {side})) for side in sorted(sides)])
 
@@ -174,13 +174,6 @@ def _read_stretch(axes: list[Any], sizes: Sequence[int], most_cells: int, rows: 
     return _Stretch.of(codes, sizes, len(rows), most_cells)
 
 
-def _tally(codes: NDArray[np.intp], values: Floats, size: int) -> Floats:
-    """The sum of the values of each code. ``np.bincount`` gives the same, but first searches the codes' range."""
-    sums = np.zeros(size)
-    np.add.at(sums, codes, values.astype(float, copy=False))
-    return sums
-
-
 def _crossed(codes: NDArray[np.intp], sizes: Sequence[int], values: Floats) -> Floats:
     table, spans = np.zeros((sum(sizes), sum(sizes))), spans_of(sizes)
 
@@ -189,7 +182,7 @@ def _crossed(codes: NDArray[np.intp], sizes: Sequence[int], values: Floats) -> F
         widest = max(sizes[: first + 1])
         scaled = codes[first] * widest
         for second in range(first + 1):
-            cells = _tally(np.add(scaled, codes[second], out=cell), values, size * widest)
+            cells = np.bincount(np.add(scaled, codes[second], out=cell), values, size * widest)
             block = cells.reshape(size, widest)[:, : sizes[second]]
             table[spans[first], spans[second]] = block
             table[spans[second], spans[first]] = block.T
