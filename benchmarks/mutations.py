@@ -62,7 +62,10 @@ MUTATIONS = [
     Mutation("The promised gain is believed outright", "expected_gain", "passed = expected >=", "passed = prior >="),
     Mutation("The champion is measured on its own training loans", "champion", " & ~self.knew_outcome", ""),
     Mutation(
-        "The cards are compared on the champion's training loans", "comparison", " & ~champion.not_new(sample)", ""
+        "The cards are compared on the champion's training loans",
+        "comparison",
+        "~own.in_train & ~champion.not_new(sample)",
+        "~own.in_train",
     ),
     Mutation("The cards are compared on the challenger's training loans", "comparison", " & ~own.in_train", ""),
     Mutation("A card is validated on what it has learned", "comparison", "whose = fit.validated,", "whose = fit,"),
